@@ -1,0 +1,17 @@
+"""Array types, and the split of a long axis into blocks that bound the memory in use."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_BLOCK_ELEMENTS = 2_000_000
+
+
+def blocks(rows: int, columns: int) -> Iterator[slice]:
+    """Slices of ``rows`` such that a block with ``columns`` columns takes about 16 MB."""
+    step = max(1, _BLOCK_ELEMENTS // max(columns, 1))
+    for start in range(0, rows, step):
+        yield slice(start, min(start + step, rows))

@@ -1,0 +1,53 @@
+"""The keys that choose a kernel and a solver, for every kind of study."""
+
+from typing import Literal, Self
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from krigeflow.config.base import Section
+
+
+class Anisotropy(Section):
+    """Geometric anisotropy. A key that is left out is estimated."""
+
+    angle: float | None = None
+    """The bearing of the longest range, in degrees clockwise from north."""
+    ratio: float | None = Field(None, gt=0, le=1)
+    """The shortest range divided by the longest."""
+
+
+class KernelSettings(Section):
+    """A correlation function. A parameter that is left out is estimated."""
+
+    kernel: Literal["exponential", "matern", "gaussian", "spherical"] = "exponential"
+    """The family of the correlation function."""
+    range: PositiveFloat | None = None
+    """Holds the range fixed, in the unit of distance."""
+    smoothness: float | None = Field(None, gt=0, le=20)
+    """Holds the Matérn smoothness fixed."""
+    anisotropy: Anisotropy | bool = False
+    """`true` estimates an angle and a ratio."""
+
+    @model_validator(mode="after")
+    def _smoothness_is_for_matern(self) -> Self:
+        if self.smoothness is not None and self.kernel != "matern":
+            raise ValueError("'smoothness' needs 'kernel: matern'")
+        return self
+
+    def kernel_arguments(self) -> dict:
+        """The arguments of ``kernels.make_kernel``."""
+        arguments: dict = {"kernel": self.kernel, "range": self.range}
+        if self.kernel == "matern":
+            arguments["smoothness"] = self.smoothness
+        if self.anisotropy:
+            arguments |= (Anisotropy() if self.anisotropy is True else self.anisotropy).model_dump()
+        return arguments
+
+
+class SolverSettings(Section):
+    """How the covariance matrices are handled."""
+
+    solver: Literal["auto", "dense", "vecchia"] = "auto"
+    """`dense` is exact, `vecchia` scales to large data, and `auto` chooses by size."""
+    neighbours: int | None = Field(None, ge=1)
+    """The size of the Vecchia solver's conditioning sets. More is closer to exact, and slower."""

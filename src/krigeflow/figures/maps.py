@@ -1,0 +1,67 @@
+"""Maps in true aspect, of scattered sites and of cells."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from krigeflow.arrays import Array
+from krigeflow.figures.style import SEQUENTIAL, with_unit
+from krigeflow.geometry import Coordinates
+
+
+def positions(table: pd.DataFrame, coordinates: Coordinates) -> Array:
+    """Where the rows go on a map. A region across the date line stays in one piece."""
+    xy = coordinates.values(table)
+    if coordinates.geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1e-9:
+        xy[:, 0] %= 360
+    return xy
+
+
+def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
+    """Label a finished map and give it its true aspect.
+
+    ``degrees`` says that the coordinates are longitude and latitude although they have no CRS.
+    """
+    if degrees or coordinates.geographic:
+        ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
+        ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -80, 80))))
+    else:
+        unit = Coordinates(crs=coordinates.crs).unit
+        if unit == "m":
+            unit = "km"
+            for axis in (ax.xaxis, ax.yaxis):
+                axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.10g}"))
+        names = ("Easting", "Northing") if coordinates.crs else coordinates.names
+        ax.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[-1], unit))
+        ax.set_aspect("equal")
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+
+
+def paint(ax: Axes, xy: Array, values: Array, *, label: str, **colours: Any) -> None:
+    """Colour the places by value: as an image if they lie on a grid, and else as dots."""
+    colours.setdefault("cmap", SEQUENTIAL)
+    (xs, column), (ys, row) = _grid_axis(xy[:, 0]), _grid_axis(xy[:, 1])
+    if min(len(xs), len(ys)) > 2 and len(xs) * len(ys) <= 6 * len(xy):
+        image = np.full((len(ys), len(xs)), np.nan)
+        image[row, column] = values
+        artist: Any = ax.pcolormesh(xs, ys, image, rasterized=True, **colours)
+    else:
+        size = float(np.clip(12_000 / len(xy), 0.3, 30))
+        artist = ax.scatter(*xy.T, c=values, s=size, linewidths=0, rasterized=True, **colours)
+    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def _grid_axis(values: Array) -> tuple[Array, Array]:
+    """Evenly spaced grid lines and each value's line; no lines if the values are irregular."""
+    distinct = np.unique(values)
+    none = np.empty(0), np.empty(0, dtype=int)
+    if len(distinct) < 2:
+        return none
+    steps = round(np.ptp(distinct) / np.median(np.diff(distinct)))
+    position = (values - distinct[0]) / np.ptp(distinct) * steps
+    if steps > 4 * len(distinct) or np.abs(position - position.round()).max() > 0.05:
+        return none
+    return np.linspace(distinct[0], distinct[-1], steps + 1), position.round().astype(int)

@@ -1,0 +1,138 @@
+"""Design matrices from R-style formulas, with the basis fixed by the sites that were measured."""
+
+import re
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from scipy import linalg
+
+from krigeflow import columns
+from krigeflow.arrays import Array
+from krigeflow.problems import InputError
+
+
+def _parse(formula: str) -> SimpleFormula:
+    try:
+        parsed = Formula(formula)
+    except (FormulaicError, SyntaxError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(
+            f"The formula '{formula}' cannot be read: {reason} "
+            "Put a column name with spaces or signs in backticks: `basal area`."
+        ) from None
+    if not isinstance(parsed, SimpleFormula):
+        raise InputError(f"Give only the right-hand side of the formula '{formula}', without '~'.")
+    return parsed
+
+
+def variables(*formulas: str) -> list[str]:
+    """The columns that the formulas use."""
+    return sorted({str(name) for text in formulas for name in _parse(text).required_variables})
+
+
+class Design:
+    """A formula's model matrix at the sites, and the same basis anywhere else.
+
+    Factor levels, spline knots and the columns in ``standardise`` (centred, and divided by the
+    sample standard deviation) all come from the sites.
+    """
+
+    def __init__(
+        self, formula: str, sites: pd.DataFrame, *, standardise: Iterable[str] = ()
+    ) -> None:
+        self.formula = formula
+        self.variables = variables(formula)
+        columns.require(sites, self.variables)
+        self._numeric = [n for n in self.variables if pd.api.types.is_numeric_dtype(sites[n])]
+        self._scales = {
+            name: (sites[name].mean(), sites[name].std() or 1.0)
+            for name in standardise
+            if name in self._numeric
+        }
+        self._levels: dict[str, list[object]] = {}
+        matrix = self._build(_parse(formula), sites)
+        self._spec = matrix.model_spec
+        self._levels = self._factor_levels()
+        self.names: list[str] = list(self._spec.column_names)
+        self.matrix: Array = np.asarray(matrix, dtype=float)
+
+    def at(self, table: pd.DataFrame) -> Array:
+        """The model matrix at the rows of ``table``."""
+        columns.require(table, self.variables)
+        for name, levels in self._levels.items():
+            columns.reject(
+                table,
+                name,
+                (table[name].notna() & ~table[name].isin(levels)).to_numpy(),
+                "no measured site has that level, so its effect is unknown. Merge it with "
+                f"one of: {', '.join(map(str, levels[:12]))}.",
+            )
+        return np.asarray(self._build(self._spec, table), dtype=float)
+
+    def _factor_levels(self) -> dict[str, list[object]]:
+        levels = {}
+        for factor, (_, state) in self._spec.encoder_state.items():
+            column = re.fullmatch(r"(?:C\()?`?([^`,()]+)`?(?:,.*)?\)?", factor)
+            if "categories" in state and column and column[1] in self.variables:
+                levels[column[1]] = list(state["categories"])
+        return levels
+
+    def _build(self, spec: SimpleFormula, table: pd.DataFrame) -> pd.DataFrame:
+        data = pd.DataFrame(index=range(len(table)))
+        for name in self.variables:
+            if name in self._numeric:
+                values = columns.numbers(table, name)
+                centre, scale = self._scales.get(name, (0.0, 1.0))
+                whole = name not in self._scales and pd.api.types.is_integer_dtype(table[name])
+                data[name] = values.astype(int) if whole else (values - centre) / scale
+            else:
+                reason = "the formula needs a value. Fill it in or remove the row."
+                columns.reject(table, name, table[name].isna().to_numpy(), reason)
+                data[name] = pd.Series(table[name].to_numpy(), dtype=object)
+        try:
+            with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+                matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
+        except (FormulaicError, ValueError) as error:
+            raise InputError(
+                f"The formula '{self.formula}' cannot be evaluated on {columns.source(table)}: "
+                f"{str(error).splitlines()[0]}"
+            ) from None
+        rows, terms = np.nonzero(~np.isfinite(np.asarray(matrix, dtype=float)))
+        if rows.size:
+            raise InputError(
+                f"{columns.source(table)}, row {table.index[rows[0]]}: the term "
+                f"'{matrix.columns[terms[0]]}' is not a finite number there. Check the value, "
+                "or change the formula."
+            )
+        return matrix
+
+
+def require_full_rank(matrix: Array, names: list[str], *, formula: str, rows: str) -> None:
+    """Raise unless every term can be estimated; ``rows`` says what the matrix's rows are."""
+    if len(matrix) <= len(names):
+        raise InputError(
+            f"The formula '{formula}' has {len(names)} terms, but there are only {len(matrix)} "
+            f"{rows}. Use fewer terms."
+        )
+    if redundant := [names[k] for k in redundant_columns(matrix)]:
+        raise InputError(
+            f"In the formula '{formula}', '{redundant[0]}' is constant or collinear with the "
+            f"terms before it, over the {len(matrix)} {rows}. Remove it."
+        )
+
+
+def redundant_columns(matrix: Array) -> list[int]:
+    """The columns that the columns before them already span."""
+    basis, redundant = np.empty((len(matrix), 0)), []
+    for k, column in enumerate(matrix.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        if linalg.norm(rest) <= 1e-10 * linalg.norm(column):
+            redundant.append(k)
+        else:
+            basis = np.column_stack([basis, rest / linalg.norm(rest)])
+    return redundant

@@ -1,0 +1,137 @@
+"""Turn coordinate columns into points whose Euclidean distance is the model's distance."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from krigeflow import columns
+from krigeflow.arrays import Array
+from krigeflow.problems import InputError
+
+if TYPE_CHECKING:
+    from pyproj import CRS
+
+EARTH_RADIUS_KM = 6371.0088
+
+_UNIT_SYMBOLS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "ft"}
+
+
+def parse_crs(text: str) -> "CRS":
+    """The coordinate reference system that ``text`` names."""
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        return CRS.from_user_input(text)
+    except CRSError:
+        raise InputError(
+            f"'{text}' is not a coordinate reference system. Give a code such as 'EPSG:4326'."
+        ) from None
+
+
+def transform(xy: Array, source: str, target: str) -> Array:
+    """Rows of (x, y), or of (longitude, latitude), moved from one CRS to another."""
+    from pyproj import Transformer
+
+    transformer = Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """Which columns locate a row, and what they mean.
+
+    Without ``crs``, or with a projected one, they are plane coordinates, taken as they are;
+    ``y=None`` gives a line. With a geographic ``crs``, distance is the chord through the Earth
+    in km, under which every kernel stays valid, unless ``project`` names a CRS to work in.
+    """
+
+    x: str = "x"
+    y: str | None = "y"
+    crs: str | None = None
+    project: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.project is not None and self.crs is None:
+            raise InputError("'project' needs 'crs': say which system the coordinates are in.")
+        if self.project is not None and parse_crs(self.project).is_geographic:
+            raise InputError(f"'project' must be a projected CRS, and {self.project} is not.")
+        if self.crs is not None and self.y is None:
+            raise InputError("Coordinates with a 'crs' need both 'x' and 'y'.")
+
+    @property
+    def names(self) -> list[str]:
+        """The coordinate columns."""
+        return [self.x] if self.y is None else [self.x, self.y]
+
+    @property
+    def geographic(self) -> bool:
+        """Whether the columns are longitude and latitude."""
+        return self.crs is not None and parse_crs(self.crs).is_geographic
+
+    @property
+    def unit(self) -> str:
+        """The unit of distances and ranges; empty where it is not known."""
+        working = self.project or self.crs
+        if working is None:
+            return ""
+        crs = parse_crs(working)
+        name = "kilometre" if crs.is_geographic else crs.axis_info[0].unit_name
+        return _UNIT_SYMBOLS.get(name, name)
+
+    def values(self, table: pd.DataFrame) -> Array:
+        """The coordinate columns as they stand, checked."""
+        xy = np.column_stack([columns.numbers(table, name) for name in self.names])
+        if self.geographic:
+            remedy = "Check 'crs', and that 'x' is the longitude and 'y' the latitude."
+            for axis, (kind, limit) in enumerate([("longitude", 360), ("latitude", 90)]):
+                beyond = np.abs(xy[:, axis]) > limit
+                reason = f"a {kind} lies within ±{limit}°. {remedy}"
+                columns.reject(table, self.names[axis], beyond, reason)
+        return xy
+
+    def points(self, table: pd.DataFrame, *, around: pd.DataFrame | None = None) -> Array:
+        """One point for each row of ``table``.
+
+        On the globe the three axes point east, north and up at the centre of ``around`` (the
+        sites; by default the table itself), so that an anisotropy angle is a compass bearing.
+        Points that are to be compared must share one ``around``.
+        """
+        xy = self.values(table)
+        if self.crs is not None and self.project is not None:
+            projected = transform(xy, self.crs, self.project)
+            outside = ~np.isfinite(projected).all(axis=1)
+            columns.reject(table, self.x, outside, f"that lies outside {self.project}.")
+            return projected
+        if not self.geographic:
+            return xy
+        centre = _on_unit_sphere(xy if around is None else self.values(around)).mean(axis=0)
+        return EARTH_RADIUS_KM * _on_unit_sphere(xy) @ _east_north_up(centre).T
+
+
+def _on_unit_sphere(degrees: Array) -> Array:
+    lon, lat = np.radians(degrees).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
+
+def _east_north_up(centre: Array) -> Array:
+    lon, lat = np.arctan2(centre[1], centre[0]), np.arctan2(centre[2], np.hypot(*centre[:2]))
+    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    up = _on_unit_sphere(np.degrees([[lon, lat]]))[0]
+    return np.array([east, np.cross(up, east), up])
+
+
+def extent(points: Array) -> float:
+    """The diagonal of the points' bounding box."""
+    return float(np.linalg.norm(np.ptp(points, axis=0)))
+
+
+def spacing(points: Array) -> float:
+    """The median distance from a place to the nearest other place."""
+    places = np.unique(points, axis=0)
+    if len(places) < 2:
+        raise InputError("All sites are at one place, so no spatial dependence can be fitted.")
+    return float(np.median(KDTree(places).query(places, k=2)[0][:, 1]))

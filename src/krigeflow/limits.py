@@ -1,0 +1,25 @@
+"""The sizes past which a job is refused at once, rather than left to exhaust the machine."""
+
+import os
+
+from krigeflow.problems import InputError
+
+MAX_SITES = 2_000_000
+MAX_CELLS = 20_000_000
+MAX_DRAWS = 1_000_000
+
+
+def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
+    """Refuse more than ``limit`` of ``what``."""
+    if count > limit:
+        raise InputError(f"{count:,} {what} are more than the limit of {limit:,}. {remedy}")
+
+
+def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
+    """Refuse a ``job`` that would take more than four fifths of this machine's memory."""
+    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if needed_bytes > 0.8 * installed:
+        raise InputError(
+            f"{job} would need about {needed_bytes / 1e9:,.0f} GB of memory, and this machine "
+            f"has {installed / 1e9:,.0f} GB. {remedy}"
+        )

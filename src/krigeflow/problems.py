@@ -1,0 +1,30 @@
+"""The two ways to tell a user that something is wrong: an error, or a flag on a result."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The data or the settings cannot be used. The message names the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Flag:
+    """A reason to doubt a result: a stable ``code`` for programs, a ``message`` for people."""
+
+    code: str
+    message: str
+
+
+def flag_codes(flags: Iterable[Flag]) -> str:
+    """The ``flags`` column of a result table: each code once, empty when all is well."""
+    return ";".join(dict.fromkeys(flag.code for flag in flags))
+
+
+def suggest(name: str, known: Iterable[object]) -> str:
+    """A sentence that offers the nearest of the ``known`` names, or else lists them."""
+    names = [str(each) for each in known]
+    if nearest := get_close_matches(name, names, n=1):
+        return f"Did you mean '{nearest[0]}'?"
+    return f"There are: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

@@ -1,0 +1,18 @@
+"""Progress of long steps, through the ``krigeflow`` logger."""
+
+import logging
+import time
+
+logger = logging.getLogger("krigeflow")
+
+
+class Progress:
+    """Passes a message on every few seconds, so that a quick step stays silent."""
+
+    def __init__(self, task: str, *, seconds: float = 5.0) -> None:
+        self._task, self._seconds, self._last = task, seconds, time.monotonic()
+
+    def __call__(self, message: str) -> None:
+        if time.monotonic() - self._last >= self._seconds:
+            self._last = time.monotonic()
+            logger.info("%s: %s", self._task, message)

@@ -1,0 +1,191 @@
+"""The exact solver: Cholesky factors of the full covariance matrix."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+from scipy.linalg import lapack
+from scipy.sparse import csc_array, sparray
+
+from krigeflow.arrays import Array, blocks
+from krigeflow.kernels import Kernel
+from krigeflow.solvers.base import (
+    CavityUpdate,
+    Conditional,
+    Covariance,
+    Derivatives,
+    Factor,
+    Sampler,
+    SingularCovarianceError,
+    Solver,
+)
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower Cholesky factor, or an error where a pivot is lost in rounding."""
+    lower, failed = lapack.dpotrf(matrix, lower=True, clean=True)
+    if failed or not np.all(np.diag(lower) ** 2 > 1e-13 * np.diag(matrix)):
+        raise SingularCovarianceError
+    return lower
+
+
+def square_root(matrix: Array) -> Array:
+    """A square R with RR′ = ``matrix``, which need only be positive semidefinite."""
+    lower, pivots, rank, _ = lapack.dpstrf(matrix, lower=True)
+    root = np.zeros_like(matrix)
+    root[pivots - 1, :rank] = np.tril(lower[:, :rank])
+    return root
+
+
+def _forward(lower: Array, values: Array) -> Array:
+    return linalg.solve_triangular(lower, values, lower=True, check_finite=False)
+
+
+def _add_diagonal(matrix: Array, diagonal: Array | float) -> Array:
+    np.einsum("ii->i", matrix)[:] += diagonal
+    return matrix
+
+
+class DenseFactor(Factor):
+    """Σ by its Cholesky factor."""
+
+    def __init__(
+        self, points: Array, covariance: Covariance, correlation: Array, noise: Array
+    ) -> None:
+        self.covariance, self.noise = covariance, noise
+        self._points, self._correlation = points, correlation
+        self._lower = cholesky(_add_diagonal(covariance.variance * correlation, noise))
+
+    @cached_property
+    def _precision(self) -> Array:
+        triangle = lapack.dpotri(self._lower, lower=True)[0]
+        return _add_diagonal(triangle + triangle.T, -np.diag(triangle))
+
+    @property
+    def log_determinant(self) -> float:
+        return float(2 * np.log(np.diag(self._lower)).sum())
+
+    def solve(self, values: Array) -> Array:
+        return linalg.cho_solve((self._lower, True), values, check_finite=False)
+
+    def precision_diagonal(self) -> Array:
+        return np.diag(self._precision).copy()
+
+    def _changes(self, names: Sequence[str]) -> Iterator[Array]:
+        """∂Σ for each name."""
+        of_kernel = self.covariance.kernel.derivatives(
+            self._points, [name for name in names if name not in ("variance", "nugget")]
+        )
+        for name in names:
+            if name == "variance":
+                yield self._correlation
+            elif name == "nugget":
+                yield np.eye(len(self._points))
+            else:
+                yield self.covariance.variance * next(of_kernel)
+
+    def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
+        a = self.solve(values)
+        trace, quadratic = np.empty(len(names)), np.empty((len(names), a.shape[1]))
+        for k, change in enumerate(self._changes(names)):
+            trace[k] = np.einsum("ij,ij->", self._precision, change)
+            quadratic[k] = -np.einsum("ij,ij->j", a, change @ a)
+        return Derivatives(trace, quadratic)
+
+    def information(self, names: Sequence[str]) -> Array:
+        products = [self._precision @ change for change in self._changes(names)]
+        return 0.5 * np.array([[np.einsum("ij,ji->", p, q) for p in products] for q in products])
+
+    def _field(self, a: Array, b: Array) -> Array:
+        return self.covariance.variance * self.covariance.kernel.matrix(a, b)
+
+    def predict(self, values: Array, targets: Array) -> Conditional:
+        a = self.solve(values)
+        mean, explained = np.empty((len(targets), a.shape[1])), np.empty(len(targets))
+        for rows in blocks(len(targets), len(self._points)):
+            cross = self._field(targets[rows], self._points)
+            mean[rows] = cross @ a
+            whitened = _forward(self._lower, cross.T)
+            explained[rows] = np.einsum("ij,ij->j", whitened, whitened)
+        return Conditional(mean, np.maximum(self.covariance.variance - explained, 0.0))
+
+    def predict_sums(self, values: Array, targets: Array, weights: sparray) -> Conditional:
+        weights = csc_array(weights)
+        cross, prior = np.zeros((weights.shape[0], len(self._points))), np.zeros(weights.shape[0])
+        for rows in blocks(len(targets), max(len(targets), len(self._points))):
+            part = weights[:, rows]
+            cross += part @ self._field(targets[rows], self._points)
+            prior += part.multiply(weights @ self._field(targets, targets[rows])).sum(axis=1)
+        explained = (_forward(self._lower, cross.T) ** 2).sum(axis=0)
+        return Conditional(cross @ self.solve(values), np.maximum(prior - explained, 0.0))
+
+    def simulate_sites(self, values: Array, rng: np.random.Generator) -> Array:
+        # Matheron's rule: correct an unconditional draw by the kriged residual.
+        root = np.sqrt(self.covariance.variance) * square_root(self._correlation)
+        field = root @ rng.standard_normal(values.shape)
+        noise = np.sqrt(self.noise)[:, None] * rng.standard_normal(values.shape)
+        weights = self.solve(values - field - noise)
+        return field + self.covariance.variance * (self._correlation @ weights)
+
+
+class ExactSampler(Sampler):
+    """Draws from the full conditional covariance, which takes targets × targets memory."""
+
+    name = "exact"
+
+    def __init__(self, points: Array, targets: Array) -> None:
+        self._points, self._targets = points, targets
+
+    def draw(self, factor: Factor, values: Array, rng: np.random.Generator) -> Array:
+        kernel, variance = factor.covariance.kernel, factor.covariance.variance
+        cross = variance * kernel.matrix(self._points, self._targets)
+        weights = factor.solve(cross)
+        root = square_root(variance * kernel.matrix(self._targets) - cross.T @ weights)
+        return weights.T @ values + root @ rng.standard_normal((len(root), values.shape[1]))
+
+
+class DenseSolver(Solver):
+    """Exact, in time n³ and memory n²."""
+
+    name = "dense"
+
+    def __init__(self, points: Array) -> None:
+        self.points = points
+        self._last: tuple[Kernel, Array] | None = None
+
+    def _correlation(self, kernel: Kernel) -> Array:
+        if self._last is None or self._last[0] != kernel:
+            self._last = (kernel, kernel.matrix(self.points))
+        return self._last[1]
+
+    def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
+        noise = np.full(len(self.points), float(covariance.nugget))
+        if extra_noise is not None:
+            noise += extra_noise
+        return DenseFactor(self.points, covariance, self._correlation(covariance.kernel), noise)
+
+    def sampler(self, targets: Array) -> Sampler:
+        return ExactSampler(self.points, targets)
+
+    def cavities(self, covariance: Covariance, values: Array, rows: Array) -> CavityUpdate:
+        # Conditioning once on the other sites leaves each sweep a matrix the size of ``rows``.
+        others = np.setdiff1d(np.arange(len(self.points)), rows)
+        full = _add_diagonal(
+            covariance.variance * self._correlation(covariance.kernel), covariance.nugget
+        )
+        mean, remainder = np.zeros(len(rows)), full[rows][:, rows]
+        if others.size:
+            upper_rows = full[others]
+            lower = cholesky(upper_rows[:, others])
+            whitened = _forward(lower, upper_rows[:, rows])
+            mean = whitened.T @ _forward(lower, values[others])
+            remainder -= whitened.T @ whitened
+
+        def update(new_values: Array, extra_noise: Array) -> tuple[Array, Array]:
+            factor = cholesky(_add_diagonal(remainder.copy(), extra_noise))
+            inverse = lapack.dtrtri(factor, lower=True)[0]
+            a = inverse.T @ (inverse @ (new_values - mean))
+            return a, np.einsum("ij,ij->j", inverse, inverse)
+
+        return update
