@@ -1,5 +1,6 @@
 """Design matrices from R-style formulas, with the basis fixed by the sites that were measured."""
 
+import ast
 import re
 import warnings
 from collections.abc import Iterable
@@ -31,7 +32,24 @@ def _parse(formula: str) -> SimpleFormula:
 
 def variables(*formulas: str) -> list[str]:
     """The columns that the formulas use."""
-    return sorted({str(name) for text in formulas for name in _parse(text).required_variables})
+    names = set()
+    for factor in (f for text in formulas for term in _parse(text) for f in term.factors):
+        if factor.eval_method.value == "lookup":
+            names.add(factor.expr)
+        elif factor.eval_method.value == "python":
+            names |= _names_in(factor.expr)
+    return sorted(names)
+
+
+def _names_in(expression: str) -> set[str]:
+    # formulaic's own list leaves out the arguments of splines and other stateful transforms.
+    quoted = set(re.findall(r"`([^`]*)`", expression))
+    nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "(0)", expression))))
+    functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+    modules = {node.value for node in nodes if isinstance(node, ast.Attribute)}
+    return quoted | {
+        node.id for node in nodes if isinstance(node, ast.Name) and node not in functions | modules
+    }
 
 
 class Design:
