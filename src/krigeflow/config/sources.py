@@ -1,0 +1,304 @@
+"""The keys that say where a study's data are and how to read them, for every kind of study."""
+
+from collections.abc import Iterator
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat, model_validator
+
+from krigeflow.config.base import Section
+
+if TYPE_CHECKING:
+    from krigeflow.geometry import Coordinates
+
+DOWNLOAD_PREFIX = "download:"
+RASTER_SUFFIXES = (".tif", ".tiff")
+LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
+
+Value = bool | int | float | str
+Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Names = Annotated[list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Crs = Annotated[str, BeforeValidator(lambda v: f"EPSG:{v}" if isinstance(v, int) else v)]
+Settings = TypeVar("Settings")
+
+
+class Source(Section):
+    """Settings that may name a file. A plain string is short for `{file: ...}`."""
+
+    file: str | None = None
+    """The path, relative to the config."""
+    crs: Crs | None = None
+    """The CRS of this file's coordinates, where it carries none and differs from the study's."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _string_is_the_file(cls, value: Any) -> Any:
+        return {"file": str(value)} if isinstance(value, str | Path) else value
+
+    @property
+    def download(self) -> str | None:
+        """The name of the pinned download that ``file`` names, if it names one."""
+        if self.file is None or not self.file.startswith(DOWNLOAD_PREFIX):
+            return None
+        return self.file.removeprefix(DOWNLOAD_PREFIX).strip()
+
+    @property
+    def suffix(self) -> str:
+        """The file's extension, in lower case."""
+        return Path(self.file or "").suffix.lower()
+
+
+class Raster(Source):
+    """One band of a GeoTIFF."""
+
+    file: str
+    """The path of the GeoTIFF, relative to the config."""
+    band: int | None = Field(None, ge=1)
+    """The band to read, from 1. Needed where the file has several."""
+
+
+class Polygons(Source):
+    """A layer of polygons."""
+
+    file: str
+    """The path of a GeoPackage, shapefile or GeoJSON file, relative to the config."""
+    layer: str | None = None
+    """The layer to read. Needed where the file has several."""
+
+
+class ZonePolygons(Polygons):
+    """Polygons that give each cell its zone."""
+
+    column: str
+    """The attribute that names the zones."""
+
+
+class TableOptions(Source):
+    """How to read a table. What is left out is detected, and asked for if it is ambiguous."""
+
+    encoding: str | None = None
+    """The text encoding, such as `cp1252`."""
+    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    """The character between the columns. A space stands for any run of blanks."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    thousands: Literal[",", ".", " ", "'"] | None = None
+    """The mark between groups of three digits."""
+    header_row: int | None = Field(None, ge=1)
+    """The row that holds the column names, from 1."""
+    sheet: str | int | None = None
+    """The worksheet of an xlsx file, by name or from 1. Needed where several hold data."""
+    layer: str | None = None
+    """The layer of a GeoPackage. Needed where the file has several."""
+    missing: Values = []
+    """Codes that mark a gap in this file, besides the study's."""
+    text: Names = []
+    """Columns to read as labels, although they look like numbers."""
+    numbers: Names = []
+    """Columns to read as numbers as they stand, although they look like labels or gap codes."""
+
+    @model_validator(mode="after")
+    def _marks_differ(self) -> Self:
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise ValueError("'decimal' and 'thousands' must differ")
+        return self
+
+
+class DataFile(TableOptions):
+    """A table of measured sites."""
+
+    file: str
+    """A CSV, TSV, xlsx, Parquet, GeoPackage or shapefile, or `download:<name>`."""
+
+
+class CoordinateSettings(Section):
+    """Which columns locate a row, and what they mean."""
+
+    x: str = "x"
+    """The column of eastings or longitudes."""
+    y: str | None = "y"
+    """The column of northings or latitudes; `null` for sites on a line."""
+    crs: Crs | None = None
+    """The CRS, such as `EPSG:4326`. By default a GIS layer's own, or else plane coordinates."""
+    project: Crs | None = None
+    """A projected CRS in which to measure distances."""
+
+    def build(self) -> "Coordinates":
+        """The coordinates as the models take them."""
+        from krigeflow.geometry import Coordinates
+
+        return Coordinates(self.x, self.y, self.crs, self.project)
+
+
+class Axis(Section):
+    """Evenly spaced values."""
+
+    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True)
+
+    start: float = Field(alias="from")
+    """The first value."""
+    to: float
+    """The last value, if the steps reach it."""
+    step: PositiveFloat
+    """The distance between neighbours."""
+
+    @model_validator(mode="after")
+    def _ascends(self) -> Self:
+        if self.to < self.start:
+            raise ValueError("'to' must not be below 'from'")
+        return self
+
+
+class GridSettings(Section):
+    """A regular grid, in the study's coordinates."""
+
+    x: Axis
+    """The values of `x`."""
+    y: Axis | None = None
+    """The values of `y`; left out for sites on a line."""
+
+
+class Targets(TableOptions):
+    """The places to predict: a `file`, `rows`, a `grid`, a `polygon`, `rasters` or `held_out`."""
+
+    file: str | None = None
+    """A table or a layer of points; or a GeoTIFF, of which each pixel with data is a cell."""
+    rows: list[dict[str, Value | None]] | None = Field(None, min_length=1)
+    """The targets themselves, each a mapping from column to value."""
+    grid: GridSettings | None = None
+    """A regular grid."""
+    polygon: Polygons | None = None
+    """A region to fill with square cells. A cell belongs to it if its centre does."""
+    spacing: PositiveFloat | None = None
+    """The side of the cells in `polygon`, in the study's unit of distance."""
+    held_out: bool = False
+    """`true`: the targets are the sites that the study's `sample` left out."""
+    rasters: dict[str, Raster] = {}
+    """Columns read from GeoTIFFs at the targets only. Alone, the first one's pixels are the cells."""
+    x: str | None = None
+    """The file's column of `x`, where its name differs from the study's."""
+    y: str | None = None
+    """The file's column of `y`, where its name differs from the study's."""
+    select: dict[str, Values] = {}
+    """Keeps the targets where each column has the value, or one of the listed values."""
+    zones: str | ZonePolygons | None = None
+    """A column, or `{file, column}` for polygons: each zone gets its own result."""
+    weight: PositiveFloat | str = 1.0
+    """What a cell's value is multiplied by in a total: a number or a column. Cells from a GeoTIFF,
+    a polygon or a grid with a CRS also offer `area_ha` and `area_km2`."""
+    incomplete: Literal["refuse", "drop"] = "refuse"
+    """What to do about targets with a gap. `drop` leaves them out, with a warning."""
+    map: Literal["auto", "geotiff", "geopackage", "none"] = "auto"
+    """The map file. `auto`: GeoTIFF for a raster, polygon or grid, else GeoPackage given a CRS."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _list_is_the_rows(cls, value: Any) -> Any:
+        return {"rows": value} if isinstance(value, list) else value
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        given = [
+            key for key in ("file", "rows", "grid", "polygon", "held_out") if getattr(self, key)
+        ]
+        if len(given) > 1:
+            raise ValueError(f"give either '{given[0]}' or '{given[1]}', not both")
+        if not given and not self.rasters:
+            raise ValueError("give one of 'file', 'rows', 'grid', 'polygon', 'rasters', 'held_out'")
+        if (self.polygon is None) != (self.spacing is None):
+            raise ValueError("'polygon' and 'spacing' go together")
+        return self
+
+    @property
+    def zone_column(self) -> str | None:
+        """The column of the loaded targets that holds the zones."""
+        return self.zones.column if isinstance(self.zones, ZonePolygons) else self.zones
+
+    @property
+    def template(self) -> Raster | None:
+        """The raster whose pixels are the cells, if there is one."""
+        if self.file is not None and self.suffix in RASTER_SUFFIXES:
+            return Raster(file=self.file, crs=self.crs)
+        if self.file or self.rows or self.grid or self.polygon or self.held_out:
+            return None
+        return next(iter(self.rasters.values()))
+
+
+class StudyData(Section):
+    """The keys about data that every kind of study has."""
+
+    coordinates: CoordinateSettings = CoordinateSettings()
+    """Which columns locate a row, and in what CRS."""
+    select: dict[str, Values] = {}
+    """Keeps the sites where each column has the value, or one of the listed values."""
+    missing: Values = []
+    """Codes that mark a gap in any of the study's files, such as `-9999`."""
+    rasters: dict[str, Raster] = {}
+    """Covariates, each read from a GeoTIFF at the sites and at the targets."""
+    sample: int | None = Field(None, ge=1)
+    """Uses only a simple random sample of this many sites."""
+
+
+def map_suffix(sites: DataFile, targets: Targets | None, study: StudyData) -> str | None:
+    """The extension of the map file that a study writes; ``None`` if it writes none."""
+    if targets is None or targets.map == "none" or study.coordinates.y is None:
+        return None
+    if targets.map != "auto":
+        return ".tif" if targets.map == "geotiff" else ".gpkg"
+    if not all(find_spec(package) for package in ("geopandas", "rasterio")):
+        return None
+    if targets.template or targets.polygon or targets.grid:
+        return ".tif"
+    return ".gpkg" if study.coordinates.crs or sites.crs or sites.suffix in LAYER_SUFFIXES else None
+
+
+def paths_in(settings: object) -> list[Path]:
+    """Every local file that the settings name, with the sidecar files that lie beside it."""
+    paths = []
+    for source in _sources(settings):
+        if source.file is not None and source.download is None:
+            path = Path(source.file)
+            paths += [path, *(sidecar for sidecar in _sidecars(path) if sidecar.exists())]
+    return list(dict.fromkeys(paths))
+
+
+def downloads_in(settings: object) -> list[str]:
+    """The names of the downloads that the settings use."""
+    return list(dict.fromkeys(s.download for s in _sources(settings) if s.download is not None))
+
+
+def resolve_paths(settings: Settings, folder: str | Path) -> Settings:
+    """A copy of the settings in which each relative path starts from ``folder``."""
+    value: Any = settings
+    if isinstance(value, dict):
+        value = {key: resolve_paths(item, folder) for key, item in value.items()}
+    elif isinstance(value, list | tuple):
+        value = type(value)(resolve_paths(item, folder) for item in value)
+    elif isinstance(value, BaseModel):
+        changed = {
+            key: resolve_paths(getattr(value, key), folder) for key in value.model_fields_set
+        }
+        if isinstance(value, Source) and value.file is not None and value.download is None:
+            changed["file"] = str(Path(folder) / Path(value.file).expanduser())
+        value = value.model_copy(update=changed)
+    return value
+
+
+def _sources(value: object) -> Iterator[Source]:
+    if isinstance(value, Source):
+        yield value
+    if isinstance(value, BaseModel | dict):
+        value = list(dict(value).values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _sources(item)
+
+
+def _sidecars(path: Path) -> list[Path]:
+    if path.suffix.lower() == ".shp":
+        case = str.upper if path.suffix.isupper() else str.lower
+        return [path.with_suffix(case(suffix)) for suffix in (".shx", ".dbf", ".prj", ".cpg")]
+    if path.suffix.lower() in RASTER_SUFFIXES:
+        return [path.with_suffix(".tfw"), path.with_name(f"{path.name}.aux.xml")]
+    return []
