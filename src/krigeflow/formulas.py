@@ -3,12 +3,15 @@
 import ast
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_transform
 from scipy import linalg
 
 from krigeflow import columns
@@ -16,7 +19,29 @@ from krigeflow.arrays import Array
 from krigeflow.problems import InputError
 
 
+def _with_defaults(name: str, **defaults: str) -> Callable[..., Any]:
+    @stateful_transform
+    def transform(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
+        return TRANSFORMS[name](x, *args, _state=_state, **(defaults | options))
+
+    return transform
+
+
+# A cubic runs wild beyond the data, so a B-spline is held level there. Natural and cyclic splines
+# are centred, or they would repeat the intercept. R calls the natural spline ns.
+_SPLINES = {
+    "bs": _with_defaults("bs", extrapolation="clip"),
+    "cc": _with_defaults("cc", constraints="center"),
+    **dict.fromkeys(("cr", "cs", "ns"), _with_defaults("cr", constraints="center")),
+}
+
+
 def _parse(formula: str) -> SimpleFormula:
+    if re.search(r"\boffset\(", formula):
+        raise InputError(
+            f"The formula '{formula}' cannot hold an offset. For plots of unequal area or "
+            "effort, name the column under 'effort'."
+        )
     try:
         parsed = Formula(formula)
     except (FormulaicError, SyntaxError) as error:
@@ -32,13 +57,20 @@ def _parse(formula: str) -> SimpleFormula:
 
 def variables(*formulas: str) -> list[str]:
     """The columns that the formulas use."""
-    names = set()
-    for factor in (f for text in formulas for term in _parse(text) for f in term.factors):
-        if factor.eval_method.value == "lookup":
-            names.add(factor.expr)
-        elif factor.eval_method.value == "python":
-            names |= _names_in(factor.expr)
-    return sorted(names)
+    return sorted(set().union(*(_bare(text) | _transformed(text) for text in formulas)))
+
+
+def _factors(formula: str, method: str) -> set[str]:
+    factors = (factor for term in _parse(formula) for factor in term.factors)
+    return {factor.expr for factor in factors if factor.eval_method.value == method}
+
+
+def _bare(formula: str) -> set[str]:
+    return _factors(formula, "lookup")
+
+
+def _transformed(formula: str) -> set[str]:
+    return set().union(*map(_names_in, _factors(formula, "python")))
 
 
 def _names_in(expression: str) -> set[str]:
@@ -55,21 +87,20 @@ def _names_in(expression: str) -> set[str]:
 class Design:
     """A formula's model matrix at the sites, and the same basis anywhere else.
 
-    Factor levels, spline knots and the columns in ``standardise`` (centred, and divided by the
-    sample standard deviation) all come from the sites.
+    Factor levels, spline knots, means and scales all come from the sites. ``standardise``
+    centres each numeric column and divides it by its sample standard deviation, unless the
+    formula puts the column inside a function: ``log(depth)`` sees the depth as it is.
     """
 
-    def __init__(
-        self, formula: str, sites: pd.DataFrame, *, standardise: Iterable[str] = ()
-    ) -> None:
+    def __init__(self, formula: str, sites: pd.DataFrame, *, standardise: bool = False) -> None:
         self.formula = formula
         self.variables = variables(formula)
         columns.require(sites, self.variables)
         self._numeric = [n for n in self.variables if pd.api.types.is_numeric_dtype(sites[n])]
         self._scales = {
             name: (sites[name].mean(), sites[name].std() or 1.0)
-            for name in standardise
-            if name in self._numeric
+            for name in _bare(formula) - _transformed(formula)
+            if standardise and name in self._numeric
         }
         self._levels: dict[str, list[object]] = {}
         matrix = self._build(_parse(formula), sites)
@@ -113,7 +144,7 @@ class Design:
                 data[name] = pd.Series(table[name].to_numpy(), dtype=object)
         try:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-                matrix = spec.get_model_matrix(data, context={}, na_action="ignore")
+                matrix = spec.get_model_matrix(data, context=_SPLINES, na_action="ignore")
         except (FormulaicError, ValueError) as error:
             raise InputError(
                 f"The formula '{self.formula}' cannot be evaluated on {columns.source(table)}: "

@@ -1,0 +1,171 @@
+"""Maximise the copula likelihood, and judge how far the estimates can be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from krigeflow.arrays import Array
+from krigeflow.copula.likelihood import CopulaLikelihood
+from krigeflow.copula.sandwich import score_variance, two_stage_covariance
+from krigeflow.margins import MarginFit
+from krigeflow.margins.fit import Margins
+from krigeflow.optimise import Box, Evaluation, Maximum, invert, is_positive_definite, maximise
+from krigeflow.problems import Flag, InputError
+
+# A parameter is not identified if its standard error is above these: the whole unit interval for
+# the share, and a factor of about 150 either way for a kernel's parameter.
+_MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
+_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters on the working scale. One that is held in the draws has a covariance of zero."""
+
+    x: Array
+    covariance: Array
+    box: Box
+    log_likelihood: float
+    flags: tuple[Flag, ...]
+
+
+def estimate_independent(start: MarginFit) -> Estimate:
+    """The margins alone."""
+    margins, x = start.margins, start.coefficients
+    at = margins.log_likelihood(x)
+    covariance, flags = _margin_covariance(margins, x, at.information())
+    return Estimate(x, covariance, margins.box, at.value - margins.penalty(x).value, tuple(flags))
+
+
+def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
+    """All parameters at once, with the inverse of the observed information."""
+    margins, split = likelihood.margins, len(start.coefficients)
+    box = likelihood.box
+    first = np.concatenate([start.coefficients, likelihood.start(start.coefficients)])
+    top = _climb(likelihood, likelihood, first, box, split)
+    names = [*margins.names, "spatial_share", *likelihood.kernel.free]
+    covariance, flags = _identified_covariance(top, box, names, split)
+    value = top.value - margins.penalty(top.x[:split]).value
+    return Estimate(top.x, covariance, box, value, tuple(flags))
+
+
+def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
+    """The dependence with the margins held at ``start``, and a sandwich covariance."""
+    margins, coefficients, split = likelihood.margins, start.coefficients, len(start.coefficients)
+
+    def given_margins(dependence: Array) -> Evaluation:
+        at = likelihood(np.concatenate([coefficients, dependence]))
+        return Evaluation(at.value, at.gradient[split:], lambda: at.information()[split:, split:])
+
+    box = likelihood.dependence_box
+    top = _climb(given_margins, likelihood, likelihood.start(coefficients), box, 0)
+    x = np.concatenate([coefficients, top.x])
+    names = ["spatial_share", *likelihood.kernel.free]
+    of_dependence, flags = _identified_covariance(top, box, names, 0)
+    bread, margin_flags = _margin_covariance(
+        margins, coefficients, margins.log_likelihood(coefficients).information()
+    )
+    meat = score_variance(
+        margins, coefficients, likelihood.covariance(top.x), likelihood.solver.points
+    )
+    covariance = two_stage_covariance(
+        bread @ meat @ bread, of_dependence, likelihood(x).information()[split:, :split]
+    )
+    value = top.value - margins.penalty(coefficients).value
+    return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
+
+
+def _climb(
+    objective: Callable[[Array], Evaluation],
+    likelihood: CopulaLikelihood,
+    start: Array,
+    box: Box,
+    split: int,
+) -> Maximum:
+    """Maximise over parameters whose dependence part starts at ``split``."""
+    top = maximise(objective, start, box, tolerance=_TOLERANCE)
+    if not np.isfinite(top.value):
+        raise InputError(
+            "The copula likelihood cannot be evaluated at the fitted margins. Look for an "
+            "amount that is wrong by orders of magnitude, or try another margin."
+        )
+    x = np.concatenate([top.x[:split], likelihood.canonical(top.x[split:])])
+    return top if np.allclose(x, top.x) else maximise(objective, x, box, tolerance=_TOLERANCE)
+
+
+def _margin_covariance(margins: Margins, x: Array, information: Array) -> tuple[Array, list[Flag]]:
+    top = Maximum(x, np.nan, information, converged=True)
+    return _identified_covariance(top, margins.box, margins.names, len(x))
+
+
+def _identified_covariance(
+    top: Maximum, box: Box, names: list[str], split: int
+) -> tuple[Array, list[Flag]]:
+    """Invert the information over the parameters that it identifies, and flag the others.
+
+    The dependence parameters start at ``split``. A parameter on a bound is held, except the
+    share: its information stays finite at both ends, so that its draws can leave them.
+    """
+    on_bound = box.touched(top.x)
+    flags = [
+        _bound_flag(names[k], upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
+        for k in np.flatnonzero(on_bound)
+        if k <= split or not _no_dependence(top.x[split])
+    ]
+    if not top.converged:
+        message = "The fit did not converge. Try fewer terms, or 'fit: two_stage'."
+        flags.insert(0, Flag("not_converged", message))
+
+    free, limits = ~on_bound, np.full(len(names), np.inf)
+    limits[split:] = _MAX_KERNEL_SE
+    if split < len(names):
+        free[split], limits[split] = True, _MAX_SHARE_SE
+        free[split + 1 :] &= not _no_dependence(top.x[split])
+
+    def sound() -> bool:
+        if not is_positive_definite(top.information[np.ix_(free, free)]):
+            return False
+        return bool(np.all(np.sqrt(np.diag(invert(top.information, free))) <= limits))
+
+    # The kernel's finer parameters go first, then the range, and the share last.
+    held = []
+    for k in reversed(range(split, len(names))):
+        if free[k] and not sound():
+            free[k] = False
+            held.append(names[k])
+    if held:
+        message = (
+            f"The information matrix is singular or nearly so: the plots do not identify "
+            f"{' and '.join(held)}, which the intervals take as known."
+        )
+        flags.append(Flag("singular_information", message))
+    if not sound():
+        message = (
+            "The information matrix of the margins is singular, so the intervals are too "
+            "narrow. Use fewer terms, or another margin."
+        )
+        flags.append(Flag("singular_information", message))
+    return invert(top.information, free), flags
+
+
+def _no_dependence(share: float) -> bool:
+    return share < 1e-6
+
+
+def _bound_flag(name: str, *, upper: bool) -> Flag:
+    meanings = {
+        ("spatial_share", False): "The plots show no spatial dependence beyond the covariates, "
+        "so the range is not identified. 'dependence: none' would do as well.",
+        ("spatial_share", True): "The fit leaves no nugget, so cells near a plot may look more "
+        "certain than they are.",
+        ("range", False): "The dependence is too short for these plots to show.",
+        ("range", True): "That is the size of the region. The spatial term is acting as a trend, "
+        "or making up for a margin that does not fit. Try another margin, more covariates, or "
+        "'fit: two_stage'.",
+        ("power", False): "The lognormal margin is its limit, and would do as well.",
+    }
+    meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
+    return Flag(
+        "at_bound", f"'{name}' reached its {'upper' if upper else 'lower'} bound. {meaning}"
+    )

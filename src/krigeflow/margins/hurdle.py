@@ -1,0 +1,144 @@
+"""The zero-inflated distribution of each row, and its derivatives in the coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from krigeflow.arrays import Array
+from krigeflow.margins.families import Family
+
+# Scores further out than this are beyond what a double can say about a probability.
+_MAX_SCORE = 37.0
+
+
+@dataclass(frozen=True)
+class Hurdle:
+    """For each row: zero with probability p = expit(logit), else ``effort`` × a positive amount."""
+
+    family: Family
+    logit: Array
+    location: Array
+    shape: Array
+    effort: Array
+
+    @property
+    def zero_probability(self) -> Array:
+        """p."""
+        return special.expit(self.logit)
+
+    @property
+    def _log_positive(self) -> Array:
+        return -np.logaddexp(0.0, self.logit)
+
+    def _of_positives(self, function: Callable[[Array, Array, Array], Array], y: Array) -> Array:
+        result, positive = np.zeros(len(y)), y > 0
+        result[positive] = function(
+            (y / self.effort)[positive], self.location[positive], self.shape
+        )
+        return result
+
+    def log_density(self, y: Array) -> Array:
+        """log p at a zero, and log((1 − p) f(y)) elsewhere."""
+        positive = self._of_positives(self.family.log_density, y) - np.log(self.effort)
+        return np.where(y > 0, self._log_positive + positive, special.log_expit(self.logit))
+
+    def log_survival(self, y: Array) -> Array:
+        """log P(Y > y)."""
+        return self._log_positive + self._of_positives(self.family.log_survival, y)
+
+    def scores(self, y: Array, jitter: Array | None = None) -> Array:
+        """The normal scores Φ⁻¹(F(y)). That of a zero is its threshold Φ⁻¹(p).
+
+        With ``jitter``, uniform on (0, 1), a zero scores Φ⁻¹(jitter × p) instead. That is the
+        continuous margin that spreads zeros over Uniform(0, ε), in the limit of a small ε.
+        """
+        scores = -special.ndtri_exp(self.log_survival(y))
+        if jitter is not None:
+            scores = np.where(y > 0, scores, special.ndtri(jitter * self.zero_probability))
+        return np.clip(scores, -_MAX_SCORE, _MAX_SCORE)
+
+    def amounts(self, scores: Array) -> Array:
+        """F⁻¹(Φ(z)): the amounts that have these normal scores."""
+        log_survival = np.log(special.ndtr(-np.minimum(scores, _MAX_SCORE))) - self._log_positive
+        amounts, positive = np.zeros(len(scores)), np.flatnonzero(log_survival < 0)
+        amounts[positive] = self.family.amount(
+            log_survival[positive], self.location[positive], self.shape
+        )
+        return amounts * self.effort
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The two model matrices and the effort, for some rows.
+
+    Coefficients come in one vector: the zero part, the positive part, then the family's shape.
+    A zero part without columns means that no amount is zero.
+    """
+
+    zero: Array
+    positive: Array
+    effort: Array
+
+    def hurdle(self, family: Family, coefficients: Array) -> Hurdle:
+        """The rows' distributions at these coefficients."""
+        zero, positive, shape = np.split(
+            coefficients, np.cumsum([self.zero.shape[1], self.positive.shape[1]])
+        )
+        logit = self.zero @ zero if zero.size else np.full(len(self.zero), -np.inf)
+        return Hurdle(family, logit, self.positive @ positive, shape, self.effort)
+
+
+class Expansion:
+    """A function of each row's distribution, with its derivatives in the coefficients.
+
+    A row depends on the coefficients only through its logit, its location and the shape. Central
+    differences in those few, and the chain rule, give every derivative, however long the
+    formulas; and a family needs no derivatives of its own.
+    """
+
+    def __init__(self, function: Callable[[Hurdle], Array], hurdle: Hurdle, terms: Terms) -> None:
+        self._function, self._hurdle = function, hurdle
+        ones = np.ones((len(terms.zero), 1))
+        self._bases = [terms.zero, terms.positive, *[ones] * len(hurdle.shape)]
+        self._steps = np.full(len(self._bases), 1e-4)
+        self._steps[1] *= min(1.0, np.exp(hurdle.shape[0]))
+        self.value = function(hurdle)
+        self._sides = [(self._moved([k], 1), self._moved([k], -1)) for k in range(len(self._bases))]
+        self.jacobian = np.hstack(
+            [
+                ((above - below) / (2 * step))[:, None] * basis
+                for (above, below), step, basis in zip(
+                    self._sides, self._steps, self._bases, strict=True
+                )
+            ]
+        )
+
+    def _moved(self, which: list[int], sign: int) -> Array:
+        move, hurdle = np.zeros(len(self._steps)), self._hurdle
+        move[which] = sign * self._steps[which]
+        return self._function(
+            replace(
+                hurdle,
+                logit=hurdle.logit + move[0],
+                location=hurdle.location + move[1],
+                shape=hurdle.shape + move[2:],
+            )
+        )
+
+    def hessian(self, weights: Array) -> Array:
+        """The Hessian of the weighted sum over the rows."""
+        bends = [above + below - 2 * self.value for above, below in self._sides]
+        second = {(k, k): bend for k, bend in enumerate(bends)}
+        for j, k in combinations(range(len(bends)), 2):
+            both = self._moved([j, k], 1) + self._moved([j, k], -1) - 2 * self.value
+            second[j, k] = second[k, j] = (both - bends[j] - bends[k]) / 2
+        scaled = [basis / step for basis, step in zip(self._bases, self._steps, strict=True)]
+        return np.block(
+            [
+                [(left.T * (weights * second[j, k])) @ right for k, right in enumerate(scaled)]
+                for j, left in enumerate(scaled)
+            ]
+        )

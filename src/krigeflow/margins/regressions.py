@@ -1,0 +1,84 @@
+"""The regressions of the two parts, by statsmodels, with coefficient tables as R prints them."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from krigeflow.arrays import Array
+from krigeflow.margins.families import BoxCox, Family, Gamma
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Coefficients (then a family's shape), and the rows of R's table where they are final.
+
+    ``table`` has the columns estimate, standard error, z or t, and p-value. It is ``None`` where
+    the coefficients are only a start for a likelihood that statsmodels does not have.
+    """
+
+    coefficients: Array
+    table: Array | None = None
+    residual_sd: float | None = None
+
+
+def _table(result: Any) -> Array:
+    return np.column_stack([result.params, result.bse, result.tvalues, result.pvalues])
+
+
+def _glm(y: Array, matrix: Array, family: Any, **options: Any) -> Any:
+    """The fitted model, or ``None`` where the iterations fail."""
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            result = GLM(y, matrix, family).fit(tol=1e-10, **options)
+        except (ValueError, np.linalg.LinAlgError):
+            return None
+    return result if result.converged and np.isfinite(result.params).all() else None
+
+
+def regress_zeros(matrix: Array, is_zero: Array) -> Regression:
+    """R's ``glm(is_zero ~ ..., binomial)``."""
+    from statsmodels.genmod.families import Binomial
+
+    result = _glm(is_zero.astype(float), matrix, Binomial())
+    if result is None:
+        return Regression(np.zeros(matrix.shape[1]))
+    return Regression(result.params, _table(result))
+
+
+def regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
+    """R's ``lm(log(y) ~ ...)``, ``glm(y ~ ..., Gamma("log"))``, or ``boxcox`` and then ``lm``."""
+    from statsmodels.genmod import families
+    from statsmodels.regression.linear_model import OLS
+
+    def with_spread(result: Any) -> Array:
+        return np.append(result.params, np.log(result.ssr / len(y)) / 2)
+
+    if isinstance(family, BoxCox):
+        # Amounts in units of their geometric mean have no Jacobian: least squares picks the power.
+        powers = np.linspace(0.05, 1.5, 30)
+        transformed = special.boxcox(y[:, None] / family.typical, powers)
+        residuals = transformed - matrix @ np.linalg.lstsq(matrix, transformed)[0]
+        best = np.argmin((residuals**2).sum(axis=0))
+        start = with_spread(OLS(transformed[:, best], matrix).fit())
+        return Regression(np.append(start, powers[best]))
+    logs = OLS(np.log(y), matrix).fit()
+    if not isinstance(family, Gamma):
+        return Regression(with_spread(logs), _table(logs), float(np.sqrt(logs.scale)))
+    link = families.links.Log()
+    result = _glm(y, matrix, families.Gamma(link), start_params=logs.params, use_t=True)
+    if result is None:
+        return Regression(with_spread(logs))
+    spread = np.log(result.deviance / len(y)) / 2
+    return Regression(np.append(result.params, spread), _table(result))
+
+
+def wald_table(estimates: Array, covariance: Array) -> Array:
+    """The same table from a likelihood's own information."""
+    se = np.sqrt(np.diag(covariance))
+    z = np.divide(estimates, se, out=np.full(len(se), np.nan), where=se > 0)
+    return np.column_stack([estimates, se, z, 2 * special.ndtr(-np.abs(z))])
