@@ -14,6 +14,7 @@ _EXPORTS = {
     "geometry": ["Coordinates"],
     "kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
     "kriging": ["KrigingFit", "KrigingModel"],
+    "normal": ["MultivariateNormal"],
     "problems": ["Flag", "InputError"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -122,6 +122,11 @@ class Design:
             )
         return np.asarray(self._build(self._spec, table), dtype=float)
 
+    def covers(self, table: pd.DataFrame) -> Array:
+        """Which rows have only factor levels that the sites have."""
+        known = [table[name].isin(levels) for name, levels in self._levels.items()]
+        return np.all([np.ones(len(table), dtype=bool), *known], axis=0)
+
     def _factor_levels(self) -> dict[str, list[object]]:
         levels = {}
         for factor, (_, state) in self._spec.encoder_state.items():
@@ -141,6 +146,9 @@ class Design:
             else:
                 reason = "the formula needs a value. Fill it in or remove the row."
                 columns.reject(table, name, table[name].isna().to_numpy(), reason)
+                # formulaic would take such a level for its own, and drop it without a word.
+                reserved = table[name].astype(str).str.startswith("__").to_numpy()
+                columns.reject(table, name, reserved, "a level cannot start with '__'. Rename it.")
                 data[name] = pd.Series(table[name].to_numpy(), dtype=object)
         try:
             with warnings.catch_warnings(action="ignore", category=RuntimeWarning):

@@ -18,7 +18,6 @@ from krigeflow.margins.fit import Margins
 from krigeflow.optimise import invert
 from krigeflow.problems import InputError
 from krigeflow.progress import Progress
-from krigeflow.solvers.dense import square_root
 from krigeflow.streams import stream
 
 GROUP_SIZE = 20
@@ -100,9 +99,8 @@ class Bootstrap:
 
 
 def _scaled_root(covariance: Array) -> Array:
-    """A square root that loses no parameter for being on a small scale."""
-    if covariance.size == 0:
-        return covariance
+    """A square root that is continuous in the matrix, whatever the parameters' scales."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    scale[scale == 0] = 1.0
-    return scale[:, None] * square_root(covariance / np.outer(scale, scale))
+    divisor = np.where(scale > 0, scale, 1.0)
+    variances, axes = np.linalg.eigh(covariance / np.outer(divisor, divisor))
+    return scale[:, None] * (axes * np.sqrt(np.maximum(variances, 0.0))) @ axes.T

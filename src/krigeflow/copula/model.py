@@ -115,7 +115,7 @@ class CopulaModel:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         """The inverse of :meth:`to_dict`."""
-        parts = {
+        parts: dict[str, Any] = {
             "coordinates": Coordinates(**stored["coordinates"]),
             "kernel": stored["kernel"] and make_kernel(**stored["kernel"]),
         }
@@ -153,7 +153,7 @@ class CopulaFit(Fit):
     def covariance(self) -> Covariance | None:
         """The fitted dependence of the scores, if the model has one."""
         dependence = self.estimate.x[len(self.coefficients) :]
-        return self.likelihood and self.likelihood.covariance(dependence)
+        return None if self.likelihood is None else self.likelihood.covariance(dependence)
 
     def describe(self) -> str:
         sample, model = self.margins.margins.sample, self.model
@@ -252,12 +252,12 @@ class CopulaFit(Fit):
         return naive_totals(hurdle.amounts(scores), region)
 
     def to_dict(self) -> dict[str, Any]:
-        jitter = self.likelihood and self.likelihood.jitter
+        jitter = None if self.likelihood is None else self.likelihood.jitter
         return {
             "model": self.model.to_dict(),
             "plots": table_to_dict(self.plots),
             "margins": self.margins.to_dict(),
-            "jitter": None if jitter is None else np.asarray(jitter).tolist(),
+            "jitter": None if jitter is None else jitter.tolist(),
             "estimate": self.estimate.x.tolist(),
             "covariance": self.estimate.covariance.tolist(),
             "log_likelihood": self.log_likelihood,

@@ -15,6 +15,8 @@ from krigeflow.geometry import Coordinates
 def positions(table: pd.DataFrame, coordinates: Coordinates) -> Array:
     """Where the rows go on a map. A region across the date line stays in one piece."""
     xy = coordinates.values(table)
+    if coordinates.y is None:
+        return np.column_stack([xy, np.zeros(len(xy))])
     if coordinates.geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1e-9:
         xy[:, 0] %= 360
     return xy
@@ -40,11 +42,13 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
-def paint(ax: Axes, xy: Array, values: Array, *, label: str, **colours: Any) -> None:
-    """Colour the places by value: as an image if they lie on a grid, and else as dots."""
+def paint(
+    ax: Axes, xy: Array, values: Array, *, label: str, dots: bool = False, **colours: Any
+) -> None:
+    """Colour the places by value: as an image if they lie on a grid, and else as ``dots``."""
     colours.setdefault("cmap", SEQUENTIAL)
     (xs, column), (ys, row) = _grid_axis(xy[:, 0]), _grid_axis(xy[:, 1])
-    if min(len(xs), len(ys)) > 2 and len(xs) * len(ys) <= 6 * len(xy):
+    if not dots and min(len(xs), len(ys)) > 2 and len(xs) * len(ys) <= 6 * len(xy):
         image = np.full((len(ys), len(xs)), np.nan)
         image[row, column] = values
         artist: Any = ax.pcolormesh(xs, ys, image, rasterized=True, **colours)

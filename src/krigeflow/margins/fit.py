@@ -67,7 +67,7 @@ class Margins:
             )
             value, gradient = w @ density.value, w @ density.jacobian
         return Evaluation(
-            value + penalty.value if np.isfinite(gradient).all() else -np.inf,
+            float(value) + penalty.value if np.isfinite(gradient).all() else -np.inf,
             gradient + penalty.gradient,
             lambda: penalty.information() - density.hessian(w),
         )

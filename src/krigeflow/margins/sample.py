@@ -75,6 +75,15 @@ class Sample:
         """The positive amounts, for each unit of effort."""
         return (self.y / self.terms.effort)[~self.is_zero]
 
+    @property
+    def mean_density(self) -> float:
+        """The amount for each unit of effort, over all the plots."""
+        return float(self.y.sum() / self.terms.effort.sum())
+
+    def covers(self, table: pd.DataFrame) -> Array:
+        """Which rows have only factor levels that the plots have."""
+        return np.all([design.covers(table) for design in self._designs], axis=0)
+
     def terms_at(self, table: pd.DataFrame) -> Terms:
         """The terms at other rows, for one unit of effort."""
         zeros, positives = self._designs

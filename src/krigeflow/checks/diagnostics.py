@@ -1,0 +1,87 @@
+"""Checks that need no held-out plots: residuals, the worth of the spatial term, extrapolation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow.arrays import Array
+from krigeflow.copula import CopulaFit
+from krigeflow.copula.estimation import estimate_independent
+from krigeflow.kernels import Exponential
+
+
+def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:
+    """Φ⁻¹ of each plot's distribution function given all the others; random within a zero's jump.
+
+    Under the model each is standard normal.
+    """
+    sample = fit.margins.margins.sample
+    jitter = rng.uniform(size=len(sample.y))
+    if fit.likelihood is None:
+        return fit.margins.hurdle.scores(sample.y, jitter)
+    field = fit.likelihood.field(fit.estimate.x)
+    residuals = field.weights / np.sqrt(field.factor.precision_diagonal())
+    below = special.log_ndtr(field.cavities.bound(field.scores[field.rows]))
+    residuals[field.rows] = special.ndtri_exp(np.log(jitter[field.rows]) + below)
+    return residuals
+
+
+@dataclass(frozen=True)
+class Normality:
+    """The residuals' shape, with the p-value of Jarque and Bera's test."""
+
+    skewness: float
+    excess_kurtosis: float
+    p_value: float
+
+
+def normality(residuals: Array) -> Normality:
+    """How far the residuals are from normal."""
+    from scipy import stats
+
+    return Normality(
+        float(stats.skew(residuals)),
+        float(stats.kurtosis(residuals)),
+        float(stats.jarque_bera(residuals).pvalue),
+    )
+
+
+@dataclass(frozen=True)
+class SpatialTest:
+    """The likelihood-ratio test of no dependence. ``in_model`` says if the fit has the term."""
+
+    statistic: float
+    p_value: float
+    in_model: bool
+
+
+def spatial_test(fit: CopulaFit) -> SpatialTest:
+    """Compare with independent plots; a fit without dependence, with an exponential kernel.
+
+    Under no dependence the share lies on its bound and the range means nothing, so the usual
+    theory fails. A χ² with a degree of freedom for each dependence parameter is conservative.
+    """
+    spatial = fit
+    if fit.likelihood is None:
+        model = replace(fit.model, kernel=Exponential(), likelihood="censored", method="two_stage")
+        spatial = model.fit(fit.plots, margins=fit.margins)
+    gain = spatial.log_likelihood - estimate_independent(fit.margins).log_likelihood
+    statistic, freedom = max(2 * gain, 0.0), len(spatial.estimate.x) - len(spatial.coefficients)
+    return SpatialTest(statistic, float(special.chdtrc(freedom, statistic)), spatial is fit)
+
+
+def extrapolation(plots: pd.DataFrame, cells: pd.DataFrame, covariates: list[str]) -> pd.DataFrame:
+    """The share of cells outside the plots' range: of ``any`` covariate, and then of each."""
+    names = [name for name in covariates if pd.api.types.is_numeric_dtype(plots[name])]
+    low, high = plots[names].min(), plots[names].max()
+    outside = cells[names].lt(low) | cells[names].gt(high)
+    return pd.DataFrame(
+        {
+            "covariate": ["any", *names],
+            "plots_min": [np.nan, *low],
+            "plots_max": [np.nan, *high],
+            "share_outside": [outside.any(axis=1).mean(), *outside.mean()],
+        }
+    )

@@ -1,0 +1,154 @@
+"""Weigh the checks, and say in plain words whether the total can be trusted.
+
+A check warns only if its departure is both too large to be chance and large enough to matter,
+so that a big survey is not faulted for trifles.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.checks.diagnostics import Normality, SpatialTest
+from krigeflow.problems import Flag
+from krigeflow.prose import interval
+from krigeflow.scores import Interval
+
+
+@dataclass(frozen=True)
+class Check:
+    """One finding, and whether it ``warns``."""
+
+    check: str
+    warns: bool
+    finding: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the verdict rests on. The two cross-validation tables may be empty."""
+
+    comparison: pd.DataFrame
+    normality: Normality
+    spatial: SpatialTest
+    validation: pd.DataFrame
+    calibration: pd.DataFrame
+    level: float
+    extrapolation: pd.DataFrame | None = None
+    total: Interval | None = None
+    sample_mean: Interval | None = None
+
+
+def weigh(evidence: Evidence) -> list[Check]:
+    """Every finding, the sound ones too."""
+    checks = [_margin(evidence.comparison), _residuals(evidence.normality)]
+    checks.append(_spatial(evidence.spatial))
+    for scores in evidence.validation.to_dict("records"):
+        checks += _validation(scores, evidence.level)
+    if not evidence.calibration.empty:
+        checks.append(_calibration(evidence.calibration))
+    if evidence.extrapolation is not None:
+        checks.append(_extrapolation(evidence.extrapolation))
+    if evidence.total is not None and evidence.sample_mean is not None:
+        checks.append(_sample_mean(evidence.total, evidence.sample_mean))
+    return checks
+
+
+def verdict(checks: list[Check], flags: tuple[Flag, ...]) -> str:
+    """A sentence or two on the whole, given also the ``flags`` of the data and the fit."""
+    concerns = [check.check.replace("_", " ") for check in checks if check.warns]
+    if concerns:
+        return (
+            f"Warning: {len(concerns)} of {len(checks)} checks found a problem "
+            f"({'; '.join(concerns)}). Look into that before you publish the total."
+        )
+    if flags:
+        return f"All {len(checks)} checks pass, but read the warnings on the data and the fit."
+    return f"All {len(checks)} checks pass: nothing here speaks against the total or its interval."
+
+
+def _margin(comparison: pd.DataFrame) -> Check:
+    chosen = comparison[comparison["chosen"]].iloc[0]
+    best = comparison.loc[comparison["aic"].idxmin(), "margin"]
+    if chosen["delta_aic"] > 10:
+        finding = (
+            f"The {chosen['margin']} margin fits far worse than {best} (AIC "
+            f"{chosen['delta_aic']:.0f} higher), and a wrong margin biases the total. "
+            "Use 'margin: auto'."
+        )
+        return Check("margin", True, finding)
+    return Check("margin", False, f"No margin fits much better than {chosen['margin']}.")
+
+
+def _residuals(shape: Normality) -> Check:
+    warns = shape.p_value < 0.001 and (abs(shape.skewness) > 0.3 or abs(shape.excess_kurtosis) > 1)
+    moments = f"skewness {shape.skewness:.2f}, excess kurtosis {shape.excess_kurtosis:.2f}"
+    if warns:
+        finding = f"The residuals are not normal ({moments}): the margin misses the amounts' shape."
+        return Check("residuals", True, finding)
+    return Check("residuals", False, f"The residuals are close to normal ({moments}).")
+
+
+def _spatial(test: SpatialTest) -> Check:
+    p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
+    result = f"likelihood ratio {test.statistic:.1f}, {p}"
+    if not test.in_model and test.p_value < 0.01:
+        finding = f"The plots are spatially dependent ({result}), and the model leaves that out."
+        return Check("spatial_term", True, f"{finding} Its intervals may be too narrow.")
+    if test.in_model and test.p_value < 0.05:
+        return Check("spatial_term", False, f"The spatial term earns its place ({result}).")
+    return Check("spatial_term", False, f"A spatial term adds little to the covariates ({result}).")
+
+
+def _validation(scores: dict, level: float) -> Iterator[Check]:
+    scheme, count = scores["scheme"], scores["plots"]
+    where = f"In {scheme} cross-validation"
+    if scores["failed"]:
+        finding = f"{where}, {scores['failed']:,} plots could not be predicted from the others."
+        yield Check(f"{scheme}_folds", scores["failed"] > count, finding)
+    if not count:
+        return
+    biased = abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
+    finding = f"{where}, the predictions add up to {1 + scores['bias']:.0%} of what was measured."
+    yield Check(f"{scheme}_bias", bool(biased), finding)
+    chance = 3 * np.sqrt(level * (1 - level) / count)
+    finding = f"{where}, the {level:.0%} intervals hold {scores['coverage']:.1%} of the plots."
+    yield Check(f"{scheme}_coverage", bool(level - scores["coverage"] > max(0.03, chance)), finding)
+    ratio = scores["rmse"] / scores["sample_mean_rmse"] if scores["sample_mean_rmse"] else np.nan
+    finding = f"{where}, the error of a plot (RMSE) is {ratio:.0%} of the sample mean's."
+    yield Check(f"{scheme}_error", bool(ratio > 1.1), finding)
+
+
+def _calibration(bands: pd.DataFrame) -> Check:
+    bands = bands[bands["scheme"] == bands["scheme"].max()]  # random, where both were run
+    p, gap = bands["predicted"], (bands["observed"] - bands["predicted"]).abs()
+    excess = gap / np.maximum(0.1, 3.5 * np.sqrt(p * (1 - p) / bands["plots"]) + 1 / bands["plots"])
+    if excess.max() <= 1:
+        return Check("zero_probability", False, "Zeros occur about as often as predicted.")
+    worst = bands.loc[excess.idxmax()]
+    finding = (
+        f"Where the chance of a zero is put at {worst['predicted']:.0%}, "
+        f"{worst['observed']:.0%} of the held-out plots are zero. Rethink the 'zero' formula."
+    )
+    return Check("zero_probability", True, finding)
+
+
+def _extrapolation(table: pd.DataFrame) -> Check:
+    share = table["share_outside"].iloc[0]
+    finding = f"{share:.1%} of the cells lie outside the plots' range of covariates"
+    if share <= 0.1:
+        return Check("extrapolation", False, f"{finding}.")
+    worst = table.loc[table["share_outside"].iloc[1:].idxmax(), "covariate"]
+    return Check("extrapolation", True, f"{finding}, most of all in '{worst}'.")
+
+
+def _sample_mean(total: Interval, design: Interval) -> Check:
+    finding = f"The sample mean gives {interval(design.estimate, design.lower, design.upper)}"
+    if design.lower <= total.upper and total.lower <= design.upper:
+        return Check("sample_mean", False, f"{finding}, which agrees with the model.")
+    finding += (
+        ", far from the model's total. Either the plots are not a fair sample of the cells, and "
+        "the total rests on the model's correction for that, or the model is wrong."
+    )
+    return Check("sample_mean", True, finding)

@@ -1,0 +1,5 @@
+"""Figures of a study of totals."""
+
+from krigeflow.figures.totals.model import overview
+
+__all__ = ["overview"]

@@ -1,0 +1,18 @@
+"""Numbers as they should stand in a sentence."""
+
+import math
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to ``digits`` significant digits, with separators: 115,800 or 0.0123."""
+    if value == 0 or not 1e-5 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
+    return f"{round(value, decimals):,.{max(decimals, 0)}f}"
+
+
+def interval(estimate: float, lower: float, upper: float, *, unit: str = "") -> str:
+    """An estimate with its interval: 112,000 birds (95,900 to 129,000)."""
+    digits = 4 if upper - lower < 0.05 * abs(estimate) else 3
+    centre, low, high = (number(value, digits) for value in (estimate, lower, upper))
+    return f"{f'{centre} {unit}'.strip()} ({low} to {high})"

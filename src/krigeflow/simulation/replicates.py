@@ -1,0 +1,69 @@
+"""Run replicates, each on random streams of its own."""
+
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import InputError, flag_codes
+from krigeflow.progress import Progress
+from krigeflow.simulation.methods import METHODS, Trial
+from krigeflow.simulation.scenarios import Scenario
+from krigeflow.streams import stream
+
+_COLUMNS = ["replicate", "method", "quantity", "truth", "estimate", "lower", "upper", "mfn"]
+_TEXT = {"margin": "", "flags": "", "failure": ""}
+
+
+def run_replicates(
+    scenario: Scenario,
+    replicates: Iterable[int],
+    *,
+    methods: Sequence[str],
+    draws: int,
+    level: float,
+    seed: int,
+    name: str,
+) -> pd.DataFrame:
+    """A row for each replicate, method and ``quantity``: the total, or a parameter.
+
+    A replicate depends on the seed, the scenario's name and its own number, and on nothing else.
+    A method that fails keeps its row, with the reason under ``failure``.
+    """
+    progress, rows = Progress(f"scenario {name}"), []
+    for replicate in replicates:
+        progress(f"replicate {replicate}")
+        rng = partial(stream, seed, "simulation", name, replicate)
+        trial = Trial(scenario, scenario.survey(rng("survey")), draws, level, rng)
+        for method in methods:
+            key = {"replicate": replicate, "method": method}
+            rows += [_TEXT | key | row for row in _attempt(trial, method)]
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_TEXT])
+    table.insert(0, "scenario", name)
+    return table.astype(dict.fromkeys(_COLUMNS[3:], float))
+
+
+def _attempt(trial: Trial, method: str) -> list[dict[str, Any]]:
+    row: dict[str, Any] = {"quantity": "total", "truth": trial.survey.total}
+    try:
+        outcome = METHODS[method](trial)
+    except (InputError, np.linalg.LinAlgError) as error:
+        return [row | {"failure": str(error)}]
+    row |= vars(outcome.total) | {"mfn": outcome.mfn, "margin": outcome.margin}
+    row["flags"] = flag_codes(outcome.flags)
+    if not np.isfinite(outcome.total.estimate):
+        row |= {"estimate": np.nan, "failure": "The total is not finite."}
+    elif "not_converged" in row["flags"].split(";"):
+        row["failure"] = "The fit did not converge."
+    truth = trial.scenario.parameters
+    if outcome.margin != "lognormal":
+        # Another family's positive part has the same names, but not the same meaning.
+        truth = {k: v for k, v in truth.items() if not k.startswith(("positive:", "sigma"))}
+    return [row] + [
+        {"quantity": name, "truth": truth[name], "margin": outcome.margin}
+        | {key: estimate[key] for key in ("estimate", "lower", "upper")}
+        for estimate in outcome.parameters.to_dict("records")
+        if (name := estimate["parameter"]) in truth
+    ]

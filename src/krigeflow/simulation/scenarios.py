@@ -1,0 +1,151 @@
+"""Populations with a known total: simulated on a lattice, or real and fully measured."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow import columns, limits
+from krigeflow.arrays import Array
+from krigeflow.copula import CopulaModel
+from krigeflow.kernels import Kernel
+from krigeflow.problems import InputError
+from krigeflow.solvers import Covariance
+from krigeflow.solvers.dense import square_root
+
+
+@dataclass(frozen=True)
+class Survey:
+    """One replicate: the measured plots, and the cells whose amounts the methods must not see."""
+
+    plots: pd.DataFrame
+    cells: pd.DataFrame
+    total: float
+
+
+class Scenario(ABC):
+    """A source of surveys. ``model`` is the default analysis of them."""
+
+    model: CopulaModel
+
+    @abstractmethod
+    def survey(self, rng: np.random.Generator) -> Survey:
+        """A new replicate."""
+
+    @property
+    def covariance(self) -> Covariance | None:
+        """The true dependence of the scores, where there is one."""
+        return None
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The true parameters, under the names that a fit gives them."""
+        return {}
+
+
+def _sample(
+    units: pd.DataFrame, response: str, plots: int, cells: int | None, rng: np.random.Generator
+) -> Survey:
+    """A simple random sample of plots; the cells are the other units, or ``cells`` of them."""
+    if plots >= len(units):
+        raise InputError(
+            f"'plots' is {plots:,}, but {columns.source(units)} has only {len(units):,} units, "
+            "so none would be left to predict."
+        )
+    order = rng.permutation(len(units))
+    measured, hidden = (
+        units.iloc[np.sort(rows)] for rows in (order[:plots], order[plots:][:cells])
+    )
+    total = float(measured[response].sum() + hidden[response].sum())
+    return Survey(measured, hidden.drop(columns=response), total)
+
+
+@dataclass(frozen=True)
+class Resampled(Scenario):
+    """Samples from a population in which every unit was measured."""
+
+    population: pd.DataFrame
+    model: CopulaModel
+    plots: int
+    cells: int | None = None
+
+    def survey(self, rng: np.random.Generator) -> Survey:
+        return _sample(self.population, self.model.response, self.plots, self.cells, rng)
+
+
+def hexagonal_lattice(sites: int, area: float) -> Array:
+    """``sites`` points, each at the centre of a hexagon of this ``area``, in a near square."""
+    spacing = np.sqrt(2 * area / np.sqrt(3))
+    row, column = np.divmod(np.arange(sites), round(np.sqrt(sites * area) / spacing))
+    return spacing * np.column_stack([column + row % 2 / 2, row * np.sqrt(3) / 2])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Synthetic(Scenario):
+    """logit p = zero[0] + zero[1] x1, and log Y = positive[0] + positive[1] x2 + sigma e.
+
+    x1 and x2 are uniform on (0, 1), and a Gaussian copula joins the sites. The error e has mean
+    0 and variance 1. It is normal for a lognormal margin; for a Weibull margin, which none of
+    the fitted families contains, it is a Gumbel minimum.
+    """
+
+    sites: int
+    plots: int
+    area_per_site: float
+    kernel: Kernel
+    spatial_share: float
+    zero: tuple[float, float]
+    positive: tuple[float, float]
+    sigma: float
+    margin: Literal["lognormal", "weibull"]
+    model: CopulaModel
+
+    @property
+    def covariance(self) -> Covariance:
+        return Covariance(self.kernel, self.spatial_share, 1 - self.spatial_share)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        truth = {"spatial_share": self.spatial_share, "range": self.kernel.value("range")}
+        truth |= {"zero:Intercept": self.zero[0], "zero:x1": self.zero[1]}
+        if self.margin == "lognormal":
+            truth |= {"positive:Intercept": self.positive[0], "positive:x2": self.positive[1]}
+            truth["sigma"] = self.sigma
+        return truth
+
+    @cached_property
+    def _points(self) -> Array:
+        return hexagonal_lattice(self.sites, self.area_per_site)
+
+    @cached_property
+    def _root(self) -> Array:
+        # The truth is simulated exactly, and so shares no approximation with the methods.
+        job = f"Simulating {self.sites:,} sites exactly"
+        limits.require_memory(32.0 * self.sites**2, job, "Use fewer sites.")
+        return square_root(self.kernel.matrix(self._points))
+
+    def population(self, rng: np.random.Generator) -> pd.DataFrame:
+        """Every site, with its covariates and its ``amount``."""
+        x1, x2 = rng.uniform(size=(2, self.sites))
+        field, noise = rng.standard_normal((2, self.sites))
+        share = self.spatial_share
+        scores = np.sqrt(share) * (self._root @ field) + np.sqrt(1 - share) * noise
+        # The chance of a larger amount, among the positive ones; above 1, the site is a zero.
+        above = special.ndtr(-scores) / special.expit(-self.zero[0] - self.zero[1] * x1)
+        positive = above < 1
+        error = -special.ndtri(above[positive])
+        if self.margin == "weibull":
+            error = (np.log(-np.log(above[positive])) + np.euler_gamma) * np.sqrt(6) / np.pi
+        amount = np.zeros(self.sites)
+        amount[positive] = np.exp(
+            self.positive[0] + self.positive[1] * x2[positive] + self.sigma * error
+        )
+        x, y = self._points.T
+        return pd.DataFrame({"x": x, "y": y, "x1": x1, "x2": x2, "amount": amount})
+
+    def survey(self, rng: np.random.Generator) -> Survey:
+        return _sample(self.population(rng), "amount", self.plots, None, rng)

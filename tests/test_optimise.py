@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+from scipy import optimize
+
+from krigeflow.optimise import Box, Evaluation, maximise
+
+
+def rosenbrock(x):
+    return Evaluation(-optimize.rosen(x), -optimize.rosen_der(x), lambda: optimize.rosen_hess(x))
+
+
+def box(upper):
+    return Box(np.full(2, -5.0), np.array(upper), np.ones(2))
+
+
+def test_a_curved_ridge_is_followed_to_its_top():
+    top = maximise(rosenbrock, np.array([-1.2, 1.0]), box([5.0, 5.0]), tolerance=1e-12)
+    assert top.converged
+    assert top.x == pytest.approx([1, 1], abs=1e-5)
+
+
+def test_a_maximum_beyond_a_bound_ends_on_it():
+    bounds = box([0.5, 5.0])
+    top = maximise(rosenbrock, np.array([-1.2, 1.0]), bounds, tolerance=1e-12)
+    assert top.x == pytest.approx([0.5, 0.25], abs=1e-6)
+    assert bounds.touched(top.x).tolist() == [True, False]
+
+
+def test_running_out_of_steps_is_not_convergence():
+    assert not maximise(rosenbrock, np.array([-1.2, 1.0]), box([5.0, 5.0]), iterations=2).converged

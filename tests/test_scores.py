@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from krigeflow.prose import interval
+from krigeflow.scores import crps, sample_mean_total
+
+
+def test_crps_of_few_normal_draws_averages_to_the_closed_form():
+    y = 0.7
+    expected = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
+    draws = np.random.default_rng(0).normal(size=(100_000, 5))
+    assert crps(draws, np.full(len(draws), y)).mean() == pytest.approx(expected, abs=0.004)
+
+
+def test_sample_mean_interval_is_students():
+    values = np.array([0.0, 3.0, 0.0, 8.0, 1.0])
+    expected = stats.ttest_1samp(values, 0).confidence_interval(0.9)
+    total = sample_mean_total(values, 10, level=0.9)
+    assert (total.lower, total.upper) == pytest.approx(10 * np.array(expected))
+    finite = sample_mean_total(values, 10, level=0.9, sampled_share=0.75)
+    assert finite.upper - 24 == pytest.approx((total.upper - 24) / 2)
+
+
+def test_an_interval_reads_as_a_person_would_write_it():
+    assert (
+        interval(111_079.6, 95_885.0, 129_037.5, unit="birds")
+        == "111,000 birds (95,900 to 129,000)"
+    )

@@ -1,0 +1,124 @@
+"""Standard errors, and fits at the edges of the parameter space."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from krigeflow import CopulaModel, Exponential, Matern, Spherical
+from krigeflow.copula import estimation
+from krigeflow.copula.sandwich import score_variance
+from krigeflow.simulation.scenarios import Synthetic
+
+MODEL = partial(CopulaModel, response="amount", zero="x1", positive="x2", margin="lognormal")
+
+
+def world(share, sites=300, kernel=None):
+    return Synthetic(
+        sites=sites,
+        plots=sites // 2,
+        area_per_site=1.0,
+        kernel=kernel or Exponential(range=2.5),
+        spatial_share=share,
+        zero=(1.0, -3.0),
+        positive=(1.0, 2.0),
+        sigma=0.7,
+        margin="lognormal",
+        model=MODEL(),
+    )
+
+
+def messages(fit):
+    return " ".join(flag.message for flag in fit.flags)
+
+
+def test_the_sandwich_has_the_variance_of_the_score_in_simulated_surveys():
+    rng = np.random.default_rng(0)
+    plots = world(0.7, 120).population(rng)
+    fit = MODEL(kernel=None).fit(plots)
+    margins, x, points = fit.margins.margins, fit.coefficients, plots[["x", "y"]].to_numpy()
+    covariance, hurdle, terms = world(0.7).covariance, fit.margins.hurdle, margins.sample.terms
+    sigma = 0.7 * covariance.kernel.matrix(points) + 0.3 * np.eye(120)
+
+    def score(z):
+        y = hurdle.amounts(z)
+        w = np.where(y > 0, np.log(np.where(y > 0, y, 1)) - hurdle.location, 0) / np.exp(x[-1])
+        of_zeros = terms.zero.T @ ((y == 0) - hurdle.zero_probability)
+        return [*of_zeros, *(terms.positive.T @ w / np.exp(x[-1])), np.sum(w**2 - (y > 0))]
+
+    simulated = np.cov(
+        [score(z) for z in rng.multivariate_normal(np.zeros(120), sigma, 20_000)], rowvar=False
+    )
+    scale = np.sqrt(np.outer(np.diag(simulated), np.diag(simulated)))
+    computed = score_variance(margins, x, covariance, points)
+    assert computed / scale == pytest.approx(simulated / scale, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["joint", "two_stage"])
+def test_standard_errors_match_the_spread_of_the_estimates(method):
+    scenario, rng = world(0.5, 250, Exponential(range=1.5)), np.random.default_rng(1)
+    model = MODEL(method=method, standardise=False, kernel=Exponential(range=1.5))
+    tables = pd.concat(
+        model.fit(scenario.population(rng)).parameters().query("parameter != 'range'")
+        for _ in range(60)
+    ).dropna(subset="se")
+    by_name = tables.groupby("parameter")
+    # Sixty replicates give a standard deviation to about 9%.
+    ratios = by_name["se"].mean() / by_name["estimate"].std()
+    assert ratios.between(0.72, 1.35).all(), ratios
+
+
+@pytest.mark.parametrize("method", ["joint", "two_stage"])
+def test_without_dependence_the_draws_stay_near_those_of_the_independent_model(method):
+    flagged = 0
+    for seed in range(6):
+        survey = world(0.0).survey(np.random.default_rng(seed))
+        fits = [model.fit(survey.plots) for model in (MODEL(method=method), MODEL(kernel=None))]
+        spatial, plain = (
+            fit.predict_totals(survey.cells, draws=200, rng=np.random.default_rng(0)).zones.iloc[0]
+            for fit in fits
+        )
+        assert spatial["estimate"] == pytest.approx(plain["estimate"], abs=0.5 * plain["se"])
+        assert spatial["se"] == pytest.approx(plain["se"], rel=0.3)
+        flagged += bool(fits[0].flags)
+    assert flagged >= 3
+
+
+def test_a_trend_that_is_left_out_drives_the_range_to_its_bound_and_says_so():
+    rng = np.random.default_rng(2)
+    plots = world(0.0).population(rng)
+    plots["amount"] = np.exp(plots["x"] / 2 + rng.normal(0, 0.1, len(plots)))
+    fit = MODEL().fit(plots)
+    assert "'range' reached its upper bound" in messages(fit)
+    assert "at_bound" in fit.parameters()["flags"][0]
+    assert fit.covariance.kernel.range <= np.hypot(np.ptp(plots["x"]), np.ptp(plots["y"]))
+
+
+def test_a_fit_that_stops_short_says_so(monkeypatch):
+    monkeypatch.setattr(estimation, "maximise", partial(estimation.maximise, iterations=1))
+    fit = MODEL().fit(world(0.8).population(np.random.default_rng(3)))
+    assert "not_converged" in fit.parameters()["flags"][0]
+    assert "did not converge" in fit.summary()
+
+
+def test_a_range_that_no_pair_of_plots_can_show_is_flagged_as_singular():
+    fit = MODEL(kernel=Spherical(range=0.5)).fit(world(0.5).population(np.random.default_rng(4)))
+    assert [flag.code for flag in fit.flags] == ["singular_information"]
+
+
+def test_plots_at_the_same_place_differ_by_the_nugget():
+    plots = world(0.6, 500).population(np.random.default_rng(5))
+    plots[["x", "y"]] = plots[["x", "y"]].to_numpy()[np.arange(500) // 2 * 2]
+    share = MODEL().fit(plots).parameters().set_index("parameter").loc["spatial_share"]
+    assert 0.2 < share["lower"] < share["upper"] < 0.9
+
+
+def test_anisotropy_is_recovered_and_told_by_its_long_axis():
+    truth = Matern(range=3.0, smoothness=1.5, angle=120.0, ratio=0.3)
+    plots = world(0.85, 500, truth).population(np.random.default_rng(6))
+    kernel = (
+        MODEL(kernel=Matern(smoothness=1.5, angle=None, ratio=None)).fit(plots).covariance.kernel
+    )
+    assert kernel.angle == pytest.approx(120, abs=12)
+    assert kernel.ratio == pytest.approx(0.3, abs=0.15)
