@@ -13,4 +13,4 @@ def choose_solver(
     points: Array, name: SolverName = "auto", *, neighbours: int | None = None
 ) -> Solver:
     """The solver for these sites."""
-    return DenseSolver(points)
+    return DenseSolver(points, strict=name == "dense")

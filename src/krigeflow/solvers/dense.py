@@ -1,6 +1,7 @@
 """The exact solver: Cholesky factors of the full covariance matrix."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,8 @@ from krigeflow.solvers.base import (
     Solver,
 )
 
+_FEW_TO_SIMULATE = 400
+
 
 def cholesky(matrix: Array) -> Array:
     """The lower Cholesky factor, or an error where a pivot is lost in rounding."""
@@ -32,6 +35,9 @@ def cholesky(matrix: Array) -> Array:
 
 def square_root(matrix: Array) -> Array:
     """A square R with RR′ = ``matrix``, which need only be positive semidefinite."""
+    # Pivoting is the last resort: a change in rounding reorders the pivots, and so every draw.
+    with suppress(SingularCovarianceError):
+        return cholesky(matrix)
     lower, pivots, rank, _ = lapack.dpstrf(matrix, lower=True)
     root = np.zeros_like(matrix)
     root[pivots - 1, :rank] = np.tril(lower[:, :rank])
@@ -146,12 +152,16 @@ class ExactSampler(Sampler):
 
 
 class DenseSolver(Solver):
-    """Exact, in time n³ and memory n²."""
+    """Exact, in time n³ and memory n².
+
+    Unless it is ``strict``, it leaves the joint distribution of many targets to a
+    :class:`~krigeflow.solvers.sequential.FieldSequence`.
+    """
 
     name = "dense"
 
-    def __init__(self, points: Array) -> None:
-        self.points = points
+    def __init__(self, points: Array, *, strict: bool = True) -> None:
+        self.points, self._strict = points, strict
         self._last: tuple[Kernel, Array] | None = None
 
     def _correlation(self, kernel: Kernel) -> Array:
@@ -166,7 +176,11 @@ class DenseSolver(Solver):
         return DenseFactor(self.points, covariance, self._correlation(covariance.kernel), noise)
 
     def sampler(self, targets: Array) -> Sampler:
-        return ExactSampler(self.points, targets)
+        if self._strict or len(targets) <= _FEW_TO_SIMULATE:
+            return ExactSampler(self.points, targets)
+        from krigeflow.solvers.sequential import SequentialSampler
+
+        return SequentialSampler(self.points, targets)
 
     def cavities(self, covariance: Covariance, values: Array, rows: Array) -> CavityUpdate:
         # Conditioning once on the other sites leaves each sweep a matrix the size of ``rows``.
