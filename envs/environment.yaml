@@ -1,0 +1,39 @@
+# The same requirements as pyproject.toml, for conda. In the new environment, add krigeflow itself
+# with `pip install --no-deps .`
+name: krigeflow
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - pip
+  - arviz >=0.20
+  - formulaic >=1.1
+  - geopandas >=1.0
+  - h5netcdf >=1.3
+  - h5py >=3.10
+  - ipykernel >=6.29
+  - jinja2 >=3.1
+  - matplotlib-base >=3.9
+  - nbclient >=0.10
+  - nbformat >=5.10
+  - numba >=0.60
+  - numpy >=2.0
+  - openpyxl >=3.1
+  - pandas >=2.2
+  - pooch >=1.8
+  - pyarrow >=16
+  - pydantic >=2.8
+  - pyogrio >=0.9
+  - pyproj >=3.6
+  - pyyaml >=6
+  - rasterio >=1.3
+  - rdata >=0.11
+  - scipy >=1.14
+  - shapely >=2.0
+  - snakemake-executor-plugin-slurm >=2.0
+  - snakemake-minimal >=9.10
+  - statsmodels >=0.14.4
+  - threadpoolctl >=3.5
+  - xarray >=2024.10

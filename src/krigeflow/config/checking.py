@@ -1,0 +1,44 @@
+"""Check the data of studies without fitting anything."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+
+from krigeflow.config.schema import Study
+from krigeflow.config.sources import downloads_in
+from krigeflow.problems import InputError
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What stops a study, and what only casts doubt on it. Each message names its study."""
+
+    problems: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings:
+    """Read the data of each study, given with its kind and its name."""
+    problems, warnings = [], []
+    for kind, name, study in studies:
+        try:
+            warnings += [f"{kind}.{name}: {flag.message}" for flag in study.check(seed=seed)]
+        except InputError as error:
+            problems += [f"{kind}.{name}: {line}" for line in str(error).splitlines()]
+    return Findings(tuple(problems), tuple(warnings))
+
+
+def unavailable(study: Study) -> str | None:
+    """Fetch the study's downloads. If one cannot be had, say why and where to put the file."""
+    return " ".join(filter(None, map(_failure, downloads_in(study)))) or None
+
+
+@cache
+def _failure(download: str) -> str | None:
+    from krigeflow.io import downloads
+
+    try:
+        downloads.fetch(download)
+    except downloads.DownloadError as error:
+        return " ".join(str(error).splitlines())
+    return None

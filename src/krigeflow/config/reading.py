@@ -1,0 +1,80 @@
+"""Read a config file as its author meant it."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from krigeflow.problems import InputError
+
+_INT, _FLOAT, _BOOL, _DATE, _MERGE = (
+    f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "timestamp", "merge")
+)
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads keys as text and notes those given twice, which YAML would drop silently.
+
+    PyYAML follows YAML 1.1, where the zone ``010`` is the number 8, the country ``NO`` is false
+    and ``1e5`` is text. The resolvers below read each of them as it looks.
+    """
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self.repeated: list[str] = []
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node = super().compose_mapping_node(anchor)
+        lines: dict[str, int] = {}
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE:
+                continue
+            key.tag, line = self.DEFAULT_SCALAR_TAG, key.start_mark.line + 1
+            if key.value in lines:
+                self.repeated.append(
+                    f"line {line}: '{key.value}' was already given on line {lines[key.value]}. "
+                    "Remove or rename one of them."
+                )
+            lines.setdefault(key.value, line)
+        return node
+
+
+_Loader.yaml_implicit_resolvers = {
+    start: [entry for entry in resolvers if entry[0] not in (_INT, _FLOAT, _BOOL, _DATE)]
+    for start, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
+}
+for _tag, _pattern, _starts in (
+    (_BOOL, r"true|True|TRUE|false|False|FALSE", "tTfF"),
+    (_INT, r"[-+]?(0|[1-9][0-9]*(_[0-9]{3})*)", "-+0123456789"),
+    (
+        _FLOAT,
+        r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)",
+        "-+.0123456789",
+    ),
+):
+    _Loader.add_implicit_resolver(_tag, re.compile(f"^(?:{_pattern})$"), list(_starts))
+
+
+def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The file's keys, and a message for each key that it repeats."""
+    try:
+        loader = _Loader(path.read_text(encoding="utf-8-sig"))
+        content = loader.get_single_data()
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. 'krigeflow init DIR' writes a new config."
+        ) from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{path.name}{line}: this is not valid YAML ({error.problem}). Indent with spaces, "
+            "close every bracket, and put quotes round a value that holds ': ' or starts with '`'."
+        ) from None
+    except yaml.YAMLError:
+        raise InputError(f"{path} holds characters that are not text. Is it the config?") from None
+    if not isinstance(content, dict | None):
+        raise InputError(f"{path} is not a config: it must hold keys, such as 'totals:'.")
+    return content or {}, [f"{path.name}, {message}" for message in loader.repeated]

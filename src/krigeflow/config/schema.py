@@ -1,0 +1,78 @@
+"""The whole config: a seed, and the studies of each kind by name."""
+
+import re
+from collections.abc import Iterable, Iterator
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, Protocol
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from krigeflow.config.base import Section
+from krigeflow.problems import Flag
+
+KINDS = ("totals", "kriging", "causal", "simulation")
+STUDY_NAME = r"\w[\w.-]{0,99}"
+
+
+def _study(kind: str) -> Any:  # TEMPORARY
+    name = f"krigeflow.config.{kind}"
+    return getattr(import_module(name), f"{kind.title()}Study") if find_spec(name) else Section
+
+
+TotalsStudy: Any = _study("totals")
+KrigingStudy: Any = _study("kriging")
+CausalStudy: Any = _study("causal")
+SimulationStudy: Any = _study("simulation")
+
+
+class Study(Protocol):
+    """What the workflow asks of the settings of every kind of study."""
+
+    def check(self, *, seed: int) -> Iterable[Flag]:
+        """Read the data and try the formulas, without fitting. Raises an ``InputError``."""
+
+
+def _safe_as_a_folder(name: str) -> str:
+    if not re.fullmatch(STUDY_NAME, name):
+        raise ValueError(
+            "a study's name becomes a folder, so use up to 100 letters, digits, '_', '-' and '.', "
+            "and start with a letter or a digit"
+        )
+    return name
+
+
+def _distinct_as_folders(studies: dict[str, Any]) -> dict[str, Any]:
+    first: dict[str, str] = {}
+    for name in studies:
+        if (other := first.setdefault(name.casefold(), name)) != name:
+            raise ValueError(
+                f"'{other}' and '{name}' would share a folder on macOS and Windows. Rename one"
+            )
+    return studies
+
+
+Name = Annotated[str, AfterValidator(_safe_as_a_folder)]
+_DISTINCT = AfterValidator(_distinct_as_folders)
+_MAY_BE_EMPTY = BeforeValidator(lambda studies: {} if studies is None else studies)
+
+
+class Config(Section):
+    """The top level of a config file."""
+
+    seed: int = Field(1, ge=0)
+    """Every random step derives its own stream from this."""
+    totals: Annotated[dict[Name, TotalsStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
+    """Regional totals from plots with many zeros, by study name."""
+    kriging: Annotated[dict[Name, KrigingStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
+    """Predictions of one field by likelihood kriging, by study name."""
+    causal: Annotated[dict[Name, CausalStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
+    """Models of how one field drives another, by study name."""
+    simulation: Annotated[dict[Name, SimulationStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
+    """Trials of the `totals` methods where the truth is known, by study name."""
+
+    def studies(self) -> Iterator[tuple[str, str, Study]]:
+        """The kind, the name and the settings of every study."""
+        for kind in KINDS:
+            for name, study in getattr(self, kind).items():
+                yield kind, name, study

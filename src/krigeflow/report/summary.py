@@ -1,0 +1,54 @@
+"""What a finished study has to say. The closing summary and the report are built from it alone."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import BaseModel, ConfigDict
+
+from krigeflow.atomic import atomic_path
+from krigeflow.problems import Flag
+
+
+class Exhibit(BaseModel):
+    """A result file, with the words that go with it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    file: str
+    """The path from the study's folder. A figure's is its PNG, which has a PDF beside it."""
+    title: str
+    caption: str
+
+
+class StudySummary(BaseModel):
+    """The content of ``results/<kind>/<study>/summary.json``."""
+
+    model_config = ConfigDict(frozen=True)
+
+    format_version: Literal[1] = 1
+    kind: str
+    study: str
+    headline: tuple[str, ...]
+    """The answer and its interval, in a sentence or a few."""
+    warnings: tuple[Flag, ...] = ()
+    """Every reason to doubt the answer."""
+    notes: tuple[str, ...] = ()
+    """What was done and found, where it is no cause for doubt."""
+    tables: tuple[Exhibit, ...] = ()
+    """CSV files short enough to read."""
+    figures: tuple[Exhibit, ...] = ()
+    files: tuple[Exhibit, ...] = ()
+    """Results for other programs: predictions, maps, saved fits."""
+    checksums: dict[str, str] = {}
+    """The SHA-256 of each data file, by its name."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the summary as JSON."""
+        with atomic_path(path) as temporary:
+            temporary.write_text(self.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read what :meth:`save` wrote."""
+        return cls.model_validate_json(Path(path).read_bytes())

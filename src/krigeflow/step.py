@@ -1,0 +1,121 @@
+"""What every script of the workflow runs inside: its log, its threads and its errors."""
+
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from pydantic import BaseModel
+from threadpoolctl import threadpool_limits
+
+from krigeflow.problems import Flag, InputError
+from krigeflow.progress import logger
+from krigeflow.report.summary import StudySummary
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+# Starts the entry of a log file that says why the job stopped.
+STOPPED = "Stopped: "
+
+_BLAS_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+class Named(Protocol):
+    """Snakemake's lists, whose items are also attributes."""
+
+    def __getattr__(self, name: str) -> Any: ...
+    def __getitem__(self, key: Any) -> Any: ...
+    def __iter__(self) -> Any: ...
+
+
+class Step:
+    """A job's files, params and wildcards, as its rule names them."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.input: Named = snakemake.input
+        self.output: Named = snakemake.output
+        self.params: Named = snakemake.params
+        self.wildcards: Named = snakemake.wildcards
+        self.threads: int = snakemake.threads
+
+    def settings(self, section: type[Settings]) -> Settings:
+        """The study's settings, with only the keys that the rule's ``settings`` param lists.
+
+        Reading any other key is an ``AttributeError``. It must not yield its default, since
+        Snakemake would not rerun the job when that key changed.
+        """
+        given = self.params.settings
+        study = section.model_construct(**given)
+        for key in vars(study).keys() - given.keys():
+            del vars(study)[key]
+        return study
+
+    def summarise(
+        self,
+        *,
+        headline: Iterable[str],
+        warnings: Iterable[Flag] = (),
+        notes: Iterable[str] = (),
+        checksums: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the output ``summary``, with the tables and figures in the param ``exhibits``."""
+        StudySummary(
+            **self.params.exhibits,
+            headline=tuple(headline),
+            warnings=tuple(dict.fromkeys(warnings)),
+            notes=tuple(dict.fromkeys(notes)),
+            checksums=dict(checksums or {}),
+        ).save(self.output.summary)
+
+
+def run(main: Callable[[Step], None]) -> None:
+    """Call a script's ``main`` with the job that Snakemake started it for."""
+    snakemake = getattr(sys.modules["__main__"], "snakemake", None)
+    if snakemake is None:
+        sys.exit("This script is a step of the workflow. Start it with 'krigeflow run CONFIG'.")
+    job = f"{snakemake.rule} {' '.join(map(str, snakemake.wildcards))}".strip()
+    _log_to(Path(snakemake.log[0]), job)
+    _limit_threads(snakemake.threads)
+    start = time.monotonic()
+    try:
+        main(Step(snakemake))
+    except InputError as error:
+        logger.error("%s%s", STOPPED, error)
+        sys.exit(1)
+    except Exception as error:
+        logger.exception("%sunexpected %s: %s", STOPPED, type(error).__name__, error)
+        sys.exit(1)
+    logger.debug("Finished in %.1f s.", time.monotonic() - start)
+
+
+def _log_to(path: Path, job: str) -> None:
+    """Progress and errors go to the terminal too; other libraries' warnings only to the file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = logging.FileHandler(path, mode="w", encoding="utf-8")
+    file.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logging.getLogger().addHandler(file)
+    logging.captureWarnings(True)
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.INFO)
+    terminal.setFormatter(logging.Formatter("[%(job)s] %(message)s", defaults={"job": job}))
+    logger.addHandler(terminal)
+    logger.setLevel(logging.DEBUG)
+
+
+def _limit_threads(threads: int) -> None:
+    """BLAS sums in an order that depends on its thread count, so it gets one on any machine."""
+    # The variables reach libraries that load later, and threadpoolctl those already loaded.
+    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
+    threadpool_limits(1, user_api="blas")
+    if numba := sys.modules.get("numba"):
+        numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+    else:
+        os.environ["NUMBA_NUM_THREADS"] = str(threads)
