@@ -8,6 +8,7 @@ import numpy as np
 from krigeflow import geometry
 from krigeflow.arrays import Array
 from krigeflow.kernels import Kernel, to_working
+from krigeflow.problems import InputError
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ def kernel_search(kernel: Kernel, points: Array, *, reach: float = 1.0) -> Kerne
 
     Every value follows the sites' own scale, so a change of unit changes nothing else.
     """
+    if "angle" in kernel.free and kernel.isotropic:
+        raise InputError("With a 'ratio' of 1 there is no 'angle' to estimate. Free the ratio too.")
     extent, spacing = geometry.extent(points), geometry.spacing(points)
     ranges = np.geomspace(min(2 * spacing, extent / 8), extent / 3, 4)
     bounds_and_starts = {
@@ -41,7 +44,10 @@ def kernel_search(kernel: Kernel, points: Array, *, reach: float = 1.0) -> Kerne
 
 
 def canonical(kernel: Kernel, free: tuple[str, ...]) -> Kernel:
-    """The same correlation with an estimated angle in [0°, 180°) and, if possible, ratio ≤ 1."""
+    """The same correlation with an estimated angle in [0°, 180°) and, if possible, ratio ≤ 1.
+
+    On the globe it is only nearly the same, since depth below the surface follows the main axis.
+    """
     values = {name: kernel.value(name) for name in ("range", "angle", "ratio")}
     if values["ratio"] > 1 and values.keys() <= set(free):
         values["range"] *= values["ratio"]
