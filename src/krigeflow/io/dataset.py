@@ -1,0 +1,66 @@
+"""A table that is ready for a model, with the record of how it was read."""
+
+from dataclasses import asdict, dataclass, field
+from os import PathLike
+from typing import Self
+
+import pandas as pd
+
+from krigeflow import columns
+from krigeflow.geometry import Coordinates
+from krigeflow.io.gis import PixelGrid
+from krigeflow.io.writers import write_parquet
+from krigeflow.problems import Flag, InputError
+
+_FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Sites or targets. ``table`` has the file's row numbers as its index.
+
+    ``held_out`` holds the sites that a sample left out, and ``grid`` the pixels that the targets
+    are the centres of. ``checksums`` has the SHA-256 of each file that was read.
+    """
+
+    table: pd.DataFrame
+    coordinates: Coordinates
+    flags: tuple[Flag, ...] = ()
+    notes: tuple[str, ...] = ()
+    checksums: dict[str, str] = field(default_factory=dict)
+    held_out: pd.DataFrame | None = None
+    grid: PixelGrid | None = None
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one Parquet file, in which any held-out rows follow the others."""
+        stored = pd.concat([self.table, self.held_out])
+        stored.attrs = {
+            "format_version": _FORMAT_VERSION,
+            "source": columns.source(self.table),
+            "rows": len(self.table),
+            "coordinates": asdict(self.coordinates),
+            "flags": [asdict(flag) for flag in self.flags],
+            "notes": self.notes,
+            "checksums": self.checksums,
+            "grid": self.grid and asdict(self.grid),
+        }
+        write_parquet(stored, path)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Self:
+        """Read what :meth:`save` wrote."""
+        stored = pd.read_parquet(path)
+        record = stored.attrs
+        if record.get("format_version") != _FORMAT_VERSION:
+            raise InputError(f"{path} is not from this krigeflow. Delete it, and run again.")
+        stored.attrs = {"source": record["source"]}
+        rows, grid = record["rows"], record["grid"]
+        return cls(
+            stored.iloc[:rows],
+            Coordinates(**record["coordinates"]),
+            tuple(Flag(**flag) for flag in record["flags"]),
+            tuple(record["notes"]),
+            record["checksums"],
+            stored.iloc[rows:] if rows < len(stored) else None,
+            grid and PixelGrid(**grid | {"affine": tuple(grid["affine"])}),
+        )

@@ -1,0 +1,127 @@
+"""What the GIS readers share: the optional packages, CRSs, and grids of pixels."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from krigeflow.arrays import Array
+from krigeflow.geometry import parse_crs, transform
+from krigeflow.problems import InputError
+
+_TOLERATED_DISTORTION = 0.01
+
+
+def require(package: str, purpose: str) -> Any:
+    """A package of the ``gis`` extra."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise InputError(
+            f"{purpose} needs the package {package}. Install krigeflow with its 'gis' extra, as "
+            'in: pip install ".[gis]"'
+        ) from None
+
+
+def crs_name(crs: Any) -> str:
+    """A CRS as its code, or in full where it has none."""
+    parsed = parse_crs(crs)
+    authority = parsed.to_authority(min_confidence=90)
+    return ":".join(authority) if authority else parsed.to_wkt()
+
+
+def file_crs(own: Any, declared: str | None, source: str) -> str | None:
+    """The CRS of a file that may carry one, and whose settings may give one."""
+    # A GeoPackage that was saved without a CRS carries a placeholder.
+    if not own or parse_crs(own).is_engineering or parse_crs(own).name.startswith("Undefined"):
+        return declared
+    if declared is not None and not parse_crs(own).equals(declared, ignore_axis_order=True):
+        raise InputError(
+            f"{source} says that it is in {parse_crs(own).name}, but its 'crs' is {declared}. "
+            "Remove the key, or correct the file."
+        )
+    return crs_name(own)
+
+
+def require_comparable(crs: str | None, study_crs: str | None, source: str) -> None:
+    """Raise if a file has a CRS, but the sites have none to bring it to."""
+    if crs is not None and study_crs is None:
+        shown = crs if len(crs) < 30 else parse_crs(crs).name
+        raise InputError(
+            f"{source} is in {shown}, but the sites' CRS is not known. Give it as 'crs' under "
+            "'coordinates', even if it is the same."
+        )
+
+
+def move(xy: Array, source: str | None, target: str | None) -> Array:
+    """The points in the ``target`` CRS; as they are, if either CRS is unknown."""
+    if source is None or target is None or parse_crs(source) == parse_crs(target):
+        return xy
+    moved = transform(xy, source, target)
+    return np.where(np.isnan(xy).any(axis=1, keepdims=True), np.nan, moved)
+
+
+@dataclass(frozen=True)
+class PixelGrid:
+    """Pixels in rows and columns. ``affine`` is (a, b, c, d, e, f) of
+    x = a·column + b·row + c, y = d·column + e·row + f, counted from the first pixel's corner."""
+
+    crs: str | None
+    affine: tuple[float, ...]
+    height: int
+    width: int
+
+    @classmethod
+    def north_up(
+        cls, crs: str | None, corner: Array, step: Array, *, height: int, width: int
+    ) -> "PixelGrid":
+        """The grid with its north-west ``corner`` at (x, y), and sides of ``step``."""
+        affine = (step[0], 0, corner[0], 0, -step[1], corner[1])
+        return cls(crs, tuple(map(float, affine)), int(height), int(width))
+
+    def centres(self, rows: Array, columns: Array) -> Array:
+        """The (x, y) of the pixels' centres."""
+        matrix = np.reshape(self.affine, (2, 3))
+        return np.column_stack([columns + 0.5, rows + 0.5]) @ matrix[:, :2].T + matrix[:, 2]
+
+    def locate(self, xy: Array) -> tuple[Array, Array, Array]:
+        """Which points lie on the grid, and the rows and columns of those that do."""
+        matrix = np.reshape(self.affine, (2, 3))
+        xy = np.where(np.isfinite(xy), xy, np.nan)
+        if self.crs is not None and parse_crs(self.crs).is_geographic:
+            middle = matrix[0] @ [self.width / 2, self.height / 2, 1]
+            xy[:, 0] -= 360 * np.round((xy[:, 0] - middle) / 360)
+        position = ((xy - matrix[:, 2]) @ np.linalg.inv(matrix[:, :2]).T).round(7)
+        size = np.array([self.width, self.height])
+        inside = ((position >= 0) & (position <= size)).all(axis=1)
+        columns, rows = np.minimum(position[inside].astype(np.int64), size - 1).T
+        return inside, rows, columns
+
+    def square_metres(self, centres: Array) -> Array:
+        """The area on the ground of the pixels with these centres."""
+        from pyproj import Proj
+
+        if self.crs is None:
+            raise InputError(
+                "The cells' area is not known without a 'crs'. Give 'weight' a number."
+            )
+        crs = parse_crs(self.crs)
+        a, b, _, d, e, _ = self.affine
+        nominal = abs(a * e - b * d) * crs.axis_info[0].unit_conversion_factor ** 2
+        if crs.is_geographic:
+            # The element of area on an ellipsoid: M·N·cos(latitude).
+            geod, latitude = crs.get_geod(), np.radians(centres[:, 1])
+            assert geod is not None
+            return (
+                nominal * geod.b**2 * np.cos(latitude) / (1 - geod.es * np.sin(latitude) ** 2) ** 2
+            )
+        projection = Proj(crs)
+
+        def scale(xy: Array) -> Array:
+            return projection.get_factors(*projection(*xy.T, inverse=True)).areal_scale
+
+        sample = centres[:: max(1, len(centres) // 1000)]
+        if np.abs(scale(sample) - 1).max() > _TOLERATED_DISTORTION:
+            return nominal / scale(centres)
+        return np.full(len(centres), nominal)

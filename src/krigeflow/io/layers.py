@@ -1,0 +1,180 @@
+"""Points and polygons from GeoPackages, shapefiles and GeoJSON."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import limits
+from krigeflow.arrays import Array, blocks
+from krigeflow.config.sources import Polygons, Source, TableOptions, ZonePolygons, paths_in
+from krigeflow.geometry import Coordinates, parse_crs
+from krigeflow.io import gis
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.gis import PixelGrid
+from krigeflow.io.names import label, spellings, tidy
+from krigeflow.problems import InputError, suggest
+
+# A thin or scattered region fills little of its bounding box.
+_MAX_BOX_PIXELS = 20 * limits.MAX_CELLS
+
+
+def read_points(
+    options: TableOptions, findings: Findings, limit: int
+) -> tuple[pd.DataFrame, Array | None, str | None]:
+    """A layer's attributes, its points (NaN where one is absent) and its CRS."""
+    frame, crs = _read(options, findings, limit)
+    if not hasattr(frame, "active_geometry_name"):
+        return frame, None, crs
+    shapes = frame.geometry
+    present = ~shapes.isna() & ~shapes.is_empty
+    single = shapes.geom_type.isin(["Point", "MultiPoint"]) & (shapes.count_geometries() == 1)
+    if (other := np.flatnonzero(present & ~single)).size:
+        raise InputError(
+            f"{Path(options.file or '').name}, row {other[0] + 1}: the shape is a "
+            f"{shapes.geom_type.iloc[other[0]]}, but a point is needed. To fill polygons with "
+            "cells, give the file as 'polygon', with a 'spacing'."
+        )
+    return pd.DataFrame(frame.drop(columns=shapes.name)), shapes.bounds.to_numpy()[:, :2], crs
+
+
+def fill_polygon(
+    polygon: Polygons, spacing: float, coordinates: Coordinates, findings: Findings
+) -> tuple[PixelGrid, Array]:
+    """A grid over the region, and the centres of its pixels that lie inside."""
+    source = Path(polygon.file).name
+    shapes = _read_polygons(polygon, coordinates.crs, findings).geometry
+    shapely = gis.require("shapely", f"Reading {source}")
+    crs, step = coordinates.project or coordinates.crs, spacing
+    if crs is not None and parse_crs(crs).is_geographic:
+        # Distances on the globe are in km; an equal-area projection makes the cells alike.
+        largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
+        lon, lat = shapely.centroid(largest.to_crs("EPSG:4326").iloc[0]).coords[0][:2]
+        crs, step = f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000 * spacing
+    region = _projected(shapes, crs, source).union_all()
+    west, south, east, north = region.bounds
+    width, height = (int(np.ceil(round(side / step, 7))) for side in (east - west, north - south))
+    remedy = (
+        f"Use a larger 'spacing' (its unit is {coordinates.unit or 'that of the coordinates'})."
+    )
+    expected = int(region.area / step**2)
+    limits.require_at_most(expected, limits.MAX_CELLS, f"cells in {source}", remedy)
+    limits.require_at_most(width * height, _MAX_BOX_PIXELS, f"pixels around {source}", remedy)
+
+    corner, sides = np.array([west, north]), np.array([step, step])
+    grid = PixelGrid.north_up(crs, corner, sides, height=height, width=width)
+    shapely.prepare(region)
+    inside = [np.empty((0, 2))]
+    for block in blocks(width * height, 2):
+        centres = grid.centres(*np.divmod(np.arange(block.start, block.stop), width))
+        inside.append(centres[shapely.intersects_xy(region, *centres.T)])
+    centres = np.concatenate(inside)
+    if len(centres) == 0:
+        raise InputError(
+            f"No cell's centre lies in {source}. {remedy.replace('larger', 'smaller')}"
+        )
+    share = len(centres) * step**2 / region.area
+    message = f"{source}: {len(centres):,} cells cover {share:.1%} of the region's area."
+    if abs(share - 1) > 0.02:
+        findings.flag("coarse_cells", f"{message} A smaller 'spacing' would follow it better.")
+    else:
+        findings.notes.append(message)
+    return grid, centres
+
+
+def zones_at(xy: Array, crs: str | None, zones: ZonePolygons, findings: Findings) -> Array:
+    """The zone of each point, or ``None``. A point on a border goes to the first polygon."""
+    source = Path(zones.file).name
+    frame = _read_polygons(zones, crs, findings)
+    shapely = gis.require("shapely", f"Reading {source}")
+    attributes = [name for name in frame.columns if name != frame.geometry.name]
+    found = spellings(zones.column, attributes)
+    if len(found) != 1:
+        raise InputError(
+            f"{source} has no column '{zones.column}'. {suggest(zones.column, attributes)}"
+        )
+    xy = gis.move(xy, crs, frame.crs and frame.crs.to_wkt())
+    order = np.argsort(xy[:, 0])
+    eastings = xy[order, 0]
+    names = np.full(len(xy), None, dtype=object)
+    interior = np.zeros(len(xy), dtype=bool)
+    for row, value, shape in zip(frame.index + 1, frame[found[0]], frame.geometry, strict=True):
+        if pd.isna(value) or not (name := tidy(label(value))):
+            raise InputError(f"{source}, row {row}: '{zones.column}' is empty. Name the zone.")
+        west, _, east, _ = shape.bounds
+        near = order[eastings.searchsorted(west) : eastings.searchsorted(east, side="right")]
+        shapely.prepare(shape)
+        hit = near[shapely.intersects_xy(shape, *xy[near].T)]
+        within = hit[shapely.contains_xy(shape, *xy[hit].T)]
+        if (twice := within[interior[within] & (names[within] != name)]).size:
+            raise InputError(
+                f"{source}, row {row}: the zone '{name}' overlaps '{names[twice[0]]}', and a cell "
+                "can count in one zone only. Remove the overlap."
+            )
+        names[hit[pd.isna(names[hit])]] = name
+        names[within], interior[within] = name, True
+    return names
+
+
+def _read(
+    options: TableOptions | Polygons, findings: Findings, limit: int
+) -> tuple[Any, str | None]:
+    path = Path(options.file or "")
+    gis.require("geopandas", f"Reading {path.name}")
+    pyogrio = gis.require("pyogrio", f"Reading {path.name}")
+    parts = paths_in(Source(file=options.file))
+    for part in parts:
+        findings.register(part)
+    if options.suffix == ".shp" and (
+        absent := {".shx", ".dbf"} - {part.suffix.lower() for part in parts}
+    ):
+        raise InputError(
+            f"{path.name} lacks its {' and '.join(sorted(absent))} file. A shapefile is several "
+            "files: copy them all."
+        )
+    try:
+        names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+        chosen = names if options.layer is None else spellings(options.layer, names)
+        if len(chosen) != 1:
+            raise InputError(f"{path.name} has the layers {listed(names)}. Name one in 'layer'.")
+        count = pyogrio.read_info(path, layer=chosen[0])["features"]
+        limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
+        encoding = getattr(options, "encoding", None)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            frame = pyogrio.read_dataframe(path, layer=chosen[0], encoding=encoding)
+    except (RuntimeError, UnicodeError, LookupError) as error:
+        reason = str(error).splitlines()[0].split(";")[0].rstrip(".")
+        raise InputError(f"{path.name} cannot be read as a GIS layer: {reason}.") from None
+    own = getattr(frame, "crs", None) if hasattr(frame, "active_geometry_name") else None
+    return frame, gis.file_crs(own and own.to_wkt(), options.crs, path.name)
+
+
+def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings) -> Any:
+    source = Path(polygons.file).name
+    frame, crs = _read(polygons, findings, limits.MAX_SITES)
+    gis.require_comparable(crs, study_crs, source)
+    if hasattr(frame, "active_geometry_name"):
+        frame = frame[~frame.geometry.isna() & ~frame.geometry.is_empty]
+    if (
+        not hasattr(frame, "active_geometry_name")
+        or frame.empty
+        or not frame.geom_type.isin(["Polygon", "MultiPolygon"]).all()
+    ):
+        raise InputError(f"{source} must hold polygons, and nothing else. Check 'layer'.")
+    if crs is None and study_crs is not None:
+        findings.notes.append(f"{source} has no CRS, and was taken to be in the sites' CRS.")
+    frame = frame.set_geometry(frame.geometry.make_valid())
+    return frame.set_crs(crs or study_crs, allow_override=True)
+
+
+def _projected(shapes: Any, crs: str | None, source: str) -> Any:
+    if crs is None or shapes.crs == parse_crs(crs):
+        return shapes
+    # A long straight edge is a curve in another projection.
+    west, south, east, north = shapes.total_bounds
+    moved = shapes.segmentize(np.hypot(east - west, north - south) / 500).to_crs(crs)
+    if not np.isfinite(moved.total_bounds).all():
+        raise InputError(f"{source} cannot be brought to the sites' CRS. Check the 'crs' of both.")
+    return moved.make_valid()

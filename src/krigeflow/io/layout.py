@@ -1,0 +1,101 @@
+"""Find the table in a sheet of text: its header, and the rows and columns that hold data."""
+
+from collections.abc import Collection, Sequence
+from statistics import median_low
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from krigeflow.io.findings import Findings, rows_named
+from krigeflow.io.names import name_key, tidy
+from krigeflow.io.values import is_number
+from krigeflow.problems import InputError
+
+SAMPLE_ROWS = 200
+TEXT = pd.StringDtype("pyarrow")
+
+Row = Sequence[str]
+
+
+def names_found(row: Row, expected: Collection[str]) -> int:
+    """How many of the ``expected`` column names the row holds."""
+    return len(set(map(name_key, row)) & set(map(name_key, expected)))
+
+
+def find_header(
+    rows: Sequence[Row], declared: int | None, expected: Collection[str], source: str
+) -> int:
+    """The position of the header among a sheet's first rows."""
+    filled = [k for k, row in enumerate(rows) if any(cell.strip() for cell in row)]
+    if not filled:
+        raise InputError(f"{source} is empty.")
+    if declared is not None:
+        if declared - 1 not in filled:
+            raise InputError(f"{source}: 'header_row' is {declared}, but that row is empty.")
+        return declared - 1
+
+    numbers = {k: sum(map(is_number, rows[k])) for k in filled}
+    words = {k: sum(bool(cell.strip()) for cell in rows[k]) - numbers[k] for k in filled}
+    found = {k: names_found(rows[k], expected) for k in filled}
+    usual = median_low([count for count in numbers.values() if count] or [0])
+    first_data = next(k for k in filled if numbers[k] >= usual)
+    candidates = [k for k in filled if k < first_data or found[k] > 1] or filled[:1]
+    header = max(candidates, key=lambda k: (found[k], words[k]))
+    if header == first_data and numbers[header] and not found[header]:
+        raise InputError(
+            f"{source}, row {header + 1}: there are numbers where the column names should be. Add "
+            "a row of names, or give 'header_row' and 'delimiter'."
+        )
+    return header
+
+
+def body(
+    header: Row, cells: Sequence[pa.Array], first_row: int, source: str, findings: Findings
+) -> pd.DataFrame:
+    """The rows with data, under their numbers. ``cells`` holds the columns below the header."""
+    filled = np.array([pc.not_equal(pc.utf8_trim_whitespace(column), "") for column in cells])
+    filled = filled.reshape(len(cells), -1).astype(bool)
+    names = [tidy(name) for name in header] + [""] * (len(cells) - len(header))
+    kept = [k for k, name in enumerate(names) if name or filled[k].any()]
+    table = pd.DataFrame({k: pd.array(cells[k], dtype=TEXT) for k in kept})
+    table.columns = pd.Index([names[k] or f"column_{k + 1}" for k in kept])
+    table.index = pd.RangeIndex(first_row, first_row + len(table))
+    table = table[filled.any(axis=0)]
+
+    if first_row > 2:
+        findings.notes.append(f"{source}: the column names were taken from row {first_row - 1}.")
+    if remarks := _remarks(table, filled.sum(axis=0)[filled.any(axis=0)]):
+        findings.notes.append(f"{source}: skipped {rows_named(remarks)}, with words but no data.")
+    return table.drop(index=remarks)
+
+
+def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:
+    """A row of units under the header, comments, and lines of prose at the foot."""
+
+    def numbers_in(position: int) -> int:
+        return sum(map(is_number, table.iloc[position]))
+
+    if len(table) < 2 or table.shape[1] < 2:
+        return []
+    first = table.iloc[:, 0]
+    remarks = set(np.flatnonzero((filled == 1) & first.str.startswith("#").to_numpy(bool)))
+    units = [
+        cell for cell, below in zip(*table.iloc[:2].to_numpy(), strict=True) if is_number(below)
+    ]
+    if not numbers_in(0) and any(cell.strip() not in ("", "NA") for cell in units):
+        remarks.add(0)
+    last = len(table) - 1
+    while last > 0 and filled[last] == 1 and not numbers_in(last):
+        remarks.add(last)
+        last -= 1
+    return table.index[sorted(remarks)].tolist()
+
+
+def transpose(rows: Sequence[Row], width: int) -> list[pa.Array]:
+    """The first ``width`` columns of rows that may differ in length."""
+    return [
+        pa.array([row[k] if k < len(row) else "" for row in rows], pa.string())
+        for k in range(width)
+    ]

@@ -1,0 +1,105 @@
+"""Write predictions as a map for a GIS."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import columns, limits
+from krigeflow.arrays import Array
+from krigeflow.atomic import atomic_path
+from krigeflow.config.sources import RASTER_SUFFIXES
+from krigeflow.io import gis
+from krigeflow.io.dataset import Dataset
+from krigeflow.io.gis import PixelGrid
+from krigeflow.io.names import unused
+from krigeflow.io.writers import join_predictions
+from krigeflow.problems import InputError
+
+
+def write_map(cells: Dataset, layers: pd.DataFrame, path: str | PathLike[str]) -> None:
+    """Write ``layers``, which has a row for each cell, in the format that the suffix names.
+
+    A GeoTIFF gets a named band for each column of numbers. A GeoPackage gets a point for each
+    cell, with the cell's own columns too.
+    """
+    path = Path(path)
+    if path.suffix in RASTER_SUFFIXES:
+        _write_geotiff(cells, layers.select_dtypes("number"), path)
+    elif path.suffix == ".gpkg":
+        _write_geopackage(cells, layers, path)
+    else:
+        raise ValueError(f"a map is a .tif or a .gpkg file, and {path.name} is neither")
+
+
+def pixel_grid(cells: Dataset) -> PixelGrid:
+    """The grid on which each cell has a pixel of its own."""
+    if cells.grid is not None:
+        return cells.grid
+    xy = cells.coordinates.values(cells.table)
+    steps = [_step(axis) for axis in xy.T]
+    if None not in steps and not cells.table.duplicated(cells.coordinates.names).any():
+        step = np.array([each or max(steps) or 1.0 for each in steps])  # type: ignore[type-var]
+        width, height = np.round(np.ptp(xy, axis=0) / step) + 1
+        if width * height <= min(limits.MAX_CELLS, 1000 * len(xy)):
+            corner = np.array([xy[:, 0].min(), xy[:, 1].max()]) + step * [-0.5, 0.5]
+            return PixelGrid.north_up(
+                cells.coordinates.crs, corner, step, height=height, width=width
+            )
+    raise InputError(
+        f"The rows of {columns.source(cells.table)} do not lie one to a pixel on a regular grid, "
+        "so they cannot be a GeoTIFF. Use 'map: geopackage'."
+    )
+
+
+def _step(values: Array) -> float | None:
+    """The spacing of the lattice that the values lie on: 0 for one value, None if there is none."""
+    offsets = np.unique(values) - values.min()
+    if len(offsets) == 1:
+        return 0.0
+    gaps = np.diff(offsets)
+    step = offsets[-1] / np.round(gaps / gaps.min()).sum()
+    return step if np.abs(offsets / step - np.round(offsets / step)).max() < 0.01 else None
+
+
+def _write_geotiff(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
+    rasterio = gis.require("rasterio", f"Writing {path.name}")
+    grid = pixel_grid(cells)
+    xy = gis.move(cells.coordinates.values(cells.table), cells.coordinates.crs, grid.crs)
+    _, rows, pixel_columns = grid.locate(xy)
+    profile = {
+        "driver": "GTiff",
+        "height": grid.height,
+        "width": grid.width,
+        "count": layers.shape[1],
+        "dtype": "float32",
+        "nodata": np.nan,
+        "crs": grid.crs,
+        "transform": rasterio.Affine(*grid.affine),
+        "compress": "deflate",
+        "interleave": "band",
+        "bigtiff": "if_safer",
+    }
+    with atomic_path(path) as temporary, rasterio.open(temporary, "w", **profile) as file:
+        band = np.full((grid.height, grid.width), np.nan, dtype=np.float32)
+        for number, (name, values) in enumerate(layers.items(), 1):
+            band[rows, pixel_columns] = values.to_numpy(dtype=np.float32, na_value=np.nan)
+            file.write(band, number)
+            file.set_band_description(number, str(name))
+
+
+def _write_geopackage(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
+    geopandas = gis.require("geopandas", f"Writing {path.name}")
+    table = join_predictions(cells.table, layers)
+    # Field names ignore letter case, and the format keeps some for itself.
+    taken = ["fid", "geom", "geometry"]
+    for name in reversed(table.columns):
+        taken.append(unused(str(name), taken))
+    table.columns = pd.Index(taken[:2:-1])
+    points = geopandas.points_from_xy(*cells.coordinates.values(cells.table).T)
+    frame = geopandas.GeoDataFrame(table, geometry=points, crs=cells.coordinates.crs)
+    with atomic_path(path) as temporary, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        frame.to_file(temporary, driver="GPKG", layer=path.stem, index=False, engine="pyogrio")

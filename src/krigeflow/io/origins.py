@@ -1,0 +1,108 @@
+"""Where targets come from: a file, listed rows, a grid, a polygon, a raster or a hold-out."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import columns, limits
+from krigeflow.arrays import Array
+from krigeflow.config.sources import GridSettings, Targets
+from krigeflow.geometry import Coordinates
+from krigeflow.io import layers, preparation, rasters
+from krigeflow.io.findings import Findings
+from krigeflow.io.gis import PixelGrid
+from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
+from krigeflow.problems import InputError
+
+_SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6}
+_PIXEL_VALUE = "value"
+
+
+def target_sheet(
+    targets: Targets,
+    coordinates: Coordinates,
+    held_out: pd.DataFrame | None,
+    expected: Sequence[str],
+    findings: Findings,
+) -> tuple[Sheet, PixelGrid | None]:
+    """The targets, unchecked, and their grid if they are the centres of pixels."""
+    labels = [targets.zones] if isinstance(targets.zones, str) else []
+    if targets.held_out:
+        if held_out is None:
+            raise InputError(
+                "'held_out' needs 'sample' in the study, to say how many sites to use."
+            )
+        return Sheet(held_out.copy()), None
+    if targets.rows is not None:
+        table = _table(pd.DataFrame(targets.rows), "the listed targets")
+        return typed_sheet(table, targets, findings, expected=expected, labels=labels), None
+    if targets.grid is not None:
+        return _regular_grid(targets, targets.grid, coordinates)
+    if targets.polygon is not None and targets.spacing is not None:
+        grid, centres = layers.fill_polygon(targets.polygon, targets.spacing, coordinates, findings)
+        return _cells(
+            targets, grid, centres, f"the cells in {Path(targets.polygon.file).name}"
+        ), grid
+    if (template := targets.template) is not None:
+        grid, centres, values = rasters.pixels(template, coordinates.crs, targets.missing, findings)
+        sheet = _cells(targets, grid, centres, f"the cells of {Path(template.file).name}")
+        if targets.file is not None:
+            _add_pixel_values(sheet.table, values, targets, findings)
+        return sheet, grid
+    return read_sheet(targets, findings, expected=expected, labels=labels), None
+
+
+def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:
+    table.index = pd.RangeIndex(1, len(table) + 1)
+    table.attrs = {"source": source}
+    return table
+
+
+def _cells(targets: Targets, grid: PixelGrid, centres: Array, source: str) -> Sheet:
+    table = _table(pd.DataFrame(index=range(len(centres))), source)
+    if isinstance(targets.weight, str) and targets.weight in _SQUARE_METRES:
+        table[targets.weight] = grid.square_metres(centres) / _SQUARE_METRES[targets.weight]
+    return Sheet(table, points=centres, crs=grid.crs)
+
+
+def _add_pixel_values(
+    table: pd.DataFrame, values: Array, targets: Targets, findings: Findings
+) -> None:
+    table[_PIXEL_VALUE] = preparation.whole_if_possible(values)
+    if _PIXEL_VALUE in targets.select:
+        return
+    preparation.check_values(table, [_PIXEL_VALUE], targets.numbers, findings)
+    if targets.weight != _PIXEL_VALUE and np.isin(values, [0, 1]).all() and not values.all():
+        findings.flag(
+            "mask_not_applied",
+            f"Among {columns.source(table)}, the pixels of 0 count as well as those of 1. If the "
+            f"file is a mask, add 'select: {{{_PIXEL_VALUE}: 1}}'.",
+        )
+
+
+def _regular_grid(
+    targets: Targets, settings: GridSettings, coordinates: Coordinates
+) -> tuple[Sheet, PixelGrid | None]:
+    axes = [axis for axis in (settings.x, settings.y) if axis is not None]
+    if len(axes) != len(coordinates.names):
+        raise InputError("'grid' needs 'y' if, and only if, the study's 'coordinates' have one.")
+    counts = [math.floor(round((axis.to - axis.start) / axis.step, 7)) + 1 for axis in axes]
+    limits.require_at_most(
+        math.prod(counts), limits.MAX_CELLS, "grid points", "Use a larger 'step'."
+    )
+    # Rounding makes the fourth of 0, 0.1, ... come out as 0.3.
+    values = [
+        (axis.start + axis.step * np.arange(count)).round(9 - math.floor(math.log10(axis.step)))
+        for axis, count in zip(axes, counts, strict=True)
+    ]
+    points = np.column_stack([mesh.ravel() for mesh in np.meshgrid(*values)])
+    if len(axes) == 1:
+        return Sheet(_table(pd.DataFrame({coordinates.x: points[:, 0]}), "the grid")), None
+    step = np.array([axis.step for axis in axes])
+    corner = np.array([values[0][0], values[1][-1]]) + step * [-0.5, 0.5]
+    crs = targets.crs or coordinates.crs
+    grid = PixelGrid.north_up(crs, corner, step, height=counts[1], width=counts[0])
+    return _cells(targets, grid, points, "the grid"), grid

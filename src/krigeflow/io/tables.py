@@ -1,0 +1,169 @@
+"""Read a table from any of the supported formats."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from krigeflow import limits
+from krigeflow.arrays import Array
+from krigeflow.config.sources import LAYER_SUFFIXES, DataFile, TableOptions
+from krigeflow.io import delimited, downloads, layers
+from krigeflow.io.decoding import read_text
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.names import spellings, tidy, unused
+from krigeflow.io.values import assign_types
+from krigeflow.problems import InputError
+
+_UNSUPPORTED = (
+    ".xls",
+    ".xlsb",
+    ".ods",
+    ".numbers",
+    ".rds",
+    ".rda",
+    ".rdata",
+    ".sav",
+    ".dta",
+    ".nc",
+)
+_TOO_MANY = "Use fewer, or split the study."
+
+
+@dataclass
+class Sheet:
+    """A table as read. ``doubts`` says why a column cannot be used.
+
+    A GIS layer has its ``points`` apart from its columns. ``crs`` is that of the file's
+    coordinates, where the file or its settings give one.
+    """
+
+    table: pd.DataFrame
+    doubts: dict[str, str] = field(default_factory=dict)
+    points: Array | None = None
+    crs: str | None = None
+
+
+def read_table(file: DataFile | str | PathLike[str]) -> pd.DataFrame:
+    """A file's table, with its row numbers as the index. A column in doubt stays text."""
+    options = file if isinstance(file, DataFile) else DataFile(file=str(file))
+    sheet = read_sheet(options, Findings())
+    if sheet.points is not None:
+        for axis, name in enumerate("xy"):
+            sheet.table[unused(name, sheet.table.columns, "_point")] = sheet.points[:, axis]
+    return sheet.table
+
+
+def read_sheet(
+    options: TableOptions,
+    findings: Findings,
+    *,
+    expected: Collection[str] = (),
+    labels: Collection[str] = (),
+    limit: int = limits.MAX_CELLS,
+) -> Sheet:
+    """The typed table, in which the ``expected`` columns are spelt as they are given here."""
+    path = downloads.fetch(options.download) if options.download else Path(options.file or "")
+    findings.register(path)
+    with path.open("rb") as stream:
+        magic = stream.read(4)
+
+    points, crs, decimal = None, options.crs, "."
+    if options.download and (to_table := downloads.PINS[options.download].to_table):
+        table = _numbered(to_table(path))
+    elif options.suffix in LAYER_SUFFIXES:
+        attributes, points, crs = layers.read_points(options, findings, limit)
+        table = _numbered(attributes)
+    elif magic == b"PAR1" or options.suffix == ".parquet":
+        table = _numbered(_read_parquet(path, limit))
+    elif options.suffix in _UNSUPPORTED or magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(
+            f"{path.name} is in a format that cannot be read, or has a password. Save it as CSV "
+            "or as a plain xlsx file."
+        )
+    elif magic == b"PK\x03\x04":
+        from krigeflow.io import workbooks
+
+        table = workbooks.read_sheet(path, options, expected, findings)
+    else:
+        text = read_text(path, options.encoding, findings)
+        if (lines := text.count("\n")) > 2 * limit:
+            limits.require_at_most(lines, limit, f"rows in {path.name}", _TOO_MANY)
+        table, delimiter = delimited.split(text, options, expected, path.name, findings)
+        del text
+        # Semicolons are the habit of the countries where 1.234 is over a thousand.
+        decimal = "" if delimiter == ";" else "."
+
+    if len(table) == 0:
+        raise InputError(f"{path.name} has column names but no rows.")
+    limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
+    table.attrs = {"source": path.name}
+    sheet = typed_sheet(table, options, findings, expected=expected, labels=labels, decimal=decimal)
+    sheet.points, sheet.crs = points, crs
+    return sheet
+
+
+def typed_sheet(
+    table: pd.DataFrame,
+    options: TableOptions,
+    findings: Findings,
+    *,
+    expected: Collection[str],
+    labels: Collection[str],
+    decimal: str = ".",
+) -> Sheet:
+    """Give the columns their names and types."""
+    wanted = list(dict.fromkeys([*expected, *options.text, *options.numbers]))
+    doubts = _name_columns(table, wanted, findings)
+    table, unsettled = assign_types(table, options, findings, labels=labels, usual_decimal=decimal)
+    return Sheet(table, unsettled | doubts, crs=options.crs)
+
+
+def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) -> dict[str, str]:
+    source, doubts = table.attrs["source"], {}
+    names: list[str] = []
+    repeated = set()
+    for name in map(tidy, table.columns):
+        if name in names:
+            repeated.add(name)
+            name = unused(name, [*names, *table.columns], "_again")
+        names.append(name)
+
+    renamed: Mapping[str, str] = {}
+    for name in wanted:
+        found = spellings(name, [n for n in names if n == name or n not in (*wanted, *renamed)])
+        if found:
+            renamed = {**renamed, found[0]: name}
+        if len(found) > 1 or repeated.intersection(found):
+            doubts[name] = (
+                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename "
+                "all but one."
+            )
+    if respelt := [f"'{old}' as '{new}'" for old, new in renamed.items() if old != new]:
+        findings.notes.append(f"{source}: read {listed(respelt)}.")
+    table.columns = pd.Index([renamed.get(name, name) for name in names])
+    return doubts
+
+
+def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1))
+
+
+def _read_parquet(path: Path, limit: int) -> pd.DataFrame:
+    try:
+        with pyarrow.parquet.ParquetFile(path) as file:
+            limits.require_at_most(file.metadata.num_rows, limit, f"rows in {path.name}", _TOO_MANY)
+            table = file.read()
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{path.name} is not a Parquet file, or is damaged.") from None
+    kept = [
+        field.name
+        for field in table.schema
+        if not field.name.startswith("__index_level_")
+        and not (pa.types.is_binary(field.type) or pa.types.is_large_binary(field.type))
+    ]
+    return table.select(kept).to_pandas(ignore_metadata=True)

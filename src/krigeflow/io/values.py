@@ -1,0 +1,235 @@
+"""Decide which columns of text hold numbers, and in which country's notation.
+
+A column that cannot be settled stays text and gets a *doubt*: a message that stops a study only
+if the study uses that column.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from krigeflow import columns
+from krigeflow.arrays import Array
+from krigeflow.config.sources import TableOptions, Value
+from krigeflow.io.findings import Findings
+from krigeflow.io.names import label, label_key, tidy
+from krigeflow.problems import InputError
+
+# Among labels, words such as "None" are levels; among numbers they can only be gaps.
+_GAPS_IN_TEXT = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "\\N"]
+_GAPS_IN_NUMBERS = ["na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "."]
+_BLANK_GROUPS = " \u00a0\u202f\u2009'’"
+_CODE = r"^(0\d+|\d{16,})$"
+_DECORATED = r"^([<>≤≥~$€£] ?[-+]?\d[\d.,]*|\([\d.,]+\)|[-+]?\d[\d.,]*(-| ?[%‰€°].*| \pL{1,3}))$"
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _number_pattern(decimal: str, groups: str) -> str:
+    point = re.escape(decimal)
+    whole = rf"(\d+|[1-9]\d{{0,2}}([{groups}]\d{{3}})+)"
+    return rf"^[-+−]?({whole}({point}\d*)?|{point}\d+)([eE][-+]?\d+)?$"
+
+
+_ANY_NUMBER = re.compile(
+    "|".join(_number_pattern(mark, other + _BLANK_GROUPS) for mark, other in _OTHER_MARK.items()),
+    re.ASCII,
+)
+
+
+def is_number(text: str) -> bool:
+    """Whether the text is a number in any notation."""
+    return _ANY_NUMBER.match(text.strip()) is not None
+
+
+def numeric_codes(codes: Sequence[Value]) -> list[float]:
+    """Those of the gap codes that are numbers."""
+    return [key for key in map(label_key, codes) if isinstance(key, float)]
+
+
+def is_code(values: Array, codes: Sequence[Value]) -> Array:
+    """Where the numbers are gap codes, compared in the precision in which they are stored."""
+    numbers = np.array(numeric_codes(codes))
+    with np.errstate(over="ignore"):
+        return np.isin(
+            values, numbers.astype(values.dtype) if values.dtype.kind == "f" else numbers
+        )
+
+
+@dataclass(frozen=True)
+class _Text:
+    """A column of text. ``fits[mark]`` says where it is a number with that decimal mark."""
+
+    strings: pa.Array
+    filled: Array
+    fits: dict[str, Array]
+
+    def proves(self, mark: str) -> bool:
+        """Whether this is a column of numbers, of which one can be read with ``mark`` only."""
+        return self.mostly_numbers and bool((self.fits[mark] & ~self.fits[_OTHER_MARK[mark]]).any())
+
+    @property
+    def mostly_numbers(self) -> bool:
+        return 2 * (self.fits["."] | self.fits[","]).sum() >= self.filled.sum()
+
+
+def assign_types(
+    table: pd.DataFrame,
+    options: TableOptions,
+    findings: Findings,
+    *,
+    labels: Collection[str] = (),
+    usual_decimal: str | None = ".",
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The table with numbers as numbers and gaps as NaN, and the doubts about its columns.
+
+    Columns in ``labels`` become numbers only if they are plain integers. ``usual_decimal`` settles
+    "1.234" where nothing in the file does.
+    """
+    texts = {
+        name: _scan(column, options, keep_na=name in options.text)
+        for name, column in table.items()
+        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column)
+    }
+    measured = [text for name, text in texts.items() if name not in (*options.text, *labels)]
+    proven = [mark for mark in ".," if any(text.proves(mark) for text in measured)]
+    file_mark = options.decimal or _OTHER_MARK.get(options.thousands or "")
+    if file_mark is None and len(proven) == 1:
+        file_mark = proven[0]
+
+    typed, doubts = table.copy(), {}
+    for name in table.columns:
+        if name not in texts:
+            typed[name] = _without_codes(table[name], options.missing)
+            if name in options.text:
+                typed[name] = typed[name].map(label, na_action="ignore").astype(object)
+            continue
+        text = texts[name]
+        typed[name] = text.strings.to_pandas().set_axis(table.index)
+        declared = name in options.text or isinstance(table[name].dtype, pd.CategoricalDtype)
+        if declared or (name in labels and not _all_match(text, r"^-?\d+([.,]0)?$")):
+            continue
+        try:
+            if _holds_numbers(typed, name, text, options):
+                mark = _decimal_mark(typed, name, text, file_mark, usual_decimal, options)
+                numbers = _parse(typed, name, text, mark, findings)
+                typed[name] = _without_codes(numbers, options.missing)
+        except InputError as error:
+            doubts[name] = str(error)
+    return typed, doubts
+
+
+def _matches(strings: pa.Array, pattern: str) -> Array:
+    return np.asarray(pc.match_substring_regex(strings, pattern).fill_null(False))
+
+
+def _all_match(text: _Text, pattern: str) -> bool:
+    return bool(_matches(text.strings, pattern)[text.filled].all())
+
+
+def _scan(column: pd.Series, options: TableOptions, *, keep_na: bool) -> _Text:
+    if not isinstance(column.dtype, pd.StringDtype):
+        column = column.astype(object).map(label, na_action="ignore").astype(object)
+    strings = pa.chunked_array(pa.array(column, pa.large_string(), from_pandas=True))
+    strings = pc.utf8_trim_whitespace(strings.combine_chunks())
+    if not pc.all(pc.string_is_ascii(strings), min_count=0).as_py():
+        distinct = strings.dictionary_encode()
+        spelt = [tidy(value) for value in distinct.dictionary.to_pylist()]
+        strings = pa.array(spelt, pa.large_string()).take(distinct.indices)
+    if pc.any(pc.starts_with(strings, '="')).as_py():
+        # The way to make a spreadsheet keep leading zeros.
+        strings = pc.replace_substring_regex(strings, r'^="([^"]*)"$', r"\1")
+    codes = [label(code).strip() for code in options.missing]
+    gaps = pa.array([*([""] if keep_na else _GAPS_IN_TEXT), *codes], pa.large_string())
+    strings = pc.if_else(pc.is_in(strings, gaps), None, strings)
+    fits = {
+        mark: _matches(strings, _number_pattern(mark, other + _BLANK_GROUPS))
+        for mark, other in _OTHER_MARK.items()
+    }
+    filled = np.array(strings.is_valid())
+    if (words := filled & ~fits["."] & ~fits[","]).any() and (filled & ~words).any():
+        gap_words = pa.array(_GAPS_IN_NUMBERS + [code.lower() for code in codes])
+        filled[words] = ~np.asarray(pc.is_in(pc.utf8_lower(strings.filter(words)), gap_words))
+    return _Text(strings, filled, fits)
+
+
+def _holds_numbers(table: pd.DataFrame, name: str, text: _Text, options: TableOptions) -> bool:
+    if name in options.numbers:
+        return True
+    if text.mostly_numbers:
+        return not (_all_match(text, r"^\w+$") and _matches(text.strings, _CODE).any())
+    decorated = _matches(text.strings, _DECORATED)
+    if 2 * (decorated | text.fits["."] | text.fits[","]).sum() > text.filled.sum():
+        reason = (
+            "a number must stand alone. Remove the unit or sign, or list the column under 'text' "
+            "if it holds labels."
+        )
+        columns.reject(table, name, decorated, reason)
+    return False
+
+
+def _decimal_mark(
+    table: pd.DataFrame,
+    name: str,
+    text: _Text,
+    file_mark: str | None,
+    usual: str | None,
+    options: TableOptions,
+) -> str:
+    if file_mark is not None and (options.decimal or options.thousands in _OTHER_MARK):
+        return file_mark
+    if own := [mark for mark in ".," if text.proves(mark)]:
+        return max(own, key=lambda mark: text.fits[mark].sum())
+    if file_mark is not None:
+        return file_mark
+    ambiguous = text.fits["."] & _matches(text.strings, "," if usual == "." else "[.,]")
+    reason = (
+        "that mark may start the decimals or group the thousands. Say which mark is the decimal "
+        "one, with 'decimal: \".\"' or 'decimal: \",\"'."
+    )
+    columns.reject(table, name, ambiguous, reason)
+    return "."
+
+
+def _parse(table: pd.DataFrame, name: str, text: _Text, mark: str, findings: Findings) -> pd.Series:
+    other, fits = _OTHER_MARK[mark], text.fits[mark]
+    reason = (
+        "the column holds numbers. Correct it; or list it under 'missing' if it marks a gap; or "
+        "list the column under 'text' if it holds labels."
+    )
+    columns.reject(table, name, text.filled & ~fits & ~text.fits[other], reason)
+    reason = (
+        f"the decimal mark here is '{mark}'. Use one mark throughout, and name it in 'decimal'."
+    )
+    columns.reject(table, name, text.filled & ~fits, reason)
+
+    strings = pc.if_else(fits, text.strings, None)
+    if _matches(strings, f"[{other}−{_BLANK_GROUPS}]").any():
+        if not text.proves(mark) and (grouped := _matches(strings, f"[{other}]")).any():
+            findings.notes.append(
+                f"{columns.source(table)}: in '{name}', the '{other}' of "
+                f"{table[name][grouped].iloc[0]} was read as a thousands mark."
+            )
+        strings = pc.replace_substring_regex(strings, f"[{other}{_BLANK_GROUPS}]", "")
+        strings = pc.replace_substring(strings, "−", "-")
+    if mark == ",":
+        strings = pc.replace_substring(strings, ",", ".")
+    values = strings.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    whole = (np.abs(values) < 2**53).all() and not _matches(strings, "[.eE]").any()
+    return pd.Series(values.astype(np.int64) if whole else values, index=table.index)
+
+
+def _without_codes(column: pd.Series, codes: Sequence[Value]) -> pd.Series:
+    if pd.api.types.is_integer_dtype(column) and column.notna().all():
+        values = column.to_numpy(np.int64)
+    else:
+        single = str(column.dtype).lower() == "float32"
+        values = column.to_numpy(np.float32 if single else float, na_value=np.nan)
+    coded = is_code(values, codes)
+    if coded.any() or values.dtype.kind == "f":
+        values = np.where(coded, np.nan, values.astype(float))
+    return pd.Series(values, index=column.index)

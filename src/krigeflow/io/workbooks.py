@@ -1,0 +1,94 @@
+"""Read a worksheet of an xlsx file as a table of text."""
+
+import datetime
+import re
+import warnings
+import zipfile
+import zlib
+from collections.abc import Collection
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+
+from krigeflow.config.sources import TableOptions
+from krigeflow.io import layout
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.names import label, spellings
+from krigeflow.problems import InputError
+
+
+def read_sheet(
+    path: Path, options: TableOptions, expected: Collection[str], findings: Findings
+) -> pd.DataFrame:
+    """The sheet that ``options`` names, or else the only one that can be meant."""
+    # openpyxl warns of each feature that it would lose on saving, and nothing is saved here.
+    with path.open("rb") as stream, warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            rows = _rows(_choose(book.worksheets, options, expected, path.name, findings), options)
+        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError):
+            raise InputError(
+                f"{path.name} is not an xlsx workbook, or is damaged. Save it again as xlsx or "
+                "CSV; if it is a zip archive, unpack it."
+            ) from None
+    sample = rows[: layout.SAMPLE_ROWS + (options.header_row or 0)]
+    header = layout.find_header(sample, options.header_row, expected, path.name)
+    cells = layout.transpose(rows[header + 1 :], max(map(len, rows[header:])))
+    return layout.body(rows[header], cells, header + 2, path.name, findings)
+
+
+def _choose(
+    sheets: list[Any],
+    options: TableOptions,
+    expected: Collection[str],
+    source: str,
+    findings: Findings,
+) -> Any:
+    by_title = {sheet.title: sheet for sheet in sheets}
+    if options.sheet is not None:
+        if named := spellings(str(options.sheet), by_title):
+            return by_title[named[0]]
+        if isinstance(options.sheet, int) and 1 <= options.sheet <= len(sheets):
+            return sheets[options.sheet - 1]
+        raise InputError(f"{source} has no sheet '{options.sheet}'. There are: {listed(by_title)}.")
+
+    found = {}
+    for title, sheet in by_title.items():
+        rows = _rows(sheet, options, layout.SAMPLE_ROWS)
+        if any(map(any, rows)):
+            found[title] = max(layout.names_found(row, expected) for row in rows)
+    if len(found) < 2:
+        return by_title[next(iter(found or by_title))]
+    # Sheets of plots and of cells share most names, so only a sheet with none is ruled out.
+    possible = [title for title, count in found.items() if count > 1]
+    if len(possible) != 1:
+        raise InputError(f"{source} has several sheets: {listed(found)}. Choose one with 'sheet'.")
+    findings.notes.append(f"{source}: read the sheet '{possible[0]}', which has the columns.")
+    return by_title[possible[0]]
+
+
+def _rows(sheet: Any, options: TableOptions, most: int | None = None) -> list[list[str]]:
+    # Some programs record a wrong size, which would cut the sheet short.
+    sheet.reset_dimensions()
+    mark = options.decimal or "."
+    return [[_text(cell, mark) for cell in row] for row in islice(sheet.iter_rows(), most)]
+
+
+def _text(cell: Any, decimal: str) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return str(value)
+    text = label(value)
+    if text.isdigit() and re.fullmatch("00+", cell.number_format or ""):
+        return text.zfill(len(cell.number_format))
+    if re.search(r"\.\d{3}$", text):
+        # A fourth decimal keeps a stored number from being taken for a group of thousands.
+        text += "0"
+    return text.replace(".", decimal)
