@@ -32,8 +32,8 @@ dependencies:
   - rdata >=0.11
   - scipy >=1.14
   - shapely >=2.0
-  - snakemake-executor-plugin-slurm >=2.0
-  - snakemake-minimal >=9.10
+  - snakemake-executor-plugin-slurm >=2.8
+  - snakemake-minimal >=9.27,<10
   - statsmodels >=0.14.4
   - threadpoolctl >=3.5
   - xarray >=2024.10

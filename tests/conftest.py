@@ -8,6 +8,8 @@ import yaml
 
 # Tests run in parallel, and BLAS threads that share a core slow each other many times over.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Snakemake's Slurm plugin calls scontrol at every start. No test may reach a real cluster.
+os.environ["SLURM_CONF"] = os.devnull
 
 ROOT = Path(__file__).resolve().parent.parent
 

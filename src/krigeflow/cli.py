@@ -5,8 +5,10 @@ import os
 import shlex
 import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
+from typing import NoReturn
 
 import krigeflow
 from krigeflow.problems import InputError
@@ -58,30 +60,70 @@ def check(config: Path) -> None:
     print(f"No problems found. Ready to run: {names or 'nothing'}.")
 
 
-def run(config: Path, arguments: Sequence[str]) -> None:
+def run(config: Path, arguments: Sequence[str]) -> NoReturn:
     """Run the studies in a config, and write results/ beside it."""
+    from krigeflow.config.reading import read_yaml
+
+    # Snakemake reads the file before the workflow does, and explains its faults less well.
+    read_yaml(config)
     root = workflow_root()
+    profiles = root / "workflow" / "profiles"
     command = [
         *(sys.executable, "-m", "snakemake"),
         *("--configfile", str(config.absolute())),
-        *("--directory", str(config.parent.absolute())),
+        *("--directory", str(config.absolute().parent)),
+        *("--workflow-profile", str(profiles / "default" / "config.yaml")),
         *("--snakefile", str(root / "Snakefile")),
-        *arguments,
+        *_with_bundled_profiles(arguments, profiles),
     ]
     os.execv(sys.executable, command)
 
 
-def main(argv: Sequence[str] | None = None) -> None:
-    """Run the command line."""
-    parser = argparse.ArgumentParser(prog="krigeflow")
+def _with_bundled_profiles(arguments: Sequence[str], profiles: Path) -> Iterator[str]:
+    """``--profile slurm`` means the bundled profile, unless the user has one of that name."""
+    for before, argument in pairwise(["", *arguments]):
+        if before == "--profile" and (profiles / argument).is_dir():
+            from snakemake.cli import get_profile_dir
+
+            yield argument if get_profile_dir(argument) else str(profiles / argument)
+        else:
+            yield argument
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="krigeflow",
+        description="Regional totals, likelihood kriging and causal spatial models.",
+        epilog=f"Every key of a config is described in {workflow_root() / 'config' / 'README.md'}",
+    )
     parser.add_argument("--version", action="version", version=f"krigeflow {krigeflow.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("init", help=init.__doc__).add_argument("folder", type=Path)
-    commands.add_parser("check", help=check.__doc__).add_argument("config", type=Path)
-    runner = commands.add_parser("run", help=run.__doc__)
-    runner.add_argument("config", type=Path)
-    runner.add_argument("arguments", nargs=argparse.REMAINDER)
-    given = parser.parse_args(argv)
+    starter, checker, runner = (
+        commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
+        for command in (init, check, run)
+    )
+    starter.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
+    for command in (checker, runner):
+        command.add_argument("config", metavar="CONFIG", type=_config_file, help="a YAML file")
+    runner.add_argument(
+        "arguments",
+        metavar="...",
+        nargs=argparse.REMAINDER,
+        help="targets (totals, kriging, causal, simulation, figures) and options of Snakemake, "
+        "such as --dry-run, --cores 1 or --profile slurm",
+    )
+    return parser
+
+
+def _config_file(text: str) -> Path:
+    """A folder stands for the config that ``init`` writes in it."""
+    path = Path(text)
+    return path / "config.yaml" if path.is_dir() else path
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the command line."""
+    given = _parser().parse_args(argv)
     try:
         if given.command == "init":
             init(given.folder)

@@ -14,11 +14,13 @@ from krigeflow.config import sources
 from krigeflow.config.checking import check_data, unavailable
 from krigeflow.config.loading import refuse, review_content, review_files
 from krigeflow.config.schema import KINDS, STUDY_NAME
+from krigeflow.locks import take_over_from_killed_run
 from krigeflow.problems import InputError
 from krigeflow.report.closing import closing_summary, failure_summary
 
 WORKFLOW_ROOT = Path(str(workflow.current_basedir)).parent.parent
 ENVIRONMENT = "../../envs/environment.yaml"
+SCRATCH = TemporaryDirectory(prefix="krigeflow-")
 
 
 wildcard_constraints:
@@ -126,7 +128,6 @@ def fill(text, wildcards):
 PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
-CAPTIONS = TemporaryDirectory(prefix="krigeflow-captions-")
 GROUPS = ("tables", "figures", "files")
 
 
@@ -135,7 +136,7 @@ def captioned(path, category, title, caption):
     text = re.sub(r"([\\*`|_])", r"\\\1", caption)
     names = re.findall(r"{(\w+)}", path)
     text = fill(text, {name: f"{{{{ snakemake.wildcards.{name} }}}}" for name in names})
-    template = Path(CAPTIONS.name, f"{len(os.listdir(CAPTIONS.name))}.rst")
+    template = Path(SCRATCH.name, f"{len(os.listdir(SCRATCH.name))}.rst")
     template.write_text(f"{text}\n", encoding="utf-8")
     return report(
         path,
@@ -284,4 +285,16 @@ def say_last_words(folder):
 
 
 if workflow.is_main_process and workflow.modifier.is_main_snakefile():
+    take_over_from_killed_run(Path(".snakemake"))
     atexit.register(say_last_words, Path.cwd())
+
+
+def interpreter_without_spaces():
+    """Snakemake starts scripts with the interpreter's path unquoted, so reach it by a link."""
+    link = Path(SCRATCH.name, "environment")
+    link.symlink_to(sys.prefix)
+    return str(link / Path(sys.executable).relative_to(sys.prefix))
+
+
+if " " in sys.prefix and sys.executable.startswith(sys.prefix):
+    sys.executable = interpreter_without_spaces()
