@@ -1,0 +1,24 @@
+"""Causal multivariate spatial models (Cressie and Zammit-Mangion)."""
+
+from krigeflow.causal.comparison import compare
+from krigeflow.causal.fit import CausalFit
+from krigeflow.causal.graph import Variable
+from krigeflow.causal.interactions import Bisquare, Custom, Pointwise, ShiftedBisquare
+from krigeflow.causal.mesh import Mesh
+from krigeflow.causal.model import CausalModel
+from krigeflow.causal.priors import InverseGamma, LogNormal, Normal
+
+__all__ = [
+    "Bisquare",
+    "CausalFit",
+    "CausalModel",
+    "Custom",
+    "InverseGamma",
+    "LogNormal",
+    "Mesh",
+    "Normal",
+    "Pointwise",
+    "ShiftedBisquare",
+    "Variable",
+    "compare",
+]

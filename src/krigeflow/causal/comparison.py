@@ -1,0 +1,39 @@
+"""Compare fits of the same measurements."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow.causal.fit import CausalFit
+from krigeflow.problems import InputError, flag_codes
+
+
+def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
+    """A row for each named fit: its AIC or DIC, and its leave-one-site-out scores.
+
+    ``log_score`` is minus the mean log density of a measurement. Like the criteria and each
+    variable's ``rmse``, ``mae`` and ``crps``, it is better when lower.
+    """
+    data = {
+        (fit.estimates.inference, np.sort(fit.likelihood.values).tobytes()) for fit in fits.values()
+    }
+    if len(data) > 1:
+        raise InputError("Only fits of the same measurements by the same inference compare.")
+    rows = []
+    for name, fit in fits.items():
+        left_out = fit.cross_validate().dropna()
+        row = {"model": name, **fit.estimates.criteria()}
+        row["log_score"] = -left_out["log_density"].mean()
+        for variable, part in left_out.groupby("variable", sort=False):
+            error = (part["observed"] - part["mean"]).to_numpy()
+            z = error / part["se"].to_numpy()
+            density = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
+            crps = part["se"] * (z * special.erf(z / np.sqrt(2)) + 2 * density - np.pi**-0.5)
+            row[f"rmse_{variable}"] = np.sqrt(np.mean(error**2))
+            row[f"mae_{variable}"] = np.mean(np.abs(error))
+            row[f"crps_{variable}"] = crps.mean()
+            row[f"coverage_{variable}"] = np.mean(np.abs(z) < special.ndtri(0.975))
+        rows.append(row | {"flags": flag_codes(fit.flags)})
+    return pd.DataFrame(rows)

@@ -1,0 +1,78 @@
+"""What the two kinds of inference have in common."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.arrays import Array
+from krigeflow.causal.likelihood import Likelihood
+from krigeflow.causal.parameters import Parameter
+from krigeflow.problems import Flag
+
+
+class Estimates(ABC):
+    """The outcome of inference on a likelihood. ``centre`` is a working vector to stand for it."""
+
+    inference: ClassVar[str]
+    likelihood: Likelihood
+    centre: Array
+
+    @abstractmethod
+    def table(self, level: float) -> pd.DataFrame:
+        """A row for each of :func:`reported`."""
+
+    @abstractmethod
+    def criteria(self) -> dict[str, float]:
+        """The numbers by which models are compared."""
+
+    @abstractmethod
+    def flags(self) -> list[Flag]:
+        """Reasons to doubt the estimates."""
+
+    @abstractmethod
+    def mixture(self, count: int) -> Array:
+        """At most ``count`` working vectors over which predictions are averaged."""
+
+    @abstractmethod
+    def plausible(self, count: int, rng: np.random.Generator) -> Array:
+        """At most ``count`` working vectors that show the parameters' uncertainty."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The estimates as JSON values."""
+
+
+def coefficients(likelihood: Likelihood) -> list[Parameter]:
+    """The coefficients of the means, in the order of the design matrix."""
+    pairs = zip(likelihood.model.names, likelihood.designs, strict=True)
+    return [Parameter(f"mean:{term}", name) for name, design in pairs for term in design.names]
+
+
+def reported(likelihood: Likelihood, values: Array, betas: Array) -> tuple[list[Parameter], Array]:
+    """The parameters that a table shows, and their columns, from rows of ``space.values``.
+
+    The talk's κ is added as ``inverse_range``.
+    """
+    parameters, columns = [], []
+    for parameter, column in zip(likelihood.space.all, values.T, strict=True):
+        parameters.append(parameter)
+        columns.append(column)
+        if parameter.name == "range" and parameter.edge is None:
+            parameters.append(replace(parameter, name="inverse_range"))
+            columns.append(1 / column)
+    return parameters + coefficients(likelihood), np.column_stack([*columns, betas])
+
+
+def labelled(parameters: list[Parameter], **columns: Array) -> pd.DataFrame:
+    """A table of parameters, with what each belongs to."""
+    return pd.DataFrame(
+        {
+            "parameter": [p.name for p in parameters],
+            "variable": [p.variable for p in parameters],
+            "other": [p.other for p in parameters],
+            **columns,
+        }
+    )

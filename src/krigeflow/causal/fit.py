@@ -1,0 +1,246 @@
+"""A fitted causal model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow import limits
+from krigeflow.arrays import Array
+from krigeflow.causal import cokriging
+from krigeflow.causal.interactions import SHIFTS, Diffuse
+from krigeflow.causal.likelihood import Likelihood
+from krigeflow.causal.maximum import Maximum
+from krigeflow.causal.posterior import Posterior
+from krigeflow.fitted import Fit, table_to_dict
+from krigeflow.problems import Flag, InputError, flag_codes
+
+_VALIDATION_DRAWS, _CURVE_DRAWS = 400, 2000
+_COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5
+
+
+class CausalFit(Fit):
+    """The result of ``CausalModel.fit`` or ``CausalModel.sample``."""
+
+    kind = "causal"
+
+    def __init__(
+        self, estimates: Maximum | Posterior, resolution: dict[str, float] | None = None
+    ) -> None:
+        self.estimates, self.likelihood = estimates, estimates.likelihood
+        self.model, self.sites = self.likelihood.model, self.likelihood.sites
+        if resolution is None:
+            resolution = _effect_of_mesh(self.likelihood, estimates.centre)
+        self._resolution = resolution
+        self.flags = (*estimates.flags(), *_mesh_flags(resolution))
+
+    def describe(self) -> str:
+        model, nodes = self.model, self.likelihood.network.nodes
+        edges = [f"{a} -> {b} ({c.name.replace('_', ' ')})" for (a, b), c in model.edges.items()]
+        graph = ", ".join(edges) or f"{', '.join(model.names)} (independent)"
+        method = "maximum likelihood"
+        if isinstance(self.estimates, Posterior):
+            chains = self.estimates.chains
+            method = f"MCMC, {len(chains)} chains of {len(chains[0].deviance):,} draws"
+        mesh = f", on a mesh of {len(nodes):,} nodes" if nodes else ""
+        return (
+            f"Causal model {graph}, by {method}.\n"
+            f"{len(self.likelihood.values):,} measurements at {len(self.sites):,} sites{mesh}."
+        )
+
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The estimates (posterior medians after MCMC), then the criteria of the fit.
+
+        ``variable`` says whose parameter it is. ``other`` is the cause on an edge, or the
+        second variable of a correlation.
+        """
+        _check_level(level)
+        table, criteria = self.estimates.table(level), self.estimates.criteria()
+        names = [name for name in ("log_likelihood", "aic", "dic") if name in criteria]
+        rows = {
+            "parameter": names,
+            "variable": "",
+            "other": "",
+            "estimate": [criteria[name] for name in names],
+            "se": criteria.get("dic_se", np.nan),
+        }
+        table = pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
+        return table.assign(flags=flag_codes(self.flags))
+
+    def resolution(self) -> pd.DataFrame:
+        """What halving the mesh's spacing changes at the estimates; no row without a mesh.
+
+        ``prediction_change`` is the largest move of a field at a site, in standard errors.
+        """
+        names = ["spacing", "nodes", "finer_nodes", "log_likelihood_change", "prediction_change"]
+        table = pd.DataFrame([self._resolution] if self._resolution else [], columns=names)
+        return table.assign(flags=flag_codes(self.flags))
+
+    def predict(
+        self, targets: pd.DataFrame, *, level: float = 0.95, draws: int = 200
+    ) -> pd.DataFrame:
+        """Cokrige each variable in turn at the rows of ``targets``, whose index is kept.
+
+        ``se`` and the interval are those of the field, and ``se_measurement`` adds the error of
+        a new measurement. After MCMC they are averaged over ``draws`` of the parameters.
+        """
+        _check_level(level)
+        if draws < 1 or targets.empty:
+            raise InputError("Predicting needs at least one target and one draw.")
+        limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
+        likelihood, names = self.likelihood, self.model.names
+        places, nodes = likelihood.region.locate(targets), likelihood.network.nodes
+        designs = [design.at(targets) for design in likelihood.designs]
+        mixture = self.estimates.mixture(draws)
+        mean, variance, noise = cokriging.cokrige(likelihood, mixture, places, designs)
+        half = special.ndtri(0.5 + level / 2) * np.sqrt(variance)
+        codes = flag_codes(self.flags)
+        inside = nodes.covers(places) if nodes else np.ones(len(places), dtype=bool)
+        table = {
+            "variable": np.repeat(names, len(targets)),
+            "mean": mean.ravel(),
+            "se": np.sqrt(variance).ravel(),
+            "lower": (mean - half).ravel(),
+            "upper": (mean + half).ravel(),
+            "se_measurement": np.sqrt(variance + noise[:, None]).ravel(),
+            "flags": np.tile(
+                np.where(inside, codes, f"{codes};outside_mesh".lstrip(";")), len(names)
+            ),
+        }
+        return pd.DataFrame(table, index=np.tile(targets.index, len(names)))
+
+    @cached_property
+    def _left_out(self) -> pd.DataFrame:
+        mixture = self.estimates.mixture(_VALIDATION_DRAWS)
+        return cokriging.leave_one_site_out(self.likelihood, mixture)
+
+    def cross_validate(self) -> pd.DataFrame:
+        """Each measurement, predicted from the other sites. An ML fit keeps its covariance."""
+        return self._left_out.assign(flags=flag_codes(self.flags))
+
+    def covariance(self, places: pd.DataFrame) -> Array:
+        """The fitted covariance of the fields, by variable and then by row of ``places``."""
+        size = len(places) * len(self.model.names)
+        limits.require_memory(32 * size**2, f"A covariance of {size:,} rows", "Use fewer places.")
+        located = self.likelihood.region.locate(places)
+        state = self.likelihood.space.state(self.estimates.centre)
+        return self.likelihood.network.between(state, located, located)
+
+    def interaction(
+        self,
+        *,
+        rng: np.random.Generator,
+        origin: Sequence[float] | None = None,
+        toward: Sequence[float] | None = None,
+    ) -> pd.DataFrame:
+        """The quartiles of b(s, s + he) against h, for each edge that is not pointwise.
+
+        s is the ``origin`` (by default the centre of the sites), and e points ``toward`` a place
+        (by default along the shift). ``source`` is ``prior`` and ``posterior`` after MCMC, and
+        else ``estimate``, from the normal approximation.
+        """
+        likelihood, space, names = self.likelihood, self.likelihood.space, self.model.names
+        s = (
+            likelihood.region.sites.plane.mean(axis=0)
+            if origin is None
+            else self.lag_position(origin)
+        )
+        values = [space.values(x) for x in self.estimates.plausible(_CURVE_DRAWS, rng)]
+        tables = []
+        for edge, function in likelihood.network.edges.items():
+            if not isinstance(function, Diffuse):
+                continue
+            centre = space.edge_values(space.values(self.estimates.centre), edge)
+            shift = np.array([centre.get(name, 0.0) for name in SHIFTS[: len(s)]])
+            if toward is not None:
+                direction = self.lag_position(toward) - s
+            else:
+                direction = shift if len(s) > 1 and shift.any() else np.eye(len(s))[0]
+            if not direction.any():
+                raise InputError("The transect starts and ends at one place.")
+            reach = np.linalg.norm(shift) + 1.5 * centre.get("radius", likelihood.region.size / 3)
+            h = np.linspace(-reach, reach, 201)
+            v = s + np.outer(h, direction / np.linalg.norm(direction))
+            draws = [space.edge_values(row, edge) for row in values]
+            sources = {"estimate": draws}
+            if isinstance(self.estimates, Posterior):
+                sources = {"prior": space.draw_edge(edge, _CURVE_DRAWS, rng), "posterior": draws}
+            for source, rows in sources.items():
+                curves = [row["amplitude"] * function.shape(s[None], v, row)[0] for row in rows]
+                quartiles = np.quantile(curves or [h * np.nan], [0.5, 0.25, 0.75], axis=0)
+                table = {
+                    "cause": names[edge[0]],
+                    "effect": names[edge[1]],
+                    "source": source,
+                    "lag": h,
+                }
+                table |= zip(["median", "lower_quartile", "upper_quartile"], quartiles, strict=True)
+                tables.append(pd.DataFrame(table))
+        if not tables:
+            raise InputError("The model has no interaction that spreads over space.")
+        return pd.concat(tables, ignore_index=True).assign(flags=flag_codes(self.flags))
+
+    def lag_position(self, place: Sequence[float]) -> Array:
+        """Where a place, given by its coordinates, lies in the plane of the lags."""
+        table = pd.DataFrame([list(place)], columns=self.model.coordinates.names)
+        return self.likelihood.region.locate(table).plane[0]
+
+    def to_dict(self) -> dict[str, Any]:
+        model = self.model
+        used = dict.fromkeys([*model.coordinates.names, *model.names, *model.covariates])
+        return {
+            "model": model.to_dict(),
+            "sites": table_to_dict(self.sites[list(used)]),
+            "rows": [row if isinstance(row, int) else str(row) for row in self.sites.index],
+            "inference": self.estimates.inference,
+            "estimates": self.estimates.to_dict(),
+            "resolution": self._resolution,
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        from krigeflow.causal.model import CausalModel
+
+        sites = pd.DataFrame(stored["sites"], index=stored["rows"])
+        inference = stored["inference"]
+        likelihood = CausalModel.from_dict(stored["model"]).likelihood(sites, inference=inference)
+        kind = Posterior if inference == "mcmc" else Maximum
+        return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"])
+
+
+def _check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise InputError(f"'level' must lie between 0 and 1, such as 0.95, and not {level}.")
+
+
+def _effect_of_mesh(likelihood: Likelihood, working: Array) -> dict[str, float]:
+    if (nodes := likelihood.network.nodes) is None:
+        return {}
+    finer, sites = likelihood.refined(), likelihood.region.sites
+    # The same rows serve both meshes, so any values of the means' terms will do.
+    designs = [np.tile(d.matrix.mean(axis=0), (len(sites), 1)) for d in likelihood.designs]
+    mean, variance, noise = cokriging.cokrige(likelihood, working[None], sites, designs)
+    moved = cokriging.cokrige(finer, working[None], sites, designs)[0] - mean
+    floor = 1e-6 * np.mean(variance + noise[:, None] + mean.var(axis=1)[:, None], axis=1)
+    change = finer.at(working).log_likelihood - likelihood.at(working).log_likelihood
+    return {
+        "spacing": nodes.spacing,
+        "nodes": len(nodes),
+        "finer_nodes": len(finer.network.nodes or ()),
+        "log_likelihood_change": change,
+        "prediction_change": float(np.max(np.abs(moved) / np.sqrt(variance + floor[:, None]))),
+    }
+
+
+def _mesh_flags(resolution: dict[str, float]) -> list[Flag]:
+    change, moved = (resolution.get(k, 0) for k in ("log_likelihood_change", "prediction_change"))
+    if abs(change) <= _COARSE_LOG_LIKELIHOOD and moved <= _COARSE_PREDICTION:
+        return []
+    message = (
+        f"Halving the mesh's spacing of {resolution['spacing']:.3g} changes the log-likelihood by "
+        f"{change:+.2f} and a prediction by {moved:.2f} standard errors. Narrow 'spacing'."
+    )
+    return [Flag("coarse_mesh", message)]

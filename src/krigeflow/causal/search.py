@@ -1,0 +1,210 @@
+"""Find the maxima of the likelihood or of the posterior, by scoring from several starts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy import optimize
+
+from krigeflow.arrays import Array
+from krigeflow.causal.covariance import Edge
+from krigeflow.causal.interactions import SHIFTS, Custom
+from krigeflow.causal.likelihood import Conditioned, Likelihood
+from krigeflow.progress import Progress
+from krigeflow.solvers.base import SingularCovarianceError
+
+_TOLERANCE, _ROUGH = 1e-5, 1e-2
+_MAX_ITERATIONS = 150
+_STARTS = 3
+_CONTENDING = 3.0
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A local maximum, with the curvature in the parameters that were searched."""
+
+    working: Array
+    height: float
+    curvature: Array
+    converged: bool
+
+
+class Search:
+    """Climbs the likelihood, or with ``posterior`` the posterior density."""
+
+    def __init__(self, likelihood: Likelihood, *, posterior: bool = False) -> None:
+        self._likelihood, self._space, self._posterior = likelihood, likelihood.space, posterior
+        self._progress = Progress("Causal model")
+
+    def _evaluate(self, working: Array) -> tuple[float, Conditioned | None]:
+        found = self._likelihood.attempt(working)
+        if found is None:
+            return -np.inf, None
+        if self._posterior:
+            return found.log_marginal + self._space.log_prior(working), found
+        return found.log_likelihood, found
+
+    def _slopes(self, working: Array, found: Conditioned, indices: Array) -> tuple[Array, Array]:
+        """The gradient, and the average of the observed and the expected information."""
+        a, precision = found.weights, found.projected if self._posterior else found.precision
+        gradient, moved = np.empty(len(indices)), np.empty((len(indices), len(a)))
+        for k, change in enumerate(self._likelihood.changes(working, found.covariance, indices)):
+            moved[k] = change @ a
+            gradient[k] = 0.5 * (a @ moved[k] - np.vdot(precision, change))
+        curvature = 0.5 * moved @ found.projected @ moved.T
+        if self._posterior:
+            step, centre = 1e-3, self._space.log_prior(working)
+            for k, move in enumerate(step * np.eye(len(working))[indices]):
+                up, down = (self._space.log_prior(working + sign * move) for sign in (1, -1))
+                gradient[k] += (up - down) / (2 * step)
+                curvature[k, k] += max((2 * centre - up - down) / step**2, 0.1)
+        return gradient, curvature
+
+    def climb(self, start: Array, searched: Array, tolerance: float) -> Peak:
+        """Trust-region scoring in the ``searched`` parameters, until a step promises no gain."""
+        indices = np.flatnonzero(searched)
+        lower, upper = self._space.lower[indices], self._space.upper[indices]
+        working, reach = start.copy(), 1.0
+        height, found = self._evaluate(working)
+        if found is None or not indices.size:
+            return Peak(working, height, np.eye(len(indices)), found is not None)
+        last: tuple[Array, Array] | None = None
+        for iteration in range(_MAX_ITERATIONS):
+            self._progress(f"step {iteration + 1} of a climb, at {height:.2f}")
+            gradient, information = self._slopes(working, found, indices)
+            curvature = (
+                information if last is None else _secant(information, last[0], last[1] - gradient)
+            )
+            room = lower - working[indices], upper - working[indices]
+            if _best_step(gradient, curvature, room, 1.0)[1] < tolerance:
+                return Peak(working, height, information, True)
+            while True:
+                step, promised = _best_step(gradient, curvature, room, reach)
+                trial = working.copy()
+                trial[indices] = np.clip(working[indices] + step, lower, upper)
+                new_height, new = self._evaluate(trial)
+                if new_height - height < 0.25 * promised:
+                    reach = np.abs(step).max() / 3
+                elif new_height - height > 0.6 * promised:
+                    reach = min(2 * reach, 2.0)
+                if new is not None and new_height > height:
+                    break
+                if reach < 1e-6:
+                    flat = _best_step(gradient, curvature, room, 1.0)[1] < _ROUGH
+                    return Peak(working, height, information, flat)
+            working, height, found, last = trial, new_height, new, (step, gradient)
+        return Peak(working, height, information, False)
+
+    def peaks(self) -> list[Peak]:
+        """The maxima found, highest first: the variables apart, then with one edge after another."""
+        free = self._space.free
+        searched = np.array([p.edge is None for p in free], dtype=bool)
+        peaks = [self.climb(self._first_start(), searched, _ROUGH)]
+        for edge in self._likelihood.network.edges:
+            own = np.array([p.edge == edge for p in free], dtype=bool)
+            if own.any():
+                searched = searched | own
+                starts = self._edge_starts(peaks[0].working, edge, searched)
+                peaks = _ranked([self.climb(start, searched, _ROUGH) for start in starts])
+        contenders = [peak for peak in peaks if peak.height > peaks[0].height - _CONTENDING]
+        tolerance = _ROUGH if self._posterior else _TOLERANCE
+        return _ranked([self.climb(peak.working, searched, tolerance) for peak in contenders])
+
+    def _first_start(self) -> Array:
+        """The best of a few values for each kernel parameter in turn."""
+        space = self._space
+        best = np.clip([-0.5 * (p.name == "ratio") for p in space.free], space.lower, space.upper)
+        trials = {"range": [-2.0, -1.0, 0.0, 1.0], "angle": np.radians([0, 45, 90, 135])}
+        for k, parameter in enumerate(space.free):
+            if parameter.edge is None and parameter.name in trials:
+                starts = np.tile(best, (4, 1))
+                starts[:, k] = np.clip(trials[parameter.name], *parameter.bounds)
+                best = max(starts, key=lambda start: self._evaluate(start)[0])
+        if self._evaluate(best)[1] is None:
+            raise SingularCovarianceError
+        return best
+
+    def _edge_starts(self, working: Array, edge: Edge, searched: Array) -> Iterator[Array]:
+        """Starts for a new edge: the shapes that promise most, and the best without a shift."""
+        free = self._space.free
+        custom = isinstance(self._likelihood.network.edges[edge], Custom)
+        shifts = np.array([p.edge == edge and p.name in SHIFTS and not custom for p in free])
+        shape = np.array([p.edge == edge and p.name != "amplitude" for p in free])
+        centred = self._promising(working, edge, shape & ~shifts)
+        if not shifts.any():
+            yield from centred
+            return
+        # This start keeps the shifted model from ending below the one that it contains.
+        yield _ranked([self.climb(x, searched & ~shifts, _ROUGH) for x in centred])[0].working
+        narrow = working.copy()
+        narrow[shape & ~shifts] = np.maximum(-0.5, self._space.lower[shape & ~shifts] + 0.3)
+        yield from self._promising(narrow, edge, shifts)
+
+    def _promising(self, working: Array, edge: Edge, varied: Array) -> list[Array]:
+        """Scan a lattice of the ``varied`` parameters, and keep the best of its local maxima."""
+        space, count = self._space, int(varied.sum())
+        axes = []
+        for p in (space.free[k] for k in np.flatnonzero(varied)):
+            span = (-1.0, 1.0) if p.link == "log" else (-2.4, 2.4)
+            points = 4 if p.link == "log" else {1: 17, 2: 7}.get(count, 3 if count < 5 else 1)
+            values = np.linspace(*span, points) if points > 1 else np.zeros(1)
+            axes.append(np.unique(np.clip(values, p.bounds[0] + 0.2, p.bounds[1] - 0.2)))
+        starts = np.tile(working, (int(np.prod([len(axis) for axis in axes])), 1))
+        starts[:, varied] = list(product(*axes))
+        amplitude = np.flatnonzero([p.edge == edge and p.name == "amplitude" for p in space.free])
+        found, gains = self._likelihood.at(working), np.empty(len(starts))
+        for k, start in enumerate(starts):
+            self._progress(f"start {k + 1} of {len(starts)}")
+            if not amplitude.size:
+                gains[k] = self._evaluate(start)[0]
+                continue
+            # At zero amplitude every shape has the same Σ, and a score test ranks them.
+            gradient, curvature = self._slopes(start, found, amplitude)
+            newton = gradient[0] / (curvature[0, 0] + 1e-9)
+            start[amplitude], gains[k] = np.clip(newton, -1, 1), gradient[0] * newton
+        cells = np.array(list(product(*(range(len(axis)) for axis in axes))))
+        beside = np.abs(cells[:, None] - cells).max(axis=2, initial=0) <= 1
+        tops = [k for k in np.argsort(-gains) if gains[k] >= gains[beside[k]].max()]
+        return list(starts[tops[:_STARTS]])
+
+
+def _ranked(peaks: list[Peak]) -> list[Peak]:
+    """Highest first, and each hill once."""
+    kept: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.height):
+        if not any(
+            abs(peak.height - other.height) < 0.1 and np.abs(peak.working - other.working).max() < 1
+            for other in kept
+        ):
+            kept.append(peak)
+    return kept
+
+
+def _secant(curvature: Array, step: Array, fall: Array) -> Array:
+    """The BFGS correction, by which the curvature matches the gradient's last ``fall``."""
+    pushed = curvature @ step
+    if step @ pushed <= 0:
+        return curvature
+    if step @ fall < 0.2 * (step @ pushed):
+        # Powell's damping keeps the matrix positive definite.
+        mix = 0.8 * (step @ pushed) / (step @ pushed - step @ fall)
+        fall = mix * fall + (1 - mix) * pushed
+    return (
+        curvature
+        - np.outer(pushed, pushed) / (step @ pushed)
+        + np.outer(fall, fall) / (step @ fall)
+    )
+
+
+def _best_step(
+    gradient: Array, curvature: Array, room: tuple[Array, Array], reach: float
+) -> tuple[Array, float]:
+    """The step within the bounds that gains most under the quadratic model, and its gain."""
+    values, vectors = np.linalg.eigh(curvature)
+    root = np.sqrt(np.maximum(values, 0) + 1e-8)
+    bounds = np.maximum(room[0], -reach), np.minimum(room[1], reach)
+    step = optimize.lsq_linear(
+        root[:, None] * vectors.T, vectors.T @ gradient / root, bounds, method="bvls", tol=1e-14
+    ).x
+    return step, float(gradient @ step - 0.5 * step @ curvature @ step)
