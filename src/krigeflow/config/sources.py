@@ -54,7 +54,7 @@ class Raster(Source):
 
     file: str
     """The path of the GeoTIFF, relative to the config."""
-    band: int | None = Field(None, ge=1)
+    band: int | None = Field(default=None, ge=1)
     """The band to read, from 1. Needed where the file has several."""
 
 
@@ -79,13 +79,13 @@ class TableOptions(Source):
 
     encoding: str | None = None
     """The text encoding, such as `cp1252`."""
-    delimiter: str | None = Field(None, min_length=1, max_length=1)
+    delimiter: str | None = Field(default=None, min_length=1, max_length=1)
     """The character between the columns. A space stands for any run of blanks."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark."""
     thousands: Literal[",", ".", " ", "'"] | None = None
     """The mark between groups of three digits."""
-    header_row: int | None = Field(None, ge=1)
+    header_row: int | None = Field(default=None, ge=1)
     """The row that holds the column names, from 1."""
     sheet: str | int | None = None
     """The worksheet of an xlsx file, by name or from 1. Needed where several hold data."""
@@ -164,7 +164,7 @@ class Targets(TableOptions):
 
     file: str | None = None
     """A table or a layer of points; or a GeoTIFF, of which each pixel with data is a cell."""
-    rows: list[dict[str, Value | None]] | None = Field(None, min_length=1)
+    rows: list[dict[str, Value | None]] | None = Field(default=None, min_length=1)
     """The targets themselves, each a mapping from column to value."""
     grid: GridSettings | None = None
     """A regular grid."""
@@ -175,7 +175,7 @@ class Targets(TableOptions):
     held_out: bool = False
     """`true`: the targets are the sites that the study's `sample` left out."""
     rasters: dict[str, Raster] = {}
-    """Columns read from GeoTIFFs at the targets only. Alone, the first one's pixels are the cells."""
+    """Columns from GeoTIFFs, for the targets only. Alone, the first one's pixels are the cells."""
     x: str | None = None
     """The file's column of `x`, where its name differs from the study's."""
     y: str | None = None
@@ -236,7 +236,7 @@ class StudyData(Section):
     """Codes that mark a gap in any of the study's files, such as `-9999`."""
     rasters: dict[str, Raster] = {}
     """Covariates, each read from a GeoTIFF at the sites and at the targets."""
-    sample: int | None = Field(None, ge=1)
+    sample: int | None = Field(default=None, ge=1)
     """Uses only a simple random sample of this many sites."""
 
 

@@ -65,10 +65,7 @@ def _decode(data: bytes, declared: str | None, name: str, findings: Findings) ->
     except UnicodeDecodeError as error:
         row = data.count(b"\n", 0, error.start) + 1
         start = error.start
-    try:
-        text = None if known else data.decode("cp1252")
-    except UnicodeDecodeError:
-        text = None
+    text = None if known else _as_western(data)
     if text is None:
         raise InputError(
             f"{name}, row {row}: the text is not valid {known or 'UTF-8'}. Give the file's "
@@ -82,6 +79,16 @@ def _decode(data: bytes, declared: str | None, name: str, findings: Findings) ->
         f"{excerpt!r}. Confirm with 'encoding: cp1252', or name the right code page.",
     )
     return text
+
+
+def _as_western(data: bytes) -> str | None:
+    # Valid UTF-8 letters beside invalid bytes mean a damaged file, or an Asian code page.
+    if not data.decode(errors="ignore").isascii():
+        return None
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

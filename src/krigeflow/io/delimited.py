@@ -71,6 +71,13 @@ def _likeliest(samples: dict[str, list[list[str]]]) -> str:
         if width > 1:
             numbers = (cell for row in rows if len(row) > 1 for cell in row if is_number(cell))
             scores[delimiter] = (sum(map(str.isdigit, "".join(numbers))), even)
+    # Blanks also part the words of a remark and the parts of a date.
+    if " " in scores and any(
+        digits and even >= scores[" "][1]
+        for other, (digits, even) in scores.items()
+        if other != " "
+    ):
+        del scores[" "]
     return max(scores, key=scores.__getitem__, default=",")
 
 

@@ -119,7 +119,8 @@ class PixelGrid:
         projection = Proj(crs)
 
         def scale(xy: Array) -> Array:
-            return projection.get_factors(*projection(*xy.T, inverse=True)).areal_scale
+            lon, lat = projection(xy[:, 0], xy[:, 1], inverse=True)
+            return np.asarray(projection.get_factors(lon, lat).areal_scale)
 
         sample = centres[:: max(1, len(centres) // 1000)]
         if np.abs(scale(sample) - 1).max() > _TOLERATED_DISTORTION:

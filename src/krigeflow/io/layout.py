@@ -80,7 +80,7 @@ def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:
     if len(table) < 2 or table.shape[1] < 2:
         return []
     first = table.iloc[:, 0]
-    remarks = set(np.flatnonzero((filled == 1) & first.str.startswith("#").to_numpy(bool)))
+    remarks = set(np.flatnonzero((filled == 1) & first.str.startswith("#").to_numpy(bool)).tolist())
     units = [
         cell for cell, below in zip(*table.iloc[:2].to_numpy(), strict=True) if is_number(below)
     ]

@@ -39,9 +39,9 @@ def pixel_grid(cells: Dataset) -> PixelGrid:
     if cells.grid is not None:
         return cells.grid
     xy = cells.coordinates.values(cells.table)
-    steps = [_step(axis) for axis in xy.T]
-    if None not in steps and not cells.table.duplicated(cells.coordinates.names).any():
-        step = np.array([each or max(steps) or 1.0 for each in steps])  # type: ignore[type-var]
+    step = np.array([_step(axis) for axis in xy.T])
+    if not np.isnan(step).any() and not cells.table.duplicated(cells.coordinates.names).any():
+        step[step == 0] = step.max() or 1.0
         width, height = np.round(np.ptp(xy, axis=0) / step) + 1
         if width * height <= min(limits.MAX_CELLS, 1000 * len(xy)):
             corner = np.array([xy[:, 0].min(), xy[:, 1].max()]) + step * [-0.5, 0.5]
@@ -54,14 +54,14 @@ def pixel_grid(cells: Dataset) -> PixelGrid:
     )
 
 
-def _step(values: Array) -> float | None:
-    """The spacing of the lattice that the values lie on: 0 for one value, None if there is none."""
+def _step(values: Array) -> float:
+    """The spacing of the lattice that the values lie on: 0 for one value, NaN if there is none."""
     offsets = np.unique(values) - values.min()
     if len(offsets) == 1:
         return 0.0
     gaps = np.diff(offsets)
     step = offsets[-1] / np.round(gaps / gaps.min()).sum()
-    return step if np.abs(offsets / step - np.round(offsets / step)).max() < 0.01 else None
+    return step if np.abs(offsets / step - np.round(offsets / step)).max() < 0.01 else np.nan
 
 
 def _write_geotiff(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:

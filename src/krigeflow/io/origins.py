@@ -26,10 +26,10 @@ def target_sheet(
     coordinates: Coordinates,
     held_out: pd.DataFrame | None,
     expected: Sequence[str],
+    labels: Sequence[str],
     findings: Findings,
 ) -> tuple[Sheet, PixelGrid | None]:
     """The targets, unchecked, and their grid if they are the centres of pixels."""
-    labels = [targets.zones] if isinstance(targets.zones, str) else []
     if targets.held_out:
         if held_out is None:
             raise InputError(

@@ -68,7 +68,7 @@ def locate(sheet: Sheet, own: Sequence[str], coordinates: Coordinates, findings:
             set_aside(sheet, name, findings)
         sheet.table[name] = values
     reason = "the place cannot be brought to the sites' CRS. Check the 'crs' of both."
-    columns.reject(sheet.table, coordinates.x, np.isinf(moved).any(axis=1), reason)
+    columns.reject(sheet.table, coordinates.x, np.isinf(moved.sum(axis=1)), reason)
     return True
 
 
@@ -130,7 +130,7 @@ def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findin
             if gaps := table[name].isna().sum():
                 findings.flag(
                     "rows_left_out",
-                    f"{source}: '{name}' is empty in {gaps:,} of the rows, so 'select' left them out.",
+                    f"{source}: 'select' left out the rows where '{name}' is empty ({gaps:,}).",
                 )
     if not keep.any():
         raise InputError(f"{source}: no row meets all the conditions in 'select'.")

@@ -100,7 +100,7 @@ def _open(
             data_bands = sum(colour.name != "alpha" for colour in file.colorinterp)
             if (raster.band or 1) > file.count or (raster.band is None and data_bands > 1):
                 raise InputError(
-                    f"{source} has bands 1 to {file.count}. Choose one with 'band', under 'rasters'."
+                    f"{source} has bands 1 to {file.count}. Choose a 'band', under 'rasters'."
                 )
             crs = gis.file_crs(file.crs and file.crs.to_wkt(), raster.crs, source)
             gis.require_comparable(crs, study_crs, source)

@@ -1,6 +1,6 @@
 """Read a table from any of the supported formats."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -16,7 +16,7 @@ from krigeflow.io import delimited, downloads, layers
 from krigeflow.io.decoding import read_text
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.names import spellings, tidy, unused
-from krigeflow.io.values import assign_types
+from krigeflow.io.values import Origin, assign_types
 from krigeflow.problems import InputError
 
 _UNSUPPORTED = (
@@ -72,7 +72,8 @@ def read_sheet(
     with path.open("rb") as stream:
         magic = stream.read(4)
 
-    points, crs, decimal = None, options.crs, "."
+    points, crs = None, options.crs
+    origin: Origin = "text"
     if options.download and (to_table := downloads.PINS[options.download].to_table):
         table = _numbered(to_table(path))
     elif options.suffix in LAYER_SUFFIXES:
@@ -88,21 +89,20 @@ def read_sheet(
     elif magic == b"PK\x03\x04":
         from krigeflow.io import workbooks
 
-        table = workbooks.read_sheet(path, options, expected, findings)
+        table, origin = workbooks.read_sheet(path, options, expected, findings), "workbook"
     else:
         text = read_text(path, options.encoding, findings)
         if (lines := text.count("\n")) > 2 * limit:
             limits.require_at_most(lines, limit, f"rows in {path.name}", _TOO_MANY)
         table, delimiter = delimited.split(text, options, expected, path.name, findings)
         del text
-        # Semicolons are the habit of the countries where 1.234 is over a thousand.
-        decimal = "" if delimiter == ";" else "."
+        origin = "semicolons" if delimiter == ";" else "text"
 
     if len(table) == 0:
         raise InputError(f"{path.name} has column names but no rows.")
     limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
     table.attrs = {"source": path.name}
-    sheet = typed_sheet(table, options, findings, expected=expected, labels=labels, decimal=decimal)
+    sheet = typed_sheet(table, options, findings, expected=expected, labels=labels, origin=origin)
     sheet.points, sheet.crs = points, crs
     return sheet
 
@@ -114,12 +114,12 @@ def typed_sheet(
     *,
     expected: Collection[str],
     labels: Collection[str],
-    decimal: str = ".",
+    origin: Origin = "text",
 ) -> Sheet:
     """Give the columns their names and types."""
     wanted = list(dict.fromkeys([*expected, *options.text, *options.numbers]))
     doubts = _name_columns(table, wanted, findings)
-    table, unsettled = assign_types(table, options, findings, labels=labels, usual_decimal=decimal)
+    table, unsettled = assign_types(table, options, findings, labels=labels, origin=origin)
     return Sheet(table, unsettled | doubts, crs=options.crs)
 
 
@@ -133,11 +133,11 @@ def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) ->
             name = unused(name, [*names, *table.columns], "_again")
         names.append(name)
 
-    renamed: Mapping[str, str] = {}
+    renamed: dict[str, str] = {}
     for name in wanted:
         found = spellings(name, [n for n in names if n == name or n not in (*wanted, *renamed)])
         if found:
-            renamed = {**renamed, found[0]: name}
+            renamed[found[0]] = name
         if len(found) > 1 or repeated.intersection(found):
             doubts[name] = (
                 f"{source} has several columns that could be '{name}' ({listed(found)}). Rename "

@@ -1,15 +1,23 @@
 """Load the targets of a study: the cells to add up, or the places to predict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from krigeflow import columns
-from krigeflow.config.sources import DataFile, StudyData, Targets, ZonePolygons
+from krigeflow.config.sources import (
+    LAYER_SUFFIXES,
+    DataFile,
+    Raster,
+    StudyData,
+    Targets,
+    ZonePolygons,
+)
 from krigeflow.geometry import Coordinates
-from krigeflow.io import layers, places, preparation
+from krigeflow.io import layers, maps, places, preparation
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, rows_named
 from krigeflow.io.names import spellings, spelt_like
@@ -18,7 +26,7 @@ from krigeflow.io.sites import read_sites
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 
-NO_ZONE = "(no zone)"
+_NO_ZONE = "(no zone)"
 
 
 def load_targets(
@@ -57,26 +65,27 @@ def load_study(
     sites = read_sites(
         file, study, responses, covariates, numbers, amounts, allow_gaps, rng, findings
     )
-    if targets is not None and (sites is not None or _stands_alone(targets, study)):
-        sound = [] if findings.problems else covariates
-        later = Findings(problems=findings.problems)
-        cells = _read_targets(targets, study, sites, covariates, numbers, later, compare=sound)
+    if targets is not None:
+        if sites is not None:
+            findings.problems += [
+                f"'{name}' is read at the targets only. To read it at the sites too, move it to "
+                "the study's own 'rasters'."
+                for name in targets.rasters
+                if name in (*covariates, *numbers) and name not in sites.table
+            ]
+        if sites is not None or not (targets.held_out or file.suffix in LAYER_SUFFIXES):
+            later = Findings(problems=findings.problems)
+            cells = _read_targets(targets, study, sites, covariates, numbers, later)
     findings.raise_problems()
     assert sites is not None
     return sites, cells
 
 
-def _stands_alone(targets: Targets, study: StudyData) -> bool:
-    """Whether the targets can be checked although the sites could not be read."""
-    return not targets.held_out and (study.coordinates.crs is not None or not targets.template)
-
-
 def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.DataFrame:
     """The sites' table with the zone and weight of each, for a total that counts the sites."""
     findings, sheet = Findings(), Sheet(sites.table.copy())
-    zone = targets.zone_column
-    weights = [targets.weight] if isinstance(targets.weight, str) else []
-    names = weights if zone is None else [zone, *weights]
+    zones, weights = _zones_and_weights(targets)
+    names = [*zones, *weights]
     layered = {n: r for n, r in targets.rasters.items() if n in names and n not in sheet.table}
     preparation.add_rasters(sheet, layered, sites.coordinates, targets.missing, findings)
     if isinstance(targets.zones, ZonePolygons):
@@ -108,70 +117,89 @@ def _read_targets(
     covariates: Sequence[str],
     numbers: Sequence[str],
     findings: Findings,
-    *,
-    compare: Sequence[str] | None = None,
 ) -> Dataset | None:
+    known = pd.DataFrame() if sites is None else sites.table
+    factors = [name for name in covariates if name in known and not _is_numeric(known, name)]
+    quantities = [name for name in covariates if name in known and name not in factors]
+    zones, weights = _zones_and_weights(targets)
+    needed = [*covariates, *numbers, *weights, *zones]
+    targets = targets.model_copy(
+        update={
+            "missing": [*study.missing, *targets.missing],
+            "rasters": targets.rasters if targets.held_out else _all_rasters(targets, study),
+        }
+    )
     with findings.collecting():
         coordinates = study.coordinates.build() if sites is None else sites.coordinates
-        known = pd.DataFrame() if sites is None else sites.table
-        compare = covariates if compare is None else compare
-        factors = [name for name in compare if not _is_numeric(known, name)]
-        weights = [targets.weight] if isinstance(targets.weight, str) else []
-        zones = [] if targets.zone_column is None else [targets.zone_column]
-        numeric = [*(name for name in compare if name not in factors), *numbers, *weights]
-        needed = [*covariates, *numbers, *weights, *zones]
         own = [targets.x or coordinates.x, targets.y or coordinates.y or ""][
             : len(coordinates.names)
         ]
-
-        codes = [*study.missing, *targets.missing]
-        options = targets.model_copy(update={"missing": codes})
+        expected = [*own, *(n for n in (*needed, *targets.select) if n not in coordinates.names)]
+        labels = [name for name in (*zones, *factors) if name not in quantities]
         held_out = None if sites is None else sites.held_out
-        expected = [
-            name
-            for name in (*own, *needed, *targets.select)
-            if name in own or name not in coordinates.names
-        ]
-        sheet, grid = target_sheet(options, coordinates, held_out, expected, findings)
-        for name in factors:
-            sheet.doubts.pop(name, None)
-
-        layered = targets.rasters if targets.held_out else study.rasters | targets.rasters
-        located = preparation.locate(sheet, own, coordinates, findings)
-        if located:
-            preparation.add_rasters(sheet, layered, coordinates, codes, findings)
-            if isinstance(targets.zones, ZonePolygons):
-                _add_zones(sheet, targets.zones, coordinates, findings)
-            needed = [*coordinates.names, *needed]
-        else:
-            derived = [*layered, *(zones if isinstance(targets.zones, ZonePolygons) else [])]
-            needed = [name for name in needed if name not in (*derived, *coordinates.names)]
+        sheet, grid = target_sheet(targets, coordinates, held_out, expected, labels, findings)
+        if not _place(sheet, own, targets, coordinates, findings):
+            derived = [*coordinates.names, *targets.rasters]
+            derived += zones if isinstance(targets.zones, ZonePolygons) else []
+            preparation.usable(sheet, [n for n in needed if n not in derived], (), findings)
+            return None
         preparation.select(sheet, targets.select, findings)
-        good = preparation.usable(sheet, needed, numeric, findings)
+        numeric = [*quantities, *numbers, *weights]
+        good = preparation.usable(sheet, [*coordinates.names, *needed], numeric, findings)
+        table = sheet.table
         if grid is not None:
-            sheet.table = sheet.table[list(dict.fromkeys([*coordinates.names, *sheet.table]))]
+            table = table[list(dict.fromkeys([*coordinates.names, *table.columns]))]
         for name in set(factors) & set(good):
-            sheet.table[name] = spelt_like(sheet.table[name], known[name])
-        if not targets.held_out:
-            preparation.check_values(sheet.table, good, targets.numbers, findings)
-        table = _without_gaps(sheet.table, good, targets, layered, findings)
-        for name in set(weights) & set(good):
-            with findings.collecting():
-                _check_weights(table, name)
-        for name in set(zones) & set(good):
-            _check_zones(table, name, findings)
-        if not located or sites is None:
+            table[name] = spelt_like(table[name], known[name])
+        table = _checked(table, good, targets, findings)
+        if sites is None:
             return None
         places.check_targets(table, sites.table, coordinates, findings)
-        return Dataset(
-            table,
-            coordinates,
-            tuple(findings.flags),
-            tuple(dict.fromkeys(findings.notes)),
-            findings.checksums,
-            grid=grid,
+        notes = tuple(dict.fromkeys(findings.notes))
+        cells = Dataset(
+            table, coordinates, tuple(findings.flags), notes, findings.checksums, grid=grid
         )
+        if targets.map == "geotiff" and coordinates.y is not None:
+            cells = replace(cells, grid=maps.pixel_grid(cells))
+        return cells
     return None
+
+
+def _all_rasters(targets: Targets, study: StudyData) -> dict[str, Raster]:
+    """The targets' own rasters come first, because the first may define the cells."""
+    return targets.rasters | study.rasters | targets.rasters
+
+
+def _zones_and_weights(targets: Targets) -> tuple[list[str], list[str]]:
+    """The column of zones and the column of weights, each as a list that may be empty."""
+    zones = [] if targets.zone_column is None else [targets.zone_column]
+    return zones, [targets.weight] if isinstance(targets.weight, str) else []
+
+
+def _place(
+    sheet: Sheet, own: list[str], targets: Targets, coordinates: Coordinates, findings: Findings
+) -> bool:
+    """Locate the rows, and add the columns that follow from where they lie."""
+    if not preparation.locate(sheet, own, coordinates, findings):
+        return False
+    preparation.add_rasters(sheet, targets.rasters, coordinates, targets.missing, findings)
+    if isinstance(targets.zones, ZonePolygons):
+        _add_zones(sheet, targets.zones, coordinates, findings)
+    return True
+
+
+def _checked(
+    table: pd.DataFrame, names: list[str], targets: Targets, findings: Findings
+) -> pd.DataFrame:
+    if not targets.held_out:
+        preparation.check_values(table, names, targets.numbers, findings)
+    table = _without_gaps(table, names, targets, findings)
+    if targets.zone_column in names:
+        _check_zones(table, targets.zone_column, findings)
+    if isinstance(targets.weight, str) and targets.weight in names:
+        with findings.collecting():
+            _check_weights(table, targets.weight)
+    return table
 
 
 def _is_numeric(table: pd.DataFrame, name: str) -> bool:
@@ -194,10 +222,10 @@ def _add_zones(
                 f"{Path(zones.file).name}. Check the 'crs' of both, and that 'x' and 'y' are not "
                 "swapped."
             )
-        sheet.table[zones.column] = np.where(outside, NO_ZONE, names)
+        sheet.table[zones.column] = np.where(outside, _NO_ZONE, names)
     except InputError as error:
         findings.problems.append(str(error))
-        sheet.table[zones.column], sheet.doubts[zones.column] = NO_ZONE, str(error)
+        sheet.table[zones.column], sheet.doubts[zones.column] = _NO_ZONE, str(error)
 
 
 def _check_zones(table: pd.DataFrame, name: str, findings: Findings) -> None:
@@ -207,11 +235,11 @@ def _check_zones(table: pd.DataFrame, name: str, findings: Findings) -> None:
     with findings.collecting():
         reason = "that name is kept for the whole region. Rename the zone."
         columns.reject(table, name, (table[name] == "all").to_numpy(), reason)
-    if (outside := table[name] == NO_ZONE).any():
+    if (outside := table[name] == _NO_ZONE).any():
         findings.flag(
             "outside_zones",
             f"{columns.source(table)}: {outside.sum():,} of {len(table):,} targets lie in no "
-            f"polygon. They count in 'all', and form the zone '{NO_ZONE}'.",
+            f"polygon. They count in 'all', and form the zone '{_NO_ZONE}'.",
         )
 
 
@@ -221,7 +249,7 @@ def _check_weights(table: pd.DataFrame, name: str) -> None:
 
 
 def _without_gaps(
-    table: pd.DataFrame, names: list[str], targets: Targets, layered: dict, findings: Findings
+    table: pd.DataFrame, names: list[str], targets: Targets, findings: Findings
 ) -> pd.DataFrame:
     gaps = table[names].isna()
     incomplete = gaps.any(axis=1)
@@ -238,8 +266,8 @@ def _without_gaps(
         return table[~incomplete]
     for name in with_gaps:
         remedy = "Fill it in"
-        if name in layered:
-            remedy = f"{Path(layered[name].file).name} has no data there. Fill it in"
+        if name in targets.rasters:
+            remedy = f"{Path(targets.rasters[name].file).name} has no data there. Fill it in"
         elif not _is_numeric(table, name):
             remedy = "Fill it in (if NA is a label, list the column under 'text')"
         reason = (

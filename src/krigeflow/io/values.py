@@ -7,6 +7,7 @@ if the study uses that column.
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ _BLANK_GROUPS = " \u00a0\u202f\u2009'’"
 _CODE = r"^(0\d+|\d{16,})$"
 _DECORATED = r"^([<>≤≥~$€£] ?[-+]?\d[\d.,]*|\([\d.,]+\)|[-+]?\d[\d.,]*(-| ?[%‰€°].*| \pL{1,3}))$"
 _OTHER_MARK = {".": ",", ",": "."}
+
+Origin = Literal["text", "semicolons", "workbook"]
 
 
 def _number_pattern(decimal: str, groups: str) -> str:
@@ -83,12 +86,12 @@ def assign_types(
     findings: Findings,
     *,
     labels: Collection[str] = (),
-    usual_decimal: str | None = ".",
+    origin: Origin = "text",
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The table with numbers as numbers and gaps as NaN, and the doubts about its columns.
 
-    Columns in ``labels`` become numbers only if they are plain integers. ``usual_decimal`` settles
-    "1.234" where nothing in the file does.
+    Columns in ``labels`` become numbers only if they are plain integers. ``origin`` bears on
+    what "1.234" and "1,234" may mean.
     """
     texts = {
         name: _scan(column, options, keep_na=name in options.text)
@@ -115,7 +118,7 @@ def assign_types(
             continue
         try:
             if _holds_numbers(typed, name, text, options):
-                mark = _decimal_mark(typed, name, text, file_mark, usual_decimal, options)
+                mark = _decimal_mark(typed, name, text, file_mark, origin, options)
                 numbers = _parse(typed, name, text, mark, findings)
                 typed[name] = _without_codes(numbers, options.missing)
         except InputError as error:
@@ -177,22 +180,33 @@ def _decimal_mark(
     name: str,
     text: _Text,
     file_mark: str | None,
-    usual: str | None,
+    origin: Origin,
     options: TableOptions,
 ) -> str:
     if file_mark is not None and (options.decimal or options.thousands in _OTHER_MARK):
         return file_mark
-    if own := [mark for mark in ".," if text.proves(mark)]:
-        return max(own, key=lambda mark: text.fits[mark].sum())
-    if file_mark is not None:
-        return file_mark
-    ambiguous = text.fits["."] & _matches(text.strings, "," if usual == "." else "[.,]")
+    own = [mark for mark in ".," if text.proves(mark)]
+    mark = max(own, key=lambda mark: text.fits[mark].sum()) if own else file_mark
+    either = text.fits["."] & text.fits[","]
+    if mark is None:
+        # Semicolons are the habit of the countries where 1.234 is over a thousand.
+        unsettled = _matches(text.strings, "[.,]" if origin == "semicolons" else ",")
+    elif origin == "workbook" and mark == ".":
+        # A workbook's stored numbers say nothing of the notation of those typed as text.
+        unsettled = _matches(text.strings, ",")
+        unsettled &= not (unsettled & text.fits["."] & ~either).any()
+    elif own:
+        return mark
+    else:
+        # Another column's notation is trusted only where small values here have no mark.
+        unsettled = _matches(text.strings, re.escape(_OTHER_MARK[mark]))
+        unsettled &= bool(unsettled[either].all())
     reason = (
         "that mark may start the decimals or group the thousands. Say which mark is the decimal "
         "one, with 'decimal: \".\"' or 'decimal: \",\"'."
     )
-    columns.reject(table, name, ambiguous, reason)
-    return "."
+    columns.reject(table, name, unsettled & either, reason)
+    return mark or "."
 
 
 def _parse(table: pd.DataFrame, name: str, text: _Text, mark: str, findings: Findings) -> pd.Series:

@@ -1,10 +1,9 @@
 """Write tables and values, each file whole or not at all."""
 
-import csv
 import dataclasses
-import io
 import json
 import math
+import re
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,6 +17,7 @@ import pyarrow.csv
 from krigeflow.atomic import atomic_path
 from krigeflow.io.names import unused
 
+_STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"
 _HARMLESS = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-$"
 
@@ -29,19 +29,20 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     """
     arrays = [_csv_column(column) for _, column in table.items()]
     quoted = any(
-        pc.any(pc.match_substring_regex(array, '[",;\t\r\n]')).as_py()
+        pc.any(pc.match_substring_regex(array, _STRUCTURAL)).as_py()
         for array in arrays
         if pa.types.is_large_string(array.type)
     )
-    header = io.StringIO()
     names = _defused(pa.array(map(str, table.columns), pa.large_string())).to_pylist()
-    quoting = csv.QUOTE_ALL if set("".join(names)) & set(";\t\r") else csv.QUOTE_MINIMAL
-    csv.writer(header, lineterminator="\n", quoting=quoting).writerow(names)
+    header = ",".join(
+        '"' + name.replace('"', '""') + '"' if re.search(_STRUCTURAL, name) else name
+        for name in names
+    )
     options = pyarrow.csv.WriteOptions(
         include_header=False, quoting_style="needed" if quoted else "none"
     )
     with atomic_path(path) as temporary, temporary.open("wb") as stream:
-        stream.write(header.getvalue().encode())
+        stream.write(f"{header}\n".encode())
         pyarrow.csv.write_csv(pa.table(arrays, names=names), stream, options)
 
 
