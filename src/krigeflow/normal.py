@@ -1,9 +1,10 @@
 """The multivariate normal: its construction from independent normals, density and conditionals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import linalg
 
@@ -82,3 +83,21 @@ class MultivariateNormal:
             self.mean[two] + weights @ (np.array(list(known.values())) - self.mean[one]),
             self.covariance[np.ix_(two, two)] - weights @ cross,
         )
+
+
+def conditioning_table(joint: MultivariateNormal, at: Sequence[float] = ()) -> pd.DataFrame:
+    """The moments of a pair, and then those of its second variable given the first ``at`` values.
+
+    The values are by default the first's mean, and 1.5 standard deviations to either side.
+    """
+    (first, cross), (_, second) = joint.covariance
+    rows: list[tuple] = [
+        ("given", np.nan, joint.mean[0], first, cross),
+        ("predicted", np.nan, joint.mean[1], second, cross),
+    ]
+    for value in at or joint.mean[0] + joint.sd[0] * np.array([-1.5, 0.0, 1.5]):
+        conditional = joint.given({0: value})
+        rows.append(
+            ("conditional", value, conditional.mean[0], conditional.covariance[0, 0], np.nan)
+        )
+    return pd.DataFrame(rows, columns=["distribution", "at", "mean", "variance", "covariance"])

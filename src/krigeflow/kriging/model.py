@@ -81,26 +81,33 @@ class KrigingModel:
         flags = (*self._doubts(sites, likelihood), *search.doubts(peak))
         return KrigingFit(self, sites, peak.regression, flags)
 
+    @property
+    def _held(self) -> Held:
+        return Held(self.kernel, self.variance, self.nugget_variance, self.nugget_ratio)
+
     def likelihood(self, sites: pd.DataFrame) -> Likelihood:
-        """The likelihood of these sites, once they have passed every check."""
+        """The likelihood of these sites."""
+        trend, points = self.checked_trend(sites), self.coordinates.points(sites)
+        solver = choose_solver(points, self.solver, neighbours=self.neighbours)
+        return Likelihood(solver, trend, self._held, restricted=self.method == "reml")
+
+    def checked_trend(self, sites: pd.DataFrame) -> Trend:
+        """The trend at the sites, once they have passed every check that needs no fitting."""
         limits.require_at_most(len(sites), limits.MAX_SITES, "sites", "Split the region.")
         columns.require(sites, [self.response, *self.coordinates.names, *self.covariates])
         if sites.empty:
             raise InputError(f"{columns.source(sites)} has no rows to fit.")
         response, points = columns.numbers(sites, self.response), self.coordinates.points(sites)
         trend = Trend(self.trend, sites, response, self.coefficients)
-        held = Held(self.kernel, self.variance, self.nugget_variance, self.nugget_ratio)
-        if held.estimated:
-            self._require_variation(sites, response, trend, held)
-        if held.ratio == 0:
+        if self._held.estimated:
+            self._require_variation(sites, response, trend)
+        if self._held.ratio == 0:
             _require_distinct(sites, points)
-        solver = choose_solver(points, self.solver, neighbours=self.neighbours)
-        return Likelihood(solver, trend, held, restricted=self.method == "reml")
+        return trend
 
-    def _require_variation(
-        self, sites: pd.DataFrame, response: Array, trend: Trend, held: Held
-    ) -> None:
-        (count, terms), unknowns = trend.basis.shape, len(held.searched) + held.profiled
+    def _require_variation(self, sites: pd.DataFrame, response: Array, trend: Trend) -> None:
+        count, terms = trend.basis.shape
+        unknowns = len(self._held.searched) + self._held.profiled
         if count < terms + unknowns:
             raise InputError(
                 f"{columns.source(sites)} has only {count} sites, too few to estimate {terms} "

@@ -1,0 +1,15 @@
+"""Fit a normal to two columns, and condition one on the other."""
+
+from krigeflow import io
+from krigeflow.normal import MultivariateNormal, conditioning_table
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    pair = step.params.settings["show_conditioning"]
+    joint = MultivariateNormal.from_sample(pair.read())
+    io.write_csv(conditioning_table(joint, pair.at), step.output.conditioning)
+
+
+if __name__ == "__main__":
+    run(main)

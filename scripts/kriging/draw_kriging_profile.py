@@ -1,0 +1,19 @@
+"""Draw the profile likelihood with its confidence region."""
+
+import pandas as pd
+
+from krigeflow import load
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.figures import kriging, style
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, fit = step.settings(KrigingStudy), load(step.input.fit)
+    surface = pd.read_csv(step.input.surface)
+    figure = kriging.profile_surface(fit, surface, level=study.level, exact=study.profiles(fit))
+    style.save(figure, step.output)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,18 @@
+"""Draw the residuals' variogram with the fitted model."""
+
+import pandas as pd
+
+from krigeflow import load
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.figures import kriging, style
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    bins, models = pd.read_csv(step.input.variogram), pd.read_csv(step.input.models)
+    unit = step.settings(KrigingStudy).unit
+    style.save(kriging.variogram(load(step.input.fit), bins, models, unit), step.output)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,34 @@
+"""Krige the mean and the total of the region and of each zone."""
+
+from krigeflow import io, load
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.kriging.diagnostics import beside_truth
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, fit = step.settings(KrigingStudy), load(step.input.fit)
+    roles, cells, observed = step.params.roles, io.Dataset.load(step.input.cells), None
+    if study.blocks and study.blocks.count_sites:
+        sites = io.Dataset.load(step.input.sites)
+        observed = io.sites_as_targets(roles["cells"], sites=sites, cells=cells)
+    table = fit.predict_blocks(
+        cells.table,
+        zones=roles["cells"].zone_column,
+        weight=roles["cells"].weight,
+        quantity=study.quantity,
+        observed=observed,
+        level=study.level,
+    )
+    for path in step.input.truth:
+        truth, zones, weight = (
+            io.Dataset.load(path),
+            roles["truth"].zone_column,
+            roles["truth"].weight,
+        )
+        table = beside_truth(table, truth.table, fit.model.response, zones=zones, weight=weight)
+    io.write_csv(table, step.output.blocks)
+
+
+if __name__ == "__main__":
+    run(main)

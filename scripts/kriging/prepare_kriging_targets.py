@@ -1,0 +1,16 @@
+"""Read and check one set of targets."""
+
+from krigeflow import io
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, sites = step.settings(KrigingStudy), io.Dataset.load(step.input.sites)
+    study.load_targets(step.wildcards.role, step.params.role["targets"], sites).save(
+        step.output.targets
+    )
+
+
+if __name__ == "__main__":
+    run(main)

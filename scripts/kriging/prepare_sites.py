@@ -1,0 +1,22 @@
+"""Read and check the measured sites."""
+
+from krigeflow import formulas, io
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.step import Step, run
+from krigeflow.streams import stream
+
+
+def main(step: Step) -> None:
+    study = step.settings(KrigingStudy)
+    sites = io.load_sites(
+        study.sites,
+        study,
+        responses=[study.response],
+        covariates=formulas.variables(study.trend),
+        rng=stream(step.params.seed, "sample") if study.sample else None,
+    )
+    sites.save(step.output.sites)
+
+
+if __name__ == "__main__":
+    run(main)

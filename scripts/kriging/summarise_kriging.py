@@ -1,0 +1,39 @@
+"""Put a kriging study's results into words."""
+
+import pandas as pd
+
+from krigeflow import io, load
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.kriging.diagnostics import validation_doubts
+from krigeflow.kriging.wording import Wording
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, fit = step.settings(KrigingStudy), load(step.input.fit)
+    data = [io.Dataset.load(path) for path in step.input.data]
+    words = Wording(fit, unit=study.unit, level=study.level, quantity=study.quantity)
+    validation = pd.read_csv(step.input.validation, index_col="row")
+    step.summarise(
+        headline=[
+            *(words.blocks(pd.read_csv(path)) for path in step.input.blocks),
+            *(line for path in step.input.places for line in words.places(pd.read_csv(path))),
+            *(words.predictions(pd.read_parquet(path)) for path in step.input.predicted),
+            words.covariance(),
+        ],
+        warnings=[
+            *(flag for each in data for flag in each.flags),
+            *fit.flags,
+            *validation_doubts(validation),
+        ],
+        notes=[
+            fit.describe(),
+            words.validation(pd.read_csv(step.input.scores).iloc[0]),
+            *(note for each in data for note in each.notes),
+        ],
+        checksums={name: digest for each in data for name, digest in each.checksums.items()},
+    )
+
+
+if __name__ == "__main__":
+    run(main)

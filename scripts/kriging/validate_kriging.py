@@ -1,0 +1,27 @@
+"""Cross-validate the fit, and compare it with the residuals' variogram."""
+
+from krigeflow import io, load
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.kriging import diagnostics
+from krigeflow.problems import flag_codes
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, fit = step.settings(KrigingStudy), load(step.input.fit)
+    sites = io.Dataset.load(step.input.sites).table
+    validation, variogram = fit.cross_validate(), fit.variogram(**study.variogram.model_dump())
+    located = sites[fit.model.coordinates.names]
+    tables = {
+        "validation": io.join_predictions(located.assign(row=sites.index), validation),
+        "scores": diagnostics.validation_scores(validation, level=study.level),
+        "variogram": variogram,
+        "models": diagnostics.variogram_models(fit, variogram),
+    }
+    flags = flag_codes([*fit.flags, *diagnostics.validation_doubts(validation)])
+    for name, table in tables.items():
+        io.write_csv(table.assign(flags=flags), step.output[name])
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,222 @@
+"""The keys of a study under `kriging`."""
+
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from krigeflow.config.base import Section
+from krigeflow.config.kernels import KernelSettings, SolverSettings
+from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
+from krigeflow.problems import Flag, InputError
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from krigeflow.geometry import Coordinates
+    from krigeflow.io import Dataset
+    from krigeflow.kriging import KrigingFit, KrigingModel
+
+_EXACT_PROFILE_SITES = 600
+_EXACT_PROFILE_SITES_WITH_SHAPE = 250
+
+
+class CovarianceSettings(SolverSettings, KernelSettings):
+    """The covariance of the field and the noise. A parameter that is left out is estimated."""
+
+    variance: PositiveFloat | None = None
+    """Holds the field's variance (the partial sill, ρ) fixed."""
+    nugget_variance: NonNegativeFloat | None = None
+    """Holds the variance of the noise (σ²) fixed. At 0, predictions pass through the data."""
+    nugget_ratio: NonNegativeFloat | None = None
+    """Holds λ = σ² / ρ fixed."""
+
+    @property
+    def has_surface(self) -> bool:
+        """Whether the range and λ are both estimated."""
+        settled = self.nugget_variance == 0 or None not in (self.variance, self.nugget_variance)
+        return self.range is None and self.nugget_ratio is None and not settled
+
+
+class Blocks(Section):
+    """Block kriging: the mean and the total of a region and of its zones."""
+
+    cells: Targets | None = None
+    """The cells that make up the region, with their `zones` and `weight`. By default `predict`."""
+    count_sites: bool = False
+    """`true` gives the finite-population total: the sites are units too, and their values are
+    added to those predicted for the cells, which must then be the unmeasured units only."""
+    truth: Targets | None = None
+    """The whole region with its true response, where that is known, to set beside the estimates."""
+
+
+class VariogramSettings(Section):
+    """The bins of the residuals' variogram. It is a check, and has no effect on the fit."""
+
+    bins: int = Field(15, ge=1, le=1000)
+    """The number of bins."""
+    cutoff: PositiveFloat | None = None
+    """The longest distance. By default a third of the diagonal of the sites' bounding box."""
+
+
+class BivariateNormal(Section):
+    """A normal distribution of two variables."""
+
+    mean: tuple[float, float] = (0.0, 0.0)
+    """The two means."""
+    covariance: tuple[tuple[float, float], tuple[float, float]]
+    """The covariance matrix, row by row."""
+
+
+class Pair(Section):
+    """Two columns, such as two stations' records, to show conditioning on."""
+
+    table: DataFile
+    """The table that holds them."""
+    given: str
+    """The column that is known."""
+    predict: str
+    """The column that is predicted from it."""
+    at: list[float] = Field([], max_length=6)
+    """The known values to condition on. By default the mean, and 1.5 standard deviations off it."""
+
+    def read(self) -> "DataFrame":
+        """The known and the predicted column, in the rows that have both values."""
+        from pandas import DataFrame
+
+        from krigeflow import columns, io
+
+        table, names = io.read_table(self.table), (self.given, self.predict)
+        return DataFrame({name: columns.numbers(table, name, gaps=True) for name in names}).dropna()
+
+
+class KrigingStudy(StudyData):
+    """Predictions of one field from its values at sites."""
+
+    sites: DataFile
+    """The table of measured sites."""
+    response: str
+    """The column of measurements."""
+    unit: str = ""
+    """The unit of the response, for labels."""
+    trend: Annotated[str, BeforeValidator(lambda v: str(v) if v in (0, 1) else v)] = "1"
+    """The formula for the mean. `1` gives ordinary kriging, and more terms universal kriging."""
+    coefficients: dict[str, float] = {}
+    """Holds terms of the trend fixed. `{Intercept: 280}` gives simple kriging with that mean."""
+    covariance: CovarianceSettings = CovarianceSettings()
+    """The kernel, the parameters to hold fixed, and the solver."""
+    method: Literal["ml", "reml"] = "ml"
+    """Maximum likelihood, or restricted maximum likelihood."""
+    profile: bool | Literal["auto"] = "auto"
+    """Whether intervals and the likelihood surface come from profiling, or else from the
+    information matrix. `auto` profiles up to 600 sites, or 250 with smoothness or anisotropy to
+    estimate."""
+    predict: Targets | None = None
+    """Where to predict. With `zones` or a `weight`, the targets are also added up as `blocks`."""
+    places: Targets | None = None
+    """A few more targets, to tabulate and to mark on the map. A column `name` labels them."""
+    quantity: Literal["field", "observation"] = "field"
+    """What is predicted: the field without noise, or a new observation, which adds the nugget."""
+    level: float = Field(0.95, gt=0, lt=1)
+    """The coverage of every interval."""
+    blocks: Blocks | None = None
+    """Block kriging. `{}` adds up the targets in `predict`."""
+    draws: int = Field(0, ge=0, le=1_000_000)
+    """The number of conditional simulations at the targets in `predict`."""
+    variogram: VariogramSettings = VariogramSettings()
+    """The bins of the residuals' variogram."""
+    degrees: bool = False
+    """`true`: the coordinates have no CRS, but maps should show them as longitude and latitude."""
+    show_density: BivariateNormal | None = None
+    """For teaching: draws the density surface of this distribution."""
+    show_conditioning: Pair | None = None
+    """For teaching: draws a pair's joint density, its slices and the conditional densities."""
+
+    @model_validator(mode="after")
+    def _has_its_targets(self) -> Self:
+        if self.predict is None and self.draws:
+            raise ValueError("'draws' needs 'predict': say where to simulate")
+        if self.predict is None and self.blocks is not None and self.blocks.cells is None:
+            raise ValueError("'blocks' needs its own 'cells', or else 'predict'")
+        return self
+
+    @property
+    def targets(self) -> dict[str, Targets]:
+        """Each set of targets that the study has, by its role."""
+        blocks, cells = self.blocks or Blocks(), None
+        if self.blocks or (self.predict and self.predict.model_fields_set & {"zones", "weight"}):
+            cells = blocks.cells or self.predict
+        roles = {"targets": self.predict, "places": self.places, "cells": cells}
+        return {role: each for role, each in (roles | {"truth": blocks.truth}).items() if each}
+
+    @property
+    def map_extensions(self) -> list[str]:
+        """The extension of the map file, if the study writes one."""
+        suffix = map_suffix(self.sites, self.predict, self)
+        return [suffix.removeprefix(".")] if suffix else []
+
+    def load_targets(self, role: str, targets: Targets, sites: "Dataset") -> "Dataset":
+        """The targets in a role, with the columns that it needs."""
+        from krigeflow import formulas, io
+
+        if role == "truth":
+            return io.load_targets(targets, self, sites=sites, numbers=[self.response])
+        return io.load_targets(
+            targets, self, sites=sites, covariates=formulas.variables(self.trend)
+        )
+
+    def model(self, coordinates: "Coordinates") -> "KrigingModel":
+        """The model that the study describes."""
+        from krigeflow.kernels import make_kernel
+        from krigeflow.kriging import KrigingModel
+
+        return KrigingModel(
+            response=self.response,
+            coordinates=coordinates,
+            trend=self.trend,
+            coefficients=self.coefficients,
+            kernel=make_kernel(**self.covariance.kernel_arguments()),
+            method=self.method,
+            **self.covariance.model_dump(exclude=set(KernelSettings.model_fields)),
+        )
+
+    def profiles(self, fit: "KrigingFit") -> bool:
+        """Whether to profile the likelihood of this fit."""
+        if self.profile != "auto":
+            return self.profile
+        sites, shaped = len(fit.sites), set(fit.model.kernel.free) - {"range"}
+        return sites <= (_EXACT_PROFILE_SITES_WITH_SHAPE if shaped else _EXACT_PROFILE_SITES)
+
+    def check(self, *, seed: int) -> list[Flag]:
+        """Read the data and try the trend, without fitting."""
+        from krigeflow import formulas, io
+        from krigeflow.normal import MultivariateNormal
+        from krigeflow.streams import stream
+
+        sites, predict = io.load_study(
+            self.sites,
+            self.predict,
+            self,
+            responses=[self.response],
+            covariates=formulas.variables(self.trend),
+            rng=stream(seed, "sample"),
+        )
+        trend = self.model(sites.coordinates).checked_trend(sites.table)
+        flags, problems = list(sites.flags), []
+        for role, targets in self.targets.items():
+            try:
+                known = predict if targets is self.predict else None
+                loaded = known or self.load_targets(role, targets, sites)
+                flags += loaded.flags
+                if role != "truth":
+                    trend.at(loaded.table)
+                if role == "cells" and self.blocks and self.blocks.count_sites:
+                    io.sites_as_targets(targets, sites=sites, cells=loaded)
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems)))
+        if self.show_density:
+            MultivariateNormal(self.show_density.mean, self.show_density.covariance)
+        if self.show_conditioning:
+            MultivariateNormal.from_sample(self.show_conditioning.read())
+        return list(dict.fromkeys(flags))

@@ -1,0 +1,18 @@
+"""The figures of a kriging study."""
+
+from krigeflow.figures.kriging.model import cross_validation, overview, profile_surface, variogram
+from krigeflow.figures.kriging.normal import conditioning, density_surface
+from krigeflow.figures.kriging.results import Labels, blocks, predictions, simulations
+
+__all__ = [
+    "Labels",
+    "blocks",
+    "conditioning",
+    "cross_validation",
+    "density_surface",
+    "overview",
+    "predictions",
+    "profile_surface",
+    "simulations",
+    "variogram",
+]

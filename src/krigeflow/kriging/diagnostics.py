@@ -1,0 +1,85 @@
+"""How well a fit holds up: cross-validation, the residuals' variogram, and a known truth."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow import columns
+from krigeflow.kriging.fit import KrigingFit
+from krigeflow.problems import Flag, InputError
+from krigeflow.variogram import fit_variogram
+from krigeflow.zones import Region
+
+
+def validation_scores(validation: pd.DataFrame, *, level: float) -> pd.DataFrame:
+    """One row of scores for the table that ``KrigingFit.cross_validate`` returns."""
+    usable = validation.dropna(subset="se")
+    error, z = usable["mean"] - usable["observed"], usable["standardised_error"]
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    crps = usable["se"] * (z * (2 * special.ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
+    scores = {
+        "sites": len(usable),
+        "bias": error.mean(),
+        "rmse": np.sqrt((error**2).mean()),
+        "mae": error.abs().mean(),
+        "crps": crps.mean(),
+        "coverage": (z.abs() <= special.ndtri(0.5 + level / 2)).mean(),
+        "variance_ratio": (z**2).mean(),
+    }
+    return pd.DataFrame([scores])
+
+
+def validation_doubts(validation: pd.DataFrame) -> list[Flag]:
+    """What the standardised errors, which should be standard normal, say against the model."""
+    z, flags = validation["standardised_error"].dropna(), []
+    if z.empty:
+        return []
+    ratio = (z**2).mean()
+    if abs(np.log(ratio or 1e-300)) > max(np.log(1.5), 3 * np.sqrt(2 / len(z))):
+        message = (
+            f"In cross-validation the errors are {np.sqrt(ratio):.2g} times as large as their "
+            "standard errors say. Estimate more of the covariance, or try another kernel."
+        )
+        flags.append(Flag("miscalibrated", message))
+    # A normal sample of this size passes the limit one time in a thousand.
+    wild = z[z.abs() > -special.ndtri(0.0005 / len(z)) * max(1.0, np.sqrt(ratio))].abs()
+    if not wild.empty:
+        message = (
+            f"In cross-validation {len(wild):,} of the sites lie further off than normal errors "
+            f"would: row {wild.idxmax()} by {wild.max():.1f} standard errors. Check the values, "
+            "or transform a skewed response."
+        )
+        flags.append(Flag("outliers", message))
+    return flags
+
+
+def variogram_models(fit: KrigingFit, variogram: pd.DataFrame) -> pd.DataFrame:
+    """The model's covariance, beside gstat's weighted least-squares fit to the ``variogram``."""
+    model = fit.covariance
+    rows = [("model", model.nugget, model.variance, model.kernel.value("range"))]
+    # A handful of sites fill too few bins for a second opinion.
+    with suppress(InputError):
+        found = fit_variogram(variogram, replace(model.kernel, range=None))
+        rows.append(
+            ("least_squares", found.nugget, found.partial_sill, found.kernel.value("range"))
+        )
+    return pd.DataFrame(rows, columns=["source", "nugget_variance", "variance", "range"])
+
+
+def beside_truth(
+    blocks: pd.DataFrame,
+    truth: pd.DataFrame,
+    response: str,
+    *,
+    zones: str | None,
+    weight: float | str,
+) -> pd.DataFrame:
+    """The table of ``KrigingFit.predict_blocks``, with each row's ``truth``."""
+    region = Region(truth, zones=zones, weight=weight)
+    values = np.column_stack([columns.numbers(truth, response), np.ones(len(truth))])
+    sums = pd.DataFrame(region.add_up(values), index=region.names).reindex(blocks["zone"])
+    known = np.where(blocks["statistic"] == "total", sums[0], sums[0] / sums[1])
+    return blocks.drop(columns="flags").assign(truth=known, flags=blocks["flags"])

@@ -1,0 +1,71 @@
+"""The results of a kriging study, as sentences."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from krigeflow.kriging.fit import KrigingFit, Quantity
+from krigeflow.prose import interval, number
+
+_MOST_PLACES = 3
+
+
+@dataclass(frozen=True)
+class Wording:
+    """Words for the tables that came from one fit, with these settings."""
+
+    fit: KrigingFit
+    unit: str
+    level: float
+    quantity: Quantity
+
+    def _amount(self, value: float) -> str:
+        return f"{number(value)} {self.unit}".strip()
+
+    def _estimate(self, centre: float, row: pd.Series) -> str:
+        text = interval(centre, row["lower"], row["upper"], unit=self.unit)
+        return f"{text}, as a {100 * self.level:g}% interval"
+
+    def covariance(self) -> str:
+        """The covariance parameters."""
+        model, unit = self.fit.covariance, self.fit.model.coordinates.unit
+        reach = f"{number(model.kernel.value('range'))} {unit}".strip()
+        return (
+            f"The field has range {reach} and variance {number(model.variance)}, and the nugget "
+            f"variance is {number(model.nugget)}."
+        )
+
+    def predictions(self, predicted: pd.DataFrame) -> str:
+        """The span of the predictions."""
+        what = "the field" if self.quantity == "field" else "a new observation"
+        return (
+            f"Predictions of '{self.fit.model.response}' at {len(predicted):,} targets run from "
+            f"{number(predicted['mean'].min())} to {self._amount(predicted['mean'].max())}, with "
+            f"a median standard error of {self._amount(predicted['se'].median())} for {what}."
+        )
+
+    def places(self, table: pd.DataFrame) -> list[str]:
+        """The prediction at each of the first few places."""
+        return [
+            f"At {row.get('name', f'place {k}')}, '{self.fit.model.response}' is "
+            f"{self._estimate(row['mean'], row)}."
+            for k, (_, row) in enumerate(table.head(_MOST_PLACES).iterrows(), start=1)
+        ]
+
+    def blocks(self, table: pd.DataFrame) -> str:
+        """The mean and the total of the whole region."""
+        whole = table.groupby("statistic").first()
+        mean, total = whole.loc["mean"], whole.loc["total"]
+        truth = f" The true mean is {self._amount(mean['truth'])}." if "truth" in table else ""
+        return (
+            f"Over the region, '{self.fit.model.response}' has the mean "
+            f"{self._estimate(mean['estimate'], mean)}, and the total "
+            f"{interval(total['estimate'], total['lower'], total['upper'])}.{truth}"
+        )
+
+    def validation(self, scores: pd.Series) -> str:
+        """The scores of the cross-validation."""
+        return (
+            f"Leaving out one site at a time gives an RMSE of {self._amount(scores['rmse'])}, and "
+            f"{100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the observations."
+        )

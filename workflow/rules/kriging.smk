@@ -1,0 +1,617 @@
+# Kriging: from sites to a fit, and from the fit to predictions, blocks, checks and figures.
+
+
+rule prepare_sites:
+    """Read and check the measured sites."""
+    input:
+        files=data_files("kriging", "sites", "rasters"),
+    output:
+        sites="results/kriging/{study}/sites.parquet",
+    log:
+        "logs/kriging/{study}/prepare_sites.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend"),
+        seed=from_study("kriging", lambda study: study.sample and CONFIG.seed),
+    script:
+        "../../scripts/kriging/prepare_sites.py"
+
+
+rule prepare_kriging_targets:
+    """Read and check one set of targets."""
+    input:
+        sites="results/kriging/{study}/sites.parquet",
+        rasters=data_files("kriging", "rasters"),
+        files=lambda w: sources.paths_in(CONFIG.kriging[w.study].targets[w.role]),
+    output:
+        targets="results/kriging/{study}/{role}.parquet",
+    log:
+        "logs/kriging/{study}/prepare_kriging_targets_{role}.log",
+    wildcard_constraints:
+        role="targets|places|cells|truth",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=10,
+    params:
+        settings=settings("kriging", *DATA_KEYS, "response", "trend"),
+        role=lambda w: {"targets": CONFIG.kriging[w.study].targets[w.role]},
+    script:
+        "../../scripts/kriging/prepare_kriging_targets.py"
+
+
+rule fit_kriging:
+    """Maximise the profile likelihood."""
+    input:
+        sites="results/kriging/{study}/sites.parquet",
+    output:
+        fit=result_file(
+            "kriging",
+            "fit.json",
+            title="Fitted model",
+            caption="The fit with its data, for krigeflow.load.",
+        ),
+    log:
+        "logs/kriging/{study}/fit_kriging.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        settings=settings("kriging", "response", "trend", "coefficients", "covariance", "method"),
+    script:
+        "../../scripts/kriging/fit_kriging.py"
+
+
+rule predict_blocks:
+    """Krige the mean and the total of the region and of each zone."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        sites="results/kriging/{study}/sites.parquet",
+        cells="results/kriging/{study}/cells.parquet",
+        truth=from_study(
+            "kriging",
+            lambda study: (
+                ["results/kriging/{study}/truth.parquet"] if "truth" in study.targets else []
+            ),
+        ),
+    output:
+        blocks=table(
+            "kriging",
+            "blocks.csv",
+            title="Block totals and means",
+            caption="The weighted total and mean of the region (zone 'all') and of each zone.",
+            when=lambda study: "cells" in study.targets,
+        ),
+    log:
+        "logs/kriging/{study}/predict_blocks.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=120,
+    params:
+        settings=settings("kriging", "blocks", "quantity", "level"),
+        roles=from_study(
+            "kriging", lambda study: {role: study.targets.get(role) for role in ("cells", "truth")}
+        ),
+    script:
+        "../../scripts/kriging/predict_blocks.py"
+
+
+rule predict_places:
+    """Predict at the named places."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        places="results/kriging/{study}/places.parquet",
+    output:
+        predictions=table(
+            "kriging",
+            "places.csv",
+            title="Predictions at named places",
+            caption="Each standard error includes the uncertainty of the trend.",
+            when=lambda study: "places" in study.targets,
+        ),
+    log:
+        "logs/kriging/{study}/predict_places.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "quantity", "level"),
+    script:
+        "../../scripts/kriging/predict_places.py"
+
+
+rule predict_kriging:
+    """Predict at the targets."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        targets="results/kriging/{study}/targets.parquet",
+    output:
+        predicted="results/kriging/{study}/predicted.parquet",
+        predictions=result_file(
+            "kriging",
+            "predictions.csv",
+            title="Predictions",
+            caption="Each target's mean, standard error and interval.",
+            when=lambda study: "targets" in study.targets,
+        ),
+    log:
+        "logs/kriging/{study}/predict_kriging.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        settings=settings("kriging", "quantity", "level"),
+    script:
+        "../../scripts/kriging/predict_kriging.py"
+
+
+rule write_kriging_map:
+    """Write the predictions for a GIS."""
+    input:
+        targets="results/kriging/{study}/targets.parquet",
+        predicted="results/kriging/{study}/predicted.parquet",
+    output:
+        map=result_file(
+            "kriging",
+            "map.{extension}",
+            title="Map for a GIS",
+            caption="The predictions, their standard errors and their intervals.",
+            each=lambda study: {"extension": study.map_extensions},
+        ),
+    log:
+        "logs/kriging/{study}/write_kriging_map_{extension}.log",
+    wildcard_constraints:
+        extension="tif|gpkg",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=10,
+    script:
+        "../../scripts/kriging/write_kriging_map.py"
+
+
+rule simulate_kriging:
+    """Draw conditional simulations at the targets."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        targets="results/kriging/{study}/targets.parquet",
+    output:
+        simulations=result_file(
+            "kriging",
+            "simulations.parquet",
+            title="Conditional simulations",
+            caption="The targets, with a column for each draw.",
+            when=lambda study: study.draws > 0,
+        ),
+    log:
+        "logs/kriging/{study}/simulate_kriging.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        settings=settings("kriging", "draws", "quantity"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/kriging/simulate_kriging.py"
+
+
+rule tabulate_kriging_parameters:
+    """Give each estimate its standard error and its interval."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+    output:
+        parameters=table(
+            "kriging",
+            "parameters.csv",
+            title="Parameters",
+            caption="The trend's coefficients, the field's variance (ρ), the nugget (σ²), their "
+            "ratio (λ) and the range (θ). 'interval' says whether an interval comes from "
+            "the profile likelihood or from the standard error.",
+        ),
+    log:
+        "logs/kriging/{study}/tabulate_kriging_parameters.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        settings=settings("kriging", "level", "profile"),
+    script:
+        "../../scripts/kriging/tabulate_kriging_parameters.py"
+
+
+rule profile_kriging_likelihood:
+    """Profile the likelihood over the range and the nugget ratio."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+    output:
+        surface=result_file(
+            "kriging",
+            "profile.csv",
+            title="Profile likelihood",
+            caption="The log-likelihood on a grid of the range and the nugget ratio.",
+            when=lambda study: study.covariance.has_surface,
+        ),
+    log:
+        "logs/kriging/{study}/profile_kriging_likelihood.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=60,
+    params:
+        settings=settings("kriging", "level", "profile"),
+    script:
+        "../../scripts/kriging/profile_kriging_likelihood.py"
+
+
+rule validate_kriging:
+    """Cross-validate the fit, and compare it with the residuals' variogram."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        sites="results/kriging/{study}/sites.parquet",
+    output:
+        scores=table(
+            "kriging",
+            "validation_scores.csv",
+            title="Leave-one-out scores",
+            caption="Each site is predicted from all the others. 'variance_ratio', the mean squared "
+            "standardised error, should be near 1.",
+        ),
+        validation=result_file(
+            "kriging",
+            "validation.csv",
+            title="Leave-one-out predictions",
+            caption="Each site's prediction from all the others.",
+        ),
+        variogram=result_file(
+            "kriging",
+            "variogram.csv",
+            title="Residual variogram",
+            caption="The binned semivariance of the trend's least-squares residuals.",
+        ),
+        models=table(
+            "kriging",
+            "variogram_models.csv",
+            title="Variogram models",
+            caption="The covariance that kriging uses, beside a weighted least-squares fit to the "
+            "residual variogram, which is only a check.",
+        ),
+    log:
+        "logs/kriging/{study}/validate_kriging.log",
+    conda:
+        ENVIRONMENT
+    threads: 2
+    resources:
+        mem_mb=4000,
+        runtime=30,
+    params:
+        settings=settings("kriging", "level", "variogram"),
+    script:
+        "../../scripts/kriging/validate_kriging.py"
+
+
+rule condition_pair:
+    """Fit a normal to two columns, and condition one on the other."""
+    input:
+        files=data_files("kriging", "show_conditioning"),
+    output:
+        conditioning=table(
+            "kriging",
+            "conditioning.csv",
+            title="Conditioning a pair",
+            caption="The sample moments of the two columns, and the distribution of the predicted "
+            "one at values of the given one.",
+            when=lambda study: study.show_conditioning,
+        ),
+    log:
+        "logs/kriging/{study}/condition_pair.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "show_conditioning"),
+    script:
+        "../../scripts/kriging/condition_pair.py"
+
+
+rule draw_kriging_map:
+    """Map the predictions and their standard errors."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        targets="results/kriging/{study}/targets.parquet",
+        predicted="results/kriging/{study}/predicted.parquet",
+        places=from_study(
+            "kriging",
+            lambda study: (
+                ["results/kriging/{study}/places.parquet"] if "places" in study.targets else []
+            ),
+        ),
+    output:
+        **figure(
+            "kriging",
+            "predictions",
+            title="Predictions",
+            caption="The kriging prediction and its standard error, which includes the uncertainty "
+            "of the trend. Black dots are measured sites.",
+            when=lambda study: "targets" in study.targets,
+        ),
+    log:
+        "logs/kriging/{study}/draw_kriging_map.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "unit", "degrees"),
+    script:
+        "../../scripts/kriging/draw_kriging_map.py"
+
+
+rule draw_blocks:
+    """Draw the mean of each zone with its interval."""
+    input:
+        blocks="results/kriging/{study}/blocks.csv",
+    output:
+        **figure(
+            "kriging",
+            "blocks",
+            title="Block means",
+            caption="The kriged mean of the region ('all') and of up to 39 zones, with its "
+            "interval.",
+            when=lambda study: "cells" in study.targets,
+        ),
+    log:
+        "logs/kriging/{study}/draw_blocks.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "response", "unit"),
+    script:
+        "../../scripts/kriging/draw_blocks.py"
+
+
+rule draw_kriging_simulations:
+    """Map the first few conditional simulations."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        targets="results/kriging/{study}/targets.parquet",
+        simulations="results/kriging/{study}/simulations.parquet",
+    output:
+        **figure(
+            "kriging",
+            "simulations",
+            title="Conditional simulations",
+            caption="Draws given the data. Each is as rough as the model says, while the "
+            "prediction, their mean, is smooth.",
+            when=lambda study: study.draws > 0,
+        ),
+    log:
+        "logs/kriging/{study}/draw_kriging_simulations.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "unit", "degrees", "draws"),
+    script:
+        "../../scripts/kriging/draw_kriging_simulations.py"
+
+
+rule draw_kriging_profile:
+    """Draw the profile likelihood with its confidence region."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        surface="results/kriging/{study}/profile.csv",
+    output:
+        **figure(
+            "kriging",
+            "profile",
+            title="Profile likelihood",
+            caption="The likelihood over the nugget ratio and the range, maximised over all other "
+            "parameters, with their joint confidence region.",
+            when=lambda study: study.covariance.has_surface,
+        ),
+    log:
+        "logs/kriging/{study}/draw_kriging_profile.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "level", "profile"),
+    script:
+        "../../scripts/kriging/draw_kriging_profile.py"
+
+
+rule draw_kriging_variogram:
+    """Draw the residuals' variogram with the fitted model."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        variogram="results/kriging/{study}/variogram.csv",
+        models="results/kriging/{study}/variogram_models.csv",
+    output:
+        **figure(
+            "kriging",
+            "variogram",
+            title="Residual variogram",
+            caption="The semivariance of the trend's least-squares residuals; a larger dot has more "
+            "pairs. The model is not fitted to these dots.",
+        ),
+    log:
+        "logs/kriging/{study}/draw_kriging_variogram.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "unit"),
+    script:
+        "../../scripts/kriging/draw_kriging_variogram.py"
+
+
+rule draw_kriging_validation:
+    """Draw the leave-one-out cross-validation."""
+    input:
+        validation="results/kriging/{study}/validation.csv",
+    output:
+        **figure(
+            "kriging",
+            "validation",
+            title="Cross-validation",
+            caption="Each site against its prediction from all the others, and the standardised "
+            "errors in the pointwise 95% band of independent normals.",
+        ),
+    log:
+        "logs/kriging/{study}/draw_kriging_validation.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "response", "unit"),
+    script:
+        "../../scripts/kriging/draw_kriging_validation.py"
+
+
+rule draw_density:
+    """Draw the density surface of a bivariate normal."""
+    output:
+        **figure(
+            "kriging",
+            "density",
+            title="A bivariate normal density",
+            caption="The density of v = Au + μ, where u is a pair of independent standard normals.",
+            when=lambda study: study.show_density,
+        ),
+    log:
+        "logs/kriging/{study}/draw_density.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "show_density"),
+    script:
+        "../../scripts/kriging/draw_density.py"
+
+
+rule draw_conditioning:
+    """Draw a pair's joint density, its slices and the conditional densities."""
+    input:
+        files=data_files("kriging", "show_conditioning"),
+        conditioning="results/kriging/{study}/conditioning.csv",
+    output:
+        **figure(
+            "kriging",
+            "conditioning",
+            title="Conditioning a bivariate normal",
+            caption="A slice through the joint density, scaled to unit area, is a conditional "
+            "density. Its mean moves with the known value, and its variance does not.",
+            when=lambda study: study.show_conditioning,
+        ),
+    log:
+        "logs/kriging/{study}/draw_conditioning.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "show_conditioning", "unit"),
+    script:
+        "../../scripts/kriging/draw_conditioning.py"
+
+
+rule summarise_kriging:
+    """Put the study's results into words."""
+    input:
+        fit="results/kriging/{study}/fit.json",
+        data=from_study(
+            "kriging",
+            lambda study: [
+                f"results/kriging/{{study}}/{name}.parquet" for name in ("sites", *study.targets)
+            ],
+        ),
+        validation="results/kriging/{study}/validation.csv",
+        scores="results/kriging/{study}/validation_scores.csv",
+        predicted=from_study(
+            "kriging",
+            lambda study: (
+                ["results/kriging/{study}/predicted.parquet"] if "targets" in study.targets else []
+            ),
+        ),
+        places=from_study(
+            "kriging",
+            lambda study: (
+                ["results/kriging/{study}/places.csv"] if "places" in study.targets else []
+            ),
+        ),
+        blocks=from_study(
+            "kriging",
+            lambda study: (
+                ["results/kriging/{study}/blocks.csv"] if "cells" in study.targets else []
+            ),
+        ),
+    output:
+        summary="results/kriging/{study}/summary.json",
+    log:
+        "logs/kriging/{study}/summarise_kriging.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=10,
+    params:
+        settings=settings("kriging", "unit", "level", "quantity"),
+        exhibits=exhibits("kriging"),
+    script:
+        "../../scripts/kriging/summarise_kriging.py"
