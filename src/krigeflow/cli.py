@@ -14,7 +14,7 @@ import krigeflow
 from krigeflow.problems import InputError
 
 _PACKAGE = Path(__file__).resolve().parent
-_TEMPLATE = _PACKAGE / "template"
+_EXAMPLE_DATA = ("fulmar.csv", "fulmar_grid.csv")
 
 
 def workflow_root() -> Path:
@@ -25,18 +25,19 @@ def workflow_root() -> Path:
 
 def init(folder: Path) -> None:
     """Write a commented config and example data."""
-    files = sorted(path for path in _TEMPLATE.iterdir() if path.is_file())
-    if taken := [file.name for file in files if os.path.lexists(folder / file.name)]:
+    files = {"config.yaml": _PACKAGE / "template.yaml"}
+    files |= {name: workflow_root() / "resources" / name for name in _EXAMPLE_DATA}
+    if taken := [name for name in files if os.path.lexists(folder / name)]:
         raise InputError(
             f"{folder} already holds {', '.join(taken)}. Nothing was written: name another folder."
         )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for file in files:
-            shutil.copyfile(file, folder / file.name)
+        for name, source in files.items():
+            shutil.copyfile(source, folder / name)
     except OSError as error:
         raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
-    print(f"Wrote {', '.join(file.name for file in files)} in {folder}.")
+    print(f"Wrote {', '.join(files)} in {folder}.")
     print(f"Next: krigeflow run {shlex.quote(str(folder / 'config.yaml'))}")
 
 

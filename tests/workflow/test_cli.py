@@ -1,0 +1,56 @@
+"""`krigeflow init` and `krigeflow check`, called in this process."""
+
+import re
+from importlib.metadata import version
+
+import pytest
+
+from krigeflow.cli import main
+
+
+def refusal(*arguments):
+    with pytest.raises(SystemExit) as raised:
+        main([str(argument) for argument in arguments])
+    return raised.value.code
+
+
+@pytest.fixture
+def example(tmp_path):
+    main(["init", str(tmp_path / "my birds")])
+    return tmp_path / "my birds" / "config.yaml"
+
+
+def test_version_is_that_of_the_package(capsys):
+    assert refusal("--version") == 0
+    assert capsys.readouterr().out == f"krigeflow {version('krigeflow')}\n"
+
+
+def test_init_writes_nothing_where_one_of_its_files_exists(tmp_path):
+    (tmp_path / "fulmar.csv").write_text("mine")
+    assert "already holds fulmar.csv" in refusal("init", tmp_path)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+def test_the_example_passes_the_check_with_its_optional_study_switched_on(example, capsys):
+    head, mark, optional = example.read_text().partition("# kriging:")
+    example.write_text(head + re.sub(r"(?m)^# ", "", mark + optional))
+    main(["check", str(example)])
+    assert "Ready to run: totals.fulmar, kriging.depth." in capsys.readouterr().out
+    assert not (example.parent / "results").exists()
+
+
+def test_check_lists_the_problems_of_the_config_and_of_both_files_at_once(example):
+    example.write_text(
+        example.read_text().replace("draws:", "drawz:").replace("zones: area", "zones: aera")
+    )
+    with (example.parent / "fulmar.csv").open("a") as plots:
+        plots.write("1999,600000,5900000,20,10,-3\n")
+    message = refusal("check", example)
+    assert "unknown key 'drawz'. Did you mean 'draws'?" in message
+    assert "row 1326: 'fulmar' is -3" in message
+    assert "no column 'aera'. Did you mean 'area'?" in message
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+def test_an_absent_config_is_named(tmp_path, command):
+    assert "nowhere.yaml cannot be read" in refusal(command, tmp_path / "nowhere.yaml")

@@ -1,0 +1,162 @@
+"""The promises that hold for every kind of study, tried on one small finished run."""
+
+import re
+import shutil
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from krigeflow.report.summary import StudySummary
+
+SMALL = {"sites": "my sites.csv", "response": "height", "profile": False}
+CONFIG = {"kriging": {1999: SMALL, "remote": {"sites": "download:oregon", "response": "totvol"}}}
+SNAKEMAKE = (sys.executable, "-m", "snakemake")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def without_downloads(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in ("KRIGEFLOW_MIRROR", "KRIGEFLOW_CACHE"):
+            patch.setenv(name, str(tmp_path_factory.mktemp("empty")))
+        yield
+
+
+@pytest.fixture(scope="module")
+def first_run(new_project, without_downloads):
+    """Started from another folder, by a shell that knows nothing of the environment."""
+    project, rng = new_project().configure(CONFIG), np.random.default_rng(1)
+    x, y = rng.uniform(0, 10, (2, 40))
+    height = np.sin(x / 2) + np.cos(y / 2) + rng.normal(0, 0.3, 40)
+    height[0] = np.nan
+    pd.DataFrame({"x": x, "y": y, "height": height}).to_csv(
+        project.folder / SMALL["sites"], index=False
+    )
+    return project, project.run(cwd=new_project().folder, env={"PATH": "/usr/bin:/bin"})
+
+
+@pytest.fixture
+def finished(first_run, project):
+    """A copy of the finished project, in a folder with another name."""
+    shutil.copytree(first_run[0].folder, project.folder, dirs_exist_ok=True)
+    return project
+
+
+def studies_in(dry_run):
+    return set(re.findall(r"wildcards: study=([\w.-]+)", dry_run))
+
+
+def test_a_run_ends_with_the_headline_the_warnings_and_the_folder(first_run):
+    project, output = first_run
+    folder = project.results / "kriging" / "1999"
+    summary = StudySummary.load(folder / "summary.json")
+    ending = output.rpartition("steps (100%) done")[2]
+    assert summary.headline[0] in ending
+    assert f"Warning: {summary.warnings[0].message}" in ending
+    assert f"Files: {folder}" in ending
+
+
+def test_a_study_without_its_download_is_skipped_and_told_where_to_put_it(first_run):
+    project, output = first_run
+    assert re.search(r"kriging\.remote\n +Skipped: .*ForestDataFuzzed\.csv", output)
+    assert [path.name for path in (project.results / "kriging").iterdir()] == ["1999"]
+
+
+def test_papers_fails_where_a_download_is_missing(finished):
+    assert "ForestDataFuzzed.csv" in finished.run("papers", succeeds=False)
+
+
+def test_a_second_run_does_nothing_even_in_a_moved_folder_and_still_gives_the_answer(finished):
+    before = finished.stamps()
+    output = finished.run()
+    assert "Nothing to be done" in output
+    assert f"Files: {finished.results / 'kriging' / '1999'}" in output
+    assert finished.stamps() == before
+
+
+def test_a_new_study_leaves_the_others_alone(finished):
+    finished.configure({"kriging": {**CONFIG["kriging"], "new": SMALL}})
+    assert studies_in(finished.run("--dry-run")) == {"new"}
+
+
+def test_a_changed_key_reruns_the_rules_that_use_it_and_not_those_before(finished):
+    finished.configure({"kriging": {1999: {**SMALL, "method": "reml"}}})
+    pending = finished.pending("kriging")
+    assert "fit_kriging" in pending
+    assert "prepare_sites" not in pending
+
+
+def test_a_deleted_table_is_made_again(finished):
+    (finished.results / "kriging" / "1999" / "parameters.csv").unlink()
+    assert "tabulate_kriging_parameters" in finished.pending("kriging")
+
+
+def test_figures_redraws_every_figure_and_computes_nothing(finished):
+    drawn = finished.run("figures", "--dry-run")
+    outputs = ", ".join(re.findall(r"output: (.*)", drawn)).split(", ")
+    figures = {f"results/{path}" for path in finished.stamps() if path.endswith((".png", ".pdf"))}
+    assert set(outputs) == figures
+
+
+def test_a_misspelt_key_stops_the_run_and_leaves_the_results_whole(finished):
+    before = finished.stamps()
+    finished.configure({"kriging": {1999: {**SMALL, "metod": "reml"}}})
+    assert "Did you mean 'method'?" in finished.run(succeeds=False)
+    assert finished.stamps() == before
+
+
+def spoil_the_data(project):
+    (project.folder / SMALL["sites"]).write_text("x,y,heigth\n1,2,3\n4,5,6\n")
+
+
+def test_bad_data_stop_the_run_and_leave_the_results_whole(finished):
+    before = finished.stamps()
+    spoil_the_data(finished)
+    assert "no column 'height'" in finished.run(succeeds=False)
+    assert finished.stamps() == before
+
+
+def test_bad_input_that_only_a_job_finds_is_repeated_last_with_its_log(finished):
+    spoil_the_data(finished)
+    ending = finished.run("--no-hooks", succeeds=False).rpartition("Stopped: see")[2]
+    assert "logs/kriging/1999/prepare_sites.log" in ending
+    assert "no column 'height'" in ending
+
+
+def test_snakemake_with_a_configfile_needs_no_cores_and_brings_no_bundled_study(finished, root):
+    output = finished.command(*SNAKEMAKE, "-s", root / "Snakefile", "--configfile", "config.yaml")
+    assert "Nothing to be done" in output
+
+
+def test_the_target_chooses_between_the_quick_and_the_full_config(project, root):
+    (project.folder / "config").mkdir()
+    (project.folder / "config" / SMALL["sites"]).touch()
+    for file, name in (("config.yaml", "quick"), ("paper.yaml", "full")):
+        project.configure({"kriging": {name: SMALL}}).config.rename(
+            project.folder / "config" / file
+        )
+    dry_run = (*SNAKEMAKE, "-s", root / "Snakefile", "--dry-run")
+    assert studies_in(project.command(*dry_run)) == {"quick"}
+    assert studies_in(project.command(*dry_run, "papers")) == {"full"}
+
+
+def test_the_module_runs_as_its_documentation_says(finished, root):
+    page = (root / "config" / "README.md").read_text(encoding="utf-8")
+    module = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+    (finished.folder / "Snakefile").write_text(f'configfile: "config.yaml"\n{module}')
+    finished.configure({"other_tool": 1, "krigeflow": {"kriging": {"inner": SMALL}}})
+    output = finished.command(
+        *SNAKEMAKE, "-c1", "krigeflow_all", "--until", "krigeflow_prepare_sites"
+    )
+    assert studies_in(output) == {"inner"}
+    assert (finished.results / "kriging" / "inner" / "sites.parquet").exists()
+
+
+def test_snakemakes_own_report_has_the_captions(finished):
+    finished.run("--report", "snakemake.html")
+    page = (finished.folder / "snakemake.html").read_text(encoding="utf-8")
+    summary = StudySummary.load(finished.results / "kriging" / "1999" / "summary.json")
+    assert summary.figures
+    for exhibit in (*summary.figures, *summary.tables):
+        assert max(re.findall(r"[\w ,]+", exhibit.caption, re.ASCII), key=len) in page
