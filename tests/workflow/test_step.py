@@ -43,7 +43,8 @@ def test_a_key_that_the_rule_did_not_list_cannot_be_read():
 def test_blas_gets_one_thread_and_numba_those_of_the_rule(tmp_path, before):
     body = (
         "import numba, scipy.linalg, threadpoolctl; pools = threadpoolctl.threadpool_info(); "
-        "print({p['num_threads'] for p in pools if p['user_api'] == 'blas'}, numba.get_num_threads())"
+        "blas = {pool['num_threads'] for pool in pools if pool['user_api'] == 'blas'}; "
+        "print(blas, numba.get_num_threads())"
     )
     assert script(tmp_path, body, before).stdout == "{1} 2\n"
 

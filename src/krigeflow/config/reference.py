@@ -61,7 +61,8 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _bases(model: type[BaseModel]) -> list[type[BaseModel]]:
-    return [base for base in model.__bases__ if keys_of(base)]
+    """The bases with so many keys that they get a table of their own."""
+    return [base for base in model.__bases__ if len(keys_of(base)) > 4]
 
 
 def _sections(model: type[BaseModel]) -> Iterator[type[BaseModel]]:
@@ -79,8 +80,9 @@ def _section(model: type[BaseModel]) -> str:
     lines = [f"## {model.__name__}", "", _prose(model.__doc__)]
     lines += [f"It also takes the keys of {_link(base)}." for base in _bases(model)]
     lines += ["", "| Key | Takes | Default | Meaning |", "|---|---|---|---|"]
+    linked = {name for base in _bases(model) for name in base.model_fields}
     for name, field in model.model_fields.items():
-        if name in model.__annotations__:
+        if name in model.__annotations__ or name not in linked:
             takes = _takes(field.annotation) + _bounds(field)
             cells = (f"`{field.alias or name}`", takes, _default(field), _prose(field.description))
             lines.append("| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |")
@@ -126,7 +128,7 @@ def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
     if isinstance(value, BaseModel):
         value = value.model_dump(exclude_unset=True)
-    if value is None or value in ([], {}, ()):
+    if value is None or value in ("", [], {}, ()):
         return ""
     text = json.dumps(to_jsonable_python(value), ensure_ascii=False).replace('"', "")
     return f"`{text}`"
