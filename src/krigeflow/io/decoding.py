@@ -11,9 +11,9 @@ from krigeflow import limits
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
 
-MAX_TEXT_BYTES = 2_000_000_000
+_MAX_TEXT_BYTES = 2_000_000_000
 
-_DECOMPRESSORS = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_DECOMPRESSORS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,7 +39,7 @@ def _read_bytes(path: Path) -> bytes:
         start = stream.read(8)
     module = next((m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)), None)
     remedy = "Save the table as Parquet."
-    limits.require_at_most(path.stat().st_size, MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)
+    limits.require_at_most(path.stat().st_size, _MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)
     if module is None:
         return path.read_bytes()
     data = bytearray()
@@ -47,7 +47,7 @@ def _read_bytes(path: Path) -> bytes:
         with module.open(path) as unpacked:
             while chunk := unpacked.read(1 << 24):
                 data += chunk
-                limits.require_at_most(len(data), MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)
+                limits.require_at_most(len(data), _MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)
     except (OSError, EOFError, zlib.error, lzma.LZMAError):
         raise InputError(f"{path.name} is damaged or cut short. Copy it again.") from None
     return bytes(data)

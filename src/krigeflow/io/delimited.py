@@ -149,8 +149,8 @@ def _check_rows(
 
 
 def _swallows_rows(cell: str, delimiter: str, width: int) -> bool:
-    lines = [line.split(delimiter) for line in cell.split("\n")[1:]]
-    return any(len(line) >= width and any(map(is_number, line)) for line in lines)
+    pieces = cell.replace("\n", delimiter).split(delimiter)
+    return "\n" in cell and len(pieces) > width and any(map(is_number, pieces))
 
 
 def _unclosed_quote(source: str, row: int) -> InputError:

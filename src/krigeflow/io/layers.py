@@ -1,5 +1,6 @@
 """Points and polygons from GeoPackages, shapefiles and GeoJSON."""
 
+import json
 import warnings
 from pathlib import Path
 from typing import Any
@@ -147,8 +148,23 @@ def _read(
     except (RuntimeError, UnicodeError, LookupError) as error:
         reason = str(error).splitlines()[0].split(";")[0].rstrip(".")
         raise InputError(f"{path.name} cannot be read as a GIS layer: {reason}.") from None
+    if options.suffix == ".geojson":
+        _require_every_feature(path, len(frame))
     own = getattr(frame, "crs", None) if hasattr(frame, "active_geometry_name") else None
     return frame, gis.file_crs(own and own.to_wkt(), options.crs, path.name)
+
+
+def _require_every_feature(path: Path, count: int) -> None:
+    # GDAL passes over a malformed feature without a word.
+    try:
+        features = json.loads(path.read_bytes()).get("features", ())
+    except ValueError as error:
+        raise InputError(f"{path.name} is not valid JSON ({error}). Export it again.") from None
+    if count < len(features):
+        raise InputError(
+            f"{path.name}: only {count:,} of its {len(features):,} features are valid GeoJSON. "
+            "Export it again."
+        )
 
 
 def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings) -> Any:

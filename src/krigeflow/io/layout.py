@@ -1,5 +1,6 @@
 """Find the table in a sheet of text: its header, and the rows and columns that hold data."""
 
+import re
 from collections.abc import Collection, Sequence
 from statistics import median_low
 
@@ -14,7 +15,8 @@ from krigeflow.io.values import is_number
 from krigeflow.problems import InputError
 
 SAMPLE_ROWS = 200
-TEXT = pd.StringDtype("pyarrow")
+_TEXT = pd.StringDtype("pyarrow")
+_PROSE = re.compile(r":|\S\s+\S+\s+\S")
 
 Row = Sequence[str]
 
@@ -59,7 +61,7 @@ def body(
     filled = filled.reshape(len(cells), -1).astype(bool)
     names = [tidy(name) for name in header] + [""] * (len(cells) - len(header))
     kept = [k for k, name in enumerate(names) if name or filled[k].any()]
-    table = pd.DataFrame({k: pd.array(cells[k], dtype=TEXT) for k in kept})
+    table = pd.DataFrame({k: pd.array(cells[k], dtype=_TEXT) for k in kept})
     table.columns = pd.Index([names[k] or f"column_{k + 1}" for k in kept])
     table.index = pd.RangeIndex(first_row, first_row + len(table))
     table = table[filled.any(axis=0)]
@@ -88,8 +90,13 @@ def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:
         remarks.add(0)
     last = len(table) - 1
     while last > 0 and filled[last] == 1 and not numbers_in(last):
-        remarks.add(last)
         last -= 1
+    # A lone name may be a row that lacks its data, unless a gap or prose sets it apart.
+    for position in range(last + 1, len(table)):
+        apart = table.index[position] - table.index[position - 1] > 1
+        if apart or _PROSE.search(first.iloc[position]):
+            remarks.update(range(position, len(table)))
+            break
     return table.index[sorted(remarks)].tolist()
 
 

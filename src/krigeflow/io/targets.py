@@ -1,5 +1,6 @@
 """Load the targets of a study: the cells to add up, or the places to predict."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -222,7 +223,9 @@ def _add_zones(
                 f"{Path(zones.file).name}. Check the 'crs' of both, and that 'x' and 'y' are not "
                 "swapped."
             )
-        sheet.table[zones.column] = np.where(outside, _NO_ZONE, names)
+        names[outside] = _NO_ZONE
+        numbered = all(re.fullmatch(r"0|[1-9][0-9]{0,14}", name) for name in set(names))
+        sheet.table[zones.column] = names.astype(np.int64) if numbered else names
     except InputError as error:
         findings.problems.append(str(error))
         sheet.table[zones.column], sheet.doubts[zones.column] = _NO_ZONE, str(error)

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from krigeflow import io
+from krigeflow.config.sources import DataFile, StudyData, Targets
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Write text or bytes to a file, and give its path."""
+
+    def write(content, name="plots.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return str(path)
+
+    return write
+
+
+@pytest.fixture
+def load():
+    """Load a study, given as in a config, whose response is `v`."""
+
+    def load(sites, targets=None, *, responses=("v",), covariates=(), seed=0, **keys):
+        options = {key: keys.pop(key) for key in ("amounts", "allow_gaps") if key in keys}
+        return io.load_study(
+            DataFile.model_validate(sites),
+            None if targets is None else Targets.model_validate(targets),
+            StudyData.model_validate(keys),
+            responses=responses,
+            covariates=covariates,
+            rng=np.random.default_rng(seed),
+            **options,
+        )
+
+    return load

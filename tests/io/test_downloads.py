@@ -1,0 +1,95 @@
+import hashlib
+import socket
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
+import pytest
+
+from krigeflow import InputError, io
+from krigeflow.io import downloads
+from krigeflow.io.downloads import DownloadError, Pin
+
+CONTENT = b"x,y\n1,2\n"
+CHECKSUM = hashlib.sha256(CONTENT).hexdigest()
+
+
+@pytest.fixture
+def folders(tmp_path, monkeypatch):
+    """A cache, a mirror, and a folder that a server on loopback offers as the download `toy`."""
+    cache, mirror, served = (tmp_path / name for name in ("cache", "mirror", "served"))
+    for folder in (cache, mirror, served):
+        folder.mkdir()
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served))
+    threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    monkeypatch.setenv("KRIGEFLOW_CACHE", str(cache))
+    monkeypatch.setenv("KRIGEFLOW_MIRROR", str(mirror))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    pin = Pin(f"http://127.0.0.1:{server.server_port}/toy.csv", CHECKSUM)
+    monkeypatch.setattr(downloads, "PINS", {"toy": pin})
+    yield cache, mirror, served
+    server.shutdown()
+    server.server_close()
+
+
+def test_a_download_is_checked_and_then_found_in_the_cache(folders):
+    cache, _, served = folders
+    (served / "toy.csv").write_bytes(CONTENT)
+    assert not downloads.available("toy")
+    downloads.download(downloads.PINS["toy"], cache)
+    assert downloads.available("toy")
+    assert io.read_table("download:toy").to_dict("list") == {"x": [1], "y": [2]}
+
+
+@pytest.mark.parametrize(("content", "cause"), [(b"changed", "wrong SHA-256"), (None, "HTTP 404")])
+def test_a_bad_download_leaves_nothing_and_says_where_to_put_the_file(content, cause, folders):
+    cache, _, served = folders
+    if content:
+        (served / "toy.csv").write_bytes(content)
+    with pytest.raises(DownloadError, match=cause) as error:
+        downloads.download(downloads.PINS["toy"], cache)
+    assert f"put it in {cache}" in str(error.value)
+    assert list(cache.iterdir()) == []
+
+
+def test_a_server_that_never_answers_is_given_up(folders, monkeypatch):
+    monkeypatch.setattr(downloads, "_TIMEOUT_SECONDS", 0.2)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        pin = Pin(f"http://127.0.0.1:{silent.getsockname()[1]}/toy.csv", CHECKSUM)
+        with pytest.raises(DownloadError, match="ReadTimeout"):
+            downloads.download(pin, folders[0])
+
+
+def test_nothing_is_downloaded_while_a_mirror_is_set(folders):
+    cache, mirror, served = folders
+    (served / "toy.csv").write_bytes(CONTENT)
+    with pytest.raises(DownloadError, match=f"put it in {mirror}"):
+        downloads.fetch("toy")
+    assert list(cache.iterdir()) == []
+
+
+def test_the_cache_comes_before_the_mirror_and_both_are_checked(folders):
+    cached, mirrored = (folder / "toy.csv" for folder in folders[:2])
+    cached.write_bytes(CONTENT)
+    mirrored.write_bytes(CONTENT)
+    assert downloads.fetch("toy") == cached
+    cached.write_bytes(b"damaged")
+    assert downloads.fetch("toy") == mirrored
+    mirrored.write_bytes(b"damaged")
+    with pytest.raises(DownloadError, match="wrong SHA-256"):
+        downloads.fetch("toy")
+
+
+def test_a_misspelt_download_gets_a_suggestion():
+    with pytest.raises(InputError, match="Did you mean 'oregon'"):
+        downloads.available("oregan")
+
+
+def test_the_pinned_tables_have_their_published_sizes(download):
+    oregon = download("oregon")
+    assert (len(oregon), (oregon["totvol"] == 0).sum()) == (1224, 298)
+    assert download("colorado_minmax").shape == (94, 4)
+    fia = download("southeastern_fia")
+    zeros = (fia.loc[:, "longleaf_pine":] == 0).mean()
+    assert (len(fia), len(zeros)) == (46710, 20)
+    assert [zeros["loblolly_pine"], zeros.max()] == pytest.approx([0.60, 0.96], abs=0.005)
