@@ -64,7 +64,7 @@ def test_text_in_the_data_is_never_evaluated():
 
 
 def test_a_level_that_formulaic_would_drop_is_refused():
-    with pytest.raises(InputError, match="row 1 .*'forêt' is '__b'"):
+    with pytest.raises(InputError, match=r"row 1 .*'forêt' is '__b'"):
         Design("forêt", SITES.assign(forêt=["A", "__b", "c"] * 4))
 
 

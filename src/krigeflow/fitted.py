@@ -66,7 +66,7 @@ class Fit(ABC):
         """Write the fit, with its data, as JSON that :func:`load` reads."""
         stored = {"format_version": FORMAT_VERSION, "kind": self.kind, **self.to_dict()}
         with atomic_path(path) as temporary:
-            temporary.write_text(json.dumps(stored), encoding="utf-8")
+            temporary.write_text(json.dumps(stored, default=str), encoding="utf-8")
 
 
 def load(path: str | PathLike[str]) -> Any:

@@ -27,6 +27,11 @@ class Interval:
     lower: float
     upper: float
 
+    @classmethod
+    def of_draws(cls, draws: Array, level: float) -> "Interval":
+        """The median, and the interval with equal tails."""
+        return cls(*np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]).tolist())
+
 
 def sample_mean_total(
     values: Array, size: float, *, level: float, sampled_share: float = 0.0

@@ -33,9 +33,10 @@ class Region:
         labels = {label for table in tables for label in self._labels(table).unique()}
         self.names = [WHOLE_REGION, *sorted(labels, key=_natural_order)]
         self.weights = self._matrix(cells)
-        self.known = np.zeros(len(self.names))
+        self.known, self.counted_weight = np.zeros(len(self.names)), 0.0
         if counted is not None:
-            self.known = self._matrix(counted[0]) @ counted[1]
+            weights = self._matrix(counted[0])
+            self.known, self.counted_weight = weights @ counted[1], float(weights[[0]].sum())
 
     def add_up(self, values: Array) -> Array:
         """The totals (zones × columns) of the cells' values (cells × columns)."""

@@ -131,6 +131,15 @@ def test_units_change_nothing_but_the_units(fit, cells):
     )
 
 
+def test_the_ceiling_holds_back_a_wild_cell_and_says_so(fit, cells):
+    wild = cells.assign(depth=cells["depth"].mask(cells.index == 40, 1e5))
+    totals = fit.predict_totals(wild, draws=200, rng=rng())
+    assert "row 40" in totals.flags[-1].message
+    assert totals.cells["mean"].max() < 5 * fit.plots["fulmar"].max()
+    with pytest.raises(InputError, match="overflow"):
+        replace(fit.model, ceiling=None).fit(fit.plots).predict_totals(wild, draws=20, rng=rng())
+
+
 def test_too_few_draws_are_flagged_in_the_table(fit, cells):
     assert "few_draws" in fit.predict_totals(cells, draws=40, rng=rng()).zones["flags"][0]
 
@@ -139,7 +148,6 @@ def test_too_few_draws_are_flagged_in_the_table(fit, cells):
     ("change", "options", "message"),
     [
         ({"depth": np.nan}, {}, "'depth' is empty"),
-        ({"depth": 1e7}, {}, "overflow"),
         ({"area": "all"}, {"zones": "area"}, "name of the whole region"),
         ({"area": None}, {"zones": "area"}, "needs a zone"),
         ({"area": -1.0}, {"weight": "area"}, "cannot be negative"),

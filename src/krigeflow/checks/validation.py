@@ -99,16 +99,16 @@ def _predict(
     )
 
 
-def score_validation(predictions: pd.DataFrame) -> pd.DataFrame:
+def score_validation(schemes: list[pd.DataFrame]) -> pd.DataFrame:
     """The scores of each scheme. ``bias`` is that of the held-out plots' sum, as a fraction."""
     rows = []
-    for scheme, every in predictions.groupby("scheme", sort=False):
+    for every in schemes:
         plots = every[every["failure"] == ""]
         y, errors = plots["observed"], plots["mean"] - plots["observed"]
         scale = y.mean() or np.nan
         rows.append(
             {
-                "scheme": scheme,
+                "scheme": every["scheme"].iloc[0],
                 "plots": len(plots),
                 "failed": len(every) - len(plots),
                 "bias": errors.mean() / scale,
@@ -120,12 +120,14 @@ def score_validation(predictions: pd.DataFrame) -> pd.DataFrame:
                 "brier": ((plots["zero_probability"] - (y == 0)) ** 2).mean(),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=list(rows[0]) if rows else ["scheme"])
 
 
-def zero_calibration(predictions: pd.DataFrame) -> pd.DataFrame:
+def zero_calibration(schemes: list[pd.DataFrame]) -> pd.DataFrame:
     """The predicted and the observed share of zeros, in five bands of predicted probability."""
-    plots = predictions[predictions["failure"] == ""]
+    if not schemes:
+        return pd.DataFrame(columns=["scheme", "plots", "predicted", "observed"])
+    plots = pd.concat(schemes, ignore_index=True).query("failure == ''")
     band = np.minimum(plots["zero_probability"] * 5 // 1, 4).rename("band")
     return (
         plots.assign(is_zero=plots["observed"] == 0)

@@ -13,7 +13,6 @@ import pandas as pd
 from krigeflow.checks.diagnostics import Normality, SpatialTest
 from krigeflow.problems import Flag
 from krigeflow.prose import interval
-from krigeflow.scores import Interval
 
 
 @dataclass(frozen=True)
@@ -27,17 +26,19 @@ class Check:
 
 @dataclass(frozen=True)
 class Evidence:
-    """All that the verdict rests on. The two cross-validation tables may be empty."""
+    """All that the verdict rests on. The two cross-validation tables may be empty.
+
+    A study without cells has no ``estimates`` of a total.
+    """
 
     comparison: pd.DataFrame
     normality: Normality
     spatial: SpatialTest
     validation: pd.DataFrame
     calibration: pd.DataFrame
+    extrapolation: pd.DataFrame
+    estimates: pd.DataFrame | None
     level: float
-    extrapolation: pd.DataFrame | None = None
-    total: Interval | None = None
-    sample_mean: Interval | None = None
 
 
 def weigh(evidence: Evidence) -> list[Check]:
@@ -48,10 +49,8 @@ def weigh(evidence: Evidence) -> list[Check]:
         checks += _validation(scores, evidence.level)
     if not evidence.calibration.empty:
         checks.append(_calibration(evidence.calibration))
-    if evidence.extrapolation is not None:
-        checks.append(_extrapolation(evidence.extrapolation))
-    if evidence.total is not None and evidence.sample_mean is not None:
-        checks.append(_sample_mean(evidence.total, evidence.sample_mean))
+    if evidence.estimates is not None:
+        checks += [_extrapolation(evidence.extrapolation), _sample_mean(evidence.estimates)]
     return checks
 
 
@@ -143,7 +142,8 @@ def _extrapolation(table: pd.DataFrame) -> Check:
     return Check("extrapolation", True, f"{finding}, most of all in '{worst}'.")
 
 
-def _sample_mean(total: Interval, design: Interval) -> Check:
+def _sample_mean(estimates: pd.DataFrame) -> Check:
+    total, design = estimates.set_index("method").loc[["bootstrap", "sample_mean"]].itertuples()
     finding = f"The sample mean gives {interval(design.estimate, design.lower, design.upper)}"
     if design.lower <= total.upper and total.lower <= design.upper:
         return Check("sample_mean", False, f"{finding}, which agrees with the model.")

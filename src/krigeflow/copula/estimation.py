@@ -114,7 +114,7 @@ def _identified_covariance(
         if k <= split or not _no_dependence(top.x[split])
     ]
     if not top.converged:
-        message = "The fit did not converge. Try fewer terms, or 'fit: two_stage'."
+        message = "The fit did not converge. Try fewer terms, or 'method: two_stage'."
         flags.insert(0, Flag("not_converged", message))
 
     free, limits = ~on_bound, np.full(len(names), np.inf)
@@ -162,7 +162,7 @@ def _bound_flag(name: str, *, upper: bool) -> Flag:
         ("range", False): "The dependence is too short for these plots to show.",
         ("range", True): "That is the size of the region. The spatial term is acting as a trend, "
         "or making up for a margin that does not fit. Try another margin, more covariates, or "
-        "'fit: two_stage'.",
+        "'method: two_stage'.",
         ("power", False): "The lognormal margin is its limit, and would do as well.",
     }
     meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.arrays import Array
-from krigeflow.copula.model import CopulaModel
 from krigeflow.kernels import Exponential, Kernel
-from krigeflow.margins import MarginFit
+from krigeflow.margins import MarginFit, MarginModel
 from krigeflow.problems import InputError, flag_codes
 from krigeflow.variogram import empirical_variogram, fit_variogram
 
@@ -16,11 +15,11 @@ MARGINS = ("full", "intercept_only")
 
 
 def normal_scores(
-    model: CopulaModel, plots: pd.DataFrame, margins: MarginFit, rng: np.random.Generator
+    model: MarginModel, plots: pd.DataFrame, margins: MarginFit, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Each plot's score under the ``full`` margins and under ``intercept_only`` ones."""
     family = margins.margins.family.name
-    plain = replace(model.margin_model, zero="1", positive="1", margin=family)  # type: ignore[arg-type]
+    plain = replace(model, zero="1", positive="1", margin=family)  # type: ignore[arg-type]
     y, jitter = margins.margins.sample.y, rng.uniform(size=len(plots))
     fits = (margins, plain.fit(plots, compare=False))
     scores = {name: fit.hurdle.scores(y, jitter) for name, fit in zip(MARGINS, fits, strict=True)}

@@ -12,11 +12,11 @@ from krigeflow.copula import estimation
 from krigeflow.copula.bootstrap import Bootstrap
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameters import parameter_table
-from krigeflow.copula.totals import Totals, naive_totals, summarise, tally_draws
+from krigeflow.copula.totals import Totals, summarise, tally_draws
 from krigeflow.fitted import Fit, table_to_dict
 from krigeflow.geometry import Coordinates
 from krigeflow.kernels import Exponential, Kernel, make_kernel
-from krigeflow.margins import MarginFit, MarginModel
+from krigeflow.margins import Hurdle, MarginFit, MarginModel
 from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.solvers import Covariance, SolverName, choose_solver
 from krigeflow.zones import Region
@@ -40,6 +40,8 @@ class CopulaModel:
         likelihood: ``"censored"`` treats a zero exactly; ``"jittered"`` spreads the zeros at
             random, which weakens the dependence.
         method: ``"joint"`` fits everything at once; ``"two_stage"`` fits the margins first.
+        ceiling: No cell's typical positive amount exceeds this multiple of the largest measured
+            one. Without it, a log link explodes at cells unlike any plot with a positive amount.
     """
 
     response: str
@@ -52,6 +54,7 @@ class CopulaModel:
     kernel: Kernel | None = field(default_factory=Exponential)
     likelihood: Literal["censored", "jittered"] = "censored"
     method: Literal["joint", "two_stage"] = "joint"
+    ceiling: float | None = 2.0
     solver: SolverName = "auto"
     neighbours: int | None = None
 
@@ -60,6 +63,8 @@ class CopulaModel:
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:
                 raise InputError(f"'{name}' is '{value}', but must be {' or '.join(allowed)}.")
+        if self.ceiling is not None and not self.ceiling >= 1:
+            raise InputError(f"'ceiling' is {self.ceiling}, but must be at least 1.")
 
     @property
     def margin_model(self) -> MarginModel:
@@ -70,6 +75,12 @@ class CopulaModel:
     def covariates(self) -> list[str]:
         """The columns that the two formulas use."""
         return formulas.variables(self.zero, self.positive)
+
+    @property
+    def columns(self) -> list[str]:
+        """Every column that the model needs of the plots."""
+        names = [self.response, *self.coordinates.names, *self.covariates, self.effort]
+        return [name for name in dict.fromkeys(names) if name is not None]
 
     def fit(
         self,
@@ -187,10 +198,34 @@ class CopulaFit(Fit):
             self.margins.margins,
             self.likelihood,
             self.estimate,
-            self.margins.margins.sample.terms_at(cells),
-            self.model.coordinates.points(cells, around=self.plots),
-            rng,
+            terms=self.margins.margins.sample.terms_at(cells),
+            points=self.model.coordinates.points(cells, around=self.plots),
+            ceiling=self._ceiling,
+            rng=rng,
         )
+
+    @property
+    def _ceiling(self) -> float:
+        return (self.model.ceiling or np.inf) * self.margins.margins.sample.densities.max()
+
+    def _hurdle_at(self, cells: pd.DataFrame) -> Hurdle:
+        margins = self.margins.margins
+        return margins.hurdle(self.coefficients, margins.sample.terms_at(cells))
+
+    def flags_at(self, cells: pd.DataFrame) -> tuple[Flag, ...]:
+        """The fit's flags, and one more if the ceiling holds back cells that matter."""
+        hurdle = self._hurdle_at(cells)
+        held = hurdle.capped(self._ceiling).location < hurdle.location
+        rows = cells.index[held & (hurdle.zero_probability < 0.95)]
+        if rows.empty:
+            return self.flags
+        message = (
+            f"The covariates of {len(rows):,} cells (the first is row {rows[0]} of "
+            f"{columns.source(cells)}) lead to typical amounts above {self.model.ceiling:g} times "
+            "the largest that was measured, and they are held to that. Check those covariates, "
+            "or raise 'ceiling' if such amounts are real."
+        )
+        return (*self.flags, Flag("ceiling", message))
 
     def simulate(self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator) -> Array:
         """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
@@ -227,7 +262,7 @@ class CopulaFit(Fit):
         """
         region = self.region(cells, zones=zones, weight=weight, count_plots=count_plots)
         tally = tally_draws(self.bootstrap(cells, rng), region, draws=draws, level=level)
-        return summarise([tally], region, level=level, flags=self.flags)
+        return summarise([tally], region, level=level, flags=self.flags_at(cells))
 
     def predict(
         self,
@@ -240,22 +275,22 @@ class CopulaFit(Fit):
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
         return self.predict_totals(cells, draws=draws, level=level, rng=rng).cells
 
-    def naive_totals(self, cells: pd.DataFrame, region: Region) -> pd.DataFrame:
+    def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
         scores = np.zeros(len(cells))
         if self.likelihood is not None:
             field = self.likelihood.field(self.estimate.x)
             points = self.model.coordinates.points(cells, around=self.plots)
             scores = field.factor.predict(field.values[:, None], points).mean[:, 0]
-        margins = self.margins.margins
-        hurdle = margins.hurdle(self.coefficients, margins.sample.terms_at(cells))
-        return naive_totals(hurdle.amounts(scores), region)
+        return self._hurdle_at(cells).capped(self._ceiling).amounts(scores)
 
     def to_dict(self) -> dict[str, Any]:
         jitter = None if self.likelihood is None else self.likelihood.jitter
         return {
             "model": self.model.to_dict(),
             "plots": table_to_dict(self.plots),
+            "source": columns.source(self.plots),
+            "rows": self.plots.index.tolist(),
             "margins": self.margins.to_dict(),
             "jitter": None if jitter is None else jitter.tolist(),
             "estimate": self.estimate.x.tolist(),
@@ -266,7 +301,9 @@ class CopulaFit(Fit):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        model, plots = CopulaModel.from_dict(stored["model"]), pd.DataFrame(stored["plots"])
+        model = CopulaModel.from_dict(stored["model"])
+        plots = pd.DataFrame(stored["plots"], index=stored["rows"])
+        plots.attrs["source"] = stored["source"]
         margins = model.margin_model.restore(plots, stored["margins"])
         jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
         likelihood = model._likelihood(plots, margins, jitter)

@@ -15,6 +15,7 @@ from krigeflow.zones import Region
 
 # A cell's interval comes from this many draws at most, which bounds the extremes to be kept.
 _INTERVAL_DRAWS = 2000
+_SUMS = ["sum", "sum_of_squares", "zeros"]
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,30 @@ class Tally:
         totals = np.vstack([self.totals, other.totals])
         return Tally(totals, self.sums + other.sums, extremes, self.keep)
 
+    def to_tables(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A table with a row for each draw, and one with a row for each cell."""
+        sums = pd.DataFrame(self.sums.T, columns=_SUMS)
+        cells = sums.join(pd.DataFrame(self.extremes).add_prefix("extreme_"))
+        return pd.DataFrame(self.totals).add_prefix("zone_"), cells
+
+    @classmethod
+    def from_tables(
+        cls, totals: pd.DataFrame, cells: pd.DataFrame, *, draws: int, level: float
+    ) -> "Tally":
+        """The inverse of :meth:`to_tables`, for one batch of ``draws`` draws in all."""
+        sums, extremes = cells[_SUMS].to_numpy().T, cells.drop(columns=_SUMS).to_numpy()
+        return cls(totals.to_numpy(), sums, extremes, _keep(draws, level))
+
 
 def _lower_position(draws: int, level: float) -> float:
     """Where the lower end of a cell's interval lies among its sorted draws."""
     if not 0 < level < 1:
         raise InputError(f"'level' is {level}, but must lie between 0 and 1, such as 0.95.")
     return (min(draws, _INTERVAL_DRAWS) - 1) * (1 - level) / 2
+
+
+def _keep(draws: int, level: float) -> int:
+    return int(_lower_position(draws, level)) + 2
 
 
 def tally_draws(
@@ -77,7 +96,7 @@ def tally_draws(
     batches: int = 1,
 ) -> Tally:
     """Run one batch of the ``draws``."""
-    keep, cells = int(_lower_position(draws, level)) + 2, region.weights.shape[1]
+    keep, cells = _keep(draws, level), region.weights.shape[1]
     limits.require_memory(
         cells * (16.0 * keep + 800) + 16.0 * draws * len(region.names),
         f"The bootstrap of {cells:,} cells in {len(region.names):,} zones",
@@ -150,14 +169,3 @@ def _doubts(draws: int, level: float, median: float, mean: float) -> list[Flag]:
         )
         flags.append(Flag("heavy_tail", message))
     return flags
-
-
-def naive_totals(amounts: Array, region: Region) -> pd.DataFrame:
-    """The table for the naive back-transform, labelled so that nobody publishes it."""
-    return pd.DataFrame(
-        {
-            "zone": region.names,
-            "estimate": region.add_up(amounts[:, None])[:, 0],
-            "method": "naive back-transform of the kriged scores: does not work",
-        }
-    )

@@ -41,6 +41,10 @@ class Family(ABC):
     def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
         """The inverse of :meth:`log_survival`."""
 
+    def location_of(self, y: float, shape: Array) -> float:
+        """The location at which ``y`` is a typical amount."""
+        return float(np.log(y))
+
     def reported(self, shape: Array) -> Array:
         """The shape as ``shape_names`` has it."""
         return np.array([np.exp(shape[0]), *shape[1:]])
@@ -112,6 +116,9 @@ class BoxCox(Family):
     name = "box_cox"
     shape_names = ("sigma", "power")
     box = Family.box + Box(np.array([0.01]), np.array([2.0]), np.array([0.3]))
+
+    def location_of(self, y: float, shape: Array) -> float:
+        return float(special.boxcox(y / self.typical, shape[1]))
 
     def _standard(self, y: Array, location: Array, shape: Array) -> Array:
         return (special.boxcox(y / self.typical, shape[1]) - location) / np.exp(shape[0])

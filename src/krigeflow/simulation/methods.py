@@ -47,8 +47,8 @@ class Trial:
 
     def naive(self) -> Outcome:
         """The back-transform of the kriged scores, from the talk's fit. It has no interval."""
-        fit, cells = self._jittered_fit, self.survey.cells
-        total = fit.naive_totals(cells, fit.region(cells, count_plots=True))["estimate"].iloc[0]
+        fit = self._jittered_fit
+        total = self._measured + fit.naive_amounts(self.survey.cells).sum()
         return Outcome(
             Interval(total, np.nan, np.nan), fit.flags, mfn=self._median_norm([fit.covariance])
         )
@@ -79,6 +79,10 @@ class Trial:
         share = len(values) / units
         return Outcome(sample_mean_total(values, units, level=self.level, sampled_share=share))
 
+    @property
+    def _measured(self) -> float:
+        return float(self.survey.plots[self.scenario.model.response].sum())
+
     @cached_property
     def _jittered_fit(self) -> CopulaFit:
         model = replace(
@@ -94,10 +98,8 @@ class Trial:
         for group in fit.bootstrap(self.survey.cells, self.rng(name)).groups(self.draws):
             totals.append(group.amounts.sum(axis=0))
             covariances.append(covariance(group))
-        known = self.survey.plots[fit.model.response].sum()
-        quantiles = [0.5, (1 - self.level) / 2, (1 + self.level) / 2]
         return Outcome(
-            Interval(*(known + np.quantile(np.concatenate(totals), quantiles))),
+            Interval.of_draws(self._measured + np.concatenate(totals), self.level),
             fit.flags,
             fit.margins.margins.family.name,
             fit.parameters(level=self.level),

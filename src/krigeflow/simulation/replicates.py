@@ -1,6 +1,6 @@
 """Run replicates, each on random streams of its own."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,11 @@ from krigeflow.streams import stream
 
 _COLUMNS = ["replicate", "method", "quantity", "truth", "estimate", "lower", "upper", "mfn"]
 _TEXT = {"margin": "", "flags": "", "failure": ""}
+
+
+def replicate_streams(seed: int, name: str, replicate: int) -> Callable[[str], np.random.Generator]:
+    """The random streams of one replicate of the scenario ``name``, by their purpose."""
+    return partial(stream, seed, "simulation", name, replicate)
 
 
 def run_replicates(
@@ -35,7 +40,7 @@ def run_replicates(
     progress, rows = Progress(f"scenario {name}"), []
     for replicate in replicates:
         progress(f"replicate {replicate}")
-        rng = partial(stream, seed, "simulation", name, replicate)
+        rng = replicate_streams(seed, name, replicate)
         trial = Trial(scenario, scenario.survey(rng("survey")), draws, level, rng)
         for method in methods:
             key = {"replicate": replicate, "method": method}

@@ -36,6 +36,10 @@ class Scenario(ABC):
     def survey(self, rng: np.random.Generator) -> Survey:
         """A new replicate."""
 
+    @abstractmethod
+    def check(self) -> None:
+        """Raise at once if no replicate could succeed."""
+
     @property
     def covariance(self) -> Covariance | None:
         """The true dependence of the scores, where there is one."""
@@ -47,15 +51,19 @@ class Scenario(ABC):
         return {}
 
 
+def _require_cells(plots: int, units: int) -> None:
+    if plots >= units:
+        raise InputError(
+            f"'plots' is {plots:,}, but the population has only {units:,} units, so none would "
+            "be left to predict."
+        )
+
+
 def _sample(
     units: pd.DataFrame, response: str, plots: int, cells: int | None, rng: np.random.Generator
 ) -> Survey:
     """A simple random sample of plots; the cells are the other units, or ``cells`` of them."""
-    if plots >= len(units):
-        raise InputError(
-            f"'plots' is {plots:,}, but {columns.source(units)} has only {len(units):,} units, "
-            "so none would be left to predict."
-        )
+    _require_cells(plots, len(units))
     order = rng.permutation(len(units))
     measured, hidden = (
         units.iloc[np.sort(rows)] for rows in (order[:plots], order[plots:][:cells])
@@ -72,6 +80,10 @@ class Resampled(Scenario):
     model: CopulaModel
     plots: int
     cells: int | None = None
+
+    def check(self) -> None:
+        _require_cells(self.plots, len(self.population))
+        self.model.margin_model.sample(self.population)
 
     def survey(self, rng: np.random.Generator) -> Survey:
         return _sample(self.population, self.model.response, self.plots, self.cells, rng)
@@ -117,6 +129,14 @@ class Synthetic(Scenario):
             truth["sigma"] = self.sigma
         return truth
 
+    def check(self) -> None:
+        _require_cells(self.plots, self.sites)
+        job = f"Simulating {self.sites:,} sites exactly"
+        limits.require_memory(32.0 * self.sites**2, job, "Use fewer sites.")
+        known = pd.DataFrame(columns=["x", "y", "x1", "x2"])
+        known.attrs["source"] = "the simulated population"
+        columns.require(known, self.model.covariates)
+
     @cached_property
     def _points(self) -> Array:
         return hexagonal_lattice(self.sites, self.area_per_site)
@@ -124,8 +144,6 @@ class Synthetic(Scenario):
     @cached_property
     def _root(self) -> Array:
         # The truth is simulated exactly, and so shares no approximation with the methods.
-        job = f"Simulating {self.sites:,} sites exactly"
-        limits.require_memory(32.0 * self.sites**2, job, "Use fewer sites.")
         return square_root(self.kernel.matrix(self._points))
 
     def population(self, rng: np.random.Generator) -> pd.DataFrame:

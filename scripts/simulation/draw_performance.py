@@ -1,0 +1,25 @@
+"""Draw the methods side by side."""
+
+import pandas as pd
+
+from krigeflow.config.simulation import SimulationStudy
+from krigeflow.figures import style
+from krigeflow.figures.simulation import performance
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    replicates, summary = (
+        pd.read_csv(path, converters={"scenario": str})
+        for path in (step.input.replicates, step.input.summary)
+    )
+    figure = performance(
+        replicates[replicates["scenario"] == step.wildcards.scenario],
+        summary[summary["scenario"] == step.wildcards.scenario],
+        step.settings(SimulationStudy).level,
+    )
+    style.save(figure, step.output)
+
+
+if __name__ == "__main__":
+    run(main)

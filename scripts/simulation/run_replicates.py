@@ -1,0 +1,24 @@
+"""Run one batch of replicates."""
+
+from krigeflow import io
+from krigeflow.config.simulation import SimulationStudy
+from krigeflow.simulation.replicates import run_replicates
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(SimulationStudy)
+    batch = run_replicates(
+        study.scenario(step.params.seed),
+        range(int(step.wildcards.first), int(step.wildcards.last) + 1),
+        methods=study.methods,
+        draws=study.draws,
+        level=study.level,
+        seed=step.params.seed,
+        name=step.wildcards.scenario,
+    )
+    io.write_parquet(batch, step.output.batch)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,28 @@
+"""Set other estimates of the total beside ours."""
+
+import pandas as pd
+
+import krigeflow
+from krigeflow import io
+from krigeflow.checks.estimates import compare_estimates
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
+    assert study.cells is not None
+    estimates = compare_estimates(
+        krigeflow.load(step.input.fit),
+        cells.table,
+        study.region(plots, cells),
+        pd.read_parquet(step.input.draws).iloc[:, 0].to_numpy(),
+        level=study.level,
+        truth_is_known=study.cells.held_out,
+    )
+    io.write_csv(estimates, step.output.estimates)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,25 @@
+"""Refit without each fold, and predict it."""
+
+import krigeflow
+from krigeflow import io
+from krigeflow.checks.validation import cross_validate
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.step import Step, run
+from krigeflow.streams import stream
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    scheme = step.wildcards.scheme
+    held_out = cross_validate(
+        krigeflow.load(step.input.fit),
+        scheme=scheme,
+        folds=study.folds,
+        level=study.level,
+        rng=stream(step.params.seed, "totals", "validation", scheme),
+    )
+    io.write_parquet(held_out, step.output.held_out)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,25 @@
+"""Work out the residuals, and test the spatial term."""
+
+import pandas as pd
+
+import krigeflow
+from krigeflow import io
+from krigeflow.checks.diagnostics import quantile_residuals, spatial_test
+from krigeflow.step import Step, run
+from krigeflow.streams import stream
+from krigeflow.variogram import empirical_variogram
+
+
+def main(step: Step) -> None:
+    fit = krigeflow.load(step.input.fit)
+    residuals = quantile_residuals(fit, stream(step.params.seed, "totals", "residuals"))
+    points = fit.model.coordinates.points(fit.plots)
+    io.write_parquet(
+        pd.DataFrame({"row": fit.plots.index, "residual": residuals}), step.output.residuals
+    )
+    io.write_csv(empirical_variogram(points, residuals), step.output.variogram)
+    io.write_json(spatial_test(fit), step.output.test)
+
+
+if __name__ == "__main__":
+    run(main)

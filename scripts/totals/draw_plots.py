@@ -1,0 +1,18 @@
+"""Draw the map of the data."""
+
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.figures import style
+from krigeflow.figures.totals import model
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    plots = io.Dataset.load(step.input.plots)
+    figure = model.data_map(plots.table, plots.coordinates, study.response[0], study.units.amount)
+    style.save(figure, step.output)
+
+
+if __name__ == "__main__":
+    run(main)

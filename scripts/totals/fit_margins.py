@@ -1,0 +1,18 @@
+"""Fit the margins, and compare their families."""
+
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.problems import flag_codes
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    plots = io.Dataset.load(step.input.plots)
+    margins = step.settings(TotalsStudy).margin_model().fit(plots.table)
+    io.write_json(margins.to_dict(), step.output.margins)
+    io.write_csv(margins.comparison, step.output.comparison)
+    io.write_csv(margins.table.assign(flags=flag_codes(margins.flags)), step.output.coefficients)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,25 @@
+"""Estimate and fit the variograms of the scores."""
+
+import pandas as pd
+
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.copula.exploration import score_variograms
+from krigeflow.kernels import make_kernel
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    dependence = step.settings(TotalsStudy).dependence
+    plots = io.Dataset.load(step.input.plots)
+    binned, fits = score_variograms(
+        plots.coordinates.points(plots.table),
+        pd.read_parquet(step.input.scores),
+        make_kernel(**dependence.kernel_arguments()) if dependence else None,
+    )
+    io.write_csv(binned, step.output.binned)
+    io.write_csv(fits, step.output.fits)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,35 @@
+"""Weigh the checks."""
+
+import pandas as pd
+
+from krigeflow import io
+from krigeflow.checks.diagnostics import SpatialTest, extrapolation, normality
+from krigeflow.checks.validation import score_validation, zero_calibration
+from krigeflow.checks.verdict import Evidence, weigh
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    held_out = [pd.read_parquet(path) for path in step.input.held_out]
+    plots = io.Dataset.load(step.input.plots).table
+    cells = io.Dataset.load(step.input.cells).table if step.input.cells else plots
+    evidence = Evidence(
+        comparison=pd.read_csv(step.input.comparison),
+        normality=normality(pd.read_parquet(step.input.residuals)["residual"].to_numpy()),
+        spatial=SpatialTest(**io.read_json(step.input.test)),
+        validation=score_validation(held_out),
+        calibration=zero_calibration(held_out),
+        extrapolation=extrapolation(plots, cells, study.covariates),
+        estimates=pd.read_csv(step.input.estimates) if step.input.estimates else None,
+        level=study.level,
+    )
+    io.write_csv(pd.DataFrame(weigh(evidence)), step.output.checks)
+    io.write_csv(evidence.validation, step.output.validation)
+    io.write_csv(evidence.calibration, step.output.calibration)
+    io.write_csv(evidence.extrapolation, step.output.extrapolation)
+
+
+if __name__ == "__main__":
+    run(main)

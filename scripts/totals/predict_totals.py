@@ -1,0 +1,29 @@
+"""Join the batches into totals and predictions."""
+
+import pandas as pd
+
+import krigeflow
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.copula.totals import Tally, summarise
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
+    tallies = (
+        Tally.from_tables(*map(pd.read_parquet, paths), draws=study.draws, level=study.level)
+        for paths in zip(step.input.batch_totals, step.input.batch_cells, strict=True)
+    )
+    flags = (*plots.flags, *cells.flags, *krigeflow.load(step.input.fit).flags_at(cells.table))
+    totals = summarise(tallies, study.region(plots, cells), level=study.level, flags=flags)
+    io.write_csv(totals.zones, step.output.totals)
+    io.write_csv(io.join_predictions(cells.table, totals.cells), step.output.predictions)
+    io.write_parquet(totals.cells, step.output.predicted)
+    io.write_parquet(totals.draws, step.output.draws)
+    io.write_json(totals.flags, step.output.flags)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,17 @@
+"""Read and check the cells."""
+
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    assert study.cells is not None
+    plots = io.Dataset.load(step.input.plots)
+    cells = io.load_targets(study.cells, study, sites=plots, covariates=study.covariates)
+    cells.save(step.output.cells)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,28 @@
+"""Run one batch of the bootstrap."""
+
+import krigeflow
+from krigeflow import io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.copula.totals import tally_draws
+from krigeflow.step import Step, run
+from krigeflow.streams import stream
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
+    fit = krigeflow.load(step.input.fit)
+    tally = tally_draws(
+        fit.bootstrap(cells.table, stream(step.params.seed, "totals", "bootstrap")),
+        study.region(plots, cells),
+        draws=study.draws,
+        level=study.level,
+        batch=int(step.wildcards.batch),
+        batches=study.batches,
+    )
+    for table, path in zip(tally.to_tables(), (step.output.totals, step.output.cells), strict=True):
+        io.write_parquet(table, path)
+
+
+if __name__ == "__main__":
+    run(main)

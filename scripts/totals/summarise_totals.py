@@ -1,0 +1,39 @@
+"""Write the answer, the verdict and every warning."""
+
+import pandas as pd
+
+import krigeflow
+from krigeflow import io
+from krigeflow.atomic import atomic_path
+from krigeflow.checks.estimates import describe_total
+from krigeflow.checks.verdict import Check, verdict
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.problems import Flag
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(TotalsStudy)
+    fit = krigeflow.load(step.input.fit)
+    data = [io.Dataset.load(path) for path in (step.input.plots, step.input.cells) if path]
+    checks = [Check(**row) for row in pd.read_csv(step.input.checks).to_dict("records")]
+    headline, flags = [fit.describe()], (*data[0].flags, *fit.flags)
+    if step.input.estimates:
+        estimates = pd.read_csv(step.input.estimates)
+        headline[:0] = describe_total(estimates, fit.model.response, study.units.total, study.level)
+        flags = tuple(Flag(**flag) for flag in io.read_json(step.input.flags))
+    concerns = [Flag(check.check, check.finding) for check in checks if check.warns]
+    conclusion = verdict(checks, flags)
+    with atomic_path(step.output.verdict) as path:
+        lines = [conclusion, *(f"- {flag.message}" for flag in (*concerns, *flags))]
+        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    step.summarise(
+        headline=[*headline, conclusion],
+        warnings=[*flags, *concerns],
+        notes=[note for each in data for note in each.notes],
+        checksums={name: digest for each in data for name, digest in each.checksums.items()},
+    )
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,198 @@
+"""The keys of a study of totals."""
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PrivateAttr
+
+from krigeflow.config.base import Section
+from krigeflow.config.kernels import KernelSettings, SolverSettings
+from krigeflow.config.sources import DataFile, Names, StudyData, Targets
+from krigeflow.problems import Flag, InputError
+
+if TYPE_CHECKING:
+    from krigeflow.copula import CopulaModel
+    from krigeflow.geometry import Coordinates
+    from krigeflow.io import Dataset
+    from krigeflow.margins import MarginModel
+    from krigeflow.zones import Region
+
+Formula = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
+
+
+def _dependence(value: Any) -> Any:
+    """A kernel's name is short for ``{kernel: name}``, and ``none`` may stand in either place."""
+    if isinstance(value, str):
+        value = {"kernel": value}
+    return None if isinstance(value, dict) and value.get("kernel") == "none" else value
+
+
+class MarginSettings(Section):
+    """The distribution of one plot's amount."""
+
+    response: Names = Field(min_length=1)
+    """The column of amounts, or a list of columns that are each analysed on their own."""
+    zero: Formula = "1"
+    """The formula for the logit of the probability of a zero."""
+    positive: Formula = "1"
+    """The formula for the positive amounts."""
+    margin: Literal["auto", "lognormal", "gamma", "box_cox"] = "auto"
+    """The family of the positive amounts. `auto` chooses by AIC."""
+    effort: str | None = None
+    """A column of plot areas or efforts: its logarithm is an offset in the positive part. Cells
+    are then predicted for one unit of effort, so give their own area or effort as `weight`."""
+    standardise: bool = True
+    """Centres and scales each numeric covariate by the plots' mean and standard deviation, unless
+    a formula puts it inside a function."""
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that the formulas use."""
+        from krigeflow.formulas import variables
+
+        return variables(self.zero, self.positive)
+
+    def _margin_arguments(self) -> dict[str, Any]:
+        arguments = {key: getattr(self, key) for key in MarginSettings.model_fields}
+        return arguments | {"response": self.response[0]}
+
+    def margin_model(self) -> "MarginModel":
+        """The margins of the first response."""
+        from krigeflow.margins import MarginModel
+
+        return MarginModel(**self._margin_arguments())
+
+
+class ModelSettings(SolverSettings, MarginSettings):
+    """The copula."""
+
+    dependence: Annotated[KernelSettings | None, BeforeValidator(_dependence)] = KernelSettings()
+    """The correlation of the normal scores, or `none` for independent plots."""
+    likelihood: Literal["censored", "jittered"] = "censored"
+    """`censored` treats a zero exactly. `jittered` spreads the zeros at random, as the talk does,
+    which weakens the dependence."""
+    method: Literal["joint", "two_stage"] = "joint"
+    """`joint` fits everything at once; `two_stage` fits the margins, then the dependence."""
+    ceiling: float | None = Field(2.0, ge=1)
+    """No cell's typical positive amount exceeds this multiple of the largest measured amount.
+    `null` lets the regression extrapolate freely."""
+
+    def model(self, coordinates: "Coordinates") -> "CopulaModel":
+        """The model of the first response."""
+        from krigeflow.copula import CopulaModel
+        from krigeflow.kernels import make_kernel
+
+        kernel = make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None
+        keys = ("likelihood", "method", "ceiling", "solver", "neighbours")
+        others = {key: getattr(self, key) for key in keys}
+        return CopulaModel(
+            **self._margin_arguments(), **others, coordinates=coordinates, kernel=kernel
+        )
+
+
+class Units(Section):
+    """Words for the figures and the summary."""
+
+    amount: str = ""
+    """The unit of the response, such as `m³/ha`."""
+    total: str = ""
+    """The unit of a total, such as `m³`."""
+
+
+class TotalsStudy(ModelSettings, StudyData):
+    """A regional total from plots with many zeros."""
+
+    plots: DataFile
+    """The measured plots."""
+    cells: Targets | None = None
+    """The units to predict and add up. Without them, the model is only fitted and checked."""
+    count_plots: bool = False
+    """`true`: the plots are units of the region too, and their amounts are added to the totals."""
+    draws: int = Field(1000, ge=2, le=1_000_000)
+    """The number of bootstrap draws."""
+    batch_size: int = Field(500, ge=20)
+    """The draws in one job. It changes no result."""
+    level: float = Field(0.95, gt=0, lt=1)
+    """The level of every interval."""
+    folds: Literal[0] | Annotated[int, Field(ge=2)] = 5
+    """The folds of the random and of the blocked cross-validation; 0 leaves both out."""
+    units: Units = Units()
+    """Units to show."""
+
+    _parent: str | None = PrivateAttr(None)
+
+    @property
+    def parent(self) -> str | None:
+        """The study with several responses that this one was split from."""
+        return self._parent
+
+    @property
+    def batches(self) -> int:
+        """The number of bootstrap jobs."""
+        return -(-self.draws // self.batch_size)
+
+    @property
+    def schemes(self) -> list[str]:
+        """The kinds of cross-validation to run."""
+        return ["random", "blocked"] if self.folds else []
+
+    def plot_options(self, seed: int) -> dict[str, Any]:
+        """What the readers must find in the plots."""
+        from krigeflow.streams import stream
+
+        return {
+            "responses": self.response,
+            "covariates": self.covariates,
+            "numbers": [self.effort] if self.effort else [],
+            "amounts": True,
+            "rng": stream(seed, "sample"),
+        }
+
+    def region(self, plots: "Dataset", cells: "Dataset") -> "Region":
+        """How the cells, and with ``count_plots`` the plots, add up to zones."""
+        from krigeflow import io
+        from krigeflow.margins.sample import amounts, efforts
+        from krigeflow.zones import Region
+
+        assert self.cells is not None
+        counted = None
+        if self.count_plots:
+            table = io.sites_as_targets(self.cells, sites=plots, cells=cells)
+            counted = table, amounts(table, self.response[0]) / efforts(table, self.effort)
+        zones, weight = self.cells.zone_column, self.cells.weight
+        return Region(cells.table, zones=zones, weight=weight, counted=counted)
+
+    def check(self, *, seed: int) -> Iterable[Flag]:
+        """Read the data and build the terms at the plots and the cells."""
+        from krigeflow import io
+        from krigeflow.solvers import choose_solver
+
+        plots, cells = io.load_study(self.plots, self.cells, self, **self.plot_options(seed))
+        sample = self.margin_model().sample(plots.table)
+        if self.dependence is not None and self.solver == "dense":
+            solver = choose_solver(plots.coordinates.points(plots.table), self.solver)
+            if cells is not None:
+                solver.sampler(plots.coordinates.points(cells.table, around=plots.table))
+        if cells is None:
+            return (*plots.flags, *sample.flags)
+        sample.terms_at(cells.table)
+        self.region(plots, cells)
+        return (*plots.flags, *cells.flags, *sample.flags)
+
+
+def as_folder(column: str) -> str:
+    """A column's name, made safe as part of a path."""
+    return re.sub(r"[^\w-]+", "_", column)[:60]
+
+
+def split_responses(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
+    """Turn a study ``s`` with responses ``a`` and ``b`` into the studies ``s.a`` and ``s.b``."""
+    split = {name: study for name, study in studies.items() if len(study.response) == 1}
+    for name, study in studies.items():
+        for response in study.response if len(study.response) > 1 else ():
+            if (own := f"{name}.{as_folder(response)}") in split:
+                raise InputError(f"two studies or responses would share the folder '{own}'")
+            split[own] = study.model_copy(update={"response": [response]})
+            split[own]._parent = name
+    return split

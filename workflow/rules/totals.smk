@@ -1,0 +1,459 @@
+# Regional totals: from the plots, through the margins and the copula, to the checked total.
+
+from krigeflow.config.totals import MarginSettings, ModelSettings
+
+MARGIN_KEYS = tuple(MarginSettings.model_fields)
+MODEL_KEYS = tuple(ModelSettings.model_fields)
+FORMULA_KEYS = ("response", "zero", "positive", "effort")
+REGION_KEYS = ("response", "effort", "cells", "count_plots")
+WITH_CELLS = lambda study: study.cells is not None
+if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
+
+# Only data large enough for the Vecchia solver gain from a second thread.
+TOTALS_THREADS = lambda wildcards, input: 2 if input.size_mb > 0.5 else 1
+TOTALS_MEMORY = lambda wildcards, input: 2000 + 100 * input.size_mb
+
+
+rule prepare_plots:
+    """Read and check the plots."""
+    input:
+        files=data_files("totals", "plots", "rasters"),
+    output:
+        plots="results/totals/{study}/plots.parquet",
+    log:
+        "logs/totals/{study}/prepare_plots.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/prepare_plots.py"
+
+
+rule prepare_cells:
+    """Read and check the cells, in the plots' coordinates."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        files=data_files("totals", "cells", "rasters"),
+    output:
+        cells="results/totals/{study}/cells.parquet",
+    log:
+        "logs/totals/{study}/prepare_cells.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells"),
+    script:
+        "../../scripts/totals/prepare_cells.py"
+
+
+rule fit_margins:
+    """Fit the zeros and the positive amounts as if the plots were independent."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+    output:
+        margins="results/totals/{study}/margins.json",
+        comparison=table(
+            "totals",
+            "margins.csv",
+            title="Margins compared",
+            caption="Each family on the scale of the data, with the plots taken as independent.",
+        ),
+        coefficients=table(
+            "totals",
+            "coefficients.csv",
+            title="Regression tables",
+            caption="As R prints them, with z or t as the statistic. These standard errors ignore the"
+            " spatial dependence; those under Parameters do not.",
+        ),
+    log:
+        "logs/totals/{study}/fit_margins.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", *MARGIN_KEYS),
+    script:
+        "../../scripts/totals/fit_margins.py"
+
+
+rule score_plots:
+    """Transform the amounts to normal scores, with the zeros jittered."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        margins="results/totals/{study}/margins.json",
+    output:
+        scores="results/totals/{study}/scores.parquet",
+    log:
+        "logs/totals/{study}/score_plots.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", *MARGIN_KEYS),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/score_plots.py"
+
+
+rule fit_score_variograms:
+    """Estimate and fit the variograms of the scores."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        scores="results/totals/{study}/scores.parquet",
+    output:
+        binned="results/totals/{study}/variogram.csv",
+        fits=table(
+            "totals",
+            "variogram_fit.csv",
+            title="Variogram fits",
+            caption="Weighted least squares on the jittered scores, as in gstat. The likelihood does "
+            "not use them.",
+        ),
+    log:
+        "logs/totals/{study}/fit_score_variograms.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", "dependence"),
+    script:
+        "../../scripts/totals/fit_score_variograms.py"
+
+
+rule fit_copula:
+    """Maximise the copula likelihood, starting from the margins."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        margins="results/totals/{study}/margins.json",
+    output:
+        fit=result_file(
+            "totals",
+            "fit.json",
+            title="Saved fit",
+            caption="For krigeflow.load.",
+        ),
+        parameters=table(
+            "totals",
+            "parameters.csv",
+            title="Parameters",
+            caption="Estimates of the copula, with Wald intervals. The range is in the unit of the "
+            "coordinates.",
+        ),
+    log:
+        "logs/totals/{study}/fit_copula.log",
+    conda:
+        ENVIRONMENT
+    threads: TOTALS_THREADS
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=60,
+    params:
+        settings=settings("totals", *MODEL_KEYS, "level"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/fit_copula.py"
+
+
+rule simulate_cells:
+    """One batch of the bootstrap."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        cells="results/totals/{study}/cells.parquet",
+        fit="results/totals/{study}/fit.json",
+    output:
+        totals="results/totals/{study}/batches/{batch}.totals.parquet",
+        cells="results/totals/{study}/batches/{batch}.cells.parquet",
+    log:
+        "logs/totals/{study}/simulate_cells.{batch}.log",
+    wildcard_constraints:
+        batch=r"\d+",
+    conda:
+        ENVIRONMENT
+    threads: TOTALS_THREADS
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=120,
+    params:
+        settings=settings("totals", *REGION_KEYS, "draws", "batch_size", "level"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/simulate_cells.py"
+
+
+rule predict_totals:
+    """Join the batches into totals by zone and predictions by cell."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        cells="results/totals/{study}/cells.parquet",
+        fit="results/totals/{study}/fit.json",
+        batch_totals=from_study(
+            "totals",
+            lambda study: [
+                f"results/totals/{{study}}/batches/{k}.totals.parquet"
+                for k in range(study.batches)
+            ],
+        ),
+        batch_cells=from_study(
+            "totals",
+            lambda study: [
+                f"results/totals/{{study}}/batches/{k}.cells.parquet" for k in range(study.batches)
+            ],
+        ),
+    output:
+        totals=table(
+            "totals",
+            "totals.csv",
+            title="Totals",
+            caption="The estimate is the median of the bootstrap draws, and the interval has equal "
+            "tails.",
+            when=WITH_CELLS,
+        ),
+        predictions=result_file(
+            "totals",
+            "predictions.csv",
+            title="Predictions",
+            caption="Each cell with its mean, standard error, interval and probability of a zero.",
+            when=WITH_CELLS,
+        ),
+        predicted="results/totals/{study}/predictions.parquet",
+        draws="results/totals/{study}/draws.parquet",
+        flags="results/totals/{study}/totals_flags.json",
+    log:
+        "logs/totals/{study}/predict_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=30,
+    params:
+        settings=settings("totals", *REGION_KEYS, "draws", "level"),
+    script:
+        "../../scripts/totals/predict_totals.py"
+
+
+rule write_totals_map:
+    """Write the predictions for a GIS."""
+    input:
+        cells="results/totals/{study}/cells.parquet",
+        predicted="results/totals/{study}/predictions.parquet",
+    output:
+        map=result_file(
+            "totals",
+            "map.{extension}",
+            title="Map",
+            caption="The predictions, with their CRS, for a GIS.",
+            each=lambda study: {
+                "extension": (
+                    [suffix[1:]]
+                    if (suffix := sources.map_suffix(study.plots, study.cells, study))
+                    else []
+                )
+            },
+        ),
+    log:
+        "logs/totals/{study}/write_totals_map.{extension}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    script:
+        "../../scripts/totals/write_totals_map.py"
+
+
+rule compare_totals:
+    """Set the naive back-transform, the sample mean and any known truth beside the total."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        cells="results/totals/{study}/cells.parquet",
+        fit="results/totals/{study}/fit.json",
+        draws="results/totals/{study}/draws.parquet",
+    output:
+        estimates=table(
+            "totals",
+            "estimates.csv",
+            title="The total by other methods",
+            caption="The naive back-transform of the kriged scores does not work, and is shown only "
+            "as a warning. The sample mean is sound only if the plots are a random sample of "
+            "the region.",
+            when=WITH_CELLS,
+        ),
+    log:
+        "logs/totals/{study}/compare_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=30,
+    params:
+        settings=settings("totals", *REGION_KEYS, "level"),
+    script:
+        "../../scripts/totals/compare_totals.py"
+
+
+rule cross_validate_plots:
+    """Refit without each fold, and predict it."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        held_out="results/totals/{study}/validation/{scheme}.parquet",
+    log:
+        "logs/totals/{study}/cross_validate_plots.{scheme}.log",
+    conda:
+        ENVIRONMENT
+    threads: TOTALS_THREADS
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=120,
+    params:
+        settings=settings("totals", "folds", "level"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/cross_validate_plots.py"
+
+
+rule diagnose_copula:
+    """Residuals, their variogram, and the test of the spatial term."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        residuals="results/totals/{study}/residuals.parquet",
+        variogram="results/totals/{study}/residual_variogram.csv",
+        test="results/totals/{study}/spatial_test.json",
+    log:
+        "logs/totals/{study}/diagnose_copula.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=60,
+    params:
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/diagnose_copula.py"
+
+
+rule judge_totals:
+    """Weigh the checks, and give the verdict."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        comparison="results/totals/{study}/margins.csv",
+        residuals="results/totals/{study}/residuals.parquet",
+        test="results/totals/{study}/spatial_test.json",
+        held_out=from_study(
+            "totals",
+            lambda study: [
+                f"results/totals/{{study}}/validation/{scheme}.parquet" for scheme in study.schemes
+            ],
+        ),
+        cells=if_cells("results/totals/{study}/cells.parquet"),
+        estimates=if_cells("results/totals/{study}/estimates.csv"),
+    output:
+        checks=table(
+            "totals",
+            "checks.csv",
+            title="Checks",
+            caption="Every finding behind the verdict.",
+        ),
+        validation=table(
+            "totals",
+            "validation.csv",
+            title="Cross-validation",
+            caption="The bias is that of the sum over the held-out plots, as a fraction. Intervals "
+            "for single plots cover more than their level where they hold the zeros. Brier "
+            "scores the probability of a zero.",
+            when=lambda study: study.folds > 0,
+        ),
+        calibration="results/totals/{study}/calibration.csv",
+        extrapolation="results/totals/{study}/extrapolation.csv",
+    log:
+        "logs/totals/{study}/judge_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", "zero", "positive", "level"),
+    script:
+        "../../scripts/totals/judge_totals.py"
+
+
+rule summarise_totals:
+    """The answer, the verdict and every warning."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        fit="results/totals/{study}/fit.json",
+        checks="results/totals/{study}/checks.csv",
+        cells=if_cells("results/totals/{study}/cells.parquet"),
+        estimates=if_cells("results/totals/{study}/estimates.csv"),
+        flags=if_cells("results/totals/{study}/totals_flags.json"),
+    output:
+        summary="results/totals/{study}/summary.json",
+        verdict="results/totals/{study}/verdict.txt",
+    log:
+        "logs/totals/{study}/summarise_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", "level", "units"),
+        exhibits=exhibits("totals"),
+    script:
+        "../../scripts/totals/summarise_totals.py"
+
+
+for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.totals.values()))):
+    members = {name: study for name, study in CONFIG.totals.items() if study.parent == parent}
+    if all(study.cells and not unavailable(study) for study in members.values()):
+
+        rule:
+            """Gather the totals of a study with several responses."""
+            name:
+                f"gather_responses_{len(PAGES)}"
+            input:
+                totals=[f"results/totals/{name}/totals.csv" for name in members],
+            output:
+                totals=page(f"results/totals/{parent}/totals.csv"),
+            log:
+                f"logs/totals/{parent}/gather_responses.log",
+            conda:
+                ENVIRONMENT
+            threads: 1
+            resources:
+                mem_mb=1000,
+                runtime=10,
+            params:
+                responses=[study.response[0] for study in members.values()],
+            script:
+                "../../scripts/totals/gather_responses.py"
+
+
+include: "totals_figures.smk"

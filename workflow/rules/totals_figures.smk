@@ -1,0 +1,212 @@
+# The figures of a study of totals. None of these rules fits anything.
+
+
+rule draw_total:
+    """The bootstrap distribution of the total."""
+    input:
+        draws="results/totals/{study}/draws.parquet",
+        estimates="results/totals/{study}/estimates.csv",
+    output:
+        **figure(
+            "totals",
+            "total",
+            title="The total",
+            caption="The bootstrap draws of the total, with their median and interval, beside the "
+            "other estimates.",
+            when=WITH_CELLS,
+        ),
+    log:
+        "logs/totals/{study}/draw_total.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("totals", "response", "units", "level"),
+    script:
+        "../../scripts/totals/draw_total.py"
+
+
+rule draw_cell_maps:
+    """Maps of the predictions."""
+    input:
+        cells="results/totals/{study}/cells.parquet",
+        predicted="results/totals/{study}/predictions.parquet",
+    output:
+        **figure(
+            "totals",
+            "predictions",
+            title="Maps",
+            caption="The mean, the standard error and the probability of a zero in each cell. The "
+            "first two colour scales follow the square root.",
+            when=WITH_CELLS,
+        ),
+    log:
+        "logs/totals/{study}/draw_cell_maps.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", "units"),
+    script:
+        "../../scripts/totals/draw_cell_maps.py"
+
+
+rule draw_plots:
+    """The map of the data."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+    output:
+        **figure(
+            "totals",
+            "plots",
+            title="The plots",
+            caption="The measured amounts, on a square-root colour scale.",
+        ),
+    log:
+        "logs/totals/{study}/draw_plots.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("totals", "response", "units"),
+    script:
+        "../../scripts/totals/draw_plots.py"
+
+
+rule draw_totals_checks:
+    """The residuals and the calibration."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        residuals="results/totals/{study}/residuals.parquet",
+        variogram="results/totals/{study}/residual_variogram.csv",
+        calibration="results/totals/{study}/calibration.csv",
+    output:
+        **figure(
+            "totals",
+            "checks",
+            title="Residuals and calibration",
+            caption="Under the model, the residual of each plot given the others is standard normal "
+            "(grey: pointwise 95% band), their variogram is nearly level at 1, and held-out "
+            "plots are zero as often as predicted.",
+        ),
+    log:
+        "logs/totals/{study}/draw_totals_checks.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../../scripts/totals/draw_totals_checks.py"
+
+
+rule draw_margin:
+    """The histogram and the distribution functions."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        margins="results/totals/{study}/margins.json",
+    output:
+        **figure(
+            "totals",
+            "margin",
+            title="The margin",
+            caption="The amounts, and their distribution function beside the average of the fitted "
+            "ones. The jump at zero is the share of zeros.",
+        ),
+    log:
+        "logs/totals/{study}/draw_margin.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        settings=settings("totals", *MARGIN_KEYS, "units"),
+    script:
+        "../../scripts/totals/draw_margin.py"
+
+
+rule draw_scores:
+    """The scores against the normal."""
+    input:
+        scores="results/totals/{study}/scores.parquet",
+    output:
+        **figure(
+            "totals",
+            "scores",
+            title="Normal scores",
+            caption="If the margins are right, the scores are standard normal. The band is that of "
+            "independent plots, which dependent ones leave more often.",
+        ),
+    log:
+        "logs/totals/{study}/draw_scores.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../../scripts/totals/draw_scores.py"
+
+
+rule draw_score_variograms:
+    """The variograms with their fits."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        binned="results/totals/{study}/variogram.csv",
+        fits="results/totals/{study}/variogram_fit.csv",
+    output:
+        **figure(
+            "totals",
+            "variograms",
+            title="Variograms",
+            caption="Variograms of the jittered scores. The difference between the panels is the "
+            "spatial pattern that the covariates explain.",
+        ),
+    log:
+        "logs/totals/{study}/draw_score_variograms.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../../scripts/totals/draw_score_variograms.py"
+
+
+rule draw_correlation:
+    """The correlation function."""
+    input:
+        fit="results/totals/{study}/fit.json",
+        fits="results/totals/{study}/variogram_fit.csv",
+    output:
+        **figure(
+            "totals",
+            "correlation",
+            title="Correlation function",
+            caption="The correlation of the normal scores. It drops from 1 to the spatial share at "
+            "any distance above zero.",
+        ),
+    log:
+        "logs/totals/{study}/draw_correlation.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    script:
+        "../../scripts/totals/draw_correlation.py"
