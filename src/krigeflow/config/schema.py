@@ -9,10 +9,13 @@ from typing import Annotated, Any, Protocol
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from krigeflow.config.base import Section
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.config.simulation import SimulationStudy
+from krigeflow.config.totals import TotalsStudy, split_responses
 from krigeflow.problems import Flag
 
 KINDS = ("totals", "kriging", "causal", "simulation")
-STUDY_NAME = r"\w[\w.-]{0,99}"
+STUDY_NAME = r"\w[\w.-]*"
 
 
 def _study(kind: str) -> Any:  # TEMPORARY
@@ -20,10 +23,7 @@ def _study(kind: str) -> Any:  # TEMPORARY
     return getattr(import_module(name), f"{kind.title()}Study") if find_spec(name) else Section
 
 
-TotalsStudy: Any = _study("totals")
-KrigingStudy: Any = _study("kriging")
 CausalStudy: Any = _study("causal")
-SimulationStudy: Any = _study("simulation")
 
 
 class Study(Protocol):
@@ -34,7 +34,7 @@ class Study(Protocol):
 
 
 def _safe_as_a_folder(name: str) -> str:
-    if not re.fullmatch(STUDY_NAME, name):
+    if len(name) > 100 or not re.fullmatch(STUDY_NAME, name):
         raise ValueError(
             "a study's name becomes a folder, so use up to 100 letters, digits, '_', '-' and '.', "
             "and start with a letter or a digit"
@@ -53,6 +53,7 @@ def _distinct_as_folders(studies: dict[str, Any]) -> dict[str, Any]:
 
 
 Name = Annotated[str, AfterValidator(_safe_as_a_folder)]
+_SPLIT = AfterValidator(split_responses)
 _DISTINCT = AfterValidator(_distinct_as_folders)
 _MAY_BE_EMPTY = BeforeValidator(lambda studies: {} if studies is None else studies)
 
@@ -62,7 +63,7 @@ class Config(Section):
 
     seed: int = Field(1, ge=0)
     """Every random step derives its own stream from this."""
-    totals: Annotated[dict[Name, TotalsStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
+    totals: Annotated[dict[Name, TotalsStudy], _SPLIT, _DISTINCT, _MAY_BE_EMPTY] = {}
     """Regional totals from plots with many zeros, by study name."""
     kriging: Annotated[dict[Name, KrigingStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
     """Predictions of one field by likelihood kriging, by study name."""
