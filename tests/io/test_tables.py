@@ -114,6 +114,12 @@ def test_a_column_in_doubt_matters_only_if_it_is_used(write, load):
     assert sites.table["depth"].tolist() == [4, 6]
 
 
+def test_a_quantity_that_is_mostly_one_word_does_not_become_a_factor(write, load):
+    rows = "".join(f"{k},{k},1,{'ND' if k < 6 else k / 4}\n" for k in range(11))
+    with pytest.raises(InputError, match=r"row 2 \(and 5 more\): 'lead' is 'ND'"):
+        load(write("x,y,v,lead\n" + rows), covariates=["lead"])
+
+
 def test_rows_are_numbered_as_in_a_spreadsheet(write):
     table = io.read_table(write('Title\n\nx,note\n1,"two\nlines"\n\n2,b\n'))
     assert table.index.tolist() == [4, 6]

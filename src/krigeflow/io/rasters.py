@@ -56,6 +56,8 @@ def sample(
                 found[here] = window[r - r.min(), c - c.min()]
     values = np.full(len(xy), np.nan)
     values[inside] = found
+    if gaps := (np.isnan(values) & np.isfinite(xy).all(axis=1)).sum():
+        findings.notes.append(f"{Path(raster.file).name} has no data at {gaps:,} of the points.")
     return values
 
 

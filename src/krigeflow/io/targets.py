@@ -132,9 +132,8 @@ def _read_targets(
     )
     with findings.collecting():
         coordinates = study.coordinates.build() if sites is None else sites.coordinates
-        own = [targets.x or coordinates.x, targets.y or coordinates.y or ""][
-            : len(coordinates.names)
-        ]
+        pairs = zip((targets.x, targets.y), coordinates.names, strict=False)
+        own = [given or usual for given, usual in pairs]
         expected = [*own, *(n for n in (*needed, *targets.select) if n not in coordinates.names)]
         labels = [name for name in (*zones, *factors) if name not in quantities]
         held_out = None if sites is None else sites.held_out

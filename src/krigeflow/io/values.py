@@ -7,6 +7,7 @@ if the study uses that column.
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -49,14 +50,9 @@ def is_number(text: str) -> bool:
     return _ANY_NUMBER.match(text.strip()) is not None
 
 
-def numeric_codes(codes: Sequence[Value]) -> list[float]:
-    """Those of the gap codes that are numbers."""
-    return [key for key in map(label_key, codes) if isinstance(key, float)]
-
-
 def is_code(values: Array, codes: Sequence[Value]) -> Array:
     """Where the numbers are gap codes, compared in the precision in which they are stored."""
-    numbers = np.array(numeric_codes(codes))
+    numbers = np.array([key for key in map(label_key, codes) if isinstance(key, float)])
     with np.errstate(over="ignore"):
         return np.isin(
             values, numbers.astype(values.dtype) if values.dtype.kind == "f" else numbers
@@ -75,9 +71,18 @@ class _Text:
         """Whether this is a column of numbers, of which one can be read with ``mark`` only."""
         return self.mostly_numbers and bool((self.fits[mark] & ~self.fits[_OTHER_MARK[mark]]).any())
 
-    @property
+    @cached_property
     def mostly_numbers(self) -> bool:
-        return 2 * (self.fits["."] | self.fits[","]).sum() >= self.filled.sum()
+        """Whether most values are numbers, or nearly all distinct ones, as beside a common "ND"."""
+        numeric = self.fits["."] | self.fits[","]
+        if 2 * numeric.sum() >= self.filled.sum():
+            return True
+        if not numeric.any():
+            return False
+        numbers, words = (
+            len(self.strings.filter(rows).unique()) for rows in (numeric, self.filled & ~numeric)
+        )
+        return numbers > 4 * words
 
 
 def assign_types(
