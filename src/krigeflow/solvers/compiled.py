@@ -1,8 +1,8 @@
 """What the compiled loops need around them: a cache, threads, and LAPACK's routines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -16,7 +16,6 @@ from threadpoolctl import ThreadpoolController
 T = TypeVar("T")
 
 _PIECES = 16
-_SMALLEST_PIECE = 4
 
 
 def compiled(function: Callable[..., T]) -> Callable[..., T]:
@@ -42,17 +41,21 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> AbstractContextManager[Any]:
+@contextmanager
+def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread: its own threads only slow small matrices, and change rounding."""
-    return _libraries().limit(limits=1, user_api="blas")
+    with _libraries().limit(limits=1, user_api="blas"):
+        yield
 
 
-def in_threads(work: Callable[[int, int], T], first: int, last: int) -> list[T]:
+def in_threads(
+    work: Callable[[int, int], T], first: int, last: int, *, smallest: int = 16
+) -> list[T]:
     """The results of ``work(start, stop)`` on pieces of a range, on Numba's number of threads.
 
     The pieces do not depend on that number, so neither does any sum over the results.
     """
-    count = int(np.clip((last - first) // _SMALLEST_PIECE, 1, _PIECES))
+    count = 1 << (min(max((last - first) // smallest, 1), _PIECES).bit_length() - 1)
     pieces = list(pairwise(first + (last - first) * i // count for i in range(count + 1)))
     threads = min(numba.get_num_threads(), count)
     with serial_blas():

@@ -9,8 +9,10 @@ from scipy import linalg
 from scipy.linalg import lapack
 from scipy.sparse import csc_array, sparray
 
+from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.kernels import Kernel
+from krigeflow.solvers import sums
 from krigeflow.solvers.base import (
     CavityUpdate,
     Conditional,
@@ -23,6 +25,8 @@ from krigeflow.solvers.base import (
 )
 
 _FEW_TO_SIMULATE = 400
+_MAX_EXACT_SUM = 200_000
+_REMEDY = "Set 'solver' to 'auto' or 'vecchia'."
 
 
 def cholesky(matrix: Array) -> Array:
@@ -57,10 +61,10 @@ class DenseFactor(Factor):
     """Σ by its Cholesky factor."""
 
     def __init__(
-        self, points: Array, covariance: Covariance, correlation: Array, noise: Array
+        self, solver: "DenseSolver", covariance: Covariance, correlation: Array, noise: Array
     ) -> None:
         self.covariance, self.noise = covariance, noise
-        self._points, self._correlation = points, correlation
+        self._points, self._strict, self._correlation = solver.points, solver.strict, correlation
         self._lower = cholesky(_add_diagonal(covariance.variance * correlation, noise))
 
     @cached_property
@@ -78,8 +82,8 @@ class DenseFactor(Factor):
     def precision_diagonal(self) -> Array:
         return np.diag(self._precision).copy()
 
-    def _changes(self, names: Sequence[str]) -> Iterator[Array]:
-        """∂Σ for each name."""
+    def _changes(self, names: Sequence[str]) -> Iterator[Array | None]:
+        """∂Σ for each name; ``None`` is the identity."""
         of_kernel = self.covariance.kernel.derivatives(
             self._points, [name for name in names if name not in ("variance", "nugget")]
         )
@@ -87,7 +91,7 @@ class DenseFactor(Factor):
             if name == "variance":
                 yield self._correlation
             elif name == "nugget":
-                yield np.eye(len(self._points))
+                yield None
             else:
                 yield self.covariance.variance * next(of_kernel)
 
@@ -95,12 +99,16 @@ class DenseFactor(Factor):
         a = self.solve(values)
         trace, quadratic = np.empty(len(names)), np.empty((len(names), a.shape[1]))
         for k, change in enumerate(self._changes(names)):
-            trace[k] = np.einsum("ij,ij->", self._precision, change)
-            quadratic[k] = -np.einsum("ij,ij->j", a, change @ a)
+            q = self._precision
+            trace[k] = np.trace(q) if change is None else np.einsum("ij,ij->", q, change)
+            quadratic[k] = -np.einsum("ij,ij->j", a, a if change is None else change @ a)
         return Derivatives(trace, quadratic)
 
     def information(self, names: Sequence[str]) -> Array:
-        products = [self._precision @ change for change in self._changes(names)]
+        products = [
+            self._precision if change is None else self._precision @ change
+            for change in self._changes(names)
+        ]
         return 0.5 * np.array([[np.einsum("ij,ji->", p, q) for p in products] for q in products])
 
     def _field(self, a: Array, b: Array) -> Array:
@@ -116,15 +124,26 @@ class DenseFactor(Factor):
             explained[rows] = np.einsum("ij,ij->j", whitened, whitened)
         return Conditional(mean, np.maximum(self.covariance.variance - explained, 0.0))
 
-    def predict_sums(self, values: Array, targets: Array, weights: sparray) -> Conditional:
+    def _cross(self, targets: Array, weights: sparray) -> Array:
+        """The covariances of the sites with weighted sums of the targets."""
         weights = csc_array(weights)
-        cross, prior = np.zeros((weights.shape[0], len(self._points))), np.zeros(weights.shape[0])
-        for rows in blocks(len(targets), max(len(targets), len(self._points))):
-            part = weights[:, rows]
-            cross += part @ self._field(targets[rows], self._points)
-            prior += part.multiply(weights @ self._field(targets, targets[rows])).sum(axis=1)
-        explained = (_forward(self._lower, cross.T) ** 2).sum(axis=0)
-        return Conditional(cross @ self.solve(values), np.maximum(prior - explained, 0.0))
+        cross = np.zeros((weights.shape[0], len(self._points)))
+        used = np.flatnonzero(np.diff(weights.indptr))
+        for rows in blocks(len(used), len(self._points)):
+            cross += weights[:, used[rows]] @ self._field(targets[used[rows]], self._points)
+        return cross.T
+
+    def predict_sums(self, values: Array, targets: Array, weights: sparray) -> Conditional:
+        if not self._strict and len(targets) > sums.FEW_POINTS:
+            return sums.krige_sums(
+                self, self._points, values, targets, weights,
+                lambda part: self.solve(self._cross(targets, part)),
+            )  # fmt: skip
+        limits.require_at_most(len(targets), _MAX_EXACT_SUM, "cells in an exact sum", _REMEDY)
+        cross = self._cross(targets, weights)
+        prior = self.covariance.variance * sums.variance(self.covariance.kernel, targets, weights)
+        explained = (_forward(self._lower, cross) ** 2).sum(axis=0)
+        return Conditional(cross.T @ self.solve(values), np.maximum(prior - explained, 0.0))
 
     def simulate_sites(self, values: Array, rng: np.random.Generator) -> Array:
         # Matheron's rule: correct an unconditional draw by the kriged residual.
@@ -141,6 +160,8 @@ class ExactSampler(Sampler):
     name = "exact"
 
     def __init__(self, points: Array, targets: Array) -> None:
+        needed = 8.0 * len(targets) * (4 * len(targets) + 3 * len(points))
+        limits.require_memory(needed, f"Exact simulation of {len(targets):,} cells", _REMEDY)
         self._points, self._targets = points, targets
 
     def draw(self, factor: Factor, values: Array, rng: np.random.Generator) -> Array:
@@ -161,7 +182,9 @@ class DenseSolver(Solver):
     name = "dense"
 
     def __init__(self, points: Array, *, strict: bool = True) -> None:
-        self.points, self._strict = points, strict
+        job = f"The dense solver on {len(points):,} sites"
+        limits.require_memory(8.0 * 8 * len(points) ** 2, job, _REMEDY)
+        self.points, self.strict = points, strict
         self._last: tuple[Kernel, Array] | None = None
 
     def _correlation(self, kernel: Kernel) -> Array:
@@ -173,10 +196,10 @@ class DenseSolver(Solver):
         noise = np.full(len(self.points), float(covariance.nugget))
         if extra_noise is not None:
             noise += extra_noise
-        return DenseFactor(self.points, covariance, self._correlation(covariance.kernel), noise)
+        return DenseFactor(self, covariance, self._correlation(covariance.kernel), noise)
 
     def sampler(self, targets: Array) -> Sampler:
-        if self._strict or len(targets) <= _FEW_TO_SIMULATE:
+        if self.strict or len(targets) <= _FEW_TO_SIMULATE:
             return ExactSampler(self.points, targets)
         from krigeflow.solvers.sequential import SequentialSampler
 

@@ -19,15 +19,17 @@ from krigeflow.solvers.tables import FIRST, LAST, SHIFT
 
 _dpotrf = routine("lapack", "dpotrf", 5)
 _dtrsm = routine("blas", "dtrsm", 11)
+_dsyrk = routine("blas", "dsyrk", 10)
 
 _LETTERS = np.frombuffer(b"LRNT", dtype=np.uint8)
 
 
 class Field(NamedTuple):
-    """A covariance as the loops take it: scaled points, a table of ρ, and variances."""
+    """S = variance × (ρ − VV′) + noise, from scaled points, a table of ρ, and the basis V."""
 
     points: Array
     table: Array
+    basis: Array
     variance: float
     noise: Array
 
@@ -46,6 +48,13 @@ def _scatter(values: Array, rows: Array, addition: Array) -> None:
     for i in range(len(rows)):
         for c in range(values.shape[1]):
             values[rows[i], c] += addition[i, c]
+
+
+@compiled
+def _subtract(values: Array, other: Array) -> None:
+    for i in range(len(values)):
+        for c in range(values.shape[1]):
+            values[i, c] -= other[i, c]
 
 
 @compiled
@@ -83,6 +92,13 @@ def _cholesky(field: Field, members: Array) -> tuple[Array, bool]:
     for i in range(len(members)):
         upper[i, i] += field.noise[members[i]]
     size, failed = np.full(1, len(members), np.int32), np.zeros(1, np.int32)
+    if field.basis.size:
+        basis, rank = _gather(field.basis, members), np.full(1, field.basis.shape[1], np.int32)
+        alpha, beta = np.full(1, -field.variance), np.ones(1)
+        _dsyrk(
+            _LETTERS.ctypes, _LETTERS[3:].ctypes, size.ctypes, rank.ctypes, alpha.ctypes,
+            basis.ctypes, rank.ctypes, beta.ctypes, upper.ctypes, size.ctypes,
+        )  # fmt: skip
     _dpotrf(_LETTERS.ctypes, size.ctypes, upper.ctypes, size.ctypes, failed.ctypes)
     sound = failed[0] == 0
     for i in range(len(members)):
@@ -131,20 +147,30 @@ def factorise(
 
 
 @compiled
-def multiply(blocks: Blocks, offsets: Array, weights: Array, values: Array, first: int) -> Array:
-    """Σ W′W values, over the blocks from ``first`` on."""
-    product = np.zeros(values.shape)
-    for k in range(first, len(blocks.own) - 1):
+def whiten(
+    blocks: Blocks, offsets: Array, weights: Array, values: Array, out: Array, first: int, last: int
+) -> None:
+    """Write the blocks' innovations, W values, to their rows of ``out``."""
+    for k in range(first, last):
         members, w, _ = _block(blocks, k, offsets, weights)
-        _scatter(product, members, w @ (w.T @ _gather(values, members)))
-    return product
+        np.dot(w.T, _gather(values, members), out[blocks.own[k] : blocks.own[k + 1]])
 
 
 @compiled
-def diagonal(blocks: Blocks, offsets: Array, weights: Array, first: int) -> Array:
-    """The diagonal of Σ W′W, over the blocks from ``first`` on."""
+def whiten_transposed(blocks: Blocks, offsets: Array, weights: Array, innovations: Array) -> Array:
+    """Σ W′ innovations."""
+    total = np.zeros(innovations.shape)
+    for k in range(len(blocks.own) - 1):
+        members, w, _ = _block(blocks, k, offsets, weights)
+        _scatter(total, members, w @ innovations[blocks.own[k] : blocks.own[k + 1]])
+    return total
+
+
+@compiled
+def diagonal(blocks: Blocks, offsets: Array, weights: Array) -> Array:
+    """The diagonal of Σ W′W."""
     total = np.zeros(blocks.own[-1])
-    for k in range(first, len(blocks.own) - 1):
+    for k in range(len(blocks.own) - 1):
         members, w, _ = _block(blocks, k, offsets, weights)
         for i in range(len(members)):
             squares = 0.0
@@ -184,76 +210,77 @@ def colour_transposed(
 
 
 @compiled
-def _times_change(table: Array, terms: Array, axes: Array, values: Array) -> Array:
-    """∂S values, for a derivative as :func:`tables.change_tables` describes it."""
-    if terms[3]:
-        return values
-    change = _look_up(table, 1.0, axes, axes, np.bool_(True))
+def _change(table: Array, terms: Array, axes: Array, other: Array, symmetric: bool) -> Array:
+    """A derivative of the covariance, as :func:`tables.change_tables` describes it."""
+    turns = terms[1] != 0 or terms[2] != 0
+    change = _look_up(table, 1.0 if turns else terms[0], axes, other, symmetric)
     for i in range(len(change)):
-        for j in range(i, len(change)):
-            turn = 0.0
-            if terms[1] or terms[2]:
-                p, q = axes[0, i] - axes[0, j], axes[1, i] - axes[1, j]
-                u = p * p + q * q + (axes[2, i] - axes[2, j]) ** 2
-                turn = (terms[1] * q + terms[2] * p) * q / u if u else 0.0
-            change[i, j] = change[j, i] = change[i, j] * (terms[0] + turn)
-    return change @ values
+        if turns:
+            for j in range(i if symmetric else 0, change.shape[1]):
+                p, q = axes[0, i] - other[0, j], axes[1, i] - other[1, j]
+                u = p * p + q * q + (axes[2, i] - other[2, j]) ** 2
+                change[i, j] *= (terms[1] * q + terms[2] * p) * q / u if u else 0.0
+        if symmetric:
+            for j in range(i):
+                change[i, j] = change[j, i]
+    return change
 
 
 @compiled
-def _inner(a: Array, b: Array) -> Array:
-    """The inner products of matching columns."""
-    total = np.zeros(a.shape[1])
-    for i in range(len(a)):
-        for c in range(a.shape[1]):
-            total[c] += a[i, c] * b[i, c]
-    return total
+def between(table: Array, terms: Array, a: Array, b: Array) -> Array:
+    """A table with its terms, between two sets of scaled points."""
+    ends = _axes(a, np.arange(len(a))), _axes(b, np.arange(len(b)))
+    return _change(table, terms, ends[0], ends[1], np.bool_(False))
 
 
 @compiled
-def gradient(
+def differentiate(
     field: Field, blocks: Blocks, offsets: Array, weights: Array, tables: Array, terms: Array,
-    values: Array, first: int, last: int,
-) -> Array:  # fmt: skip
-    """For each derivative, a row: that of log|Σ|, then that of v′Σ⁻¹v for each column v.
+    shifts: Array, slopes: Array, first: int, last: int,
+) -> tuple[Array, Array]:  # fmt: skip
+    """Fill in ``slopes``, the derivatives of the weights, where ∂(variance × VV′) = ZV′ + VZ′.
 
-    With e = Wv, and a = S⁻¹v over the earlier members alone, a block gives tr(W ∂S W′) and
-    −e′W ∂S (2a + W′e).
+    ``shifts`` holds each Z. With G = L⁻¹ ∂S W′, cut to its upper triangle with half its diagonal,
+    ∂W′ = −L′⁻¹G. Returns the blocks' parts of ∂log|Σ| and of the expected information.
     """
-    total = np.zeros((len(terms), 1 + values.shape[1]))
-    for k in range(first, last):
-        members, w, earlier = _block(blocks, k, offsets, weights)
-        v = _gather(values, members)
-        innovations = w.T @ v
-        v[earlier:] = 0.0
-        if earlier:
-            upper, _ = _cholesky(field, members[:earlier])
-            _substitute(upper, v[:earlier], np.int64(0))
-            _substitute(upper, v[:earlier], np.int64(1))
-        both, axes = 2 * v + w @ innovations, _axes(field.points, members)
-        for p in range(len(terms)):
-            changed = _times_change(tables[p], terms[p], axes, w)
-            total[p, 0] += _inner(w, changed).sum()
-            for c, part in enumerate(_inner(innovations, changed.T @ both)):
-                total[p, 1 + c] -= part
-    return total
-
-
-@compiled
-def information(
-    field: Field, blocks: Blocks, offsets: Array, weights: Array, tables: Array, terms: Array,
-    first: int, last: int,
-) -> Array:  # fmt: skip
-    """The information in the blocks' conditional densities, from G = L⁻¹ ∂S W′."""
-    total = np.zeros((len(terms), len(terms)))
+    count = len(terms)
+    traces, information = np.zeros(count), np.zeros((count, count))
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
         upper, _ = _cholesky(field, members)
-        axes, whitened = _axes(field.points, members), np.empty((len(terms), w.size))
-        for p in range(len(terms)):
-            g = _times_change(tables[p], terms[p], axes, w).copy()
+        axes, basis = _axes(field.points, members), _gather(field.basis, members)
+        projected, whitened = basis.T @ w, np.empty((count, w.size))
+        for p in range(count):
+            if terms[p, 3]:
+                g = w.copy()
+            else:
+                shift = _gather(shifts[p], members)
+                g = _change(tables[p], terms[p], axes, axes, np.bool_(True)) @ w
+                _subtract(g, shift @ projected)
+                _subtract(g, basis @ (shift.T @ w))
             _substitute(upper, g, np.int64(0))
-            for i, entry in enumerate(g.ravel()):
-                whitened[p, i] = entry if i < earlier * w.shape[1] else entry * np.sqrt(0.5)
-        total += whitened @ whitened.T
-    return total
+            for j in range(w.shape[1]):
+                traces[p] += g[earlier + j, j]
+                g[earlier + j, :j] = 0.0
+                g[earlier + j, j] *= np.sqrt(0.5)
+            flat, slope = g.ravel(), slopes[p, offsets[k] : offsets[k + 1]]
+            for i in range(w.size):
+                whitened[p, i], slope[i] = flat[i], -flat[i]
+            g = slope.reshape(w.shape)
+            for j in range(w.shape[1]):
+                g[earlier + j, j] *= np.sqrt(0.5)
+            _substitute(upper, g, np.int64(1))
+        information += whitened @ whitened.T
+    return traces, information
+
+
+@compiled
+def kriging_weights(field: Field, members: Array, cross: Array) -> Array:
+    """S⁻¹ ``cross`` over the members, or NaN if S is singular."""
+    upper, sound = _cholesky(field, members)
+    weights = cross.copy()
+    _substitute(upper, weights, np.int64(0))
+    _substitute(upper, weights, np.int64(1))
+    if not sound:
+        weights[:] = np.nan
+    return weights

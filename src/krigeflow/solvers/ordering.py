@@ -8,7 +8,6 @@ import numpy as np
 from krigeflow.arrays import Array
 from krigeflow.solvers.compiled import compiled, in_threads
 
-_THINNING = 4
 _LEAF = 16
 
 
@@ -21,6 +20,10 @@ class Blocks(NamedTuple):
     own: Array
     starts: Array
     members: Array
+
+    def offsets(self) -> Array:
+        """Where each block's members × own weights start, when stored one after another."""
+        return np.concatenate([[0], np.cumsum(np.diff(self.starts) * np.diff(self.own))])
 
 
 class Tree(NamedTuple):
@@ -96,17 +99,17 @@ def _central(points: Array, cells: int) -> Array:
     return mask
 
 
-def coarse_to_fine(points: Array, size: int) -> tuple[Array, Array]:
+def coarse_to_fine(points: Array, size: int, thinning: int) -> tuple[Array, Array]:
     """An order of the points, and the sizes of its consecutive blocks, each at most ``size``.
 
-    An evenly spread quarter of the points comes first, itself in this order; the rest follow in
-    compact blocks. As in max-min ordering, the early points carry the dependence at long range.
+    One point in ``thinning``, evenly spread, comes first, itself in this order; the rest follow
+    in compact blocks. As in max-min ordering, the early points carry the long-range dependence.
     """
     if len(points) <= size:
         return np.arange(len(points)), np.array([len(points)] if len(points) else [], dtype=int)
-    central = _central(points, -(-len(points) // _THINNING))
+    central = _central(points, -(-len(points) // thinning))
     coarse, fine = np.flatnonzero(central), np.flatnonzero(~central)
-    head, sizes = coarse_to_fine(points[coarse], size)
+    head, sizes = coarse_to_fine(points[coarse], size, thinning)
     tail, edges = partition(points[fine], -(-len(fine) // size))
     return np.concatenate([coarse[head], fine[tail]]), np.concatenate([sizes, np.diff(edges)])
 
@@ -201,14 +204,10 @@ def neighbourhoods(
     return np.concatenate(unions), np.concatenate(sizes)
 
 
-def condition(points: Array, own: Array, neighbours: int, leaders: int = 0) -> Blocks:
-    """Condition each block on the ``neighbours`` nearest earlier points of each of its points.
-
-    Later blocks also get some of the first ``leaders`` points, which others cannot crowd out.
-    """
-    limits = np.column_stack([own[:-1], np.where(own[:-1] >= leaders, leaders, 0)])
-    counts = [neighbours, neighbours // 2]
-    earlier, sizes = neighbourhoods(build_tree(points), points, own, limits, counts)
+def condition(points: Array, own: Array, neighbours: int) -> Blocks:
+    """Condition each block on the ``neighbours`` nearest earlier points of each of its points."""
+    limits = own[:-1].reshape(-1, 1)
+    earlier, sizes = neighbourhoods(build_tree(points), points, own, limits, [neighbours])
     ends = np.repeat(np.cumsum(sizes), np.diff(own))
     members = np.insert(earlier, ends, np.arange(own[0], own[-1]))
     return Blocks(own, np.concatenate([[0], np.cumsum(sizes + np.diff(own))]), members)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from krigeflow.arrays import Array
 from krigeflow.kernels import Kernel
@@ -13,14 +14,10 @@ from krigeflow.solvers.compiled import in_threads, serial_blas
 
 _BLOCK = 24
 _NEIGHBOURS = 12
+_THINNING = 4
 _BLOCKS_AT_ONCE = 1024
 # White noise of this share of the variance keeps a smooth kernel's matrices positive definite.
 _JITTER = 1e-9
-
-
-def weight_offsets(blocks: ordering.Blocks) -> Array:
-    """Where each block's weights start, when they are stored one after another."""
-    return np.concatenate([[0], np.cumsum(np.diff(blocks.starts) * np.diff(blocks.own))])
 
 
 def _places(points: Array) -> tuple[Array, Array]:
@@ -42,7 +39,7 @@ class FieldSequence:
     def __init__(self, points: Array, known: int = 0) -> None:
         rows, place = _places(points)
         given, new = np.flatnonzero(rows < known), np.flatnonzero(rows >= known)
-        order, sizes = ordering.coarse_to_fine(points[rows[new]], _BLOCK)
+        order, sizes = ordering.coarse_to_fine(points[rows[new]], _BLOCK, _THINNING)
         places = np.concatenate([given, new[order]])
         position = np.empty_like(places)
         position[places] = np.arange(len(places))
@@ -50,7 +47,7 @@ class FieldSequence:
         self._points = points[rows[places]] - points[rows[0]]
         own = len(given) + np.concatenate([[0], np.cumsum(sizes)])
         self._blocks = ordering.condition(self._points, own, _NEIGHBOURS)
-        self._offsets = weight_offsets(self._blocks)
+        self._offsets = self._blocks.offsets()
 
     def _stretches(
         self, kernel: Kernel, *, backward: bool = False
@@ -59,6 +56,7 @@ class FieldSequence:
         field = loops.Field(
             tables.scaled_points(kernel, self._points),
             tables.correlation_table(kernel),
+            np.empty((len(self._points), 0)),
             1.0,
             np.full(len(self._points), _JITTER),
         )
@@ -87,9 +85,10 @@ class FieldSequence:
         return values.take(self._positions, axis=0)
 
     def variance(self, kernel: Kernel, coefficients: Array) -> Array:
-        """c′Kc for each column c of coefficients on the points, of which none may be known."""
-        values = np.zeros((len(self._points), coefficients.shape[1]))
-        np.add.at(values, self._positions, coefficients)
+        """c′Kc for each row c of coefficients on the points, of which none may be known."""
+        rows = np.arange(len(self._positions))
+        merge = csr_array((np.ones(len(rows)), (self._positions, rows)))
+        values = merge @ coefficients.T
         with serial_blas():
             for offsets, weights, first, last in self._stretches(kernel, backward=True):
                 loops.colour_transposed(self._blocks, offsets, weights, values, first, last)

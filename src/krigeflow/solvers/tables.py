@@ -17,6 +17,8 @@ from krigeflow.solvers.base import Covariance
 
 SHIFT = 52 - 7
 FIRST, LAST = (int(np.float64(u).view(np.int64)) >> SHIFT for u in (2.0**-70, 2.0**30))
+PLAIN = np.array([1.0, 0.0, 0.0, 0.0])
+"""The terms, in the sense of :func:`change_tables`, that leave a table as it is."""
 
 
 def _tabulate(function: Callable[[Array], Array]) -> Array:
@@ -72,7 +74,9 @@ def change_tables(covariance: Covariance, names: Sequence[str]) -> tuple[Array, 
 def scaled_points(kernel: Kernel, points: Array) -> Array:
     """Points as the tables take them: along and across the main axis, in ranges, in 3 columns."""
     scaled = np.zeros((len(points), 3))
-    # An isotropic kernel does not turn the points, but its derivative in the ratio needs them so.
-    turned = kernel._align(points) if points.shape[1] > 1 else kernel.scale(points)
-    scaled[:, : points.shape[1]] = turned / (kernel.value("range") if points.shape[1] > 1 else 1)
+    scaled[:, : points.shape[1]] = kernel.scale(points)
+    if kernel.isotropic and points.shape[1] > 1 and kernel.angle is not None:
+        # Such a kernel does not turn the points, but its derivative in the ratio has a direction.
+        sin, cos = np.sin(np.radians(kernel.angle)), np.cos(np.radians(kernel.angle))
+        scaled[:, :2] = scaled[:, :2] @ [[sin, cos], [cos, -sin]]
     return scaled
