@@ -10,8 +10,10 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
-    surface = pd.read_csv(step.input.surface)
-    figure = kriging.profile_surface(fit, surface, level=study.level, exact=study.profiles(fit))
+    surface, labels = pd.read_csv(step.input.surface), kriging.Labels(degrees=study.degrees)
+    figure = kriging.profile_surface(
+        fit, surface, labels, level=study.level, exact=study.profiles(fit)
+    )
     style.save(figure, step.output)
 
 

@@ -10,8 +10,9 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     bins, models = pd.read_csv(step.input.variogram), pd.read_csv(step.input.models)
-    unit = step.settings(KrigingStudy).unit
-    style.save(kriging.variogram(load(step.input.fit), bins, models, unit), step.output)
+    study = step.settings(KrigingStudy)
+    labels = kriging.Labels(study.unit, study.degrees)
+    style.save(kriging.variogram(load(step.input.fit), bins, models, labels), step.output)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import pandas as pd
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import validation_doubts
+from krigeflow.kriging.fit import COUNTED_TWICE
 from krigeflow.kriging.wording import Wording
 from krigeflow.step import Step, run
 
@@ -14,9 +15,10 @@ def main(step: Step) -> None:
     data = [io.Dataset.load(path) for path in step.input.data]
     words = Wording(fit, unit=study.unit, level=study.level, quantity=study.quantity)
     validation = pd.read_csv(step.input.validation, index_col="row")
+    blocks = [pd.read_csv(path, converters={"flags": str}) for path in step.input.blocks]
     step.summarise(
         headline=[
-            *(words.blocks(pd.read_csv(path)) for path in step.input.blocks),
+            *map(words.blocks, blocks),
             *(line for path in step.input.places for line in words.places(pd.read_csv(path))),
             *(words.predictions(pd.read_parquet(path)) for path in step.input.predicted),
             words.covariance(),
@@ -24,6 +26,7 @@ def main(step: Step) -> None:
         warnings=[
             *(flag for each in data for flag in each.flags),
             *fit.flags,
+            *(COUNTED_TWICE for table in blocks if COUNTED_TWICE.code in table["flags"][0]),
             *validation_doubts(validation),
         ],
         notes=[

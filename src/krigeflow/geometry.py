@@ -1,6 +1,7 @@
 """Turn coordinate columns into points whose Euclidean distance is the model's distance."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ EARTH_RADIUS_KM = 6371.0088
 _UNIT_SYMBOLS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "ft"}
 
 
+@lru_cache(maxsize=32)
 def parse_crs(text: str) -> "CRS":
     """The coordinate reference system that ``text`` names."""
     from pyproj import CRS
@@ -61,6 +63,8 @@ class Coordinates:
             raise InputError(f"'project' must be a projected CRS, and {self.project} is not.")
         if self.crs is not None and self.y is None:
             raise InputError("Coordinates with a 'crs' need both 'x' and 'y'.")
+        if self.geographic and not _in_degrees(parse_crs(str(self.crs))):
+            raise InputError(f"{self.crs} is not in degrees. Convert the data to EPSG:4326.")
 
     @property
     def names(self) -> list[str]:
@@ -112,8 +116,14 @@ class Coordinates:
         return EARTH_RADIUS_KM * _on_unit_sphere(xy) @ _east_north_up(centre).T
 
 
+def _in_degrees(crs: "CRS") -> bool:
+    return bool(np.isclose(crs.axis_info[0].unit_conversion_factor, np.radians(1)))
+
+
 def _on_unit_sphere(degrees: Array) -> Array:
-    lon, lat = np.radians(degrees).T
+    # One place must be one point to the last digit, on the date line and at a pole too.
+    lon = np.radians(np.where(np.abs(degrees[:, 1]) == 90, 0.0, degrees[:, 0] % 360))
+    lat = np.radians(degrees[:, 1])
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 

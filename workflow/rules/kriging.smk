@@ -1,5 +1,8 @@
 # Kriging: from sites to a fit, and from the fit to predictions, blocks, checks and figures.
 
+# Only large data gain from a second thread.
+KRIGING_THREADS = lambda wildcards, input: 2 if input.size_mb > 0.5 else 1
+
 
 rule prepare_sites:
     """Read and check the measured sites."""
@@ -62,7 +65,7 @@ rule fit_kriging:
         "logs/kriging/{study}/fit_kriging.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=60,
@@ -96,7 +99,7 @@ rule predict_blocks:
         "logs/kriging/{study}/predict_blocks.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=120,
@@ -154,7 +157,7 @@ rule predict_kriging:
         "logs/kriging/{study}/predict_kriging.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=60,
@@ -208,7 +211,7 @@ rule simulate_kriging:
         "logs/kriging/{study}/simulate_kriging.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=60,
@@ -236,7 +239,7 @@ rule tabulate_kriging_parameters:
         "logs/kriging/{study}/tabulate_kriging_parameters.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=60,
@@ -262,7 +265,7 @@ rule profile_kriging_likelihood:
         "logs/kriging/{study}/profile_kriging_likelihood.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=60,
@@ -308,7 +311,7 @@ rule validate_kriging:
         "logs/kriging/{study}/validate_kriging.log",
     conda:
         ENVIRONMENT
-    threads: 2
+    threads: KRIGING_THREADS
     resources:
         mem_mb=4000,
         runtime=30,
@@ -459,7 +462,7 @@ rule draw_kriging_profile:
         mem_mb=2000,
         runtime=10,
     params:
-        settings=settings("kriging", "level", "profile"),
+        settings=settings("kriging", "level", "profile", "degrees"),
     script:
         "../../scripts/kriging/draw_kriging_profile.py"
 
@@ -487,7 +490,7 @@ rule draw_kriging_variogram:
         mem_mb=2000,
         runtime=10,
     params:
-        settings=settings("kriging", "unit"),
+        settings=settings("kriging", "unit", "degrees"),
     script:
         "../../scripts/kriging/draw_kriging_variogram.py"
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 from scipy import special
+from scipy.spatial import KDTree
 
 from krigeflow import columns, limits
 from krigeflow.arrays import Array
@@ -24,6 +25,12 @@ if TYPE_CHECKING:
     from krigeflow.kriging.model import KrigingModel
 
 Quantity = Literal["field", "observation"]
+
+COUNTED_TWICE = Flag(
+    "counted_twice",
+    "Some cells lie exactly at sites whose values are also added, so those units count twice. "
+    "Remove the measured units from the cells.",
+)
 
 
 class KrigingFit(Fit):
@@ -87,7 +94,7 @@ class KrigingFit(Fit):
         return table.assign(flags=flag_codes(self.flags))
 
     def profile_surface(
-        self, *, size: int = 25, level: float = 0.95, exact: bool = True
+        self, *, size: int = 29, level: float = 0.95, exact: bool = True
     ) -> pd.DataFrame:
         """``log_likelihood`` on a grid of ``range`` × ``nugget_ratio``, all else maximised.
 
@@ -130,27 +137,26 @@ class KrigingFit(Fit):
         are added as they are, and the cells are all the other units, each a new observation.
         """
         noise = self._noise(quantity if observed is None else "observation")
-        places = self._places(cells)
+        places, flags = self._places(cells), self.flags
         values = ones = None
         if observed is not None:
             values = observed, columns.numbers(observed, self.model.response)
             ones = observed, np.ones(len(observed))
-        region = Region(cells, zones=zones, weight=weight, counted=values)
-        sizes = Region(cells, zones=zones, weight=weight, counted=ones).add_up(
-            np.ones((len(cells), 1))
+            measured = KDTree(self.model.coordinates.points(observed, around=self.sites))
+            if not measured.query(places.points)[0].all():
+                flags = (*flags, COUNTED_TWICE)
+        region, units = (
+            Region(cells, zones=zones, weight=weight, counted=c) for c in (values, ones)
         )
         sums = prediction.krige_sums(self._peak, places, region.weights)
-        total = sums.mean + region.known
         variance = sums.variance + noise * region.weights.power(2).sum(axis=1)
-        divisors = {"total": 1.0, "mean": np.where(sizes > 0, sizes, np.nan)[:, 0]}
-        tables = {
-            name: _intervals("estimate", total / size, variance / size**2, level).set_axis(
-                region.names
-            )
-            for name, size in divisors.items()
-        }
-        table = pd.concat(tables, names=["statistic", "zone"]).swaplevel().reset_index()
-        return table.assign(flags=flag_codes(self.flags))
+        totals = _intervals("estimate", sums.mean + region.known, variance, level)
+        means = totals / units.add_up(np.ones((len(cells), 1)))
+        index = pd.MultiIndex.from_product(
+            [["total", "mean"], region.names], names=["statistic", "zone"]
+        )
+        table = pd.concat([totals, means]).set_axis(index.swaplevel()).reset_index()
+        return table.assign(flags=flag_codes(flags))
 
     def simulate(
         self,

@@ -55,7 +55,8 @@ class Profiler:
             beyond[1] = 1.0 if name == "ratio" and limits[1] == 0 else np.inf
         critical = float(special.ndtri(0.5 + level / 2))
         step = float(np.clip(np.nan_to_num(critical * se, nan=1.0), 0.01, 1.0))
-        lower = self._end(name, centre, -step, limits[0], critical)
+        at_zero = value == 0 and name != "angle"
+        lower = None if at_zero else self._end(name, centre, -step, limits[0], critical)
         upper = self._end(name, centre, step, limits[1], critical)
         return beyond[0] if lower is None else lower, beyond[1] if upper is None else upper
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from krigeflow.arrays import Array
 from krigeflow.kernel_search import canonical, kernel_search
-from krigeflow.kernels import Spherical, to_working
+from krigeflow.kernels import Gaussian, Spherical, to_working
 from krigeflow.kriging.likelihood import RATIO, Likelihood, Regression, Score
 from krigeflow.optimise import Box, Evaluation, maximise
 from krigeflow.problems import Flag
@@ -16,7 +16,8 @@ from krigeflow.solvers import SingularCovarianceError
 RATIO_BOUNDS = (1e-10, 1e6)
 # In extents of the region: the likelihood can peak at a range beyond it, and still predict well.
 _REACH = 10.0
-_THOROUGH_SITES = 1500
+# The search is cheap up to the first size, and affords close tolerances up to the second.
+_FEW_SITES, _THOROUGH_SITES = 250, 1500
 _STRIDES = {RATIO: 2.5, "range": 1.5, "smoothness": 0.7, "angle": 0.5, "ratio": 0.7}
 
 
@@ -43,8 +44,14 @@ class Space:
                 search.names, zip(search.lower, search.upper, strict=True), strict=True
             )
             self.starts = search.starts
+        if kernel.range is None and self.thorough:
+            # Dependence between the closest pairs alone is a peak of its own.
+            shortest = self.starts[self.starts[:, 0] == self.starts[0, 0]]
+            shortest[:, 0] -= np.log(5)
+            self.starts = np.vstack([shortest, self.starts])
         if RATIO in self.names:
-            ratios = np.log([0.1, 1.5] if self.thorough else [1.0])
+            least = [1e-5] if isinstance(kernel, Gaussian) else []
+            ratios = np.log([*least, 0.1, 1.5] if self.thorough else [1.0])
             self.starts = np.array([[x, *start] for start in self.starts for x in ratios])
 
     def keep_main_axis(self) -> None:
@@ -135,7 +142,10 @@ def find_peak(likelihood: Likelihood) -> Peak:
     """The maximum of the likelihood, with a nugget of exactly zero where that is best."""
     space, held = Space(likelihood), likelihood.held
     tolerance = 1e-9 if space.thorough else 1e-4
-    peak = climb(likelihood, space, _best_starts(likelihood, space), tolerance=tolerance)
+    starts = _best_starts(likelihood, space)
+    if len(starts) > 1 and (rough := climb(likelihood, space, starts, tolerance=1e-3)):
+        starts = likelihood.working(rough.regression.values)[None]
+    peak = climb(likelihood, space, starts, tolerance=tolerance)
     if peak is None:
         raise SingularCovarianceError
     if "angle" in space.names:
@@ -153,13 +163,16 @@ def find_peak(likelihood: Likelihood) -> Peak:
 
 
 def _best_starts(likelihood: Likelihood, space: Space) -> Array:
+    """The best start, or where several peaks are likely, the best one at each range."""
     if len(space.starts) == 1:
         return space.starts
     fits = (attempt(likelihood, start) for start in space.starts)
-    heights = [-np.inf if fit is None else fit.log_likelihood for fit in fits]
-    # The spherical kernel's likelihood has several peaks, and so can an anisotropic one's.
-    rugged = isinstance(likelihood.held.kernel, Spherical) or "angle" in space.names
-    return space.starts[np.argsort(heights)[::-1][: 4 if rugged and space.thorough else 1]]
+    ranked = space.starts[np.argsort([np.inf if f is None else -f.log_likelihood for f in fits])]
+    rugged = isinstance(likelihood.held.kernel, Spherical | Gaussian) or "angle" in space.names
+    few = len(likelihood.solver.points) <= _FEW_SITES
+    if "range" not in space.names or not (few or (rugged and space.thorough)):
+        return ranked[:1]
+    return ranked[np.unique(ranked[:, space.names.index("range")], return_index=True)[1]]
 
 
 def doubts(peak: Peak) -> Iterator[Flag]:

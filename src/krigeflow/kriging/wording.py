@@ -23,8 +23,10 @@ class Wording:
         return f"{number(value)} {self.unit}".strip()
 
     def _estimate(self, centre: float, row: pd.Series) -> str:
-        text = interval(centre, row["lower"], row["upper"], unit=self.unit)
-        return f"{text}, as a {100 * self.level:g}% interval"
+        estimate, _, ends = interval(centre, row["lower"], row["upper"], unit=self.unit).rpartition(
+            "("
+        )
+        return f"{estimate}({100 * self.level:g}% interval {ends}"
 
     def covariance(self) -> str:
         """The covariance parameters."""
@@ -59,7 +61,7 @@ class Wording:
         truth = f" The true mean is {self._amount(mean['truth'])}." if "truth" in table else ""
         return (
             f"Over the region, '{self.fit.model.response}' has the mean "
-            f"{self._estimate(mean['estimate'], mean)}, and the total "
+            f"{self._estimate(mean['estimate'], mean)} and the total "
             f"{interval(total['estimate'], total['lower'], total['upper'])}.{truth}"
         )
 

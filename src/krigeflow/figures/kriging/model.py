@@ -7,9 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from krigeflow.figures import maps
 from krigeflow.figures.common import distance_axis, qq_plot
+from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import (
     BLUE,
     GREY,
@@ -34,21 +36,23 @@ def overview(fit: KrigingFit) -> Figure:
     maps.paint(axes[0], xy, values, label=fit.model.response, dots=True)
     maps.frame(axes[0], coordinates)
     bins = fit.variogram()
-    _variogram(axes[1], fit, bins, variogram_models(fit, bins), "")
+    _variogram(axes[1], fit, bins, variogram_models(fit, bins), PLAIN)
     _cross_validation(axes[2], axes[3], validation, fit.model.response)
     return figure
 
 
 @styled
-def variogram(fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, unit: str = "") -> Figure:
+def variogram(
+    fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, labels: Labels = PLAIN
+) -> Figure:
     """The residuals' variogram, with the curves in ``diagnostics.variogram_models``."""
     figure, (ax,) = panels(size=(4.6, 3.3))
-    _variogram(ax, fit, bins, models, unit)
+    _variogram(ax, fit, bins, models, labels)
     return figure
 
 
 def _variogram(
-    ax: Axes, fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, unit: str
+    ax: Axes, fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, labels: Labels
 ) -> None:
     kernel = fit.covariance.kernel
     sizes = 6 + 34 * bins["pairs"] / bins["pairs"].max()
@@ -64,9 +68,10 @@ def _variogram(
             along = f"Model, at bearing {kernel.value('angle'):.0f}°"
             ax.plot(grid, curve(grid), color="black", label=along)
             ax.plot(grid, curve(grid / kernel.value("ratio")), color=RED, label="Model, across")
-    squared = f"({unit})²" if unit and not unit.lstrip("°").isalpha() else unit and f"{unit}²"
-    ax.set(ylabel=with_unit("Semivariance", squared), xlim=(0, grid[-1]), ylim=(0, None))
-    distance_axis(ax, fit.model.coordinates.unit)
+    ax.set(
+        ylabel=with_unit("Semivariance", labels.squared_unit), xlim=(0, grid[-1]), ylim=(0, None)
+    )
+    distance_axis(ax, labels.distance_unit(fit))
     ax.legend(loc="lower right")
 
 
@@ -89,7 +94,12 @@ def _cross_validation(left: Axes, right: Axes, validation: pd.DataFrame, label: 
 
 @styled
 def profile_surface(
-    fit: KrigingFit, surface: pd.DataFrame, *, level: float = 0.95, exact: bool = True
+    fit: KrigingFit,
+    surface: pd.DataFrame,
+    labels: Labels = PLAIN,
+    *,
+    level: float = 0.95,
+    exact: bool = True,
 ) -> Figure:
     """The table of ``KrigingFit.profile_surface``, with the peak and the confidence region."""
     figure, (ax,) = panels(size=(4.8, 3.9))
@@ -97,8 +107,7 @@ def profile_surface(
     peak, covariance = fit.log_likelihood, fit.covariance
     fall = np.ma.masked_invalid(np.minimum(grid.to_numpy() - peak, 0.0))
     axes = grid.columns, grid.index
-    lowest = float(np.clip(fall.min(), -20, -4))
-    levels = np.linspace(2 * np.ceil(lowest / 2), 0, 11)
+    levels = MaxNLocator(10, steps=[1, 2, 5]).tick_values(np.clip(fall.min(), -20, -4), 0)
     filled = ax.contourf(*axes, fall, levels, cmap=SEQUENTIAL, extend="min")
     name = "Restricted log-likelihood" if fit.model.method == "reml" else "Log-likelihood"
     figure.colorbar(filled, label=f"{name} less its maximum")
@@ -108,7 +117,7 @@ def profile_surface(
     region = f"{100 * level:g}% region" + ("" if exact else " (quadratic approximation)")
     outline = Line2D([], [], color="black", linewidth=1.2, label=region)
     ax.legend(handles=[mark, outline], loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    ax.set(xlabel="Nugget ratio λ", ylabel=with_unit("Range θ", fit.model.coordinates.unit))
+    ax.set(xlabel="Nugget ratio λ", ylabel=with_unit("Range θ", labels.distance_unit(fit)))
     for axis, values, set_scale in zip(
         (ax.xaxis, ax.yaxis), axes, (ax.set_xscale, ax.set_yscale), strict=True
     ):

@@ -1,7 +1,5 @@
 """What kriging predicts: maps with their standard errors, simulations and blocks."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from matplotlib import patheffects
@@ -10,6 +8,7 @@ from matplotlib.figure import Figure
 
 from krigeflow.arrays import Array
 from krigeflow.figures import maps
+from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import BLUE, RED, UNCERTAINTY, panels, styled, with_unit
 from krigeflow.kriging import KrigingFit
 
@@ -17,24 +16,16 @@ SIMULATIONS_SHOWN = 4
 _MOST_SITES, _MOST_PLACES, _MOST_ZONES = 2000, 20, 40
 
 
-@dataclass(frozen=True)
-class Labels:
-    """The ``unit`` of the response; ``degrees`` says that plane coordinates are in degrees."""
-
-    unit: str = ""
-    degrees: bool = False
-
-
 @styled
 def predictions(
     fit: KrigingFit,
     targets: pd.DataFrame,
     predicted: pd.DataFrame,
-    labels: Labels,
+    labels: Labels = PLAIN,
     places: pd.DataFrame | None = None,
 ) -> Figure:
     """Maps of the ``mean`` and the ``se`` at the targets, with the sites and the named places."""
-    coordinates, label = fit.model.coordinates, with_unit(fit.model.response, labels.unit)
+    coordinates, label = fit.model.coordinates, labels.response(fit)
     if coordinates.y is None:
         figure, ax, order = _transect(fit, targets, label)
         x, line = targets[coordinates.x].iloc[order], predicted.iloc[order]
@@ -45,7 +36,13 @@ def predictions(
     # Placed together, so that all fall on the same side of the date line.
     together = maps.positions(pd.concat([each[coordinates.names] for each in tables]), coordinates)
     xy, sites, marks = np.split(together, np.cumsum([len(targets), len(fit.sites)]))
-    figure, (left, right) = panels(1, 2, size=_panel_size(together), sharex=True, sharey=True)
+    figure, (left, right) = panels(
+        1,
+        2,
+        size=_panel_size(together, labels.degrees or coordinates.geographic),
+        sharex=True,
+        sharey=True,
+    )
     maps.paint(left, xy, predicted["mean"].to_numpy(), label=f"Predicted {label}")
     error = with_unit("Standard error", labels.unit)
     maps.paint(right, xy, predicted["se"].to_numpy(), label=error, cmap=UNCERTAINTY)
@@ -60,9 +57,12 @@ def predictions(
     return figure
 
 
-def _panel_size(xy: Array) -> tuple[float, float]:
+def _panel_size(xy: Array, degrees: bool) -> tuple[float, float]:
+    """Wide enough that the map's height limits it, which leaves room for the colour bar."""
     width, height = np.ptp(xy, axis=0)
-    return 4.1, 0.7 + 2.9 * float(np.clip(height / (width or 1.0), 0.5, 1.5))
+    if degrees:
+        width *= np.cos(np.radians(xy[:, 1].mean()))
+    return 4.3, 0.5 + 2.7 * float(np.clip(height / (width or 1.0), 0.5, 1.5))
 
 
 def _mark(ax: Axes, position: Array, name: str) -> None:
@@ -81,9 +81,11 @@ def _transect(fit: KrigingFit, targets: pd.DataFrame, label: str) -> tuple[Figur
 
 
 @styled
-def simulations(fit: KrigingFit, targets: pd.DataFrame, draws: Array, labels: Labels) -> Figure:
+def simulations(
+    fit: KrigingFit, targets: pd.DataFrame, draws: Array, labels: Labels = PLAIN
+) -> Figure:
     """The first few conditional simulations, on one colour scale."""
-    coordinates, label = fit.model.coordinates, with_unit(fit.model.response, labels.unit)
+    coordinates, label = fit.model.coordinates, labels.response(fit)
     shown = draws[:, :SIMULATIONS_SHOWN]
     if coordinates.y is None:
         figure, ax, order = _transect(fit, targets, label)
@@ -91,7 +93,12 @@ def simulations(fit: KrigingFit, targets: pd.DataFrame, draws: Array, labels: La
         return figure
     xy, count = maps.positions(targets, coordinates), shown.shape[1]
     shape = (2, 2) if count == 4 else (1, count)
-    figure, axes = panels(*shape, size=_panel_size(xy), sharex=True, sharey=True)
+    figure, axes = panels(
+        *shape,
+        size=_panel_size(xy, labels.degrees or coordinates.geographic),
+        sharex=True,
+        sharey=True,
+    )
     for number, (ax, values) in enumerate(zip(axes, shown.T, strict=True), start=1):
         maps.paint(ax, xy, values, label=label, vmin=shown.min(), vmax=shown.max())
         maps.frame(ax, coordinates, degrees=labels.degrees)
