@@ -7,13 +7,16 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/totals.smk"
+include: "workflow/rules/kriging.smk"
+include: "workflow/rules/causal.smk"
+include: "workflow/rules/simulation.smk"
 
 
 # TEMPORARY
-for part in (*KINDS, "report"):
-    if (WORKFLOW_ROOT / f"workflow/rules/{part}.smk").exists():
+if (WORKFLOW_ROOT / "workflow/rules/report.smk").exists():
 
-        include: f"workflow/rules/{part}.smk"
+    include: "workflow/rules/report.smk"
 
 
 include: "workflow/rules/targets.smk"

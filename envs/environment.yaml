@@ -15,6 +15,7 @@ dependencies:
   - h5py >=3.10
   - ipykernel >=6.29
   - jinja2 >=3.1
+  - jupyter_client >=8
   - matplotlib-base >=3.9
   - nbclient >=0.10
   - nbformat >=5.10
@@ -22,6 +23,7 @@ dependencies:
   - numpy >=2.0
   - openpyxl >=3.1
   - pandas >=2.2
+  - pillow >=10
   - pooch >=1.8
   - pyarrow >=16
   - pydantic >=2.8

@@ -51,6 +51,11 @@ def test_check_lists_the_problems_of_the_config_and_of_both_files_at_once(exampl
     assert "no column 'aera'. Did you mean 'area'?" in message
 
 
+def test_a_misspelt_download_is_a_problem_and_not_a_reason_to_skip(example):
+    example.write_text(example.read_text().replace("plots: fulmar.csv", "plots: download:oregn"))
+    assert "totals.fulmar: There is no download 'oregn'" in refusal("check", example)
+
+
 @pytest.mark.parametrize("command", ["check", "run"])
 def test_an_absent_config_is_named(tmp_path, command):
     assert "nowhere.yaml cannot be read" in refusal(command, tmp_path / "nowhere.yaml")

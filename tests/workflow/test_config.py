@@ -1,6 +1,7 @@
 """Reading and validating a config, and the messages for its mistakes."""
 
 import json
+import re
 import subprocess
 import sys
 import tomllib
@@ -162,5 +163,5 @@ def test_the_lock_and_the_conda_environment_follow_pyproject(root):
     assert all(pins[each.name] in each.specifier for each in needed)
 
     conda = yaml.safe_load((root / "envs" / "environment.yaml").read_text())["dependencies"]
-    renamed = [line.replace("-base", "").replace("-minimal", "") for line in conda]
+    renamed = [re.sub("-base|-minimal", "", line).replace("_", "-") for line in conda]
     assert set(needed) <= set(map(Requirement, renamed))

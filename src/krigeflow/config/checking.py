@@ -41,4 +41,6 @@ def _failure(download: str) -> str | None:
         downloads.fetch(download)
     except downloads.DownloadError as error:
         return " ".join(str(error).splitlines())
+    except InputError:
+        pass  # An unknown name is no reason to skip. The check of the data refuses it.
     return None

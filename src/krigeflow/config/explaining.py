@@ -112,6 +112,8 @@ def _mistake(location: Location, details: list[Any], parent: list[Any]) -> Mista
         prefix = f"{dotted(location[:-1])}: " if len(location) > 1 else ""
         hint = suggest(str(location[-1]), known)
         return Mistake(location, f"{prefix}unknown key '{location[-1]}'. {hint}", tuple(known))
+    if first["type"] == "missing" and isinstance(location[-1], int):
+        return Mistake(location, f"{where} is missing: the list is too short.")
     if first["type"] == "missing":
         return Mistake(location, f"{dotted(location[:-1])}: the key '{location[-1]}' is missing.")
     if own := [detail for detail in details if detail["type"] == "value_error"]:

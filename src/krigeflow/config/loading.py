@@ -71,6 +71,8 @@ def review_content(content: Mapping[str, Any], folder: Path, *, source: str) -> 
         if faults := [fault for path in paths_in(study) if (fault := _fault(path))]:
             messages += [f"{kind}.{name}: {fault}" for fault in faults]
             del getattr(config, kind)[name]
+    if config.published is not None and (fault := _fault(folder / config.published)):
+        messages.append(f"published: {fault}")
     if not messages and not any(config.studies()):
         messages.append(f"there is no study. Add one under any of: {', '.join(KINDS)}.")
     return Review(config, tuple(f"{source}: {message}" for message in dict.fromkeys(messages)))

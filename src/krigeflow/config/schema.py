@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, Protocol
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from krigeflow.config.base import Section
+from krigeflow.config.causal import CausalStudy
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.config.totals import TotalsStudy, split_responses
@@ -16,14 +15,6 @@ from krigeflow.problems import Flag
 
 KINDS = ("totals", "kriging", "causal", "simulation")
 STUDY_NAME = r"\w[\w.-]*"
-
-
-def _study(kind: str) -> Any:  # TEMPORARY
-    name = f"krigeflow.config.{kind}"
-    return getattr(import_module(name), f"{kind.title()}Study") if find_spec(name) else Section
-
-
-CausalStudy: Any = _study("causal")
 
 
 class Study(Protocol):
@@ -63,6 +54,9 @@ class Config(Section):
 
     seed: int = Field(1, ge=0)
     """Every random step derives its own stream from this."""
+    published: str | None = None
+    """A file of published values, relative to the config. It adds the scorecard, the notebooks and
+    the teaching figures of the bundled studies."""
     totals: Annotated[dict[Name, TotalsStudy], _SPLIT, _DISTINCT, _MAY_BE_EMPTY] = {}
     """Regional totals from plots with many zeros, by study name."""
     kriging: Annotated[dict[Name, KrigingStudy], _DISTINCT, _MAY_BE_EMPTY] = {}

@@ -1,0 +1,99 @@
+"""A simulation study that is killed part-way and resumed, locally and on a one-node Slurm."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pytest
+
+TABLE = "results/simulation/trial/summary.csv"
+STUDY = {
+    "plots": 60,
+    "truth": {"sites": 200},
+    "methods": ["default", "sample_mean"],
+    "draws": 20,
+    "replicates": 3,
+}
+
+
+def configure(project, batch_size):
+    return project.configure({"simulation": {"trial": {**STUDY, "batch_size": batch_size}}})
+
+
+@pytest.fixture(scope="module")
+def local_table(new_project):
+    """From one batch, on this machine, undisturbed."""
+    project = configure(new_project(), batch_size=3)
+    project.run(TABLE)
+    return (project.folder / TABLE).read_text()
+
+
+@pytest.fixture
+def slurm(monkeypatch):
+    script = Path(__file__).with_name("slurm.sh")
+    # Not under tmp_path: the path of a socket must be short.
+    with tempfile.TemporaryDirectory(prefix="slurm-", ignore_cleanup_errors=True) as folder:
+        try:
+            subprocess.run([script, "start", folder], check=True)
+            with monkeypatch.context() as patch:
+                patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+                patch.setenv("PATH", f"{folder}/bin", prepend=os.pathsep)
+                yield
+        finally:
+            subprocess.run([script, "stop", folder], check=True)
+
+
+def kill_after_the_first_batch(project, *options):
+    """Returns the file of the batch that was finished, and when it was written."""
+    command = [sys.executable, "-m", "krigeflow", "run", project.config, TABLE, *options]
+    printed = ""
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True
+    ) as run:
+        for line in run.stdout:
+            printed += line
+            if printed.count("rule run_replicates:") == 2:
+                os.killpg(run.pid, signal.SIGKILL)
+                break
+    assert run.returncode == -signal.SIGKILL, printed
+    assert not (project.folder / TABLE).exists()
+    batch = project.folder / re.search(r"output: (.*\.parquet)", printed)[1]
+    return batch, batch.stat().st_mtime_ns
+
+
+def test_a_killed_run_resumes_and_keeps_its_finished_batch(project, local_table):
+    batch, written = kill_after_the_first_batch(configure(project, batch_size=1), "--cores", "1")
+    project.run(TABLE)
+    assert batch.stat().st_mtime_ns == written
+    assert (project.folder / TABLE).read_text() == local_table
+
+
+def queue(*options):
+    command = ["squeue", "--noheader", "--format", "%m %l", *options]
+    return subprocess.check_output(command, text=True).splitlines()
+
+
+@pytest.mark.cluster
+def test_on_slurm_a_killed_run_resumes_and_gives_the_local_table(project, local_table, slurm):
+    options = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", "2")
+    batch, written = kill_after_the_first_batch(
+        configure(project, batch_size=1), *options, "--jobs", "1"
+    )
+    subprocess.run(["scancel", "--partition", "test"], check=True)
+    for _ in range(120):
+        if not queue():
+            break
+        time.sleep(0.5)
+
+    project.run(TABLE, *options)
+    assert batch.stat().st_mtime_ns == written
+    assert (project.folder / TABLE).read_text() == local_table
+    # Three batches and the table ran there, each with the memory and the time of its rule.
+    completed = queue("--states", "COMPLETED")
+    assert len(completed) == 4
+    assert all(re.fullmatch(r"[1-9]\d*[MG] [\d:]+", job) for job in completed)
