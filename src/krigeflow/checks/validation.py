@@ -15,7 +15,7 @@ from krigeflow.scores import crps
 
 Scheme = Literal["random", "blocked"]
 
-_DRAWS = 400
+_DRAWS = 200
 _BLOCKS_IN_A_FOLD = 4
 # With this many plots held out the scores are precise, and further folds would only cost time.
 _ENOUGH_PLOTS = 5000

@@ -15,7 +15,8 @@ from krigeflow.arrays import Array
 from krigeflow.margins.families import LOG_ROOT_2PI
 from krigeflow.solvers import Covariance, Factor, Solver
 
-_TOLERANCE = 1e-6
+# The information takes differences of the gradient, which needs a tight fixed point.
+TIGHT, LOOSE = 1e-6, 2e-3
 _MAX_SWEEPS = 200
 
 
@@ -94,6 +95,8 @@ def propagate(
     scores: Array,
     rows: Array,
     start: Cavities | None = None,
+    *,
+    tolerance: float = TIGHT,
 ) -> CensoredField:
     """Find the pseudo-data for the sites ``rows``, whose ``scores`` are upper thresholds.
 
@@ -113,7 +116,7 @@ def propagate(
         cavities = Cavities(pseudo - a / diagonal, variance)
         step = cavities.matched(thresholds) - natural
         previous, change = change, np.sqrt(np.mean((step / (natural[0] + 1 / variance)) ** 2))
-        if change < _TOLERANCE:
+        if change < tolerance:
             break
         if change > 0.8 * previous:
             damping = max(0.7 * damping, 0.3)
@@ -121,4 +124,4 @@ def propagate(
     values, extra_noise = scores.copy(), np.zeros(len(scores))
     values[rows], extra_noise[rows] = pseudo, noise
     factor = solver.factor(covariance, extra_noise)
-    return CensoredField(factor, scores, values, rows, cavities, bool(change < 1e3 * _TOLERANCE))
+    return CensoredField(factor, scores, values, rows, cavities, bool(change < LOOSE))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krigeflow.arrays import Array
-from krigeflow.copula.censoring import Cavities, CensoredField, propagate
+from krigeflow.copula.censoring import LOOSE, Cavities, CensoredField, propagate
 from krigeflow.geometry import extent
 from krigeflow.kernel_search import canonical, kernel_search
 from krigeflow.kernels import Kernel, to_working
@@ -84,9 +84,10 @@ class CopulaLikelihood:
         return self.margins.hurdle(coefficients).scores(self.margins.sample.y, self.jitter)
 
     def field(self, x: Array, start: Cavities | None = None) -> CensoredField:
-        """The field of scores at the parameters ``x``."""
+        """The field of scores at the parameters ``x``, precise enough for prediction."""
         coefficients, dependence = np.split(x, [self._split])
-        return self._propagate(self.scores(coefficients), dependence, start)
+        covariance, scores = self.covariance(dependence), self.scores(coefficients)
+        return propagate(self.solver, covariance, scores, self._rows, start, tolerance=LOOSE)
 
     def _propagate(self, scores: Array, dependence: Array, start: Cavities | None) -> CensoredField:
         return propagate(self.solver, self.covariance(dependence), scores, self._rows, start)

@@ -89,9 +89,8 @@ class Terms:
 
     def hurdle(self, family: Family, coefficients: Array) -> Hurdle:
         """The rows' distributions at these coefficients."""
-        zero, positive, shape = np.split(
-            coefficients, np.cumsum([self.zero.shape[1], self.positive.shape[1]])
-        )
+        split, end = self.zero.shape[1], self.zero.shape[1] + self.positive.shape[1]
+        zero, positive, shape = coefficients[:split], coefficients[split:end], coefficients[end:]
         logit = self.zero @ zero if zero.size else np.full(len(self.zero), -np.inf)
         return Hurdle(family, logit, self.positive @ positive, shape, self.effort)
 
