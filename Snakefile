@@ -7,6 +7,8 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/outputs.smk"
+include: "workflow/rules/hooks.smk"
 include: "workflow/rules/totals.smk"
 include: "workflow/rules/kriging.smk"
 include: "workflow/rules/causal.smk"

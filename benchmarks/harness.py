@@ -100,8 +100,8 @@ def measure_call(
         env |= {"OMP_NUM_THREADS": str(threads), "NUMBA_NUM_THREADS": str(threads)}
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.json")
-        call = [function.__code__.co_filename, function.__name__, json.dumps(arguments), answer]
-        cost = measure([sys.executable, "-c", _CALL, *call], env=env, timeout=timeout)
+        call = [function.__code__.co_filename, function.__name__, json.dumps(arguments)]
+        cost = measure([sys.executable, "-c", _CALL, *call, answer], env=env, timeout=timeout)
         value = None if cost.timed_out else json.loads(answer.read_text())
     return Measurement(cost.seconds, cost.cpu_seconds, cost.peak_mb, cost.timed_out, value)
 

@@ -92,7 +92,10 @@ def test_a_deleted_table_is_made_again(finished):
     assert "tabulate_kriging_parameters" in finished.pending("kriging")
 
 
-def test_figures_redraws_every_figure_and_computes_nothing(finished):
+def test_figures_redraws_every_figure_and_refits_nothing_even_after_a_change(finished):
+    finished.configure({"kriging": {1999: {**SMALL, "method": "reml"}}})
+    with (finished.folder / SMALL["sites"]).open("a") as sites:
+        sites.write("5,5,0\n")
     drawn = finished.run("figures", "--dry-run")
     outputs = ", ".join(re.findall(r"output: (.*)", drawn)).split(", ")
     figures = {f"results/{path}" for path in finished.stamps() if path.endswith((".png", ".pdf"))}

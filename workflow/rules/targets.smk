@@ -5,7 +5,7 @@ rule papers:
 
 
 rule figures:
-    """Draw every figure again, from the fits that are there."""
+    """Draw every figure again, and refit nothing. Only results that are missing are computed."""
     input:
         figures_to_redraw,
 

@@ -22,10 +22,9 @@ _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 def readme(current: str) -> str:
     """The page with its hand-written head kept, and a table for each section of the config."""
-    sections = dict.fromkeys(_sections(Config))
     # The kinds of study come first, and then the parts that they are made of.
     kinds = [each for field in keys_of(Config).values() for each in _models(field.annotation)]
-    ordered = dict.fromkeys([Config, *kinds, *sections])
+    ordered: dict[type[BaseModel], None] = dict.fromkeys([Config, *kinds, *_sections(Config)])
     return "\n\n".join([current.partition(MARK)[0] + MARK, *map(_section, ordered)]) + "\n"
 
 

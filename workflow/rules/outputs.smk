@@ -1,0 +1,165 @@
+# How a rule declares a final output, and how the targets collect them.
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+
+from krigeflow.config.checking import unavailable
+
+
+@dataclass(frozen=True)
+class Product:
+    """A final output of every study of a kind, or of those for which `when` holds."""
+
+    kind: str
+    group: str
+    file: str
+    title: str
+    caption: str
+    when: Callable = lambda study: True
+    each: Callable = lambda study: {}
+
+    def exhibits(self, study):
+        if not self.when(study):
+            return []
+        values = self.each(study)
+        combinations = [dict(zip(values, each)) for each in product(*values.values())]
+        texts = {"file": self.file, "title": self.title, "caption": self.caption}
+        return [{key: fill(text, each) for key, text in texts.items()} for each in combinations]
+
+
+def fill(text, wildcards):
+    """Unlike `str.format`, leaves alone the braces of a formula in a caption."""
+    for name, value in wildcards.items():
+        text = text.replace(f"{{{name}}}", str(value))
+    return text
+
+
+PRODUCTS = []
+PAGES = []
+SHARED_FIGURES = []
+GROUPS = ("tables", "figures", "files")
+
+
+def captioned(path, category, title, caption):
+    """Mark an output for `snakemake --report`, which takes a caption only as a template file."""
+    text = re.sub(r"([\\*`|_])", r"\\\1", caption)
+    names = re.findall(r"{(\w+)}", path)
+    text = fill(text, {name: f"{{{{ snakemake.wildcards.{name} }}}}" for name in names})
+    template = Path(SCRATCH.name, f"{len(os.listdir(SCRATCH.name))}.rst")
+    template.write_text(f"{text}\n", encoding="utf-8")
+    return report(
+        path,
+        caption=str(template),
+        category=category,
+        subcategory="{study}" if "study" in names else None,
+        labels={"result": title},
+    )
+
+
+def declare(kind, group, file, **description):
+    PRODUCTS.append(Product(kind, group, file, **description))
+    return f"results/{kind}/{{study}}/{file}"
+
+
+def figure(kind, name, *, title, caption, **conditions):
+    """The outputs `png` and `pdf` of a rule that draws."""
+    png = declare(
+        kind, "figures", f"figures/{name}.png", title=title, caption=caption, **conditions
+    )
+    return {"png": captioned(png, kind, title, caption), "pdf": as_pdf(png)}
+
+
+def table(kind, file, *, title, caption, **conditions):
+    """A CSV output that is short enough to show in the report."""
+    path = declare(kind, "tables", file, title=title, caption=caption, **conditions)
+    return captioned(path, kind, title, caption)
+
+
+def result_file(kind, file, *, title, caption, **conditions):
+    """A final output that the report names but does not show."""
+    return declare(kind, "files", file, title=title, caption=caption, **conditions)
+
+
+def shared_figure(path, *, category, title, caption):
+    """The outputs `png` and `pdf` of a figure that belongs to no study."""
+    SHARED_FIGURES.extend([path, as_pdf(path)])
+    return {"png": captioned(path, category, title, caption), "pdf": as_pdf(path)}
+
+
+def page(path):
+    """An output of the whole run, which the default target makes and the closing summary names."""
+    PAGES.append(path)
+    return path
+
+
+def as_pdf(png):
+    return f"{png.removesuffix('.png')}.pdf"
+
+
+def exhibits_of(kind, name, group):
+    study = getattr(CONFIG, kind)[name]
+    chosen = (each for each in PRODUCTS if (each.kind, each.group) == (kind, group))
+    return [exhibit for each in chosen for exhibit in each.exhibits(study)]
+
+
+def exhibits(kind):
+    """The param `exhibits` of the rule that writes summary.json, for `Step.summarise`."""
+    return lambda wildcards: {
+        "kind": kind,
+        "study": wildcards.study,
+        **{group: exhibits_of(kind, wildcards.study, group) for group in GROUPS},
+    }
+
+
+# What the targets collect
+
+SKIPPED = {}
+
+
+def runnable(kinds=KINDS):
+    """The kind and the name of each study whose downloads can be had. The rest are SKIPPED."""
+    for kind, name, study in CONFIG.studies():
+        if kind not in kinds:
+            continue
+        if reason := unavailable(study):
+            SKIPPED[f"{kind}.{name}"] = reason
+        else:
+            yield kind, name
+
+
+def declared_files(kinds, groups):
+    for kind, name in runnable(kinds):
+        for group in groups:
+            for exhibit in exhibits_of(kind, name, group):
+                path = f"results/{kind}/{name}/{exhibit['file']}"
+                yield from [path, as_pdf(path)] if group == "figures" else [path]
+
+
+def summaries(kinds=KINDS):
+    return [f"results/{kind}/{name}/summary.json" for kind, name in runnable(kinds)]
+
+
+def study_results(kinds=KINDS):
+    """Every final file, and not only the summaries, so that a deleted one is made again."""
+    return [*summaries(kinds), *declared_files(kinds, GROUPS)]
+
+
+def everything(wildcards):
+    return [*study_results(), *SHARED_FIGURES, *PAGES]
+
+
+def everything_or_stop(wildcards):
+    files = everything(wildcards)
+    stop_on([f"{study}: {reason}" for study, reason in SKIPPED.items()])
+    return files
+
+
+def figures_to_redraw(wildcards):
+    if only_redrawing():
+        workflow.dag_settings.rerun_triggers = frozenset()
+    files = [*declared_files(KINDS, ["figures"]), *SHARED_FIGURES]
+    workflow.dag.forcefiles.update(files)
+    return files
