@@ -129,6 +129,7 @@ class Solver(ABC):
 
         The result takes new values and extra noise for the sites ``rows``, while the other
         sites keep their ``values``, and returns Σ⁻¹ values and the diagonal of Σ⁻¹ at ``rows``.
+        A call that repeats the last noise needs no factorisation, and costs far less.
         """
 
         def update(new_values: Array, extra_noise: Array) -> tuple[Array, Array]:

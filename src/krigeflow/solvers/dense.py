@@ -219,10 +219,14 @@ class DenseSolver(Solver):
             mean = whitened.T @ _forward(lower, values[others])
             remainder -= whitened.T @ whitened
 
+        noise, inverse, diagonal = np.empty(0), np.empty((0, 0)), np.empty(0)
+
         def update(new_values: Array, extra_noise: Array) -> tuple[Array, Array]:
-            factor = cholesky(_add_diagonal(remainder.copy(), extra_noise))
-            inverse = lapack.dtrtri(factor, lower=True)[0]
-            a = inverse.T @ (inverse @ (new_values - mean))
-            return a, np.einsum("ij,ij->j", inverse, inverse)
+            nonlocal noise, inverse, diagonal
+            if not np.array_equal(noise, extra_noise):
+                factor = cholesky(_add_diagonal(remainder.copy(), extra_noise))
+                noise, inverse = extra_noise.copy(), lapack.dtrtri(factor, lower=True)[0]
+                diagonal = np.einsum("ij,ij->j", inverse, inverse)
+            return inverse.T @ (inverse @ (new_values - mean)), diagonal
 
         return update

@@ -9,6 +9,7 @@ from krigeflow.arrays import Array
 from krigeflow.solvers.compiled import compiled, in_threads
 
 _LEAF = 16
+_FIRST_BLOCK = 64
 
 
 class Blocks(NamedTuple):
@@ -100,12 +101,12 @@ def _central(points: Array, cells: int) -> Array:
 
 
 def coarse_to_fine(points: Array, size: int, thinning: int) -> tuple[Array, Array]:
-    """An order of the points, and the sizes of its consecutive blocks, each at most ``size``.
+    """An order of the points, and the sizes of its consecutive blocks, of about ``size``.
 
     One point in ``thinning``, evenly spread, comes first, itself in this order; the rest follow
     in compact blocks. As in max-min ordering, the early points carry the long-range dependence.
     """
-    if len(points) <= size:
+    if len(points) <= _FIRST_BLOCK:
         return np.arange(len(points)), np.array([len(points)] if len(points) else [], dtype=int)
     central = _central(points, -(-len(points) // thinning))
     coarse, fine = np.flatnonzero(central), np.flatnonzero(~central)
