@@ -107,7 +107,7 @@ class Coordinates:
         xy = self.values(table)
         if self.crs is not None and self.project is not None:
             projected = transform(xy, self.crs, self.project)
-            outside = ~np.isfinite(projected).all(axis=1)
+            outside = ~np.isfinite(projected.sum(axis=1))
             columns.reject(table, self.x, outside, f"that lies outside {self.project}.")
             return projected
         if not self.geographic:

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, SolverSettings
-from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
+from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix, paths_in
 from krigeflow.problems import Flag, InputError
 
 if TYPE_CHECKING:
@@ -143,10 +143,16 @@ class KrigingStudy(StudyData):
     def targets(self) -> dict[str, Targets]:
         """Each set of targets that the study has, by its role."""
         blocks, cells = self.blocks or Blocks(), None
-        if self.blocks or (self.predict and self.predict.model_fields_set & {"zones", "weight"}):
+        if self.blocks or (self.predict and (self.predict.zones or self.predict.weight != 1)):
             cells = blocks.cells or self.predict
         roles = {"targets": self.predict, "places": self.places, "cells": cells}
         return {role: each for role, each in (roles | {"truth": blocks.truth}).items() if each}
+
+    @property
+    def threads(self) -> int:
+        """Two where the sites may be many enough for the Vecchia solver, which can use them."""
+        size = sum(path.stat().st_size for path in paths_in(self.sites) if path.exists())
+        return 2 if self.sites.download or size > 100_000 else 1
 
     @property
     def map_extensions(self) -> list[str]:

@@ -73,7 +73,7 @@ class Profiler:
 
         self._start, inside = self._peak.values, centre
         while (limit - inside) * step > 1e-9:
-            outside = float(np.clip(inside + step, *sorted((inside, limit))))
+            outside = limit if abs(limit - inside) < abs(step) else inside + step
             if excess(outside) > 0:
                 end = optimize.brentq(excess, inside, outside, xtol=1e-3)
                 return None if self._ridge_is_cut(name, step) else from_working(name, end)

@@ -128,7 +128,7 @@ def climb(
     """The highest peak above any of the starts; none if the covariance is singular at all."""
     if not likelihood.held.searched:
         regression = attempt(likelihood, np.empty(0))
-        return regression and Peak(regression)
+        return None if regression is None else Peak(regression)
     peaks = []
     for start in starts:
         objective = _Objective(likelihood)

@@ -114,7 +114,7 @@ def profile_surface(
     ax.contour(*axes, fall, [np.log1p(-level)], colors="black", linestyles="solid", linewidths=1.2)
     ratio = max(covariance.nugget / covariance.variance, grid.columns[0])
     (mark,) = ax.plot(ratio, covariance.kernel.range, "k+", label="Estimate", clip_on=False)
-    region = f"{100 * level:g}% region" + ("" if exact else " (quadratic approximation)")
+    region = f"{100 * level:g}% region" + ("" if exact else " (quadratic)")
     outline = Line2D([], [], color="black", linewidth=1.2, label=region)
     ax.legend(handles=[mark, outline], loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     ax.set(xlabel="Nugget ratio λ", ylabel=with_unit("Range θ", labels.distance_unit(fit)))

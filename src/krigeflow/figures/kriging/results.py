@@ -93,9 +93,10 @@ def simulations(
         return figure
     xy, count = maps.positions(targets, coordinates), shown.shape[1]
     shape = (2, 2) if count == 4 else (1, count)
+    width, height = _panel_size(xy, labels.degrees or coordinates.geographic)
     figure, axes = panels(
         *shape,
-        size=_panel_size(xy, labels.degrees or coordinates.geographic),
+        size=(width - 0.7, height),
         sharex=True,
         sharey=True,
     )
@@ -103,6 +104,8 @@ def simulations(
         maps.paint(ax, xy, values, label=label, vmin=shown.min(), vmax=shown.max())
         maps.frame(ax, coordinates, degrees=labels.degrees)
         ax.set_title(f"Draw {number}")
+        if number % shape[1]:
+            ax.child_axes[0].set_visible(False)
         ax.label_outer()
     return figure
 
