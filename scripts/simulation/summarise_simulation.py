@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.performance import describe, doubts
 from krigeflow.step import Step, run
@@ -10,12 +11,12 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     study = step.settings(SimulationStudy)
     summary = pd.read_csv(step.input.summary, converters={"scenario": str})
-    population = study.load_population(step.params.seed)
+    sites = io.Dataset.load(step.input.sites)
     step.summarise(
         headline=describe(summary, study.level),
-        warnings=[*(population.flags if population else ()), *doubts(summary, study.level)],
-        notes=population.notes if population else (),
-        checksums=population.checksums if population else None,
+        warnings=[*sites.flags, *doubts(summary, study.level)],
+        notes=sites.notes,
+        checksums=sites.checksums,
     )
 
 

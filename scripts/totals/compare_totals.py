@@ -19,7 +19,7 @@ def main(step: Step) -> None:
         study.region(plots, cells),
         pd.read_parquet(step.input.draws).iloc[:, 0].to_numpy(),
         level=study.level,
-        truth_is_known=study.cells.held_out,
+        truth_is_known=study.cells.held_out or study.cells_are_measured,
     )
     io.write_csv(estimates, step.output.estimates)
 

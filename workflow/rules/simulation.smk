@@ -109,10 +109,37 @@ rule draw_performance:
         "../../scripts/simulation/draw_performance.py"
 
 
+rule describe_design:
+    """The size of each scenario, and the sites of the first replicate."""
+    input:
+        files=data_files("simulation", "population", "rasters"),
+    output:
+        design=table(
+            "simulation",
+            "design.csv",
+            title="Design",
+            caption="The observed plots, the unobserved cells and the expected share of zeros.",
+        ),
+        sites="results/simulation/{study}/sites.parquet",
+    log:
+        "logs/simulation/{study}/describe_design.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=10,
+    params:
+        settings=settings("simulation", *SCENARIO_KEYS, "scenarios"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/simulation/describe_design.py"
+
+
 rule draw_design:
     """The sites of the first replicate."""
     input:
-        files=data_files("simulation", "population", "rasters"),
+        sites="results/simulation/{study}/sites.parquet",
     output:
         **figure(
             "simulation",
@@ -129,9 +156,6 @@ rule draw_design:
     resources:
         mem_mb=2000,
         runtime=10,
-    params:
-        settings=settings("simulation", *SCENARIO_KEYS, "scenarios"),
-        seed=CONFIG.seed,
     script:
         "../../scripts/simulation/draw_design.py"
 
@@ -140,7 +164,7 @@ rule summarise_simulation:
     """The default method's figures, and every warning."""
     input:
         summary="results/simulation/{study}/summary.csv",
-        files=data_files("simulation", "population", "rasters"),
+        sites="results/simulation/{study}/sites.parquet",
     output:
         summary="results/simulation/{study}/summary.json",
     log:
@@ -152,8 +176,7 @@ rule summarise_simulation:
         mem_mb=1000,
         runtime=10,
     params:
-        settings=settings("simulation", *SCENARIO_KEYS, "level"),
-        seed=CONFIG.seed,
+        settings=settings("simulation", "level"),
         exhibits=exhibits("simulation"),
     script:
         "../../scripts/simulation/summarise_simulation.py"

@@ -9,8 +9,11 @@ REGION_KEYS = ("response", "effort", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
 
-# Only data large enough for the Vecchia solver gain from a second thread.
-TOTALS_THREADS = lambda wildcards, input: 2 if input.size_mb > 0.5 else 1
+# Only data large enough for the Vecchia solver gain from a second thread. Snakemake asks again
+# once the inputs exist; before that, `input.size_mb` would be an error here.
+TOTALS_THREADS = lambda wildcards, input: (
+    2 if sum(Path(file).stat().st_size for file in input if Path(file).exists()) > 3e5 else 1
+)
 TOTALS_MEMORY = lambda wildcards, input: 2000 + 100 * input.size_mb
 
 
@@ -308,7 +311,7 @@ rule compare_totals:
         mem_mb=TOTALS_MEMORY,
         runtime=30,
     params:
-        settings=settings("totals", *REGION_KEYS, "level"),
+        settings=settings("totals", *REGION_KEYS, "cells_are_measured", "level"),
     script:
         "../../scripts/totals/compare_totals.py"
 

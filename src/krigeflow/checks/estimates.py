@@ -14,7 +14,7 @@ _NOTES = {
     "bootstrap": "the estimate to use",
     "naive": "back-transform of the kriged scores: the method that does not work",
     "sample_mean": "sound only if the plots are a random sample of the region",
-    "truth": "from the amounts of the held-out plots",
+    "truth": "from the cells' measured amounts",
 }
 
 

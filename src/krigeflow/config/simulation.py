@@ -142,8 +142,14 @@ class SimulationStudy(ModelSettings, StudyData):
 
         if self.population is None:
             return None
-        options = {"responses": self.response, "covariates": self.covariates, "amounts": True}
-        return io.load_sites(self.population, self, **options, rng=stream(seed, "sample"))
+        return io.load_sites(
+            self.population,
+            self,
+            responses=self.response,
+            covariates=self.covariates,
+            amounts=True,
+            rng=stream(seed, "sample"),
+        )
 
     def scenario(self, seed: int) -> "Scenario":
         """The source of surveys, for a study that :meth:`only` has narrowed to one."""

@@ -109,6 +109,8 @@ class TotalsStudy(ModelSettings, StudyData):
     """The units to predict and add up. Without them, the model is only fitted and checked."""
     count_plots: bool = False
     """`true`: the plots are units of the region too, and their amounts are added to the totals."""
+    cells_are_measured: bool = False
+    """`true`: the cells hold the response too, as held-out plots do, so show the true total."""
     draws: int = Field(1000, ge=2, le=1_000_000)
     """The number of bootstrap draws."""
     batch_size: int = Field(500, ge=20)
@@ -165,7 +167,7 @@ class TotalsStudy(ModelSettings, StudyData):
 
     def check(self, *, seed: int) -> Iterable[Flag]:
         """Read the data and build the terms at the plots and the cells."""
-        from krigeflow import io
+        from krigeflow import columns, io
         from krigeflow.solvers import choose_solver
 
         plots, cells = io.load_study(self.plots, self.cells, self, **self.plot_options(seed))
@@ -177,6 +179,8 @@ class TotalsStudy(ModelSettings, StudyData):
         if cells is None:
             return (*plots.flags, *sample.flags)
         sample.terms_at(cells.table)
+        if self.cells_are_measured:
+            columns.numbers(cells.table, self.response[0])
         self.region(plots, cells)
         return (*plots.flags, *cells.flags, *sample.flags)
 

@@ -110,10 +110,15 @@ def propagate(
     natural, damping, change = cavities.matched(thresholds), 1.0, np.inf
     for _ in range(_MAX_SWEEPS):
         noise, pseudo = 1 / natural[0], natural[1] / natural[0]
-        a, diagonal = update(pseudo, noise)
-        # An approximate solver can stray outside what a conditional variance can be.
-        variance = np.clip(1 / diagonal - noise, covariance.nugget, sill)
-        cavities = Cavities(pseudo - a / diagonal, variance)
+        # New pseudo-values need no new factorisation, so they settle before the noise moves.
+        for settling in range(3):
+            if settling:
+                pseudo = cavities.mean + (cavities.variance + noise) * cavities.pull(thresholds)
+            a, diagonal = update(pseudo, noise)
+            # An approximate solver can stray outside what a conditional variance can be.
+            variance = np.clip(1 / diagonal - noise, covariance.nugget, sill)
+            cavities = Cavities(pseudo - a / diagonal, variance)
+        natural[1] = pseudo / noise
         step = cavities.matched(thresholds) - natural
         previous, change = change, np.sqrt(np.mean((step / (natural[0] + 1 / variance)) ** 2))
         if change < tolerance:

@@ -30,7 +30,8 @@ def score_variograms(
     points: Array, scores: pd.DataFrame, kernel: Kernel | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The binned variograms of both kinds of score, and a table of their fits."""
-    binned, fits = [], []
+    binned: list[pd.DataFrame] = []
+    fits: list[dict[str, object]] = []
     for name in MARGINS:
         bins = empirical_variogram(points, scores[name].to_numpy())
         binned.append(bins.assign(margins=name))

@@ -53,8 +53,9 @@ def paint(
         image[row, column] = values
         artist: Any = ax.pcolormesh(xs, ys, image, rasterized=True, **colours)
     else:
+        x, y = xy.T
         size = float(np.clip(12_000 / len(xy), 0.3, 30))
-        artist = ax.scatter(*xy.T, c=values, s=size, linewidths=0, rasterized=True, **colours)
+        artist = ax.scatter(x, y, c=values, s=size, linewidths=0, rasterized=True, **colours)
     ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 

@@ -84,14 +84,15 @@ def _measure(ax: Axes, summary: pd.DataFrame, name: str, label: str) -> None:
 
 
 @styled
-def design(plots: pd.DataFrame, cells: pd.DataFrame, coordinates: Coordinates) -> Figure:
-    """The observed and the unobserved sites of one replicate."""
+def design(sites: pd.DataFrame, coordinates: Coordinates) -> Figure:
+    """The ``observed`` and the unobserved sites of one replicate."""
     figure, (ax,) = panels(size=(4.6, 4.6))
-    xy = maps.positions(pd.concat([plots, cells]), coordinates)
+    xy, observed = maps.positions(sites, coordinates), sites["observed"].to_numpy()
+    plots, cells = xy[observed], xy[~observed]
     size = float(np.clip(12_000 / len(xy), 0.3, 12))
     options = {"linewidths": 0, "rasterized": True}
-    ax.scatter(*xy[len(plots) :].T, s=size, c="0.75", label=f"{len(cells):,} unobserved", **options)
-    ax.scatter(*xy[: len(plots)].T, s=2 * size, c=RED, label=f"{len(plots):,} observed", **options)
+    ax.scatter(*cells.T, s=size, c="0.75", label=f"{len(cells):,} unobserved", **options)
+    ax.scatter(*plots.T, s=2 * size, c=RED, label=f"{len(plots):,} observed", **options)
     maps.frame(ax, coordinates)
     figure.legend(loc="outside lower center", ncols=2, markerscale=2)
     return figure

@@ -7,6 +7,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
+from cycler import cycler
 from matplotlib.figure import Figure
 
 from krigeflow.atomic import atomic_path
@@ -25,7 +26,7 @@ GREY = "#6E6E6E"
 SEQUENTIAL, UNCERTAINTY, DIVERGING = "viridis", "magma_r", "RdBu_r"
 
 _RC: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+    "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",

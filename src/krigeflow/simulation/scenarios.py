@@ -31,10 +31,21 @@ class Scenario(ABC):
     """A source of surveys. ``model`` is the default analysis of them."""
 
     model: CopulaModel
+    plots: int
 
     @abstractmethod
     def survey(self, rng: np.random.Generator) -> Survey:
         """A new replicate."""
+
+    @property
+    @abstractmethod
+    def unobserved(self) -> int:
+        """The number of cells in a survey."""
+
+    @property
+    @abstractmethod
+    def zero_share(self) -> float:
+        """The expected share of zeros in a survey."""
 
     @abstractmethod
     def check(self) -> None:
@@ -80,6 +91,14 @@ class Resampled(Scenario):
     model: CopulaModel
     plots: int
     cells: int | None = None
+
+    @property
+    def unobserved(self) -> int:
+        return min(len(self.population) - self.plots, self.cells or len(self.population))
+
+    @property
+    def zero_share(self) -> float:
+        return float((self.population[self.model.response] == 0).mean())
 
     def check(self) -> None:
         _require_cells(self.plots, len(self.population))
@@ -128,6 +147,15 @@ class Synthetic(Scenario):
             truth |= {"positive:Intercept": self.positive[0], "positive:x2": self.positive[1]}
             truth["sigma"] = self.sigma
         return truth
+
+    @property
+    def unobserved(self) -> int:
+        return self.sites - self.plots
+
+    @property
+    def zero_share(self) -> float:
+        x1 = (np.arange(10_000) + 0.5) / 10_000
+        return float(special.expit(self.zero[0] + self.zero[1] * x1).mean())
 
     def check(self) -> None:
         _require_cells(self.plots, self.sites)

@@ -45,7 +45,8 @@ def _plots(
 ) -> None:
     xy, y = maps.positions(plots, coordinates), plots[response].to_numpy(dtype=float)
     size = float(np.clip(6000 / len(y), 0.2, 14))
-    ax.scatter(*xy[y == 0].T, s=size, marker="x", c="0.65", linewidths=0.5, rasterized=True)
+    east, north = xy[y == 0].T
+    ax.scatter(east, north, s=size, marker="x", c="0.65", linewidths=0.5, rasterized=True)
     order = np.argsort(y)[(y == 0).sum() :]
     maps.paint(ax, xy[order], y[order], label=label, dots=True, **skewed_scale(y[order]))
     ax.set_title(f"{len(y):,} plots; crosses mark the {(y == 0).sum():,} zeros")

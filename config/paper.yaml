@@ -1,0 +1,241 @@
+# The bundled studies at full size, for `snakemake papers`. README.md here lists every key.
+seed: 1
+
+totals:
+  # Fulmars in the Dutch North Sea, from the aerial survey of 1999.
+  fulmar:
+    plots: ../resources/fulmar.csv
+    select: {year: 1999}
+    coordinates: {x: x, y: y, crs: "EPSG:32631"}
+    response: fulmar
+    zero: depth + coast
+    positive: depth + coast
+    cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
+    units: {amount: birds/km², total: birds}
+
+  # Madsen and Monleon's analysis as published, less two covariates that are not public.
+  oregon_talk:
+    plots: download:oregon
+    coordinates: &oregon {x: lon_fuzzed, y: lat_fuzzed, crs: "EPSG:4326", project: "EPSG:5070"}
+    response: totvol
+    zero: &oregon_zero forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3
+    positive: &oregon_positive tc3 + annpre + anntmp + anntmp:ndvi + tc3:smrtp + tc3:annpre
+    margin: lognormal
+    likelihood: jittered
+    method: two_stage
+    units: {amount: m³/ha}
+
+  # The defaults on 300 of the same plots. The other 924 are the cells, so the truth is known.
+  oregon_held_out:
+    plots: download:oregon
+    coordinates: *oregon
+    sample: 300
+    response: totvol
+    zero: *oregon_zero
+    positive: *oregon_positive
+    cells: {held_out: true}
+    count_plots: true
+    units: {amount: m³/ha, total: m³ on 1 ha per plot}
+
+  # Loblolly pine on the 46,710 southeastern FIA plots, of which a tenth are held out as the cells.
+  loblolly: &southeast
+    plots: download:southeastern_fia
+    sample: 42039
+    response: loblolly_pine
+    zero: tmin + ppt + vpd + elev + tcc
+    positive: tmin + ppt + vpd + elev + tcc
+    cells: {held_out: true}
+    count_plots: true
+
+  # All 20 species, as parallel jobs.
+  species:
+    <<: *southeast
+    response:
+      - longleaf_pine
+      - northern_red_oak
+      - loblolly_pine
+      - laurel_oak
+      - chestnut_oak
+      - american_beech
+      - black_oak
+      - live_oak
+      - mockernut_hickory
+      - pignut_hickory
+      - post_oak
+      - red_maple
+      - scarlet_oak
+      - shortleaf_pine
+      - slash_pine
+      - southern_red_oak
+      - sweetgum
+      - water_oak
+      - white_oak
+      - yellow_poplar
+    folds: 0
+
+  # All 78,000 cells of Walker Lake, from a sample that clusters at its high values.
+  walker_lake:
+    plots: ../resources/walker_sample.csv
+    response: V
+    cells: ../resources/walker_truth.csv.gz
+    cells_are_measured: true
+    units: {amount: ppm}
+
+kriging:
+  # Nychka's lecture: spring minimum temperatures, with Euclidean distance in degrees.
+  colorado_spring:
+    sites: ../resources/colorado_spring.csv
+    coordinates: {x: lon, y: lat}
+    degrees: true
+    response: tmin
+    unit: °C
+    trend: lon + lat + elevation
+    covariance: {kernel: exponential}
+    predict: {file: ../resources/colorado_elevation.csv.gz}
+    places:
+      - {name: Lyons, lon: -105.2708, lat: 40.2247, elevation: 1735.7595}
+    show_density: {mean: [0.1, -0.5], covariance: [[1, 0.8], [0.8, 1]]}
+    show_conditioning:
+      table: ../resources/boulder_fraser.csv
+      given: boulder
+      predict: fraser
+      at: [-0.5, 1, 2.5]
+
+  # The same, at the lecture's own range and λ, which lie just off the optimum.
+  colorado_spring_lecture:
+    sites: ../resources/colorado_spring.csv
+    coordinates: {x: lon, y: lat}
+    degrees: true
+    response: tmin
+    unit: °C
+    trend: lon + lat + elevation
+    covariance: {kernel: exponential, range: 0.867, nugget_ratio: 1.111}
+    places:
+      - {name: Lyons, lon: -105.2708, lat: 40.2247, elevation: 1735.7595}
+
+  # The mean of a field that is known in full, from a sample that clusters at its high values.
+  walker_block:
+    sites: ../resources/walker_sample.csv
+    response: V
+    unit: ppm
+    predict:
+      grid: {x: {from: 3, to: 258, step: 5}, y: {from: 3, to: 298, step: 5}}
+      weight: 25
+    draws: 4
+    blocks:
+      truth: ../resources/walker_truth.csv.gz
+
+causal:
+  # Y₁ is measured on the right half only, and Y₂ everywhere.
+  one_dimension:
+    simulate:
+      model: cokriging
+      grid: {x: {from: -0.995, to: 0.995, step: 0.01}}
+      measured: {y1: {s: [0, 1]}}
+    coordinates: {x: s, y: null}
+    variables:
+      - name: y1
+        label: Y₁
+        covariance: {range: 0.04, variance: 1, nugget_variance: 0.25}            # κ = 25
+      - name: y2
+        label: Y₂
+        covariance: {range: 0.0133333333, variance: 0.2, nugget_variance: 0.25}  # κ = 75
+    mean: 0
+    mesh: {spacing: 0.01, margin: 0.005}
+    models:
+      - {name: cokriging, interaction: shifted_bisquare, amplitude: 5, radius: 0.3, shift: -0.3}
+      - {name: kriging, interaction: independent}
+    show: cokriging
+
+  # The talk's Models 1, 2 and 3, with distances in degrees.
+  colorado_minmax:
+    sites: download:colorado_minmax
+    coordinates: {x: Longitude, y: Latitude}
+    degrees: true
+    variables:
+      - {name: MinimumResidual, label: Minimum temperature, unit: °C}
+      - {name: MaximumResidual, label: Maximum temperature, unit: °C}
+    mean: 0
+    errors: shared
+    error_correlation: estimate
+    mesh: {spacing: 0.4, margin: 0.5}
+    models: [independent, pointwise, shifted_bisquare]
+    inference: mcmc
+    # As the authors' program ran them: each gamma shape is 1 below the one that they state.
+    priors:
+      nugget_variance: {distribution: inverse_gamma, shape: 0.7914, rate: 1.1004}
+      variance: {distribution: inverse_gamma, shape: -0.1595, rate: 2.6787}
+      range: {distribution: lognormal, median: 0.5, sd: 1}
+      amplitude: {distribution: normal, mean: 0, sd: 0.2}
+      radius: {distribution: lognormal, median: 2.718282, sd: 0.5}
+      shift: {distribution: normal, mean: 0, sd: 0.5}
+    warmup: 1250
+    draws: 3000
+    predict:
+      grid: {x: {from: -109, to: -102, step: 0.1}, y: {from: 37, to: 41, step: 0.1}}
+      map: none
+    prediction_draws: 400
+    show: shifted_bisquare
+    transect:
+      from: {name: Denver, at: [-104.99, 39.74]}
+      toward: {name: Fort Collins, at: [-105.08, 40.59]}
+
+  # Cressie and Zammit-Mangion (2016): four models, in both causal directions.
+  weather:
+    sites: ../resources/pacific_northwest_weather.csv
+    coordinates: {x: lon, y: lat, crs: "EPSG:4326"}
+    variables:
+      - {name: temperature, label: Temperature error, unit: °C}
+      - {name: pressure, label: Pressure error, unit: Pa}
+    mean: 0
+    covariance: {kernel: matern}
+    mesh: {spacing: 0.5, margin: 4}
+    models:
+      - independent
+      - pointwise
+      - bisquare
+      - shifted_bisquare
+      - {interaction: independent, reverse: true}
+      - {interaction: pointwise, reverse: true}
+      - {interaction: bisquare, reverse: true}
+      - {interaction: shifted_bisquare, reverse: true}
+    predict:
+      grid: {x: {from: -131, to: -115, step: 0.25}, y: {from: 41, to: 52, step: 0.25}}
+
+simulation:
+  # The copula talk's study, and two harder scenarios.
+  copula_talk:
+    replicates: 200
+    plots: 481
+    truth:
+      sites: 3528
+      area_per_site: 24e6
+      kernel: exponential
+      range: 25000
+      zero: [1, -3]
+      positive: [1, 5]
+      sigma: 1
+    scenarios:
+      weak: {spatial_share: 0.3}
+      medium: {spatial_share: 0.5}
+      strong: {spatial_share: 0.8}
+      wrong_margin: {spatial_share: 0.5, margin: weibull}
+      mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
+
+  # Samples of 300 from Oregon's 1,224 plots: all species, and western hemlock.
+  oregon:
+    population: download:oregon
+    coordinates: {x: lon_fuzzed, y: lat_fuzzed, crs: "EPSG:4326", project: "EPSG:5070"}
+    response: [totvol, tshevol]
+    zero: forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3
+    positive: tc3 + annpre + anntmp + anntmp:ndvi + tc3:smrtp + tc3:annpre
+    plots: 300
+    replicates: 200
+
+  # Samples of 470 from Walker Lake's 78,000 cells, thinned to 5,000 unobserved ones.
+  walker_lake:
+    population: ../resources/walker_truth.csv.gz
+    response: V
+    plots: 470
+    cells: 5000
+    replicates: 200
