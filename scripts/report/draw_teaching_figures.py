@@ -1,0 +1,20 @@
+"""Draw the figures that explain the ideas."""
+
+from krigeflow.figures import style, teaching
+from krigeflow.step import Step, run
+from krigeflow.streams import stream
+
+
+def main(step: Step) -> None:
+    figures = {
+        "probability_transform": teaching.probability_transform(),
+        "zero_inflated_margin": teaching.zero_inflated_margin(),
+        "dependence_models": teaching.dependence_models(),
+        "dependence_levels": teaching.dependence_levels(stream(step.params.seed, "teaching")),
+    }
+    for name, figure in figures.items():
+        style.save(figure, [step.output[f"{name}_png"], step.output[f"{name}_pdf"]])
+
+
+if __name__ == "__main__":
+    run(main)

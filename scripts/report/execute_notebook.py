@@ -1,0 +1,14 @@
+"""Run a notebook on the results that are there."""
+
+from pathlib import Path
+
+from krigeflow.report.notebooks import execute
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    execute(Path(step.input.notebook), Path(step.output.notebook), finished=step.params.finished)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,34 @@
+"""Write the report."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from krigeflow.atomic import atomic_path
+from krigeflow.config.reproduction import Published
+from krigeflow.report.comparison import compare
+from krigeflow.report.exhibits import picture
+from krigeflow.report.page import render
+from krigeflow.report.summary import Exhibit
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    publications = []
+    if step.input.scorecard:
+        scorecard = pd.read_csv(step.input.scorecard, dtype={"printed": str})
+        publications = compare(Published.load(step.input.published), scorecard)
+    page = render(
+        map(Path, step.input.summaries),
+        config=step.params.config,
+        seed=step.params.seed,
+        skipped=step.params.skipped,
+        publications=publications,
+        teaching=[picture(Exhibit(**each), Path()) for each in step.params.teaching],
+    )
+    with atomic_path(step.output.report) as path:
+        path.write_text(page, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    run(main)

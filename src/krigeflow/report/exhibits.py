@@ -1,0 +1,135 @@
+"""A study's figures and tables in reading order, and ready to stand in a page."""
+
+import base64
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from io import BytesIO
+from itertools import islice
+from pathlib import Path
+
+from PIL import Image
+
+from krigeflow import prose
+from krigeflow.report.summary import Exhibit, StudySummary
+
+MAX_ROWS = 200
+
+# A study's parts, with the files that each takes, in order. The last takes what is left.
+_PARTS = {
+    "Results": (
+        *("totals.csv", "places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
+        *("total.png", "blocks.png", "comparison.png", "performance_*.png"),
+    ),
+    "Maps": ("predictions*.png", "simulations.png", "plots.png", "data.png", "design.png"),
+    "Checks": (
+        *("checks.*", "estimates.csv", "validation*", "accuracy.csv", "recovery.csv"),
+        *("resolution.csv", "traces*"),
+    ),
+    "Model": ("parameters.csv", "*.png", "*"),
+}
+# Only differences between these matter, so they keep two decimals however large they are.
+_CRITERIA = {"log_likelihood", "aic", "delta_aic", "dic"}
+_NUMBER = re.compile(r"-?(inf|(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?)")
+_MOST_DIGITS_AS_WRITTEN = 7
+_PIXELS_PER_INCH = 120
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure as a data URI, with the size at which to show it."""
+
+    exhibit: Exhibit
+    uri: str
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first rows of a table as text. ``total`` counts all of its rows."""
+
+    exhibit: Exhibit
+    header: list[str]
+    numeric: list[bool]
+    rows: list[list[str]]
+    total: int
+
+
+def parts(summary: StudySummary, folder: Path) -> dict[str, list[Picture | Grid]]:
+    """The study's exhibits under their headings: results, maps, checks, and then the model."""
+    left: list[Picture | Grid] = [picture(each, folder) for each in summary.figures]
+    left += [table for each in summary.tables if (table := grid(each, folder)).rows]
+    sorted_out: dict[str, list[Picture | Grid]] = {}
+    for heading, patterns in _PARTS.items():
+        for pattern in patterns:
+            for item in [each for each in left if fnmatch(Path(each.exhibit.file).name, pattern)]:
+                sorted_out.setdefault(heading, []).append(item)
+                left.remove(item)
+    return sorted_out
+
+
+def picture(exhibit: Exhibit, folder: Path) -> Picture:
+    """The figure in 256 colours, which takes about a third of the bytes."""
+    buffer = BytesIO()
+    with Image.open(folder / exhibit.file) as image:
+        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "PNG")
+        scale = _PIXELS_PER_INCH / image.info.get("dpi", [_PIXELS_PER_INCH])[0]
+        width, height = (round(scale * side) for side in image.size)
+    uri = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return Picture(exhibit, uri, width, height)
+
+
+def grid(exhibit: Exhibit, folder: Path) -> Grid:
+    """The table, read as text so that a label such as 007 stays one, less its empty columns."""
+    with (folder / exhibit.file).open(encoding="utf-8", newline="") as stream:
+        reader = csv.reader(stream)
+        header, rows = next(reader, []), list(islice(reader, MAX_ROWS))
+        total = len(rows) + sum(1 for _ in reader)
+    kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    header, *rows = ([row[k] for k in kept] for row in [header, *rows])
+    numeric = [_all_numbers(column) for column in zip(*rows, strict=True)]
+    shown = [_shown(row, header, numeric) for row in rows]
+    return Grid(exhibit, [_text(name) for name in header], numeric, shown, total)
+
+
+def _all_numbers(cells: Iterable[str]) -> bool:
+    return all(_NUMBER.fullmatch(cell) for cell in cells if cell)
+
+
+def _shown(row: Sequence[str], header: Sequence[str], numeric: Sequence[bool]) -> list[str]:
+    return [
+        _number(cell, criterion=not _CRITERIA.isdisjoint([name, *row]))
+        if is_number and cell
+        else _text(cell)
+        for cell, name, is_number in zip(row, header, numeric, strict=True)
+    ]
+
+
+def _text(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return re.sub(r"^'(?=\s*[-+=@])", "", cell)
+
+
+def _number(cell: str, *, criterion: bool) -> str:
+    """Counts and numbers that a person typed stay as they are; computed ones are rounded."""
+    value, digits = float(cell), re.sub(r"e.*|\D", "", cell).lstrip("0")
+    if math.isinf(value):
+        cell = cell.replace("inf", "∞")
+    elif len(digits) > _MOST_DIGITS_AS_WRITTEN and not cell.isdigit():
+        cell = f"{value:,.2f}" if criterion else rounded(value)
+    return with_minus(cell)
+
+
+def rounded(value: float, digits: int = 4) -> str:
+    """To so many significant digits, but never to less than the whole number."""
+    whole = abs(value) >= 10**digits and abs(value) < 1e15
+    return f"{value:,.0f}" if whole else prose.number(value, digits)
+
+
+def with_minus(number: str) -> str:
+    """With a true minus sign, at which a line does not break."""
+    return number.replace("-", "−")

@@ -1,0 +1,128 @@
+"""Set each published number beside our own, and say whether and why the two differ."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from krigeflow.config.reproduction import Printed, Published, Reason, Row, Table
+from krigeflow.problems import InputError, suggest
+
+AGREES, DIFFERS, NOT_RUN = VERDICTS = "agrees", "differs", "not run"
+UNEXPLAINED = "No reason for this difference has been recorded."
+SETTING = "An input taken from the source, and not a result."
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a run offers for comparison. Studies go by keys such as ``kriging.my_study``.
+
+    ``settings`` holds those of every study that ran, as JSON values, and ``skipped`` the reason
+    for each of the config's other studies.
+    """
+
+    results: Path
+    settings: Mapping[str, Any]
+    skipped: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class _Found:
+    value: float = math.nan
+    flags: tuple[str, ...] = ()
+
+
+def scorecard(published: Published, run: Run) -> pd.DataFrame:
+    """A row for each published number. One that a finished study does not yield is an error."""
+    rows, problems = [], []
+    for publication in published.publications:
+        for table in publication.tables:
+            kind, study = table.study.split(".", 1)
+            for row, column, quantity, printed in _numbers(table):
+                reasons = [published.reasons[name] for name in table.reasons_of(row)]
+                try:
+                    reproduced, verdict, note = _compare(run, table, row, column, printed, reasons)
+                except InputError as error:
+                    problems.append(f"{table.study}, '{table.title}: {quantity}': {error}")
+                    continue
+                rows.append(
+                    {
+                        "study": study,
+                        "quantity": f"{table.title}: {quantity}",
+                        "published": printed.value,
+                        "reproduced": reproduced,
+                        "tolerance": printed.tolerance,
+                        "verdict": verdict,
+                        "note": note,
+                        "printed": printed.printed,
+                        "role": "setting" if row.setting else "result",
+                        "kind": kind,
+                        "publication": publication.title,
+                        "table": table.title,
+                    }
+                )
+    if problems:
+        remedy = "Mend the file of published values, or drop the key 'published' from the config."
+        raise InputError("\n".join([*problems, remedy]))
+    return pd.DataFrame(rows)
+
+
+def _numbers(table: Table) -> Iterator[tuple[Row, str, str, Printed]]:
+    for row in table.rows:
+        columns = table.columns or {row.column or "": ""}
+        for (column, label), printed in zip(columns.items(), row.published, strict=True):
+            yield row, column, f"{row.quantity}, {label}" if label else row.quantity, printed
+
+
+def _compare(
+    run: Run, table: Table, row: Row, column: str, printed: Printed, reasons: list[Reason]
+) -> tuple[float, str, str]:
+    """Our value, the verdict and the note."""
+    if table.study not in run.settings:
+        return math.nan, NOT_RUN, run.skipped.get(table.study, "The config has no such study.")
+    if row.absent:
+        found = _Found()
+    elif row.setting:
+        found = _Found(_setting(run.settings[table.study], row.setting))
+    else:
+        path = run.results / table.path_of(row)
+        found = _result(path, table.where | row.where, column, row.take)
+    flagged = [f"Our result is flagged: {', '.join(found.flags)}."] if found.flags else []
+    if abs(found.value - printed.value) <= printed.tolerance:
+        return found.value, AGREES, SETTING if row.setting else " ".join(flagged)
+    apply = [
+        each.text for each in reasons if not each.if_flagged or {*each.if_flagged} & {*found.flags}
+    ]
+    return found.value, DIFFERS, " ".join([*(apply or [UNEXPLAINED]), *flagged])
+
+
+def _setting(settings: Any, key: str) -> float:
+    try:
+        for part in key.split("."):
+            settings = settings[int(part) if isinstance(settings, list) else part]
+        return float(settings)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"the study has no number under the key '{key}'.") from None
+
+
+def _result(path: Path, where: Mapping[str, Any], column: str, take: str) -> _Found:
+    if not path.is_file():
+        raise InputError(f"the study wrote no {path.name}.")
+    table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
+    for name in filter(None, [*where, column]):
+        if name not in table:
+            raise InputError(f"{path.name} has no column '{name}'. {suggest(name, table.columns)}")
+    for name, value in where.items():
+        table = table[table[name] == value]
+    if table.empty or (take == "value" and len(table) > 1):
+        raise InputError(f"{len(table)} rows of {path.name} match {dict(where)}.")
+    if take == "count":
+        return _Found(len(table))
+    values = pd.to_numeric(table[column], errors="coerce")
+    if values.isna().any():
+        raise InputError(f"{path.name} has no number under '{column}' at {dict(where)}.")
+    flags = ";".join(table["flags"].dropna()) if "flags" in table else ""
+    return _Found(float(values.mean()), tuple(dict.fromkeys(filter(None, flags.split(";")))))

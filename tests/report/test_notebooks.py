@@ -1,0 +1,51 @@
+import json
+import sys
+
+import nbformat
+import pytest
+from nbclient.exceptions import CellExecutionError
+from nbformat.v4 import new_code_cell, new_notebook
+
+from krigeflow.config.reproduction import Published
+from krigeflow.report.notebooks import NEEDS, execute
+
+
+def written(folder, *cells):
+    kernel = {"name": "python3", "display_name": "Python 3"}
+    nbformat.write(new_notebook(cells=cells, metadata={"kernelspec": kernel}), folder / "in.ipynb")
+    return folder / "in.ipynb"
+
+
+def test_a_notebook_runs_in_this_environment_whatever_kernel_is_installed(tmp_path, monkeypatch):
+    (foreign := tmp_path / "kernels" / "python3").mkdir(parents=True)
+    kernel = {"argv": ["false"], "display_name": "Another Python", "language": "python"}
+    (foreign / "kernel.json").write_text(json.dumps(kernel))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    source = written(
+        tmp_path,
+        new_code_cell("1 / 0", metadata={"tags": ["needs:totals.owls"]}),
+        new_code_cell("import sys; print(sys.prefix)", metadata={"tags": ["needs:totals.gulls"]}),
+    )
+    execute(source, tmp_path / "out" / "out.ipynb", finished=["totals.gulls"])
+    left_out, ran = nbformat.read(tmp_path / "out" / "out.ipynb", as_version=4).cells
+    assert "`totals.owls` did not run" in left_out.source
+    assert ran.outputs[0].text.strip() == sys.prefix
+
+
+def test_a_cell_that_fails_leaves_no_notebook(tmp_path):
+    with pytest.raises(CellExecutionError, match="ZeroDivisionError"):
+        execute(written(tmp_path, new_code_cell("1 / 0")), tmp_path / "out.ipynb", finished=[])
+    assert not (tmp_path / "out.ipynb").exists()
+
+
+def test_the_stored_notebooks_have_no_outputs_and_need_only_their_talks_studies(root):
+    publications = Published.load(root / "config" / "published.yaml").publications
+    studies = {each.notebook: each.studies for each in publications if each.notebook}
+    paths = list((root / "workflow" / "notebooks").glob("*.ipynb"))
+    assert {path.stem for path in paths} == studies.keys()
+    for path in paths:
+        for cell in nbformat.read(path, as_version=4).cells:
+            assert not cell.get("outputs")
+            assert cell.get("execution_count") is None
+            needed = {tag.removeprefix(NEEDS) for tag in cell.metadata.get("tags", [])}
+            assert needed <= set(studies[path.stem])

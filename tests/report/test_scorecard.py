@@ -1,0 +1,171 @@
+import math
+
+import pandas as pd
+import pytest
+import yaml
+
+from krigeflow.config.loading import load_config
+from krigeflow.config.reproduction import Printed, Published
+from krigeflow.problems import InputError
+from krigeflow.report.comparison import compare
+from krigeflow.report.scorecard import SETTING, UNEXPLAINED, Run, scorecard
+
+REASONS = {
+    "misprint": {"text": "A misprint."},
+    "short": {"text": "Short chains.", "if_flagged": "few_draws"},
+}
+
+
+def content(*rows):
+    table = {"title": "Fit", "study": "kriging.rain", "file": "fit.csv", "rows": list(rows)}
+    return {"reasons": REASONS, "publications": [{"title": "T", "authors": "A", "tables": [table]}]}
+
+
+def published(*rows):
+    return Published.model_validate(content(*rows))
+
+
+def row(printed, parameter="range", **keys):
+    read = {"where": {"parameter": parameter}, "column": "estimate"}
+    return {"quantity": parameter, "published": printed} | read | keys
+
+
+@pytest.fixture
+def run(tmp_path):
+    folder = tmp_path / "kriging" / "rain"
+    folder.mkdir(parents=True)
+    (folder / "fit.csv").write_text(
+        "parameter,estimate,se,flags\nrange,1.2344,,\nshare,0.5,0.1,few_draws\n"
+        "twice,1,,\ntwice,2,,\n"
+    )
+    pd.DataFrame({"is_zero": [True, False, False, False]}).to_parquet(folder / "scores.parquet")
+    return Run(tmp_path, {"kriging.rain": {"truth": {"zero": [1, -3]}}}, {})
+
+
+@pytest.mark.parametrize(
+    ("keys", "value", "tolerance"),
+    [
+        ("-2.7570", -2.757, 0.00005),
+        ("-2.757", -2.757, 0.0005),
+        ("2.90e-05", 2.9e-5, 5e-8),
+        ("1224", 1224, 0),
+        ("< 2e-16", 0, 2e-16),
+        ({"printed": "1", "rounding": 0.005}, 1, 0.005),
+        ({"printed": "0.18", "monte_carlo_error": 0.1}, 0.18, 0.005 + 0.2828427),
+    ],
+)
+def test_a_tolerance_is_the_rounding_and_two_errors_of_a_difference(keys, value, tolerance):
+    printed = Printed.model_validate(keys)
+    assert printed.value == value
+    assert printed.tolerance == pytest.approx(tolerance, rel=1e-6, abs=0)
+
+
+def test_a_verdict_turns_on_the_last_printed_digit(run):
+    card = scorecard(published(row("1.234"), row("1.2340"), row("1.235")), run)
+    assert list(card["verdict"]) == ["agrees", "differs", "differs"]
+    assert list(card.columns[:7]) == [
+        *("study", "quantity", "published", "reproduced", "tolerance", "verdict", "note")
+    ]
+    assert list(card.iloc[0, :4]) == ["rain", "Fit: range", 1.234, 1.2344]
+
+
+def test_a_reason_is_given_only_for_a_difference_and_a_missing_one_is_admitted(run):
+    rows = row("1.23", reasons="misprint"), row("9.9", reasons="misprint"), row("9.9")
+    assert list(scorecard(published(*rows), run)["note"]) == ["", "A misprint.", UNEXPLAINED]
+
+
+def test_short_chains_excuse_only_a_result_that_is_flagged_for_them(run):
+    rows = row("9.9", "share", reasons="short"), row("9.9", reasons="short")
+    flagged, sound = scorecard(published(*rows), run)["note"]
+    assert flagged == "Short chains. Our result is flagged: few_draws."
+    assert sound == UNEXPLAINED
+
+
+def test_counts_shares_and_settings_are_read(run):
+    scores = {"quantity": "zeros", "file": "scores.parquet"}
+    card = scorecard(
+        published(
+            scores | {"published": "3", "where": {"is_zero": False}, "take": "count"},
+            scores | {"published": "0.25", "column": "is_zero", "take": "mean"},
+            {"quantity": "slope", "published": "-3", "setting": "truth.zero.1"},
+        ),
+        run,
+    )
+    assert list(card["reproduced"]) == [3, 0.25, -3]
+    assert list(card["note"]) == ["", "", SETTING]
+
+
+def test_a_number_that_we_cannot_compute_differs(run):
+    found = scorecard(published(row("0.0", absent=True, reasons="misprint")), run).iloc[0]
+    assert math.isnan(found["reproduced"])
+    assert (found["verdict"], found["note"]) == ("differs", "A misprint.")
+
+
+def test_a_skipped_study_is_not_run_even_if_old_results_lie_there(run):
+    skipped = Run(run.results, {}, {"kriging.rain": "Put rain.csv in the cache."})
+    card = scorecard(published(row("1.234"), row("1.0", absent=True)), skipped)
+    assert set(card["verdict"]) == {"not run"}
+    assert set(card["note"]) == {"Put rain.csv in the cache."}
+    assert card["reproduced"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"file": "other.csv"}, "wrote no other.csv"),
+        ({"column": "estimat"}, "Did you mean 'estimate'"),
+        ({"where": {"parameter": "sill"}}, "0 rows of fit.csv"),
+        ({"where": {"parameter": "twice"}}, "2 rows of fit.csv"),
+        ({"column": "se"}, "no number under 'se'"),
+        ({"setting": "truth.zero.2"}, "no number under the key"),
+    ],
+)
+def test_a_broken_lookup_in_a_study_that_ran_is_an_error(run, keys, message):
+    with pytest.raises(InputError, match=f"kriging.rain, 'Fit: range': .*{message}"):
+        scorecard(published(row("1.2", **keys)), run)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (row(1.20), "in quotes"),
+        (row("1.2", reasons="misprnt"), "Did you mean 'misprint'"),
+        (row(["1.2", "0.3"]), "needs 1 published"),
+        (row("1.2", column=None), "needs a 'column'"),
+        (row("1.2", tolerance=5), "tolerance"),
+    ],
+)
+def test_mistakes_in_the_file_are_named(tmp_path, mistake, message):
+    path = tmp_path / "published.yaml"
+    path.write_text(yaml.safe_dump(content(mistake)))
+    with pytest.raises(InputError, match=f"published.yaml: .*{message}"):
+        Published.load(path)
+
+
+def test_the_report_shows_one_more_decimal_and_counts_settings_apart(run):
+    values = published(
+        row("1.23"),
+        row("9.9", reasons="misprint"),
+        row("-8.8", reasons="misprint"),
+        {"quantity": "slope", "published": "-3", "setting": "truth.zero.1"},
+    )
+    (source,) = compare(values, scorecard(values, run))
+    (table,) = source.tables
+    assert [entry.reproduced for entry in table.entries] == ["1.234", "1.23", "1.23", "−3"]
+    assert [entry.note for entry in table.entries] == [0, 1, 1, 2]
+    assert source.counts == {"agrees": 1, "differs": 2, "not run": 0}
+
+
+@pytest.mark.parametrize("name", ["config.yaml", "paper.yaml"])
+def test_the_bundled_configs_hold_every_study_and_setting_of_the_talks(root, tmp_path, name):
+    config, values = (
+        load_config(root / "config" / name),
+        Published.load(root / "config/published.yaml"),
+    )
+    settings = {
+        f"{kind}.{key}": study.model_dump(mode="json") for kind, key, study in config.studies()
+    }
+    assert {study for each in values.publications for study in each.studies} <= settings.keys()
+    for table in values.tables:
+        table.rows[:] = [each for each in table.rows if each.setting]
+    assert set(scorecard(values, Run(tmp_path, settings, {}))["verdict"]) == {"agrees"}
