@@ -37,3 +37,31 @@ def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
             row[f"coverage_{variable}"] = np.mean(np.abs(z) < special.ndtri(0.975))
         rows.append(row | {"flags": flag_codes(fit.flags)})
     return pd.DataFrame(rows)
+
+
+def by_model(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """The tables one below the other, with each one's name in a first column ``model``."""
+    return pd.concat(tables, names=["model"]).reset_index(level=0).reset_index(drop=True)
+
+
+def accuracy(predictions: pd.DataFrame, simulated: pd.DataFrame) -> pd.DataFrame:
+    """Errors against the simulated fields, apart where each variable was and was not measured.
+
+    ``expected_rmse`` is the root mean square of the standard errors, which is what ``rmse``
+    comes to over many simulations if the model is right.
+    """
+    rows = []
+    for variable, table in predictions.groupby("variable", sort=False):
+        for measured, part in table.groupby(simulated[variable].notna()):
+            truth = simulated.loc[part.index, f"true_{variable}"]
+            rows.append(
+                {
+                    "variable": variable,
+                    "places": "measured" if measured else "unmeasured",
+                    "rmse": np.sqrt(np.mean((part["mean"] - truth) ** 2)),
+                    "expected_rmse": np.sqrt(np.mean(part["se"] ** 2)),
+                    "coverage": truth.between(part["lower"], part["upper"]).mean(),
+                    "flags": part["flags"].iloc[0],
+                }
+            )
+    return pd.DataFrame(rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from os import PathLike
 from typing import Any, Self
 
 import numpy as np
@@ -10,15 +11,14 @@ from scipy import special
 
 from krigeflow import limits
 from krigeflow.arrays import Array
-from krigeflow.causal import cokriging
-from krigeflow.causal.interactions import SHIFTS, Diffuse
+from krigeflow.causal import cokriging, netcdf, transects
 from krigeflow.causal.likelihood import Likelihood
-from krigeflow.causal.maximum import Maximum
+from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.posterior import Posterior
 from krigeflow.fitted import Fit, table_to_dict
 from krigeflow.problems import Flag, InputError, flag_codes
 
-_VALIDATION_DRAWS, _CURVE_DRAWS = 400, 2000
+_VALIDATION_DRAWS = 400
 _COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5
 
 
@@ -28,7 +28,7 @@ class CausalFit(Fit):
     kind = "causal"
 
     def __init__(
-        self, estimates: Maximum | Posterior, resolution: dict[str, float] | None = None
+        self, estimates: MaximumLikelihood | Posterior, resolution: dict[str, float] | None = None
     ) -> None:
         self.estimates, self.likelihood = estimates, estimates.likelihood
         self.model, self.sites = self.likelihood.model, self.likelihood.sites
@@ -139,54 +139,17 @@ class CausalFit(Fit):
         """The quartiles of b(s, s + he) against h, for each edge that is not pointwise.
 
         s is the ``origin`` (by default the centre of the sites), and e points ``toward`` a place
-        (by default along the shift). ``source`` is ``prior`` and ``posterior`` after MCMC, and
-        else ``estimate``, from the normal approximation.
+        (by default along the first shift). ``source`` is ``prior`` and ``posterior`` after MCMC,
+        and else ``estimate``, from the normal approximation.
         """
-        likelihood, space, names = self.likelihood, self.likelihood.space, self.model.names
-        s = (
-            likelihood.region.sites.plane.mean(axis=0)
-            if origin is None
-            else self.lag_position(origin)
-        )
-        values = [space.values(x) for x in self.estimates.plausible(_CURVE_DRAWS, rng)]
-        tables = []
-        for edge, function in likelihood.network.edges.items():
-            if not isinstance(function, Diffuse):
-                continue
-            centre = space.edge_values(space.values(self.estimates.centre), edge)
-            shift = np.array([centre.get(name, 0.0) for name in SHIFTS[: len(s)]])
-            if toward is not None:
-                direction = self.lag_position(toward) - s
-            else:
-                direction = shift if len(s) > 1 and shift.any() else np.eye(len(s))[0]
-            if not direction.any():
-                raise InputError("The transect starts and ends at one place.")
-            reach = np.linalg.norm(shift) + 1.5 * centre.get("radius", likelihood.region.size / 3)
-            h = np.linspace(-reach, reach, 201)
-            v = s + np.outer(h, direction / np.linalg.norm(direction))
-            draws = [space.edge_values(row, edge) for row in values]
-            sources = {"estimate": draws}
-            if isinstance(self.estimates, Posterior):
-                sources = {"prior": space.draw_edge(edge, _CURVE_DRAWS, rng), "posterior": draws}
-            for source, rows in sources.items():
-                curves = [row["amplitude"] * function.shape(s[None], v, row)[0] for row in rows]
-                quartiles = np.quantile(curves or [h * np.nan], [0.5, 0.25, 0.75], axis=0)
-                table = {
-                    "cause": names[edge[0]],
-                    "effect": names[edge[1]],
-                    "source": source,
-                    "lag": h,
-                }
-                table |= zip(["median", "lower_quartile", "upper_quartile"], quartiles, strict=True)
-                tables.append(pd.DataFrame(table))
-        if not tables:
-            raise InputError("The model has no interaction that spreads over space.")
-        return pd.concat(tables, ignore_index=True).assign(flags=flag_codes(self.flags))
+        table = transects.interaction_curves(self.estimates, origin, toward, rng)
+        return table.assign(flags=flag_codes(self.flags))
 
-    def lag_position(self, place: Sequence[float]) -> Array:
-        """Where a place, given by its coordinates, lies in the plane of the lags."""
-        table = pd.DataFrame([list(place)], columns=self.model.coordinates.names)
-        return self.likelihood.region.locate(table).plane[0]
+    def save_draws(self, path: str | PathLike[str]) -> None:
+        """Write the draws of an MCMC fit as NetCDF, which ``arviz.from_netcdf`` reads."""
+        if not isinstance(self.estimates, Posterior):
+            raise InputError("A maximum-likelihood fit has no draws. Use 'sample' for MCMC.")
+        netcdf.save_posterior(self.estimates, flag_codes(self.flags), path)
 
     def to_dict(self) -> dict[str, Any]:
         model = self.model
@@ -207,7 +170,7 @@ class CausalFit(Fit):
         sites = pd.DataFrame(stored["sites"], index=stored["rows"])
         inference = stored["inference"]
         likelihood = CausalModel.from_dict(stored["model"]).likelihood(sites, inference=inference)
-        kind = Posterior if inference == "mcmc" else Maximum
+        kind = Posterior if inference == "mcmc" else MaximumLikelihood
         return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"])
 
 

@@ -29,7 +29,7 @@ _AT_BOUND = {
 
 
 @dataclass(eq=False)
-class Maximum(Estimates):
+class MaximumLikelihood(Estimates):
     """The highest peak found, with the expected information on the working scale."""
 
     inference = "ml"
@@ -42,7 +42,7 @@ class Maximum(Estimates):
     def find(cls, likelihood: Likelihood) -> Self:
         """Search for the maximum."""
         peak = Search(likelihood).peaks()[0]
-        centre = _with_canonical_axes(likelihood, peak.working)
+        centre = _with_canonical_axes(likelihood, peak.x)
         found, count = likelihood.at(centre), len(centre)
         changes = likelihood.changes(centre, found.covariance, np.arange(count))
         products = [found.precision @ change for change in changes]

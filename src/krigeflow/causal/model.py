@@ -16,7 +16,7 @@ from krigeflow.causal.fit import CausalFit
 from krigeflow.causal.graph import Variable, causal_order
 from krigeflow.causal.interactions import Custom, Diffuse, Interaction, make_interaction
 from krigeflow.causal.likelihood import Likelihood
-from krigeflow.causal.maximum import Maximum
+from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.mesh import Mesh, Region, build_nodes
 from krigeflow.causal.parameters import ParameterSpace, check_priors
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
@@ -109,7 +109,7 @@ class CausalModel:
 
     def fit(self, sites: pd.DataFrame) -> CausalFit:
         """Maximise the likelihood. An empty cell means that the variable was not measured there."""
-        return CausalFit(Maximum.find(self.likelihood(sites)))
+        return CausalFit(MaximumLikelihood.find(self.likelihood(sites)))
 
     def sample(
         self,
@@ -118,8 +118,8 @@ class CausalModel:
         rng: np.random.Generator,
         chains: int = 4,
         draws: int = 1000,
-        warmup: int = 600,
-        thin: int = 5,
+        warmup: int = 750,
+        thin: int = 4,
     ) -> CausalFit:
         """Sample the posterior. Each of the ``warmup`` and the kept ``draws`` is ``thin`` steps."""
         if chains < 2:
@@ -153,7 +153,7 @@ class CausalModel:
         return self._known(places)[0]
 
     def simulate(self, places: pd.DataFrame, *, rng: np.random.Generator) -> pd.DataFrame:
-        """``places`` with each variable's measurement, and its zero-mean field as ``true_<name>``."""
+        """``places`` with each variable's measurement, and its field (mean 0) as true_<name>."""
         covariance, state = self._known(places)
         # At unit variance, so that a variable in small units is not lost in rounding.
         fields, errors = (

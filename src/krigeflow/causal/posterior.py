@@ -68,10 +68,10 @@ def run_chain(
     peaks = Search(likelihood, posterior=True).peaks()
     proposal = Mixture(
         np.ones(len(peaks)),
-        np.array([peak.working for peak in peaks]),
-        np.array([np.linalg.inv(peak.curvature) for peak in peaks]),
+        np.array([peak.x for peak in peaks]),
+        np.array([np.linalg.inv(peak.information) for peak in peaks]),
     )
-    mode = peaks[0].working
+    mode = peaks[0].x
     dispersed = (mode + 2 * (proposal.draw(rng) - mode) for _ in range(100))
     start = next((x for x in dispersed if np.isfinite(log_density(x))), mode)
     steps = metropolis(log_density, start, proposal, warmup=warmup * thin, rng=rng)

@@ -1,33 +1,22 @@
 """Find the maxima of the likelihood or of the posterior, by scoring from several starts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import optimize
 
 from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.interactions import SHIFTS, Custom
 from krigeflow.causal.likelihood import Conditioned, Likelihood
+from krigeflow.optimise import Box, Evaluation, Maximum, maximise
 from krigeflow.progress import Progress
 from krigeflow.solvers.base import SingularCovarianceError
 
 _TOLERANCE, _ROUGH = 1e-5, 1e-2
-_MAX_ITERATIONS = 150
 _STARTS = 3
 _CONTENDING = 3.0
-
-
-@dataclass(frozen=True)
-class Peak:
-    """A local maximum, with the curvature in the parameters that were searched."""
-
-    working: Array
-    height: float
-    curvature: Array
-    converged: bool
 
 
 class Search:
@@ -61,43 +50,27 @@ class Search:
                 curvature[k, k] += max((2 * centre - up - down) / step**2, 0.1)
         return gradient, curvature
 
-    def climb(self, start: Array, searched: Array, tolerance: float) -> Peak:
-        """Trust-region scoring in the ``searched`` parameters, until a step promises no gain."""
-        indices = np.flatnonzero(searched)
-        lower, upper = self._space.lower[indices], self._space.upper[indices]
-        working, reach = start.copy(), 1.0
-        height, found = self._evaluate(working)
-        if found is None or not indices.size:
-            return Peak(working, height, np.eye(len(indices)), found is not None)
-        last: tuple[Array, Array] | None = None
-        for iteration in range(_MAX_ITERATIONS):
-            self._progress(f"step {iteration + 1} of a climb, at {height:.2f}")
-            gradient, information = self._slopes(working, found, indices)
-            curvature = (
-                information if last is None else _secant(information, last[0], last[1] - gradient)
-            )
-            room = lower - working[indices], upper - working[indices]
-            if _best_step(gradient, curvature, room, 1.0)[1] < tolerance:
-                return Peak(working, height, information, True)
-            while True:
-                step, promised = _best_step(gradient, curvature, room, reach)
-                trial = working.copy()
-                trial[indices] = np.clip(working[indices] + step, lower, upper)
-                new_height, new = self._evaluate(trial)
-                if new_height - height < 0.25 * promised:
-                    reach = np.abs(step).max() / 3
-                elif new_height - height > 0.6 * promised:
-                    reach = min(2 * reach, 2.0)
-                if new is not None and new_height > height:
-                    break
-                if reach < 1e-6:
-                    flat = _best_step(gradient, curvature, room, 1.0)[1] < _ROUGH
-                    return Peak(working, height, information, flat)
-            working, height, found, last = trial, new_height, new, (step, gradient)
-        return Peak(working, height, information, False)
+    def climb(self, start: Array, searched: Array, tolerance: float) -> Maximum:
+        """The nearest peak in the ``searched`` parameters, with the others left as they are."""
+        indices, working = np.flatnonzero(searched), start.copy()
+        if not indices.size:
+            return Maximum(working, self._evaluate(working)[0], np.empty((0, 0)), converged=True)
 
-    def peaks(self) -> list[Peak]:
-        """The maxima found, highest first: the variables apart, then with one edge after another."""
+        def objective(x: Array) -> Evaluation:
+            working[indices] = x
+            height, found = self._evaluate(working)
+            if found is None:
+                return Evaluation(height, np.zeros(len(x)), lambda: np.eye(len(x)))
+            gradient, curvature = self._slopes(working, found, indices)
+            return Evaluation(height, gradient, lambda: curvature)
+
+        box = Box(self._space.lower[indices], self._space.upper[indices], np.ones(len(indices)))
+        peak = maximise(objective, start[indices], box, tolerance=tolerance)
+        working[indices] = peak.x
+        return replace(peak, x=working)
+
+    def peaks(self) -> list[Maximum]:
+        """The maxima, highest first, found with the variables apart and then edge by edge."""
         free = self._space.free
         searched = np.array([p.edge is None for p in free], dtype=bool)
         peaks = [self.climb(self._first_start(), searched, _ROUGH)]
@@ -105,11 +78,11 @@ class Search:
             own = np.array([p.edge == edge for p in free], dtype=bool)
             if own.any():
                 searched = searched | own
-                starts = self._edge_starts(peaks[0].working, edge, searched)
+                starts = self._edge_starts(peaks[0].x, edge, searched)
                 peaks = _ranked([self.climb(start, searched, _ROUGH) for start in starts])
-        contenders = [peak for peak in peaks if peak.height > peaks[0].height - _CONTENDING]
+        contenders = [peak for peak in peaks if peak.value > peaks[0].value - _CONTENDING]
         tolerance = _ROUGH if self._posterior else _TOLERANCE
-        return _ranked([self.climb(peak.working, searched, tolerance) for peak in contenders])
+        return _ranked([self.climb(peak.x, searched, tolerance) for peak in contenders])
 
     def _first_start(self) -> Array:
         """The best of a few values for each kernel parameter in turn."""
@@ -136,7 +109,7 @@ class Search:
             yield from centred
             return
         # This start keeps the shifted model from ending below the one that it contains.
-        yield _ranked([self.climb(x, searched & ~shifts, _ROUGH) for x in centred])[0].working
+        yield _ranked([self.climb(x, searched & ~shifts, _ROUGH) for x in centred])[0].x
         narrow = working.copy()
         narrow[shape & ~shifts] = np.maximum(-0.5, self._space.lower[shape & ~shifts] + 0.3)
         yield from self._promising(narrow, edge, shifts)
@@ -169,42 +142,13 @@ class Search:
         return list(starts[tops[:_STARTS]])
 
 
-def _ranked(peaks: list[Peak]) -> list[Peak]:
+def _ranked(peaks: list[Maximum]) -> list[Maximum]:
     """Highest first, and each hill once."""
-    kept: list[Peak] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
+    kept: list[Maximum] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.value):
         if not any(
-            abs(peak.height - other.height) < 0.1 and np.abs(peak.working - other.working).max() < 1
+            abs(peak.value - other.value) < 0.1 and np.abs(peak.x - other.x).max() < 1
             for other in kept
         ):
             kept.append(peak)
     return kept
-
-
-def _secant(curvature: Array, step: Array, fall: Array) -> Array:
-    """The BFGS correction, by which the curvature matches the gradient's last ``fall``."""
-    pushed = curvature @ step
-    if step @ pushed <= 0:
-        return curvature
-    if step @ fall < 0.2 * (step @ pushed):
-        # Powell's damping keeps the matrix positive definite.
-        mix = 0.8 * (step @ pushed) / (step @ pushed - step @ fall)
-        fall = mix * fall + (1 - mix) * pushed
-    return (
-        curvature
-        - np.outer(pushed, pushed) / (step @ pushed)
-        + np.outer(fall, fall) / (step @ fall)
-    )
-
-
-def _best_step(
-    gradient: Array, curvature: Array, room: tuple[Array, Array], reach: float
-) -> tuple[Array, float]:
-    """The step within the bounds that gains most under the quadratic model, and its gain."""
-    values, vectors = np.linalg.eigh(curvature)
-    root = np.sqrt(np.maximum(values, 0) + 1e-8)
-    bounds = np.maximum(room[0], -reach), np.minimum(room[1], reach)
-    step = optimize.lsq_linear(
-        root[:, None] * vectors.T, vectors.T @ gradient / root, bounds, method="bvls", tol=1e-14
-    ).x
-    return step, float(gradient @ step - 0.5 * step @ curvature @ step)

@@ -1,0 +1,22 @@
+"""Draw the cokriged fields."""
+
+import pandas as pd
+
+from krigeflow import io, load
+from krigeflow.config.causal import CausalStudy
+from krigeflow.figures import causal, style
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study, targets = step.settings(CausalStudy), io.Dataset.load(step.input.targets).table
+    labels = causal.Labels(study.labels, study.degrees)
+    shown = study.shown(pd.read_csv(step.input.comparison))
+    order = sorted(range(len(study.models)), key=lambda k: k != shown)
+    predicted = {study.model_names[k]: pd.read_parquet(step.input.predicted[k]) for k in order}
+    fit = load(step.input.fits[shown])
+    style.save(causal.predictions(predicted, targets, fit, labels, study.landmarks), step.output)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,13 @@
+"""Read and check the sites of a causal study, or simulate them."""
+
+from krigeflow.config.causal import CausalStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    sites, _ = step.settings(CausalStudy).load(None, seed=step.params.seed)
+    sites.save(step.output.sites)
+
+
+if __name__ == "__main__":
+    run(main)

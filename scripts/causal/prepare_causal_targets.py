@@ -1,0 +1,15 @@
+"""Read and check the places at which a causal study predicts."""
+
+from krigeflow import io
+from krigeflow.config.causal import CausalStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    sites, targets = io.Dataset.load(step.input.sites), step.params.targets["predict"]
+    loaded = step.settings(CausalStudy).load_targets(targets, sites) if targets else sites
+    loaded.save(step.output.targets)
+
+
+if __name__ == "__main__":
+    run(main)

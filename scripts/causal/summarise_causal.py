@@ -1,0 +1,41 @@
+"""Put a causal study's results into words."""
+
+import pandas as pd
+
+from krigeflow import io, load
+from krigeflow.causal import wording
+from krigeflow.config.causal import CausalStudy
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    study = step.settings(CausalStudy)
+    fits = dict(zip(study.model_names, map(load, step.input.fits), strict=True))
+    data = [io.Dataset.load(path) for path in step.input.data]
+    comparison, *accuracies = (
+        pd.read_csv(path, converters={"model": str})
+        for path in [step.input.comparison, *step.input.accuracy]
+    )
+    shown = study.model_names[study.shown(comparison)]
+    step.summarise(
+        headline=[
+            *(line for table in accuracies for line in wording.accuracy(table)),
+            wording.ranking(comparison),
+            *wording.interactions(shown, fits[shown], study.level),
+        ],
+        warnings=[
+            *(flag for each in data for flag in each.flags),
+            *wording.warnings(fits),
+            *(flag for each in data[1:] for flag in wording.outside_mesh(fits, each.table)),
+        ],
+        notes=[
+            f"The figures show {shown}. {' '.join(fits[shown].describe().splitlines())}",
+            *wording.resolutions(fits),
+            *(note for each in data for note in each.notes),
+        ],
+        checksums={name: digest for each in data for name, digest in each.checksums.items()},
+    )
+
+
+if __name__ == "__main__":
+    run(main)

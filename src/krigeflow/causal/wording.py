@@ -1,0 +1,101 @@
+"""A comparison of causal models, in sentences."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.causal.fit import CausalFit
+from krigeflow.problems import Flag
+
+_CLOSE = 2.0
+_CHAIN_WARNINGS = {"not_mixed": "have not mixed", "few_draws": "hold few effective draws"}
+
+
+def chain_warning(*codes: object) -> str:
+    """What entries of a ``flags`` column say against the chains; empty if nothing."""
+    found = {code for entry in codes for code in str(entry).split(";")}
+    return next((f"chains {text}" for code, text in _CHAIN_WARNINGS.items() if code in found), "")
+
+
+def _doubt(*codes: object) -> str:
+    return f" ({warning})" if (warning := chain_warning(*codes)) else ""
+
+
+def ranking(comparison: pd.DataFrame) -> str:
+    """The models in order of their criterion, and which of them it cannot tell apart."""
+    criterion = "aic" if "aic" in comparison else "dic"
+    table = comparison.sort_values(criterion, kind="stable")
+    errors = table["dic_se"].to_numpy() if criterion == "dic" else np.zeros(len(table))
+    entries = [
+        f"{row['model']} {row[criterion]:.1f}"
+        + (f" ± {error:.1f}" if error else "")
+        + _doubt(row["flags"])
+        for (_, row), error in zip(table.iterrows(), errors, strict=True)
+    ]
+    gaps = table[criterion].to_numpy() - table[criterion].min()
+    close = list(table["model"][gaps < np.maximum(_CLOSE, 2 * np.hypot(errors, errors[0]))])
+    tie = f" It does not separate {' and '.join(close)}." if len(close) > 1 else ""
+    return f"{criterion.upper()}, best first: {', '.join(entries)}.{tie}"
+
+
+def interactions(name: str, fit: CausalFit, level: float) -> Iterator[str]:
+    """A sentence for each edge, with its parameters and their intervals."""
+    table = fit.parameters(level=level)
+    for (cause, effect), function in fit.model.edges.items():
+        given = function.given(len(fit.model.coordinates.names))
+        rows = table[(table["other"] == cause) & (table["variable"] == effect)]
+        parts = [
+            f"{row.parameter} {row.estimate:.3g}"
+            + (f" ({level:.0%}: {row.lower:.3g} to {row.upper:.3g})" if np.isfinite(row.se) else "")
+            for row in rows[rows["parameter"].isin(list(given))].itertuples()
+        ]
+        model = name + _doubt(*table["flags"])
+        yield f"In {model}, {cause} acts on {effect} with {', '.join(parts)}."
+
+
+def accuracy(table: pd.DataFrame) -> Iterator[str]:
+    """A sentence for each simulated variable that is not measured everywhere."""
+    for variable, part in table[table["places"] == "unmeasured"].groupby("variable", sort=False):
+        entries = [
+            f"{row.model} {row.rmse:.3g} (expected {row.expected_rmse:.3g}){_doubt(row.flags)}"
+            for row in part.itertuples()
+        ]
+        yield f"RMSE of {variable} where it is not measured: {', '.join(entries)}."
+
+
+def warnings(fits: Mapping[str, CausalFit]) -> list[Flag]:
+    """Each distinct flag once, with the models that it applies to."""
+    models: dict[Flag, list[str]] = {}
+    for name, fit in fits.items():
+        for flag in fit.flags:
+            models.setdefault(flag, []).append(name)
+    return [
+        Flag(
+            flag.code,
+            f"{'All models' if len(names) == len(fits) > 1 else ', '.join(names)}: {flag.message}",
+        )
+        for flag, names in models.items()
+    ]
+
+
+def outside_mesh(fits: Mapping[str, CausalFit], targets: pd.DataFrame) -> list[Flag]:
+    """A flag if targets lie where the integrals miss most of their cause."""
+    meshes = (nodes for fit in fits.values() if (nodes := fit.likelihood.network.nodes))
+    count = max((np.sum(~m.covers(m.region.locate(targets))) for m in meshes), default=0)
+    message = (
+        f"{count:,} of {len(targets):,} targets lie outside the mesh, where the standard errors "
+        "of the effects are too small. Widen the mesh's 'margin'."
+    )
+    return [Flag("outside_mesh", message)] if count else []
+
+
+def resolutions(fits: Mapping[str, CausalFit]) -> Iterator[str]:
+    """A sentence for each model with a mesh, on what a finer one changes."""
+    for name, fit in fits.items():
+        for row in fit.resolution().itertuples():
+            yield (
+                f"In {name}, halving the mesh's spacing of {row.spacing:.3g} changes the "
+                f"log-likelihood by {row.log_likelihood_change:+.2f}, and no prediction at a "
+                f"site by more than {row.prediction_change:.2f} standard errors."
+            )

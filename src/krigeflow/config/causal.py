@@ -1,0 +1,290 @@
+"""The keys of a study under `causal`."""
+
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from krigeflow.config.causal_parts import (
+    ConditionalCovariance,
+    Formula,
+    InteractionSettings,
+    MeshSettings,
+    ModelSettings,
+    PriorSettings,
+    SimulatedSites,
+    Transect,
+    VariableSettings,
+)
+from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
+from krigeflow.problems import Flag, InputError, suggest
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+    from pandas import DataFrame
+
+    from krigeflow.causal import CausalModel
+    from krigeflow.io import Dataset
+
+_MODEL_KEYS = (
+    *("variables", "mean", "covariance", "graph", "errors", "error_correlation", "mesh", "priors"),
+    *("inference", "missing"),
+)
+
+
+class CausalStudy(StudyData):
+    """Several fields, of which some drive others."""
+
+    sites: DataFile | None = None
+    """The table of measured sites."""
+    simulate: SimulatedSites | None = None
+    """Simulates the sites instead. They are also the default targets, and the truth is known."""
+    variables: list[VariableSettings] = Field(min_length=2)
+    """The variables, causes first."""
+    graph: list[tuple[str, str]] | None = Field(None, min_length=1)
+    """The edges, each `[cause, effect]`. By default each variable acts on every later one."""
+    models: list[ModelSettings] = Field(
+        ["independent", "pointwise", "bisquare", "shifted_bisquare"],  # type: ignore[arg-type]
+        min_length=1,
+        validate_default=True,
+    )
+    """The models to fit and compare."""
+    mean: Formula = "1"
+    """The formula for each variable's mean. `0` makes it zero."""
+    covariance: ConditionalCovariance = ConditionalCovariance(kernel="matern", smoothness=1.5)
+    """Each variable's covariance given its causes."""
+    errors: Literal["separate", "shared"] = "separate"
+    """Whether each variable has its own error variance, or all have one."""
+    error_correlation: float | Literal["estimate"] = 0.0
+    """The correlation of two variables' errors in one row, or `estimate`."""
+    mesh: MeshSettings = MeshSettings()
+    """The nodes over which a bisquare is integrated."""
+    inference: Literal["ml", "mcmc"] = "ml"
+    """Maximum likelihood with AIC, or MCMC with DIC."""
+    priors: dict[str, PriorSettings] = {}
+    """For `mcmc`, by parameter (`range`, `shift`) or by label (`range[pressure]`,
+    `amplitude[temperature->pressure]`). The others follow the scale of the data."""
+    chains: int = Field(4, ge=2, le=100)
+    """The number of chains. Each is a job."""
+    draws: int = Field(1000, ge=20, le=1_000_000)
+    """The draws that each chain keeps."""
+    warmup: int = Field(750, ge=0, le=1_000_000)
+    """The draws before those, during which a chain tunes itself."""
+    thin: int = Field(4, ge=1, le=1000)
+    """The steps from one draw to the next."""
+    predict: Targets | None = None
+    """Where to cokrige every variable."""
+    prediction_draws: int = Field(200, ge=1, le=1_000_000)
+    """For `mcmc`: the number of draws over which predictions are averaged."""
+    level: float = Field(0.95, gt=0, lt=1)
+    """The coverage of every interval."""
+    show: str | None = None
+    """The model that the figures show. By default the one with the lowest AIC or DIC."""
+    transect: Transect | None = None
+    """The line along which interactions are shown. By default along the shift, or along `x`."""
+    degrees: bool = False
+    """`true`: the coordinates have no CRS, but maps should show them as longitude and latitude."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if (self.sites is None) == (self.simulate is None):
+            raise ValueError("give either 'sites' or 'simulate'")
+        titles = self.model_names
+        if repeated := [title for title in titles if titles.count(title) > 1]:
+            raise ValueError(f"two models are called '{repeated[0]}': give each a 'name'")
+        for name in filter(None, [self.show, self.simulate and self.simulate.model]):
+            if name not in titles:
+                raise ValueError(f"there is no model '{name}'. {suggest(name, titles)}")
+        if self.priors and self.inference != "mcmc":
+            raise ValueError("'priors' need 'inference: mcmc'")
+        if self.predict and self.predict.model_fields_set & {"zones", "weight"}:
+            raise ValueError(
+                "a causal study adds nothing up, so 'predict' takes no zones or weight"
+            )
+        axes = 1 if self.coordinates.y is None else 2
+        if self.simulate and (self.simulate.grid.y is None) != (axes == 1):
+            raise ValueError("the simulated 'grid' has a 'y' just when the 'coordinates' have one")
+        ends = {tuple(end) for end in self.landmarks.values()}
+        if self.transect and [len(end) for end in ends] != [axes, axes]:
+            raise ValueError(f"'transect' needs two names and two places, of {axes} coordinates")
+        return self
+
+    @property
+    def names(self) -> list[str]:
+        """The variables' columns."""
+        return [variable.name for variable in self.variables]
+
+    @property
+    def model_names(self) -> list[str]:
+        """The models' names in the results."""
+        return [model.title for model in self.models]
+
+    @property
+    def spreading(self) -> list[str]:
+        """The names of the models that need a mesh."""
+        return [model.title for model in self.models if model.spreads]
+
+    @property
+    def predicts(self) -> bool:
+        """Whether the study has targets."""
+        return self.predict is not None or self.simulate is not None
+
+    @property
+    def map_extensions(self) -> list[str]:
+        """The extension of the map file, if the study writes one."""
+        suffix = map_suffix(self.sites or DataFile(file=""), self.predict, self)
+        return [suffix.removeprefix(".")] if suffix else []
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that the means use."""
+        from krigeflow import formulas
+
+        return formulas.variables(*(variable.mean or self.mean for variable in self.variables))
+
+    @property
+    def labels(self) -> dict[str, tuple[str, str]]:
+        """Each variable's label and unit."""
+        return {v.name: (v.label or v.name, v.unit) for v in self.variables}
+
+    @property
+    def landmarks(self) -> dict[str, list[float]]:
+        """The ends of the transect, by name."""
+        ends = (self.transect.start, self.transect.toward) if self.transect else ()
+        return {end.name: end.at for end in ends}
+
+    def shown(self, comparison: "DataFrame", *, spreading: bool = False) -> int:
+        """Which of the models a figure shows; with ``spreading``, one that has a mesh."""
+        criterion = comparison["aic" if "aic" in comparison else "dic"].to_numpy()
+        eligible = [k for k, model in enumerate(self.models) if model.spreads or not spreading]
+        return min(eligible, key=lambda k: (self.model_names[k] != self.show, criterion[k]))
+
+    def settings_of_model(self, name: str) -> dict[str, Any]:
+        """The keys on which one model's fit depends, and nothing that only labels a figure."""
+        settings = {key: getattr(self, key) for key in _MODEL_KEYS}
+        plain = [v.model_copy(update={"label": None, "unit": ""}) for v in self.variables]
+        model = self.models[self.model_names.index(name)]
+        mesh = self.mesh if model.spreads else MeshSettings()
+        data = {key: getattr(self, key) for key in StudyData.model_fields}
+        return data | settings | {"variables": plain, "models": [model], "mesh": mesh}
+
+    def settings_of_data(self) -> dict[str, Any]:
+        """The keys on which the sites and the targets depend."""
+        if self.simulate:
+            own = self.settings_of_model(self.simulate.model)
+        else:
+            plain = [VariableSettings(name=v.name, mean=v.mean) for v in self.variables]
+            own = {"variables": plain, "mean": self.mean}
+        return {
+            key: getattr(self, key) for key in [*StudyData.model_fields, "sites", "simulate"]
+        } | own
+
+    def model(self, name: str, sites: "Dataset") -> "CausalModel":
+        """The model of this name."""
+        from krigeflow import io
+        from krigeflow.causal import CausalModel, Mesh, Variable
+        from krigeflow.causal.interactions import make_interaction
+        from krigeflow.causal.priors import make_prior
+        from krigeflow.kernels import make_kernel
+
+        model, variables, nodes = self.models[self.model_names.index(name)], [], self.mesh.nodes
+        for variable in self.variables:
+            covariance = variable.covariance or self.covariance
+            variables.append(
+                Variable(
+                    variable.name,
+                    kernel=make_kernel(**covariance.kernel_arguments()),
+                    mean=variable.mean or self.mean,
+                    variance=covariance.variance,
+                    nugget_variance=covariance.nugget_variance,
+                )
+            )
+        edges: dict[tuple[str, str], InteractionSettings]
+        if model.edges is None:
+            edges = dict.fromkeys(self.graph or combinations(self.names, 2), model)
+        else:
+            edges = {(edge.cause, edge.effect): edge for edge in model.edges}
+        table = nodes if isinstance(nodes, str) else io.load_targets(nodes, self, sites=sites).table
+        return CausalModel(
+            variables=variables,
+            interactions={
+                (b, a) if model.reverse else (a, b): make_interaction(edge.interaction, **edge.held)
+                for (a, b), edge in edges.items()
+                if edge.interaction != "independent"
+            },
+            coordinates=sites.coordinates,
+            mesh=Mesh(spacing=self.mesh.spacing, margin=self.mesh.margin, nodes=table),
+            errors=self.errors,
+            error_correlation=None
+            if self.error_correlation == "estimate"
+            else self.error_correlation,
+            priors={
+                k: make_prior(**v.model_dump(exclude_none=True)) for k, v in self.priors.items()
+            },
+        )
+
+    def load(self, targets: Targets | None, *, seed: int) -> tuple["Dataset", "Dataset | None"]:
+        """The sites, read or simulated, and the ``targets``."""
+        from krigeflow import io
+        from krigeflow.streams import stream
+
+        if self.sites is None:
+            sites = self._simulated(stream(seed, "causal", "simulate"))
+            return sites, targets and self.load_targets(targets, sites)
+        return io.load_study(
+            self.sites,
+            targets,
+            self,
+            responses=self.names,
+            covariates=self.covariates,
+            allow_gaps=True,
+            rng=stream(seed, "sample"),
+        )
+
+    def load_targets(self, targets: Targets, sites: "Dataset") -> "Dataset":
+        """The targets, with the columns that the means need."""
+        from krigeflow import io
+
+        return io.load_targets(targets, self, sites=sites, covariates=self.covariates)
+
+    def _simulated(self, rng: "Generator") -> "Dataset":
+        from pandas import DataFrame
+
+        from krigeflow import columns, io
+
+        assert self.simulate is not None
+        coordinates = self.coordinates.build()
+        # The reader takes only the coordinate system from these sites.
+        origin = io.Dataset(DataFrame(0.0, index=[0], columns=coordinates.names), coordinates)
+        table = io.load_targets(Targets(grid=self.simulate.grid), self, sites=origin).table
+        table = self.model(self.simulate.model, origin).simulate(table, rng=rng)
+        table.attrs["source"] = "the simulated table"
+        for name, limits in self.simulate.measured.items():
+            columns.require(table, [name, *limits])
+            for column, (lower, upper) in limits.items():
+                table[name] = table[name].where(table[column].between(lower, upper))
+        note = f"The data were simulated from the model '{self.simulate.model}'."
+        return io.Dataset(table, coordinates, notes=(note,))
+
+    def check(self, *, seed: int) -> list[Flag]:
+        """Read the data and set up every model, without fitting."""
+        from krigeflow.causal.graph import causal_order
+        from krigeflow.causal.posterior import require_samplable
+
+        causal_order(self.names, self.graph or [])
+        sites, targets = self.load(self.predict, seed=seed)
+        problems = []
+        for name in self.model_names:
+            try:
+                likelihood = self.model(name, sites).likelihood(
+                    sites.table, inference=self.inference
+                )
+                if self.inference == "mcmc":
+                    require_samplable(likelihood)
+                for design in likelihood.designs if targets else []:
+                    design.at((targets or sites).table)
+            except InputError as error:
+                problems.append(str(error))
+        if problems:
+            raise InputError("\n".join(dict.fromkeys(problems)))
+        return [*sites.flags, *(targets.flags if targets else ())]

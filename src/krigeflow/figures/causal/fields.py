@@ -1,0 +1,163 @@
+"""The measurements, the mesh and the cokriged fields."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import CenteredNorm
+from matplotlib.figure import Figure
+
+from krigeflow.arrays import Array
+from krigeflow.causal import CausalFit
+from krigeflow.figures import maps, style
+from krigeflow.figures.causal.labels import Labels, warn
+from krigeflow.geometry import Coordinates
+
+
+def colours(values: Array) -> dict[str, Any]:
+    """A diverging scale for values around zero, such as residuals, and else the default."""
+    low, high = np.min(values), np.max(values)
+    if min(-low, high) > 0.25 * max(-low, high):
+        return {"cmap": style.DIVERGING, "norm": CenteredNorm(0, max(-low, high))}
+    return {}
+
+
+def measurements(
+    ax: Axes, sites: pd.DataFrame, name: str, coordinates: Coordinates, labels: Labels
+) -> None:
+    """One variable's measurements, on a map or along the line."""
+    xy, values = maps.positions(sites, coordinates), sites[name].to_numpy(dtype=float)
+    seen = np.isfinite(values)
+    if coordinates.y is None:
+        ax.plot(xy[:, 0], values, ".", color=style.BLUE, markersize=4)
+        ax.set(xlabel=coordinates.x, ylabel=labels.axis(name))
+        ax.update_datalim([(x, values[seen][0]) for x in xy[:, 0]])
+        return
+    ax.set_facecolor("0.88")
+    ax.plot(*xy[~seen].T, "x", color=style.GREY, markersize=3, markeredgewidth=0.6)
+    scale = colours(values[seen])
+    maps.paint(ax, xy[seen], values[seen], label=labels.axis(name), dots=True, **scale)
+    maps.frame(ax, coordinates, degrees=labels.degrees)
+
+
+def _map_size(xy: Array) -> tuple[float, float]:
+    width, height = np.ptp(xy, axis=0)
+    return 4.2, float(np.clip(0.8 + 3.4 * height / (width or height or 1), 2.2, 4.2))
+
+
+@style.styled
+def data(
+    sites: pd.DataFrame, names: Sequence[str], coordinates: Coordinates, labels: Labels
+) -> Figure:
+    """The measurements of every variable."""
+    if coordinates.y is None:
+        figure, axes = style.panels(len(names), 1, size=(6.5, 1.9), sharex=True)
+    else:
+        size = _map_size(maps.positions(sites, coordinates))
+        figure, axes = style.panels(-(-len(names) // 2), 2, size=size)
+    for ax, name in zip(axes, names, strict=False):
+        measurements(ax, sites, name, coordinates, labels)
+    for ax in axes[len(names) :]:
+        ax.remove()
+    return figure
+
+
+@style.styled
+def mesh(fit: CausalFit, labels: Labels, landmarks: Mapping[str, Sequence[float]]) -> Figure:
+    """The cells of the integrals, with their nodes and the sites."""
+    nodes, sites, given = (
+        fit.likelihood.network.nodes,
+        fit.likelihood.region.sites,
+        fit.model.coordinates,
+    )
+    assert nodes is not None
+    line = given.y is None
+    figure, (ax,) = style.panels(size=(6.5, 1.5) if line else (6.0, 1.35 * _map_size(nodes.box)[1]))
+    if line:
+        ax.vlines(np.unique(nodes.cells()), -1, 0, color="0.7", linewidth=0.4, label="Cell edge")
+        ax.plot(sites.plane, np.full(len(sites), 0.5), "|", color=style.BLUE, label="Site")
+        ax.set(xlabel=given.x, yticks=[], ylim=(-1, 1))
+        ax.spines["left"].set_visible(False)
+    else:
+        ax.add_collection(PolyCollection(nodes.cells(), fc="none", ec="0.75", linewidths=0.4))
+        ax.plot(*nodes.places.plane.T, ".", color=style.GREY, markersize=1.5, label="Node")
+        ax.plot(*sites.plane.T, "o", color=style.BLUE, markersize=3.5, label="Site")
+        if landmarks:
+            table = pd.DataFrame(list(landmarks.values()), columns=given.names)
+            _mark(ax, list(landmarks), fit.likelihood.region.locate(table).plane)
+        ax.set(xlim=nodes.box[:, 0], ylim=nodes.box[:, 1])
+        plane = Coordinates(given.x, given.y, given.project or given.crs)
+        maps.frame(ax, plane, degrees=labels.degrees)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    ax.set_title(f"{len(nodes):,} cells, spacing {nodes.spacing:.3g}", loc="left")
+    return figure
+
+
+def _mark(ax: Axes, names: list[str], xy: Array) -> None:
+    ax.plot(*xy.T, "s", color="black", markeredgecolor="white", markersize=5)
+    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+    for name, place in zip(names, xy, strict=True):
+        ax.annotate(name, place, (6, 0), textcoords="offset points", va="center", size=8, bbox=box)
+
+
+@style.styled
+def predictions(
+    predicted: Mapping[str, pd.DataFrame],
+    targets: pd.DataFrame,
+    fit: CausalFit,
+    labels: Labels,
+    landmarks: Mapping[str, Sequence[float]],
+) -> Figure:
+    """Maps of the first model's means and standard errors; on a line, all the models' means."""
+    coordinates, names = fit.model.coordinates, fit.model.names
+    if coordinates.y is None:
+        return _along_a_line(predicted, targets, fit, labels)
+    (model, table), *_ = predicted.items()
+    xy = maps.positions(
+        pd.concat([targets[coordinates.names], fit.sites[coordinates.names]]), coordinates
+    )
+    cells, sites = xy[: len(targets)], xy[len(targets) :]
+    figure, axes = style.panels(len(names), 2, size=_map_size(xy))
+    for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
+        mean, se = table.loc[table["variable"] == name, ["mean", "se"]].to_numpy().T
+        maps.paint(left, cells, mean, label=labels.axis(name, "Mean"), **colours(mean))
+        maps.paint(
+            right, cells, se, label=labels.axis(name, "Standard error"), cmap=style.UNCERTAINTY
+        )
+        for ax in (left, right):
+            ax.plot(*sites[fit.sites[name].notna()].T, ".", color="black", markersize=2)
+            ax.set_title(labels.name(name), loc="left")
+            maps.frame(ax, coordinates, degrees=labels.degrees)
+        if landmarks:
+            places = pd.DataFrame(list(landmarks.values()), columns=coordinates.names)
+            _mark(left, list(landmarks), maps.positions(places, coordinates))
+    figure.suptitle(f"Model: {model}", fontsize="medium")
+    return warn(figure, table["flags"].unique())
+
+
+def _along_a_line(
+    predicted: Mapping[str, pd.DataFrame], targets: pd.DataFrame, fit: CausalFit, labels: Labels
+) -> Figure:
+    column, names = fit.model.coordinates.x, fit.model.names
+    order = np.argsort(targets[column].to_numpy())
+    x = targets[column].to_numpy()[order]
+    figure, axes = style.panels(len(names), 1, size=(6.5, 2.3), sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        ax.plot(fit.sites[column], fit.sites[name], ".", color="0.6", ms=3, label="Measured")
+        if f"true_{name}" in targets:
+            truth = targets[f"true_{name}"].to_numpy()[order]
+            ax.plot(x, truth, color="black", linewidth=0.9, label="True field")
+        for k, (model, table) in enumerate(predicted.items()):
+            own = table[table["variable"] == name].iloc[order]
+            (line,) = ax.plot(x, own["mean"], "--" if k else "-", linewidth=1.3, label=model)
+            if k == 0:
+                ax.fill_between(
+                    x, own["lower"], own["upper"], color=line.get_color(), alpha=0.18, lw=0
+                )
+        ax.set_ylabel(labels.axis(name))
+    axes[-1].set_xlabel(column)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return warn(figure, (code for table in predicted.values() for code in table["flags"].unique()))
