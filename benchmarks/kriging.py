@@ -110,7 +110,7 @@ def main(shared_side: int = SHARED_SIDE, large_side: int = LARGE_SIDE) -> None:
     fitted = harness.measure_call(fit_colorado)
     seconds = round(fitted.value.pop("work_seconds"), 3)
     rows = [{"task": "fit", "package": "krigeflow", "work_seconds": seconds, **fitted.columns()}]
-    ours = {}
+    ours: dict[int, Array] = {}
     for package, side in [*((name, shared_side) for name in PACKAGES), ("krigeflow", large_side)]:
         cost = harness.measure_call(
             predict_grid, package=package, side=side, covariance=fitted.value
