@@ -13,14 +13,7 @@ include: "workflow/rules/totals.smk"
 include: "workflow/rules/kriging.smk"
 include: "workflow/rules/causal.smk"
 include: "workflow/rules/simulation.smk"
-
-
-# TEMPORARY
-if (WORKFLOW_ROOT / "workflow/rules/report.smk").exists():
-
-    include: "workflow/rules/report.smk"
-
-
+include: "workflow/rules/report.smk"
 include: "workflow/rules/targets.smk"
 
 

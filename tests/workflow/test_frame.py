@@ -1,5 +1,6 @@
 """The promises that hold for every kind of study, tried on one small finished run."""
 
+import os
 import re
 import shutil
 import sys
@@ -85,6 +86,13 @@ def test_a_changed_key_reruns_the_rules_that_use_it_and_not_those_before(finishe
     pending = finished.pending("kriging")
     assert "fit_kriging" in pending
     assert "prepare_sites" not in pending
+
+
+def test_data_swapped_for_an_older_file_are_read_again(finished):
+    sites = finished.folder / SMALL["sites"]
+    sites.write_text(sites.read_text() + "5,5,0\n")
+    os.utime(sites, (0, 0))
+    assert "prepare_sites" in finished.pending("kriging")
 
 
 def test_a_deleted_table_is_made_again(finished):

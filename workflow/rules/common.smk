@@ -1,6 +1,8 @@
 # The validated config, and what a rule takes from it.
 
+import hashlib
 import sys
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -85,7 +87,18 @@ def data_files(kind, *keys):
 def local_files(named_in):
     """The files that some settings name. A download is no input: it is pinned, so cannot change."""
     paths = list(map(str, sources.paths_in(named_in)))
-    return ancient(paths) if only_redrawing() else paths
+    stamps = [ancient(content_stamp(path)) for path in paths]
+    return [*(ancient(paths) if only_redrawing() else paths), *stamps]
+
+
+@cache
+def content_stamp(path):
+    """An empty file named by a file's checksum. Dates alone miss a swap for an older file."""
+    with open(path, "rb") as file:
+        stamp = Path(".snakemake", "checksums", hashlib.file_digest(file, "sha256").hexdigest())
+    stamp.parent.mkdir(parents=True, exist_ok=True)
+    stamp.touch()
+    return str(stamp)
 
 
 def only_redrawing():

@@ -109,7 +109,7 @@ def _fault(path: Path) -> str | None:
     if "{" in str(path):
         return f"Snakemake would take the braces in '{path}' for a wildcard. Rename the file."
     if path.is_file():
-        return None
+        return None if os.access(path, os.R_OK) else f"you have no permission to read '{path}'."
     if path.is_dir():
         return f"'{path}' is a folder, but a file is needed."
     beside = sorted(each.name for each in path.parent.glob("[!.]*") if each.is_file())
