@@ -1,4 +1,4 @@
-"""What the compiled loops need around them: a cache, threads, and LAPACK's routines."""
+"""What the compiled loops need around them: a cache and threads."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -9,31 +9,24 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from llvmlite import binding
-from numba.extending import get_cython_function_address
 from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 
 _PIECES = 16
 
+# Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each
+# factorisation of a few thousand sites spends two fifths of its time on faulting in new pages.
+np.empty(30_000_000, dtype=np.uint8)
 
-def compiled(function: Callable[..., T]) -> Callable[..., T]:
+
+def compiled(function: Callable[..., T], signature: Any = None) -> Callable[..., T]:
     """Compile a loop that releases the interpreter, and cache it if any folder is writable."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(signature, cache=True, **options)(function)
     except RuntimeError:
-        return numba.njit(**options)(function)
-
-
-def routine(library: str, name: str, arguments: int) -> Any:
-    """A routine of SciPy's ``"blas"`` or ``"lapack"``, linked by name so that callers cache."""
-    symbol = f"krigeflow_{name}"
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
-    return numba.types.ExternalFunction(
-        symbol, numba.types.void(*[numba.types.voidptr] * arguments)
-    )
+        return numba.njit(signature, **options)(function)
 
 
 @cache

@@ -2,8 +2,8 @@
 
 S = LL′ is the covariance of a block's members, its own points last. The last rows W of L⁻¹ turn
 the members' values into independent standard innovations of the own points, so the approximate
-precision is the sum of W′W over the blocks. Arrays are in C order, which LAPACK reads as their
-transposes: ``upper`` holds L′, and a block's ``weights`` hold W′.
+precision is the sum of W′W over the blocks. ``upper`` holds L′, and a block's ``weights``
+hold W′.
 
 Numba checks a cached function against its own file alone, so loops that call each other stay here.
 """
@@ -13,15 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from krigeflow.arrays import Array
-from krigeflow.solvers.compiled import compiled, routine
+from krigeflow.solvers.compiled import compiled
 from krigeflow.solvers.ordering import Blocks
 from krigeflow.solvers.tables import FIRST, LAST, SHIFT
+from krigeflow.solvers.tile import ROWS, tiles
 
-_dpotrf = routine("lapack", "dpotrf", 5)
-_dtrsm = routine("blas", "dtrsm", 11)
-_dsyrk = routine("blas", "dsyrk", 10)
-
-_LETTERS = np.frombuffer(b"LRNT", dtype=np.uint8)
+_LANES = 128
 
 
 class Field(NamedTuple):
@@ -35,34 +32,47 @@ class Field(NamedTuple):
 
 
 @compiled
+def _product(c: Array, keep: float, scale: float, a: Array, b: Array) -> None:
+    """C = keep × C + scale × AB, where the rows of B and of C are contiguous."""
+    tiles(
+        np.int64(c.ctypes.data), c.strides[0], np.int64(a.ctypes.data), a.strides[0], a.strides[1],
+        np.int64(b.ctypes.data), b.strides[0], len(c), c.shape[1], len(b), keep, scale,
+    )  # fmt: skip
+
+
+@compiled
+def _times(a: Array, b: Array) -> Array:
+    c = np.empty((len(a), b.shape[1]))
+    _product(c, 0.0, 1.0, a, b)
+    return c
+
+
+@compiled
 def _gather(values: Array, rows: Array) -> Array:
     gathered = np.empty((len(rows), values.shape[1]))
-    for i in range(len(rows)):
-        for c in range(values.shape[1]):
-            gathered[i, c] = values[rows[i], c]
+    for i in range(np.uint64(len(rows))):
+        row = np.uint64(rows[i])
+        for c in range(np.uint64(values.shape[1])):
+            gathered[i, c] = values[row, c]
     return gathered
 
 
 @compiled
-def _scatter(values: Array, rows: Array, addition: Array) -> None:
-    for i in range(len(rows)):
-        for c in range(values.shape[1]):
-            values[rows[i], c] += addition[i, c]
-
-
-@compiled
-def _subtract(values: Array, other: Array) -> None:
-    for i in range(len(values)):
-        for c in range(values.shape[1]):
-            values[i, c] -= other[i, c]
+def _scatter(values: Array, rows: Array, sign: float, addition: Array) -> None:
+    for i in range(np.uint64(len(rows))):
+        row = np.uint64(rows[i])
+        for c in range(np.uint64(values.shape[1])):
+            values[row, c] += sign * addition[i, c]
 
 
 @compiled
 def _axes(points: Array, rows: Array) -> Array:
-    axes = np.empty((3, len(rows)))
-    for i in range(len(rows)):
-        for a in range(3):
-            axes[a, i] = points[rows[i], a]
+    """The transpose of some rows."""
+    axes = np.empty((points.shape[1], len(rows)))
+    for i in range(np.uint64(len(rows))):
+        row = np.uint64(rows[i])
+        for a in range(np.uint64(points.shape[1])):
+            axes[a, i] = points[row, a]
     return axes
 
 
@@ -89,33 +99,45 @@ def _cholesky(field: Field, members: Array) -> tuple[Array, bool]:
     """L′ in the upper triangle, and whether every pivot stands clear of the table's error."""
     axes = _axes(field.points, members)
     upper = _look_up(field.table, field.variance, axes, axes, np.bool_(True))
-    for i in range(len(members)):
-        upper[i, i] += field.noise[members[i]]
-    size, failed = np.full(1, len(members), np.int32), np.zeros(1, np.int32)
-    if field.basis.size:
-        basis, rank = _gather(field.basis, members), np.full(1, field.basis.shape[1], np.int32)
-        alpha, beta = np.full(1, -field.variance), np.ones(1)
-        _dsyrk(
-            _LETTERS.ctypes, _LETTERS[3:].ctypes, size.ctypes, rank.ctypes, alpha.ctypes,
-            basis.ctypes, rank.ctypes, beta.ctypes, upper.ctypes, size.ctypes,
-        )  # fmt: skip
-    _dpotrf(_LETTERS.ctypes, size.ctypes, upper.ctypes, size.ctypes, failed.ctypes)
-    sound = failed[0] == 0
-    for i in range(len(members)):
-        sound &= upper[i, i] ** 2 > 1e-11 * field.variance
-    return upper, sound
+    basis, size = _axes(field.basis, members), len(members)
+    start, v, row = np.int64(upper.ctypes.data), np.int64(basis.ctypes.data), 8 * size
+    for top in range(0, size, ROWS):
+        rows, width = min(ROWS, size - top), size - top
+        corner, above, left = start + top * (row + 8), start + 8 * top, v + 8 * top
+        if len(basis):
+            tiles(
+                corner, row, left, 8, row, left, row, rows, width, len(basis), 1.0, -field.variance
+            )
+        tiles(corner, row, above, 8, row, above, row, rows, width, top, 1.0, -1.0)
+        for i in range(top, top + rows):
+            pivot = upper[i, i] + field.noise[members[i]]
+            for j in range(top, i):
+                pivot -= upper[j, i] ** 2
+            if not pivot > 1e-11 * field.variance:
+                return upper, False
+            corner, above, over = start + i * (row + 8), start + top * row + 8 * i, pivot**-0.5
+            tiles(corner, row, above, 8, row, above, row, 1, size - i, i - top, over, -over)
+            upper[i, i] = pivot * over
+    return upper, True
 
 
 @compiled
-def _substitute(upper: Array, values: Array, backward: int) -> None:
-    """Overwrite the values with L⁻¹ values, or L′⁻¹ values; L is cut to their number of rows."""
-    sizes, one = np.empty(3, np.int32), np.ones(1)
-    sizes[0], sizes[1], sizes[2] = values.shape[1], len(values), upper.shape[1]
-    lower, right, plain = _LETTERS.ctypes, _LETTERS[1:].ctypes, _LETTERS[2:].ctypes
-    _dtrsm(
-        right, lower, _LETTERS[3 - backward :].ctypes, plain, sizes.ctypes, sizes[1:].ctypes,
-        one.ctypes, upper.ctypes, sizes[2:].ctypes, values.ctypes, sizes.ctypes,
-    )  # fmt: skip
+def _substitute(upper: Array, values: Array, backward: bool) -> None:
+    """Overwrite the values with L⁻¹ values, or with L′⁻¹ values."""
+    size, width = values.shape
+    u, u_row, u_step = np.int64(upper.ctypes.data), 8, upper.strides[0]
+    x, x_row = np.int64(values.ctypes.data), values.strides[0]
+    if backward:
+        # Read from the last row and column, an upper triangle is a lower one.
+        u, u_row, u_step = u + (size - 1) * (u_step + 8), -u_step, -8
+        x, x_row = x + (size - 1) * x_row, -x_row
+    for top in range(0, size, ROWS):
+        rows, panel = min(ROWS, size - top), x + top * x_row
+        tiles(panel, x_row, u + top * u_row, u_row, u_step, x, x_row, rows, width, top, 1.0, -1.0)
+        for i in range(top, top + rows):
+            pivot = size - 1 - i if backward else i
+            over, near = 1 / upper[pivot, pivot], u + i * u_row + top * u_step
+            tiles(x + i * x_row, 0, near, 0, u_step, panel, x_row, 1, width, i - top, over, -over)
 
 
 @compiled
@@ -142,7 +164,7 @@ def factorise(
         for i in range(earlier, len(members)):
             w[i, i - earlier] = 1.0
             log_determinant += 2 * np.log(upper[i, i])
-        _substitute(upper, w, np.int64(1))
+        _substitute(upper, w, np.bool_(True))
     return log_determinant
 
 
@@ -153,7 +175,7 @@ def whiten(
     """Write the blocks' innovations, W values, to their rows of ``out``."""
     for k in range(first, last):
         members, w, _ = _block(blocks, k, offsets, weights)
-        np.dot(w.T, _gather(values, members), out[blocks.own[k] : blocks.own[k + 1]])
+        _product(out[blocks.own[k] : blocks.own[k + 1]], 0.0, 1.0, w.T, _gather(values, members))
 
 
 @compiled
@@ -162,7 +184,7 @@ def whiten_transposed(blocks: Blocks, offsets: Array, weights: Array, innovation
     total = np.zeros(innovations.shape)
     for k in range(len(blocks.own) - 1):
         members, w, _ = _block(blocks, k, offsets, weights)
-        _scatter(total, members, w @ innovations[blocks.own[k] : blocks.own[k + 1]])
+        _scatter(total, members, 1.0, _times(w, innovations[blocks.own[k] : blocks.own[k + 1]]))
     return total
 
 
@@ -174,7 +196,7 @@ def diagonal(blocks: Blocks, offsets: Array, weights: Array) -> Array:
         members, w, _ = _block(blocks, k, offsets, weights)
         for i in range(len(members)):
             squares = 0.0
-            for j in range(w.shape[1]):
+            for j in range(np.uint64(w.shape[1])):
                 squares += w[i, j] ** 2
             total[members[i]] += squares
     return total
@@ -188,13 +210,8 @@ def colour(
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
         own = values[blocks.own[k] : blocks.own[k + 1]]
-        known = w[:earlier].T @ _gather(values, members[:earlier])
-        for i in range(len(own)):
-            for j in range(i):
-                for c in range(own.shape[1]):
-                    known[i, c] += w[earlier + j, i] * own[j, c]
-            for c in range(own.shape[1]):
-                own[i, c] = (own[i, c] - known[i, c]) / w[earlier + i, i]
+        _product(own, 1.0, -1.0, w[:earlier].T, _gather(values, members[:earlier]))
+        _substitute(w[earlier:], own, np.bool_(False))
 
 
 @compiled
@@ -205,8 +222,8 @@ def colour_transposed(
     for k in range(last - 1, first - 1, -1):
         members, w, earlier = _block(blocks, k, offsets, weights)
         own = values[blocks.own[k] : blocks.own[k + 1]]
-        _substitute(w[earlier:], own, np.int64(1))
-        _scatter(values, members[:earlier], -(w[:earlier] @ own))
+        _substitute(w[earlier:], own, np.bool_(True))
+        _scatter(values, members[:earlier], -1.0, _times(w[:earlier], own))
 
 
 @compiled
@@ -221,7 +238,7 @@ def _change(table: Array, terms: Array, axes: Array, other: Array, symmetric: bo
                 u = p * p + q * q + (axes[2, i] - other[2, j]) ** 2
                 change[i, j] *= (terms[1] * q + terms[2] * p) * q / u if u else 0.0
         if symmetric:
-            for j in range(i):
+            for j in range(np.uint64(i)):
                 change[i, j] = change[j, i]
     return change
 
@@ -234,14 +251,25 @@ def between(table: Array, terms: Array, a: Array, b: Array) -> Array:
 
 
 @compiled
+def _inner(a: Array, b: Array) -> float:
+    """The sum of the products of two arrays' entries, both in C order."""
+    a, b, totals = a.ravel(), b.ravel(), np.zeros(_LANES)
+    for start in range(0, len(a), _LANES):
+        for lane in range(np.uint64(min(_LANES, len(a) - start))):
+            totals[lane] += a[np.uint64(start) + lane] * b[np.uint64(start) + lane]
+    return totals.sum()
+
+
+@compiled
 def differentiate(
     field: Field, blocks: Blocks, offsets: Array, weights: Array, tables: Array, terms: Array,
-    shifts: Array, slopes: Array, first: int, last: int,
+    shifts: Array, solved: Array, slopes: Array, first: int, last: int,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Fill in ``slopes``, the derivatives of the weights, where ∂(variance × VV′) = ZV′ + VZ′.
 
-    ``shifts`` holds each Z. With G = L⁻¹ ∂S W′, cut to its upper triangle with half its diagonal,
-    ∂W′ = −L′⁻¹G. Returns the blocks' parts of ∂log|Σ| and of the expected information.
+    With G = L⁻¹ ∂S W′, cut to its upper triangle with half its diagonal, ∂W′ = −L′⁻¹G.
+    ``shifts`` holds each Z, and ``solved`` the rows P with Σ⁻¹V = Σ W′P. Returns the blocks'
+    parts of ∂log|Σ|, and of the expected information in the remainder.
     """
     count = len(terms)
     traces, information = np.zeros(count), np.zeros((count, count))
@@ -249,28 +277,35 @@ def differentiate(
         members, w, earlier = _block(blocks, k, offsets, weights)
         upper, _ = _cholesky(field, members)
         axes, basis = _axes(field.points, members), _gather(field.basis, members)
-        projected, whitened = basis.T @ w, np.empty((count, w.size))
+        own = _axes(solved, members[earlier:])
+        projected, spread = _times(basis.T, w), _times(basis, own)
         for p in range(count):
+            g = _block(blocks, k, offsets, slopes[p])[1]
             if terms[p, 3]:
-                g = w.copy()
+                for i in range(np.uint64(len(w))):
+                    for j in range(np.uint64(w.shape[1])):
+                        g[i, j] = -w[i, j]
             else:
                 shift = _gather(shifts[p], members)
-                g = _change(tables[p], terms[p], axes, axes, np.bool_(True)) @ w
-                _subtract(g, shift @ projected)
-                _subtract(g, basis @ (shift.T @ w))
-            _substitute(upper, g, np.int64(0))
+                moved = _times(shift.T, w)
+                _product(g, 0.0, -1.0, _change(tables[p], terms[p], axes, axes, np.bool_(True)), w)
+                _product(g, 1.0, 1.0, shift, projected)
+                _product(g, 1.0, 1.0, basis, moved)
+                traces[p] += 2 * _inner(moved, own)
+            _substitute(upper, g, np.bool_(False))
             for j in range(w.shape[1]):
-                traces[p] += g[earlier + j, j]
+                traces[p] -= g[earlier + j, j]
                 g[earlier + j, :j] = 0.0
                 g[earlier + j, j] *= np.sqrt(0.5)
-            flat, slope = g.ravel(), slopes[p, offsets[k] : offsets[k + 1]]
-            for i in range(w.size):
-                whitened[p, i], slope[i] = flat[i], -flat[i]
-            g = slope.reshape(w.shape)
+            for q in range(p + 1):
+                information[p, q] += _inner(g, _block(blocks, k, offsets, slopes[q])[1])
+                information[q, p] = information[p, q]
+        for p in range(count):
+            g = _block(blocks, k, offsets, slopes[p])[1]
             for j in range(w.shape[1]):
                 g[earlier + j, j] *= np.sqrt(0.5)
-            _substitute(upper, g, np.int64(1))
-        information += whitened @ whitened.T
+            _substitute(upper, g, np.bool_(True))
+            traces[p] += 2 * field.variance * _inner(g, spread)
     return traces, information
 
 
@@ -279,8 +314,8 @@ def kriging_weights(field: Field, members: Array, cross: Array) -> Array:
     """S⁻¹ ``cross`` over the members, or NaN if S is singular."""
     upper, sound = _cholesky(field, members)
     weights = cross.copy()
-    _substitute(upper, weights, np.int64(0))
-    _substitute(upper, weights, np.int64(1))
+    _substitute(upper, weights, np.bool_(False))
+    _substitute(upper, weights, np.bool_(True))
     if not sound:
         weights[:] = np.nan
     return weights

@@ -15,6 +15,7 @@ from krigeflow.solvers.compiled import in_threads, serial_blas
 _BLOCK = 24
 _NEIGHBOURS = 12
 _THINNING = 4
+_FEW_PLACES = 250
 _BLOCKS_AT_ONCE = 1024
 # White noise of this share of the variance keeps a smooth kernel's matrices positive definite.
 _JITTER = 1e-9
@@ -46,7 +47,8 @@ class FieldSequence:
         self._given_rows, self._positions = rows[given], position[place[known:]]
         self._points = points[rows[places]] - points[rows[0]]
         own = len(given) + np.concatenate([[0], np.cumsum(sizes)])
-        self._blocks = ordering.condition(self._points, own, _NEIGHBOURS)
+        neighbours = _NEIGHBOURS if len(places) > _FEW_PLACES else len(places)
+        self._blocks = ordering.condition(self._points, own, neighbours)
         self._offsets = self._blocks.offsets()
 
     def _stretches(

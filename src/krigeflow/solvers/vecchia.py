@@ -36,7 +36,7 @@ NEIGHBOURS = 20
 
 @dataclass(frozen=True)
 class _Changes:
-    """For each of ``names``: ∂U, the shift Z of the basis, and ∂log|R|; and R's information."""
+    """For each of ``names``: ∂U, the shift Z of the basis, and ∂log|Σ|; and R's information."""
 
     names: tuple[str, ...]
     slopes: Array
@@ -126,15 +126,23 @@ class VecchiaFactor(Factor):
         if self._last is None or self._last.names != tuple(names):
             changes = tables.change_tables(self.covariance, names)
             slopes = np.empty((len(names), len(self._u)))
-            shifts = np.zeros((len(names), *self._a.shape))
+            shifts = np.empty((len(names), *self._a.shape))
             for name, table, terms, shift in zip(names, *changes, shifts, strict=True):
                 if name == "variance":
                     np.divide(self._basis.at_sites, 2, out=shift)
-                elif name != "nugget":
+                elif name == "nugget":
+                    shift[:] = 0.0
+                else:
                     self._basis.fill_shift(table, terms, shift)
-            work = partial(
-                loops.differentiate, self._field, *self._shape, self._u, *changes, shifts, slopes
-            )
+            solved, inverse = np.empty_like(self._a), self._root @ self._root.T
+
+            def work(first: int, last: int) -> tuple[Array, Array]:
+                own = slice(*self._layout.blocks.own[[first, last]])
+                np.matmul(self._a[own], inverse, out=solved[own])
+                return loops.differentiate(
+                    self._field, *self._shape, self._u, *changes, shifts, solved, slopes, first, last
+                )  # fmt: skip
+
             traces, information = zip(*in_threads(work, 0, self._count), strict=True)
             self._last = _Changes(tuple(names), slopes, shifts, sum(traces), sum(information))
         return self._last
@@ -145,15 +153,11 @@ class VecchiaFactor(Factor):
         whitened = self._times(self._u, values)
         residuals, whitened = values - v @ self._coefficients(whitened), self._deflate(whitened)
         solved = loops.whiten_transposed(*self._shape, self._u, whitened)
-        p = self._a @ (self._root @ self._root.T)
-        solved_basis, projected = loops.whiten_transposed(*self._shape, self._u, p), v.T @ solved
-        traces, quadratic = changes.traces.copy(), np.empty((len(names), values.shape[1]))
+        projected, quadratic = v.T @ solved, np.empty((len(names), values.shape[1]))
         for k, (slope, shift) in enumerate(zip(changes.slopes, changes.shifts, strict=True)):
-            traces[k] += 2 * self._variance * np.vdot(p, self._times(slope, v))
-            traces[k] += 2 * np.vdot(shift, solved_basis)
             quadratic[k] = 2 * (whitened * self._times(slope, residuals)).sum(axis=0)
             quadratic[k] -= 2 * (shift.T @ solved * projected).sum(axis=0)
-        return Derivatives(traces, quadratic)
+        return Derivatives(changes.traces.copy(), quadratic)
 
     @serial_blas()
     def information(self, names: Sequence[str]) -> Array:
