@@ -13,10 +13,6 @@ reasons:
     text: >-
       The public coordinates are fuzzed, and our scores come from margins without tc1 and tc2, which
       are not public.
-  few_replicates:
-    text: >-
-      The share is a mean over the replicates of a correlated field, and there are too few of them.
-    if_flagged: few_replicates
   off_the_optimum:
     text: >-
       The lecture's θ and λ lie just off the maximum of a flat likelihood. Compare log_likelihood in
@@ -34,6 +30,13 @@ reasons:
       The authors' own runs of Models 2 and 3 disagree by as much. The draft paper beside their code
       gives κ₂|₁ as 0.70 [0.51, 1.00] and 1.89 [1.13, 3.45], and κ₁₁ as 1.05 [0.84, 1.31] and
       0.95 [0.77, 1.16]. So the talk's values seem to carry more error than independent draws would.
+  stopped_short:
+    text: >-
+      Our maximum is the higher one. The authors' code runs one Nelder–Mead search from the previous
+      model's estimates, which seems to stop short on the flat ridge of the pressure's covariance.
+  other_maximum:
+    text: >-
+      The two searches also end at different points of a flat likelihood, ours at the higher one.
   mesh:
     text: >-
       We integrate the bisquare over a regular grid, and the authors over a triangulation.
@@ -139,19 +142,12 @@ publications:
       - title: Design of the simulation
         about: The talk shows its sites only in a picture. Ours are a hexagonal lattice.
         study: simulation.copula_talk
+        file: design.csv
+        where: {scenario: medium}
         rows:
-          - {quantity: observed plots, published: "481", setting: plots}
-          - quantity: unobserved plots
-            published: "3047"
-            file: design.csv
-            where: {scenario: medium}
-            column: cells
-          - quantity: share of zeros ("approximately 40%")
-            published: "0.4"
-            file: design.csv
-            where: {scenario: medium}
-            column: zero_share
-            reasons: few_replicates
+          - {quantity: observed plots, published: "481", column: plots}
+          - {quantity: unobserved plots, published: "3047", column: cells}
+          - {quantity: share of zeros (approximately 40%), published: "0.40", column: zero_share}
           - {quantity: intercept of the logit, published: "1", setting: truth.zero.0}
           - {quantity: slope of the logit, published: "-3", setting: truth.zero.1}
           - {quantity: intercept of the log amount, published: "1", setting: truth.positive.0}
@@ -288,8 +284,7 @@ publications:
       # The DIC is twice a mean deviance, less a constant. The deviance has a variance of about twice
       # the effective number of parameters, which is 39 in our fits: 2 √(2 × 39 / 490) = 0.8.
       - title: Deviance information criterion
-        about: >-
-          The published gap between Models 2 and 3 is little more than its Monte Carlo error allows.
+        about: The published gap between Models 2 and 3 is hardly more than Monte Carlo error.
         study: causal.colorado_minmax
         file: comparison.csv
         reasons: short_chains
@@ -320,6 +315,7 @@ publications:
         study: causal.weather
         file: comparison.csv
         columns: {log_likelihood: log-likelihood, aic: AIC}
+        reasons: stopped_short
         rows:
           - quantity: independent
             published: ["-1276.77", "2569.54"]
@@ -330,9 +326,11 @@ publications:
           - quantity: bisquare
             published: ["-1264.90", "2549.80"]
             where: {model: bisquare}
+            reasons: [stopped_short, mesh]
           - quantity: shifted bisquare
             published: ["-1258.21", "2540.43"]
             where: {model: shifted_bisquare}
+            reasons: [stopped_short, mesh]
 
       - title: The shifted bisquare
         about: The radius and the shift are in degrees.
@@ -340,6 +338,7 @@ publications:
         file: parameters.csv
         where: {model: shifted_bisquare}
         columns: {estimate: ""}
+        reasons: [mesh, other_maximum]
         rows:
           - {quantity: amplitude A, published: "-65.58", where: {parameter: amplitude}}
           - {quantity: radius r, published: "1.18", where: {parameter: radius}}
