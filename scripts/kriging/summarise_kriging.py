@@ -5,9 +5,9 @@ import pandas as pd
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import validation_doubts
-from krigeflow.kriging.fit import COUNTED_TWICE
 from krigeflow.kriging.wording import Wording
 from krigeflow.step import Step, run
+from krigeflow.zones import COUNTED_TWICE
 
 
 def main(step: Step) -> None:

@@ -19,6 +19,13 @@ def crps(draws: Array, observed: Array) -> Array:
     return np.abs(draws - observed[:, None]).mean(axis=1) - half_gap
 
 
+def normal_crps(errors: Array, se: Array) -> Array:
+    """The same score for normal predictions, in closed form."""
+    z = errors / se
+    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+    return se * (z * special.erf(z / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi))
+
+
 @dataclass(frozen=True)
 class Interval:
     """An estimate with its interval."""

@@ -5,12 +5,24 @@ import re
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from krigeflow import columns
 from krigeflow.arrays import Array
-from krigeflow.problems import InputError
+from krigeflow.problems import Flag, InputError
 
 WHOLE_REGION = "all"
+
+COUNTED_TWICE = Flag(
+    "counted_twice",
+    "Some cells lie exactly at sites whose values are also added, so those units count twice. "
+    "Remove the measured units from the cells.",
+)
+
+
+def double_counting(measured: Array, cells: Array) -> tuple[Flag, ...]:
+    """A flag if any cell lies at the point of a measured unit."""
+    return () if KDTree(measured).query(cells)[0].all() else (COUNTED_TWICE,)
 
 
 class Region:

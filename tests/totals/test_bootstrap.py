@@ -109,6 +109,11 @@ def test_counted_plots_add_their_weighted_amounts(fit, cells):
     assert (counted - without).tolist() == pytest.approx([2 * fit.plots["fulmar"].sum()] * 20)
 
 
+def test_counted_plots_that_are_also_cells_are_flagged(fit):
+    totals = fit.predict_totals(fit.plots[:3], count_plots=True, draws=20, rng=rng())
+    assert "counted_twice" in totals.zones["flags"][0]
+
+
 def test_a_saved_fit_predicts_the_same(fit, cells, tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = krigeflow.load(tmp_path / "fit.json")

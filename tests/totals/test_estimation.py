@@ -108,10 +108,13 @@ def test_a_range_that_no_pair_of_plots_can_show_is_flagged_as_singular():
 
 
 def test_plots_at_the_same_place_differ_by_the_nugget():
-    plots = world(0.6, 500).population(np.random.default_rng(5))
-    plots[["x", "y"]] = plots[["x", "y"]].to_numpy()[np.arange(500) // 2 * 2]
-    share = MODEL().fit(plots).parameters().set_index("parameter").loc["spatial_share"]
-    assert 0.2 < share["lower"] < share["upper"] < 0.9
+    rng = np.random.default_rng(5)
+    places = pd.DataFrame(rng.uniform(size=(200, 3)), columns=["x", "y", "field"])
+    plots = pd.concat([places.assign(field=rng.normal(size=200))] * 2)
+    plots["amount"] = np.exp(np.sqrt(0.6) * plots["field"] + np.sqrt(0.4) * rng.normal(size=400))
+    fit = CopulaModel(response="amount", margin="lognormal").fit(plots)
+    # The standard error of a correlation of 0.6 from 200 pairs is (1 − 0.6²) / √200.
+    assert fit.covariance.variance == pytest.approx(0.6, abs=3 * 0.64 / np.sqrt(200))
 
 
 def test_anisotropy_is_recovered_and_told_by_its_long_axis():

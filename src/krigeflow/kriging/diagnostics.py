@@ -10,6 +10,7 @@ from scipy import special
 from krigeflow import columns
 from krigeflow.kriging.fit import KrigingFit
 from krigeflow.problems import Flag, InputError
+from krigeflow.scores import normal_crps
 from krigeflow.variogram import fit_variogram
 from krigeflow.zones import Region
 
@@ -18,14 +19,12 @@ def validation_scores(validation: pd.DataFrame, *, level: float) -> pd.DataFrame
     """One row of scores for the table that ``KrigingFit.cross_validate`` returns."""
     usable = validation.dropna(subset="se")
     error, z = usable["mean"] - usable["observed"], usable["standardised_error"]
-    density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    crps = usable["se"] * (z * (2 * special.ndtr(z) - 1) + 2 * density - 1 / np.sqrt(np.pi))
     scores = {
         "sites": len(usable),
         "bias": error.mean(),
         "rmse": np.sqrt((error**2).mean()),
         "mae": error.abs().mean(),
-        "crps": crps.mean(),
+        "crps": normal_crps(error.to_numpy(), usable["se"].to_numpy()).mean(),
         "coverage": (z.abs() <= special.ndtri(0.5 + level / 2)).mean(),
         "variance_ratio": (z**2).mean(),
     }

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.spatial import KDTree
 
 from krigeflow import columns, limits
 from krigeflow.arrays import Array
@@ -19,18 +18,12 @@ from krigeflow.kriging.profiles import profile_surface
 from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.solvers import Covariance
 from krigeflow.variogram import empirical_variogram
-from krigeflow.zones import Region
+from krigeflow.zones import Region, double_counting
 
 if TYPE_CHECKING:
     from krigeflow.kriging.model import KrigingModel
 
 Quantity = Literal["field", "observation"]
-
-COUNTED_TWICE = Flag(
-    "counted_twice",
-    "Some cells lie exactly at sites whose values are also added, so those units count twice. "
-    "Remove the measured units from the cells.",
-)
 
 
 class KrigingFit(Fit):
@@ -142,9 +135,8 @@ class KrigingFit(Fit):
         if observed is not None:
             values = observed, columns.numbers(observed, self.model.response)
             ones = observed, np.ones(len(observed))
-            measured = KDTree(self.model.coordinates.points(observed, around=self.sites))
-            if not measured.query(places.points)[0].all():
-                flags = (*flags, COUNTED_TWICE)
+            measured = self.model.coordinates.points(observed, around=self.sites)
+            flags += double_counting(measured, places.points)
         region, units = (
             Region(cells, zones=zones, weight=weight, counted=c) for c in (values, ones)
         )

@@ -1,0 +1,66 @@
+"""The library's imports point one way."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "src" / "krigeflow"
+
+# From the top down. A part imports only from the layers below its own.
+LAYERS = [
+    {"__main__"},
+    {"cli", "step"},
+    {"figures", "report"},
+    {"config", "io"},
+    {"simulation", "checks"},
+    {"copula", "kriging", "causal"},
+    {"margins", "variogram", "normal"},
+    {"solvers", "kernel_search"},
+    {"kernels", "geometry", "formulas", "zones", "fitted", "optimise", "scores"},
+    {"columns", "limits", "locks"},
+    {"arrays", "atomic", "problems", "progress", "prose", "streams"},
+]
+# A study's settings call the readers to check its data, and the readers take settings of files.
+PARTNERS = {"config", "io"}
+DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
+MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
+
+
+def part_of(path):
+    return path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+
+
+def imports(path):
+    """The dotted names that a module imports, inside functions too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_every_part_has_its_layer():
+    assert {part_of(path) for path in MODULES} == DEPTH.keys()
+
+
+def test_imports_point_down():
+    upward = {
+        f"{path.relative_to(PACKAGE)} imports {name[1]}"
+        for path in MODULES
+        for name in imports(path)
+        if name[0] == "krigeflow"
+        and set(name[1:2]) & DEPTH.keys()
+        and name[1] != (own := part_of(path))
+        if DEPTH[name[1]] <= DEPTH[own] and {own, name[1]} != PARTNERS
+    }
+    assert not upward
+
+
+@pytest.mark.parametrize("package", ["matplotlib", "snakemake", "pydantic"])
+def test_the_statistics_know_nothing_of(package):
+    statistics = (path for path in MODULES if DEPTH[part_of(path)] > DEPTH["io"])
+    users = {path.name for path in statistics if any(name[0] == package for name in imports(path))}
+    # Fit.plot names Matplotlib's Figure in its signature.
+    assert users <= {"fitted.py"}
