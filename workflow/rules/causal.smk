@@ -23,7 +23,7 @@ rule prepare_causal_sites:
     """Read and check the measured sites, or simulate them."""
     input:
         files=data_files("causal", "sites", "rasters"),
-        nodes=from_study("causal", lambda study: sources.paths_in(study.simulate and study.mesh)),
+        nodes=from_study("causal", lambda study: local_files(study.simulate and study.mesh)),
     output:
         sites="results/causal/{study}/sites.parquet",
     log:

@@ -11,6 +11,8 @@ covariance is a sum over k of quadratic forms in one kernel, and so valid on any
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import combinations
+from typing import Any
 
 import numpy as np
 
@@ -76,7 +78,8 @@ class Network:
         direct, spread = {}, {}
         for target in sorted(self._reach[source]):
             # Going back from the effect keeps every product at places × nodes.
-            a, g = {target: 1.0}, dict[int, Array]()
+            a: dict[int, Any] = {target: 1.0}
+            g: dict[int, Any] = {}
             for (cause, effect), values in acting:
                 if not isinstance(self.edges[cause, effect], Diffuse):
                     for part in (a, g):
@@ -118,7 +121,8 @@ class Network:
 
     def to_nodes(self, kernel: Kernel, places: Places, active: Array) -> Array:
         """The correlations between the places and the ``active`` nodes."""
-        assert self.nodes is not None
+        if self.nodes is None or not active.size:
+            return np.empty((len(places), 0))
         return kernel.matrix(places.points, self.nodes.places.points[active])
 
     def between(self, state: State, a: Places, b: Places) -> Array:
@@ -127,13 +131,15 @@ class Network:
         for k, (kernel, variance) in enumerate(zip(state.kernels, state.variances, strict=True)):
             left, right = self.loading(k, state.edges, a), self.loading(k, state.edges, b)
             plain = kernel.matrix(a.points, b.points)
-            at_a = self.to_nodes(kernel, a, right.active) if right.spread else None
-            at_b = self.to_nodes(kernel, b, left.active) if left.spread else None
+            at_a, at_b = (
+                self.to_nodes(kernel, a, right.active),
+                self.to_nodes(kernel, b, left.active),
+            )
             for r, direct in right.direct.items():
                 for q, other in left.direct.items():
                     total[q, :, r] += variance * direct * other * plain
                 for q, g in left.spread.items():
-                    total[q, :, r] += g @ (variance * direct * np.transpose(at_b))
+                    total[q, :, r] += g @ (variance * direct * at_b.T)
             for r, spread in right.spread.items():
                 for q, other in left.direct.items():
                     total[q, :, r] += at_a @ (variance * other * spread.T)
@@ -198,6 +204,6 @@ class SiteCovariance:
             share = self._share(k, kernel, self._network.downstream(k, state.edges))
             for (q, r), block in share.items():
                 total[q, :, r] += variance * block
-        for q, r in zip(*np.tril_indices(count, -1), strict=True):
+        for r, q in combinations(range(count), 2):
             total[r, :, q] = total[q, :, r].T
         return total.reshape(count * size, -1)

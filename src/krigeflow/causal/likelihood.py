@@ -92,6 +92,7 @@ class Likelihood:
                 )
         used = np.isfinite(table).any(axis=0)
         self.sites, table = sites[used], table[:, used]
+        self._require_memory()
         self.variable, self.row = np.nonzero(np.isfinite(table))
         self.values = table[self.variable, self.row]
         self.measured = np.flatnonzero(np.isfinite(table))
@@ -105,7 +106,6 @@ class Likelihood:
         self.design = linalg.block_diag(*(design.matrix for design in self.designs))
         variances = np.array([self._variance(q) for q in range(len(table))])
         self.space = ParameterSpace(model, self.region, self.network, variances)
-        self._require_memory(table.size)
         self._fields = SiteCovariance(self.network, self.region.sites)
         slot = np.full(table.shape, -1)
         slot[self.variable, self.row] = np.arange(len(self.values))
@@ -131,11 +131,13 @@ class Likelihood:
             )
         return variance
 
-    def _require_memory(self, size: int) -> None:
-        nodes = len(self.network.nodes or ())
+    def _require_memory(self) -> None:
+        # The information needs a matrix for each parameter, and the caches about twenty more.
+        count = len(self.model.names)
+        matrices = 20 + 4 * (count + len(self.model.edges))
         limits.require_memory(
-            8 * size * (size * (len(self.space.free) + 20) + 40 * nodes),
-            f"A causal model of {len(self.model.names)} variables at {len(self.sites):,} sites",
+            8 * matrices * (count * len(self.sites)) ** 2,
+            f"A causal model of {count} variables at {len(self.sites):,} sites",
             "Its covariance is dense. Use fewer sites ('sample' or 'select'), or krige each "
             "variable alone in a 'kriging' study, which has a solver for large data.",
         )

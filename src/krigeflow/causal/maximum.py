@@ -11,7 +11,6 @@ from scipy import special
 from krigeflow.arrays import Array
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Conditioned, Likelihood
-from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.search import Search
 from krigeflow.kernel_search import canonical
 from krigeflow.problems import Flag
@@ -142,7 +141,7 @@ class MaximumLikelihood(Estimates):
 
 def _with_canonical_axes(likelihood: Likelihood, working: Array) -> Array:
     """The same covariance, with each anisotropy given by its long axis."""
-    space: ParameterSpace = likelihood.space
+    space = likelihood.space
     pairs = zip(likelihood.model.fields, space.state(working).kernels, strict=True)
     kernels = {v.name: canonical(k, v.kernel.free) for v, k in pairs if not k.isotropic}
     working = working.copy()

@@ -13,7 +13,7 @@ from krigeflow.geometry import Coordinates
 from krigeflow.kernels import Kernel
 from krigeflow.problems import InputError
 
-MAX_NODES = 40_000
+MAX_NODES = 20_000
 _NODES_ON_A_LINE = 300
 
 

@@ -1,8 +1,8 @@
 """Metropolis-Hastings for a dozen parameters whose density is dear to evaluate.
 
 Most steps propose independently from a mixture of Student distributions, which can cross the
-whole posterior at once. The rest are random-walk steps, which get out of the corners that the
-mixture underrates. Both are tuned during the warm-up only, so the kept chain is Markov.
+whole posterior at once. In a corner that the mixture underrates such steps stick, and there
+most steps are a random walk. Both are tuned in the warm-up only, so the kept chain is Markov.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,8 +13,8 @@ from scipy import special
 
 from krigeflow.arrays import Array
 
-_FREEDOM = 7.0
-_WALK_SHARE = 0.25
+_FREEDOM = 6.0
+_WALK_SHARES = (0.1, 0.9)
 _WALK_ACCEPTANCE = 0.25
 _WINDOW_ENDS = (0.1, 0.2, 0.35, 0.5, 0.7, 1.0)
 _MAX_COMPONENTS = 6
@@ -66,9 +66,9 @@ class Mixture:
             scatters = (support * own + size * overall) / (support + size)
             mixture = type(self)(totals, centres, scatters)
         return type(self)(
-            np.append(0.9 * mixture.weights, 0.1),
+            np.append(0.8 * mixture.weights, 0.2),
             np.vstack([mixture.centres, points.mean(axis=0)]),
-            np.concatenate([0.9 * mixture.scatters, 2 * overall[None]]),
+            np.concatenate([0.85 * mixture.scatters, 1.7 * overall[None]]),
         )
 
 
@@ -84,24 +84,45 @@ def metropolis(
     point, height = start, log_density(start)
     stride, walk = 2.0 / np.sqrt(len(start)), np.linalg.cholesky(proposal.spread)
     window_ends = {round(share * warmup) for share in _WINDOW_ENDS}
-    history: list[Array] = []
+    points: list[Array] = []
+    heights: list[float] = []
+    # The log ratio of the density to the proposal, and the ratio above which a point is sticky.
+    excess, sticky = height - proposal.log_density(point), None
+
+    def walk_share(excess: float) -> float:
+        if sticky is None:
+            return 0.5
+        return float(np.interp(excess - sticky, [-1.0, 1.0], _WALK_SHARES))
+
     while True:
-        tuning = len(history) < warmup
-        walking = rng.random() < (0.5 if len(history) < warmup / 3 else _WALK_SHARE)
+        share = walk_share(excess)
+        walking = rng.random() < share
         if walking:
-            trial, correction = point + stride * walk @ rng.standard_normal(len(point)), 0.0
+            trial = point + stride * walk @ rng.standard_normal(len(point))
         else:
             trial = proposal.draw(rng)
-            correction = proposal.log_density(point) - proposal.log_density(trial)
         new_height = log_density(trial)
-        accepted = new_height - height + correction > -rng.exponential()
-        if accepted:
-            point, height = trial, new_height
-        if tuning:
-            history.append(point)
+        new_excess = new_height - proposal.log_density(trial)
+        # The kind of step depends on the point, so its probability enters the ratio.
+        if walking:
+            ratio = new_height - height + np.log(walk_share(new_excess) / share)
+        else:
+            ratio = new_excess - excess + np.log((1 - walk_share(new_excess)) / (1 - share))
+        if accepted := ratio > -rng.exponential():
+            point, height, excess = trial, new_height, new_excess
+        if len(points) < warmup:
+            points.append(point)
+            heights.append(height)
             if walking:
                 stride *= np.exp(0.05 * (accepted - _WALK_ACCEPTANCE))
-            if len(history) in window_ends and len(history) >= 20:
-                proposal = proposal.refitted(np.array(history[len(history) // 6 :]), rng)
-                walk = np.linalg.cholesky(proposal.spread)
+            if len(points) in window_ends and len(points) >= 20:
+                first = len(points) // 6
+                proposal = proposal.refitted(np.array(points[first:]), rng)
+                walk, excess = (
+                    np.linalg.cholesky(proposal.spread),
+                    height - proposal.log_density(point),
+                )
+                if len(points) > warmup / 3:
+                    ratios = np.subtract(heights, [proposal.log_density(x) for x in points])
+                    sticky = float(np.quantile(ratios[first:], 0.9))
         yield point

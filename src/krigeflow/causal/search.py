@@ -1,10 +1,11 @@
 """Find the maxima of the likelihood or of the posterior, by scoring from several starts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from scipy import optimize
 
 from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge
@@ -15,7 +16,7 @@ from krigeflow.progress import Progress
 from krigeflow.solvers.base import SingularCovarianceError
 
 _TOLERANCE, _ROUGH = 1e-5, 1e-2
-_STARTS = 3
+_ITERATIONS, _STARTS = 25, 3
 _CONTENDING = 3.0
 
 
@@ -65,7 +66,9 @@ class Search:
             return Evaluation(height, gradient, lambda: curvature)
 
         box = Box(self._space.lower[indices], self._space.upper[indices], np.ones(len(indices)))
-        peak = maximise(objective, start[indices], box, tolerance=tolerance)
+        peak = maximise(objective, start[indices], box, tolerance=tolerance, iterations=_ITERATIONS)
+        if not peak.converged and tolerance < _ROUGH and np.isfinite(peak.value):
+            peak = _polished(objective, peak, box)
         working[indices] = peak.x
         return replace(peak, x=working)
 
@@ -88,7 +91,7 @@ class Search:
         """The best of a few values for each kernel parameter in turn."""
         space = self._space
         best = np.clip([-0.5 * (p.name == "ratio") for p in space.free], space.lower, space.upper)
-        trials = {"range": [-2.0, -1.0, 0.0, 1.0], "angle": np.radians([0, 45, 90, 135])}
+        trials = {"range": [-2.0, -1.0, 0.0, 1.0], "angle": [k * np.pi / 4 for k in range(4)]}
         for k, parameter in enumerate(space.free):
             if parameter.edge is None and parameter.name in trials:
                 starts = np.tile(best, (4, 1))
@@ -140,6 +143,24 @@ class Search:
         beside = np.abs(cells[:, None] - cells).max(axis=2, initial=0) <= 1
         tops = [k for k in np.argsort(-gains) if gains[k] >= gains[beside[k]].max()]
         return list(starts[tops[:_STARTS]])
+
+
+def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box) -> Maximum:
+    """Finish by L-BFGS-B, on a ridge so flat that the information misjudges its curvature."""
+    scale = np.sqrt(peak.information.diagonal().clip(1.0))
+
+    def descent(scaled: Array) -> tuple[float, Array]:
+        here = objective(scaled / scale)
+        return min(peak.value - here.value, 1e6), -here.gradient / scale
+
+    bounds = optimize.Bounds(box.lower * scale, box.upper * scale)
+    options = {"maxiter": 200, "gtol": 2e-3, "ftol": 1e-7, "maxcor": 30}
+    found = optimize.minimize(
+        descent, peak.x * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    x = np.clip(found.x / scale, box.lower, box.upper)
+    slope = np.abs(found.jac[~box.touched(x)]).max(initial=0)
+    return replace(peak, x=x, value=peak.value - found.fun, converged=slope < 0.1)
 
 
 def _ranked(peaks: list[Maximum]) -> list[Maximum]:

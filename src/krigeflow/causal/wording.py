@@ -96,6 +96,6 @@ def resolutions(fits: Mapping[str, CausalFit]) -> Iterator[str]:
         for row in fit.resolution().itertuples():
             yield (
                 f"In {name}, halving the mesh's spacing of {row.spacing:.3g} changes the "
-                f"log-likelihood by {row.log_likelihood_change:+.2f}, and no prediction at a "
-                f"site by more than {row.prediction_change:.2f} standard errors."
+                f"log-likelihood by {row.log_likelihood_change:+.2f}, and the predictions at the "
+                f"sites by up to {row.prediction_change:.2f} standard errors."
             )

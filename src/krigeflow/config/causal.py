@@ -44,7 +44,7 @@ class CausalStudy(StudyData):
     graph: list[tuple[str, str]] | None = Field(None, min_length=1)
     """The edges, each `[cause, effect]`. By default each variable acts on every later one."""
     models: list[ModelSettings] = Field(
-        ["independent", "pointwise", "bisquare", "shifted_bisquare"],  # type: ignore[arg-type]
+        ["independent", "pointwise", "bisquare", "shifted_bisquare"],
         min_length=1,
         validate_default=True,
     )
@@ -92,7 +92,7 @@ class CausalStudy(StudyData):
         titles = self.model_names
         if repeated := [title for title in titles if titles.count(title) > 1]:
             raise ValueError(f"two models are called '{repeated[0]}': give each a 'name'")
-        for name in filter(None, [self.show, self.simulate and self.simulate.model]):
+        for name in filter(None, [self.show, self.simulate.model if self.simulate else None]):
             if name not in titles:
                 raise ValueError(f"there is no model '{name}'. {suggest(name, titles)}")
         if self.priors and self.inference != "mcmc":
@@ -230,7 +230,7 @@ class CausalStudy(StudyData):
 
         if self.sites is None:
             sites = self._simulated(stream(seed, "causal", "simulate"))
-            return sites, targets and self.load_targets(targets, sites)
+            return sites, self.load_targets(targets, sites) if targets else None
         return io.load_study(
             self.sites,
             targets,
@@ -281,8 +281,9 @@ class CausalStudy(StudyData):
                 )
                 if self.inference == "mcmc":
                     require_samplable(likelihood)
-                for design in likelihood.designs if targets else []:
-                    design.at((targets or sites).table)
+                if targets:
+                    for design in likelihood.designs:
+                        design.at(targets.table)
             except InputError as error:
                 problems.append(str(error))
         if problems:

@@ -60,6 +60,8 @@ def data(
         figure, axes = style.panels(-(-len(names) // 2), 2, size=size)
     for ax, name in zip(axes, names, strict=False):
         measurements(ax, sites, name, coordinates, labels)
+        if coordinates.y is None:
+            ax.label_outer()
     for ax in axes[len(names) :]:
         ax.remove()
     return figure

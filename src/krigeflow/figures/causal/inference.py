@@ -29,7 +29,7 @@ def comparison(table: pd.DataFrame) -> Figure:
     axes[0].set_ylim(len(table) - 0.5, -0.5)
     for ax in axes:
         ax.grid(axis="y", color="0.9")
-        ax.locator_params(axis="x", nbins=5)
+        ax.locator_params(axis="x", nbins=4)
     return figure
 
 

@@ -32,11 +32,11 @@ def _draw_graph(ax: Axes, model: CausalModel, labels: Labels) -> None:
     for (cause, effect), function in model.edges.items():
         a, b = order.index(cause), order.index(effect)
         bend = 0.0 if b - a == 1 else -0.3
-        ends = {"patchA": nodes[cause].get_bbox_patch(), "patchB": nodes[effect].get_bbox_patch()}
         arrow = FancyArrowPatch(
-            (a, 0), (b, 0), arrowstyle="-|>", connectionstyle=f"arc3,rad={bend}", **ends
+            (a, 0), (b, 0), arrowstyle="-|>", connectionstyle=f"arc3,rad={bend}"
         )
         arrow.set(mutation_scale=12, color=style.BLUE, zorder=4)
+        arrow.set(patchA=nodes[cause].get_bbox_patch(), patchB=nodes[effect].get_bbox_patch())
         ax.add_patch(arrow)
         text, height = function.name.replace("_", "\n" if bend == 0 else " "), -bend * (b - a) / 2
         ax.text(
@@ -94,9 +94,9 @@ def _cross_correlations(
     ax.axhline(0, color="0.8", linewidth=0.6)
     ax.axvline(0, color="0.8", linewidth=0.6)
     for q, r in combinations(range(len(names)), 2):
-        label = f"{names[q]} at s, {names[r]} at s + h"
+        label = fill(f"{names[q]} at s, {names[r]} at s\xa0+\xa0h", 42)
         (line,) = ax.plot(positions, matrix[q, middle, r], label=label)
-        label = "The other way round" if len(names) == 2 else None
+        label = "The other way round" if len(names) == 2 else ""
         ax.plot(positions, matrix[r, middle, q], "--", color=line.get_color(), label=label)
     ax.set(xlabel=labels.lag("Lag h", fit.model.coordinates), ylabel="Cross-correlation", xmargin=0)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, borderaxespad=0.2)
@@ -118,7 +118,7 @@ def covariance(fit: CausalFit, labels: Labels) -> Figure:
     for k in range(1, count):
         left.axhline(k, color="black", linewidth=0.5)
         left.axvline(k, color="black", linewidth=0.5)
-    names = [fill(labels.name(name), 44 // count) for name in fit.model.names]
+    names = [fill(labels.name(name), 32 // count) for name in fit.model.names]
     left.set_xticks(np.arange(count) + 0.5, names)
     left.set_yticks(np.arange(count) + 0.5, names, rotation=90, va="center")
     left.tick_params(length=0)

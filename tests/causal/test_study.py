@@ -1,0 +1,106 @@
+"""Causal studies, from the config to the result files."""
+
+import json
+
+import pandas as pd
+import pytest
+from pydantic import ValidationError
+
+from krigeflow import InputError
+from krigeflow.config.causal import CausalStudy
+
+
+@pytest.fixture
+def settings(survey, tmp_path):
+    survey.to_csv(tmp_path / "sites.csv", index=False)
+    return {"sites": str(tmp_path / "sites.csv"), "variables": ["a", "b"]}
+
+
+def test_a_study_writes_the_files_of_the_contract(project, settings):
+    (project.folder / "targets.csv").write_text("id,x,y\nq,0.9,0.2\np,0.1,0.5\n")
+    study = settings | {"models": ["pointwise"], "predict": "targets.csv", "inference": "mcmc"}
+    study |= {"chains": 2, "draws": 20, "warmup": 5, "thin": 1}
+    project.configure({"causal": {"s": study}})
+    output = project.run("results/causal/s/summary.json", "results/causal/s/predictions.csv")
+    folder = project.results / "causal" / "s"
+    predictions = pd.read_csv(folder / "predictions.csv")
+    assert list(predictions)[:9] == [
+        "id",
+        "x",
+        "y",
+        "model",
+        "variable",
+        "mean",
+        "se",
+        "lower",
+        "upper",
+    ]
+    assert list(predictions["id"] + predictions["variable"]) == ["qa", "pa", "qb", "pb"]
+    parameters = pd.read_csv(folder / "parameters.csv")
+    assert {"model", "parameter", "estimate", "se", "lower", "upper"} <= set(parameters)
+    assert {"range", "variance", "nugget_variance", "log_likelihood"} <= set(
+        parameters["parameter"]
+    )
+    assert {"model", "dic", "dic_se", "log_score"} <= set(pd.read_csv(folder / "comparison.csv"))
+    assert "have not mixed" in output
+    headline = json.loads((folder / "summary.json").read_text())["headline"]
+    assert all("chains have not mixed" in line for line in headline)
+
+    project.configure({"causal": {"s": study | {"level": 0.9, "degrees": True}}})
+    assert project.pending("results/causal/s/comparison.csv") == {"compare_causal_models"}
+
+
+def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
+    """The talk's example on a line."""
+    covariances = [{"range": 1 / 25, "variance": 1}, {"range": 1 / 75, "variance": 0.2}]
+    shifted = {"interaction": "shifted_bisquare", "amplitude": 5, "radius": 0.3, "shift": -0.3}
+    study = CausalStudy(
+        simulate={
+            "model": "shifted_bisquare",
+            "grid": {"x": {"from": -0.995, "to": 0.995, "step": 0.01}},
+            "measured": {"y1": {"x": [0, 1]}},
+        },
+        coordinates={"y": None},
+        variables=[
+            {"name": name, "covariance": own | {"nugget_variance": 0.25}}
+            for name, own in zip(["y1", "y2"], covariances, strict=True)
+        ],
+        mean=0,
+        mesh={"spacing": 0.01, "margin": 0.005},
+        models=[shifted, "independent"],
+    )
+    sites, _ = study.load(None, seed=1)
+    assert sites.table[["y1", "y2"]].count().tolist() == [100, 200]
+    far_left = pd.DataFrame({"x": [-0.6]})
+    cokriged, kriged = (
+        study.model(name, sites).fit(sites.table).predict(far_left).iloc[0]
+        for name in study.model_names
+    )
+    assert (kriged["mean"], kriged["se"]) == pytest.approx((0, 1), abs=1e-3)
+    assert cokriged["se"] < 0.9
+
+
+def test_reverse_turns_every_edge_around(settings):
+    study = CausalStudy(**settings, models=[{"interaction": "bisquare", "reverse": True}])
+    assert list(study.model("bisquare_reversed", study.load(None, seed=1)[0]).edges) == [("b", "a")]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"graph": [["a", "b"], ["b", "a"]]}, "cycle: a -> b -> a"),
+        ({"graph": [["a", "rain"]]}, "'rain', which is not one of"),
+        ({"variables": ["a", "rain"]}, "no column 'rain'"),
+        ({"models": ["pointwise", "pointwise"]}, "two models are called 'pointwise'"),
+        ({"models": [{"interaction": "bisquare", "shift": 1}]}, "has no 'shift'"),
+        ({"show": "pointwize"}, "Did you mean 'pointwise'"),
+        ({"inference": "mcmc", "covariance": {"anisotropy": True}}, "needs a fixed angle"),
+        (
+            {"inference": "mcmc", "priors": {"range": {"distribution": "normal"}}},
+            "takes 'mean' and",
+        ),
+    ],
+)
+def test_the_check_names_a_mistake(settings, keys, message):
+    with pytest.raises((InputError, ValidationError), match=message):
+        CausalStudy(**settings | keys).check(seed=1)
