@@ -1,5 +1,6 @@
 """What the compiled loops need around them: a cache and threads."""
 
+import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -34,6 +35,12 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """A pool for each process, because threads do not survive a fork."""
+    return ThreadPoolExecutor(threads)
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Keep BLAS on one thread: its own threads only slow small matrices, and change rounding."""
@@ -54,5 +61,4 @@ def in_threads(
     with serial_blas():
         if threads == 1:
             return [work(*piece) for piece in pieces]
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(lambda piece: work(*piece), pieces))
+        return list(_pool(threads, os.getpid()).map(lambda piece: work(*piece), pieces))

@@ -100,19 +100,24 @@ def _central(points: Array, cells: int) -> Array:
     return mask
 
 
-def coarse_to_fine(points: Array, size: int, thinning: int) -> tuple[Array, Array]:
+def coarse_to_fine(points: Array, size: int, thinning: int, passes: int = 1) -> tuple[Array, Array]:
     """An order of the points, and the sizes of its consecutive blocks, of about ``size``.
 
     One point in ``thinning``, evenly spread, comes first, itself in this order; the rest follow
     in compact blocks. As in max-min ordering, the early points carry the long-range dependence.
+    With several ``passes``, each takes blocks that lie apart.
     """
     if len(points) <= _FIRST_BLOCK:
         return np.arange(len(points)), np.array([len(points)] if len(points) else [], dtype=int)
     central = _central(points, -(-len(points) // thinning))
     coarse, fine = np.flatnonzero(central), np.flatnonzero(~central)
-    head, sizes = coarse_to_fine(points[coarse], size, thinning)
+    head, sizes = coarse_to_fine(points[coarse], size, thinning, passes)
     tail, edges = partition(points[fine], -(-len(fine) // size))
-    return np.concatenate([coarse[head], fine[tail]]), np.concatenate([sizes, np.diff(edges)])
+    counts = np.diff(edges)
+    turn = np.arange(len(counts)) % passes
+    tail = tail[np.argsort(turn.repeat(counts), kind="stable")]
+    counts = counts[np.argsort(turn, kind="stable")]
+    return np.concatenate([coarse[head], fine[tail]]), np.concatenate([sizes, counts])
 
 
 def build_tree(points: Array) -> Tree:

@@ -10,15 +10,17 @@ from krigeflow.arrays import Array
 from krigeflow.kernels import Kernel
 from krigeflow.solvers import loops, ordering, tables
 from krigeflow.solvers.base import Factor, Sampler, SingularCovarianceError
-from krigeflow.solvers.compiled import in_threads, serial_blas
+from krigeflow.solvers.compiled import in_threads
 
 _BLOCK = 24
-_NEIGHBOURS = 12
+_NEIGHBOURS = 16
 _THINNING = 4
 _FEW_PLACES = 250
 _BLOCKS_AT_ONCE = 1024
-# White noise of this share of the variance keeps a smooth kernel's matrices positive definite.
-_JITTER = 1e-9
+# Under a very smooth kernel, a block that extrapolates from the last one magnifies its errors.
+# Passes keep such chains short, and white noise of this share of the variance damps them.
+_PASSES = 4
+_JITTER = 1e-6
 
 
 def _places(points: Array) -> tuple[Array, Array]:
@@ -40,7 +42,7 @@ class FieldSequence:
     def __init__(self, points: Array, known: int = 0) -> None:
         rows, place = _places(points)
         given, new = np.flatnonzero(rows < known), np.flatnonzero(rows >= known)
-        order, sizes = ordering.coarse_to_fine(points[rows[new]], _BLOCK, _THINNING)
+        order, sizes = ordering.coarse_to_fine(points[rows[new]], _BLOCK, _THINNING, _PASSES)
         places = np.concatenate([given, new[order]])
         position = np.empty_like(places)
         position[places] = np.arange(len(places))
@@ -81,9 +83,8 @@ class FieldSequence:
         values[:given] = known[self._given_rows]
         rng.standard_normal(out=values[given:])
         values[given:] *= np.sqrt(variance)
-        with serial_blas():
-            for offsets, weights, first, last in self._stretches(kernel):
-                loops.colour(self._blocks, offsets, weights, values, first, last)
+        for offsets, weights, first, last in self._stretches(kernel):
+            loops.colour(self._blocks, offsets, weights, values, first, last)
         return values.take(self._positions, axis=0)
 
     def variance(self, kernel: Kernel, coefficients: Array) -> Array:
@@ -91,9 +92,8 @@ class FieldSequence:
         rows = np.arange(len(self._positions))
         merge = csr_array((np.ones(len(rows)), (self._positions, rows)))
         values = merge @ coefficients.T
-        with serial_blas():
-            for offsets, weights, first, last in self._stretches(kernel, backward=True):
-                loops.colour_transposed(self._blocks, offsets, weights, values, first, last)
+        for offsets, weights, first, last in self._stretches(kernel, backward=True):
+            loops.colour_transposed(self._blocks, offsets, weights, values, first, last)
         return np.einsum("ij,ij->j", values, values)
 
 

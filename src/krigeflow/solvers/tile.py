@@ -101,7 +101,7 @@ def tiles(
     """
     for j in range(0, columns, COLUMNS):
         for i in range(0, rows, ROWS):
-            _tile(
+            _tile(  # type: ignore[call-arg]
                 c + i * c_row + 8 * j, c_row, a + i * a_row, a_row, a_step, b + 8 * j, b_row,
                 rows - i, columns - j, depth, keep, scale,
             )  # fmt: skip

@@ -135,16 +135,16 @@ class VecchiaFactor(Factor):
                 else:
                     self._basis.fill_shift(table, terms, shift)
             solved, inverse = np.empty_like(self._a), self._root @ self._root.T
+            loop = partial(loops.differentiate, self._field, *self._shape, self._u)
 
             def work(first: int, last: int) -> tuple[Array, Array]:
                 own = slice(*self._layout.blocks.own[[first, last]])
                 np.matmul(self._a[own], inverse, out=solved[own])
-                return loops.differentiate(
-                    self._field, *self._shape, self._u, *changes, shifts, solved, slopes, first, last
-                )  # fmt: skip
+                return loop(*changes, shifts, solved, slopes, first, last)
 
-            traces, information = zip(*in_threads(work, 0, self._count), strict=True)
-            self._last = _Changes(tuple(names), slopes, shifts, sum(traces), sum(information))
+            parts = zip(*in_threads(work, 0, self._count), strict=True)
+            traces, information = (np.sum(part, axis=0) for part in parts)
+            self._last = _Changes(tuple(names), slopes, shifts, traces, information)
         return self._last
 
     @serial_blas()

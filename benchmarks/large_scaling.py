@@ -1,0 +1,95 @@
+"""How time and memory grow with the plots and with the cells, and a fit of the rarest species.
+
+Each row is a process of its own. ``seconds`` leaves out imports, compiling and reading, while
+``peak_mb`` is that of the whole process. The cells are predicted from the fit to all the plots.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import measure_call, write
+from large_plots import ALL_PLOTS, COMMON, COVARIATES, RAREST, copula, shuffled, timed, warm_up
+from scipy.spatial import KDTree
+
+from krigeflow.fitted import load
+from krigeflow.problems import flag_codes
+from krigeflow.streams import stream
+
+Row = dict[str, Any]
+
+
+def grid(plots: pd.DataFrame, cells: int) -> pd.DataFrame:
+    """The cells of a square grid that lie closest to plots, with the nearest plot's covariates."""
+    points = plots[["x", "y"]].to_numpy()
+    low, high = points.min(axis=0), points.max(axis=0)
+    step = np.sqrt(np.prod(high - low) / (2 * cells))
+    x, y = np.meshgrid(*(np.arange(a, b, step) for a, b in zip(low, high, strict=True)))
+    places = np.column_stack([x.ravel(), y.ravel()])
+    distance, nearest = KDTree(points).query(places)
+    kept = np.sort(np.argsort(distance)[:cells])
+    table = plots[COVARIATES].iloc[nearest[kept]].reset_index(drop=True)
+    return table.assign(x=places[kept, 0], y=places[kept, 1])
+
+
+def fit_plots(species: str, plots: int, path: str) -> Row:
+    """Fit, with standard errors, and save."""
+    warm_up()
+    table = shuffled().head(plots)
+    fit, seconds = timed(lambda: copula(species).fit(table))
+    fit.save(path)
+    return {"seconds": seconds, "flags": flag_codes(fit.flags)}
+
+
+def add_up_cells(path: str, cells: int, draws: int) -> Row:
+    """The total of a grid, with each cell's mean, standard error and interval."""
+    fit = load(path)
+    table = grid(fit.plots, cells)
+    totals, seconds = timed(lambda: fit.predict_totals(table, draws=draws, rng=stream(1, "draws")))
+    ends = {name: totals.zones[name].iloc[0] for name in ("estimate", "lower", "upper")}
+    return {"seconds": seconds, "flags": flag_codes(totals.flags)} | ends
+
+
+def run(
+    job: str, function: Callable[..., Row], axis: str, sizes: list[int], **fixed: Any
+) -> list[Row]:
+    """A row for each size along the ``axis``, with the growth from the size before."""
+    rows: list[Row] = []
+    for size in sizes:
+        cost = measure_call(function, **fixed, **{axis: size})
+        row = {"job": job, axis: size, "peak_mb": round(cost.peak_mb)} | cost.value
+        if rows:
+            row["time_ratio"] = row["seconds"] / rows[-1]["seconds"]
+            row["memory_ratio"] = row["peak_mb"] / rows[-1]["peak_mb"]
+        rows.append(row)
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    defaults = {"plots": ALL_PLOTS, "cells": 1_000_000, "draws": 500, "threads": 2}
+    for name, default in defaults.items():
+        parser.add_argument(f"--{name}", type=int, default=default)
+    options = parser.parse_args()
+    measure_call(warm_up)
+    plots, cells = options.plots, options.cells
+    sizes = {
+        COMMON: ([plots // 10, plots], [cells // 10, cells]),
+        RAREST: ([plots], [cells // 100]),
+    }
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        shared = {"threads": options.threads, "path": str(Path(folder, "fit.json"))}
+        for species, (of_plots, of_cells) in sizes.items():
+            rows += run(f"fit {species}", fit_plots, "plots", of_plots, species=species, **shared)
+            job = f"{options.draws} draws of {species}"
+            rows += run(job, add_up_cells, "cells", of_cells, draws=options.draws, **shared)
+    write("large_scaling", rows)
+
+
+if __name__ == "__main__":
+    main()
