@@ -8,15 +8,15 @@ reasons:
   other_terms:
     text: >-
       The talk's model also holds tc1 and tc2, which are not public. Leaving them out moves every
-      other coefficient and its standard error, so only the signs and sizes can be compared.
+      other coefficient and its standard error, and can turn the sign of a small one.
   other_scores:
     text: >-
       The public coordinates are fuzzed, and our scores come from margins without tc1 and tc2, which
       are not public.
   off_the_optimum:
     text: >-
-      The lecture's θ and λ lie just off the maximum of a flat likelihood. Compare log_likelihood in
-      the parameters of colorado_spring and colorado_spring_lecture. R's fields finds our maximum.
+      The lecture's θ and λ lie just off the maximum of a flat likelihood. R's package fields finds
+      the same maximum as we do. The notebook shows how little likelihood lies between the two.
   misprinted_rho:
     text: >-
       A misprint. The lecture's own σ and λ give ρ = σ²/λ = 1.019² / 1.111 = 0.935.
@@ -32,11 +32,11 @@ reasons:
       0.95 [0.77, 1.16]. So the talk's values seem to carry more error than independent draws would.
   stopped_short:
     text: >-
-      Our maximum is the higher one. The authors' code runs one Nelder–Mead search from the previous
-      model's estimates, which seems to stop short on the flat ridge of the pressure's covariance.
+      Our maximum is the higher one. The authors' code runs one Nelder–Mead search for each model,
+      which seems to stop short on the flat ridge of the pressure's covariance.
   other_maximum:
     text: >-
-      The two searches also end at different points of a flat likelihood, ours at the higher one.
+      The two searches end at different points of a flat likelihood.
   mesh:
     text: >-
       We integrate the bisquare over a regular grid, and the authors over a triangulation.
@@ -330,7 +330,7 @@ publications:
           - quantity: shifted bisquare
             published: ["-1258.21", "2540.43"]
             where: {model: shifted_bisquare}
-            reasons: [stopped_short, mesh]
+            reasons: [mesh, other_maximum]
 
       - title: The shifted bisquare
         about: The radius and the shift are in degrees.

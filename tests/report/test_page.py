@@ -100,13 +100,14 @@ def test_a_long_table_is_cut_and_says_so(tmp_path):
     assert f">z{MAX_ROWS}<" not in text
 
 
-def test_an_embedded_figure_keeps_its_pixels(tmp_path):
+@pytest.mark.parametrize(("exact", "error"), [(False, 8), (True, 0)])
+def test_an_embedded_figure_keeps_its_pixels(tmp_path, exact, error):
     ramp = np.linspace(0, 255, 600).astype(np.uint8)
     original = np.dstack([np.tile(channel, (50, 1)) for channel in (ramp, ramp[::-1], ramp // 2)])
     Image.fromarray(original).save(tmp_path / "f.png")
-    data = base64.b64decode(picture(exhibit("f.png"), tmp_path).uri.partition(",")[2])
+    data = base64.b64decode(picture(exhibit("f.png"), tmp_path, exact=exact).uri.partition(",")[2])
     embedded = np.asarray(Image.open(BytesIO(data)).convert("RGB"), dtype=int)
-    assert np.abs(embedded - original).max() <= 8
+    assert np.abs(embedded - original).max() <= error
 
 
 # The report allows no script, so the probe looks at it from a page outside, in two frames.

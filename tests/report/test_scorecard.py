@@ -142,17 +142,18 @@ def test_mistakes_in_the_file_are_named(tmp_path, mistake, message):
         Published.load(path)
 
 
-def test_the_report_shows_one_more_decimal_and_counts_settings_apart(run):
+def test_the_report_shows_more_decimals_and_counts_settings_apart(run):
     values = published(
         row("1.23"),
         row("9.9", reasons="misprint"),
-        row("-8.8", reasons="misprint"),
+        row("-8.8", "share", reasons=["misprint", "short"]),
         {"quantity": "slope", "published": "-3", "setting": "truth.zero.1"},
     )
     (source,) = compare(values, scorecard(values, run))
     (table,) = source.tables
-    assert [entry.reproduced for entry in table.entries] == ["1.234", "1.23", "1.23", "−3"]
-    assert [entry.note for entry in table.entries] == [0, 1, 1, 2]
+    assert [entry.reproduced for entry in table.entries] == ["1.234", "1.234", "0.5", "−3"]
+    assert [entry.notes for entry in table.entries] == [[], [1], [1, 2, 3], [4]]
+    assert table.notes[:2] == ["A misprint.", "Short chains."]
     assert source.counts == {"agrees": 1, "differs": 2, "not run": 0}
 
 

@@ -1,26 +1,32 @@
 """The scorecard as the report shows it: by publication and table, with each note given once."""
 
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from krigeflow.config.reproduction import Publication, Published, Table
-from krigeflow.report.exhibits import rounded, with_minus
+from krigeflow.report.exhibits import with_minus
 from krigeflow.report.scorecard import VERDICTS
+
+# A table with more numbers than this starts folded.
+_MOST_UNFOLDED = 20
 
 
 @dataclass(frozen=True)
 class Entry:
-    """One number, as text. ``note`` counts from 1 in its table's notes, and is 0 for none."""
+    """One number, as text. ``notes`` count from 1 in those of its table."""
 
     quantity: str
     published: str
     reproduced: str
     tolerance: str
     verdict: str
-    note: int
+    notes: list[int]
 
 
 @dataclass(frozen=True)
@@ -31,28 +37,28 @@ class ComparedTable:
     entries: list[Entry]
     notes: list[str]
     counts: dict[str, int]
+    unfolded: bool
 
 
 @dataclass(frozen=True)
 class ComparedPublication:
-    """Its tables. ``counts`` are of the results by verdict, apart from the ``settings``."""
+    """Its tables. ``counts`` gives the results by verdict, and leaves out the settings."""
 
     publication: Publication
     tables: list[ComparedTable]
     counts: dict[str, int]
-    settings: int
 
 
 def compare(published: Published, scorecard: pd.DataFrame) -> list[ComparedPublication]:
     """Group the rows of a scorecard that was made from these ``published`` values."""
-    compared = []
+    compared, reasons = [], [reason.text for reason in published.reasons.values()]
     for publication in published.publications:
         rows = scorecard[scorecard["publication"] == publication.title]
-        tables = [_table(each, rows[rows["table"] == each.title]) for each in publication.tables]
+        tables = [
+            _table(each, rows[rows["table"] == each.title], reasons) for each in publication.tables
+        ]
         results = rows[rows["role"] == "result"]
-        compared.append(
-            ComparedPublication(publication, tables, _counts(results), len(rows) - len(results))
-        )
+        compared.append(ComparedPublication(publication, tables, _counts(results)))
     return compared
 
 
@@ -60,31 +66,42 @@ def _counts(rows: pd.DataFrame) -> dict[str, int]:
     return {verdict: int((rows["verdict"] == verdict).sum()) for verdict in VERDICTS}
 
 
-def _table(table: Table, rows: pd.DataFrame) -> ComparedTable:
-    rows = rows.fillna({"note": ""})
-    notes = list(dict.fromkeys(filter(None, rows["note"])))
+def _table(table: Table, rows: pd.DataFrame, reasons: list[str]) -> ComparedTable:
+    remarks = [_remarks(note, reasons) for note in rows["note"].fillna("")]
+    notes = list(dict.fromkeys(chain(*remarks)))
     entries = [
         Entry(
             quantity=row.quantity.removeprefix(f"{table.title}: "),
             published=with_minus(row.printed),
             reproduced=_like(row.printed, row.reproduced),
-            tolerance=with_minus(
-                rounded(row.tolerance, 2) if row.tolerance >= 10 else f"{row.tolerance:.2g}"
-            ),
+            tolerance=_tolerance(row.tolerance),
             verdict=row.verdict,
-            note=notes.index(row.note) + 1 if row.note else 0,
+            notes=sorted(notes.index(remark) + 1 for remark in own),
         )
-        for row in rows.itertuples()
+        for row, own in zip(rows.itertuples(), remarks, strict=True)
     ]
-    return ComparedTable(table, entries, notes, _counts(rows))
+    computed = bool((rows["reproduced"].notna() & (rows["role"] == "result")).any())
+    unfolded = computed and len(rows) <= _MOST_UNFOLDED
+    return ComparedTable(table, entries, notes, _counts(rows), unfolded)
+
+
+def _remarks(note: str, reasons: list[str]) -> list[str]:
+    """A note taken apart into its reasons and the rest, since rows share some and not others."""
+    parts = re.split(f"({'|'.join(map(re.escape, reasons))})", note) if reasons else [note]
+    return [part.strip() for part in parts if part.strip()]
+
+
+def _tolerance(value: float) -> str:
+    if 0 < value < 1e-6:
+        return with_minus(f"{value:.2g}")
+    return np.format_float_positional(value, precision=3, fractional=False, trim="-")
 
 
 def _like(printed: str, value: float) -> str:
-    """Our value with a decimal more than the source prints, so that its rounding can be seen."""
+    """Our value with more decimals than the source prints, so that its rounding can be seen."""
     if math.isnan(value):
         return "none"
-    decimals = 1 - int(Decimal(printed.removeprefix("< ")).as_tuple().exponent)
-    if value == round(value, decimals - 1):
-        decimals -= 1
+    shown = -int(Decimal(printed.removeprefix("< ")).as_tuple().exponent)
+    decimals = shown if value == round(value, shown) else max(shown + 1, 3)
     tiny = "e" in printed or 0 < abs(value) < 10**-decimals
     return with_minus(f"{value:.4g}" if tiny else f"{value:.{decimals}f}")

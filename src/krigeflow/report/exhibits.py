@@ -61,26 +61,39 @@ class Grid:
 
 def parts(summary: StudySummary, folder: Path) -> dict[str, list[Picture | Grid]]:
     """The study's exhibits under their headings: results, maps, checks, and then the model."""
-    left: list[Picture | Grid] = [picture(each, folder) for each in summary.figures]
-    left += [table for each in summary.tables if (table := grid(each, folder)).rows]
+    left = [*summary.figures, *summary.tables]
     sorted_out: dict[str, list[Picture | Grid]] = {}
     for heading, patterns in _PARTS.items():
         for pattern in patterns:
-            for item in [each for each in left if fnmatch(Path(each.exhibit.file).name, pattern)]:
-                sorted_out.setdefault(heading, []).append(item)
-                left.remove(item)
+            for exhibit in [each for each in left if fnmatch(Path(each.file).name, pattern)]:
+                left.remove(exhibit)
+                if exhibit in summary.figures:
+                    figure = picture(exhibit, folder, exact=heading == "Maps")
+                    sorted_out.setdefault(heading, []).append(figure)
+                elif (table := grid(exhibit, folder)).rows:
+                    sorted_out.setdefault(heading, []).append(table)
     return sorted_out
 
 
-def picture(exhibit: Exhibit, folder: Path) -> Picture:
-    """The figure in 256 colours, which takes about a third of the bytes."""
-    buffer = BytesIO()
-    with Image.open(folder / exhibit.file) as image:
-        image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "PNG")
+def picture(exhibit: Exhibit, folder: Path, *, exact: bool = False) -> Picture:
+    """The figure in 256 colours, which takes a third of the bytes, unless it must be ``exact``.
+
+    Values are read off a map's colours, and fewer of them would put false edges into it.
+    """
+    png = (folder / exhibit.file).read_bytes()
+    with Image.open(BytesIO(png)) as image:
         scale = _PIXELS_PER_INCH / image.info.get("dpi", [_PIXELS_PER_INCH])[0]
         width, height = (round(scale * side) for side in image.size)
-    uri = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
-    return Picture(exhibit, uri, width, height)
+        data = base64.b64encode(png if exact else _in_few_colours(image)).decode()
+    return Picture(exhibit, f"data:image/png;base64,{data}", width, height)
+
+
+def _in_few_colours(image: Image.Image) -> bytes:
+    small, buffer = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
+    # The background is averaged with its neighbours, and would stand out grey on the page.
+    small.putpalette([255 if level > 252 else level for level in small.getpalette() or ()])
+    small.save(buffer, "PNG")
+    return buffer.getvalue()
 
 
 def grid(exhibit: Exhibit, folder: Path) -> Grid:
@@ -120,14 +133,13 @@ def _number(cell: str, *, criterion: bool) -> str:
     if math.isinf(value):
         cell = cell.replace("inf", "∞")
     elif len(digits) > _MOST_DIGITS_AS_WRITTEN and not cell.isdigit():
-        cell = f"{value:,.2f}" if criterion else rounded(value)
+        cell = f"{value:,.2f}" if criterion else _rounded(value)
     return with_minus(cell)
 
 
-def rounded(value: float, digits: int = 4) -> str:
-    """To so many significant digits, but never to less than the whole number."""
-    whole = abs(value) >= 10**digits and abs(value) < 1e15
-    return f"{value:,.0f}" if whole else prose.number(value, digits)
+def _rounded(value: float) -> str:
+    """To four significant digits, or else to the whole number."""
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else prose.number(value, 4)
 
 
 def with_minus(number: str) -> str:
