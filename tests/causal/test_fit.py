@@ -150,6 +150,16 @@ def test_three_variables_recover_their_parameters():
     assert found.set_index("parameter")["se"]["shift_x"] < 0.1
 
 
+def test_error_correlations_of_three_variables_follow_from_the_partial_ones(survey):
+    model = CausalModel(variables=["a", "b", "x"], error_correlation=None)
+    space = model.likelihood(survey).space
+    working = np.random.default_rng(0).normal(size=len(space.free))
+    precision = np.linalg.inv(space.state(working).noise)
+    (last,) = [x for p, x in zip(space.free, working, strict=True) if p.label.endswith("[b,x]")]
+    partial = -precision[1, 2] / np.sqrt(precision[1, 1] * precision[2, 2])
+    assert partial == pytest.approx(2 * stats.norm.cdf(last) - 1)
+
+
 @pytest.mark.parametrize(
     ("function", "published"), [(None, -1276.77), (Pointwise(), -1269.92), (Bisquare(), -1264.90)]
 )

@@ -8,6 +8,7 @@ from scipy import special
 
 from krigeflow.causal.fit import CausalFit
 from krigeflow.problems import InputError, flag_codes
+from krigeflow.scores import normal_crps
 
 
 def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
@@ -29,11 +30,9 @@ def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
         for variable, part in left_out.groupby("variable", sort=False):
             error = (part["observed"] - part["mean"]).to_numpy()
             z = error / part["se"].to_numpy()
-            density = np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
-            crps = part["se"] * (z * special.erf(z / np.sqrt(2)) + 2 * density - np.pi**-0.5)
             row[f"rmse_{variable}"] = np.sqrt(np.mean(error**2))
             row[f"mae_{variable}"] = np.mean(np.abs(error))
-            row[f"crps_{variable}"] = crps.mean()
+            row[f"crps_{variable}"] = normal_crps(error, part["se"].to_numpy()).mean()
             row[f"coverage_{variable}"] = np.mean(np.abs(z) < special.ndtri(0.975))
         rows.append(row | {"flags": flag_codes(fit.flags)})
     return pd.DataFrame(rows)

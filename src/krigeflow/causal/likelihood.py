@@ -160,8 +160,6 @@ class Likelihood:
     def covariance(self, working: Array) -> Array:
         """The covariance of the measurements."""
         state = self.space.state(working)
-        if len(state.noise) > 2 and self.model.error_correlation != 0:
-            cholesky(state.noise)
         matrix = self._fields(state)
         if len(self.measured) < len(matrix):
             matrix = matrix[self.measured][:, self.measured]
@@ -189,8 +187,6 @@ class Likelihood:
             moved = working.copy()
             # A small variance needs a longer step to show against the rest of Σ.
             step = 1e-3 if self.space.free[k].name.endswith("variance") else _STEP
-            if self.space.free[k].link == "correlation" and working[k] > 0:
-                step = -step
             moved[k] += step
             change = self.covariance(moved)
             change -= covariance

@@ -75,7 +75,8 @@ class ParameterSpace:
     """Maps a working vector, with an entry for each of ``free``, to the model's state.
 
     The working value of a bisquare's amplitude is its integral, which the data fix far better
-    than they fix its height.
+    than they fix its height. The errors' correlations are partial ones, each given the
+    variables listed before the pair, so that every working vector gives a valid matrix.
     """
 
     def __init__(
@@ -94,6 +95,7 @@ class ParameterSpace:
             if p.edge and p.name == "amplitude" and p.fixed is None
             if isinstance(network.edges[p.edge], Bisquare)
         }
+        self._correlations = [k for k in self._free_at if self.all[k].link == "correlation"]
         self._priors = [_prior_of(p, model.priors) for p in self.free]
 
     def _declare(self, variances: Array) -> Iterator[Parameter]:
@@ -166,6 +168,11 @@ class ParameterSpace:
             values[k] = parameter.value(x)
         for k, radius in self._radius_of.items():
             values[k] /= Bisquare.volume(values[radius], self._dimensions)
+        if len(self._correlations) > 1:
+            partial = [values[k] for k in self._correlations]
+            found = _from_partial(partial, len(self._model.names))
+            for k, correlation in zip(self._correlations, found, strict=True):
+                values[k] = correlation
         return np.array(values)
 
     def edge_values(self, values: Array, edge: Edge) -> dict[str, float]:
@@ -200,7 +207,8 @@ class ParameterSpace:
             if prior is None:
                 total -= 0.5 * (x / p.spread) ** 2
                 continue
-            total += prior.log_density(values[k]) + p.log_slope(x)
+            value = p.value(x) if p.link == "correlation" else values[k]
+            total += prior.log_density(value) + p.log_slope(x)
             if k in self._radius_of:
                 total -= math.log(Bisquare.volume(values[self._radius_of[k]], self._dimensions))
         return total
@@ -228,6 +236,15 @@ class ParameterSpace:
             if inside:
                 draws.append(values)
         return draws
+
+
+def _from_partial(partial: list[float], count: int) -> list[float]:
+    """The correlation of each pair of variables, through the matrix's Cholesky factor."""
+    lower, pairs = np.eye(count), list(combinations(range(count), 2))
+    for (i, j), correlation in zip(pairs, partial, strict=True):
+        lower[j, i] = correlation * lower[j, j]
+        lower[j, j] *= math.sqrt(1 - correlation**2)
+    return [float(lower[i] @ lower[j]) for i, j in pairs]
 
 
 def _prior_of(parameter: Parameter, priors: Mapping[str, Prior]) -> Prior | None:

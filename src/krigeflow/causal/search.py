@@ -67,7 +67,7 @@ class Search:
 
         box = Box(self._space.lower[indices], self._space.upper[indices], np.ones(len(indices)))
         peak = maximise(objective, start[indices], box, tolerance=tolerance, iterations=_ITERATIONS)
-        if not peak.converged and tolerance < _ROUGH and np.isfinite(peak.value):
+        if tolerance < _ROUGH and np.isfinite(peak.value):
             peak = _polished(objective, peak, box)
         working[indices] = peak.x
         return replace(peak, x=working)
@@ -146,7 +146,7 @@ class Search:
 
 
 def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box) -> Maximum:
-    """Finish by L-BFGS-B, on a ridge so flat that the information misjudges its curvature."""
+    """Finish by L-BFGS-B, since scoring only creeps along a ridge whose curvature it misjudges."""
     scale = np.sqrt(peak.information.diagonal().clip(1.0))
 
     def descent(scaled: Array) -> tuple[float, Array]:
@@ -154,7 +154,7 @@ def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box)
         return min(peak.value - here.value, 1e6), -here.gradient / scale
 
     bounds = optimize.Bounds(box.lower * scale, box.upper * scale)
-    options = {"maxiter": 200, "gtol": 2e-3, "ftol": 1e-7, "maxcor": 30}
+    options = {"maxiter": 200, "gtol": 1e-3, "ftol": 1e-8, "maxcor": 30}
     found = optimize.minimize(
         descent, peak.x * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )

@@ -18,6 +18,11 @@ def chain_warning(*codes: object) -> str:
     return next((f"chains {text}" for code, text in _CHAIN_WARNINGS.items() if code in found), "")
 
 
+def rounded(value: float) -> str:
+    """Three significant digits, without an exponent for values up to a million."""
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def _doubt(*codes: object) -> str:
     return f" ({warning})" if (warning := chain_warning(*codes)) else ""
 
@@ -46,8 +51,12 @@ def interactions(name: str, fit: CausalFit, level: float) -> Iterator[str]:
         given = function.given(len(fit.model.coordinates.names))
         rows = table[(table["other"] == cause) & (table["variable"] == effect)]
         parts = [
-            f"{row.parameter} {row.estimate:.3g}"
-            + (f" ({level:.0%}: {row.lower:.3g} to {row.upper:.3g})" if np.isfinite(row.se) else "")
+            f"{row.parameter} {rounded(row.estimate)}"
+            + (
+                f" ({level:.0%}: {rounded(row.lower)} to {rounded(row.upper)})"
+                if row.se > 0
+                else ""
+            )
             for row in rows[rows["parameter"].isin(list(given))].itertuples()
         ]
         model = name + _doubt(*table["flags"])
@@ -58,7 +67,8 @@ def accuracy(table: pd.DataFrame) -> Iterator[str]:
     """A sentence for each simulated variable that is not measured everywhere."""
     for variable, part in table[table["places"] == "unmeasured"].groupby("variable", sort=False):
         entries = [
-            f"{row.model} {row.rmse:.3g} (expected {row.expected_rmse:.3g}){_doubt(row.flags)}"
+            f"{row.model} {rounded(row.rmse)} (expected {rounded(row.expected_rmse)})"
+            + _doubt(row.flags)
             for row in part.itertuples()
         ]
         yield f"RMSE of {variable} where it is not measured: {', '.join(entries)}."
@@ -95,7 +105,7 @@ def resolutions(fits: Mapping[str, CausalFit]) -> Iterator[str]:
     for name, fit in fits.items():
         for row in fit.resolution().itertuples():
             yield (
-                f"In {name}, halving the mesh's spacing of {row.spacing:.3g} changes the "
+                f"In {name}, halving the mesh's spacing of {rounded(row.spacing)} changes the "
                 f"log-likelihood by {row.log_likelihood_change:+.2f}, and the predictions at the "
                 f"sites by up to {row.prediction_change:.2f} standard errors."
             )

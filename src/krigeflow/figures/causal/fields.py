@@ -94,7 +94,7 @@ def mesh(fit: CausalFit, labels: Labels, landmarks: Mapping[str, Sequence[float]
         plane = Coordinates(given.x, given.y, given.project or given.crs)
         maps.frame(ax, plane, degrees=labels.degrees)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    ax.set_title(f"{len(nodes):,} cells, spacing {nodes.spacing:.3g}", loc="left")
+    ax.set_title(f"{len(nodes):,} cells, spacing {labels.length(nodes.spacing, given)}", loc="left")
     return figure
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
-from krigeflow.causal.wording import chain_warning
+from krigeflow.causal.wording import chain_warning, rounded
 from krigeflow.figures.style import RED, with_unit
 from krigeflow.geometry import Coordinates
 
@@ -27,8 +27,15 @@ class Labels:
 
     def lag(self, text: str, coordinates: Coordinates) -> str:
         """The ``text`` with the unit of the lags."""
+        return with_unit(text, self._lag_unit(coordinates))
+
+    def length(self, value: float, coordinates: Coordinates) -> str:
+        """A length in the unit of the lags."""
+        return f"{rounded(value)} {self._lag_unit(coordinates)}".replace(" °", "°").strip()
+
+    def _lag_unit(self, coordinates: Coordinates) -> str:
         in_degrees = self.degrees or (coordinates.geographic and coordinates.project is None)
-        return with_unit(text, "°" if in_degrees else coordinates.unit)
+        return "°" if in_degrees else coordinates.unit
 
 
 def warn(figure: Figure, codes: Iterable[object]) -> Figure:

@@ -40,7 +40,7 @@ def _draw_graph(ax: Axes, model: CausalModel, labels: Labels) -> None:
         ax.add_patch(arrow)
         text, height = function.name.replace("_", "\n" if bend == 0 else " "), -bend * (b - a) / 2
         ax.text(
-            (a + b) / 2, height + 0.02, text, ha="center", va="bottom", size=8, color=style.BLUE
+            (a + b) / 2, height + 0.02, text, ha="center", va="bottom", size=7, color=style.BLUE
         )
     ax.set(xlim=(-0.4, len(order) - 0.6), ylim=(-0.2, 0.15 * len(order)), aspect="equal")
     ax.set_axis_off()
@@ -83,6 +83,7 @@ def interaction(
         ax.set_title(f"{labels.name(cause)} → {labels.name(effect)}", loc="left")
         ax.set(xlabel=labels.lag("Lag h from the effect to the cause", fit.model.coordinates))
         ax.set(ylabel="Interaction b(h)", xmargin=0)
+        ax.locator_params(axis="x", nbins=7)
         ax.legend(title="Median, quartiles", title_fontsize=8)
     return warn(figure, curves["flags"].unique())
 
@@ -99,6 +100,7 @@ def _cross_correlations(
         label = "The other way round" if len(names) == 2 else ""
         ax.plot(positions, matrix[r, middle, q], "--", color=line.get_color(), label=label)
     ax.set(xlabel=labels.lag("Lag h", fit.model.coordinates), ylabel="Cross-correlation", xmargin=0)
+    ax.locator_params(axis="x", nbins=5)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), fontsize=8, borderaxespad=0.2)
 
 
@@ -123,8 +125,8 @@ def covariance(fit: CausalFit, labels: Labels) -> Figure:
     left.set_yticks(np.arange(count) + 0.5, names, rotation=90, va="center")
     left.tick_params(length=0)
     left.spines[:].set_visible(True)
-    span = labels.lag(f"Each block spans {np.ptp(positions):.3g}", fit.model.coordinates)
-    left.set(xlabel="Position u", ylabel="Position s", title=span.replace(" (°)", "°"))
+    span = labels.length(np.ptp(positions), fit.model.coordinates)
+    left.set(xlabel="Position u", ylabel="Position s", title=f"Each block spans {span}")
     figure.colorbar(image, cax=left.inset_axes((1.03, 0, 0.04, 1)), label="Correlation")
     _cross_correlations(right, fit, positions, matrix, labels)
     return warn(figure, (flag.code for flag in fit.flags))
