@@ -178,3 +178,6 @@ simulation:
       strong: {spatial_share: 0.8}
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
+
+# Top level of config.yaml and paper.yaml, after seed:
+published: published.yaml

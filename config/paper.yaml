@@ -169,8 +169,8 @@ causal:
       amplitude: {distribution: normal, mean: 0, sd: 0.2}
       radius: {distribution: lognormal, median: 2.718282, sd: 0.5}
       shift: {distribution: normal, mean: 0, sd: 0.5}
-    warmup: 1250
-    draws: 3000
+    warmup: 1000
+    draws: 2500
     predict:
       grid: {x: {from: -109, to: -102, step: 0.1}, y: {from: 37, to: 41, step: 0.1}}
       map: none
@@ -239,3 +239,6 @@ simulation:
     plots: 470
     cells: 5000
     replicates: 200
+
+# Top level of config.yaml and paper.yaml, after seed:
+published: published.yaml
