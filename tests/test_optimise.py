@@ -26,5 +26,14 @@ def test_a_maximum_beyond_a_bound_ends_on_it():
     assert bounds.touched(top.x).tolist() == [True, False]
 
 
+def test_a_poor_information_on_a_flat_top_causes_no_cycle():
+    def bump(x):
+        height = 0.01 * np.exp(-((x[0] - 0.4) ** 2) * 8)
+        return Evaluation(height, -16 * (x - 0.4) * height, lambda: np.array([[1e-6]]))
+
+    top = maximise(bump, np.zeros(1), Box(np.array([-5.0]), np.array([5.0]), np.array([0.9])))
+    assert top.x == pytest.approx([0.4], abs=0.01)
+
+
 def test_running_out_of_steps_is_not_convergence():
     assert not maximise(rosenbrock, np.array([-1.2, 1.0]), box([5.0, 5.0]), iterations=2).converged

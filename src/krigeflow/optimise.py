@@ -74,16 +74,19 @@ def maximise(
     here = objective(x)
     if not np.isfinite(here.value):
         return Maximum(x, here.value, np.full((len(x), len(x)), np.nan), converged=False)
-    information, fresh = here.information(), True
+    information, fresh, nearest = here.information(), True, _NEAR_THE_TOP
     for iteration in range(iterations):
         progress(f"step {iteration}, log-likelihood {here.value:.3f}")
         step, gain = _newton_step(x, here.gradient, information, box)
         if gain < tolerance:
             break
-        found = _advance(objective, x, here, step, gain, information, box)
+        found = _advance(objective, x, here, step, gain if gain < nearest else 0, information, box)
         if found is None and fresh:
             break
         if found is not None:
+            if found[1].value <= here.value:
+                # Each step downhill must start nearer the root than the last, or they could cycle.
+                nearest = 0.9 * gain
             x, here = found
         # The information costs several evaluations, so it is kept for as long as it serves.
         fresh = found is None or _newton_step(x, here.gradient, information, box)[1] > gain / 20
@@ -104,7 +107,10 @@ def _advance(
     information: Array,
     box: Box,
 ) -> tuple[Array, Evaluation] | None:
-    """The first point along the step, halving it as needed, that is better than ``x``."""
+    """The first point along the step, halving it as needed, that is better than ``x``.
+
+    Better is higher, or else promising clearly less than ``gain``; a gain of 0 allows only higher.
+    """
     for halvings in range(_MAX_HALVINGS):
         fraction = 0.5**halvings
         trial = np.clip(x + fraction * step, box.lower, box.upper)
@@ -112,7 +118,7 @@ def _advance(
         if there.value > here.value:
             return trial, there
         # Near the top, coming closer to a root of the gradient is progress too.
-        if np.isfinite(there.value) and gain < _NEAR_THE_TOP:
+        if np.isfinite(there.value) and gain > 0:
             uphill = (here.gradient + there.gradient) @ step > 0
             remaining = _newton_step(trial, there.gradient, information, box)[1]
             if uphill and remaining < gain * (1 - fraction / 4):
