@@ -116,6 +116,19 @@ def test_effort_is_an_offset(plots):
     assert fit.coefficients == pytest.approx(model.fit(plots).coefficients, abs=1e-6)
 
 
+@pytest.mark.parametrize("margin", ["lognormal", "gamma"])
+def test_a_quadratic_in_raw_northings_fits_as_one_in_small_numbers(plots, margin):
+    terms = "u + I(u**2)"
+    model = MarginModel(response="y", zero=terms, positive=terms, margin=margin)
+    small, large = model.fit(plots), model.fit(plots.assign(u=6e6 + 1e5 * plots["u"]))
+    assert large.hurdle.location == pytest.approx(small.hurdle.location, abs=1e-4)
+    squares = small.table["term"] == "I(u ** 2)"
+    assert large.table["statistic"][squares].tolist() == pytest.approx(
+        small.table["statistic"][squares].tolist(), rel=1e-4
+    )
+    assert squares.sum() == 2
+
+
 def test_few_positives_are_flagged(plots):
     plots.loc[20:, "y"] = 0
     assert "few_positives" in codes(MarginModel(response="y").fit(plots))

@@ -23,6 +23,19 @@ class Regression:
     table: Array | None = None
     residual_sd: float | None = None
 
+    def divided_by(self, scales: Array) -> "Regression":
+        """The regression on columns that are ``scales`` times as large."""
+        coefficients, table = self.coefficients.copy(), self.table
+        coefficients[: len(scales)] /= scales
+        if table is not None:
+            table = np.column_stack([table[:, :2] / scales[:, None], table[:, 2:]])
+        return Regression(coefficients, table, self.residual_sd)
+
+
+def _scales(matrix: Array) -> Array:
+    """statsmodels takes a column such as a squared northing to dwarf the others to nothing."""
+    return np.abs(matrix).max(axis=0)
+
 
 def _table(result: Any) -> Array:
     return np.column_stack([result.params, result.bse, result.tvalues, result.pvalues])
@@ -44,14 +57,20 @@ def regress_zeros(matrix: Array, is_zero: Array) -> Regression:
     """R's ``glm(is_zero ~ ..., binomial)``."""
     from statsmodels.genmod.families import Binomial
 
-    result = _glm(is_zero.astype(float), matrix, Binomial())
+    scales = _scales(matrix)
+    result = _glm(is_zero.astype(float), matrix / scales, Binomial())
     if result is None:
         return Regression(np.zeros(matrix.shape[1]))
-    return Regression(result.params, _table(result))
+    return Regression(result.params, _table(result)).divided_by(scales)
 
 
 def regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
     """R's ``lm(log(y) ~ ...)``, ``glm(y ~ ..., Gamma("log"))``, or ``boxcox`` and then ``lm``."""
+    scales = _scales(matrix)
+    return _regress_amounts(matrix / scales, y, family).divided_by(scales)
+
+
+def _regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
     from statsmodels.genmod import families
     from statsmodels.regression.linear_model import OLS
 
