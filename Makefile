@@ -8,7 +8,7 @@ LOCK := envs/requirements.lock
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 ifneq ($(shell command -v uv),)
-INSTALL := uv pip install --python $(BIN)/python
+INSTALL := uv pip install --compile-bytecode --python $(BIN)/python
 else
 INSTALL := $(BIN)/python -m pip install
 endif

@@ -13,12 +13,10 @@ from threadpoolctl import threadpool_limits
 
 from krigeflow.problems import Flag, InputError
 from krigeflow.progress import logger
+from krigeflow.report.closing import STOPPED
 from krigeflow.report.summary import StudySummary
 
 Settings = TypeVar("Settings", bound=BaseModel)
-
-# Starts the entry of a log file that says why the job stopped.
-STOPPED = "Stopped: "
 
 _BLAS_VARIABLES = (
     "OMP_NUM_THREADS",

@@ -1,6 +1,7 @@
 # The validated config, and what a rule takes from it.
 
 import hashlib
+import re
 import sys
 from functools import cache
 from pathlib import Path
@@ -8,16 +9,12 @@ from tempfile import TemporaryDirectory
 
 from krigeflow.config import sources
 from krigeflow.config.loading import refuse, review_content, review_files
-from krigeflow.config.schema import KINDS, STUDY_NAME
+from krigeflow.config.schema import KINDS
 from krigeflow.problems import InputError
 
 WORKFLOW_ROOT = Path(str(workflow.current_basedir)).parent.parent
 ENVIRONMENT = "../../envs/environment.yaml"
 SCRATCH = TemporaryDirectory(prefix="krigeflow-")
-
-
-wildcard_constraints:
-    study=STUDY_NAME,
 
 
 # The config
@@ -64,6 +61,10 @@ stop_on(REVIEW.problems)
 CONFIG = REVIEW.config
 # For `snakemake --report` to show. The rules read CONFIG.
 config = CONFIG.model_dump(mode="json", exclude_unset=True)
+
+
+wildcard_constraints:
+    study="|".join(re.escape(name) for _, name, _ in CONFIG.studies()),
 
 
 # What a rule takes from its study

@@ -144,7 +144,8 @@ def summaries(kinds=KINDS):
 
 def study_results(kinds=KINDS):
     """Every final file, and not only the summaries, so that a deleted one is made again."""
-    return [*summaries(kinds), *declared_files(kinds, GROUPS)]
+    gathered = [path for path in PAGES if Path(path).parts[1] in kinds]
+    return [*summaries(kinds), *declared_files(kinds, GROUPS), *gathered]
 
 
 def everything(wildcards):

@@ -14,7 +14,6 @@ from krigeflow.config.totals import TotalsStudy, split_responses
 from krigeflow.problems import Flag
 
 KINDS = ("totals", "kriging", "causal", "simulation")
-STUDY_NAME = r"\w[\w.-]*"
 
 
 class Study(Protocol):
@@ -25,7 +24,7 @@ class Study(Protocol):
 
 
 def _safe_as_a_folder(name: str) -> str:
-    if len(name) > 100 or not re.fullmatch(STUDY_NAME, name):
+    if not re.fullmatch(r"\w[\w.-]{0,99}", name):
         raise ValueError(
             "a study's name becomes a folder, so use up to 100 letters, digits, '_', '-' and '.', "
             "and start with a letter or a digit"

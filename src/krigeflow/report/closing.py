@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from krigeflow.report.summary import StudySummary
-from krigeflow.step import STOPPED
+
+# Starts the entry of a log file that says why the job stopped.
+STOPPED = "Stopped: "
 
 
 def closing_summary(
