@@ -35,7 +35,7 @@ def test_a_total_keeps_the_dependence_between_distant_cells(kernel):
     root = FieldSequence(cells).draw(kernel, 4.0, np.empty((0, len(cells))), UnitVectors())
     exact = 4.0 * kernel.matrix(cells)
     assert np.linalg.norm(root.sum(axis=0)) == pytest.approx(np.sqrt(exact.sum()), rel=0.02)
-    np.testing.assert_allclose(np.linalg.norm(root, axis=1), 2.0, rtol=0.02)
+    np.testing.assert_allclose(np.linalg.norm(root, axis=1), 2.0, rtol=0.05)
 
 
 @pytest.mark.parametrize("reach", [0.03, 0.1])

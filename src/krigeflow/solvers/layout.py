@@ -11,7 +11,7 @@ from krigeflow.solvers.basis import place_knots
 from krigeflow.solvers.sequential import FieldSequence
 
 _BLOCK = 32
-_THINNING = 16
+_THINNING = 64
 _KNOTS = 64
 
 
@@ -41,7 +41,7 @@ class Layout:
         order, edges = ordering.partition(self.points, -(-size // _BLOCK))
         # The coarse sites reach across gaps in the network.
         limits = np.tile([size, size // _THINNING], (len(edges) - 1, 1))
-        counts = [4 * self._neighbours, self._neighbours]
+        counts = [3 * self._neighbours, self._neighbours]
         tree, inside = ordering.build_tree(self.points), self.points[order]
         members, sizes = ordering.neighbourhoods(tree, inside, edges, limits, counts)
         tile = np.repeat(np.arange(len(sizes)), np.diff(edges))

@@ -31,7 +31,7 @@ from krigeflow.solvers.compiled import in_threads, serial_blas
 from krigeflow.solvers.layout import Layout
 from krigeflow.solvers.sequential import SequentialSampler
 
-NEIGHBOURS = 20
+NEIGHBOURS = 30
 
 
 @dataclass(frozen=True)
