@@ -12,7 +12,7 @@ import harness
 import pandas as pd
 import yaml
 
-CHAINS = {"warmup": 1000, "draws": 1500}
+CHAINS = {"chains": 4, "warmup": 1000, "draws": 1500}
 
 
 def measure(name: str, study: dict[str, Any], *, target_seconds: int) -> dict[str, Any]:
