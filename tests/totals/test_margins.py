@@ -81,6 +81,18 @@ def test_auto_finds_the_family_that_made_the_data(margin, draw):
     assert fit.comparison.query("chosen")["margin"].tolist() == [margin]
 
 
+def test_auto_takes_box_cox_only_for_a_clear_win():
+    normal = stats.norm.ppf((np.arange(400) + 0.5) / 400)
+    wins = {}
+    for power in np.arange(0.06, 0.17, 0.02):
+        table = pd.DataFrame({"y": special.inv_boxcox(normal, power)})
+        comparison = MarginModel(response="y").fit(table).comparison.set_index("margin")
+        lead = comparison["aic"].drop("box_cox").min() - comparison.loc["box_cox", "aic"]
+        wins[lead] = comparison.loc["box_cox", "chosen"]
+    assert any(0 < lead < 4 for lead in wins) and max(wins) > 4
+    assert all(chosen == (lead > 4) for lead, chosen in wins.items())
+
+
 def test_box_cox_keeps_a_finite_mean_on_amounts_heavier_than_lognormal():
     y = 1 / np.random.default_rng(3).uniform(size=500)
     fit = MarginModel(response="y", margin="box_cox").fit(pd.DataFrame({"y": y}))

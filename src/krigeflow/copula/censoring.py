@@ -113,7 +113,8 @@ def propagate(
         # New pseudo-values need no new factorisation, so they settle before the noise moves.
         for settling in range(3):
             if settling:
-                pseudo = cavities.mean + (cavities.variance + noise) * cavities.pull(thresholds)
+                settled = cavities.mean + (cavities.variance + noise) * cavities.pull(thresholds)
+                pseudo = pseudo + damping * (settled - pseudo)
             a, diagonal = update(pseudo, noise)
             # An approximate solver can stray outside what a conditional variance can be.
             variance = np.clip(1 / diagonal - noise, covariance.nugget, sill)
@@ -123,8 +124,7 @@ def propagate(
         previous, change = change, np.sqrt(np.mean((step / (natural[0] + 1 / variance)) ** 2))
         if change < tolerance:
             break
-        if change > 0.8 * previous:
-            damping = max(0.7 * damping, 0.3)
+        damping = max(0.7 * damping, 0.3) if change > 0.8 * previous else min(1.2 * damping, 1.0)
         natural = natural + damping * step
     values, extra_noise = scores.copy(), np.zeros(len(scores))
     values[rows], extra_noise[rows] = pseudo, noise

@@ -21,6 +21,9 @@ MarginName = Literal["auto", "lognormal", "gamma", "box_cox"]
 
 # A logistic fit that keeps every logit within this has a finite maximum, and needs no check.
 _SUSPECT_LOGIT = 12.0
+# A family with a further parameter must win by this much AIC. Dependent plots make chance wins
+# common, and a Box-Cox power that is fitted to chance moves a total by several percent.
+_CLEARLY_BETTER = 4.0
 
 
 @dataclass(frozen=True)
@@ -127,7 +130,7 @@ class MarginModel:
         )
 
     def fit(self, plots: pd.DataFrame, *, compare: bool = True) -> MarginFit:
-        """Fit every family and keep the one asked for, or under ``auto`` that of least AIC.
+        """Fit every family and keep the one asked for, or under ``auto`` the best by AIC.
 
         Without ``compare``, a margin that is named is the only one fitted.
         """
@@ -136,7 +139,8 @@ class MarginModel:
         names = list(FAMILIES) if compare or self.margin == "auto" else [self.margin]
         fits = {name: _Candidate.fit(sample, name, zeros, bool(flags)) for name in names}
         comparison = pd.DataFrame([fit.row() for fit in fits.values()])
-        best = comparison["margin"][comparison["aic"].idxmin()]
+        handicap = _CLEARLY_BETTER * (comparison["parameters"] - comparison["parameters"].min())
+        best = comparison["margin"][(comparison["aic"] + handicap).idxmin()]
         chosen = fits[best if self.margin == "auto" else self.margin]
         comparison["delta_aic"] = comparison["aic"] - comparison["aic"].min()
         comparison["chosen"] = comparison["margin"] == chosen.margins.family.name
