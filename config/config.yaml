@@ -125,8 +125,9 @@ causal:
       amplitude: {distribution: normal, mean: 0, sd: 0.2}
       radius: {distribution: lognormal, median: 2.718282, sd: 0.5}
       shift: {distribution: normal, mean: 0, sd: 0.5}
+    chains: 2
     warmup: 750
-    draws: 600
+    draws: 1250
     predict:
       grid: {x: {from: -109, to: -102, step: 0.2}, y: {from: 37, to: 41, step: 0.2}}
       map: none
