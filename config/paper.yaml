@@ -42,8 +42,8 @@ totals:
     plots: download:southeastern_fia
     sample: 42039
     response: loblolly_pine
-    zero: tmin + ppt + vpd + elev + tcc
-    positive: tmin + ppt + vpd + elev + tcc
+    zero: tmax + tmin + ppt + elev + tcc
+    positive: tmax + tmin + ppt + elev + tcc
     cells: {held_out: true}
     count_plots: true
 
