@@ -1,4 +1,4 @@
-"""The sizes past which a job is refused at once, rather than left to exhaust the machine."""
+"""The limits past which a job is refused at once, rather than left to fail or to run on."""
 
 import os
 
@@ -13,6 +13,12 @@ def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
     """Refuse more than ``limit`` of ``what``."""
     if count > limit:
         raise InputError(f"{count:,} {what} are more than the limit of {limit:,}. {remedy}")
+
+
+def require_level(level: float) -> None:
+    """Refuse an interval's level that is not a probability."""
+    if not 0 < level < 1:
+        raise InputError(f"'level' is {level}, but must lie between 0 and 1, such as 0.95.")
 
 
 def require_memory(needed_bytes: float, job: str, remedy: str) -> None:

@@ -57,7 +57,7 @@ class CausalFit(Fit):
         ``variable`` says whose parameter it is. ``other`` is the cause on an edge, or the
         second variable of a correlation.
         """
-        _check_level(level)
+        limits.require_level(level)
         table, criteria = self.estimates.table(level), self.estimates.criteria()
         names = [name for name in ("log_likelihood", "aic", "dic") if name in criteria]
         rows = {
@@ -87,7 +87,7 @@ class CausalFit(Fit):
         ``se`` and the interval are those of the field, and ``se_measurement`` adds the error of
         a new measurement. After MCMC they are averaged over ``draws`` of the parameters.
         """
-        _check_level(level)
+        limits.require_level(level)
         if draws < 1 or targets.empty:
             raise InputError("Predicting needs at least one target and one draw.")
         limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
@@ -172,11 +172,6 @@ class CausalFit(Fit):
         likelihood = CausalModel.from_dict(stored["model"]).likelihood(sites, inference=inference)
         kind = Posterior if inference == "mcmc" else MaximumLikelihood
         return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"])
-
-
-def _check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"'level' must lie between 0 and 1, such as 0.95, and not {level}.")
 
 
 def _effect_of_mesh(likelihood: Likelihood, working: Array) -> dict[str, float]:

@@ -75,6 +75,7 @@ class CopulaFit(Fit):
         A parameter that is fixed, on a bound or not identified has no standard error.
         ``variance`` and ``nugget_variance`` are the two parts of the scores' unit variance.
         """
+        limits.require_level(level)
         table = parameter_table(self.margins.margins, self.model.kernel, self.estimate, level)
         return table.assign(flags=flag_codes(self.flags))
 

@@ -77,8 +77,7 @@ class Tally:
 
 def _lower_position(draws: int, level: float) -> float:
     """Where the lower end of a cell's interval lies among its sorted draws."""
-    if not 0 < level < 1:
-        raise InputError(f"'level' is {level}, but must lie between 0 and 1, such as 0.95.")
+    limits.require_level(level)
     return (min(draws, _INTERVAL_DRAWS) - 1) * (1 - level) / 2
 
 

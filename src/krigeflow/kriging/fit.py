@@ -82,7 +82,7 @@ class KrigingFit(Fit):
         ``profile`` gives the covariance parameters profile-likelihood intervals instead, which
         hold better and cost some 50 more fits. The column ``interval`` says which each row has.
         """
-        _require_level(level)
+        limits.require_level(level)
         table = parameter_table(self._peak, self._working_covariance, level=level, profile=profile)
         return table.assign(flags=flag_codes(self.flags))
 
@@ -94,7 +94,7 @@ class KrigingFit(Fit):
         ``in_region`` marks the confidence region. Without ``exact``, the surface is the quadratic
         that the information implies, which costs nothing and suits large data.
         """
-        _require_level(level)
+        limits.require_level(level)
         if not {"range", RATIO} <= set(self._likelihood.held.searched):
             raise InputError("The profile surface needs the range and the nugget to be estimated.")
         covariance = self._working_covariance
@@ -210,13 +210,8 @@ class KrigingFit(Fit):
         return cls(model, sites, peak, tuple(Flag(**flag) for flag in stored["flags"]))
 
 
-def _require_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise InputError(f"'level' is {level}, but must lie between 0 and 1, such as 0.95.")
-
-
 def _intervals(name: str, centre: Array, variance: Array, level: float) -> pd.DataFrame:
-    _require_level(level)
+    limits.require_level(level)
     se = np.sqrt(variance)
     reach = special.ndtri(0.5 + level / 2) * se
     return pd.DataFrame({name: centre, "se": se, "lower": centre - reach, "upper": centre + reach})

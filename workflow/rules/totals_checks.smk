@@ -1,0 +1,122 @@
+# The checks of a study of totals, which end in its verdict.
+
+
+rule compare_totals:
+    """Set the naive back-transform, the sample mean and any known truth beside the total."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        cells="results/totals/{study}/cells.parquet",
+        fit="results/totals/{study}/fit.json",
+        draws="results/totals/{study}/draws.parquet",
+    output:
+        estimates=table(
+            "totals",
+            "estimates.csv",
+            title="The total by other methods",
+            caption="The naive back-transform of the kriged scores does not work, and is shown only "
+            "as a warning. The sample mean is sound only if the plots are a random sample of "
+            "the region.",
+            when=WITH_CELLS,
+        ),
+    log:
+        "logs/totals/{study}/compare_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=30,
+    params:
+        settings=settings("totals", *REGION_KEYS, "cells_are_measured", "level"),
+    script:
+        "../../scripts/totals/compare_totals.py"
+
+
+rule cross_validate_plots:
+    """Refit without each fold, and predict it."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        held_out="results/totals/{study}/validation/{scheme}.parquet",
+    log:
+        "logs/totals/{study}/cross_validate_plots.{scheme}.log",
+    conda:
+        ENVIRONMENT
+    threads: TOTALS_THREADS
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=120,
+    params:
+        settings=settings("totals", "folds", "level"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/cross_validate_plots.py"
+
+
+rule diagnose_copula:
+    """Residuals, their variogram, and the test of the spatial term."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        residuals="results/totals/{study}/residuals.parquet",
+        variogram="results/totals/{study}/residual_variogram.csv",
+        test="results/totals/{study}/spatial_test.json",
+    log:
+        "logs/totals/{study}/diagnose_copula.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=60,
+    params:
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/diagnose_copula.py"
+
+
+rule judge_totals:
+    """Weigh the checks, and give the verdict."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        comparison="results/totals/{study}/margins.csv",
+        residuals="results/totals/{study}/residuals.parquet",
+        test="results/totals/{study}/spatial_test.json",
+        held_out=from_study(
+            "totals",
+            lambda study: [
+                f"results/totals/{{study}}/validation/{scheme}.parquet" for scheme in study.schemes
+            ],
+        ),
+        cells=if_cells("results/totals/{study}/cells.parquet"),
+        estimates=if_cells("results/totals/{study}/estimates.csv"),
+    output:
+        checks=table(
+            "totals",
+            "checks.csv",
+            title="Checks",
+            caption="Every finding behind the verdict.",
+        ),
+        validation=table(
+            "totals",
+            "validation.csv",
+            title="Cross-validation",
+            caption="The bias is that of the sum over the held-out plots, as a fraction. Intervals "
+            "for single plots cover more than their level where they hold the zeros. Brier "
+            "scores the probability of a zero.",
+            when=lambda study: study.folds > 0,
+        ),
+        calibration="results/totals/{study}/calibration.csv",
+        extrapolation="results/totals/{study}/extrapolation.csv",
+    log:
+        "logs/totals/{study}/judge_totals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=TOTALS_MEMORY,
+        runtime=10,
+    params:
+        settings=settings("totals", "zero", "positive", "level"),
+    script:
+        "../../scripts/totals/judge_totals.py"
