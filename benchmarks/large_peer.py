@@ -60,7 +60,8 @@ def ours(model: str, plots: int) -> Row:
     warm_up()
     sites, held = _split(plots)
     gaussian = KrigingModel(response="log_biomass", trend=FORMULA)
-    fit, seconds = timed(lambda: (gaussian if model == "gaussian" else copula()).fit(sites))
+    chosen: Any = gaussian if model == "gaussian" else copula()
+    fit, seconds = timed(lambda: chosen.fit(sites))
     _, for_errors = timed(fit.parameters)
     row = {"fit_seconds": seconds + for_errors, "note": " ".join(f.code for f in fit.flags)}
     if held is None:
@@ -134,7 +135,7 @@ def compare(model: str, plots: int, threads: int, cap: float | None) -> list[Row
 
 def accuracy(model: str, plots: int, threads: int, given: Row | None = None) -> list[Row]:
     """Held-out scores alone, for which GPBoost may borrow the parameters of a smaller fit."""
-    case = {"model": model, "plots": plots, "threads": threads}
+    case: Row = {"model": model, "plots": plots, "threads": threads}
     first = measure_call(ours, **case)
     second = measure_call(peer, **case, given=given)
     note = {"note": "parameters from its smaller fit"} if given else {}
