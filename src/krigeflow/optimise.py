@@ -95,7 +95,7 @@ def maximise(
     if not fresh:
         information = here.information()
     remaining = _newton_step(x, here.gradient, information, box)[1]
-    return Maximum(x, here.value, information, converged=remaining < max(1e-3, 10 * tolerance))
+    return Maximum(x, here.value, information, converged=remaining < max(1e-3, 4 * tolerance))
 
 
 def _advance(

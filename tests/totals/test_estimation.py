@@ -1,5 +1,6 @@
 """Standard errors, and fits at the edges of the parameter space."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import pytest
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
-from krigeflow.copula import estimation
+from krigeflow.copula import estimation, search
 from krigeflow.copula.sandwich import score_variance
 from krigeflow.simulation.scenarios import Synthetic
 
@@ -95,11 +96,39 @@ def test_a_trend_that_is_left_out_drives_the_range_to_its_bound_and_says_so():
     assert fit.covariance.kernel.range <= np.hypot(np.ptp(plots["x"]), np.ptp(plots["y"]))
 
 
+def test_margins_that_end_far_from_the_plots_are_flagged(monkeypatch):
+    """Only tens of thousands of plots pull a fit there, so the search is made to end there."""
+
+    def astray(*arguments):
+        top = search.climb(*arguments)
+        return replace(top, x=top.x + np.array([-4, 0, 2, 0, 0, 0, 0]))
+
+    plots = world(0.5).population(np.random.default_rng(3))
+    assert not MODEL().fit(plots).flags
+    monkeypatch.setattr(estimation, "climb", astray)
+    assert [flag.code for flag in MODEL().fit(plots).flags] == ["margins_shifted"]
+
+
 def test_a_fit_that_stops_short_says_so(monkeypatch):
-    monkeypatch.setattr(estimation, "maximise", partial(estimation.maximise, iterations=1))
+    monkeypatch.setattr(search, "maximise", partial(search.maximise, iterations=1))
     fit = MODEL().fit(world(0.8).population(np.random.default_rng(3)))
     assert "not_converged" in fit.parameters()["flags"][0]
     assert "did not converge" in fit.summary()
+
+
+@pytest.mark.parametrize("method", ["joint", "two_stage"])
+def test_the_search_for_large_data_finds_the_dense_maximum(monkeypatch, method):
+    monkeypatch.setattr(search, "_PILOT_ABOVE", 200)
+    plots = world(0.7, 400).population(np.random.default_rng(7))
+    dense, large = (
+        MODEL(method=method, solver=solver, neighbours=400)
+        .fit(plots)
+        .parameters()
+        .dropna(subset="se")
+        for solver in ("dense", "vecchia")
+    )
+    assert ((large["estimate"] - dense["estimate"]).abs() < 0.1 * dense["se"]).all()
+    assert large["se"].tolist() == pytest.approx(dense["se"].tolist(), rel=0.1)
 
 
 def test_a_range_that_no_pair_of_plots_can_show_is_flagged_as_singular():

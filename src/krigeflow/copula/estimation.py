@@ -1,6 +1,5 @@
 """Maximise the copula likelihood, and judge how far the estimates can be trusted."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,15 +7,17 @@ import numpy as np
 from krigeflow.arrays import Array
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.sandwich import score_variance, two_stage_covariance
+from krigeflow.copula.search import climb, joint_start
 from krigeflow.margins import MarginFit
 from krigeflow.margins.fit import Margins
-from krigeflow.optimise import Box, Evaluation, Maximum, invert, is_positive_definite, maximise
-from krigeflow.problems import Flag, InputError
+from krigeflow.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
+from krigeflow.problems import Flag
 
 # A parameter is not identified if its standard error is above these: the whole unit interval for
 # the share, and a factor of about 150 either way for a kernel's parameter.
 _MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
-_TOLERANCE = 1e-5
+# The intercepts absorb a field's own average, so a sound fit leaves far less than this.
+_MAX_SHIFT = 1.0
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,16 @@ def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
     """All parameters at once, with the inverse of the observed information."""
     margins, split = likelihood.margins, len(start.coefficients)
     box = likelihood.box
-    first = np.concatenate([start.coefficients, likelihood.start(start.coefficients)])
-    top = _climb(likelihood, likelihood, first, box, split)
+    top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box, split)
     names = [*margins.names, "spatial_share", *likelihood.kernel.free]
     covariance, flags = _identified_covariance(top, box, names, split)
+    if abs(shift := likelihood.mean_scores(top.x[:split]).mean()) > _MAX_SHIFT:
+        message = (
+            f"The joint fit has moved the margins far from the plots, whose normal scores average "
+            f"{shift:.1f} and not 0. The field is reshaping a margin that does not fit. Distrust "
+            "the coefficients and cells far from any plot, and compare with 'method: two_stage'."
+        )
+        flags.append(Flag("margins_shifted", message))
     value = top.value - margins.penalty(top.x[:split]).value
     return Estimate(top.x, covariance, box, value, tuple(flags))
 
@@ -59,7 +66,7 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
         return Evaluation(at.value, at.gradient[split:], lambda: at.information()[split:, split:])
 
     box = likelihood.dependence_box
-    top = _climb(given_margins, likelihood, likelihood.start(coefficients), box, 0)
+    top = climb(given_margins, likelihood, likelihood.start(coefficients), box, 0)
     x = np.concatenate([coefficients, top.x])
     names = ["spatial_share", *likelihood.kernel.free]
     of_dependence, flags = _identified_covariance(top, box, names, 0)
@@ -74,24 +81,6 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
     )
     value = top.value - margins.penalty(coefficients).value
     return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
-
-
-def _climb(
-    objective: Callable[[Array], Evaluation],
-    likelihood: CopulaLikelihood,
-    start: Array,
-    box: Box,
-    split: int,
-) -> Maximum:
-    """Maximise over parameters whose dependence part starts at ``split``."""
-    top = maximise(objective, start, box, tolerance=_TOLERANCE)
-    if not np.isfinite(top.value):
-        raise InputError(
-            "The copula likelihood cannot be evaluated at the fitted margins. Look for an "
-            "amount that is wrong by orders of magnitude, or try another margin."
-        )
-    x = np.concatenate([top.x[:split], likelihood.canonical(top.x[split:])])
-    return top if np.allclose(x, top.x) else maximise(objective, x, box, tolerance=_TOLERANCE)
 
 
 def _margin_covariance(margins: Margins, x: Array, information: Array) -> tuple[Array, list[Flag]]:

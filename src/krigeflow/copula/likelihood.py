@@ -4,7 +4,7 @@ The parameter vector holds the margins' coefficients, then the spatial share, th
 free parameters on their working scale.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from krigeflow.margins.families import LOG_ROOT_2PI
 from krigeflow.margins.fit import Margins
 from krigeflow.margins.hurdle import Expansion
 from krigeflow.optimise import Box, Evaluation
-from krigeflow.solvers import Covariance, Solver
+from krigeflow.solvers import Covariance, Solver, choose_solver
 
 # Some nugget keeps Σ invertible when plots coincide or the kernel is smooth.
 MAX_SHARE = 0.999
@@ -68,6 +68,14 @@ class CopulaLikelihood:
         share = Box(np.array([0.0]), np.array([MAX_SHARE]), np.array([0.25]))
         return share + Box(search.lower, search.upper, np.ones(len(search.names)))
 
+    def subset(self, rows: Array) -> "CopulaLikelihood":
+        """The likelihood of some of the plots, in the same parameters."""
+        margins = replace(self.margins, sample=self.margins.sample.subset(rows))
+        jitter = None if self.jitter is None else self.jitter[rows]
+        return CopulaLikelihood(
+            margins, self.kernel, choose_solver(self.solver.points[rows]), jitter
+        )
+
     def covariance(self, dependence: Array) -> Covariance:
         """Σ for the share and the kernel's parameters."""
         share = float(dependence[0])
@@ -83,6 +91,12 @@ class CopulaLikelihood:
         """The plots' normal scores; for a censored zero, its threshold."""
         return self.margins.hurdle(coefficients).scores(self.margins.sample.y, self.jitter)
 
+    def mean_scores(self, coefficients: Array) -> Array:
+        """The scores, with a censored one's mean below its threshold standing in for it."""
+        scores = self.scores(coefficients)
+        scores[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(scores[self._rows])
+        return scores
+
     def field(self, x: Array, start: Cavities | None = None) -> CensoredField:
         """The field of scores at the parameters ``x``, precise enough for prediction."""
         coefficients, dependence = np.split(x, [self._split])
@@ -94,9 +108,7 @@ class CopulaLikelihood:
 
     def start(self, coefficients: Array) -> Array:
         """The best dependence of a coarse grid. No variogram is used, as that needs jitter."""
-        # A zero's mean score stands in for it, which is enough to rank the candidates.
-        scores = self.scores(coefficients)
-        scores[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(scores[self._rows])
+        scores = self.mean_scores(coefficients)
         scores /= np.sqrt(np.mean(scores**2))
         candidates = [np.append(0.4, kernel) for kernel in self._search.starts]
         none = np.empty(0, dtype=int)

@@ -1,5 +1,7 @@
 """The plots as the margins see them: checked amounts, and the terms that can be estimated."""
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -79,6 +81,13 @@ class Sample:
     def mean_density(self) -> float:
         """The amount for each unit of effort, over all the plots."""
         return float(self.y.sum() / self.terms.effort.sum())
+
+    def subset(self, rows: Array) -> "Sample":
+        """Some of the plots, on the basis of them all."""
+        part, terms = copy(self), self.terms
+        part.y, part.is_zero = self.y[rows], self.is_zero[rows]
+        part.terms = Terms(terms.zero[rows], terms.positive[rows], terms.effort[rows])
+        return part
 
     def covers(self, table: pd.DataFrame) -> Array:
         """Which rows have only factor levels that the plots have."""
