@@ -145,6 +145,17 @@ def test_the_ceiling_holds_back_a_wild_cell_and_says_so(fit, cells):
         replace(fit.model, ceiling=None).fit(fit.plots).predict_totals(wild, draws=20, rng=rng())
 
 
+def test_the_ceiling_spares_cells_like_the_plots_however_high_the_intercept(fit):
+    x = fit.estimate.x + 8.0 * (np.array(fit.parameters()["parameter"][:7]) == "positive:Intercept")
+    raised = with_parameters(fit, x)
+    free = CopulaFit.from_dict(
+        raised.to_dict() | {"model": replace(fit.model, ceiling=None).to_dict()}
+    )
+    like_the_plots = fit.plots[fit.plots["fulmar"] > 0]
+    assert raised.naive_amounts(like_the_plots) == pytest.approx(free.naive_amounts(like_the_plots))
+    assert raised.naive_amounts(like_the_plots).sum() > 0
+
+
 def test_too_few_draws_are_flagged_in_the_table(fit, cells):
     assert "few_draws" in fit.predict_totals(cells, draws=40, rng=rng()).zones["flags"][0]
 

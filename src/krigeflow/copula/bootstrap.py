@@ -33,7 +33,7 @@ class Group:
 
 
 class Bootstrap:
-    """Simulates the amounts at fixed cells, whose typical amount stays below ``ceiling``."""
+    """Simulates the amounts at fixed cells."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Bootstrap:
         *,
         terms: Terms,
         points: Array,
-        ceiling: float,
+        ceiling: float | None,
         rng: np.random.Generator,
     ) -> None:
         self._margins, self._likelihood, self._terms = margins, likelihood, terms
@@ -82,7 +82,7 @@ class Bootstrap:
             nugget = field.factor.covariance.nugget
         for k, each in enumerate(coefficients):
             scores = spatial[k] + np.sqrt(nugget) * rng.standard_normal(amounts.shape[1])
-            hurdle = self._margins.hurdle(each, self._terms).capped(self._ceiling)
+            hurdle = self._margins.capped_hurdle(each, self._terms, self._ceiling)
             with np.errstate(over="ignore"):
                 amounts[k] = hurdle.amounts(scores)
         return amounts.T

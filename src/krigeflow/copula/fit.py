@@ -90,28 +90,24 @@ class CopulaFit(Fit):
             self.estimate,
             terms=self.margins.margins.sample.terms_at(cells),
             points=self._points(cells),
-            ceiling=self._ceiling,
+            ceiling=self.model.ceiling,
             rng=rng,
         )
-
-    @property
-    def _ceiling(self) -> float:
-        return (self.model.ceiling or np.inf) * self.margins.margins.sample.densities.max()
 
     def _points(self, table: pd.DataFrame) -> Array:
         return self.model.coordinates.points(table, around=self.plots)
 
-    def _hurdle_at(self, cells: pd.DataFrame) -> Hurdle:
+    def _hurdle_at(self, cells: pd.DataFrame, ceiling: float | None) -> Hurdle:
         margins = self.margins.margins
-        return margins.hurdle(self.coefficients, margins.sample.terms_at(cells))
+        return margins.capped_hurdle(self.coefficients, margins.sample.terms_at(cells), ceiling)
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
         """The fit's flags, and those that a total over these cells adds."""
         flags = self.flags
         if count_plots:
             flags += double_counting(self._points(self.plots), self._points(cells))
-        hurdle = self._hurdle_at(cells)
-        held = hurdle.capped(self._ceiling).location < hurdle.location
+        hurdle = self._hurdle_at(cells, None)
+        held = self._hurdle_at(cells, self.model.ceiling).location < hurdle.location
         rows = cells.index[held & (hurdle.zero_probability < 0.95)]
         if rows.empty:
             return flags
@@ -178,7 +174,7 @@ class CopulaFit(Fit):
         if self.likelihood is not None:
             field = self.likelihood.field(self.estimate.x)
             scores = field.factor.predict(field.values[:, None], self._points(cells)).mean[:, 0]
-        return self._hurdle_at(cells).capped(self._ceiling).amounts(scores)
+        return self._hurdle_at(cells, self.model.ceiling).amounts(scores)
 
     def to_dict(self) -> dict[str, Any]:
         jitter = None if self.likelihood is None else self.likelihood.jitter

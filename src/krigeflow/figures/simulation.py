@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import StrMethodFormatter
 
 from krigeflow.figures import maps
 from krigeflow.figures.style import BLUE, GREY, RED, SKY, panels, styled
@@ -37,10 +37,10 @@ def performance(replicates: pd.DataFrame, summary: pd.DataFrame, level: float) -
         _measure(ax, summary, name, label)
     axes[2].axvline(level, color=GREY, linewidth=0.8)
     for ax in axes[:4]:
-        ax.xaxis.set_major_formatter(PercentFormatter(1))
-        ax.locator_params(axis="x", nbins=4)
+        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
+        ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     if known:
-        _measure(axes[4], summary, "mfn", "Median Frobenius norm of the error in Σ")
+        _measure(axes[4], summary, "mfn", "Median ‖estimated Σ − true Σ‖")
         shares = replicates[replicates["quantity"] == "spatial_share"]
         _boxes(axes[5], methods, shares, shares["estimate"], truth=shares["truth"].max())
         axes[5].set(xlabel="Estimated spatial share", xlim=(-0.03, 1.03))

@@ -1,6 +1,6 @@
 """Fit the margins as if the plots were independent, and choose their family by AIC."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -52,6 +52,21 @@ class Margins:
     def hurdle(self, coefficients: Array, terms: Terms | None = None) -> Hurdle:
         """The distributions at the plots, or at the rows of ``terms``."""
         return (terms or self.sample.terms).hurdle(self.family, coefficients)
+
+    def capped_hurdle(self, coefficients: Array, terms: Terms, ceiling: float | None) -> Hurdle:
+        """The same at other rows, with typical amounts at most ``ceiling`` × the largest measured.
+
+        Only extrapolation is held back. Where a joint fit has raised the plots' own locations
+        above that, for the field to bring down again, the rows may go as high as those.
+        """
+        hurdle, sample = self.hurdle(coefficients, terms), self.sample
+        if ceiling is None:
+            return hurdle
+        highest = max(
+            self.family.location_of(ceiling * sample.densities.max(), hurdle.shape),
+            self.hurdle(coefficients).location[~sample.is_zero].max(),
+        )
+        return replace(hurdle, location=np.minimum(hurdle.location, highest))
 
     def penalty(self, coefficients: Array) -> Evaluation:
         """Firth's penalty where the zeros are separated, and otherwise none."""

@@ -33,11 +33,6 @@ class Hurdle:
     def _log_positive(self) -> Array:
         return -np.logaddexp(0.0, self.logit)
 
-    def capped(self, amount: float) -> "Hurdle":
-        """The same, except that no row's typical positive amount is above this one."""
-        highest = self.family.location_of(amount, self.shape)
-        return replace(self, location=np.minimum(self.location, highest))
-
     def _of_positives(self, function: Callable[[Array, Array, Array], Array], y: Array) -> Array:
         result, positive = np.zeros(len(y)), y > 0
         result[positive] = function(
