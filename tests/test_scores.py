@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from krigeflow.prose import interval
-from krigeflow.scores import crps, sample_mean_total
+from krigeflow.scores import crps, interval_ends, sample_mean_total
 
 
 def test_crps_of_few_normal_draws_averages_to_the_closed_form():
@@ -11,6 +11,12 @@ def test_crps_of_few_normal_draws_averages_to_the_closed_form():
     expected = y * (2 * stats.norm.cdf(y) - 1) + 2 * stats.norm.pdf(y) - 1 / np.sqrt(np.pi)
     draws = np.random.default_rng(0).normal(size=(100_000, 5))
     assert crps(draws, np.full(len(draws), y)).mean() == pytest.approx(expected, abs=0.004)
+
+
+@pytest.mark.parametrize(("draws", "level"), [(50, 0.95), (200, 0.95), (20, 0.8)])
+def test_an_interval_from_few_draws_holds_a_new_draw_as_often_as_it_says(draws, level):
+    lower, upper = interval_ends(np.random.default_rng(0).uniform(size=(draws, 20_000)), level)
+    assert (upper - lower).mean() == pytest.approx(level, abs=0.002)
 
 
 def test_sample_mean_interval_is_students():

@@ -26,6 +26,15 @@ def normal_crps(errors: Array, se: Array) -> Array:
     return se * (z * special.erf(z / np.sqrt(2)) + 2 * density - 1 / np.sqrt(np.pi))
 
 
+def interval_ends(draws: Array, level: float, *, axis: int = 0) -> Array:
+    """The lower and upper ends of the interval with equal tails that holds one more draw.
+
+    A new draw falls below the k-th of n with probability k / (n + 1), which is Weibull's
+    position. NumPy's default ends cover 2 × level / (n + 1) less: 94.1% from 200 draws.
+    """
+    return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=axis, method="weibull")
+
+
 @dataclass(frozen=True)
 class Interval:
     """An estimate with its interval."""
@@ -37,7 +46,7 @@ class Interval:
     @classmethod
     def of_draws(cls, draws: Array, level: float) -> "Interval":
         """The median, and the interval with equal tails."""
-        return cls(*np.quantile(draws, [0.5, (1 - level) / 2, (1 + level) / 2]).tolist())
+        return cls(float(np.median(draws)), *interval_ends(draws, level).tolist())
 
 
 def sample_mean_total(

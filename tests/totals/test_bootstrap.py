@@ -74,7 +74,7 @@ def test_the_error_of_a_large_total_is_that_of_the_estimated_mean():
 def test_streamed_summaries_equal_those_of_all_the_draws(fit, cells, draws, level):
     every = fit.simulate(cells, draws=draws, rng=rng())
     totals = fit.predict_totals(cells, zones="area", weight=25, draws=draws, level=level, rng=rng())
-    ends = np.quantile(every, [(1 - level) / 2, (1 + level) / 2], axis=1)
+    ends = np.quantile(every, [(1 - level) / 2, (1 + level) / 2], axis=1, method="weibull")
     expected = [every.mean(axis=1), every.std(axis=1, ddof=1), *ends, (every == 0).mean(axis=1)]
     assert totals.cells.to_numpy() == pytest.approx(np.column_stack(expected), rel=1e-5, abs=1e-6)
     zones = totals.zones.set_index("zone")

@@ -11,7 +11,7 @@ from krigeflow.copula import CopulaFit, CopulaModel
 from krigeflow.margins.sample import efforts
 from krigeflow.problems import InputError
 from krigeflow.progress import Progress
-from krigeflow.scores import crps
+from krigeflow.scores import crps, interval_ends
 
 Scheme = Literal["random", "blocked"]
 
@@ -91,7 +91,7 @@ def _predict(
     return known, np.column_stack(
         [
             draws.mean(axis=1),
-            *np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=1),
+            *interval_ends(draws, level, axis=1),
             (draws == 0).mean(axis=1),
             crps(draws, held_out[model.response].to_numpy(dtype=float)),
             effort * sample.mean_density,

@@ -11,6 +11,7 @@ from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.copula.bootstrap import Bootstrap, Group
 from krigeflow.problems import Flag, InputError, flag_codes
+from krigeflow.scores import interval_ends
 from krigeflow.zones import Region
 
 # A cell's interval comes from this many draws at most, which bounds the extremes to be kept.
@@ -76,9 +77,9 @@ class Tally:
 
 
 def _lower_position(draws: int, level: float) -> float:
-    """Where the lower end of a cell's interval lies among its sorted draws."""
+    """Where the lower end of a cell's interval lies among its sorted draws: see `interval_ends`."""
     limits.require_level(level)
-    return (min(draws, _INTERVAL_DRAWS) - 1) * (1 - level) / 2
+    return max((min(draws, _INTERVAL_DRAWS) + 1) * (1 - level) / 2 - 1, 0.0)
 
 
 def _keep(draws: int, level: float) -> int:
@@ -126,7 +127,7 @@ def summarise(
             "Some simulated amounts overflow: a cell's covariates lie far outside the plots' "
             "range. Check their units and gap codes, or simplify the 'positive' formula."
         )
-    lower, estimate, upper = np.quantile(tally.totals, [(1 - level) / 2, 0.5, (1 + level) / 2], 0)
+    estimate, (lower, upper) = np.median(tally.totals, axis=0), interval_ends(tally.totals, level)
     mean, se = tally.totals.mean(axis=0), tally.totals.std(axis=0, ddof=1)
     flags = (*flags, *_doubts(draws, level, estimate[0], mean[0]))
     zones = pd.DataFrame(
