@@ -207,7 +207,7 @@ simulation:
   copula_talk:
     replicates: 200
     plots: 481
-    truth:
+    truth: &talk_truth
       sites: 3528
       area_per_site: 24e6
       kernel: exponential
@@ -221,6 +221,15 @@ simulation:
       strong: {spatial_share: 0.8}
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
+
+  # The default's coverage at the weak level, more precisely. The first 200 replicates are the same.
+  copula_talk_weak:
+    replicates: 600
+    methods: [default]
+    plots: 481
+    truth: *talk_truth
+    scenarios:
+      weak: {spatial_share: 0.3}
 
   # Samples of 300 from Oregon's 1,224 plots: all species, and western hemlock.
   oregon:
