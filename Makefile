@@ -55,7 +55,7 @@ format: $(READY)
 
 # One after another, so that none disturbs another's timing.
 benchmark: $(READY)
-	set -e; for script in $(filter-out %/harness.py,$(sort $(wildcard benchmarks/*.py))); do \
+	set -e; for script in $(filter-out %/harness.py %/large_plots.py,$(sort $(wildcard benchmarks/*.py))); do \
 		$(BIN)/python $$script; \
 	done
 
