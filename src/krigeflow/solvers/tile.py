@@ -7,14 +7,15 @@ packing, and Numba cannot be told to keep a tile of sums in registers except thr
 from functools import partial
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from krigeflow.solvers.compiled import compiled
 
-ROWS, COLUMNS = 4, 16
+# The tile must fit in the vector registers, or it runs at half the speed. Its width changes no bits.
+ROWS, COLUMNS = 4, 16 if binding.get_host_cpu_features().get("avx512f") else 8
 _SIGNATURE = types.void(*[types.int64] * 10, types.float64, types.float64)
 
 _INTEGER, _VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), COLUMNS)
