@@ -58,7 +58,7 @@ def measure(
     env: Mapping[str, str] | None = None,
     timeout: float | None = None,
 ) -> Measurement:
-    """Run a command. Memory is the largest sum of resident sizes, sampled every 50 ms."""
+    """Run a command. Memory is the largest sum of resident sizes, sampled every 0.1 s."""
     with tempfile.TemporaryFile() as output:
         cpu, start, peak, timed_out = _children_cpu(), time.perf_counter(), 0, False
         process = psutil.Popen(
@@ -72,7 +72,7 @@ def measure(
         try:
             while process.poll() is None and not timed_out:
                 peak = max(peak, _resident_bytes(process))
-                time.sleep(0.05)
+                time.sleep(0.1)
                 timed_out = timeout is not None and time.perf_counter() - start > timeout
         finally:
             if process.poll() is None:
