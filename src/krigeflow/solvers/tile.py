@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 
 from krigeflow.solvers.compiled import compiled
 
-# The tile must fit in the vector registers, or it runs at half the speed. Its width changes no bits.
+# A tile that spills from the vector registers runs at half the speed. Its width changes no bits.
 ROWS, COLUMNS = 4, 16 if binding.get_host_cpu_features().get("avx512f") else 8
 _SIGNATURE = types.void(*[types.int64] * 10, types.float64, types.float64)
 
