@@ -11,6 +11,8 @@ from krigeflow.arrays import Array
 from krigeflow.figures.style import SEQUENTIAL, with_unit
 from krigeflow.geometry import Coordinates
 
+_MOST_DOTS, _PIXELS = 1500, 600
+
 
 def positions(table: pd.DataFrame, coordinates: Coordinates) -> Array:
     """Where the rows go on a map. A region across the date line stays in one piece."""
@@ -45,18 +47,33 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
 def paint(
     ax: Axes, xy: Array, values: Array, *, label: str, dots: bool = False, **colours: Any
 ) -> None:
-    """Colour the places by value: as an image if they lie on a grid, and else as ``dots``."""
+    """Colour the places by value: as an image if they are many or on a grid, or else as dots."""
     colours.setdefault("cmap", SEQUENTIAL)
     (xs, column), (ys, row) = _grid_axis(xy[:, 0]), _grid_axis(xy[:, 1])
     if not dots and min(len(xs), len(ys)) > 2 and len(xs) * len(ys) <= 6 * len(xy):
         image = np.full((len(ys), len(xs)), np.nan)
         image[row, column] = values
         artist: Any = ax.pcolormesh(xs, ys, image, rasterized=True, **colours)
+    elif not dots and len(xy) > _MOST_DOTS and np.ptp(xy, axis=0).all():
+        artist = ax.pcolormesh(*_nearest_image(xy, values), rasterized=True, **colours)
     else:
         x, y = xy.T
         size = float(np.clip(12_000 / len(xy), 0.3, 30))
         artist = ax.scatter(x, y, c=values, s=size, linewidths=0, rasterized=True, **colours)
     ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def _nearest_image(xy: Array, values: Array) -> tuple[Array, Array, Array]:
+    """Pixels with the value of a place close by, as for a raster that is turned by its CRS."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(xy)
+    # Enough to reach the corners of a cell that is three times as long as it is wide.
+    reach = 0.6 * np.median(tree.query(xy[:: len(xy) // _MOST_DOTS], k=[9])[0])
+    xs, ys = np.linspace(xy.min(axis=0) - reach, xy.max(axis=0) + reach, _PIXELS).T
+    reach = max(reach, np.hypot(xs[1] - xs[0], ys[1] - ys[0]) / 2)
+    nearest = tree.query(np.dstack(np.meshgrid(xs, ys)), distance_upper_bound=reach)[1]
+    return xs, ys, np.append(values, np.nan)[nearest]
 
 
 def _grid_axis(values: Array) -> tuple[Array, Array]:

@@ -61,6 +61,10 @@ def total(
     for method, (label, colour, line) in marks.items():
         if method in rows.index:
             ax.axvline(rows.loc[method, "estimate"], color=colour, linestyle=line, label=label)
+    # A line just outside the bars would otherwise hide on the axis.
+    ax.use_sticky_edges = False
+    ax.autoscale(axis="x")
+    ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.set(xlabel=with_unit(f"Total of {response}", unit), ylabel="Draws")
