@@ -1,13 +1,12 @@
 """Draw the criteria of the causal models."""
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.figures import causal, style
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
-    table = pd.read_csv(step.input.comparison, converters={"model": str})
+    table = io.read_result(step.input.comparison)
     style.save(causal.comparison(table), step.output)
 
 

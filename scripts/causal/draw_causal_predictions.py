@@ -11,7 +11,7 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     study, targets = step.settings(CausalStudy), io.Dataset.load(step.input.targets).table
     labels = causal.Labels(study.labels, study.degrees)
-    shown = study.shown(pd.read_csv(step.input.comparison))
+    shown = study.shown(io.read_result(step.input.comparison))
     order = sorted(range(len(study.models)), key=lambda k: k != shown)
     predicted = {study.model_names[k]: pd.read_parquet(step.input.predicted[k]) for k in order}
     fit = load(step.input.fits[shown])

@@ -1,8 +1,6 @@
 """Draw the chains."""
 
-import pandas as pd
-
-from krigeflow import load
+from krigeflow import io, load
 from krigeflow.config.causal import CausalStudy
 from krigeflow.figures import causal, style
 from krigeflow.step import Step, run
@@ -10,7 +8,7 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    fit = load(step.input.fits[study.shown(pd.read_csv(step.input.comparison))])
+    fit = load(step.input.fits[study.shown(io.read_result(step.input.comparison))])
     style.save(causal.traces(fit), step.output)
 
 

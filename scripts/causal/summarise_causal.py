@@ -1,7 +1,5 @@
 """Put a causal study's results into words."""
 
-import pandas as pd
-
 from krigeflow import io, load
 from krigeflow.causal import wording
 from krigeflow.config.causal import CausalStudy
@@ -13,8 +11,7 @@ def main(step: Step) -> None:
     fits = dict(zip(study.model_names, map(load, step.input.fits), strict=True))
     data = [io.Dataset.load(path) for path in step.input.data]
     comparison, *accuracies = (
-        pd.read_csv(path, converters={"model": str})
-        for path in [step.input.comparison, *step.input.accuracy]
+        io.read_result(path) for path in [step.input.comparison, *step.input.accuracy]
     )
     shown = study.model_names[study.shown(comparison)]
     step.summarise(

@@ -1,7 +1,6 @@
 """Draw the mean of each zone with its interval."""
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
@@ -10,7 +9,7 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     study, table = (
         step.settings(KrigingStudy),
-        pd.read_csv(step.input.blocks, converters={"zone": str}),
+        io.read_result(step.input.blocks),
     )
     style.save(kriging.blocks(table, style.with_unit(study.response, study.unit)), step.output)
 

@@ -1,14 +1,13 @@
 """Draw a pair's joint density, its slices and the conditional densities."""
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
     pair, unit = (step.params.settings[key] for key in ("show_conditioning", "unit"))
-    at = pd.read_csv(step.input.conditioning)["at"].dropna().tolist()
+    at = io.read_result(step.input.conditioning)["at"].dropna().tolist()
     style.save(kriging.conditioning(pair.read(), at, unit), step.output)
 
 

@@ -1,8 +1,6 @@
 """Draw the profile likelihood with its confidence region."""
 
-import pandas as pd
-
-from krigeflow import load
+from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
@@ -10,7 +8,7 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
-    surface, labels = pd.read_csv(step.input.surface), kriging.Labels(degrees=study.degrees)
+    surface, labels = io.read_result(step.input.surface), kriging.Labels(degrees=study.degrees)
     figure = kriging.profile_surface(
         fit, surface, labels, level=study.level, exact=study.profiles(fit)
     )

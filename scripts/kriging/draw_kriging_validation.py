@@ -1,14 +1,13 @@
 """Draw the leave-one-out cross-validation."""
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
-    study, validation = step.settings(KrigingStudy), pd.read_csv(step.input.validation)
+    study, validation = step.settings(KrigingStudy), io.read_result(step.input.validation)
     label = style.with_unit(study.response, study.unit)
     style.save(kriging.cross_validation(validation, label), step.output)
 

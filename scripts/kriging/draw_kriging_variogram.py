@@ -1,15 +1,13 @@
 """Draw the residuals' variogram with the fitted model."""
 
-import pandas as pd
-
-from krigeflow import load
+from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
-    bins, models = pd.read_csv(step.input.variogram), pd.read_csv(step.input.models)
+    bins, models = io.read_result(step.input.variogram), io.read_result(step.input.models)
     study = step.settings(KrigingStudy)
     labels = kriging.Labels(study.unit, study.degrees)
     style.save(kriging.variogram(load(step.input.fit), bins, models, labels), step.output)

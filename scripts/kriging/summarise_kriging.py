@@ -14,12 +14,12 @@ def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     data = [io.Dataset.load(path) for path in step.input.data]
     words = Wording(fit, unit=study.unit, level=study.level, quantity=study.quantity)
-    validation = pd.read_csv(step.input.validation, index_col="row")
-    blocks = [pd.read_csv(path, converters={"flags": str}) for path in step.input.blocks]
+    validation = io.read_result(step.input.validation).set_index("row")
+    blocks = [io.read_result(path) for path in step.input.blocks]
     step.summarise(
         headline=[
             *map(words.blocks, blocks),
-            *(line for path in step.input.places for line in words.places(pd.read_csv(path))),
+            *(line for path in step.input.places for line in words.places(io.read_result(path))),
             *(words.predictions(pd.read_parquet(path)) for path in step.input.predicted),
             words.covariance(),
         ],
@@ -31,7 +31,7 @@ def main(step: Step) -> None:
         ],
         notes=[
             fit.describe(),
-            words.validation(pd.read_csv(step.input.scores).iloc[0]),
+            words.validation(io.read_result(step.input.scores).iloc[0]),
             *(note for each in data for note in each.notes),
         ],
         checksums={name: digest for each in data for name, digest in each.checksums.items()},

@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.atomic import atomic_path
 from krigeflow.config.reproduction import Published
 from krigeflow.report.comparison import compare
@@ -16,7 +15,7 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     publications = []
     if step.input.scorecard:
-        scorecard = pd.read_csv(step.input.scorecard, dtype={"printed": str})
+        scorecard = io.read_result(step.input.scorecard)
         publications = compare(Published.load(step.input.published), scorecard)
     page = render(
         map(Path, step.input.summaries),

@@ -1,7 +1,6 @@
 """Draw the methods side by side."""
 
-import pandas as pd
-
+from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.figures import style
 from krigeflow.figures.simulation import performance
@@ -10,8 +9,7 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     replicates, summary = (
-        pd.read_csv(path, converters={"scenario": str})
-        for path in (step.input.replicates, step.input.summary)
+        io.read_result(path) for path in (step.input.replicates, step.input.summary)
     )
     figure = performance(
         replicates[replicates["scenario"] == step.wildcards.scenario],

@@ -1,7 +1,5 @@
 """Write the headline figures and the warnings."""
 
-import pandas as pd
-
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.performance import describe, doubts
@@ -10,7 +8,7 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study = step.settings(SimulationStudy)
-    summary = pd.read_csv(step.input.summary, converters={"scenario": str})
+    summary = io.read_result(step.input.summary)
     sites = io.Dataset.load(step.input.sites)
     step.summarise(
         headline=describe(summary, study.level),

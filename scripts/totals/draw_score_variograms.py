@@ -1,7 +1,5 @@
 """Draw the variograms with their fits."""
 
-import pandas as pd
-
 from krigeflow import io
 from krigeflow.figures import style
 from krigeflow.figures.totals import model
@@ -10,7 +8,9 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     unit = io.Dataset.load(step.input.plots).coordinates.unit
-    figure = model.variograms(pd.read_csv(step.input.binned), pd.read_csv(step.input.fits), unit)
+    figure = model.variograms(
+        io.read_result(step.input.binned), io.read_result(step.input.fits), unit
+    )
     style.save(figure, step.output)
 
 

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.figures import style
 from krigeflow.figures.totals import results
@@ -12,7 +13,7 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     figure = results.total(
         pd.read_parquet(step.input.draws).iloc[:, 0],
-        pd.read_csv(step.input.estimates),
+        io.read_result(step.input.estimates),
         response=study.response[0],
         unit=study.units.total,
         level=study.level,

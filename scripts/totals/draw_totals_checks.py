@@ -11,7 +11,10 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     unit = io.Dataset.load(step.input.plots).coordinates.unit
     residuals = pd.read_parquet(step.input.residuals)["residual"]
-    variogram, calibration = pd.read_csv(step.input.variogram), pd.read_csv(step.input.calibration)
+    variogram, calibration = (
+        io.read_result(step.input.variogram),
+        io.read_result(step.input.calibration),
+    )
     figure = results.checks(residuals, variogram, calibration, unit)
     style.save(figure, step.output)
 

@@ -7,9 +7,7 @@ from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
-    tables = [
-        pd.read_csv(path, dtype={"zone": str}, keep_default_na=False) for path in step.input.totals
-    ]
+    tables = [io.read_result(path) for path in step.input.totals]
     named = zip(tables, step.params.responses, strict=True)
     io.write_csv(
         pd.concat(table.assign(response=name) for table, name in named), step.output.totals

@@ -16,13 +16,13 @@ def main(step: Step) -> None:
     plots = io.Dataset.load(step.input.plots).table
     cells = io.Dataset.load(step.input.cells).table if step.input.cells else plots
     evidence = Evidence(
-        comparison=pd.read_csv(step.input.comparison),
+        comparison=io.read_result(step.input.comparison),
         normality=normality(pd.read_parquet(step.input.residuals)["residual"].to_numpy()),
         spatial=SpatialTest(**io.read_json(step.input.test)),
         validation=score_validation(held_out),
         calibration=zero_calibration(held_out),
         extrapolation=extrapolation(plots, cells, study.covariates),
-        estimates=pd.read_csv(step.input.estimates) if step.input.estimates else None,
+        estimates=io.read_result(step.input.estimates) if step.input.estimates else None,
         level=study.level,
     )
     io.write_csv(pd.DataFrame(weigh(evidence)), step.output.checks)

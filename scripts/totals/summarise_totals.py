@@ -1,7 +1,5 @@
 """Write the answer, the verdict and every warning."""
 
-import pandas as pd
-
 import krigeflow
 from krigeflow import io
 from krigeflow.atomic import atomic_path
@@ -16,10 +14,10 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     fit = krigeflow.load(step.input.fit)
     data = [io.Dataset.load(path) for path in (step.input.plots, step.input.cells) if path]
-    checks = [Check(**row) for row in pd.read_csv(step.input.checks).to_dict("records")]
+    checks = [Check(**row) for row in io.read_result(step.input.checks).to_dict("records")]
     headline, flags = [fit.describe()], (*data[0].flags, *fit.flags)
     if step.input.estimates:
-        estimates = pd.read_csv(step.input.estimates)
+        estimates = io.read_result(step.input.estimates)
         headline[:0] = describe_total(estimates, fit.model.response, study.units.total, study.level)
         flags = tuple(Flag(**flag) for flag in io.read_json(step.input.flags))
     concerns = [Flag(check.check, check.finding) for check in checks if check.warns]

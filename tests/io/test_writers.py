@@ -19,6 +19,13 @@ def test_text_that_a_spreadsheet_would_run_is_defused_and_numbers_are_not(tmp_pa
     assert rows_of(tmp_path / "a.csv") == [["'=name", "a,b"], *([t, "-1.5"] for t in expected)]
 
 
+@pytest.mark.parametrize("labels", [["01", "2"], ["NA", "None"], ["", ""], ["=a", "'b"]])
+def test_a_result_is_read_back_with_its_labels_as_text(tmp_path, labels):
+    table = pd.DataFrame({"zone": labels, "flags": "", "se": [0.1 + 0.2, np.nan]})
+    io.write_csv(table, tmp_path / "a.csv")
+    pd.testing.assert_frame_equal(io.read_result(tmp_path / "a.csv"), table, check_exact=True)
+
+
 def test_csv_keeps_every_digit_and_takes_columns_of_any_type(tmp_path):
     values = [0.1 + 0.2, 1e-300, np.nan]
     table = pd.DataFrame(

@@ -66,7 +66,10 @@ def test_a_census_has_a_known_total_and_the_other_zone_its_kriged_one(project, t
             "count_sites": True,
         },
     }
-    project.configure({"kriging": {"mine": study}}).run("results/kriging/mine/blocks.csv")
+    output = project.configure({"kriging": {"mine": study}}).run(
+        "results/kriging/mine/summary.json"
+    )
+    assert "190" in output.partition("kriging.mine")[2]
     totals = pd.read_csv(project.results / "kriging/mine/blocks.csv", dtype={"zone": str})[:3]
     assert list(totals["zone"]) == ["all", "01", "02"]
     np.testing.assert_allclose(totals[["estimate", "se"]], [[190, 30], [90, 0], [100, 30]])

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from krigeflow.io.writers import (
         join_predictions,
         read_json,
+        read_result,
         write_csv,
         write_json,
         write_parquet,
@@ -27,6 +28,7 @@ __all__ = [
     "load_study",
     "load_targets",
     "read_json",
+    "read_result",
     "read_table",
     "sites_as_targets",
     "write_csv",

@@ -1,4 +1,4 @@
-"""Write tables and values, each file whole or not at all."""
+"""Write tables and values, each file whole or not at all, and read them back."""
 
 import dataclasses
 import json
@@ -20,6 +20,7 @@ from krigeflow.io.names import unused
 _STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"
 _HARMLESS = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-$"
+_LABELS = ("zone", "model", "scenario", "cause", "effect", "name", "printed", "flags")
 
 
 def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
@@ -44,6 +45,20 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
     with atomic_path(path) as temporary, temporary.open("wb") as stream:
         stream.write(f"{header}\n".encode())
         pyarrow.csv.write_csv(pa.table(arrays, names=names), stream, options)
+
+
+def read_result(path: str | PathLike[str]) -> pd.DataFrame:
+    """A result that :func:`write_csv` wrote. Labels stay text, even ``01``, ``NA`` or none."""
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(_LABELS, str),
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
+    for name in table.columns.intersection(_LABELS):
+        table[name] = table[name].fillna("").str.replace(r"^'(\s*[-+=@])", r"\1", regex=True)
+    return table
 
 
 def _csv_column(column: pd.Series) -> pa.Array:
