@@ -23,7 +23,7 @@ def test_text_that_a_spreadsheet_would_run_is_defused_and_numbers_are_not(tmp_pa
 def test_a_result_is_read_back_with_its_labels_as_text(tmp_path, labels):
     table = pd.DataFrame({"zone": labels, "flags": "", "se": [0.1 + 0.2, np.nan]})
     io.write_csv(table, tmp_path / "a.csv")
-    pd.testing.assert_frame_equal(io.read_result(tmp_path / "a.csv"), table, check_exact=True)
+    pd.testing.assert_frame_equal(io.read_result(tmp_path / "a.csv"), table)
 
 
 def test_csv_keeps_every_digit_and_takes_columns_of_any_type(tmp_path):

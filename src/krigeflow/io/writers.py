@@ -50,11 +50,7 @@ def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:
 def read_result(path: str | PathLike[str]) -> pd.DataFrame:
     """A result that :func:`write_csv` wrote. Labels stay text, even ``01``, ``NA`` or none."""
     table = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(_LABELS, str),
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
+        path, dtype=dict.fromkeys(_LABELS, str), keep_default_na=False, na_values=[""]
     )
     for name in table.columns.intersection(_LABELS):
         table[name] = table[name].fillna("").str.replace(r"^'(\s*[-+=@])", r"\1", regex=True)

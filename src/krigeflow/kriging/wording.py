@@ -49,7 +49,7 @@ class Wording:
     def places(self, table: pd.DataFrame) -> list[str]:
         """The prediction at each of the first few places."""
         return [
-            f"At {row.get('name', f'place {k}')}, '{self.fit.model.response}' is "
+            f"At {row.get('name') or f'place {k}'}, '{self.fit.model.response}' is "
             f"{self._estimate(row['mean'], row)}."
             for k, (_, row) in enumerate(table.head(_MOST_PLACES).iterrows(), start=1)
         ]
