@@ -120,7 +120,7 @@ def peer(model: str, plots: int, tolerance: float, given: Row | None = None) -> 
 
 
 def _row(program: str, cost: Measurement, value: Row) -> Row:
-    row = {"program": program, "peak_mb": round(cost.peak_mb)} | value
+    row: Row = {"program": program, "peak_mb": round(cost.peak_mb)} | value
     if "squares" in row:
         row["rmse"] = np.sqrt(np.mean(row["squares"]))
     if "scores" in row:
@@ -152,7 +152,7 @@ def compare(
     rows = [mine := case | _row("krigeflow", cost, cost.value)]
     cap = cap or max(11 * mine["fit_seconds"], 120.0)
     for tolerance in tolerances:
-        settings = case | {"tolerance": tolerance}
+        settings: Row = case | {"tolerance": tolerance}
         cost = measure_call(peer, **settings, given=given, timeout=cap + START_UP_SECONDS)
         stopped = {"note": "stopped at the cap"} | ({} if given else {"fit_seconds": cap})
         theirs = settings | _row("gpboost", cost, cost.value or stopped)
