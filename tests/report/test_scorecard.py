@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from krigeflow.config.loading import load_config
+from krigeflow.config.loading import review_files
 from krigeflow.config.reproduction import Printed, Published
 from krigeflow.problems import InputError
 from krigeflow.report.comparison import compare
@@ -160,7 +160,7 @@ def test_the_report_shows_more_decimals_and_counts_settings_apart(run):
 @pytest.mark.parametrize("name", ["config.yaml", "paper.yaml"])
 def test_the_bundled_configs_hold_every_study_and_setting_of_the_talks(root, tmp_path, name):
     config, values = (
-        load_config(root / "config" / name),
+        review_files([root / "config" / name]).config,
         Published.load(root / "config/published.yaml"),
     )
     settings = {

@@ -13,9 +13,15 @@ import yaml
 from packaging.requirements import Requirement
 
 from krigeflow.config import reference
-from krigeflow.config.loading import load_config, review_files
+from krigeflow.config.loading import refuse, review_files
 from krigeflow.config.reading import read_yaml
 from krigeflow.problems import InputError
+
+
+def load_config(path):
+    review = review_files([path])
+    refuse(review.problems)
+    return review.config
 
 
 @pytest.fixture

@@ -25,13 +25,6 @@ class Review:
     problems: tuple[str, ...]
 
 
-def load_config(path: str | os.PathLike[str]) -> Config:
-    """The settings in a file, with paths that start from the working directory."""
-    review = review_files([Path(path)])
-    refuse(review.problems)
-    return review.config
-
-
 def refuse(problems: Collection[str]) -> None:
     """Raise an ``InputError`` that lists the problems, if there are any."""
     if problems:
