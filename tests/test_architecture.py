@@ -1,6 +1,8 @@
 """The library's imports point one way."""
 
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -64,3 +66,14 @@ def test_the_statistics_know_nothing_of(package):
     users = {path.name for path in statistics if any(name[0] == package for name in imports(path))}
     # Fit.plot names Matplotlib's Figure in its signature.
     assert users <= {"fitted.py"}
+
+
+def test_opening_a_fit_or_drawing_does_not_import_the_slow_libraries():
+    """Each job starts a new Python, and most jobs fit nothing."""
+    code = (
+        "import sys, krigeflow.copula, krigeflow.kriging, krigeflow.causal,"
+        " krigeflow.figures.totals; print(*sys.modules)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    slow = {"scipy.optimize", "scipy.interpolate", "scipy.stats", "statsmodels", "arviz", "numba"}
+    assert not slow.intersection(loaded)

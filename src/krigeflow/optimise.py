@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
+import scipy
 
 from krigeflow.arrays import Array
 from krigeflow.progress import Progress
@@ -133,7 +133,9 @@ def _newton_step(x: Array, gradient: Array, information: Array, box: Box) -> tup
     roots = np.sqrt(np.maximum(np.abs(curvatures), 1e-12))
     matrix, target = roots[:, None] * axes.T, axes.T @ (gradient / scale) / roots
     bounds = np.maximum(box.lower - x, -box.stride), np.minimum(box.upper - x, box.stride)
-    scaled = lsq_linear(matrix, target, (bounds[0] * scale, bounds[1] * scale), method="bvls").x
+    scaled = scipy.optimize.lsq_linear(
+        matrix, target, (bounds[0] * scale, bounds[1] * scale), method="bvls"
+    ).x
     moved = matrix @ scaled
     return scaled / scale, float(moved @ (target - moved / 2))
 

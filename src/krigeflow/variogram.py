@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import optimize
+import scipy
 from scipy.spatial.distance import cdist
 
 from krigeflow import geometry
@@ -80,7 +80,7 @@ def fit_variogram(variogram: pd.DataFrame, kernel: Kernel) -> VariogramFit:
 
     def solve(candidate: Kernel) -> tuple[Array, float]:
         basis = np.column_stack([np.ones_like(distance), 1 - candidate.correlation(distance)])
-        return optimize.nnls(weights[:, None] * basis, weights * semivariance)
+        return scipy.optimize.nnls(weights[:, None] * basis, weights * semivariance)
 
     def misfit(log_range: float) -> float:
         return solve(kernel.at(["range"], [log_range]))[1]
@@ -90,7 +90,7 @@ def fit_variogram(variogram: pd.DataFrame, kernel: Kernel) -> VariogramFit:
         grid = np.linspace(np.log(distance[0] / 5), np.log(10 * distance[-1]), 60)
         best = int(np.argmin([misfit(x) for x in grid]))
         around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        found = optimize.minimize_scalar(misfit, bounds=around, options={"xatol": 1e-9})
+        found = scipy.optimize.minimize_scalar(misfit, bounds=around, options={"xatol": 1e-9})
         kernel = kernel.at(["range"], [found.x])
         if best in (0, len(grid) - 1):
             shape = "is flat" if best == 0 else "reaches no sill"

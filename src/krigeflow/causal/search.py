@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge
@@ -153,9 +153,9 @@ def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box)
         here = objective(scaled / scale)
         return min(peak.value - here.value, 1e6), -here.gradient / scale
 
-    bounds = optimize.Bounds(box.lower * scale, box.upper * scale)
+    bounds = scipy.optimize.Bounds(box.lower * scale, box.upper * scale)
     options = {"maxiter": 200, "gtol": 1e-3, "ftol": 1e-8, "maxcor": 30}
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         descent, peak.x * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
     x = np.clip(found.x / scale, box.lower, box.upper)

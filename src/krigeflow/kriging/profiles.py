@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from krigeflow.arrays import Array
 from krigeflow.kernels import from_working, to_working
@@ -75,7 +76,7 @@ class Profiler:
         while (limit - inside) * step > 1e-9:
             outside = limit if abs(limit - inside) < abs(step) else inside + step
             if excess(outside) > 0:
-                end = optimize.brentq(excess, inside, outside, xtol=1e-3)
+                end = scipy.optimize.brentq(excess, inside, outside, xtol=1e-3)
                 return None if self._ridge_is_cut(name, step) else from_working(name, end)
             inside, step = outside, 1.5 * step
         return None

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from krigeflow.arrays import Array
 from krigeflow.optimise import Box
@@ -95,7 +95,7 @@ class Gamma(Family):
             return self._quantile(k, log_survival) * np.exp(location) / k
         # The inverse is slow, but log x is so smooth in log(−log S) that a spline holds 6 digits.
         nodes = np.linspace(-30.0, 6.0, 181)
-        spline = CubicSpline(nodes, np.log(self._quantile(k, -np.exp(nodes))))
+        spline = scipy.interpolate.CubicSpline(nodes, np.log(self._quantile(k, -np.exp(nodes))))
         position = np.clip(np.log(-log_survival), nodes[0], nodes[-1])
         return np.exp(spline(position) + location) / k
 

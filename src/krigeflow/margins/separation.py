@@ -1,7 +1,8 @@
 """Separation in the logistic part: how to detect it, and Firth's penalty against it."""
 
 import numpy as np
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from krigeflow.arrays import Array
 from krigeflow.optimise import Evaluation
@@ -14,7 +15,7 @@ def separated_rows(matrix: Array, is_zero: Array) -> Array:
     linear programme is that of Konis (2007).
     """
     signed = np.where(is_zero, 1.0, -1.0)[:, None] * np.linalg.qr(matrix)[0] * np.sqrt(len(matrix))
-    best = optimize.linprog(
+    best = scipy.optimize.linprog(
         -signed.sum(axis=0), A_ub=-signed, b_ub=np.zeros(len(signed)), bounds=(-1, 1)
     )
     return signed @ best.x > 1e-5 if best.success else np.zeros(len(signed), dtype=bool)
@@ -34,7 +35,7 @@ def firth_penalty(matrix: Array, coefficients: Array) -> Evaluation:
 
     def information() -> Array:
         steps = 1e-6 / np.abs(matrix).max(axis=0)
-        hessian = optimize.approx_fprime(
+        hessian = scipy.optimize.approx_fprime(
             coefficients[:size], lambda beta: value_and_gradient(beta)[1], steps
         ).reshape(size, size)
         return np.pad(-(hessian + hessian.T) / 2, (0, len(coefficients) - size))
