@@ -9,6 +9,7 @@ that holds out a tenth.
 
 import argparse
 import os
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -35,8 +36,13 @@ HELD_OUT = 4710
 DRAWS = 500
 START_UP_SECONDS = 10.0
 CENSORED = "zero_censored_power_transformed_normal"
-# GPBoost's default, one between, and the one that its manual offers for speed.
-TOLERANCES = (1e-6, 1e-5, 1e-3)
+# GPBoost's own search may run on and on, so it also gets ways to stop sooner.
+SEARCHES: dict[str, dict[str, float]] = {
+    "default": {},
+    "50 iterations": {"maxit": 50},
+    "25 iterations": {"maxit": 25},
+    "tolerance 0.001": {"delta_rel_conv": 1e-3},
+}
 
 Row = dict[str, Any]
 
@@ -72,51 +78,77 @@ def ours(model: str, plots: int) -> Row:
     return row | _losses(fit.simulate(held, draws=DRAWS, rng=stream(1, "draws")), held[COMMON])
 
 
-def peer(model: str, plots: int, tolerance: float, given: Row | None = None) -> Row:
-    """The same with GPBoost. With ``given`` parameters it only conditions on the plots."""
+def _design(table: pd.DataFrame) -> Array:
+    return np.column_stack([np.ones(len(table)), table[COVARIATES]])
+
+
+def _peer_model(sites: pd.DataFrame, likelihood: str) -> Any:
     import gpboost
 
+    return gpboost.GPModel(
+        gp_coords=sites[["x", "y"]].to_numpy(),
+        cov_function="exponential",
+        likelihood=likelihood,
+        gp_approx="vecchia",
+        matrix_inversion_method="iterative" if likelihood == CENSORED else "default",
+        num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
+    )
+
+
+def _censored_losses(latent: Row, shape: Array, held: pd.DataFrame) -> Row:
+    sigma, power = shape
+    normal = stream(1, "draws").standard_normal((len(held), DRAWS))
+    draws = latent["mu"][:, None] + np.sqrt(latent["var"] + sigma**2)[:, None] * normal
+    return _losses(np.maximum(draws, 0.0) ** power, held[COMMON])
+
+
+def peer(model: str, plots: int, search: str) -> Row:
+    """The same with GPBoost."""
     sites, held = _split(plots)
     gaussian = model == "gaussian"
-
-    def design(table: pd.DataFrame) -> Array:
-        return np.column_stack([np.ones(len(table)), table[COVARIATES]])
+    _peer_model(sites.head(50), "gaussian")  # The import is not timed.
 
     def fitted() -> Any:
-        fit = gpboost.GPModel(
-            gp_coords=sites[["x", "y"]].to_numpy(),
-            cov_function="exponential",
-            likelihood="gaussian" if gaussian else CENSORED,
-            gp_approx="vecchia",
-            matrix_inversion_method="default" if gaussian else "iterative",
-            num_parallel_threads=int(os.environ["OMP_NUM_THREADS"]),
-        )
-        search: Row = {"delta_rel_conv": tolerance}
-        if given:
-            search = {name: np.array(x) for name, x in given.items()} | {"maxit": 0}
-        fit.fit(sites["log_biomass" if gaussian else COMMON].to_numpy(), design(sites), search)
-        if not given:
-            fit.get_cov_pars(std_err=True)
-            fit.get_coef(std_err=True)
+        fit = _peer_model(sites, "gaussian" if gaussian else CENSORED)
+        y = sites["log_biomass" if gaussian else COMMON].to_numpy()
+        fit.fit(y, _design(sites), SEARCHES[search])
+        fit.get_cov_pars(std_err=True)
+        fit.get_coef(std_err=True)
         return fit
 
     fit, seconds = timed(fitted)
-    row: Row = {"note": "parameters from its smaller fit"} if given else {"fit_seconds": seconds}
+    row: Row = {"fit_seconds": seconds}
     if held is None:
         return row
-    places = {"gp_coords_pred": held[["x", "y"]].to_numpy(), "X_pred": design(held)}
+    places = {"gp_coords_pred": held[["x", "y"]].to_numpy(), "X_pred": _design(held)}
     latent = fit.predict(predict_response=False, predict_var=not gaussian, **places)
     if gaussian:
         return row | _squares(latent["mu"], held["log_biomass"])
     row["parameters"] = {
-        "init_cov_pars": fit.get_cov_pars(format_pandas=False),
-        "init_coef": fit.get_coef(format_pandas=False),
-        "init_aux_pars": fit.get_aux_pars(format_pandas=False),
+        "covariance": fit.get_cov_pars(format_pandas=False),
+        "trend": fit.get_coef(format_pandas=False),
+        "shape": fit.get_aux_pars(format_pandas=False),
     }
-    sigma, power = row["parameters"]["init_aux_pars"]
-    normal = stream(1, "draws").standard_normal((len(held), DRAWS))
-    draws = latent["mu"][:, None] + np.sqrt(latent["var"] + sigma**2)[:, None] * normal
-    return row | _losses(np.maximum(draws, 0.0) ** power, held[COMMON])
+    return row | _censored_losses(latent, row["parameters"]["shape"], held)
+
+
+def peer_without_fitting(plots: int, covariance: Array, trend: Array, shape: Array) -> Row:
+    """GPBoost's zero-inflated predictions from these plots, with the parameters given."""
+    sites, held = _split(plots)
+    model = _peer_model(sites, CENSORED)
+    model.set_optim_params({"init_aux_pars": np.array(shape)})
+    # The latent variance is a small part of a plot's, so few simulations of it are enough.
+    model.set_prediction_data(nsim_var_pred=100)
+    latent = model.predict(
+        y=sites[COMMON].to_numpy(),
+        cov_pars=np.array(covariance),
+        offset=_design(sites) @ trend,
+        offset_pred=_design(held) @ trend,
+        gp_coords_pred=held[["x", "y"]].to_numpy(),
+        predict_response=False,
+        predict_var=True,
+    )
+    return {"note": "parameters from its smaller fit"} | _censored_losses(latent, shape, held)
 
 
 def _row(program: str, cost: Measurement, value: Row) -> Row:
@@ -145,15 +177,20 @@ def _against(mine: Row, theirs: Row) -> Row:
 
 
 def compare(
-    case: Row, tolerances: tuple[float, ...], cap: float | None, given: Row | None = None
+    case: Row, searches: Iterable[str], cap: float | None, given: Row | None = None
 ) -> list[Row]:
-    """Our row, and GPBoost's for each tolerance. By default it gets 11 times our time, or 120 s."""
+    """Our row, and GPBoost's for each search. By default it gets 11 times our time, or 120 s."""
     cost = measure_call(ours, **case)
     rows = [mine := case | _row("krigeflow", cost, cost.value)]
     cap = cap or max(11 * mine["fit_seconds"], 120.0)
-    for tolerance in tolerances:
-        settings: Row = case | {"tolerance": tolerance}
-        cost = measure_call(peer, **settings, given=given, timeout=cap + START_UP_SECONDS)
+    for search in searches:
+        settings: Row = case | {"search": search}
+        timeout = cap + START_UP_SECONDS
+        if given:
+            size = {name: case[name] for name in ("plots", "threads")}
+            cost = measure_call(peer_without_fitting, **size, **given, timeout=timeout)
+        else:
+            cost = measure_call(peer, **settings, timeout=timeout)
         stopped = {"note": "stopped at the cap"} | ({} if given else {"fit_seconds": cap})
         theirs = settings | _row("gpboost", cost, cost.value or stopped)
         rows.append(theirs | _against(mine, theirs))
@@ -169,22 +206,22 @@ def main() -> None:
     options = parser.parse_args()
     rows: list[Row] = []
 
-    def add(model: str, plots: int, tolerances: tuple[float, ...], given: Row | None) -> None:
+    def add(model: str, plots: int, searches: Iterable[str], given: Row | None) -> None:
         case = {"model": model, "plots": plots, "threads": options.threads}
-        rows.extend(compare(case, tolerances, options.cap, given))
-        names = ["model", "plots", "program", "tolerance", "threads", "fit_seconds", "time_ratio"]
+        rows.extend(compare(case, searches, options.cap, given))
+        names = ["model", "plots", "program", "search", "threads", "fit_seconds", "time_ratio"]
         names += ["peak_mb", "rmse", "rmse_difference_se", "crps", "crps_difference_se", "note"]
         write("large_peer", pd.DataFrame(rows).reindex(columns=names).round(6).to_dict("records"))
 
     measure_call(warm_up)
-    add("zero-inflated", options.small, TOLERANCES, None)
+    add("zero-inflated", options.small, SEARCHES, None)
     finished = [row for row in rows if "parameters" in row]
     borrowed = min(finished, key=lambda row: row["crps"])["parameters"] if finished else None
     for model, given in {"gaussian": None, "zero-inflated": borrowed}.items():
-        add(model, options.large, TOLERANCES[:1], None)
+        add(model, options.large, ["default"], None)
         if options.large + HELD_OUT > ALL_PLOTS:
             stopped = "note" in rows[-1]
-            add(model, ALL_PLOTS - HELD_OUT, TOLERANCES[:1], given if stopped else None)
+            add(model, ALL_PLOTS - HELD_OUT, ["default"], given if stopped else None)
 
 
 if __name__ == "__main__":
