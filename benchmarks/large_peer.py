@@ -135,6 +135,8 @@ def peer(model: str, plots: int, search: str) -> Row:
 def peer_without_fitting(plots: int, covariance: Array, trend: Array, shape: Array) -> Row:
     """GPBoost's zero-inflated predictions from these plots, with the parameters given."""
     sites, held = _split(plots)
+    if held is None:
+        raise ValueError(f"{plots} plots leave fewer than {HELD_OUT} to predict.")
     model = _peer_model(sites, CENSORED)
     model.set_optim_params({"init_aux_pars": np.array(shape)})
     # The latent variance is a small part of a plot's, so few simulations of it are enough.
