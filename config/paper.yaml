@@ -203,11 +203,11 @@ causal:
       grid: {x: {from: -131, to: -115, step: 0.25}, y: {from: 41, to: 52, step: 0.25}}
 
 simulation:
-  # The copula talk's study, and two harder scenarios.
+  # The copula talk's study, and two harder scenarios. 500 replicates measure a coverage to 1 point.
   copula_talk:
-    replicates: 200
+    replicates: 500
     plots: 481
-    truth: &talk_truth
+    truth:
       sites: 3528
       area_per_site: 24e6
       kernel: exponential
@@ -221,15 +221,6 @@ simulation:
       strong: {spatial_share: 0.8}
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
-
-  # The default's coverage at the weak level, more precisely. The first 200 replicates are the same.
-  copula_talk_weak:
-    replicates: 600
-    methods: [default]
-    plots: 481
-    truth: *talk_truth
-    scenarios:
-      weak: {spatial_share: 0.3}
 
   # Samples of 300 from Oregon's 1,224 plots: all species, and western hemlock.
   oregon:
