@@ -13,6 +13,8 @@ from krigeflow import InputError, io, limits
 from krigeflow.config.sources import DataFile
 
 CLEAN = "x,y,v,kind\n1.5,20,0.25,forêt\n2.5,1500,1234.5,pré\n-3.5,40,0,forêt\n"
+# The bytes become a test's id, on which parallel workers must agree, so they hold no time stamp.
+GZIPPED = gzip.compress(CLEAN.encode(), mtime=0)
 VALUES = {
     "x": [1.5, 2.5, -3.5],
     "y": [20, 1500, 40],
@@ -25,7 +27,7 @@ SAME = {
     "utf-16 tabs": CLEAN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": CLEAN.encode("utf-16-le"),
     "code page": CLEAN.encode("cp1252"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": GZIPPED,
     "windows line ends": CLEAN.replace("\n", "\r\n") + "\x1a",
     "mac line ends": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,
@@ -76,7 +78,7 @@ def test_an_ordinary_file_gives_the_values_of_a_clean_one(content, write, load):
         ("x,y,v,v\n1,2,3,4\n", "several columns that could be 'v'"),
         ("x,y,v\n1,2,3\n2,3,1e999\n", "row 3: 'v' is inf"),
         (CLEAN.encode() + b"1,2,3,\xe9\n", "row 5: the text is not valid UTF-8.*'encoding'"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
+        (GZIPPED[:-9], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 old Excel", "Save it as CSV"),
         (b"PK\x03\x04 not a workbook", "not an xlsx workbook"),
         (b"PAR1 not Parquet", "not a Parquet file"),
