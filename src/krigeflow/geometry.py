@@ -36,10 +36,16 @@ def parse_crs(text: str) -> "CRS":
 
 def transform(xy: Array, source: str, target: str) -> Array:
     """Rows of (x, y), or of (longitude, latitude), moved from one CRS to another."""
-    from pyproj import Transformer
+    from pyproj import Transformer, network
 
-    transformer = Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
-    return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    # Conda lets PROJ download datum grids, which gives other coordinates, and none when offline.
+    downloads = network.is_network_enabled()
+    network.set_network_enabled(False)
+    try:
+        transformer = Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+        return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+    finally:
+        network.set_network_enabled(downloads)
 
 
 @dataclass(frozen=True)

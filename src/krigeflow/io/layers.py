@@ -11,7 +11,7 @@ import pandas as pd
 from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.config.sources import Polygons, Source, TableOptions, ZonePolygons, paths_in
-from krigeflow.geometry import Coordinates, parse_crs
+from krigeflow.geometry import Coordinates, parse_crs, transform
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
@@ -52,7 +52,7 @@ def fill_polygon(
     if crs is not None and parse_crs(crs).is_geographic:
         # Distances on the globe are in km; an equal-area projection makes the cells alike.
         largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
-        lon, lat = shapely.centroid(largest.to_crs("EPSG:4326").iloc[0]).coords[0][:2]
+        lon, lat = shapely.centroid(_to_crs(largest, "EPSG:4326").iloc[0]).coords[0][:2]
         crs, step = f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000 * spacing
     region = _projected(shapes, crs, source).union_all()
     west, south, east, north = region.bounds
@@ -190,7 +190,13 @@ def _projected(shapes: Any, crs: str | None, source: str) -> Any:
         return shapes
     # A long straight edge is a curve in another projection.
     west, south, east, north = shapes.total_bounds
-    moved = shapes.segmentize(np.hypot(east - west, north - south) / 500).to_crs(crs)
+    moved = _to_crs(shapes.segmentize(np.hypot(east - west, north - south) / 500), crs)
     if not np.isfinite(moved.total_bounds).all():
         raise InputError(f"{source} cannot be brought to the sites' CRS. Check the 'crs' of both.")
     return moved.make_valid()
+
+
+def _to_crs(shapes: Any, crs: str) -> Any:
+    """Shapes moved as points are. GeoPandas' own ``to_crs`` may download datum grids."""
+    moved = shapes.transform(lambda xy: transform(xy, shapes.crs.srs, crs))
+    return moved.set_crs(crs, allow_override=True)
