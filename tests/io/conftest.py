@@ -1,3 +1,7 @@
+import threading
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
+
 import numpy as np
 import pytest
 
@@ -15,6 +19,19 @@ def write(tmp_path):
         return str(path)
 
     return write
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch):
+    """An empty folder, and the address at which a server on loopback offers it."""
+    folder = tmp_path / "served"
+    folder.mkdir()
+    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder))
+    threading.Thread(target=server.serve_forever, args=[0.01]).start()
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    yield folder, f"http://127.0.0.1:{server.server_port}"
+    server.shutdown()
+    server.server_close()
 
 
 @pytest.fixture

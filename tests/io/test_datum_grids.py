@@ -1,26 +1,19 @@
 """Conda turns on PROJ's downloads of datum grids. Coordinates must not depend on them."""
 
 import sys
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
 
 @pytest.fixture
-def downloads_on(tmp_path):
+def downloads_on(tmp_path, served):
     """The environment of a PROJ that looks for grids on a local server, which has none."""
-    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path))
-    threading.Thread(target=server.serve_forever, args=[0.01]).start()
-    yield {
+    _, address = served
+    return {
         "PROJ_NETWORK": "ON",
-        "PROJ_NETWORK_ENDPOINT": f"http://127.0.0.1:{server.server_port}",
+        "PROJ_NETWORK_ENDPOINT": address,
         "PROJ_USER_WRITABLE_DIRECTORY": str(tmp_path),
-        "no_proxy": "127.0.0.1",
     }
-    server.shutdown()
-    server.server_close()
 
 
 def test_points_need_no_grid_and_the_callers_setting_stays(project, downloads_on):

@@ -1,8 +1,5 @@
 import hashlib
 import socket
-import threading
-from functools import partial
-from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import pytest
 
@@ -15,21 +12,17 @@ CHECKSUM = hashlib.sha256(CONTENT).hexdigest()
 
 
 @pytest.fixture
-def folders(tmp_path, monkeypatch):
+def folders(tmp_path, monkeypatch, served):
     """A cache, a mirror, and a folder that a server on loopback offers as the download `toy`."""
-    cache, mirror, served = (tmp_path / name for name in ("cache", "mirror", "served"))
-    for folder in (cache, mirror, served):
+    offered, address = served
+    cache, mirror = tmp_path / "cache", tmp_path / "mirror"
+    for folder in (cache, mirror):
         folder.mkdir()
-    server = HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served))
-    threading.Thread(target=server.serve_forever, args=[0.01]).start()
     monkeypatch.setenv("KRIGEFLOW_CACHE", str(cache))
     monkeypatch.setenv("KRIGEFLOW_MIRROR", str(mirror))
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    pin = Pin(f"http://127.0.0.1:{server.server_port}/toy.csv", CHECKSUM)
+    pin = Pin(f"{address}/toy.csv", CHECKSUM)
     monkeypatch.setattr(downloads, "PINS", {"toy": pin})
-    yield cache, mirror, served
-    server.shutdown()
-    server.server_close()
+    return cache, mirror, offered
 
 
 def test_a_download_is_checked_and_then_found_in_the_cache(folders):
