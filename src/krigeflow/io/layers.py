@@ -11,7 +11,7 @@ import pandas as pd
 from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.config.sources import Polygons, Source, TableOptions, ZonePolygons, paths_in
-from krigeflow.geometry import Coordinates, parse_crs, transform
+from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
@@ -198,5 +198,5 @@ def _projected(shapes: Any, crs: str | None, source: str) -> Any:
 
 def _to_crs(shapes: Any, crs: str) -> Any:
     """Shapes moved as points are. GeoPandas' own ``to_crs`` may download datum grids."""
-    moved = shapes.transform(lambda xy: transform(xy, shapes.crs.srs, crs))
+    moved = shapes.transform(lambda xy: gis.move(xy, shapes.crs.srs, crs))
     return moved.set_crs(crs, allow_override=True)
