@@ -80,3 +80,8 @@ def test_a_level_that_formulaic_would_drop_is_refused():
 def test_a_bad_formula_gets_its_cause(formula, message):
     with pytest.raises(InputError, match=message):
         Design(formula, SITES)
+
+
+def test_only_terms_with_a_numeric_covariate_are_continuous():
+    design = Design("forêt * depth + C(code) + wet", SITES.assign(wet=SITES["depth"] > 50))
+    assert design.continuous.tolist() == ["depth" in name for name in design.names]

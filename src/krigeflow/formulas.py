@@ -97,6 +97,7 @@ class Design:
         self.variables = variables(formula)
         columns.require(sites, self.variables)
         self._numeric = [n for n in self.variables if pd.api.types.is_numeric_dtype(sites[n])]
+        self._logical = [n for n in self.variables if pd.api.types.is_bool_dtype(sites[n])]
         self._scales = {
             name: (sites[name].mean(), sites[name].std() or 1.0)
             for name in _bare(formula) - _transformed(formula)
@@ -108,6 +109,18 @@ class Design:
         self._levels = self._factor_levels()
         self.names: list[str] = list(self._spec.column_names)
         self.matrix: Array = np.asarray(matrix, dtype=float)
+        self.continuous: Array = np.array(
+            [
+                any(self._is_quantity(factor.expr) for factor in term.factors)
+                for term, _, names in self._spec.structure
+                for _ in names
+            ],
+            dtype=bool,
+        )
+
+    def _is_quantity(self, expression: str) -> bool:
+        kind, _ = self._spec.encoder_state.get(expression, (None, None))
+        return kind is not None and kind.value == "numerical" and expression not in self._logical
 
     def at(self, table: pd.DataFrame) -> Array:
         """The model matrix at the rows of ``table``."""
