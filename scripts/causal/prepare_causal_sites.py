@@ -5,7 +5,8 @@ from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
-    sites, _ = step.settings(CausalStudy).load(None, seed=step.params.seed)
+    study = step.settings(CausalStudy)
+    sites, _ = study.load(None, seed=step.params.seed, unmeasured=step.params.unmeasured)
     sites.save(step.output.sites)
 
 

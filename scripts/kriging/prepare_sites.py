@@ -13,6 +13,7 @@ def main(step: Step) -> None:
         study,
         responses=[study.response],
         covariates=formulas.variables(study.trend),
+        unmeasured=step.params.unmeasured,
         rng=stream(step.params.seed, "sample") if study.sample else None,
     )
     sites.save(step.output.sites)

@@ -7,9 +7,9 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    io.load_sites(study.plots, study, **study.plot_options(step.params.seed)).save(
-        step.output.plots
-    )
+    options = study.plot_options(step.params.seed)
+    plots = io.load_sites(study.plots, study, unmeasured=step.params.unmeasured, **options)
+    plots.save(step.output.plots)
 
 
 if __name__ == "__main__":

@@ -7,6 +7,19 @@ from krigeflow.problems import InputError
 MAX_SITES = 2_000_000
 MAX_CELLS = 20_000_000
 MAX_DRAWS = 1_000_000
+# Snakemake's time to plan grows faster than the number of jobs.
+MAX_BATCHES = 200
+
+
+def batches(count: int, size: int) -> int:
+    """The number of jobs for ``count`` things, ``size`` at a time or more if that is too many."""
+    return min(-(-count // size), MAX_BATCHES)
+
+
+def bootstrap_bytes(cells: int, *, draws: int, level: float, zones: int = 1) -> float:
+    """The memory of a bootstrap, which keeps each cell's draws beyond the ends of its interval."""
+    kept = min(draws, 2000) * (1 - level) / 2 + 2
+    return cells * (16.0 * kept + 800) + 16.0 * draws * zones
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:

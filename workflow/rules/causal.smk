@@ -36,6 +36,7 @@ rule prepare_causal_sites:
         runtime=10,
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
+        unmeasured=from_study("causal", lambda study: study.predicts_unmeasured),
         seed=from_study(
             "causal", lambda study: CONFIG.seed if study.sample or study.simulate else 0
         ),

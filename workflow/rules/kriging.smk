@@ -19,6 +19,7 @@ rule prepare_sites:
         runtime=10,
     params:
         settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend"),
+        unmeasured=from_study("kriging", lambda study: study.predicts_unmeasured),
         seed=from_study("kriging", lambda study: study.sample and CONFIG.seed),
     script:
         "../../scripts/kriging/prepare_sites.py"

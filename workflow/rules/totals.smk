@@ -33,6 +33,7 @@ rule prepare_plots:
         runtime=10,
     params:
         settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots"),
+        unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/prepare_plots.py"

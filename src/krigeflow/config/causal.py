@@ -223,8 +223,10 @@ class CausalStudy(StudyData):
             },
         )
 
-    def load(self, targets: Targets | None, *, seed: int) -> tuple["Dataset", "Dataset | None"]:
-        """The sites, read or simulated, and the ``targets``."""
+    def load(
+        self, targets: Targets | None, *, seed: int, unmeasured: bool = False
+    ) -> tuple["Dataset", "Dataset | None"]:
+        """The sites, read or simulated, and the ``targets``. See ``io.load_study``."""
         from krigeflow import io
         from krigeflow.streams import stream
 
@@ -238,6 +240,7 @@ class CausalStudy(StudyData):
             responses=self.names,
             covariates=self.covariates,
             allow_gaps=True,
+            unmeasured=unmeasured,
             rng=stream(seed, "sample"),
         )
 
@@ -272,7 +275,7 @@ class CausalStudy(StudyData):
         from krigeflow.causal.posterior import require_samplable
 
         causal_order(self.names, self.graph or [])
-        sites, targets = self.load(self.predict, seed=seed)
+        sites, targets = self.load(self.predict, seed=seed, unmeasured=self.predicts_unmeasured)
         problems = []
         for name in self.model_names:
             try:

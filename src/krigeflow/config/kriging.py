@@ -204,6 +204,7 @@ class KrigingStudy(StudyData):
             self,
             responses=[self.response],
             covariates=formulas.variables(self.trend),
+            unmeasured=self.predicts_unmeasured,
             rng=stream(seed, "sample"),
         )
         trend = self.model(sites.coordinates).checked_trend(sites.table)
@@ -217,6 +218,7 @@ class KrigingStudy(StudyData):
                     trend.at(loaded.table)
                 if role == "cells" and self.blocks and self.blocks.count_sites:
                     io.sites_as_targets(targets, sites=sites, cells=loaded)
+                    flags += io.counted_twice(sites, loaded)
             except InputError as error:
                 problems.append(str(error))
         if problems:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 DOWNLOAD_PREFIX = "download:"
 RASTER_SUFFIXES = (".tif", ".tiff")
 LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
+_ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
 
 Value = bool | int | float | str
 Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
@@ -110,6 +111,9 @@ class DataFile(TableOptions):
 
     file: str
     """A CSV, TSV, xlsx, Parquet, GeoPackage or shapefile, or `download:<name>`."""
+    blanks: Literal["gap", "zero"] | None = None
+    """What an empty response means: `zero` if nothing was found there, `gap` if it was not
+    measured. Left out, it is a gap, with a warning where amounts have gaps but no zeros."""
 
 
 class CoordinateSettings(Section):
@@ -160,7 +164,8 @@ class GridSettings(Section):
 
 
 class Targets(TableOptions):
-    """The places to predict: a `file`, `rows`, a `grid`, a `polygon`, `rasters` or `held_out`."""
+    """The places to predict: a `file`, `rows`, a `grid`, a `polygon`, `rasters`, or the sites'
+    own rows that are `held_out` or `unmeasured`."""
 
     file: str | None = None
     """A table or a layer of points; or a GeoTIFF, of which each pixel with data is a cell."""
@@ -174,6 +179,8 @@ class Targets(TableOptions):
     """The side of the cells in `polygon`, in the study's unit of distance."""
     held_out: bool = False
     """`true`: the targets are the sites that the study's `sample` left out."""
+    unmeasured: bool = False
+    """`true`: the targets are the rows of the sites' table whose response is empty."""
     rasters: dict[str, Raster] = {}
     """Columns from GeoTIFFs, for the targets only. Alone, the first one's pixels are the cells."""
     x: str | None = None
@@ -199,16 +206,19 @@ class Targets(TableOptions):
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        given = [
-            key for key in ("file", "rows", "grid", "polygon", "held_out") if getattr(self, key)
-        ]
+        given = [key for key in _ORIGINS if getattr(self, key)]
         if len(given) > 1:
             raise ValueError(f"give either '{given[0]}' or '{given[1]}', not both")
         if not given and not self.rasters:
-            raise ValueError("give one of 'file', 'rows', 'grid', 'polygon', 'rasters', 'held_out'")
+            raise ValueError(f"give one of {', '.join(map(repr, (*_ORIGINS, 'rasters')))}")
         if (self.polygon is None) != (self.spacing is None):
             raise ValueError("'polygon' and 'spacing' go together")
         return self
+
+    @property
+    def among_sites(self) -> bool:
+        """Whether the targets are rows of the sites' own table."""
+        return self.held_out or self.unmeasured
 
     @property
     def zone_column(self) -> str | None:
@@ -220,7 +230,7 @@ class Targets(TableOptions):
         """The raster whose pixels are the cells, if there is one."""
         if self.file is not None and self.suffix in RASTER_SUFFIXES:
             return Raster(file=self.file, crs=self.crs)
-        if self.file or self.rows or self.grid or self.polygon or self.held_out:
+        if any(getattr(self, key) for key in _ORIGINS):
             return None
         return next(iter(self.rasters.values()))
 
@@ -238,6 +248,11 @@ class StudyData(Section):
     """Covariates, each read from a GeoTIFF at the sites and at the targets."""
     sample: int | None = Field(default=None, ge=1)
     """Uses only a simple random sample of this many sites."""
+
+    @property
+    def predicts_unmeasured(self) -> bool:
+        """Whether any of the study's targets are the sites that have no response."""
+        return any(isinstance(each, Targets) and each.unmeasured for each in _sources(self))
 
 
 def map_suffix(sites: DataFile, targets: Targets | None, study: StudyData) -> str | None:

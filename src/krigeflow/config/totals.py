@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
 
+from krigeflow import limits
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, SolverSettings
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
@@ -114,7 +115,7 @@ class TotalsStudy(ModelSettings, StudyData):
     draws: int = Field(1000, ge=2, le=1_000_000)
     """The number of bootstrap draws."""
     batch_size: int = Field(500, ge=20)
-    """The draws in one job. It changes no result."""
+    """The draws in one job, or as many more as keep to 200 jobs. It changes no result."""
     level: float = Field(0.95, gt=0, lt=1)
     """The level of every interval."""
     folds: Literal[0] | Annotated[int, Field(ge=2)] = 5
@@ -132,7 +133,7 @@ class TotalsStudy(ModelSettings, StudyData):
     @property
     def batches(self) -> int:
         """The number of bootstrap jobs."""
-        return -(-self.draws // self.batch_size)
+        return limits.batches(self.draws, self.batch_size)
 
     @property
     def schemes(self) -> list[str]:
@@ -182,7 +183,8 @@ class TotalsStudy(ModelSettings, StudyData):
         if self.cells_are_measured:
             columns.numbers(cells.table, self.response[0])
         self.region(plots, cells)
-        return (*plots.flags, *cells.flags, *sample.flags)
+        twice = io.counted_twice(plots, cells) if self.count_plots else ()
+        return (*plots.flags, *cells.flags, *sample.flags, *twice)
 
 
 def as_folder(column: str) -> str:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from krigeflow.io.maps import write_map
     from krigeflow.io.sites import load_sites
     from krigeflow.io.tables import read_table
-    from krigeflow.io.targets import load_study, load_targets, sites_as_targets
+    from krigeflow.io.targets import counted_twice, load_study, load_targets, sites_as_targets
     from krigeflow.io.writers import (
         join_predictions,
         read_json,
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Dataset",
+    "counted_twice",
     "join_predictions",
     "load_sites",
     "load_study",

@@ -19,8 +19,9 @@ _FORMAT_VERSION = 1
 class Dataset:
     """Sites or targets. ``table`` has the file's row numbers as its index.
 
-    ``held_out`` holds the sites that a sample left out, and ``grid`` the pixels that the targets
-    are the centres of. ``checksums`` has the SHA-256 of each file that was read.
+    ``held_out`` holds the rows that the model does not see: those that a sample left out, or
+    else the unmeasured ones. ``grid`` has the pixels that the targets are the centres of, and
+    ``checksums`` the SHA-256 of each file that was read.
     """
 
     table: pd.DataFrame

@@ -23,6 +23,12 @@ def spellings(name: str, present: Collection[str]) -> list[str]:
     return [name] if name in present else [c for c in present if name_key(c) == name_key(name)]
 
 
+def respelt(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """A copy of the table, in which each of the columns that it has is spelt as given."""
+    found = {name: spellings(name, table.columns) for name in names}
+    return table.rename(columns={own[0]: name for name, own in found.items() if len(own) == 1})
+
+
 def unused(name: str, taken: Iterable[object], suffix: str = "_input") -> str:
     """``name``, extended until it differs from all that are ``taken`` in more than letter case."""
     known = {str(each).casefold() for each in taken}

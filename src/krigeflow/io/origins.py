@@ -14,11 +14,14 @@ from krigeflow.geometry import Coordinates
 from krigeflow.io import layers, preparation, rasters
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
+from krigeflow.io.names import respelt
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
 from krigeflow.problems import InputError
 
 _SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6}
 _PIXEL_VALUE = "value"
+_NONE_HELD_OUT = "'held_out' needs 'sample' in the study, to say how many sites to use."
+_NONE_UNMEASURED = "'unmeasured' needs a table of sites in which some responses are empty."
 
 
 def target_sheet(
@@ -30,12 +33,10 @@ def target_sheet(
     findings: Findings,
 ) -> tuple[Sheet, PixelGrid | None]:
     """The targets, unchecked, and their grid if they are the centres of pixels."""
-    if targets.held_out:
+    if targets.among_sites:
         if held_out is None:
-            raise InputError(
-                "'held_out' needs 'sample' in the study, to say how many sites to use."
-            )
-        return Sheet(held_out.copy()), None
+            raise InputError(_NONE_HELD_OUT if targets.held_out else _NONE_UNMEASURED)
+        return Sheet(respelt(held_out, expected)), None
     if targets.rows is not None:
         table = _table(pd.DataFrame(targets.rows), "the listed targets")
         return typed_sheet(table, targets, findings, expected=expected, labels=labels), None

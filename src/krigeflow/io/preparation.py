@@ -109,6 +109,13 @@ def whole_if_possible(values: Array) -> Array:
     return values.astype(np.int64) if whole else values
 
 
+def whole_labels(table: pd.DataFrame, names: Collection[str]) -> None:
+    """Make integers of numbered labels again, which a gap in a row left out had made floats."""
+    for name in names:
+        if pd.api.types.is_float_dtype(table[name]):
+            table[name] = whole_if_possible(table[name].to_numpy())
+
+
 def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findings) -> None:
     """Keep the rows where each column has one of its values. 7 matches "007", and "oak" "Oak"."""
     table, source = sheet.table, columns.source(sheet.table)

@@ -1,6 +1,7 @@
 """Load the measured sites of a study."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,19 @@ from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
 
 
+@dataclass(frozen=True)
+class Needs:
+    """What a model needs of its sites. :func:`load_sites` describes each field."""
+
+    responses: Sequence[str]
+    covariates: Sequence[str]
+    numbers: Sequence[str]
+    labels: Sequence[str]
+    amounts: bool
+    allow_gaps: bool
+    unmeasured: bool
+
+
 def load_sites(
     file: DataFile,
     study: StudyData,
@@ -22,20 +36,23 @@ def load_sites(
     responses: Sequence[str],
     covariates: Sequence[str] = (),
     numbers: Sequence[str] = (),
+    labels: Sequence[str] = (),
     amounts: bool = False,
     allow_gaps: bool = False,
+    unmeasured: bool = False,
     rng: np.random.Generator | None = None,
 ) -> Dataset:
     """The sites that a model can use, or one ``InputError`` with a line for each problem.
 
-    ``covariates`` may be numbers or labels; ``numbers`` are further columns, such as an offset.
-    With ``amounts``, a response cannot be negative. A row with a gap is left out and reported;
-    with ``allow_gaps``, one response is enough. ``rng`` draws the study's ``sample``.
+    ``covariates`` may be numbers or labels. ``numbers`` are further columns of numbers, such as
+    an offset, and ``labels`` further columns of labels, such as strata. With ``amounts``, a
+    response cannot be negative. A row with a gap is left out and reported; with ``allow_gaps``,
+    one response is enough. With ``unmeasured``, the rows without a response are held out, to be
+    the targets. ``rng`` draws the study's ``sample``.
     """
     findings = Findings()
-    sites = read_sites(
-        file, study, responses, covariates, numbers, amounts, allow_gaps, rng, findings
-    )
+    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured)
+    sites = read_sites(file, study, needs, rng, findings)
     findings.raise_problems()
     assert sites is not None
     return sites
@@ -44,23 +61,22 @@ def load_sites(
 def read_sites(
     file: DataFile,
     study: StudyData,
-    responses: Sequence[str],
-    covariates: Sequence[str],
-    numbers: Sequence[str],
-    amounts: bool,
-    allow_gaps: bool,
+    needs: Needs,
     rng: np.random.Generator | None,
     findings: Findings,
 ) -> Dataset | None:
     """As much of the sites as can be had, in spite of the problems that go to ``findings``."""
     with findings.collecting():
         coordinates = Coordinates(study.coordinates.x, study.coordinates.y, study.coordinates.crs)
-        needed = [*responses, *covariates, *numbers]
+        numeric = [*needs.responses, *needs.numbers]
+        needed = [*needs.responses, *needs.covariates, *needs.numbers, *needs.labels]
         codes = [*study.missing, *file.missing]
         sheet = read_sheet(
             file.model_copy(update={"missing": codes}),
             findings,
             expected=[*coordinates.names, *needed, *study.select],
+            labels=[name for name in needs.labels if name not in (*numeric, *needs.covariates)],
+            zero_if_blank=needs.responses if file.blanks == "zero" else (),
             limit=limits.MAX_SITES,
         )
         crs = coordinates.crs or sheet.crs
@@ -72,18 +88,24 @@ def read_sites(
         else:
             needed = [name for name in needed if name not in study.rasters]
         preparation.select(sheet, study.select, findings)
-        good = preparation.usable(sheet, needed, [*responses, *numbers], findings)
-        table = sheet.table
+        good = preparation.usable(sheet, needed, numeric, findings)
+        table, responses = sheet.table, [name for name in needs.responses if name in good]
 
-        unsigned = [name for name in responses if amounts and name in good]
-        negative = [name for name in unsigned if _refuse_negative(table, name, findings)]
+        amounts = responses if needs.amounts else []
+        negative = [name for name in amounts if _refuse_negative(table, name, findings)]
         checked = [name for name in good if name not in negative]
         preparation.check_values(table, checked, file.numbers, findings)
-        table = _complete_rows(table, good, responses if allow_gaps else (), findings)
+        unmeasured = None
+        if needs.unmeasured and responses:
+            table, unmeasured = _split_off_unmeasured(table, responses, study, findings)
+        elif file.blanks != "gap":
+            _ask_about_blanks(table, amounts, findings)
+        table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
         if not located:
             return None
+        preparation.whole_labels(table, [name for name in needs.labels if name in good])
         places.check_sites(table, coordinates, findings)
-        _note_factors(table, [name for name in covariates if name in good], findings)
+        _note_factors(table, [name for name in needs.covariates if name in good], findings)
         table, held_out = _sample(table, study.sample, rng, findings)
         return Dataset(
             table,
@@ -91,9 +113,52 @@ def read_sites(
             tuple(findings.flags),
             tuple(findings.notes),
             dict(findings.checksums),
-            held_out,
+            held_out if unmeasured is None else unmeasured,
         )
     return None
+
+
+def _split_off_unmeasured(
+    table: pd.DataFrame, responses: list[str], study: StudyData, findings: Findings
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    source, names = columns.source(table), listed(f"'{name}'" for name in responses)
+    if study.sample is not None:
+        raise InputError(
+            "With 'sample' and 'unmeasured', the sites that the sample leaves out would be neither "
+            "data nor targets. Remove one of the two keys."
+        )
+    empty = table[responses].isna().all(axis=1)
+    if not empty.any():
+        among = " that 'select' keeps" if study.select else ""
+        raise InputError(
+            f"{source}: 'unmeasured' asks for the rows where {names} is empty, but every "
+            f"row{among} has a value. Add the other units with that column left empty, or list "
+            "the code that marks them under the study's 'missing'."
+        )
+    if empty.all():
+        raise InputError(
+            f"{source}: {names} is empty in every row, so there is nothing to predict from. Check "
+            "the column, 'select' and 'missing'."
+        )
+    findings.notes.append(
+        f"{source}: {empty.sum():,} of {len(table):,} rows are unmeasured, and are the targets."
+    )
+    return table[~empty], table[empty]
+
+
+def _ask_about_blanks(table: pd.DataFrame, amounts: list[str], findings: Findings) -> None:
+    """Field sheets often leave the amount empty where there was none."""
+    for name in amounts:
+        gaps = table[name].isna()
+        if gaps.any() and not gaps.all() and not (table[name] == 0).any():
+            findings.flag(
+                "blanks_may_be_zeros",
+                f"{columns.source(table)}: '{name}' is never 0, but has a gap in {gaps.sum():,} of "
+                f"{len(table):,} rows ({rows_named(table.index[gaps])}). Was nothing found there? "
+                "Then leaving them out makes every total too high: write 0, or add 'blanks: zero' "
+                "beside 'file' to read each empty value as a zero. If they were not measured, "
+                "add 'blanks: gap'.",
+            )
 
 
 def _refuse_negative(table: pd.DataFrame, name: str, findings: Findings) -> bool:

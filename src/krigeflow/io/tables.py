@@ -64,6 +64,7 @@ def read_sheet(
     *,
     expected: Collection[str] = (),
     labels: Collection[str] = (),
+    zero_if_blank: Collection[str] = (),
     limit: int = limits.MAX_CELLS,
 ) -> Sheet:
     """The typed table, in which the ``expected`` columns are spelt as they are given here."""
@@ -103,6 +104,8 @@ def read_sheet(
     limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
     table.attrs = {"source": path.name}
     sheet = typed_sheet(table, options, findings, expected=expected, labels=labels, origin=origin)
+    for name in table.columns.intersection(list(zero_if_blank)):
+        _fill_blanks(sheet.table, table[name], findings)
     sheet.points, sheet.crs = points, crs
     return sheet
 
@@ -121,6 +124,17 @@ def typed_sheet(
     doubts = _name_columns(table, wanted, findings)
     table, unsettled = assign_types(table, options, findings, labels=labels, origin=origin)
     return Sheet(table, unsettled | doubts, crs=options.crs)
+
+
+def _fill_blanks(table: pd.DataFrame, as_read: pd.Series, findings: Findings) -> None:
+    """Only a value that is empty in the file is a zero: NA and the codes for gaps stay gaps."""
+    blank, name = as_read.astype("string").fillna("").str.strip() == "", str(as_read.name)
+    if blank.any() and pd.api.types.is_numeric_dtype(table[name]):
+        table.loc[blank.to_numpy(dtype=bool), name] = 0
+        findings.notes.append(
+            f"{table.attrs['source']}: '{name}' is empty in {blank.sum():,} of {len(table):,} "
+            "rows, which count as zeros."
+        )
 
 
 def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) -> dict[str, str]:

@@ -21,11 +21,12 @@ from krigeflow.geometry import Coordinates
 from krigeflow.io import layers, maps, places, preparation
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, rows_named
-from krigeflow.io.names import spellings, spelt_like
+from krigeflow.io.names import matching, respelt, spelt_like
 from krigeflow.io.origins import target_sheet
-from krigeflow.io.sites import read_sites
+from krigeflow.io.sites import Needs, read_sites
 from krigeflow.io.tables import Sheet
-from krigeflow.problems import InputError
+from krigeflow.problems import Flag, InputError
+from krigeflow.zones import double_counting
 
 _NO_ZONE = "(no zone)"
 
@@ -37,13 +38,15 @@ def load_targets(
     sites: Dataset,
     covariates: Sequence[str] = (),
     numbers: Sequence[str] = (),
+    labels: Sequence[str] = (),
 ) -> Dataset:
     """The targets in the sites' CRS, or one ``InputError`` with a line for each problem.
 
-    Each of the ``covariates`` gets the type and the spelling of labels that it has at the sites.
+    Each of the ``covariates`` and ``labels`` gets the type and the spelling that it has at the
+    sites. ``numbers`` are further columns of numbers.
     """
     findings = Findings()
-    cells = _read_targets(targets, study, sites, covariates, numbers, findings)
+    cells = _read_targets(targets, study, sites, covariates, numbers, labels, findings)
     findings.raise_problems()
     assert cells is not None
     return cells
@@ -57,26 +60,32 @@ def load_study(
     responses: Sequence[str],
     covariates: Sequence[str] = (),
     numbers: Sequence[str] = (),
+    labels: Sequence[str] = (),
     amounts: bool = False,
     allow_gaps: bool = False,
+    unmeasured: bool = False,
     rng: np.random.Generator | None = None,
 ) -> tuple[Dataset, Dataset | None]:
-    """The sites and the targets, or one ``InputError`` with the problems of both."""
+    """The sites and the targets, or one ``InputError`` with the problems of both.
+
+    The arguments are those of :func:`load_sites`. The targets need the ``covariates`` and the
+    ``labels``, but not the ``numbers``.
+    """
     findings, cells = Findings(), None
-    sites = read_sites(
-        file, study, responses, covariates, numbers, amounts, allow_gaps, rng, findings
-    )
+    unmeasured = unmeasured or (targets is not None and targets.unmeasured)
+    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured)
+    sites = read_sites(file, study, needs, rng, findings)
     if targets is not None:
         if sites is not None:
             findings.problems += [
                 f"'{name}' is read at the targets only. To read it at the sites too, move it to "
                 "the study's own 'rasters'."
                 for name in targets.rasters
-                if name in (*covariates, *numbers) and name not in sites.table
+                if name in (*covariates, *numbers, *labels) and name not in sites.table
             ]
-        if sites is not None or not (targets.held_out or file.suffix in LAYER_SUFFIXES):
+        if sites is not None or not (targets.among_sites or file.suffix in LAYER_SUFFIXES):
             later = Findings(problems=findings.problems)
-            cells = _read_targets(targets, study, sites, covariates, numbers, later)
+            cells = _read_targets(targets, study, sites, covariates, (), labels, later)
     findings.raise_problems()
     assert sites is not None
     return sites, cells
@@ -87,13 +96,18 @@ def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.
     findings, sheet = Findings(), Sheet(sites.table.copy())
     zones, weights = _zones_and_weights(targets)
     names = [*zones, *weights]
-    layered = {n: r for n, r in targets.rasters.items() if n in names and n not in sheet.table}
+    # Of one table, a part of the region is the same part of its measured and its other rows.
+    selection = targets.select if targets.among_sites else {}
+    used = {*names, *selection} - set(sheet.table.columns)
+    layered = {name: raster for name, raster in targets.rasters.items() if name in used}
     preparation.add_rasters(sheet, layered, sites.coordinates, targets.missing, findings)
     if isinstance(targets.zones, ZonePolygons):
         _add_zones(sheet, targets.zones, sites.coordinates, findings)
-    for name in names:
-        if len(found := spellings(name, sheet.table.columns)) == 1:
-            sheet.table = sheet.table.rename(columns={found[0]: name})
+    sheet.table = respelt(sheet.table, [*names, *selection])
+    for name, values in selection.items():
+        levels = sheet.table[name].dropna().unique().tolist()
+        wanted = [level for value in values for level in matching(value, levels)]
+        sheet.table = sheet.table[sheet.table[name].isin(wanted)]
     for name in preparation.usable(sheet, names, weights, findings):
         with findings.collecting():
             reason = "a site that counts in the total needs one. Fill it in."
@@ -111,23 +125,36 @@ def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.
     return sheet.table
 
 
+def counted_twice(sites: Dataset, cells: Dataset) -> tuple[Flag, ...]:
+    """A flag if sites that are added to a total are among its cells too."""
+    points = sites.coordinates.points
+    source = f"{columns.source(cells.table)} and {columns.source(sites.table)}"
+    remedy = "If one table has every unit, give the cells as '{unmeasured: true}'."
+    return tuple(
+        Flag(flag.code, f"{source}: {flag.message} {remedy}")
+        for flag in double_counting(points(sites.table), points(cells.table, around=sites.table))
+    )
+
+
 def _read_targets(
     targets: Targets,
     study: StudyData,
     sites: Dataset | None,
     covariates: Sequence[str],
     numbers: Sequence[str],
+    labels: Sequence[str],
     findings: Findings,
 ) -> Dataset | None:
     known = pd.DataFrame() if sites is None else sites.table
-    factors = [name for name in covariates if name in known and not _is_numeric(known, name)]
+    shared = [name for name in (*covariates, *labels) if name in known]
+    factors = [name for name in shared if not _is_numeric(known, name)]
     quantities = [name for name in covariates if name in known and name not in factors]
     zones, weights = _zones_and_weights(targets)
-    needed = [*covariates, *numbers, *weights, *zones]
+    needed = [*covariates, *numbers, *labels, *weights, *zones]
     targets = targets.model_copy(
         update={
             "missing": [*study.missing, *targets.missing],
-            "rasters": targets.rasters if targets.held_out else _all_rasters(targets, study),
+            "rasters": targets.rasters if targets.among_sites else _all_rasters(targets, study),
         }
     )
     with findings.collecting():
@@ -135,9 +162,11 @@ def _read_targets(
         pairs = zip((targets.x, targets.y), coordinates.names, strict=False)
         own = [given or usual for given, usual in pairs]
         expected = [*own, *(n for n in (*needed, *targets.select) if n not in coordinates.names)]
-        labels = [name for name in (*zones, *factors) if name not in quantities]
+        as_text = [name for name in (*zones, *factors, *labels) if name not in quantities]
         held_out = None if sites is None else sites.held_out
-        sheet, grid = target_sheet(targets, coordinates, held_out, expected, labels, findings)
+        if targets.held_out and study.sample is None:
+            held_out = None
+        sheet, grid = target_sheet(targets, coordinates, held_out, expected, as_text, findings)
         if not _place(sheet, own, targets, coordinates, findings):
             derived = [*coordinates.names, *targets.rasters]
             derived += zones if isinstance(targets.zones, ZonePolygons) else []
@@ -152,6 +181,7 @@ def _read_targets(
         for name in set(factors) & set(good):
             table[name] = spelt_like(table[name], known[name])
         table = _checked(table, good, targets, findings)
+        preparation.whole_labels(table, [name for name in labels if name in good])
         if sites is None:
             return None
         places.check_targets(table, sites.table, coordinates, findings)
@@ -191,8 +221,11 @@ def _place(
 def _checked(
     table: pd.DataFrame, names: list[str], targets: Targets, findings: Findings
 ) -> pd.DataFrame:
-    if not targets.held_out:
-        preparation.check_values(table, names, targets.numbers, findings)
+    # The sites' own rows were checked with the sites, but for the columns that only targets use.
+    own = [name for name in names if name in (targets.zone_column, targets.weight)]
+    preparation.check_values(
+        table, own if targets.among_sites else names, targets.numbers, findings
+    )
     table = _without_gaps(table, names, targets, findings)
     if targets.zone_column in names:
         _check_zones(table, targets.zone_column, findings)

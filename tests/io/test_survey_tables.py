@@ -1,0 +1,125 @@
+"""Tables that list every unit of a region, and the slips in them that would move a total."""
+
+import pandas as pd
+import pytest
+
+from krigeflow import InputError, io
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.config.sources import DataFile, StudyData, Targets
+from krigeflow.config.totals import TotalsStudy
+
+UNITS = """x,y,v,Stratum,area,year
+0,0,1,01,2,2020
+1,0,,01,3,2020
+2,0,0,02,4,2020
+0,1,,02,5,2020
+1,1,7,02,6,2020
+2,1,NA,01,7,2020
+0,2,,01,8,2021
+1,2,9,01,9,2021
+"""
+UNMEASURED = {"unmeasured": True}
+
+
+def codes(flags):
+    return [flag.code for flag in flags]
+
+
+def plots_of(volumes, **more):
+    count = len(volumes)
+    places = {"x": [i % 5 for i in range(count)], "y": [i // 5 for i in range(count)]}
+    return pd.DataFrame(places | {"v": volumes} | more).to_csv(index=False)
+
+
+def test_unmeasured_rows_are_the_targets_and_raise_no_warning(write, load, tmp_path):
+    sites, cells = load(write(UNITS), UNMEASURED, select={"year": 2020}, amounts=True)
+    assert sites.table.index.tolist() == [2, 4, 6]
+    assert cells.table.index.tolist() == [3, 5, 7]
+    assert sites.flags == cells.flags == ()
+
+    sites.save(tmp_path / "sites.parquet")
+    stored = io.Dataset.load(tmp_path / "sites.parquet")
+    again = io.load_targets(Targets(unmeasured=True), StudyData(), sites=stored)
+    pd.testing.assert_frame_equal(again.table, cells.table, check_dtype=False)
+
+
+@pytest.mark.parametrize(
+    ("select", "known", "areas"),
+    [
+        ({}, [1 * 2 + 7 * 6 + 9 * 9, 1 * 2 + 9 * 9, 7 * 6], [23, 18, 5]),
+        ({"year": 2020}, [1 * 2 + 7 * 6, 1 * 2, 7 * 6], [15, 10, 5]),
+    ],
+)
+def test_measured_and_unmeasured_units_make_up_each_zone(write, select, known, areas):
+    cells = UNMEASURED | {"zones": "stratum", "weight": "area", "select": select}
+    study = TotalsStudy(plots=write(UNITS), response="v", cells=cells, count_plots=True)
+    region = study.region(*io.load_study(study.plots, study.cells, study, responses=["v"]))
+    assert region.names == ["all", "01", "02"]
+    assert region.known.tolist() == known
+    assert region.weights.sum(axis=1).tolist() == areas
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "message"),
+    [
+        ("x,y,v\n0,0,1\n1,1,2\n", {}, "'v' is empty, but every row has a value"),
+        ("x,y,v\n0,0,\n1,1,\n", {}, "'v' is empty in every row"),
+        ("x,y,v\n0,0,1\n1,1,2\n2,,\n", {}, "row 4: 'y' is empty, but every target needs"),
+        (UNITS, {"sample": 2}, "neither data nor targets"),
+    ],
+)
+def test_unmeasured_targets_that_cannot_be_had_are_refused(write, load, text, keys, message):
+    with pytest.raises(InputError, match=message):
+        load(write(text), UNMEASURED, **keys)
+
+
+@pytest.mark.parametrize(
+    ("at_sites", "at_cells", "expected"),
+    [
+        (["01", "02", "01"], [2, 1], ["02", "01"]),
+        (["Low", "High", "Low"], ["high", "LOW"], ["High", "Low"]),
+        ([1, 2, ""], ["02", "1.0"], [2, 1]),
+        (["1.1", "1.10", "1.1"], ["1.10", "1.1"], ["1.10", "1.1"]),
+    ],
+)
+def test_labels_are_spelt_alike_at_sites_and_targets(write, at_sites, at_cells, expected):
+    plots = DataFile(file=write(plots_of([1, 2, 3], stratum=at_sites)))
+    cells = Targets(file=write(plots_of([0, 0], stratum=at_cells), "cells.csv"))
+    sites, cells = io.load_study(plots, cells, StudyData(), responses=["v"], labels=["stratum"])
+    assert list(map(str, cells.table["stratum"])) == list(map(str, expected))
+    assert set(map(str, sites.table["stratum"])) == set(map(str, expected))
+
+
+def test_gaps_without_zeros_raise_the_question_and_a_key_answers_it(write, load):
+    path = write("x,y,v\n0,0,4\n1,0,\n0,1, \n1,1,2\n2,1,NA\n2,2,-9\n")
+    asked, _ = load(path, amounts=True, missing=-9)
+    assert codes(asked.flags) == ["blanks_may_be_zeros", "rows_left_out"]
+    gaps, _ = load({"file": path, "blanks": "gap"}, amounts=True, missing=-9)
+    assert codes(gaps.flags) == ["rows_left_out"]
+    zeros, _ = load({"file": path, "blanks": "zero"}, amounts=True, missing=-9)
+    assert zeros.table["v"].to_dict() == {2: 4, 3: 0, 4: 0, 5: 2}
+    assert codes(zeros.flags) == ["rows_left_out"]
+    with_zeros, _ = load(write("x,y,v\n0,0,4\n1,0,\n0,1,0\n"), amounts=True)
+    assert codes(with_zeros.flags) == ["rows_left_out"]
+
+
+def test_check_sees_sites_that_are_cells_too(write):
+    path = write(plots_of([0, 3, 1, 0, 8, 2, 5, 0, 4, 9, "", "", 6, 7, ""]))
+    for cells, twice in [(path, True), (UNMEASURED, False)]:
+        totals = TotalsStudy(plots=path, response="v", cells=cells, count_plots=True)
+        kriging = KrigingStudy(sites=path, response="v", blocks={"cells": cells, "count_sites": 1})
+        for study in (totals, kriging):
+            assert ("counted_twice" in codes(study.check(seed=1))) == twice
+
+
+def test_only_the_plots_need_an_effort(write):
+    plots = write(plots_of([0, 3, 1, 0, 8, 2, 5, 0, 4, 9], swept=range(1, 11)))
+    cells = {"file": write("x,y,area\n0.5,0.5,4\n1.5,0.5,4\n", "cells.csv"), "weight": "area"}
+    study = TotalsStudy(plots=plots, response="v", effort="swept", cells=cells)
+    assert "rows_left_out" not in codes(study.check(seed=1))
+
+
+def test_a_million_draws_in_small_batches_make_few_jobs():
+    study = TotalsStudy(plots="plots.csv", response="v", draws=1_000_000, batch_size=20)
+    assert study.batches == 200
+    assert study.model_copy(update={"draws": 50}).batches == 3
