@@ -18,8 +18,8 @@ LAYERS = [
     {"simulation", "checks"},
     {"copula", "kriging", "causal"},
     {"margins", "variogram", "normal"},
-    {"solvers", "kernel_search"},
-    {"kernels", "geometry", "formulas", "zones", "fitted", "optimise", "scores"},
+    {"solvers", "kernel_search", "slips", "fitted"},
+    {"kernels", "geometry", "formulas", "zones", "optimise", "scores"},
     {"columns", "limits", "locks"},
     {"arrays", "atomic", "problems", "progress", "prose", "streams"},
 ]

@@ -4,7 +4,8 @@ A table that was read from a file has the file's name in ``table.attrs["source"]
 file's row numbers as its index, so the same messages serve files and notebooks.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,23 @@ def source(table: pd.DataFrame) -> str:
     return str(table.attrs.get("source", "the table"))
 
 
+def rows_named(rows: Collection[object], most: int = 8) -> str:
+    """The words "row 3" or "rows 3, 8 and 20 more", for a message."""
+    more = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, islice(rows, most)))}{more}"
+
+
 def require(table: pd.DataFrame, names: Iterable[str]) -> None:
-    """Raise unless the table has every one of the columns."""
+    """Raise unless the table is a data frame that has each of the columns once."""
+    names = list(names)
+    for name in names:
+        if not isinstance(name, Hashable):
+            raise InputError(f"Give the name of a column, and not a {type(name).__name__}.")
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(
+            f"A data frame is needed, and this is a {type(table).__name__}. Make one with the "
+            f"columns {', '.join(map(repr, names))}, as in pandas.DataFrame(values, columns=...)."
+        )
     if absent := [name for name in names if name not in table.columns]:
         raise InputError(
             "\n".join(
@@ -27,6 +43,11 @@ def require(table: pd.DataFrame, names: Iterable[str]) -> None:
                 for name in absent
             )
         )
+    for name in names:
+        if not isinstance(table.columns.get_loc(name), int):
+            raise InputError(
+                f"{source(table)} has more than one column '{name}'. Drop or rename all but one."
+            )
 
 
 def reject(table: pd.DataFrame, name: str, bad: Array, reason: str) -> None:
@@ -59,3 +80,23 @@ def numbers(table: pd.DataFrame, name: str, *, gaps: bool = False) -> Array:
     if not gaps:
         reject(table, name, empty, "a number is needed. Fill it in or remove the row.")
     return values
+
+
+def quantities(column: pd.Series) -> Array | None:
+    """The column as floats, if it holds numbers, dates or durations, whatever its dtype.
+
+    A date is in days since 1970, as in R, and a duration in days. Labels, categories and
+    true or false give ``None``.
+    """
+    match pd.api.types.infer_dtype(column):
+        case "integer" | "floating" | "mixed-integer-float" | "decimal":
+            return column.to_numpy(dtype=float, na_value=np.nan)
+        case "date" | "datetime" | "datetime64":
+            since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")
+        case "period":
+            since = pd.PeriodIndex(column).start_time - pd.Timestamp(0, unit="s")
+        case "timedelta" | "timedelta64":
+            since = pd.to_timedelta(column)
+        case _:
+            return None
+    return (since / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
