@@ -1,10 +1,14 @@
 import hashlib
+import math
+import os
 import socket
+from http.server import SimpleHTTPRequestHandler
 
+import pandas as pd
 import pytest
 
 from krigeflow import InputError, io
-from krigeflow.io import downloads
+from krigeflow.io import downloads, populations
 from krigeflow.io.downloads import DownloadError, Pin
 
 CONTENT = b"x,y\n1,2\n"
@@ -86,3 +90,50 @@ def test_the_pinned_tables_have_their_published_sizes(download):
     zeros = (fia.loc[:, "longleaf_pine":] == 0).mean()
     assert (len(fia), len(zeros)) == (46710, 20)
     assert [zeros["loblolly_pine"], zeros.max()] == pytest.approx([0.60, 0.96], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "column", "total"),
+    [("douglas_fir", 1600, "volume", 364_497), ("barro_colorado", 5000, "trees", 3604)],
+)
+def test_a_census_adds_up_to_its_published_total(download, name, rows, column, total):
+    table = download(name)
+    assert (len(table), table[column].sum()) == (rows, total)
+
+
+def test_scbi_counts_live_stems_from_ten_millimetres_in_their_squares():
+    census = pd.DataFrame(
+        [
+            ("fram", "A", "200", 1.0, 1.0),
+            ("fram", "A", "9", 1.0, 1.0),
+            ("fram", "D", "200", 1.0, 1.0),
+            ("astr", "A", "10", 400.0, 640.0),
+            ("astr", "A", "NULL", 1.0, 1.0),
+        ],
+        columns=["sp", "status", "dbh", "gx", "gy"],
+    )
+    sums = populations.live_stems(census)
+    assert sums["white_ash_basal_area"][0] == pytest.approx(math.pi * 0.1**2)
+    assert sums["white_ash_stems"].sum() == sums["pawpaw_stems"].sum() == 1
+    assert sums["pawpaw_stems"][-1] == 1
+
+
+def test_a_download_can_be_read_by_whom_the_umask_allows(folders):
+    cache, _, served = folders
+    (served / "toy.csv").write_bytes(CONTENT)
+    before = os.umask(0o022)
+    try:
+        path = downloads.download(downloads.PINS["toy"], cache)
+    finally:
+        os.umask(before)
+    assert path.stat().st_mode & 0o777 == 0o644
+
+
+def test_a_busy_server_is_asked_again(folders, monkeypatch):
+    cache, _, served = folders
+    (served / "toy.csv").write_bytes(CONTENT)
+    answers = [SimpleHTTPRequestHandler.do_GET, lambda handler: handler.send_error(503)]
+    monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", lambda handler: answers.pop()(handler))
+    monkeypatch.setattr(downloads, "_PAUSES_SECONDS", (0.01,))
+    assert downloads.download(downloads.PINS["toy"], cache).read_bytes() == CONTENT
+    assert not answers

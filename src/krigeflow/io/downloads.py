@@ -1,12 +1,16 @@
-"""Data sets that cannot be bundled: where each is pinned, and how it becomes a plain table."""
+"""Data sets that cannot be bundled: where each is pinned, and how it is fetched and kept."""
 
+import hashlib
 import os
-import re
-from collections.abc import Callable
+import shutil
+import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from krigeflow.atomic import atomic_path
 from krigeflow.io.findings import sha256
 from krigeflow.problems import InputError, suggest
 
@@ -15,6 +19,9 @@ if TYPE_CHECKING:
 
 _GITHUB = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 4.0
+# The waits after a server says that it is busy. One that is silent gets no second try.
+_PAUSES_SECONDS = (1.0, 3.0)
+_BUSY = (429, 500, 502, 503, 504)
 
 
 class DownloadError(InputError):
@@ -23,11 +30,16 @@ class DownloadError(InputError):
 
 @dataclass(frozen=True)
 class Pin:
-    """A file at a fixed address. ``to_table`` reads one that is not a table already."""
+    """A file at a fixed address.
+
+    Where it is no plain table, ``recipe`` names the function of :mod:`krigeflow.io.populations`
+    that makes one of it and its ``companions``.
+    """
 
     url: str
     sha256: str
-    to_table: "Callable[[Path], pd.DataFrame] | None" = None
+    recipe: str | None = None
+    companions: tuple["Pin", ...] = ()
 
     @property
     def filename(self) -> str:
@@ -35,20 +47,14 @@ class Pin:
         return self.url.rpartition("/")[2]
 
 
-def _southeastern_table(path: Path) -> "pd.DataFrame":
-    import numpy as np
-    import rdata
-
-    data = rdata.read_rda(path)["data.list.2"]
-    # `def` is a Python keyword, which a formula could name only in backticks.
-    table = data["covs"].rename(columns=str).rename(columns={"def": "deficit"}).astype(float)
-    for axis, name in enumerate("xy"):
-        table.insert(axis, name, np.asarray(data["coords"])[:, axis])
-    biomass = np.where(np.asarray(data["z"]) == 1, np.exp(np.asarray(data["y"])), 0.0)
-    for species, values in zip(data["y"].coords["dim_0"].values, biomass, strict=True):
-        table[re.sub(r"\W+", "_", str(species).lower()).strip("_")] = values
-    return table
-
+_SDMTMB = f"{_GITHUB}/pbs-assess/sdmTMB/d80470a2311333d3c77a284bb3eccd7c1530ac23/data"
+_SCBI = f"{_GITHUB}/SCBI-ForestGEO/SCBI-ForestGEO-Data/b7c7451712ed78dc61bed560a2211dc4915d5331"
+_SCBI_CENSUSES = (
+    "ce64fb6a3d5799fd8152e2a4c7592ba5c9b3a6d834831945a53c592633a55419",
+    "7e73a0a76f4a2edd6a306aa22dd2aacc8e459280a4d408b1852e49c9b6267bbf",
+    "7dba73cbb64c79fffb06ecf7ebc2200cde2f96289a975e5ca6328f8ef23afc99",
+)
+_STLMM = f"{_GITHUB}/finleya/stLMM/8dde6ca91f4cad17700781082d2604a89d3254f5/vignettes/wa_data"
 
 PINS = {
     "oregon": Pin(
@@ -64,19 +70,78 @@ PINS = {
         f"{_GITHUB}/doserjef/Doser_et_al_2025_SAE/93837ce4c618fb563396c6c1047dce69ca5f8f16"
         "/data/se_bio_stage_2_data.rda",
         "9c9c765c69b02ba6768ea851d4e6c33722ff1bddd63ec92e02b0106223bfc9fc",
-        _southeastern_table,
+        "southeastern",
+    ),
+    "washington_fia": Pin(
+        f"{_STLMM}/wa_unit_plots.csv",
+        "b2acd41bf3164848a12163775f8702d7f9d59c64be0e4ec3dff3a68f2e79d00d",
+    ),
+    "scbi": Pin(
+        f"{_SCBI}/spatial_data/elevation/scbi_elev.csv",
+        "996c909345cc075cdc20f7f22a8a2e4230fa6dc1e1d4c9511aa3c92ca2466b11",
+        "scbi",
+        tuple(
+            Pin(f"{_SCBI}/tree_main_census/data/scbi.stem{k}.rdata", digest)
+            for k, digest in enumerate(_SCBI_CENSUSES, start=1)
+        ),
+    ),
+    "douglas_fir": Pin(
+        f"{_GITHUB}/cran/agridat/6807cd2f74d7c053077203474c2f2992d1904414"
+        "/data/johnson.douglasfir.txt",
+        "a22300bc1f7cc6287f6de764c31bfd27347116ca3c015cd52d6ce765b4ea780e",
+        "douglas_fir",
+    ),
+    "barro_colorado": Pin(
+        f"{_GITHUB}/cran/spatstat.data/1ff8846d99afc35882cc1e88de5e1cf15f8674a4/data/bei.rda",
+        "596c37bb3cf895c4551ec757fedc12786d7cd67a7be1ec6b2f04988699cfe20a",
+        "barro_colorado",
+    ),
+    "pacific_cod": Pin(
+        f"{_SDMTMB}/pcod.rda",
+        "b38b59dafb75b10c5008d01f8dcf9aace4002edf3a5e1f4699f760a63d75ec6c",
+        "data_frame",
+    ),
+    "alaska_moose": Pin(
+        f"{_GITHUB}/cran/sptotal/ce691b22c4789fd5d74202c6da1b76fe856ba6bb/data/AKmoose_df.rda",
+        "d778b7c651b5a66c65f91590f8c0789ddfa7a4db090f75e1047b6d32c2e29839",
+        "data_frame",
     ),
 }
 
 
 def available(name: str) -> bool:
-    """Whether the cache or the mirror holds the right file. The network is never asked."""
-    return _local_copy(_pin(name)) is not None
+    """Whether the cache or the mirror holds the right files. The network is never asked."""
+    pin = _pin(name)
+    return all(map(_local_copy, (pin, *pin.companions)))
 
 
 def fetch(name: str) -> Path:
     """The checked file: from the cache, else from the mirror if one is set, else downloaded."""
+    return _fetch_all(_pin(name))[0]
+
+
+def made_table(name: str) -> "pd.DataFrame":
+    """The recipe's table. Some take minutes, so the cache keeps each until its recipe changes."""
+    import pandas as pd
+
+    from krigeflow.io import populations
+
     pin = _pin(name)
+    digests = [sha256(Path(populations.__file__)), *(p.sha256 for p in (pin, *pin.companions))]
+    kept = _cache() / "tables" / f"{hashlib.sha256(str(digests).encode()).hexdigest()}.parquet"
+    with suppress(OSError, ValueError):
+        return pd.read_parquet(kept)
+    table = getattr(populations, str(pin.recipe))(*_fetch_all(pin)).reset_index(drop=True)
+    with suppress(OSError, InputError), atomic_path(kept) as path:
+        table.to_parquet(path)
+    return table
+
+
+def _fetch_all(pin: Pin) -> list[Path]:
+    return [_fetch(each) for each in (pin, *pin.companions)]
+
+
+def _fetch(pin: Pin) -> Path:
     if path := _local_copy(pin):
         return path
     mirror = _mirror()
@@ -93,15 +158,13 @@ def fetch(name: str) -> Path:
 
 def download(pin: Pin, folder: Path) -> Path:
     """Download the file into ``folder``. Nothing is kept unless its checksum is right."""
-    import pooch
-
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
     try:
-        return Path(
-            pooch.retrieve(pin.url, pin.sha256, pin.filename, folder, downloader=downloader)
-        )
+        with TemporaryDirectory() as scratch, atomic_path(folder / pin.filename) as path:
+            # pooch's own file can be read by its owner alone, and a cache may be shared.
+            shutil.copyfile(_retrieve(pin, scratch), path)
+        return folder / pin.filename
     except OSError as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
+        status = _status(error)
         reason = f"HTTP {status}" if status else error.strerror or type(error).__name__
         cause = f"{pin.filename} could not be downloaded ({reason})"
     except ValueError:
@@ -110,6 +173,24 @@ def download(pin: Pin, folder: Path) -> Path:
         f"{cause}. Get it from {pin.url} and put it in {folder}, or in a folder that "
         "KRIGEFLOW_MIRROR names."
     )
+
+
+def _retrieve(pin: Pin, folder: str, pauses: tuple[float, ...] | None = None) -> str:
+    import pooch
+
+    pauses = _PAUSES_SECONDS if pauses is None else pauses
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
+    try:
+        return pooch.retrieve(pin.url, pin.sha256, pin.filename, folder, downloader=downloader)
+    except OSError as error:
+        if not pauses or _status(error) not in _BUSY:
+            raise
+    time.sleep(pauses[0])
+    return _retrieve(pin, folder, pauses[1:])
+
+
+def _status(error: OSError) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
 
 
 def _pin(name: str) -> Pin:

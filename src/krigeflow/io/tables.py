@@ -75,8 +75,8 @@ def read_sheet(
 
     points, crs = None, options.crs
     origin: Origin = "text"
-    if options.download and (to_table := downloads.PINS[options.download].to_table):
-        table = _numbered(to_table(path))
+    if options.download and downloads.PINS[options.download].recipe:
+        table = _numbered(downloads.made_table(options.download))
     elif options.suffix in LAYER_SUFFIXES:
         attributes, points, crs = layers.read_points(options, findings, limit)
         table = _numbered(attributes)

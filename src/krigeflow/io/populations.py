@@ -1,0 +1,102 @@
+"""How each pinned download that is not a plain table becomes one."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import rdata
+
+_SCBI_SPECIES = {"fram": "white_ash", "astr": "pawpaw"}
+_SCBI_YEARS = (2008, 2013, 2018)
+_SCBI_SQUARES = (20, 32)
+_SCBI_SIDE, _BARRO_SIDE, _FIR_SIDE = 20.0, 10.0, 10.0584
+
+
+def _objects(path: Path) -> dict[str, Any]:
+    # rdata warns of every R class that it hands over as a plain list.
+    with warnings.catch_warnings(action="ignore"):
+        return rdata.read_rda(path)
+
+
+def data_frame(path: Path) -> pd.DataFrame:
+    """The one data frame in an R file."""
+    (table,) = _objects(path).values()
+    table = table.rename(columns=str).reset_index(drop=True)
+    labels = table.select_dtypes(exclude="number").columns
+    return table.astype({name: str if name in labels else float for name in table})
+
+
+def southeastern(path: Path) -> pd.DataFrame:
+    """Places, covariates, and a column of biomass for each species."""
+    data = _objects(path)["data.list.2"]
+    # `def` is a Python keyword, which a formula could name only in backticks.
+    table = data["covs"].rename(columns=str).rename(columns={"def": "deficit"}).astype(float)
+    for axis, name in enumerate("xy"):
+        table.insert(axis, name, np.asarray(data["coords"])[:, axis])
+    biomass = np.where(np.asarray(data["z"]) == 1, np.exp(np.asarray(data["y"])), 0.0)
+    for species, values in zip(data["y"].coords["dim_0"].values, biomass, strict=True):
+        table[re.sub(r"\W+", "_", str(species).lower()).strip("_")] = values
+    return table
+
+
+def douglas_fir(path: Path) -> pd.DataFrame:
+    """The plots' centres in metres, and their volumes."""
+    plots = pd.read_csv(path, sep="\t")
+    x, y = ((plots[name] - 0.5) * _FIR_SIDE for name in ("col", "row"))
+    return pd.DataFrame({"x": x, "y": y, "volume": plots["volume"]})
+
+
+def barro_colorado(path: Path) -> pd.DataFrame:
+    """Trees counted in squares, with the terrain at their centres."""
+    data = _objects(path)
+    trees, shape = data["bei"], (100, 50)
+    table = _squares(shape, _BARRO_SIDE)
+    table["trees"] = _add_up(trees["x"], trees["y"], 1.0, shape, _BARRO_SIDE).astype(int)
+    for name, image in data["bei.extra"].items():
+        rows = np.searchsorted(image["yrow"], table["y"])
+        table[str(name)] = image["v"][rows, np.searchsorted(image["xcol"], table["x"])]
+    return table
+
+
+def scbi(elevations: Path, *censuses: Path) -> pd.DataFrame:
+    """Each square in each census. Its elevation is the mean of its corners'."""
+    corners = pd.read_csv(elevations).pivot(index="x", columns="y", values="elev").to_numpy()
+    squares = _squares(_SCBI_SQUARES, _SCBI_SIDE)
+    squares.insert(0, "square", squares.index + 1)
+    windows = np.lib.stride_tricks.sliding_window_view(corners, (2, 2))
+    squares["elev"] = windows.mean(axis=(2, 3)).ravel()
+    tables = [
+        squares.assign(year=year, **live_stems(*_objects(path).values()))
+        for year, path in zip(_SCBI_YEARS, censuses, strict=True)
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def live_stems(census: pd.DataFrame) -> dict[str, np.ndarray]:
+    """For each SCBI square, the number and the basal area in m² of live stems from 10 mm."""
+    dbh = pd.to_numeric(census["dbh"], errors="coerce").astype(float)
+    stems = census.assign(area=np.pi * (dbh / 2000) ** 2)[
+        census["status"].isin(["A"]) & (dbh >= 10)
+    ]
+    columns = {}
+    for code, name in _SCBI_SPECIES.items():
+        own = stems[stems["sp"].isin([code])]
+        for what, values in {"stems": 1.0, "basal_area": own["area"]}.items():
+            sums = _add_up(own["gx"], own["gy"], values, _SCBI_SQUARES, _SCBI_SIDE)
+            columns[f"{name}_{what}"] = sums
+    return columns
+
+
+def _squares(shape: tuple[int, int], side: float) -> pd.DataFrame:
+    x, y = (np.indices(shape).reshape(2, -1) + 0.5) * side
+    return pd.DataFrame({"x": x, "y": y})
+
+
+def _add_up(x: Any, y: Any, values: Any, shape: tuple[int, int], side: float) -> np.ndarray:
+    """Sums over the squares of :func:`_squares`. A point on the outer edge lies inside."""
+    indices = [(np.asarray(each, dtype=float) // side).astype(int) for each in (x, y)]
+    square = np.ravel_multi_index(indices, shape, mode="clip")
+    return np.bincount(square, np.broadcast_to(values, len(square)), minlength=np.prod(shape))
