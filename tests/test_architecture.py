@@ -19,9 +19,10 @@ LAYERS = [
     {"copula", "kriging", "causal"},
     {"margins", "variogram", "normal"},
     {"solvers", "kernel_search", "slips", "fitted"},
+    {"migrations"},
     {"kernels", "geometry", "formulas", "zones", "optimise", "scores"},
-    {"columns", "limits", "locks"},
-    {"arrays", "atomic", "problems", "progress", "prose", "streams"},
+    {"columns", "limits", "locks", "streams", "typed_tables"},
+    {"arrays", "atomic", "problems", "progress", "prose"},
 ]
 # A study's settings call the readers to check its data, and the readers take settings of files.
 PARTNERS = {"config", "io"}

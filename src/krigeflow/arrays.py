@@ -1,6 +1,7 @@
 """Array types, and the split of a long axis into blocks that bound the memory in use."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any
 
 from numpy.typing import NDArray
@@ -8,6 +9,13 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _BLOCK_ELEMENTS = 2_000_000
+
+
+def is_number(value: Any) -> bool:
+    """Whether this is one real number, of Python or of NumPy."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    return isinstance(value, Real)
 
 
 def blocks(rows: int, columns: int) -> Iterator[slice]:

@@ -30,7 +30,10 @@ def require(table: pd.DataFrame, names: Iterable[str]) -> None:
     names = list(names)
     for name in names:
         if not isinstance(name, Hashable):
-            raise InputError(f"Give the name of a column, and not a {type(name).__name__}.")
+            raise InputError(
+                f"The name of a column is needed, and this is a {type(name).__name__}. Add the "
+                "values to the table as a column, and give its name."
+            )
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"A data frame is needed, and this is a {type(table).__name__}. Make one with the "
@@ -39,7 +42,7 @@ def require(table: pd.DataFrame, names: Iterable[str]) -> None:
     if absent := [name for name in names if name not in table.columns]:
         raise InputError(
             "\n".join(
-                f"{source(table)} has no column '{name}'. {suggest(name, table.columns)}"
+                f"{source(table)} has no column '{name}'. {suggest(str(name), table.columns)}"
                 for name in absent
             )
         )
@@ -100,3 +103,9 @@ def quantities(column: pd.Series) -> Array | None:
         case _:
             return None
     return (since / pd.Timedelta(days=1)).to_numpy(dtype=float, na_value=np.nan)
+
+
+def quantity_table(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
+    """Those of the named columns that hold :func:`quantities`, as floats."""
+    found = {name: quantities(table[name]) for name in names}
+    return pd.DataFrame({k: v for k, v in found.items() if v is not None}, index=table.index)

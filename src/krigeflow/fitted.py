@@ -7,15 +7,15 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
 import pandas as pd
 
 from krigeflow.atomic import atomic_path
+from krigeflow.migrations import FORMAT_VERSION, migrate
 from krigeflow.problems import Flag, InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-FORMAT_VERSION = 1
 
 _CLASSES = {"totals": "CopulaFit", "kriging": "KrigingFit", "causal": "CausalFit"}
 
@@ -66,14 +66,14 @@ class Fit(ABC):
         """Write the fit, with its data, as JSON that :func:`load` reads."""
         stored = {"format_version": FORMAT_VERSION, "kind": self.kind, **self.to_dict()}
         with atomic_path(path) as temporary:
-            temporary.write_text(json.dumps(stored, default=str), encoding="utf-8")
+            temporary.write_text(json.dumps(stored, default=_plain), encoding="utf-8")
 
 
 def load(path: str | PathLike[str]) -> Any:
     """Read a saved fit. Its formulas are evaluated, so trust the file as you would a script."""
     try:
         stored = json.loads(Path(path).read_text(encoding="utf-8"))
-        version, name = stored["format_version"], _CLASSES[stored["kind"]]
+        version, name = int(stored["format_version"]), _CLASSES[stored["kind"]]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, KeyError, TypeError):
@@ -83,11 +83,18 @@ def load(path: str | PathLike[str]) -> Any:
             f"{path} has format version {version}, and this krigeflow reads up to "
             f"{FORMAT_VERSION}. Upgrade krigeflow."
         )
-    return getattr(import_module("krigeflow"), name).from_dict(stored)
+    try:
+        return getattr(import_module("krigeflow"), name).from_dict(migrate(stored))
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}. Fit and save it again.") from error
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
 
 
 def table_to_dict(table: pd.DataFrame) -> dict[str, list[Any]]:
-    """A table as JSON values, to the last digit, with ``None`` for a gap."""
+    """A table of plain numbers and text as JSON values. A user's table needs ``typed_tables``."""
     return {
         str(name): column.astype(object).where(column.notna(), None).tolist()
         for name, column in table.items()

@@ -63,6 +63,8 @@ class Coordinates:
     project: str | None = None
 
     def __post_init__(self) -> None:
+        if self.x == self.y:
+            raise InputError(f"'x' and 'y' are both '{self.x}'. For sites on a line, give y=None.")
         if self.project is not None and self.crs is None:
             raise InputError("'project' needs 'crs': say which system the coordinates are in.")
         if self.project is not None and parse_crs(self.project).is_geographic:
@@ -94,6 +96,7 @@ class Coordinates:
 
     def values(self, table: pd.DataFrame) -> Array:
         """The coordinate columns as they stand, checked."""
+        columns.require(table, self.names)
         xy = np.column_stack([columns.numbers(table, name) for name in self.names])
         if self.geographic:
             remedy = "Check 'crs', and that 'x' is the longitude and 'y' the latitude."
@@ -120,6 +123,18 @@ class Coordinates:
             return xy
         centre = _on_unit_sphere(xy if around is None else self.values(around)).mean(axis=0)
         return EARTH_RADIUS_KM * _on_unit_sphere(xy) @ _east_north_up(centre).T
+
+
+def as_coordinates(coordinates: object) -> Coordinates:
+    """The coordinates that a user passed, perhaps as the names of two columns."""
+    match coordinates:
+        case Coordinates():
+            return coordinates
+        case [str(x), str(y)]:
+            return Coordinates(x, y)
+    raise InputError(
+        "'coordinates' must name the columns, as in Coordinates('lon', 'lat', crs='EPSG:4326')."
+    )
 
 
 def _in_degrees(crs: "CRS") -> bool:

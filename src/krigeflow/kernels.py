@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 from scipy.spatial.distance import cdist
 
-from krigeflow.arrays import Array
+from krigeflow.arrays import Array, is_number
 from krigeflow.problems import InputError, suggest
 
 MAX_SMOOTHNESS = 20.0
@@ -35,8 +35,9 @@ class Kernel(ABC):
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if value is not None and not (np.isfinite(value) and (name == "angle" or value > 0)):
-                raise InputError(f"The kernel's '{name}' must be a positive number, not {value}.")
+            least = -np.inf if name == "angle" else 0
+            if value is not None and not (is_number(value) and least < value < np.inf):
+                raise InputError(f"The kernel's '{name}' must be a positive number, not {value!r}.")
 
     @abstractmethod
     def shape(self, s: Array) -> Array:
@@ -241,6 +242,17 @@ def make_kernel(kernel: str, **parameters: float | None) -> Kernel:
     if unknown := sorted(parameters.keys() - known):
         raise InputError(f"The {kernel} kernel has no '{unknown[0]}'.")
     return KERNELS[kernel](**parameters)
+
+
+def as_kernel(kernel: object) -> Kernel:
+    """The kernel that a user passed: an instance, its class or its name."""
+    if isinstance(kernel, str):
+        return make_kernel(kernel.lower())
+    if isinstance(kernel, type) and issubclass(kernel, Kernel):
+        return kernel()
+    if not isinstance(kernel, Kernel):
+        raise InputError(f"'kernel' is {kernel!r}, but must be a kernel such as Exponential().")
+    return kernel
 
 
 def to_working(name: str, value: float) -> float:

@@ -5,6 +5,7 @@ Each test allows for what chance does to a random sample of the sites.
 """
 
 import re
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,7 +19,8 @@ from krigeflow.geometry import Coordinates, extent, spacing
 from krigeflow.problems import Flag, InputError
 
 _TOTAL = re.compile(
-    r"\W*(grand|sub)?[ -]?(totals?|totale|totaal|sums?|summe|summa|suma|soma|somme|gesamt|合计|总计)\b",
+    r"\W*(grand|sub)?[ -]?"
+    r"(totals?|totale|totaal|sums?|summe|summa|suma|soma|somme|gesamt|合计|总计)\b",
     re.IGNORECASE,
 )
 _SHARE_THAT_MATTERS = 0.1
@@ -28,7 +30,9 @@ def check_sites(
     sites: pd.DataFrame, coordinates: Coordinates, responses: Sequence[str]
 ) -> tuple[Flag, ...]:
     """Refuse a row of sums, and flag the slips that are less certain."""
+    columns.require(sites, [*coordinates.names, *responses])
     refuse_sums(sites, coordinates)
+    coordinates.values(sites)
     return (*possible_sum(sites, responses), *repeated_rows(sites, coordinates, responses))
 
 
@@ -39,11 +43,19 @@ def check_targets(
     covariates: Sequence[str] = (),
 ) -> tuple[Flag, ...]:
     """Flag targets that repeat, lie far from the sites, or lie beyond the sites' covariates."""
+    columns.require(targets, [*coordinates.names, *covariates])
     return (
         *repeated_targets(targets, coordinates),
         *far_targets(targets, sites, coordinates),
         *beyond_covariates(targets, sites, covariates),
     )
+
+
+def warn(flags: Sequence[Flag]) -> None:
+    """Give the flags as warnings, for a result that has no place for flags and is no total."""
+    for flag in flags:
+        if flag.code != "repeated_targets":
+            warnings.warn(f"{flag.code}: {flag.message}", stacklevel=3)
 
 
 def repeated_rows(

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from krigeflow import columns
-from krigeflow.arrays import Array
+from krigeflow.arrays import Array, is_number
 from krigeflow.problems import Flag, InputError
 
 WHOLE_REGION = "all"
@@ -72,6 +72,11 @@ class Region:
         if isinstance(self._weight, str):
             weights = columns.numbers(table, self._weight)
             columns.reject(table, self._weight, weights < 0, "a weight cannot be negative.")
+        elif not is_number(self._weight):
+            raise InputError(
+                "'weight' must be one number or the name of a column. Add the weights to the "
+                "cells, as in cells.assign(area=weights), and pass weight='area'."
+            )
         elif np.isfinite(self._weight) and self._weight > 0:
             weights = np.full(len(table), float(self._weight))
         else:

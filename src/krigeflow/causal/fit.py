@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import limits
+from krigeflow import columns, limits, slips, streams, typed_tables
 from krigeflow.arrays import Array
 from krigeflow.causal import cokriging, netcdf, transects
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.posterior import Posterior
-from krigeflow.fitted import Fit, table_to_dict
+from krigeflow.fitted import Fit
 from krigeflow.problems import Flag, InputError, flag_codes
 
 _VALIDATION_DRAWS = 400
@@ -28,14 +28,17 @@ class CausalFit(Fit):
     kind = "causal"
 
     def __init__(
-        self, estimates: MaximumLikelihood | Posterior, resolution: dict[str, float] | None = None
+        self,
+        estimates: MaximumLikelihood | Posterior,
+        resolution: dict[str, float] | None = None,
+        doubts: tuple[Flag, ...] = (),
     ) -> None:
         self.estimates, self.likelihood = estimates, estimates.likelihood
         self.model, self.sites = self.likelihood.model, self.likelihood.sites
         if resolution is None:
             resolution = _effect_of_mesh(self.likelihood, estimates.centre)
-        self._resolution = resolution
-        self.flags = (*estimates.flags(), *_mesh_flags(resolution))
+        self._resolution, self._doubts = resolution, doubts
+        self.flags = (*doubts, *estimates.flags(), *_mesh_flags(resolution))
 
     def describe(self) -> str:
         model, nodes = self.model, self.likelihood.network.nodes
@@ -79,6 +82,13 @@ class CausalFit(Fit):
         table = pd.DataFrame([self._resolution] if self._resolution else [], columns=names)
         return table.assign(flags=flag_codes(self.flags))
 
+    def flags_at(self, targets: pd.DataFrame) -> tuple[Flag, ...]:
+        """The fit's flags, and those that these targets add."""
+        model = self.model
+        return self.flags + slips.check_targets(
+            targets, self.sites, model.coordinates, model.covariates
+        )
+
     def predict(
         self, targets: pd.DataFrame, *, level: float = 0.95, draws: int = 200
     ) -> pd.DataFrame:
@@ -88,6 +98,7 @@ class CausalFit(Fit):
         a new measurement. After MCMC they are averaged over ``draws`` of the parameters.
         """
         limits.require_level(level)
+        columns.require(targets, self.model.coordinates.names)
         if draws < 1 or targets.empty:
             raise InputError("Predicting needs at least one target and one draw.")
         limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
@@ -97,7 +108,7 @@ class CausalFit(Fit):
         mixture = self.estimates.mixture(draws)
         mean, variance, noise = cokriging.cokrige(likelihood, mixture, places, designs)
         half = special.ndtri(0.5 + level / 2) * np.sqrt(variance)
-        codes = flag_codes(self.flags)
+        codes = flag_codes(self.flags_at(targets))
         inside = nodes.covers(places) if nodes else np.ones(len(places), dtype=bool)
         table = {
             "variable": np.repeat(names, len(targets)),
@@ -142,7 +153,7 @@ class CausalFit(Fit):
         (by default along the first shift). ``source`` is ``prior`` and ``posterior`` after MCMC,
         and else ``estimate``, from the normal approximation.
         """
-        table = transects.interaction_curves(self.estimates, origin, toward, rng)
+        table = transects.interaction_curves(self.estimates, origin, toward, streams.generator(rng))
         return table.assign(flags=flag_codes(self.flags))
 
     def save_draws(self, path: str | PathLike[str]) -> None:
@@ -156,8 +167,8 @@ class CausalFit(Fit):
         used = dict.fromkeys([*model.coordinates.names, *model.names, *model.covariates])
         return {
             "model": model.to_dict(),
-            "sites": table_to_dict(self.sites[list(used)]),
-            "rows": [row if isinstance(row, int) else str(row) for row in self.sites.index],
+            "sites": typed_tables.pack(self.sites[list(used)]),
+            "flags": [vars(flag) for flag in self._doubts],
             "inference": self.estimates.inference,
             "estimates": self.estimates.to_dict(),
             "resolution": self._resolution,
@@ -167,11 +178,12 @@ class CausalFit(Fit):
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         from krigeflow.causal.model import CausalModel
 
-        sites = pd.DataFrame(stored["sites"], index=stored["rows"])
+        sites = typed_tables.unpack(stored["sites"])
         inference = stored["inference"]
         likelihood = CausalModel.from_dict(stored["model"]).likelihood(sites, inference=inference)
         kind = Posterior if inference == "mcmc" else MaximumLikelihood
-        return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"])
+        doubts = tuple(Flag(**flag) for flag in stored["flags"])
+        return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"], doubts)
 
 
 def _effect_of_mesh(likelihood: Likelihood, working: Array) -> dict[str, float]:

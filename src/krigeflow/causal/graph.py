@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
-from krigeflow.kernels import Kernel, Matern
+from krigeflow.kernels import Kernel, Matern, as_kernel
 from krigeflow.problems import InputError, suggest
 
 
@@ -24,6 +24,7 @@ class Variable:
     nugget_variance: float | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "kernel", as_kernel(self.kernel))
         for name in ("variance", "nugget_variance"):
             value = getattr(self, name)
             if value is not None and not value >= 0:

@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas, limits
+from krigeflow import columns, formulas, limits, slips, streams
 from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Network, SiteCovariance, State
 from krigeflow.causal.fit import CausalFit
@@ -22,9 +22,9 @@ from krigeflow.causal.parameters import ParameterSpace, check_priors
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
 from krigeflow.causal.priors import Prior, make_prior
 from krigeflow.fitted import table_to_dict
-from krigeflow.geometry import Coordinates
+from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.kernels import make_kernel
-from krigeflow.problems import InputError
+from krigeflow.problems import Flag, InputError
 from krigeflow.solvers.dense import square_root
 
 # A sampler evaluates the likelihood some fifty times as often as a search does.
@@ -51,6 +51,7 @@ class CausalModel:
     priors: Mapping[str, Prior] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
         causal_order(self.names, self.edges)
         for (cause, effect), interaction in self.edges.items():
             if not isinstance(interaction, Interaction):
@@ -109,7 +110,8 @@ class CausalModel:
 
     def fit(self, sites: pd.DataFrame) -> CausalFit:
         """Maximise the likelihood. An empty cell means that the variable was not measured there."""
-        return CausalFit(MaximumLikelihood.find(self.likelihood(sites)))
+        doubts = self._doubts(sites)
+        return CausalFit(MaximumLikelihood.find(self.likelihood(sites)), doubts=doubts)
 
     def sample(
         self,
@@ -124,16 +126,24 @@ class CausalModel:
         """Sample the posterior. Each of the ``warmup`` and the kept ``draws`` is ``thin`` steps."""
         if chains < 2:
             raise InputError("At least 2 'chains' are needed to tell whether they have mixed.")
+        self._doubts(sites)
         likelihood = self.likelihood(sites, inference="mcmc")
         runs = [
             run_chain(likelihood, draws=draws, warmup=warmup, thin=thin, rng=own)
-            for own in rng.spawn(chains)
+            for own in streams.generator(rng).spawn(chains)
         ]
         return self.combine(sites, runs)
 
     def combine(self, sites: pd.DataFrame, chains: Sequence[Chain]) -> CausalFit:
         """The fit from chains that were run apart."""
-        return CausalFit(Posterior(self.likelihood(sites, inference="mcmc"), chains))
+        posterior = Posterior(self.likelihood(sites, inference="mcmc"), chains)
+        return CausalFit(posterior, doubts=self._doubts(sites))
+
+    def _doubts(self, sites: pd.DataFrame) -> tuple[Flag, ...]:
+        columns.require(sites, self.names)
+        return slips.check_sites(
+            sites.dropna(subset=self.names, how="all"), self.coordinates, self.names
+        )
 
     def _known(self, places: pd.DataFrame) -> tuple[Array, State]:
         region = Region(self.coordinates, places)
@@ -154,6 +164,7 @@ class CausalModel:
 
     def simulate(self, places: pd.DataFrame, *, rng: np.random.Generator) -> pd.DataFrame:
         """``places`` with each variable's measurement, and its field (mean 0) as true_<name>."""
+        rng = streams.generator(rng)
         covariance, state = self._known(places)
         # At unit variance, so that a variable in small units is not lost in rounding.
         fields, errors = (

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from krigeflow import columns
 from krigeflow.arrays import Array
 from krigeflow.copula import CopulaFit
 from krigeflow.copula.estimation import estimate_independent
@@ -74,7 +75,8 @@ def spatial_test(fit: CopulaFit) -> SpatialTest:
 
 def extrapolation(plots: pd.DataFrame, cells: pd.DataFrame, covariates: list[str]) -> pd.DataFrame:
     """The share of cells outside the plots' range: of ``any`` covariate, and then of each."""
-    names = [name for name in covariates if pd.api.types.is_numeric_dtype(plots[name])]
+    plots, cells = (columns.quantity_table(table, covariates) for table in (plots, cells))
+    names = [name for name in plots if name in cells]
     low, high = plots[names].min(), plots[names].max()
     outside = cells[names].lt(low) | cells[names].gt(high)
     return pd.DataFrame(

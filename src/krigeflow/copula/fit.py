@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, limits
+from krigeflow import columns, limits, slips, streams, typed_tables
 from krigeflow.arrays import Array
 from krigeflow.copula import estimation
 from krigeflow.copula.bootstrap import Bootstrap
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameters import parameter_table
 from krigeflow.copula.totals import Totals, summarise, tally_draws
-from krigeflow.fitted import Fit, table_to_dict
+from krigeflow.fitted import Fit
 from krigeflow.margins import Hurdle, MarginFit
 from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.solvers import Covariance
@@ -81,6 +81,7 @@ class CopulaFit(Fit):
 
     def bootstrap(self, cells: pd.DataFrame, rng: np.random.Generator) -> Bootstrap:
         """The engine behind :meth:`simulate` and :meth:`predict_totals`."""
+        columns.require(cells, self.model.coordinates.names)
         limits.require_at_most(len(cells), limits.MAX_CELLS, "cells", "Use larger cells.")
         if cells.empty:
             raise InputError(f"{columns.source(cells)} has no rows to predict.")
@@ -91,7 +92,7 @@ class CopulaFit(Fit):
             terms=self.margins.margins.sample.terms_at(cells),
             points=self._points(cells),
             ceiling=self.model.ceiling,
-            rng=rng,
+            rng=streams.generator(rng),
         )
 
     def _points(self, table: pd.DataFrame) -> Array:
@@ -103,7 +104,10 @@ class CopulaFit(Fit):
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
         """The fit's flags, and those that a total over these cells adds."""
-        flags = self.flags
+        model = self.model
+        flags = self.flags + slips.check_targets(
+            cells, self.plots, model.coordinates, model.covariates
+        )
         if count_plots:
             flags += double_counting(self._points(self.plots), self._points(cells))
         hurdle = self._hurdle_at(cells, None)
@@ -133,6 +137,7 @@ class CopulaFit(Fit):
         count_plots: bool = False,
     ) -> Region:
         """How the cells, and perhaps the plots, add up to zones."""
+        columns.require(cells, self.model.coordinates.names)
         sample = self.margins.margins.sample
         counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
         return Region(cells, zones=zones, weight=weight, counted=counted)
@@ -180,9 +185,7 @@ class CopulaFit(Fit):
         jitter = None if self.likelihood is None else self.likelihood.jitter
         return {
             "model": self.model.to_dict(),
-            "plots": table_to_dict(self.plots),
-            "source": columns.source(self.plots),
-            "rows": self.plots.index.tolist(),
+            "plots": typed_tables.pack(self.plots),
             "margins": self.margins.to_dict(),
             "jitter": None if jitter is None else jitter.tolist(),
             "estimate": self.estimate.x.tolist(),
@@ -196,8 +199,7 @@ class CopulaFit(Fit):
         from krigeflow.copula.model import CopulaModel
 
         model = CopulaModel.from_dict(stored["model"])
-        plots = pd.DataFrame(stored["plots"], index=stored["rows"])
-        plots.attrs["source"] = stored["source"]
+        plots = typed_tables.unpack(stored["plots"])
         margins = model.margin_model.restore(plots, stored["margins"])
         jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
         likelihood = model.likelihood_of(plots, margins, jitter)

@@ -1,18 +1,18 @@
 """The model that a user sets up."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas, limits
+from krigeflow import columns, formulas, limits, slips, streams
 from krigeflow.arrays import Array
 from krigeflow.copula import estimation
 from krigeflow.copula.fit import CopulaFit
 from krigeflow.copula.likelihood import CopulaLikelihood
-from krigeflow.geometry import Coordinates
-from krigeflow.kernels import Exponential, Kernel, make_kernel
+from krigeflow.geometry import Coordinates, as_coordinates
+from krigeflow.kernels import Exponential, Kernel, as_kernel, make_kernel
 from krigeflow.margins import MarginFit, MarginModel
 from krigeflow.problems import InputError
 from krigeflow.solvers import SolverName, choose_solver
@@ -55,6 +55,9 @@ class CopulaModel:
     neighbours: int | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        if self.kernel is not None:
+            object.__setattr__(self, "kernel", as_kernel(self.kernel))
         choices = {"likelihood": ("censored", "jittered"), "method": ("joint", "two_stage")}
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:
@@ -89,13 +92,14 @@ class CopulaModel:
 
         ``margins`` is the first stage, where it has been fitted already.
         """
+        columns.require(plots, self.columns)
         limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
         jitter = None
         if self.likelihood == "jittered" and self.kernel is not None:
             if rng is None:
                 raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
-            jitter = rng.uniform(size=len(plots))
-        self.coordinates.values(plots)
+            jitter = streams.generator(rng).uniform(size=len(plots))
+        doubts = slips.check_sites(plots, self.coordinates, [self.response])
         margins = margins or self.margin_model.fit(plots)
         likelihood = self.likelihood_of(plots, margins, jitter)
         if likelihood is None:
@@ -104,6 +108,7 @@ class CopulaModel:
             estimate = estimation.estimate_joint(likelihood, margins)
         else:
             estimate = estimation.estimate_two_stage(likelihood, margins)
+        estimate = replace(estimate, flags=(*doubts, *estimate.flags))
         return CopulaFit(self, plots.copy(), margins, estimate, likelihood)
 
     def likelihood_of(

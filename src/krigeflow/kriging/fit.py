@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import columns, limits
+from krigeflow import columns, limits, slips, streams, typed_tables
 from krigeflow.arrays import Array
-from krigeflow.fitted import Fit, table_to_dict
+from krigeflow.fitted import Fit
 from krigeflow.kernels import make_kernel
 from krigeflow.kriging import prediction
 from krigeflow.kriging.likelihood import RATIO, Regression
@@ -106,12 +106,21 @@ class KrigingFit(Fit):
         points, residuals = self._likelihood.solver.points, self._likelihood.trend.residuals
         return empirical_variogram(points, residuals, bins=bins, cutoff=cutoff)
 
+    def flags_at(self, targets: pd.DataFrame) -> tuple[Flag, ...]:
+        """The fit's flags, and those that these targets add."""
+        return self.flags + self._doubts(targets)
+
+    def _doubts(self, targets: pd.DataFrame) -> tuple[Flag, ...]:
+        model = self.model
+        return slips.check_targets(targets, self.sites, model.coordinates, model.covariates)
+
     def predict(
         self, targets: pd.DataFrame, *, quantity: Quantity = "field", level: float = 0.95
     ) -> pd.DataFrame:
         """Each target's ``mean``, ``se``, ``lower`` and ``upper``."""
         noise = self._noise(quantity)
         field = prediction.krige_points(self._peak, self._places(targets))
+        slips.warn(self._doubts(targets))
         return _intervals("mean", field.mean, field.variance + noise, level).set_axis(targets.index)
 
     def predict_blocks(
@@ -130,7 +139,7 @@ class KrigingFit(Fit):
         are added as they are, and the cells are all the other units, each a new observation.
         """
         noise = self._noise(quantity if observed is None else "observation")
-        places, flags = self._places(cells), self.flags
+        places, flags = self._places(cells), self.flags_at(cells)
         values = ones = None
         if observed is not None:
             values = observed, columns.numbers(observed, self.model.response)
@@ -164,8 +173,9 @@ class KrigingFit(Fit):
         limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "Ask for fewer.")
         job = f"{draws:,} draws at {len(targets):,} targets"
         limits.require_memory(16.0 * len(targets) * draws, job, "Ask for fewer draws.")
-        noise = self._noise(quantity)
+        noise, rng = self._noise(quantity), streams.generator(rng)
         simulated = prediction.simulate_field(self._peak, self._places(targets), draws, rng)
+        slips.warn(self._doubts(targets))
         if noise:
             simulated += rng.normal(scale=np.sqrt(noise), size=simulated.shape)
         return simulated
@@ -195,7 +205,7 @@ class KrigingFit(Fit):
     def to_dict(self) -> dict[str, Any]:
         return {
             "model": self.model.to_dict(),
-            "sites": table_to_dict(self.sites),
+            "sites": typed_tables.pack(self.sites),
             "kernel": self._peak.kernel.to_dict(),
             RATIO: self._peak.ratio,
             "flags": [vars(flag) for flag in self.flags],
@@ -205,7 +215,7 @@ class KrigingFit(Fit):
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         from krigeflow.kriging.model import KrigingModel
 
-        model, sites = KrigingModel.from_dict(stored["model"]), pd.DataFrame(stored["sites"])
+        model, sites = KrigingModel.from_dict(stored["model"]), typed_tables.unpack(stored["sites"])
         peak = Regression(model.likelihood(sites), make_kernel(**stored["kernel"]), stored[RATIO])
         return cls(model, sites, peak, tuple(Flag(**flag) for flag in stored["flags"]))
 

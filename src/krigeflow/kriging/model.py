@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, formulas, limits
-from krigeflow.arrays import Array
-from krigeflow.geometry import Coordinates
-from krigeflow.kernels import Exponential, Kernel, make_kernel
+from krigeflow import columns, formulas, limits, slips
+from krigeflow.arrays import Array, is_number
+from krigeflow.geometry import Coordinates, as_coordinates
+from krigeflow.kernels import Exponential, Kernel, as_kernel, make_kernel
 from krigeflow.kriging import search
 from krigeflow.kriging.fit import KrigingFit
 from krigeflow.kriging.likelihood import VARIANCES, Held, Likelihood
@@ -50,11 +50,15 @@ class KrigingModel:
     neighbours: int | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        object.__setattr__(self, "kernel", as_kernel(self.kernel))
         if self.method not in ("ml", "reml"):
             raise InputError(f"'method' is '{self.method}', but must be ml or reml.")
         held = {name: value for name in VARIANCES if (value := getattr(self, name)) is not None}
         for name, value in held.items():
-            if not (0 <= value < np.inf) or (name == "variance" and value == 0):
+            if not (is_number(value) and 0 <= value < np.inf) or (
+                name == "variance" and value == 0
+            ):
                 least = "above zero" if name == "variance" else "of zero or more"
                 raise InputError(f"'{name}' is {value}, but must be a number {least}.")
         if len(held) == 3:
@@ -76,9 +80,10 @@ class KrigingModel:
 
     def fit(self, sites: pd.DataFrame) -> KrigingFit:
         """Maximise the likelihood over whatever is not held."""
+        doubts = slips.check_sites(sites, self.coordinates, [self.response])
         likelihood = self.likelihood(sites)
         peak = search.find_peak(likelihood)
-        flags = (*self._doubts(sites, likelihood), *search.doubts(peak))
+        flags = (*doubts, *self._doubts(likelihood), *search.doubts(peak))
         return KrigingFit(self, sites, peak.regression, flags)
 
     @property
@@ -122,7 +127,7 @@ class KrigingModel:
                 "to estimate a covariance from. Check the column, or hold the covariance fixed."
             )
 
-    def _doubts(self, sites: pd.DataFrame, likelihood: Likelihood) -> Iterator[Flag]:
+    def _doubts(self, likelihood: Likelihood) -> Iterator[Flag]:
         if not likelihood.held.estimated:
             return
         count, terms = likelihood.trend.basis.shape
@@ -131,14 +136,6 @@ class KrigingModel:
                 "few_sites",
                 f"{count} sites say little about a covariance, and the standard errors of "
                 "predictions take it as known, so they are too small.",
-            )
-        repeated = sites.duplicated([*self.coordinates.names, self.response]).to_numpy()
-        if repeated.any():
-            yield Flag(
-                "repeated_rows",
-                f"{repeated.sum():,} of the sites, first row {sites.index[repeated][0]}, repeat "
-                "the place and the value of another. That pulls the nugget toward zero: remove "
-                "them if they are copies.",
             )
 
     def to_dict(self) -> dict[str, Any]:
