@@ -24,5 +24,8 @@ rule all:
         everything,
 
 
+depend_on_code()
+
+
 onstart:
     check_pending_studies()

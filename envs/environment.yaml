@@ -12,7 +12,7 @@ dependencies:
   - formulaic >=1.1
   - geopandas >=1.0
   - h5netcdf >=1.3
-  - h5py >=3.10
+  - h5py >=3.11
   - ipykernel >=6.29
   - jinja2 >=3.1
   - jupyter_client >=8
@@ -25,15 +25,15 @@ dependencies:
   - pandas >=2.2
   - pillow >=10
   - pooch >=1.8
-  - pyarrow >=16
+  - pyarrow >=17
   - pydantic >=2.8
   - pyogrio >=0.9
   - pyproj >=3.6
   - pyyaml >=6
-  - rasterio >=1.3
+  - rasterio >=1.3.10
   - rdata >=0.11
   - scipy >=1.14
-  - shapely >=2.0
+  - shapely >=2.0.6
   - snakemake-executor-plugin-slurm >=2.8
   - snakemake-minimal >=9.27,<10
   - statsmodels >=0.14.4

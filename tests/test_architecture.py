@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "krigeflow"
 # From the top down. A part imports only from the layers below its own.
 LAYERS = [
     {"__main__"},
-    {"cli", "step"},
+    {"cli", "step", "profiles", "fingerprint"},
     {"figures", "report"},
     {"config", "io"},
     {"simulation", "checks"},

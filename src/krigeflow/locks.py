@@ -2,34 +2,62 @@
 
 import atexit
 import fcntl
+import os
 import shutil
 import socket
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
+# A run that has taken no lock in this time is no longer planning.
+_PLANNING_SECONDS = 3600
+
 
 def take_over_from_killed_run(state: Path) -> None:
-    """Remove the locks in Snakemake's ``state`` folder if their owner has certainly died.
+    """Remove the locks in Snakemake's ``state`` folder if a run was killed and none is alive.
 
-    A run holds a file that names its host, and empties it on exit. The system releases the hold
-    when a process dies, so a file that is free but not empty was left by a killed run. A run on
-    another host is left alone, since not every file system shares holds between hosts.
+    Each run holds a file that names its host, and removes it on exit. The system releases the
+    hold when a process dies, so a file that is free was left by a killed run. A run on another
+    host counts as alive, since not every file system shares holds between hosts.
     """
+    runs = state / "krigeflow.runs"
+    with suppress(OSError):
+        runs.mkdir(parents=True, exist_ok=True)
+        with (state / "krigeflow.gate").open("a") as gate:
+            fcntl.flock(gate, fcntl.LOCK_EX)
+            _clear(list(runs.iterdir()), state / "locks")
+            own = runs / f"{os.getpid()}.{time.time_ns()}@{socket.gethostname()}"
+            hold = own.open("w")
+            atexit.register(_release, own.absolute(), hold)
+            fcntl.flock(hold, fcntl.LOCK_EX)
+
+
+def _clear(markers: list[Path], locks: Path) -> None:
+    killed = [marker for marker in markers if _was_killed(marker)]
+    if killed and killed == markers:
+        shutil.rmtree(locks, ignore_errors=True)
+    if not any(locks.glob("*")):
+        for marker in markers:
+            with suppress(FileNotFoundError):
+                old = time.time() - marker.stat().st_mtime > _PLANNING_SECONDS
+                if killed == markers or (old and not _is_local(marker)):
+                    marker.unlink()
+
+
+def _is_local(marker: Path) -> bool:
+    return marker.name.partition("@")[2] == socket.gethostname()
+
+
+def _was_killed(marker: Path) -> bool:
     try:
-        state.mkdir(exist_ok=True)
-        marker = (state / "krigeflow.owner").open("a+", encoding="utf-8")
-        fcntl.flock(marker, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with marker.open("r+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError:
-        return
-    marker.seek(0)
-    if marker.read() == socket.gethostname():
-        shutil.rmtree(state / "locks", ignore_errors=True)
-    marker.truncate(0)
-    marker.write(socket.gethostname())
-    marker.flush()
-    atexit.register(_release, marker)
+        return False
+    return _is_local(marker)
 
 
-def _release(marker: TextIO) -> None:
-    with marker:
-        marker.truncate(0)
+def _release(marker: Path, hold: TextIO) -> None:
+    with hold:
+        marker.unlink(missing_ok=True)

@@ -1,5 +1,8 @@
 import json
+import subprocess
 import sys
+import sysconfig
+import venv
 
 import nbformat
 import pytest
@@ -49,3 +52,19 @@ def test_the_stored_notebooks_have_no_outputs_and_need_only_their_talks_studies(
             assert cell.get("execution_count") is None
             needed = {tag.removeprefix(NEEDS) for tag in cell.metadata.get("tags", [])}
             assert needed <= set(studies[path.stem])
+
+
+def test_the_kernel_finds_a_krigeflow_from_outside_its_environment(tmp_path, root):
+    """Under conda, Snakemake adds krigeflow to the script's own ``sys.path`` only."""
+    venv.create(tmp_path / "environment", symlinks=True)
+    packages = next(tmp_path.glob("environment/lib/*/site-packages"))
+    (packages / "others.pth").write_text(sysconfig.get_path("purelib"))
+    cell = nbformat.v4.new_code_cell("import krigeflow.problems")
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "in.ipynb")
+    code = (
+        f"import sys; sys.path.append({str(root / 'src')!r}); from pathlib import Path; "
+        "from krigeflow.report.notebooks import execute; "
+        "execute(Path('in.ipynb'), Path('out.ipynb'), finished=[])"
+    )
+    subprocess.run([tmp_path / "environment/bin/python", "-c", code], cwd=tmp_path, check=True)
+    assert nbformat.read(tmp_path / "out.ipynb", 4).cells[0].execution_count == 1

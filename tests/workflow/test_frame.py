@@ -95,6 +95,24 @@ def test_data_swapped_for_an_older_file_are_read_again(finished):
     assert "prepare_sites" in finished.pending("kriging")
 
 
+def test_other_code_refits_but_other_figure_code_only_redraws(finished, root, tmp_path):
+    library = shutil.copytree(
+        root / "src" / "krigeflow", tmp_path / "krigeflow", ignore=shutil.ignore_patterns("__pyc*")
+    )
+
+    def pending_after_editing(file):
+        with (library / file).open("a") as code:
+            code.write("EDITED = True\n")
+        command = (*SNAKEMAKE, "-s", root / "Snakefile", "--configfile", "config.yaml", "--dry-run")
+        output = finished.command(*command, env={"PYTHONPATH": str(tmp_path)})
+        return set(re.findall(r"(?m)^rule (\w+):", output)) - {"all", "write_report"}
+
+    redrawn = pending_after_editing("figures/style.py")
+    assert redrawn
+    assert all(rule.startswith("draw_") for rule in redrawn)
+    assert {"prepare_sites", "fit_kriging"} <= pending_after_editing("geometry.py")
+
+
 def test_a_deleted_table_is_made_again(finished):
     (finished.results / "kriging" / "1999" / "parameters.csv").unlink()
     assert "tabulate_kriging_parameters" in finished.pending("kriging")
@@ -152,11 +170,22 @@ def test_the_target_chooses_between_the_quick_and_the_full_config(project, root)
     assert studies_in(project.command(*dry_run, "papers")) == {"full"}
 
 
-def test_the_module_runs_as_its_documentation_says(finished, root):
+def as_a_module(project, root, studies):
     page = (root / "config" / "README.md").read_text(encoding="utf-8")
     module = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
-    (finished.folder / "Snakefile").write_text(f'configfile: "config.yaml"\n{module}')
-    finished.configure({"other_tool": 1, "krigeflow": {"kriging": {"inner": SMALL}}})
+    (project.folder / "Snakefile").write_text(f'configfile: "config.yaml"\n{module}')
+    project.configure({"other_tool": 1, "krigeflow": {"kriging": studies}})
+
+
+def test_the_modules_figures_target_only_draws(finished, root):
+    as_a_module(finished, root, {1999: {**SMALL, "method": "reml"}})
+    output = finished.command(*SNAKEMAKE, "krigeflow_figures", "--dry-run")
+    rules = set(re.findall(r"(?m)^rule krigeflow_([a-z]+)", output))
+    assert rules == {"draw", "figures"}
+
+
+def test_the_module_runs_as_its_documentation_says(finished, root):
+    as_a_module(finished, root, {"inner": SMALL})
     output = finished.command(
         *SNAKEMAKE, "-c1", "krigeflow_all", "--until", "krigeflow_prepare_sites"
     )

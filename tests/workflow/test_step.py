@@ -61,7 +61,7 @@ def test_a_bug_keeps_its_traceback(tmp_path):
     assert "Traceback" in (tmp_path / "fit.log").read_text()
 
 
-def test_a_lock_is_cleared_only_once_its_owner_has_been_killed(tmp_path):
+def test_a_lock_is_cleared_only_after_a_kill_and_when_no_run_is_alive(tmp_path):
     code = (
         "import pathlib, sys; from krigeflow.locks import take_over_from_killed_run; "
         "take_over_from_killed_run(pathlib.Path()); print(flush=True); sys.stdin.read()"
@@ -74,13 +74,20 @@ def test_a_lock_is_cleared_only_once_its_owner_has_been_killed(tmp_path):
         subprocess.run(command, cwd=tmp_path, input=b"", check=True)
         return lock.exists()
 
+    def start():
+        run = subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        run.stdout.readline()
+        return run
+
     # Twice, since a run that ended well must not be taken for a killed one.
     assert survives_another_run()
     assert survives_another_run()
-    with subprocess.Popen(
-        command, cwd=tmp_path, stdin=subprocess.PIPE, stdout=subprocess.PIPE
-    ) as owner:
-        owner.stdout.readline()
+    with start() as first, start():
         assert survives_another_run()
-        owner.kill()
+        first.kill()
+        first.wait()
+        assert survives_another_run()
     assert not survives_another_run()
+    lock.parent.mkdir()
+    lock.touch()
+    assert survives_another_run()

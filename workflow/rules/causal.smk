@@ -32,7 +32,7 @@ rule prepare_causal_sites:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000, "causal", reading("sites")),
         runtime=10,
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
@@ -57,7 +57,7 @@ rule prepare_causal_targets:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000, "causal", reading("predict")),
         runtime=10,
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
@@ -82,7 +82,7 @@ rule sample_chain:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=240,
     params:
         settings=CAUSAL_MODEL,
@@ -121,7 +121,7 @@ rule fit_causal_model:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=120,
     params:
         settings=CAUSAL_MODEL,
@@ -150,7 +150,7 @@ rule export_posterior:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     script:
         "../../scripts/causal/export_posterior.py"
@@ -191,7 +191,7 @@ rule compare_causal_models:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=60,
     params:
         settings=settings("causal", "models", "level"),
@@ -214,7 +214,7 @@ rule cokrige_model:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=120,
     params:
         settings=settings("causal", "level", "prediction_draws"),
@@ -241,7 +241,7 @@ rule gather_causal_predictions:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("causal", "models"),
@@ -270,7 +270,7 @@ rule write_causal_map:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("causal", "models"),
@@ -297,7 +297,7 @@ rule score_causal_predictions:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "models", "level", "prediction_draws"),
@@ -323,7 +323,7 @@ rule trace_interactions:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "models", "transect"),
@@ -356,7 +356,7 @@ rule summarise_causal:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("causal", "models", "show", "level"),

@@ -18,7 +18,7 @@ rule draw_causal_data:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees"),
@@ -44,7 +44,7 @@ rule draw_causal_comparison:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     script:
         "../../scripts/causal/draw_causal_comparison.py"
@@ -71,7 +71,7 @@ rule draw_causal_predictions:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
@@ -99,7 +99,7 @@ rule draw_interaction:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
@@ -125,7 +125,7 @@ rule draw_cross_covariance:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show"),
@@ -151,7 +151,7 @@ rule draw_causal_graph:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show"),
@@ -178,7 +178,7 @@ rule draw_mesh:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
@@ -205,7 +205,7 @@ rule draw_traces:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "models", "show"),

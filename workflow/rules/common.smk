@@ -1,15 +1,18 @@
 # The validated config, and what a rule takes from it.
 
 import hashlib
+import os
 import re
 import sys
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from krigeflow import limits
 from krigeflow.config import sources
 from krigeflow.config.loading import refuse, review_content, review_files
 from krigeflow.config.schema import KINDS
+from krigeflow.io import sizes
 from krigeflow.problems import InputError
 
 WORKFLOW_ROOT = Path(str(workflow.current_basedir)).parent.parent
@@ -89,14 +92,17 @@ def local_files(named_in):
     """The files that some settings name. A download is no input: it is pinned, so cannot change."""
     paths = list(map(str, sources.paths_in(named_in)))
     stamps = [ancient(content_stamp(path)) for path in paths]
+    # An editor removes its log when it closes, which may be before the job starts.
+    paths = [path for path in paths if not path.endswith(sources.EDIT_LOG)]
     return [*(ancient(paths) if only_redrawing() else paths), *stamps]
 
 
 @cache
 def content_stamp(path):
-    """An empty file named by a file's checksum. Dates alone miss a swap for an older file."""
+    """An empty file named by a path and its content. Dates alone miss a swap for an older file."""
     with open(path, "rb") as file:
-        stamp = Path(".snakemake", "checksums", hashlib.file_digest(file, "sha256").hexdigest())
+        digest = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path)))
+    stamp = Path(".snakemake", "checksums", digest.hexdigest())
     stamp.parent.mkdir(parents=True, exist_ok=True)
     stamp.touch()
     return str(stamp)
@@ -104,7 +110,28 @@ def content_stamp(path):
 
 def only_redrawing():
     """Asked for alone, figures are drawn from the results that are there, even outdated ones."""
-    return set(workflow.dag_settings.targets) == {"figures"}
+    # In a module, the rule has the name that the main workflow gave it.
+    return rules.has("figures") and set(workflow.dag_settings.targets) == {rules.figures.rule.name}
+
+
+def memory(base_mb, kind=None, more=None):
+    """The resource `mem_mb`: a base, the job's tables, and `more(study, wildcards, input)` bytes.
+
+    Snakemake asks again once the inputs exist, and for each new attempt.
+    """
+
+    def mem_mb(wildcards, input, attempt):
+        needed = sizes.to_hold(input)
+        if more is not None:
+            needed += more(getattr(CONFIG, kind)[wildcards.study], wildcards, input)
+        return attempt * (base_mb + int(needed / 1e6))
+
+    return mem_mb
+
+
+def reading(key):
+    """For `memory`: the bytes to read the sites or targets that a study names under the key."""
+    return lambda study, wildcards, input: sizes.to_read(getattr(study, key), study.coordinates)
 
 
 DATA_KEYS = tuple(sources.StudyData.model_fields)

@@ -3,8 +3,18 @@
 import atexit
 
 from krigeflow.config.checking import check_data
+from krigeflow.fingerprint import fingerprint
 from krigeflow.locks import take_over_from_killed_run
 from krigeflow.report.closing import closing_summary, failure_summary
+
+
+def depend_on_code():
+    """Give each script's rule the param `code`. Snakemake watches no module that a script imports."""
+    for each in workflow.rules:
+        if each.script and Path(str(each.basedir)) == WORKFLOW_ROOT / "workflow" / "rules":
+            # A module that is used twice comes by its earlier rules again.
+            if "code" not in each.params.keys():
+                each.set_params(code=fingerprint(Path(str(each.basedir), each.script)))
 
 
 def studies_of(jobs):

@@ -1,6 +1,11 @@
 # Kriging: from sites to a fit, and from the fit to predictions, blocks and checks.
 
 KRIGING_THREADS = from_study("kriging", lambda study: study.threads)
+TARGETS_BYTES = lambda study, wildcards, input: sizes.to_read(
+    study.targets[wildcards.role], study.coordinates
+)
+# The draws are held twice while they are made, and once more while they are written.
+DRAWS_BYTES = lambda study, wildcards, input: 24 * sizes.rows(input.targets) * study.draws
 
 
 rule prepare_sites:
@@ -15,7 +20,7 @@ rule prepare_sites:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000, "kriging", reading("sites")),
         runtime=10,
     params:
         settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend"),
@@ -41,7 +46,7 @@ rule prepare_kriging_targets:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000, "kriging", TARGETS_BYTES),
         runtime=10,
     params:
         settings=settings("kriging", *DATA_KEYS, "response", "trend"),
@@ -67,7 +72,7 @@ rule fit_kriging:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=60,
     params:
         settings=settings("kriging", "response", "trend", "coefficients", "covariance", "method"),
@@ -101,7 +106,7 @@ rule predict_blocks:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=120,
     params:
         settings=settings("kriging", "blocks", "quantity", "level"),
@@ -131,7 +136,7 @@ rule predict_places:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("kriging", "quantity", "level"),
@@ -159,7 +164,7 @@ rule predict_kriging:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=60,
     params:
         settings=settings("kriging", "quantity", "level"),
@@ -188,7 +193,7 @@ rule write_kriging_map:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     script:
         "../../scripts/kriging/write_kriging_map.py"
@@ -213,7 +218,7 @@ rule simulate_kriging:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000, "kriging", DRAWS_BYTES),
         runtime=60,
     params:
         settings=settings("kriging", "draws", "quantity"),
@@ -241,7 +246,7 @@ rule tabulate_kriging_parameters:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=60,
     params:
         settings=settings("kriging", "level", "profile"),
@@ -267,7 +272,7 @@ rule profile_kriging_likelihood:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=60,
     params:
         settings=settings("kriging", "level", "profile"),
@@ -313,7 +318,7 @@ rule validate_kriging:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=30,
     params:
         settings=settings("kriging", "level", "variogram"),
@@ -340,7 +345,7 @@ rule condition_pair:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("kriging", "show_conditioning"),
@@ -386,7 +391,7 @@ rule summarise_kriging:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("kriging", "unit", "level", "quantity"),

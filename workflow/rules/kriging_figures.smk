@@ -28,7 +28,7 @@ rule draw_kriging_map:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees"),
@@ -55,7 +55,7 @@ rule draw_blocks:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("kriging", "response", "unit"),
@@ -84,7 +84,7 @@ rule draw_kriging_simulations:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=4000,
+        mem_mb=memory(4000),
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees", "draws"),
@@ -112,7 +112,7 @@ rule draw_kriging_profile:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("kriging", "level", "profile", "degrees"),
@@ -140,7 +140,7 @@ rule draw_kriging_variogram:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees"),
@@ -166,7 +166,7 @@ rule draw_kriging_validation:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("kriging", "response", "unit"),
@@ -190,7 +190,7 @@ rule draw_density:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("kriging", "show_density"),
@@ -218,7 +218,7 @@ rule draw_conditioning:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("kriging", "show_conditioning", "unit"),

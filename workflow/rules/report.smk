@@ -59,7 +59,7 @@ if CONFIG.published:
             ENVIRONMENT
         threads: 1
         resources:
-            mem_mb=1000,
+            mem_mb=memory(1000),
             runtime=10,
         params:
             seed=CONFIG.seed,
@@ -83,7 +83,7 @@ if CONFIG.published:
             ENVIRONMENT
         threads: 1
         resources:
-            mem_mb=2000,
+            mem_mb=memory(2000),
             runtime=10,
         params:
             finished=lambda wildcards: [
@@ -110,7 +110,7 @@ if CONFIG.published:
             ENVIRONMENT
         threads: 1
         resources:
-            mem_mb=1000,
+            mem_mb=memory(1000),
             runtime=10,
         params:
             settings=lambda wildcards: {
@@ -147,7 +147,7 @@ rule write_report:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=20,
     params:
         config=lambda wildcards: config,

@@ -14,7 +14,9 @@ if_cells = lambda path: from_study("totals", lambda study: path if study.cells e
 TOTALS_THREADS = lambda wildcards, input: (
     2 if sum(Path(file).stat().st_size for file in input if Path(file).exists()) > 3e5 else 1
 )
-TOTALS_MEMORY = lambda wildcards, input: 2000 + 100 * input.size_mb
+BOOTSTRAP_BYTES = lambda study, wildcards, input: limits.bootstrap_bytes(
+    sizes.rows(input.cells), draws=study.draws, level=study.level
+)
 
 
 rule prepare_plots:
@@ -29,7 +31,7 @@ rule prepare_plots:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000, "totals", reading("plots")),
         runtime=10,
     params:
         settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots"),
@@ -52,7 +54,7 @@ rule prepare_cells:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000, "totals", reading("cells")),
         runtime=10,
     params:
         settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells"),
@@ -85,7 +87,7 @@ rule fit_margins:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", *MARGIN_KEYS),
@@ -106,7 +108,7 @@ rule score_plots:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", *MARGIN_KEYS),
@@ -135,7 +137,7 @@ rule fit_score_variograms:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", "dependence"),
@@ -168,7 +170,7 @@ rule fit_copula:
         ENVIRONMENT
     threads: TOTALS_THREADS
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=60,
     params:
         settings=settings("totals", *MODEL_KEYS, "level"),
@@ -194,7 +196,7 @@ rule simulate_cells:
         ENVIRONMENT
     threads: TOTALS_THREADS
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000, "totals", BOOTSTRAP_BYTES),
         runtime=120,
     params:
         settings=settings("totals", *REGION_KEYS, "draws", "batch_size", "level"),
@@ -247,7 +249,7 @@ rule predict_totals:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000, "totals", BOOTSTRAP_BYTES),
         runtime=30,
     params:
         settings=settings("totals", *REGION_KEYS, "draws", "level"),
@@ -280,7 +282,7 @@ rule write_totals_map:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     script:
         "../../scripts/totals/write_totals_map.py"
@@ -304,7 +306,7 @@ rule summarise_totals:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", "level", "units"),
@@ -331,7 +333,7 @@ for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.total
                 ENVIRONMENT
             threads: 1
             resources:
-                mem_mb=1000,
+                mem_mb=memory(1000),
                 runtime=10,
             params:
                 responses=[study.response[0] for study in members.values()],

@@ -24,7 +24,7 @@ rule compare_totals:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=30,
     params:
         settings=settings("totals", *REGION_KEYS, "cells_are_measured", "level"),
@@ -44,7 +44,7 @@ rule cross_validate_plots:
         ENVIRONMENT
     threads: TOTALS_THREADS
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=120,
     params:
         settings=settings("totals", "folds", "level"),
@@ -67,7 +67,7 @@ rule diagnose_copula:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=60,
     params:
         seed=CONFIG.seed,
@@ -114,7 +114,7 @@ rule judge_totals:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", "zero", "positive", "level"),

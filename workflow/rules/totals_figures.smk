@@ -21,7 +21,7 @@ rule draw_total:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("totals", "response", "units", "level"),
@@ -49,7 +49,7 @@ rule draw_cell_maps:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=TOTALS_MEMORY,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("totals", "units"),
@@ -74,7 +74,7 @@ rule draw_plots:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("totals", "response", "units"),
@@ -104,7 +104,7 @@ rule draw_totals_checks:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     script:
         "../../scripts/totals/draw_totals_checks.py"
@@ -129,7 +129,7 @@ rule draw_margin:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("totals", *MARGIN_KEYS, "units"),
@@ -155,7 +155,7 @@ rule draw_scores:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     script:
         "../../scripts/totals/draw_scores.py"
@@ -181,7 +181,7 @@ rule draw_score_variograms:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     script:
         "../../scripts/totals/draw_score_variograms.py"
@@ -206,7 +206,7 @@ rule draw_correlation:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     script:
         "../../scripts/totals/draw_correlation.py"

@@ -13,8 +13,11 @@ if TYPE_CHECKING:
     from krigeflow.geometry import Coordinates
 
 DOWNLOAD_PREFIX = "download:"
-RASTER_SUFFIXES = (".tif", ".tiff")
+GEOTIFF_SUFFIXES = (".tif", ".tiff")
+RASTER_SUFFIXES = (*GEOTIFF_SUFFIXES, ".img", ".grd", ".bil")
 LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
+# SQLite keeps the saved changes of an open GeoPackage in a file with this ending.
+EDIT_LOG = "-wal"
 _ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
 
 Value = bool | int | float | str
@@ -274,7 +277,7 @@ def paths_in(settings: object) -> list[Path]:
     for source in _sources(settings):
         if source.file is not None and source.download is None:
             path = Path(source.file)
-            paths += [path, *(sidecar for sidecar in _sidecars(path) if sidecar.exists())]
+            paths += [path, *sidecars(path, raster=isinstance(source, Raster))]
     return list(dict.fromkeys(paths))
 
 
@@ -310,10 +313,23 @@ def _sources(value: object) -> Iterator[Source]:
             yield from _sources(item)
 
 
-def _sidecars(path: Path) -> list[Path]:
-    if path.suffix.lower() == ".shp":
-        case = str.upper if path.suffix.isupper() else str.lower
-        return [path.with_suffix(case(suffix)) for suffix in (".shx", ".dbf", ".prj", ".cpg")]
-    if path.suffix.lower() in RASTER_SUFFIXES:
-        return [path.with_suffix(".tfw"), path.with_name(f"{path.name}.aux.xml")]
-    return []
+def sidecars(path: Path, *, raster: bool = False) -> list[Path]:
+    """The files beside a layer or a raster that GDAL reads with it, whatever their letter case."""
+    suffix = path.suffix.lower()
+    if raster or suffix in RASTER_SUFFIXES:
+        world = [f"{suffix[:2]}{suffix[-1:]}w", f"{suffix}w", ".wld", ".tab"]
+        own = [] if suffix in GEOTIFF_SUFFIXES else [".prj", ".hdr", ".gri", ".ige"]
+        replacing, added = [*world, *own, ".aux"], [".aux.xml", ".aux", ".msk", ".hdr"]
+    elif suffix == ".shp":
+        replacing, added = [".shx", ".dbf", ".prj", ".cpg"], []
+    elif suffix == ".gpkg":
+        replacing, added = [], [EDIT_LOG]
+    else:
+        return []
+    # GDAL does not follow a link to find the sidecars, but SQLite does.
+    path = path.resolve() if suffix == ".gpkg" and path.is_symlink() else path
+    names = {(path.stem + end).lower() for end in replacing}
+    names |= {(path.name + end).lower() for end in added}
+    found = sorted(each for each in path.parent.glob("*") if each.name.lower() in names)
+    # Merely opening a GeoPackage leaves an empty log.
+    return [each for each in found if each.is_file() and each.stat().st_size and each != path]

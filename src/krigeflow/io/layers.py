@@ -46,15 +46,8 @@ def fill_polygon(
 ) -> tuple[PixelGrid, Array]:
     """A grid over the region, and the centres of its pixels that lie inside."""
     source = Path(polygon.file).name
-    shapes = _read_polygons(polygon, coordinates.crs, findings).geometry
+    region, crs, step = _region(polygon, spacing, coordinates, findings)
     shapely = gis.require("shapely", f"Reading {source}")
-    crs, step = coordinates.project or coordinates.crs, spacing
-    if crs is not None and parse_crs(crs).is_geographic:
-        # Distances on the globe are in km; an equal-area projection makes the cells alike.
-        largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
-        lon, lat = shapely.centroid(_to_crs(largest, "EPSG:4326").iloc[0]).coords[0][:2]
-        crs, step = f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000 * spacing
-    region = _projected(shapes, crs, source).union_all()
     west, south, east, north = region.bounds
     width, height = (int(np.ceil(round(side / step, 7))) for side in (east - west, north - south))
     remedy = (
@@ -83,6 +76,28 @@ def fill_polygon(
     else:
         findings.notes.append(message)
     return grid, centres
+
+
+def expected_cells(polygon: Polygons, spacing: float, coordinates: Coordinates) -> float:
+    """About how many cells fill the region."""
+    region, _, step = _region(polygon, spacing, coordinates, Findings())
+    return region.area / step**2
+
+
+def _region(
+    polygon: Polygons, spacing: float, coordinates: Coordinates, findings: Findings
+) -> tuple[Any, str | None, float]:
+    """The polygons as one shape, the plane CRS that it is in, and the spacing in that CRS."""
+    source = Path(polygon.file).name
+    shapes = _read_polygons(polygon, coordinates.crs, findings).geometry
+    shapely = gis.require("shapely", f"Reading {source}")
+    crs, step = coordinates.project or coordinates.crs, spacing
+    if crs is not None and parse_crs(crs).is_geographic:
+        # Distances on the globe are in km; an equal-area projection makes the cells alike.
+        largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
+        lon, lat = shapely.centroid(_to_crs(largest, "EPSG:4326").iloc[0]).coords[0][:2]
+        crs, step = f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000 * spacing
+    return _projected(shapes, crs, source).union_all(), crs, step
 
 
 def zones_at(xy: Array, crs: str | None, zones: ZonePolygons, findings: Findings) -> Array:

@@ -1,6 +1,8 @@
 """Write predictions as a map for a GIS."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
@@ -10,13 +12,16 @@ import pandas as pd
 from krigeflow import columns, limits
 from krigeflow.arrays import Array
 from krigeflow.atomic import atomic_path
-from krigeflow.config.sources import RASTER_SUFFIXES
+from krigeflow.config.sources import GEOTIFF_SUFFIXES, sidecars
 from krigeflow.io import gis
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.gis import PixelGrid
 from krigeflow.io.names import unused
 from krigeflow.io.writers import join_predictions
 from krigeflow.problems import InputError
+
+# What a GIS leaves beside a map: overviews, statistics, and the state of an open GeoPackage.
+_LEFT_BY_VIEWERS = (".ovr", ".ovr.aux.xml", ".msk.ovr", ".aux.xml", "-wal", "-shm", "-journal")
 
 
 def write_map(cells: Dataset, layers: pd.DataFrame, path: str | PathLike[str]) -> None:
@@ -26,7 +31,7 @@ def write_map(cells: Dataset, layers: pd.DataFrame, path: str | PathLike[str]) -
     cell, with the cell's own columns too.
     """
     path = Path(path)
-    if path.suffix in RASTER_SUFFIXES:
+    if path.suffix in GEOTIFF_SUFFIXES:
         _write_geotiff(cells, layers.select_dtypes("number"), path)
     elif path.suffix == ".gpkg":
         _write_geopackage(cells, layers, path)
@@ -64,6 +69,23 @@ def _step(values: Array) -> float:
     return step if np.abs(offsets / step - np.round(offsets / step)).max() < 0.01 else np.nan
 
 
+@contextmanager
+def _with_sidecars(path: Path) -> Iterator[Path]:
+    """A path to write to. The old map's sidecars go with it, and the new one's come with it."""
+    with atomic_path(path) as temporary:
+        try:
+            yield temporary
+            left = (path.with_name(path.name + end) for end in _LEFT_BY_VIEWERS)
+            for old in (*sidecars(path), *left):
+                old.unlink(missing_ok=True)
+            # A CRS that GeoTIFF has no keys for, such as Equal Earth, is in one of these.
+            for new in sidecars(temporary):
+                new.replace(path.with_name(path.stem + new.name.removeprefix(temporary.stem)))
+        finally:
+            for new in sidecars(temporary):
+                new.unlink()
+
+
 def _write_geotiff(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
     rasterio = gis.require("rasterio", f"Writing {path.name}")
     grid = pixel_grid(cells)
@@ -82,7 +104,7 @@ def _write_geotiff(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
         "interleave": "band",
         "bigtiff": "if_safer",
     }
-    with atomic_path(path) as temporary, rasterio.open(temporary, "w", **profile) as file:
+    with _with_sidecars(path) as temporary, rasterio.open(temporary, "w", **profile) as file:
         band = np.full((grid.height, grid.width), np.nan, dtype=np.float32)
         for number, (name, values) in enumerate(layers.items(), 1):
             band[rows, pixel_columns] = values.to_numpy(dtype=np.float32, na_value=np.nan)
@@ -100,6 +122,6 @@ def _write_geopackage(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
     table.columns = pd.Index(taken[:2:-1])
     points = geopandas.points_from_xy(*cells.coordinates.values(cells.table).T)
     frame = geopandas.GeoDataFrame(table, geometry=points, crs=cells.coordinates.crs)
-    with atomic_path(path) as temporary, warnings.catch_warnings():
+    with _with_sidecars(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         frame.to_file(temporary, driver="GPKG", layer=path.stem, index=False, engine="pyogrio")

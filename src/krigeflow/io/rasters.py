@@ -1,4 +1,4 @@
-"""Values and pixels from GeoTIFFs, read in strips so that a large file needs little memory."""
+"""Values and pixels from rasters, read in strips so that a large file needs little memory."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -18,11 +18,15 @@ from krigeflow.io.gis import PixelGrid
 from krigeflow.io.values import is_code
 from krigeflow.problems import InputError
 
+# Formats that point to other files, as VRT does, are left out: those would escape the checksums.
+_DRIVERS = ["GTiff", "HFA", "AAIGrid", "RRASTER", "ENVI", "EHdr"]
+
 
 @dataclass(frozen=True)
 class _Band:
     file: Any
     number: int
+    alpha: Sequence[int]
     grid: PixelGrid
     codes: Sequence[Value]
 
@@ -31,6 +35,9 @@ class _Band:
         window = ((rows.start, rows.stop), (columns.start, columns.stop))
         stored = self.file.read(self.number, window=window, masked=True)
         gap = np.ma.getmaskarray(stored) | is_code(stored.data, self.codes)
+        # GDAL's own mask heeds only an alpha band of unsigned integers, beside one or three others.
+        for number in self.alpha:
+            gap |= ~(self.file.read(number, window=window) > 0)
         scale, offset = self.file.scales[self.number - 1], self.file.offsets[self.number - 1]
         return np.where(gap, np.nan, stored.data.astype(float) * scale + offset)
 
@@ -85,32 +92,42 @@ def pixels(
 
 
 @contextmanager
-def _open(
-    raster: Raster, study_crs: str | None, codes: Sequence[Value], findings: Findings
-) -> Iterator[_Band]:
-    source = Path(raster.file).name
-    rasterio = gis.require("rasterio", f"Reading {source}")
-    for part in paths_in(raster) or [Path(raster.file)]:
-        findings.register(part)
+def open_file(path: Path) -> Iterator[Any]:
+    """The file as rasterio opens it. A failure to read it is an ``InputError``."""
+    rasterio = gis.require("rasterio", f"Reading {path.name}")
     quiet = warnings.catch_warnings(
         action="ignore", category=rasterio.errors.NotGeoreferencedWarning
     )
     try:
-        with quiet, rasterio.open(Path(raster.file), driver="GTiff") as file:
-            if file.transform.is_identity:
-                raise InputError(f"{source} does not say where it lies. Export it as a GeoTIFF.")
-            data_bands = sum(colour.name != "alpha" for colour in file.colorinterp)
-            if (raster.band or 1) > file.count or (raster.band is None and data_bands > 1):
-                raise InputError(
-                    f"{source} has bands 1 to {file.count}. Choose a 'band', under 'rasters'."
-                )
-            crs = gis.file_crs(file.crs and file.crs.to_wkt(), raster.crs, source)
-            gis.require_comparable(crs, study_crs, source)
-            if crs is None and study_crs is not None:
-                findings.notes.append(
-                    f"{source} has no CRS, and was taken to be in the sites' CRS."
-                )
-            grid = PixelGrid(crs or study_crs, tuple(file.transform)[:6], file.height, file.width)
-            yield _Band(file, raster.band or 1, grid, codes)
+        with quiet, rasterio.Env(), rasterio.DatasetReader(path, driver=_DRIVERS) as file:
+            yield file
     except rasterio.errors.RasterioError:
-        raise InputError(f"{source} is not a GeoTIFF, or is damaged.") from None
+        raise InputError(
+            f"{path.name} is damaged, or is not a GeoTIFF, Erdas Imagine, ENVI, ESRI ASCII or R "
+            "raster. Export it as a GeoTIFF."
+        ) from None
+
+
+@contextmanager
+def _open(
+    raster: Raster, study_crs: str | None, codes: Sequence[Value], findings: Findings
+) -> Iterator[_Band]:
+    source = Path(raster.file).name
+    for part in paths_in(raster) or [Path(raster.file)]:
+        findings.register(part)
+    with open_file(Path(raster.file)) as file:
+        if file.transform.is_identity:
+            raise InputError(f"{source} does not say where it lies. Export it as a GeoTIFF.")
+        alpha = [k for k, colour in enumerate(file.colorinterp, 1) if colour.name == "alpha"]
+        data = [k for k in file.indexes if k not in alpha] or [1]
+        if (raster.band or 1) > file.count or (raster.band is None and len(data) > 1):
+            raise InputError(
+                f"{source} has bands 1 to {file.count}. Choose a 'band', under 'rasters'."
+            )
+        crs = gis.file_crs(file.crs and file.crs.to_wkt(), raster.crs, source)
+        gis.require_comparable(crs, study_crs, source)
+        if crs is None and study_crs is not None:
+            findings.notes.append(f"{source} has no CRS, and was taken to be in the sites' CRS.")
+        grid = PixelGrid(crs or study_crs, tuple(file.transform)[:6], file.height, file.width)
+        number = raster.band or data[0]
+        yield _Band(file, number, [] if number in alpha else alpha, grid, codes)

@@ -27,10 +27,18 @@ def execute(source: Path, target: Path, *, finished: Collection[str]) -> None:
     with TemporaryDirectory(prefix="krigeflow-") as scratch:
         client = NotebookClient(notebook, km=_own_kernel(Path(scratch)), record_timing=False)
         # An empty profile keeps the user's start-up files out, and their history clean.
-        environment = os.environ | {"IPYTHONDIR": scratch}
+        environment = os.environ | {"IPYTHONDIR": scratch, "PYTHONPATH": _search_path(scratch)}
         client.execute(cwd=target.parent, env=environment, cleanup_kc=True)
     with atomic_path(target) as temporary:
         nbformat.write(notebook, temporary)
+
+
+def _search_path(scratch: str) -> str:
+    """A path to this krigeflow alone. Under conda it lies outside the kernel's environment."""
+    folder = Path(scratch, "packages")
+    folder.mkdir()
+    (folder / "krigeflow").symlink_to(Path(__file__).resolve().parents[1])
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
 
 
 def _or_note(cell: nbformat.NotebookNode, finished: Collection[str]) -> nbformat.NotebookNode:

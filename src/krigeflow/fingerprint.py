@@ -1,0 +1,38 @@
+"""A checksum of the code behind a result, by which results from other code are known."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+_PRESENTATION = ("figures", "report")
+_ALWAYS_USED = ("report/summary.py",)
+_NEVER_USED = ("cli.py", "locks.py", "profiles.py", "io/sizes.py")
+_SOURCES = (".py", ".html", ".css")
+
+
+def fingerprint(script: Path) -> str:
+    """The script and the library, less the figures and the report if the script uses neither."""
+    text = script.read_bytes()
+    presents = any(part.encode() in line for line in _imports(text) for part in _PRESENTATION)
+    return hashlib.sha256(text + _library(presents)).hexdigest()[:16]
+
+
+def _imports(script: bytes) -> list[bytes]:
+    return [
+        line for line in script.splitlines() if line.lstrip().startswith((b"from ", b"import "))
+    ]
+
+
+@cache
+def _library(with_presentation: bool) -> bytes:
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("[!.]*")):
+        name = path.relative_to(_PACKAGE).as_posix()
+        folder = name.partition("/")[0]
+        # An installed package holds the workflow too, whose scripts count one by one.
+        if path.suffix not in _SOURCES or folder == "pipeline" or name in _NEVER_USED:
+            continue
+        if with_presentation or folder not in _PRESENTATION or name in _ALWAYS_USED:
+            digest.update(name.encode() + b"\0" + path.read_bytes())
+    return digest.digest()

@@ -1,0 +1,86 @@
+"""The memory that a job will need for its data, told from the headers of files.
+
+These are requests to a cluster, so they err upwards. A file that cannot be measured counts as
+empty, and the job that reads it says what is wrong.
+"""
+
+import math
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow.parquet
+
+from krigeflow import limits
+from krigeflow.config.sources import CoordinateSettings, Source, Targets
+
+_BYTES_PER_ROW = 400
+_BYTES_PER_VALUE = 24
+# The Vecchia solver, at its usual number of neighbours.
+_BYTES_PER_SITE = 12_000
+_SITE_TABLES = ("plots.parquet", "sites.parquet")
+_GROWTH_OF_A_FIT = 200
+_GROWTH_OF_A_FILE = 20
+_PACKED = (".gz", ".bz2", ".xz", ".zip", ".xlsx", ".rds", ".rda", ".rdata", ".kmz")
+
+
+def rows(table: str | Path) -> int:
+    """The rows of a Parquet file; 0 while it does not exist."""
+    return _shape(Path(table))[0]
+
+
+def to_hold(inputs: Iterable[str]) -> float:
+    """Bytes for the largest of the tables that earlier jobs wrote, and for the largest model."""
+    tables, models = [0.0], [0.0]
+    for path in map(Path, inputs):
+        if path.suffix == ".parquet":
+            tables.append(_table_bytes(*_shape(path)))
+        if path.name in _SITE_TABLES:
+            models.append(_BYTES_PER_SITE * rows(path))
+        elif path.name == "fit.json" and path.exists():
+            models.append(_GROWTH_OF_A_FIT * path.stat().st_size)
+    return max(tables) + max(models)
+
+
+def to_read(source: Source | None, coordinates: CoordinateSettings) -> float:
+    """Bytes to read a user's sites or targets, which a small file can hold by the million."""
+    if source is None or source.download:
+        return 0
+    with suppress(OSError, RuntimeError, ImportError, ValueError):
+        if isinstance(source, Targets) and (cells := _pixels(source, coordinates)):
+            return _table_bytes(min(cells, limits.MAX_CELLS), 3 + len(source.rasters))
+        if source.suffix == ".parquet":
+            return _table_bytes(*_shape(Path(source.file or "")))
+        if source.file is not None:
+            size = Path(source.file).stat().st_size
+            return _GROWTH_OF_A_FILE * size * (10 if source.suffix in _PACKED else 1)
+    return 0
+
+
+def _table_bytes(count: float, columns: int) -> float:
+    return count * (_BYTES_PER_ROW + _BYTES_PER_VALUE * columns)
+
+
+def _shape(table: Path) -> tuple[int, int]:
+    try:
+        metadata = pyarrow.parquet.read_metadata(table)
+    except (OSError, ValueError):
+        return 0, 0
+    return metadata.num_rows, metadata.num_columns
+
+
+def _pixels(targets: Targets, coordinates: CoordinateSettings) -> float:
+    """The most cells that a grid, a raster or a polygon can give."""
+    if targets.grid is not None:
+        axes = filter(None, (targets.grid.x, targets.grid.y))
+        return math.prod((axis.to - axis.start) / axis.step + 1 for axis in axes)
+    if targets.template is not None:
+        from krigeflow.io.rasters import open_file
+
+        with open_file(Path(targets.template.file)) as raster:
+            return raster.width * raster.height
+    if targets.polygon is not None and targets.spacing is not None:
+        from krigeflow.io.layers import expected_cells
+
+        return expected_cells(targets.polygon, targets.spacing, coordinates.build())
+    return 0
