@@ -10,7 +10,7 @@ def defaults() -> dict[str, Any]:
     from snakemake.profiles import ProfileConfigFileParser
 
     command = get_argument_parser().parse_known_args(sys.argv[1:])[0]
-    chosen = {}
+    chosen: dict[str, Any] = {}
     for _, file in filter(None, map(get_profile_dir, command.profile or ())):
         # A user may name the default profile itself, which is then being read.
         if __name__ not in file.read_text(encoding="utf-8"):

@@ -330,6 +330,8 @@ def sidecars(path: Path, *, raster: bool = False) -> list[Path]:
     path = path.resolve() if suffix == ".gpkg" and path.is_symlink() else path
     names = {(path.stem + end).lower() for end in replacing}
     names |= {(path.name + end).lower() for end in added}
-    found = sorted(each for each in path.parent.glob("*") if each.name.lower() in names)
+    found = sorted(
+        each for each in path.parent.glob("*") if each.name.lower() in names and each.is_file()
+    )
     # Merely opening a GeoPackage leaves an empty log.
-    return [each for each in found if each.is_file() and each.stat().st_size and each != path]
+    return [each for each in found if suffix != ".gpkg" or each.stat().st_size]
