@@ -13,6 +13,8 @@ import pandas as pd
 from krigeflow.arrays import Array
 from krigeflow.problems import InputError, suggest
 
+NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+
 
 def source(table: pd.DataFrame) -> str:
     """What to call the table in a message."""
@@ -92,7 +94,7 @@ def quantities(column: pd.Series) -> Array | None:
     true or false give ``None``.
     """
     match pd.api.types.infer_dtype(column):
-        case "integer" | "floating" | "mixed-integer-float" | "decimal":
+        case held if held in NUMBERS:
             return column.to_numpy(dtype=float, na_value=np.nan)
         case "date" | "datetime" | "datetime64":
             since = pd.to_datetime(column, utc=True) - pd.Timestamp(0, unit="s", tz="UTC")

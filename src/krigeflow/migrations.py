@@ -6,9 +6,12 @@ A field that is only added needs no new format: give it a default where it is re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from krigeflow import typed_tables
+from krigeflow.formulas import Design, format_1, redundant_columns
+from krigeflow.problems import Flag, InputError
 
 Stored = dict[str, Any]
 
@@ -21,7 +24,42 @@ def _from_format_1(stored: Stored) -> Stored:
         table.index = pd.Index([tuple(row) if isinstance(row, list) else row for row in rows])
     if source := stored.pop("source", None):
         table.attrs["source"] = source
-    return stored | {key: typed_tables.pack(table), "flags": stored.get("flags", [])}
+    model, flags = stored["model"], list(stored.get("flags", []))
+    if stored["kind"] == "totals":
+        uses = {model["zero"]: table, model["positive"]: table}
+        # Only the terms' names still tell that a column of numbers was a factor.
+        terms = stored["margins"]["table"]["term"]
+        for name in table:
+            if any(part.startswith(f"{name}[") for term in terms for part in term.split(":")):
+                table[name] = table[name].astype(object).astype("category")
+    elif stored["kind"] == "kriging":
+        uses = {model["trend"]: table}
+    else:
+        uses = {v["mean"]: table.dropna(subset=v["name"]) for v in model["variables"]}
+    for formula, sites in uses.items():
+        same_terms, same_model = _compare_readings(formula, sites, model.get("standardise", False))
+        if not same_terms:
+            format_1.mark(table, formula)
+        if not same_model:
+            message = (
+                f"The krigeflow that saved this fit did not read '{formula}' as R does. The fit "
+                "predicts as it did then. Fit the model again to get R's."
+            )
+            flags.append(vars(Flag("old_formula", message)))
+    return stored | {key: typed_tables.pack(table), "flags": flags}
+
+
+def _compare_readings(formula: str, sites: pd.DataFrame, standardise: bool) -> tuple[bool, bool]:
+    """Whether the formula gives the terms that it gave in format 1, and whether the same model."""
+    old = format_1.Basis(formula, sites, standardise)
+    try:
+        new = Design(formula, format_1.unmarked(sites), standardise=standardise)
+    except InputError:
+        return False, False
+    size = len(old.names)
+    same_terms = old.names == new.names and np.allclose(old.matrix, new.matrix, 1e-12, 1e-12)
+    both = np.hstack([old.matrix, new.matrix])
+    return same_terms, same_terms or len(new.names) == size == len(redundant_columns(both))
 
 
 _STEPS: list[Callable[[Stored], Stored]] = [_from_format_1]

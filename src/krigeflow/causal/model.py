@@ -110,7 +110,7 @@ class CausalModel:
 
     def fit(self, sites: pd.DataFrame) -> CausalFit:
         """Maximise the likelihood. An empty cell means that the variable was not measured there."""
-        doubts = self._doubts(sites)
+        doubts, sites = self._doubts(sites), formulas.unmarked(sites)
         return CausalFit(MaximumLikelihood.find(self.likelihood(sites)), doubts=doubts)
 
     def sample(
@@ -127,6 +127,7 @@ class CausalModel:
         if chains < 2:
             raise InputError("At least 2 'chains' are needed to tell whether they have mixed.")
         self._doubts(sites)
+        sites = formulas.unmarked(sites)
         likelihood = self.likelihood(sites, inference="mcmc")
         runs = [
             run_chain(likelihood, draws=draws, warmup=warmup, thin=thin, rng=own)

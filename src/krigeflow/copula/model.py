@@ -100,7 +100,9 @@ class CopulaModel:
                 raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
             jitter = streams.generator(rng).uniform(size=len(plots))
         doubts = slips.check_sites(plots, self.coordinates, [self.response])
-        margins = margins or self.margin_model.fit(plots)
+        if margins is None:
+            plots = formulas.unmarked(plots)
+            margins = self.margin_model.fit(plots)
         likelihood = self.likelihood_of(plots, margins, jitter)
         if likelihood is None:
             estimate = estimation.estimate_independent(margins)

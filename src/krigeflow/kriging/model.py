@@ -81,6 +81,7 @@ class KrigingModel:
     def fit(self, sites: pd.DataFrame) -> KrigingFit:
         """Maximise the likelihood over whatever is not held."""
         doubts = slips.check_sites(sites, self.coordinates, [self.response])
+        sites = formulas.unmarked(sites)
         likelihood = self.likelihood(sites)
         peak = search.find_peak(likelihood)
         flags = (*doubts, *self._doubts(likelihood), *search.doubts(peak))

@@ -1,0 +1,158 @@
+"""The model matrix of a formula: R's columns, or others that span the same models."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser import types
+
+from krigeflow import columns
+from krigeflow.arrays import Array
+from krigeflow.formulas.covariates import Covariate
+from krigeflow.formulas.expressions import Expression
+from krigeflow.formulas.factors import Data, Factor
+from krigeflow.formulas.terms import Term, parse, variables
+from krigeflow.formulas.tokens import FormulaError
+from krigeflow.problems import InputError
+
+
+class Basis:
+    """Evaluates the factors, and leaves their contrasts and products to formulaic."""
+
+    def __init__(self, formula: str, sites: pd.DataFrame, standardise: bool) -> None:
+        parsed = parse(formula)
+        for remedy in parsed.idle_powers:
+            raise InputError(
+                f"In the formula '{formula}', '^' crosses a term with itself, which adds nothing. "
+                + remedy
+            )
+        self._formula, self._terms = formula, parsed.terms
+        self._covariates = {name: Covariate(name, sites) for name in variables(formula)}
+        for factor in parsed.factors:
+            if factor.python is None:
+                self._covariates[factor.label].refuse_disguise(sites, factor.written)
+            elif "pi" in sites and "np.pi" in factor.python and "np.pi" not in factor.label:
+                raise InputError(
+                    f"In the formula '{formula}', pi may be the column or the number. Write `pi` "
+                    "in backticks for the column, or np.pi for the number."
+                )
+        with self._explaining(sites):
+            data = self._data(sites)
+            self._factors = {e: Factor(e, data) for e in parsed.factors}
+            self._code_logicals()
+            self._refuse_lost_level()
+            if standardise:
+                self._standardise()
+            values = {factor: factor.at_sites for factor in self._factors.values()}
+            built = self._build(
+                ModelSpec(self._for_formulaic(), output="numpy", na_action="ignore"), values, sites
+            )
+        self._spec = built.model_spec
+        self.names: list[str] = list(self._spec.column_names)
+        self.matrix: Array = np.asarray(built, dtype=float)
+        slopes = {f.label for f in self._factors.values() if f.levels is None and not f.logical}
+        self.continuous: Array = np.array(
+            [
+                any(factor.expr in slopes for factor in term.factors)
+                for term, _, names in self._spec.structure
+                for _ in names
+            ],
+            dtype=bool,
+        )
+
+    def at(self, table: pd.DataFrame) -> Array:
+        """The model matrix at the rows of ``table``."""
+        with self._explaining(table):
+            data = self._data(table)
+            values = {factor: factor.evaluate(data) for factor in self._factors.values()}
+            return np.asarray(self._build(self._spec, values, table), dtype=float)
+
+    def covers(self, table: pd.DataFrame) -> Array:
+        """Which rows have only factor levels that the sites have."""
+        covered = np.ones(len(table), dtype=bool)
+        with self._explaining(table):
+            data = self._data(table)
+            for factor in self._factors.values():
+                covered &= factor.covers(data)
+        return covered
+
+    def _data(self, table: pd.DataFrame) -> Data:
+        return {name: covariate.at(table) for name, covariate in self._covariates.items()}
+
+    @contextmanager
+    def _explaining(self, table: pd.DataFrame) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (FormulaError, FormulaicError, ValueError, TypeError) as error:
+            raise InputError(
+                f"The formula '{self._formula}' cannot be evaluated on {columns.source(table)}: "
+                f"{str(error).splitlines()[0]}"
+            ) from error
+
+    def _for_formulaic(self) -> SimpleFormula:
+        intercept = [types.Factor("1", eval_method="literal")]
+        return SimpleFormula(
+            [
+                types.Term([types.Factor(e.label, eval_method="lookup") for e in term] or intercept)
+                for term in self._terms
+            ]
+        )
+
+    def _build(self, spec: ModelSpec, values: dict[Factor, Any], table: pd.DataFrame) -> Any:
+        context = {factor.label: factor.encoded(x, table) for factor, x in values.items()}
+        with np.errstate(all="ignore"):
+            return spec.get_model_matrix(pd.DataFrame(index=range(len(table))), context=context)
+
+    def _spans_without(self, term: Term, factor: Expression) -> bool:
+        """Whether the terms that lack the factor span what is left of this term without it."""
+        rest = set(term) - {factor}
+        return any(
+            factor not in other
+            and rest <= set(other)
+            and all(self._factors[extra].levels is not None for extra in set(other) - rest)
+            for other in self._terms
+        )
+
+    def _may_shift(self, factor: Expression) -> bool:
+        """Whether adding a constant to the factor leaves the model as it is."""
+        return all(self._spans_without(term, factor) for term in self._terms if factor in term)
+
+    def _code_logicals(self) -> None:
+        """R takes true and false as a factor, which one column of 0 and 1 usually equals."""
+        logicals = [factor for factor in self._factors.values() if factor.logical]
+        for factor in logicals:
+            factor.levels = [False, True]
+        for factor in logicals:
+            if self._may_shift(factor.expression):
+                factor.levels = None
+
+    def _refuse_lost_level(self) -> None:
+        """R drops a factor's first level where an earlier term only seems to make up for it."""
+        for k, term in enumerate(self._terms):
+            for factor in term:
+                rest = [other for other in term if other != factor]
+                if (
+                    rest
+                    and self._factors[factor].levels is not None
+                    and any(set(rest) <= set(earlier) for earlier in self._terms[:k])
+                    and not self._spans_without(term, factor)
+                ):
+                    lower = ":".join(other.written for other in rest)
+                    raise InputError(
+                        f"In the formula '{self._formula}', R would give '{lower}' no effect at "
+                        f"the first level of '{factor.label}'. Add the term {lower}."
+                    )
+
+    def _standardise(self) -> None:
+        inside = {name for e in self._factors if e.python for name in e.columns}
+        for e, factor in self._factors.items():
+            if e.python is None and e.label not in inside and factor.levels is None:
+                values = factor.at_sites.astype(float)
+                factor.centre = values.mean() if self._may_shift(e) else 0.0
+                factor.scale = values.std() if values.max() > values.min() else 1.0

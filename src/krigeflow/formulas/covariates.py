@@ -1,0 +1,97 @@
+"""A column as a formula sees it: of one kind at the sites, and of that kind in any other table."""
+
+import re
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import columns
+from krigeflow.formulas.levels import codes, levels_of
+from krigeflow.problems import InputError
+
+_DATE = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d.*)?|\d\d?([-/.])\d\d?\3\d{4}( \d.*)?")
+_DATES = {"date", "datetime", "datetime64", "period"}
+_DURATIONS = {"timedelta", "timedelta64"}
+
+
+class Covariate:
+    """``kind`` is number, date, duration, logical or label, whatever dtype pandas gave it."""
+
+    def __init__(self, name: str, sites: pd.DataFrame) -> None:
+        self.name, column = name, sites[name]
+        self.kind = _kind(column)
+        self._is_factor = isinstance(column.dtype, pd.CategoricalDtype)
+        self._levels = levels_of(self._labels(sites)) if self.kind == "label" else []
+
+    def at(self, table: pd.DataFrame) -> pd.Series:
+        """Floats (days for dates and durations), true and false, or labels as at the sites."""
+        column = table[self.name]
+        if self.kind == "number" and _kind(column) not in ("date", "duration"):
+            return pd.Series(columns.numbers(table, self.name))
+        reason = "the formula needs a value. Fill it in or remove the row."
+        columns.reject(table, self.name, column.isna().to_numpy(), reason)
+        if self.kind == "label":
+            return self._respelt(self._labels(table))
+        if self.kind == "logical":
+            truth = codes(column, [False, True])
+            reason = "at the sites it is true or false. Give that, or 1 or 0."
+            columns.reject(table, self.name, truth < 0, reason)
+            return pd.Series(truth == 1)
+        if self.kind == "date" and _kind(column) == "label":
+            column = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
+        wrong = column.isna().to_numpy() | (_kind(column) != self.kind)
+        reason = f"at the sites it is a {self.kind}. Give it the same type in both tables."
+        columns.reject(table, self.name, wrong, reason)
+        return pd.Series(columns.quantities(column))
+
+    def _labels(self, table: pd.DataFrame) -> pd.Series:
+        try:
+            return pd.Series(pd.Categorical(table[self.name]))
+        except TypeError:
+            reason = "a formula needs a number or a label there."
+            columns.reject(table, self.name, np.ones(len(table), dtype=bool), reason)
+            raise
+
+    def _respelt(self, labels: pd.Series) -> pd.Series:
+        own = labels.cat.categories
+        places = codes(own, self._levels)
+        new = own[places < 0].tolist()
+        places[places < 0] = len(self._levels) + np.arange(len(new))
+        names = pd.Index([*self._levels, *new], dtype=object, tupleize_cols=False)
+        values = pd.Series(pd.Categorical.from_codes(places[labels.cat.codes], names))
+        return values if self._is_factor else values.astype(object)
+
+    def refuse_disguise(self, sites: pd.DataFrame, written: str) -> None:
+        """Raise if text that is about to become a factor is really numbers or dates."""
+        if self.kind != "label" or self._is_factor:
+            return
+        levels, start = self._levels, f"{columns.source(sites)}: '{self.name}' holds"
+        otherwise = f"For a level for each value, write factor({written})."
+        if levels and all(_DATE.fullmatch(str(level)) for level in levels):
+            raise InputError(
+                f"{start} dates as text, such as '{levels[0]}'. For a trend in days, write "
+                f"as.Date({written}), with format = '%d/%m/%Y' or the like if the year is not "
+                f"first. {otherwise}"
+            )
+        values = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").astype(float)
+        # Text that is a few short numbers may well be codes.
+        many = len(levels) > (10 if (values % 1 > 0).any() else max(10, len(sites) / 2))
+        mixed = any(isinstance(level, Real) for level in levels) and len(levels) > 10
+        if (many or mixed) and values.notna().mean() > 0.8:
+            words = sites[self.name].isin(pd.Series(levels)[values.isna()]).to_numpy()
+            reason = f"most of its values are numbers. Correct it or remove the row. {otherwise}"
+            columns.reject(sites, self.name, words, reason)
+            raise InputError(
+                f"{start} numbers as text, such as '{levels[0]}'. For a slope, write "
+                f"as.numeric({written}). {otherwise}"
+            )
+
+
+def _kind(column: pd.Series) -> str:
+    held = pd.api.types.infer_dtype(column)
+    if held == "boolean":
+        return "logical"
+    if held in _DATES | _DURATIONS:
+        return "date" if held in _DATES else "duration"
+    return "number" if held in columns.NUMBERS else "label"

@@ -1,0 +1,172 @@
+"""A column or call of a formula, with all that it takes from the sites and keeps."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import FactorValues
+from formulaic.transforms import TRANSFORMS
+
+from krigeflow import columns
+from krigeflow.arrays import Array
+from krigeflow.formulas.expressions import Expression, compiled
+from krigeflow.formulas.functions import FUNCTIONS, MODULES, OPERATORS
+from krigeflow.formulas.levels import Coded, codes, levels_of
+from krigeflow.formulas.tokens import FormulaError
+
+Data = Mapping[str, pd.Series]
+
+_NAMES = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
+_ROW_BY_ROW = set(map(id, FUNCTIONS.values()))
+
+
+class Factor:
+    """What a term multiplies. It has ``levels`` if it is coded by contrasts.
+
+    Knots and scales come from the sites, and so does each call that gives a summary and not a
+    value for each row, such as ``mean(depth)``. Anything else that depends on the other rows is
+    refused, since a target's prediction would then depend on which other targets there are.
+    """
+
+    def __init__(self, expression: Expression, data: Data) -> None:
+        self.expression, self.label = expression, expression.label
+        self._states: dict[int, dict[Any, Any]] = {}
+        self._summaries: dict[int, Any] = {}
+        self._foreign = any(sign in (expression.python or "") for sign in "[.")
+        self._coding: tuple[Any, bool] = (None, True)
+        self.centre, self.scale = 0.0, 1.0
+        self.at_sites = values = self.evaluate(data, learn=True)
+        self.logical = isinstance(values, pd.Series) and values.dtype == bool
+        self.levels: list[Any] | None = None
+        if isinstance(values, pd.Series) and values.dtype.kind not in "biuf":
+            self.levels = levels_of(values)
+        if self._foreign:
+            self._require_row_by_row(data)
+
+    def evaluate(self, data: Data, *, learn: bool = False) -> Any:
+        """The values at these rows: a series, or a basis of several columns."""
+        given = [data[name] for name in self.expression.columns]
+        if self.expression.python is None:
+            return given[0]
+        rows = len(given[0])
+
+        def call(k: int, later: Callable[..., Any]) -> Any:
+            def run(function: Any, /, *arguments: Any, **options: Any) -> Any:
+                self._foreign |= id(function) not in _ROW_BY_ROW
+                if getattr(function, "__is_stateful_transform__", False):
+                    options["_state"] = self._states.setdefault(k, {})
+                return function(*arguments, **options)
+
+            if k in self._summaries:
+                return self._summaries[k]
+            result = later(run)
+            if learn and _length(result) != rows:
+                self._summaries[k] = result
+            return result
+
+        names = _NAMES | {f"_{k}": x.copy() for k, x in enumerate(given)} | {"_call": call}
+        try:
+            with np.errstate(all="ignore"):
+                values = eval(compiled(self.expression.python), names)
+        except Exception as error:
+            reason = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
+            raise FormulaError(f"in {self.label}, {reason}.") from None
+        if _length(values) != rows:
+            raise FormulaError(f"{self.label} does not give one value for each row.")
+        if isinstance(values, Coded):
+            self._coding, values = (values.contrasts, values.spans_intercept), values.values
+        if isinstance(values, dict) or np.ndim(values) > 1:
+            return values
+        if isinstance(values, FactorValues):
+            labels = values.__formulaic_metadata__.kind.value == "categorical"
+            return pd.Series(values.__wrapped__, dtype="category" if labels else None)
+        return pd.Series(values).reset_index(drop=True).infer_objects()
+
+    def _require_row_by_row(self, data: Data) -> None:
+        whole, first = self._comparable(self.at_sites), data[self.expression.columns[0]]
+        order = np.argsort(pd.factorize(first, sort=True)[0], kind="stable")
+        half = len(order) // 2
+        for rows in (
+            order[:1],
+            order[-1:],
+            order[half:],
+            order[: half + 1][::-1],
+            np.repeat(order, 2),
+        ):
+            part = {name: x.iloc[rows].reset_index(drop=True) for name, x in data.items()}
+            try:
+                again = self._comparable(self.evaluate(part))
+            except FormulaError:
+                again = None
+            if (
+                again is None
+                or again.shape != whole[rows].shape
+                or not np.allclose(
+                    again,
+                    whole[rows],
+                    rtol=1e-9,
+                    atol=1e-12 * np.abs(np.nan_to_num(whole)).max(),
+                    equal_nan=True,
+                )
+            ):
+                raise FormulaError(
+                    f"{self.label} depends on the other rows, so it would mean something else at "
+                    "the targets. Use center(), scale() or cut(), which keep what they find at "
+                    "the sites, or work it out beforehand, as a column."
+                )
+
+    def _comparable(self, values: Any) -> Array:
+        if self.levels is not None:
+            return codes(values, self.levels)
+        parts = list(values.values()) if isinstance(values, dict) else [values]
+        return np.column_stack([np.asarray(part, dtype=float) for part in parts])
+
+    def covers(self, data: Data) -> Array | bool:
+        """Which rows have a level that the sites have."""
+        return self.levels is None or codes(self.evaluate(data), self.levels) >= 0
+
+    def encoded(self, values: Any, table: pd.DataFrame) -> Any:
+        """The values as formulaic takes them."""
+        if self.levels is None:
+            if isinstance(values, pd.Series):
+                return (values.to_numpy(dtype=float) - self.centre) / self.scale
+            return values
+        places = codes(values, self.levels)
+        self._reject(
+            table,
+            values,
+            places < 0,
+            "no measured site has that level, so its effect is unknown. Merge it with one of: "
+            f"{', '.join(map(str, self.levels[:12]))}.",
+        )
+        # formulaic would take such a level for its own, and drop it without a word.
+        reserved = np.array([str(level).startswith("__") for level in self.levels], dtype=bool)
+        self._reject(table, values, reserved[places], "a level cannot start with '__'. Rename it.")
+        levels = pd.Index(self.levels, dtype=object, tupleize_cols=False)
+        contrasts, spans_intercept = self._coding
+        return TRANSFORMS["C"](
+            pd.Series(pd.Categorical.from_codes(places, levels)),
+            contrasts,
+            levels=levels,
+            spans_intercept=spans_intercept,
+        )
+
+    def _reject(self, table: pd.DataFrame, values: pd.Series, bad: Array, reason: str) -> None:
+        if not bad.any():
+            return
+        name, value = self.expression.columns[0], values[bad].iloc[0]
+        if pd.isna(value):
+            reason = f"that lies outside the levels or breaks of {self.label}. Widen them."
+        elif self.expression.python:
+            reason = f"that makes {self.label} {value}, and {reason}"
+        columns.reject(table, name, bad, reason)
+
+
+def _length(values: Any) -> int | None:
+    if isinstance(values, Coded):
+        values = values.values
+    if isinstance(values, dict):
+        values = next(iter(values.values()), None)
+    shape = getattr(values, "shape", ())
+    return shape[0] if isinstance(shape, tuple) and shape else None

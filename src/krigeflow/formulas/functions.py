@@ -1,0 +1,224 @@
+"""The functions that a formula may call, under R's names and with R's arguments."""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms import TRANSFORMS
+from formulaic.utils.stateful_transforms import stateful_transform
+
+from krigeflow import columns
+from krigeflow.formulas import curves
+from krigeflow.formulas.levels import Coded, codes, levels_of
+
+
+def _is_factor(x: Any) -> bool:
+    return isinstance(getattr(x, "dtype", None), pd.CategoricalDtype)
+
+
+def _number(x: Any) -> Any:
+    """True and false as 1 and 0: NumPy would add them as "or"."""
+    if _is_factor(x):
+        raise TypeError(
+            "a factor has no arithmetic. If its labels are numbers, use as.numeric(as.character())"
+        )
+    return x.astype(float) if getattr(x, "dtype", None) == np.dtype(bool) else x
+
+
+def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
+    # NumPy would take a second argument for the array to write into.
+    return lambda x: function(_number(x))
+
+
+def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, *, na_rm=False: function(np.asarray(_number(x), dtype=float))
+
+
+def _log(x: Any, base: float | None = None) -> Any:
+    return np.log(_number(x)) / (1.0 if base is None else np.log(base))
+
+
+def _combine(*parts: Any) -> list[Any]:
+    return [value for part in parts for value in np.ravel(part).tolist()]
+
+
+def _is_in(x: Any, among: Any) -> Any:
+    return codes(x, _combine(among)) >= 0
+
+
+def _equal(a: Any, b: Any) -> Any:
+    if np.ndim(a) == np.ndim(b):
+        return np.asarray(a, dtype=object) == np.asarray(b, dtype=object)
+    return _is_in(a, b) if np.ndim(a) else _is_in(b, a)
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    return np.where(test, yes, no)
+
+
+def _as_character(x: Any) -> pd.Series:
+    return (
+        pd.Series(x).map(lambda v: f"{v:.15g}" if isinstance(v, float) else str(v)).astype(object)
+    )
+
+
+def _as_numeric(x: Any) -> Any:
+    return pd.to_numeric(_number(pd.Series(x))).astype(float)
+
+
+def _as_date(x: Any, format: str = "ISO8601") -> Any:
+    given = pd.Series(x)
+    days = columns.quantities(given)
+    if days is None:
+        days = columns.quantities(pd.to_datetime(given.astype(object), format=format))
+    return np.floor(np.asarray(days) if np.ndim(x) else np.asarray(days)[0])
+
+
+def _factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
+    if levels is None and labels is not None:
+        raise ValueError("give 'levels' beside 'labels', so that each label has one meaning")
+    levels = levels_of(pd.Series(x)) if levels is None else list(levels)
+    if labels is not None and len(labels) != len(levels):
+        raise ValueError("'labels' and 'levels' must be equally long")
+    names = levels if labels is None else labels
+    return pd.Series(pd.Categorical.from_codes(codes(x, levels), pd.Index(names, dtype=object)))
+
+
+@stateful_transform
+def _relevel(x: Any, ref: Any, _state: Any = None) -> pd.Series:
+    levels = levels_of(pd.Series(x))
+    if not _state:
+        # As in R, a number is the place of a level, and text its label.
+        first = codes([ref], levels)[0] if isinstance(ref, str) else int(ref) - 1
+        if not 0 <= first < len(levels):
+            raise ValueError(f"no site has the level {ref!r}. Give a label in quotes")
+        _state["first"] = levels[first]
+    return _factor(x, sorted(levels, key=lambda level: level != _state["first"]))
+
+
+def _with_contrasts(
+    x: Any, contrasts: Any = None, *, levels: Any = None, spans_intercept: bool = True
+) -> Coded:
+    return Coded(_factor(x, levels), contrasts, spans_intercept)
+
+
+def _interaction(*factors: Any, drop: bool = True, sep: str = ".") -> pd.Series:
+    parts = pd.DataFrame({k: _factor(x) for k, x in enumerate(factors)})
+    found = parts.drop_duplicates().sort_values(list(parts)[::-1])
+    names = [sep.join(map(str, row)) for row in found.itertuples(index=False)]
+    which = pd.MultiIndex.from_frame(found).get_indexer(pd.MultiIndex.from_frame(parts))
+    return pd.Series(pd.Categorical.from_codes(which, names))
+
+
+@stateful_transform
+def _cut(
+    x: Any,
+    breaks: Any,
+    labels: Any = None,
+    include_lowest: bool = False,
+    right: bool = True,
+    _state: Any = None,
+) -> pd.Series:
+    x = np.asarray(_number(x), dtype=float)
+    if not _state:
+        edges = np.sort(np.ravel(breaks)).astype(float)
+        if len(edges) == 1:
+            edges = np.linspace(x.min(), x.max(), int(edges[0]) + 1)
+            edges[[0, -1]] += np.ptp(x) * np.array([-1e-3, 1e-3])
+        _state["edges"] = edges
+    edges = _state["edges"]
+    band = pd.cut(x, edges, right=right, labels=False)
+    if include_lowest:
+        band = np.where(x == edges[0 if right else -1], 0 if right else len(edges) - 2, band)
+    if labels is False:
+        return pd.Series(band + 1.0)
+    form = "({:.6g},{:.6g}]" if right else "[{:.6g},{:.6g})"
+    return _factor(band, range(len(edges) - 1), labels or list(map(form.format, edges, edges[1:])))
+
+
+_ELEMENTWISE = {
+    name: _numeric(getattr(np, name))
+    for name in (
+        *("abs", "sign", "sqrt", "floor", "trunc", "exp", "exp2", "expm1", "log2", "log10"),
+        *("log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh"),
+    )
+}
+_BORROWED = (
+    "center",
+    "scale",
+    "standardize",
+    "hashed",
+    "Treatment",
+    "Sum",
+    "Helmert",
+    "Diff",
+    "Poly",
+)
+
+FUNCTIONS: dict[str, Any] = {
+    **_ELEMENTWISE,
+    **{name: TRANSFORMS[name] for name in _BORROWED},
+    **{name: curves.centred(name) for name in ("cr", "cs", "cc")},
+    **{name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
+    **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered"), _factor),
+    "I": lambda x: x,
+    "c": _combine,
+    "cbind": lambda *parts: np.column_stack(parts),
+    "log": _log,
+    "exp10": lambda x: 10.0 ** _number(x),
+    "atan2": lambda y, x: np.arctan2(y, x),
+    "ceiling": _numeric(np.ceil),
+    "round": lambda x, digits=0: np.round(_number(x), digits),
+    "pmin": lambda *parts: reduce(np.minimum, map(_number, parts)),
+    "pmax": lambda *parts: reduce(np.maximum, map(_number, parts)),
+    "ifelse": _ifelse,
+    "sd": _summary(lambda x: x.std(ddof=1)),
+    "var": _summary(lambda x: x.var(ddof=1)),
+    "range": _summary(lambda x: [x.min(), x.max()]),
+    "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1), *, na_rm=False: np.quantile(x, probs),
+    "as.numeric": _as_numeric,
+    "as.double": _as_numeric,
+    "as.integer": lambda x: np.trunc(_as_numeric(x)),
+    "as.logical": lambda x: _as_numeric(x) != 0,
+    "as.character": _as_character,
+    "as.Date": _as_date,
+    "C": _with_contrasts,
+    "relevel": _relevel,
+    "interaction": _interaction,
+    "cut": _cut,
+    "poly": curves.poly,
+    "bs": curves.bs,
+    "ns": curves.ns,
+}
+
+MODULES = {"np": np, "contr": TRANSFORMS["contr"]}
+
+OPERATORS: dict[str, Any] = {
+    "_number": _number,
+    "_mod": lambda a, b: _number(a) % _number(b),
+    "_floor_divide": lambda a, b: _number(a) // _number(b),
+    "_is_in": _is_in,
+    "_equal": _equal,
+    "_not": lambda x: _number(x) == 0,
+    "_all": lambda *tests: reduce(np.logical_and, (_number(x) != 0 for x in tests)),
+    "_any": lambda *tests: reduce(np.logical_or, (_number(x) != 0 for x in tests)),
+}
+
+INSTEAD = {
+    "offset": (
+        "For plots of unequal area or effort, name the column under 'effort'. For an offset in a "
+        "kriging trend, hold its slope at 1 under 'coefficients'."
+    ),
+    "s": "For a smooth curve, write a spline with a set number of terms: ns(depth, df = 4).",
+    **dict.fromkeys(
+        ("te", "ti", "t2", "lo"), "For a smooth surface, write ns(a, df = 3) * ns(b, df = 3)."
+    ),
+    **dict.fromkeys(
+        ("lag", "diff", "rank", "cumsum", "ave"),
+        "It depends on the other rows, so it would mean something else at the targets. Work it "
+        "out beforehand, as a column.",
+    ),
+    "is.na": "A covariate cannot have gaps. Fill them in, and add a column that marks them.",
+}

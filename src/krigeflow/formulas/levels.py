@@ -1,0 +1,52 @@
+"""The levels of a factor, and how the labels of another table are matched to them."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.arrays import Array
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A factor with the ``contrasts`` that ``C()`` gave it."""
+
+    values: pd.Series
+    contrasts: Any
+    spans_intercept: bool
+
+
+def levels_of(values: pd.Series) -> list[Any]:
+    """The levels that occur: in the order of the categories, or else sorted."""
+    found = pd.Categorical(values).remove_unused_categories().categories.tolist()
+    if all(isinstance(level, float) and level.is_integer() for level in found):
+        return [int(level) for level in found]
+    return found
+
+
+def codes(values: Iterable[Any], levels: Sequence[Any]) -> Array:
+    """The place of each value among the levels, or −1. So 1, 1.0, "1" and TRUE are one level."""
+    which, distinct = pd.Series(values).factorize()
+    exact = {level: k for k, level in enumerate(levels)}
+    meanings = [_meaning(level) for level in levels]
+    alike = {m: k for k, m in enumerate(meanings)}
+    if len(alike) < len(levels):
+        alike = {m: k for m, k in alike.items() if meanings.count(m) == 1}
+    places = [exact.get(value, alike.get(_meaning(value), -1)) for value in distinct]
+    return np.array([*places, -1], dtype=int)[which]
+
+
+def _meaning(label: Any) -> Hashable:
+    text = str(label)
+    if text.lower() in ("true", "false"):
+        return int(text.lower() == "true")
+    # A code such as 007 is not the number 7.
+    if text.isdecimal():
+        return text if text != str(int(text)) else int(text)
+    try:
+        return float(text) if "." in text else int(text)
+    except ValueError:
+        return text.removesuffix(" 00:00:00")

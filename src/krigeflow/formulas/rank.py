@@ -1,0 +1,34 @@
+"""Whether the terms of a model matrix can all be estimated."""
+
+import numpy as np
+from scipy import linalg
+
+from krigeflow.arrays import Array
+from krigeflow.problems import InputError
+
+
+def require_full_rank(matrix: Array, names: list[str], *, formula: str, rows: str) -> None:
+    """Raise unless every term can be estimated; ``rows`` says what the matrix's rows are."""
+    if len(matrix) <= len(names):
+        raise InputError(
+            f"The formula '{formula}' has {len(names)} terms, but there are only {len(matrix)} "
+            f"{rows}. Use fewer terms."
+        )
+    if redundant := [names[k] for k in redundant_columns(matrix)]:
+        raise InputError(
+            f"In the formula '{formula}', '{redundant[0]}' is constant or collinear with the "
+            f"terms before it, over the {len(matrix)} {rows}. Remove it."
+        )
+
+
+def redundant_columns(matrix: Array) -> list[int]:
+    """The columns that the columns before them already span."""
+    basis, redundant = np.empty((len(matrix), 0)), []
+    for k, column in enumerate(matrix.T):
+        rest = column - basis @ (basis.T @ column)
+        rest -= basis @ (basis.T @ rest)
+        if linalg.norm(rest) <= 1e-10 * linalg.norm(column):
+            redundant.append(k)
+        else:
+            basis = np.column_stack([basis, rest / linalg.norm(rest)])
+    return redundant

@@ -1,0 +1,36 @@
+"""The words of a formula."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_TOKEN = re.compile(
+    r"""(?:\w+::(?=[a-z]))?(?:
+      (?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
+    | (?P<quoted>`[^`]+`)
+    | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
+    | (?P<sign>%(?:in|/)?%|\*\*|//|&&|\|\||[<>=!]=|[!-/:-@\[-^`{-~])
+    | (?P<name>[^\s!-/:-@\[-^`{-~][^\s!-\-/:-@\[-^`{-~]*)
+    )""",
+    re.VERBOSE,
+)
+
+
+class FormulaError(Exception):
+    """What is wrong with a formula, to complete the sentence "The formula '…' "."""
+
+
+class Token(NamedTuple):
+    """A ``text``, a ``quoted`` or bare ``name``, a ``number`` or a ``sign``, and its place."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+
+
+def tokens(text: str) -> Iterator[Token]:
+    """The tokens in order. A package's prefix, as in ``splines::ns``, is dropped."""
+    for match in _TOKEN.finditer(text):
+        kind = str(match.lastgroup)
+        yield Token(kind, match[kind], *match.span())
