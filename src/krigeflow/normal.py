@@ -10,6 +10,7 @@ from scipy import linalg
 
 from krigeflow.arrays import Array
 from krigeflow.problems import InputError
+from krigeflow.streams import generator
 
 
 class MultivariateNormal:
@@ -52,7 +53,7 @@ class MultivariateNormal:
 
     def sample(self, draws: int, *, rng: np.random.Generator) -> Array:
         """Random values: draws × variables."""
-        return self.transform(rng.standard_normal((draws, len(self.mean))))
+        return self.transform(generator(rng).standard_normal((draws, len(self.mean))))
 
     def log_density(self, values: ArrayLike) -> Array:
         """The log density of u = A⁻¹(v − μ) and its Jacobian, for each v along the last axis."""

@@ -15,14 +15,18 @@ WHOLE_REGION = "all"
 
 COUNTED_TWICE = Flag(
     "counted_twice",
-    "Some cells lie exactly at sites whose values are also added, so those units count twice. "
+    "Some cells lie at sites whose values are also added, so those units count twice. "
     "Remove the measured units from the cells.",
 )
 
 
 def double_counting(measured: Array, cells: Array) -> tuple[Flag, ...]:
-    """A flag if any cell lies at the point of a measured unit."""
-    return () if KDTree(measured).query(cells)[0].all() else (COUNTED_TWICE,)
+    """A flag if any cell lies at a measured unit, or many do but for rounded coordinates."""
+    nearest, second = KDTree(cells, balanced_tree=False).query(measured, k=2)[0].T
+    # Among units that are scattered at random, one in a hundred has so close a neighbour.
+    rounded = (nearest < 0.1 * second) & np.isfinite(second)
+    twice = not nearest.all() or rounded.sum() > max(3, len(measured) / 3)
+    return (COUNTED_TWICE,) if twice else ()
 
 
 class Region:

@@ -41,11 +41,9 @@ def column(name: str) -> Expression:
 
 def expression(text: str) -> Expression:
     """A call, or what stands between braces."""
-    words = list(tokens(_SEQUENCE.sub(r"\1 np.arange(\2, \3 + 1)", text)))
-    names: list[str] = []
-    python = " ".join(_translate(words, k, names) for k in range(len(words)))
+    python, names = _to_python(text)
     if not names:
-        if not any(word.text == "pi" for word in words):
+        if not any(word.text == "pi" for word in tokens(text)):
             raise FormulaError(f"has the term {text}, which uses no column.")
         return expression(re.sub(r"\bpi\b", "`pi`", text))
     try:
@@ -56,6 +54,12 @@ def expression(text: str) -> Expression:
             "spaces or signs in backticks: `basal area`."
         ) from None
     return Expression(_label(text), tuple(names), python)
+
+
+def _to_python(text: str) -> tuple[str, list[str]]:
+    words = list(tokens(_SEQUENCE.sub(r"\1 np.arange(\2, \3 + 1)", text)))
+    names: list[str] = []
+    return " ".join(_translate(words, k, names) for k in range(len(words))), names
 
 
 def _translate(words: list[Token], k: int, names: list[str]) -> str:
@@ -95,15 +99,15 @@ def _translate(words: list[Token], k: int, names: list[str]) -> str:
 
 def _label(text: str) -> str:
     """The text with regular spacing, so that one term has one name however it is typed."""
-    quoted = re.findall(r"`[^`]*`", text)
-    bare = re.sub(r"`[^`]*`", "_quoted_", text).strip()
+    quoted, typed = re.findall(r"`[^`]*`", text), " ".join(text.strip().splitlines())
     try:
-        # Python would read the & and | of R with other operands, and print other brackets.
-        if not re.search(r"[\^&|].*[\^&|]|\^.*[-+*/]|[-+*/].*\^", bare):
-            bare = ast.unparse(ast.parse(bare, mode="eval"))
-    except SyntaxError:
-        pass
-    return re.sub("_quoted_", lambda _: quoted.pop(0), " ".join(bare.splitlines()))
+        regular = ast.unparse(ast.parse(re.sub(r"`[^`]*`", "_quoted_", typed), mode="eval"))
+        regular = re.sub("_quoted_", lambda _: quoted.pop(0), regular)
+        # Python drops the brackets that it needs no more, and R may: a^(b + c).
+        before, after = (ast.dump(ast.parse(_to_python(each)[0])) for each in (typed, regular))
+    except (SyntaxError, FormulaError):
+        return typed
+    return regular if before == after else typed
 
 
 @lru_cache(maxsize=1024)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import FactorValues
 from formulaic.transforms import TRANSFORMS
 
 from krigeflow import columns
@@ -78,9 +77,6 @@ class Factor:
             self._coding, values = (values.contrasts, values.spans_intercept), values.values
         if isinstance(values, dict) or np.ndim(values) > 1:
             return values
-        if isinstance(values, FactorValues):
-            labels = values.__formulaic_metadata__.kind.value == "categorical"
-            return pd.Series(values.__wrapped__, dtype="category" if labels else None)
         return pd.Series(values).reset_index(drop=True).infer_objects()
 
     def _require_row_by_row(self, data: Data) -> None:

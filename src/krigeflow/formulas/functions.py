@@ -149,7 +149,6 @@ _BORROWED = (
     "center",
     "scale",
     "standardize",
-    "hashed",
     "Treatment",
     "Sum",
     "Helmert",

@@ -17,7 +17,9 @@ _ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM = 25, 5
 
 def amounts(table: pd.DataFrame, response: str) -> Array:
     """The response, which must not be negative."""
-    y = columns.numbers(table, response)
+    y = columns.numbers(table, response, gaps=True)
+    blank = "a number is needed. Write 0 if nothing was found there. Remove the row only if it"
+    columns.reject(table, response, np.isnan(y), f"{blank} was not measured.")
     remedy = "If that marks a gap, list it under 'missing'."
     columns.reject(table, response, y < 0, f"amounts cannot be negative. {remedy}")
     return y
