@@ -14,6 +14,7 @@ def main(step: Step) -> None:
         responses=[study.response],
         covariates=formulas.variables(study.trend),
         unmeasured=step.params.unmeasured,
+        summed=step.params.summed,
         rng=stream(step.params.seed, "sample") if study.sample else None,
     )
     sites.save(step.output.sites)

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import NoReturn
 
 import krigeflow
@@ -67,6 +68,8 @@ def run(config: Path, arguments: Sequence[str]) -> NoReturn:
 
     # Snakemake reads the file before the workflow does, and explains its faults less well.
     read_yaml(config)
+    if not any(argument.startswith(("-d", "--directory")) for argument in arguments):
+        _require_writable(config.absolute().parent)
     root = workflow_root()
     profiles = root / "workflow" / "profiles"
     command = [
@@ -78,6 +81,19 @@ def run(config: Path, arguments: Sequence[str]) -> NoReturn:
         *_with_bundled_profiles(arguments, profiles),
     ]
     os.execv(sys.executable, command)
+
+
+def _require_writable(folder: Path) -> None:
+    """Snakemake meets a folder that it cannot write to with a traceback."""
+    for name in ("results", "logs", ".snakemake"):
+        needed = folder / name if os.path.lexists(folder / name) else folder
+        try:
+            TemporaryFile(dir=needed).close()
+        except OSError as error:
+            raise InputError(
+                f"{needed} cannot be written: {error.strerror}. The results go beside the config, "
+                "so copy it to a folder of your own, or add '--directory FOLDER'."
+            ) from None
 
 
 def _with_bundled_profiles(arguments: Sequence[str], profiles: Path) -> Iterator[str]:

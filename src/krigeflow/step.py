@@ -1,5 +1,6 @@
 """What every script of the workflow runs inside: its log, its threads and its errors."""
 
+import errno
 import gc
 import logging
 import os
@@ -19,6 +20,7 @@ from krigeflow.report.summary import StudySummary
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
+_CANNOT_WRITE = (errno.EACCES, errno.EROFS, errno.ENOSPC, errno.EDQUOT)
 _BLAS_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -93,7 +95,10 @@ def run(main: Callable[[Step], None]) -> None:
         logger.error("%s%s", STOPPED, error)
         sys.exit(1)
     except Exception as error:
-        logger.exception("%sunexpected %s: %s", STOPPED, type(error).__name__, error)
+        if isinstance(error, OSError) and error.errno in _CANNOT_WRITE:
+            logger.error("%s%s. Check the folder's permissions and free space.", STOPPED, error)
+        else:
+            logger.exception("%sunexpected %s: %s", STOPPED, type(error).__name__, error)
         sys.exit(1)
     logger.debug("Finished in %.1f s.", time.monotonic() - start)
     gc.freeze()

@@ -1,12 +1,19 @@
+import json
+import shutil
+import sqlite3
 import sys
+import zipfile
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from pyproj import Geod, Transformer
+from pyproj import CRS, Geod, Transformer
 
 from krigeflow import InputError, io
+from krigeflow.config.sources import DataFile, Raster, paths_in
+from krigeflow.geometry import Coordinates
 
 geopandas = pytest.importorskip("geopandas")
 rasterio = pytest.importorskip("rasterio")
@@ -157,7 +164,18 @@ def test_a_mask_of_zeros_and_ones_is_flagged_until_it_is_selected(raster, plots,
 
 
 @pytest.mark.parametrize(
-    ("crs", "at"), [(32632, (WEST, NORTH, 100)), (4326, (9, 47, 0.01)), (3857, (1e6, 5.9e6, 100))]
+    ("crs", "at"),
+    [
+        (32632, (WEST, NORTH, 100)),
+        (32632, (1e6, NORTH, 100)),
+        (4326, (9, 47, 0.01)),
+        (3857, (1e6, 5.9e6, 100)),
+        (3857, (1e6, 557_000, 100)),
+        (3857, (1e6, 1000, 100)),
+        (31281, (0, 5_230_000, 100)),  # Austria, with longitudes from Ferro
+        (27572, (1.2e6, 1.7e6, 100)),  # Corsica, in grads from Paris
+        (2263, (1e6, 2e5, 100)),  # New York, in feet
+    ],
 )
 def test_pixel_areas_agree_with_geodesic_areas(crs, at, raster, plots, load):
     targets = {"file": raster(crs=crs, at=at), "weight": "area_ha"}
@@ -234,3 +252,102 @@ def test_a_missing_gis_package_is_named_with_its_extra(raster, plots, load, monk
     monkeypatch.setitem(sys.modules, "rasterio", None)
     with pytest.raises(InputError, match=r"height.tif needs the package rasterio.*'gis' extra"):
         load(plots, path, coordinates=UTM)
+
+
+@pytest.mark.parametrize(("weight", "area"), [("area_acres", 2.4710538), ("area_m2", 10_000)])
+def test_a_hectare_in_other_units(raster, plots, load, weight, area):
+    _, cells = load(plots, {"file": raster(), "weight": weight}, coordinates=UTM)
+    assert cells.table[weight].tolist() == pytest.approx([area] * 12)
+
+
+def test_transparent_pixels_are_no_cells(raster, plots, load):
+    path = raster([HEIGHTS, np.where(HEIGHTS < 5, 255, 0)], alpha="yes")
+    _, cells = load(plots, path, coordinates=UTM)
+    assert cells.table["value"].tolist() == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("driver", "name"),
+    [("HFA", "a.img"), ("ENVI", "a.img"), ("AAIGrid", "a.asc"), ("RRASTER", "a.grd")],
+)
+def test_other_rasters_are_read_and_all_their_files_are_inputs(
+    raster, plots, load, tmp_path, driver, name
+):
+    from rasterio.shutil import copy
+
+    path = tmp_path / name
+    copy(raster(), path, driver=driver)
+    sites, _ = load(plots, covariates=["h"], rasters={"h": str(path)}, coordinates=UTM)
+    assert sites.table["h"].tolist() == [0, 6, 11]
+    with rasterio.open(path) as file:
+        assert set(map(Path, file.files)) <= set(paths_in(Raster(file=str(path))))
+
+
+def test_an_external_mask_is_heeded_and_is_an_input(raster, plots, load):
+    path = raster()
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(path, "r+") as file:
+        file.write_mask(HEIGHTS < 3)
+    assert len(load(plots, path, coordinates=UTM)[1].table) == 3
+    assert paths_in(Raster(file=path)) == [Path(path), Path(f"{path}.msk")]
+
+
+def test_the_changes_in_an_open_geopackage_are_read_and_are_an_input(tmp_path, load):
+    path = tmp_path / "plots.gpkg"
+    points = geopandas.points_from_xy(PLOTS["x"], PLOTS["y"], crs=32632)
+    geopandas.GeoDataFrame(PLOTS[["v"]], geometry=points).to_file(path, SPATIAL_INDEX="NO")
+    with closing(sqlite3.connect(path, isolation_level=None)) as editor:
+        editor.execute("PRAGMA journal_mode=WAL")
+        editor.execute("SELECT * FROM plots").fetchall()
+        assert paths_in(DataFile(file=str(path))) == [path]
+        editor.execute("UPDATE plots SET v = 7")
+        assert paths_in(DataFile(file=str(path))) == [path, Path(f"{path}-wal")]
+        assert load(str(path))[0].table["v"].tolist() == [7, 7, 7]
+
+
+@pytest.mark.parametrize("name", ["a.zip", "a.parquet", "a.kml", "a.json"])
+def test_points_in_further_formats(tmp_path, load, name):
+    points = geopandas.points_from_xy(PLOTS["x"], PLOTS["y"], crs=32632)
+    frame, path = geopandas.GeoDataFrame(PLOTS[["v"]], geometry=points), tmp_path / name
+    if name == "a.zip":
+        frame.to_file(tmp_path / "plots.shp")
+        with zipfile.ZipFile(path, "w") as archive:
+            for part in tmp_path.glob("plots.*"):
+                archive.write(part, f"my plots/{part.name}")
+                archive.writestr(f"__MACOSX/my plots/._{part.name}", "")
+    elif name == "a.parquet":
+        frame.to_parquet(path)
+    else:
+        frame.to_crs(4326).to_file(path, driver="KML" if name == "a.kml" else "GeoJSON")
+    sites, _ = load(str(path), coordinates=UTM)
+    np.testing.assert_allclose(sites.table[["x", "y", "v"]], PLOTS, atol=1e-3)
+
+
+def test_quoted_coordinates_are_named(write, load):
+    shape = {"type": "Point", "coordinates": ["9.1", "47.2"]}
+    features = [{"type": "Feature", "properties": {"v": 1}, "geometry": shape}]
+    path = write(json.dumps({"type": "FeatureCollection", "features": features}), "a.geojson")
+    with pytest.raises(InputError, match=r"row 1: .* are text in quotes"):
+        load(path)
+
+
+@pytest.mark.parametrize(("eastings", "flagged"), [([0, 0, 9], True), ([0, 5, 9], False)])
+def test_points_that_differ_only_in_height_are_flagged(layer, load, eastings, flagged):
+    points = shapely.points(WEST + np.array(eastings), NORTH, [1, 2, 3])
+    sites, _ = load(layer(points, "a.gpkg", v=[1, 2, 3]))
+    assert [flag.code for flag in sites.flags] == ["heights_ignored"] * flagged
+
+
+def test_a_map_and_its_sidecars_are_replaced_together(raster, plots, load, tmp_path):
+    _, cells = load(plots, raster(), coordinates=UTM)
+    path = tmp_path / "maps" / "map.tif"
+    equal_earth = io.Dataset(cells.table, Coordinates(crs="ESRI:54035"))
+    io.write_map(equal_earth, pd.DataFrame({"mean": np.ones(12)}), path)
+    with rasterio.open(path) as file:
+        assert CRS(file.crs.to_wkt()).equals("ESRI:54035")
+
+    shutil.copy(raster(np.ones((2, 2)), "coarse.tif"), f"{path}.ovr")
+    io.write_map(cells, pd.DataFrame({"mean": np.full(12, 2.0)}), path)
+    with rasterio.open(path) as file:
+        assert file.crs.to_epsg() == 32632
+        assert (file.read(1, out_shape=(2, 2)) == 2).all()
+    assert list(path.parent.iterdir()) == [path]

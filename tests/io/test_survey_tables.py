@@ -123,3 +123,62 @@ def test_a_million_draws_in_small_batches_make_few_jobs():
     study = TotalsStudy(plots="plots.csv", response="v", draws=1_000_000, batch_size=20)
     assert study.batches == 200
     assert study.model_copy(update={"draws": 50}).batches == 3
+
+
+VOLUMES = [0, 3.5, 1.25, 0, 8, 2, 5.5, 0, 4, 9]
+
+
+@pytest.mark.parametrize(
+    "last", ["20,5,33.25,Total", "20,5,33.25,", ",,33.25,Sum", "Total,,33.25,", "2,0.5,33.25,Total"]
+)
+def test_a_row_of_sums_is_named_and_left_out(write, load, last):
+    path = write(plots_of(VOLUMES, plot=list("abcdefghij")) + last + "\n")
+    for data in load(path, {"file": path, "weight": "v"}):
+        assert codes(data.flags) == ["row_of_sums"]
+        assert "row 12" in data.flags[0].message
+        assert data.table["v"].tolist() == VOLUMES
+
+
+def test_a_table_pasted_twice_is_flagged(write, load):
+    header, _, rows = plots_of(VOLUMES).partition("\n")
+    sites, _ = load(write(f"{header}\n{rows}{rows}"))
+    assert codes(sites.flags) == ["repeated_rows"]
+    assert "10 of 20 rows" in sites.flags[0].message
+
+
+def test_kriging_asks_about_blanks_only_for_a_total(write):
+    path = write(plots_of([volume or "" for volume in VOLUMES]))
+    for keys, asked in [({"blocks": {"cells": path}}, True), ({}, False)]:
+        flags = KrigingStudy(sites=path, response="v", **keys).check(seed=1)
+        assert ("blanks_may_be_zeros" in codes(flags)) == asked
+
+
+def test_a_covariate_in_another_unit_at_the_cells_is_flagged(write, load):
+    plots = write(plots_of(VOLUMES, height=range(300, 400, 10)))
+    feet = write(plots_of(VOLUMES, height=range(1000, 1300, 30)), "cells.csv")
+    assert codes(load(plots, feet, covariates=["height"])[1].flags) == ["extrapolation"]
+
+
+@pytest.mark.parametrize(
+    ("zones", "similar"),
+    [
+        (["North.", "North"], True),
+        (["Süd-Ost", "sud ost"], True),
+        (["A+", "A-"], False),
+        (["1.1", "11"], False),
+        (["<5", ">5"], False),
+    ],
+)
+def test_zones_that_differ_by_a_slip_are_flagged(write, load, zones, similar):
+    path = write(plots_of(VOLUMES, zone=zones * 5))
+    _, cells = load(path, {"file": path, "zones": "zone"})
+    assert codes(cells.flags) == ["similar_labels"] * similar
+
+
+@pytest.mark.parametrize(
+    ("weight", "message"), [("2.5", "without quotes"), ("area_ha", "know their own area")]
+)
+def test_a_weight_that_is_no_column_gets_its_true_cause(write, load, weight, message):
+    path = write(plots_of(VOLUMES))
+    with pytest.raises(InputError, match=f"^[^\n]*{message}[^\n]*$"):
+        load(path, {"file": path, "weight": weight})

@@ -59,3 +59,29 @@ def test_a_misspelt_download_is_a_problem_and_not_a_reason_to_skip(example):
 @pytest.mark.parametrize("command", ["check", "run"])
 def test_an_absent_config_is_named(tmp_path, command):
     assert "nowhere.yaml cannot be read" in refusal(command, tmp_path / "nowhere.yaml")
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("totals: " + "[" * 600 + "]" * 600, "nested over 50 levels"),
+        ("a0: &a0 1\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}]\n" for k in range(600)), "nested"),
+        ("totals: &a {b: *a}", "inside its own anchor"),
+        (
+            "a0: &a0 1\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(30)),
+            "values",
+        ),
+    ],
+    ids=["brackets", "aliases", "circle", "doubling"],
+)
+def test_an_unwieldy_config_gets_one_line(tmp_path, command, text, message):
+    (tmp_path / "config.yaml").write_text(text)
+    assert re.fullmatch(f"config.yaml, line .*{message}.*", refusal(command, tmp_path))
+
+
+def test_a_folder_that_cannot_take_the_results_gets_one_line(example, project):
+    # Unlike a lack of permission, a file in the way stops root too.
+    (example.parent / ".snakemake").touch()
+    output = project.krigeflow("run", example, succeeds=False)
+    assert re.fullmatch(r".*\.snakemake cannot be written: .*\n", output)

@@ -25,6 +25,7 @@ rule prepare_sites:
     params:
         settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend"),
         unmeasured=from_study("kriging", lambda study: study.predicts_unmeasured),
+        summed=from_study("kriging", lambda study: study.blocks is not None),
         seed=from_study("kriging", lambda study: study.sample and CONFIG.seed),
     script:
         "../../scripts/kriging/prepare_sites.py"

@@ -205,6 +205,7 @@ class KrigingStudy(StudyData):
             responses=[self.response],
             covariates=formulas.variables(self.trend),
             unmeasured=self.predicts_unmeasured,
+            summed=self.blocks is not None,
             rng=stream(seed, "sample"),
         )
         trend = self.model(sites.coordinates).checked_trend(sites.table)

@@ -11,6 +11,15 @@ from krigeflow.problems import InputError
 _INT, _FLOAT, _BOOL, _DATE, _MERGE = (
     f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "timestamp", "merge")
 )
+_MAX_DEPTH, _MAX_VALUES = 50, 5_000_000
+_TOO_DEEP = f"the values are nested over {_MAX_DEPTH} levels deep. Check the brackets."
+
+
+class _Unwieldy(Exception):
+    """Valid YAML that no config needs, and that would exhaust the stack or the memory."""
+
+    def __init__(self, mark: Any, reason: str) -> None:
+        super().__init__(f"line {mark.line + 1}: {reason}")
 
 
 class _Loader(yaml.SafeLoader):
@@ -23,6 +32,30 @@ class _Loader(yaml.SafeLoader):
     def __init__(self, text: str) -> None:
         super().__init__(text)
         self.repeated: list[str] = []
+        self._depths: dict[yaml.Node, int] = {}
+        self._sizes: dict[yaml.Node, int] = {}
+        self._open = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        """Measure each node with its aliases written out, since that is how it is validated."""
+        mark, alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
+        self._open += 1
+        if self._open > _MAX_DEPTH:
+            raise _Unwieldy(mark, _TOO_DEEP)
+        node = super().compose_node(parent, index)
+        self._open -= 1
+        if alias and node not in self._sizes:
+            raise _Unwieldy(mark, "this alias stands inside its own anchor. Remove it.")
+        if not alias and node is not None:
+            parts = [] if isinstance(node, yaml.ScalarNode) else node.value
+            parts = [value for _, value in parts] if isinstance(node, yaml.MappingNode) else parts
+            self._depths[node] = 1 + max((self._depths[part] for part in parts), default=0)
+            self._sizes[node] = 1 + sum(self._sizes[part] for part in parts)
+            if self._depths[node] > _MAX_DEPTH:
+                raise _Unwieldy(mark, _TOO_DEEP)
+            if self._sizes[node] > _MAX_VALUES:
+                raise _Unwieldy(mark, f"this holds over {_MAX_VALUES:,} values. Put data in files.")
+        return node
 
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
@@ -67,6 +100,8 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         ) from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except (_Unwieldy, ValueError) as error:
+        raise InputError(f"{path.name}, {error}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 DOWNLOAD_PREFIX = "download:"
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 RASTER_SUFFIXES = (*GEOTIFF_SUFFIXES, ".img", ".grd", ".bil")
-LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".fgb")
+LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".zip")
 # SQLite keeps the saved changes of an open GeoPackage in a file with this ending.
 EDIT_LOG = "-wal"
 _ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
@@ -54,10 +54,10 @@ class Source(Section):
 
 
 class Raster(Source):
-    """One band of a GeoTIFF."""
+    """One band of a GeoTIFF or another raster."""
 
     file: str
-    """The path of the GeoTIFF, relative to the config."""
+    """The path of the raster, relative to the config."""
     band: int | None = Field(default=None, ge=1)
     """The band to read, from 1. Needed where the file has several."""
 
@@ -66,7 +66,7 @@ class Polygons(Source):
     """A layer of polygons."""
 
     file: str
-    """The path of a GeoPackage, shapefile or GeoJSON file, relative to the config."""
+    """The path of a GIS layer, such as a GeoPackage or a shapefile, relative to the config."""
     layer: str | None = None
     """The layer to read. Needed where the file has several."""
 
@@ -92,7 +92,8 @@ class TableOptions(Source):
     header_row: int | None = Field(default=None, ge=1)
     """The row that holds the column names, from 1."""
     sheet: str | int | None = None
-    """The worksheet of an xlsx file, by name or from 1. Needed where several hold data."""
+    """The worksheet of an xlsx file, by name or from 1, or the data frame of an .rda file. Needed
+    where several hold data."""
     layer: str | None = None
     """The layer of a GeoPackage. Needed where the file has several."""
     missing: Values = []
@@ -113,7 +114,7 @@ class DataFile(TableOptions):
     """A table of measured sites."""
 
     file: str
-    """A CSV, TSV, xlsx, Parquet, GeoPackage or shapefile, or `download:<name>`."""
+    """A CSV, TSV, xlsx, Parquet or R file, a GIS layer of points, or `download:<name>`."""
     blanks: Literal["gap", "zero"] | None = None
     """What an empty response means: `zero` if nothing was found there, `gap` if it was not
     measured. Left out, it is a gap, with a warning where amounts have gaps but no zeros."""
@@ -196,7 +197,7 @@ class Targets(TableOptions):
     """A column, or `{file, column}` for polygons: each zone gets its own result."""
     weight: PositiveFloat | str = 1.0
     """What a cell's value is multiplied by in a total: a number or a column. Cells from a GeoTIFF,
-    a polygon or a grid with a CRS also offer `area_ha` and `area_km2`."""
+    a polygon or a grid with a CRS also offer `area_ha`, `area_km2`, `area_m2` and `area_acres`."""
     incomplete: Literal["refuse", "drop"] = "refuse"
     """What to do about targets with a gap. `drop` leaves them out, with a warning."""
     map: Literal["auto", "geotiff", "geopackage", "none"] = "auto"

@@ -11,9 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
+from krigeflow.columns import rows_named
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import layout
-from krigeflow.io.findings import Findings, rows_named
+from krigeflow.io.findings import Findings
 from krigeflow.io.values import is_number
 from krigeflow.problems import InputError
 

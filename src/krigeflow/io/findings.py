@@ -60,9 +60,3 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
-
-
-def rows_named(numbers: Iterable[object]) -> str:
-    """The words "row 3" or "rows 3, 8", for a message."""
-    numbers = list(numbers)
-    return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}"

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from krigeflow.arrays import Array
+from krigeflow.arrays import Array, blocks
 from krigeflow.geometry import parse_crs, transform
 from krigeflow.problems import InputError
 
-_TOLERATED_DISTORTION = 0.01
+_TOLERATED_DISTORTION = 0.001
+_STEP_METRES = 10.0
 
 
 def require(package: str, purpose: str) -> Any:
@@ -100,8 +101,6 @@ class PixelGrid:
 
     def square_metres(self, centres: Array) -> Array:
         """The area on the ground of the pixels with these centres."""
-        from pyproj import Proj
-
         if self.crs is None:
             raise InputError(
                 "The cells' area is not known without a 'crs'. Give 'weight' a number."
@@ -109,20 +108,29 @@ class PixelGrid:
         crs = parse_crs(self.crs)
         a, b, _, d, e, _ = self.affine
         nominal = abs(a * e - b * d) * crs.axis_info[0].unit_conversion_factor ** 2
-        if crs.is_geographic:
-            # The element of area on an ellipsoid: M·N·cos(latitude).
-            geod, latitude = crs.get_geod(), np.radians(centres[:, 1])
-            assert geod is not None
-            return (
-                nominal * geod.b**2 * np.cos(latitude) / (1 - geod.es * np.sin(latitude) ** 2) ** 2
-            )
-        projection = Proj(crs)
-
-        def scale(xy: Array) -> Array:
-            lon, lat = projection(xy[:, 0], xy[:, 1], inverse=True)
-            return np.asarray(projection.get_factors(lon, lat).areal_scale)
-
         sample = centres[:: max(1, len(centres) // 1000)]
-        if np.abs(scale(sample) - 1).max() > _TOLERATED_DISTORTION:
-            return nominal / scale(centres)
-        return np.full(len(centres), nominal)
+        # A pixel of 100 m in UTM stays one hectare.
+        if np.abs(_ground_per_unit(crs, sample) - 1).max() <= _TOLERATED_DISTORTION:
+            return np.full(len(centres), nominal)
+        parts = [_ground_per_unit(crs, centres[block]) for block in blocks(len(centres), 20)]
+        return nominal * np.concatenate(parts)
+
+
+def _ground_per_unit(crs: Any, xy: Array) -> Array:
+    """The area on the ellipsoid of a square metre of the map, or else of a square radian.
+
+    PROJ's own scale factors assume Greenwich, and take Web Mercator to be on a sphere.
+    """
+    geod, unit = crs.get_geod(), crs.axis_info[0].unit_conversion_factor
+    if crs.is_geographic:
+        # The element of area on an ellipsoid: M·N·cos(latitude).
+        latitude = xy[:, 1] * unit
+        return geod.b**2 * np.cos(latitude) / (1 - geod.es * np.sin(latitude) ** 2) ** 2
+    globe, step = crs.geodetic_crs, _STEP_METRES / unit
+    degrees = np.degrees(globe.axis_info[0].unit_conversion_factor)
+    here, east, north = (
+        degrees * transform(xy + shift, crs.to_wkt(), globe.to_wkt()).T
+        for shift in np.array([[0, 0], [step, 0], [0, step]])
+    )
+    (first, _, width), (second, _, height) = geod.inv(*here, *east), geod.inv(*here, *north)
+    return width * height * np.abs(np.sin(np.radians(first - second))) / _STEP_METRES**2

@@ -1,7 +1,8 @@
-"""Points and polygons from GeoPackages, shapefiles and GeoJSON."""
+"""Points and polygons from the files of a GIS."""
 
 import json
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ _MAX_BOX_PIXELS = 20 * limits.MAX_CELLS
 def read_points(
     options: TableOptions, findings: Findings, limit: int
 ) -> tuple[pd.DataFrame, Array | None, str | None]:
-    """A layer's attributes, its points (NaN where one is absent) and its CRS."""
+    """A layer's attributes, its points as (x, y, height), NaN where absent, and its CRS."""
     frame, crs = _read(options, findings, limit)
     if not hasattr(frame, "active_geometry_name"):
         return frame, None, crs
@@ -38,7 +39,13 @@ def read_points(
             f"{shapes.geom_type.iloc[other[0]]}, but a point is needed. To fill polygons with "
             "cells, give the file as 'polygon', with a 'spacing'."
         )
-    return pd.DataFrame(frame.drop(columns=shapes.name)), shapes.bounds.to_numpy()[:, :2], crs
+    shapely = gis.require("shapely", "Reading points")
+    points = np.full((len(frame), 3), np.nan)
+    found, rows = shapely.get_coordinates(
+        shapes[present].to_numpy(), include_z=True, return_index=True
+    )
+    points[np.flatnonzero(present)[rows]] = found
+    return pd.DataFrame(frame.drop(columns=shapes.name)), points, crs
 
 
 def fill_polygon(
@@ -138,48 +145,91 @@ def _read(
     options: TableOptions | Polygons, findings: Findings, limit: int
 ) -> tuple[Any, str | None]:
     path = Path(options.file or "")
-    gis.require("geopandas", f"Reading {path.name}")
+    geopandas = gis.require("geopandas", f"Reading {path.name}")
     pyogrio = gis.require("pyogrio", f"Reading {path.name}")
     parts = paths_in(Source(file=options.file))
     for part in parts:
         findings.register(part)
-    if options.suffix == ".shp" and (
-        absent := {".shx", ".dbf"} - {part.suffix.lower() for part in parts}
-    ):
-        raise InputError(
-            f"{path.name} lacks its {' and '.join(sorted(absent))} file. A shapefile is several "
-            "files: copy them all."
-        )
+    if options.suffix == ".shp":
+        _require_parts(path, parts)
     try:
-        names = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
-        chosen = names if options.layer is None else spellings(options.layer, names)
-        if len(chosen) != 1:
-            raise InputError(f"{path.name} has the layers {listed(names)}. Name one in 'layer'.")
-        count = pyogrio.read_info(path, layer=chosen[0])["features"]
-        limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
-        encoding = getattr(options, "encoding", None)
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            frame = pyogrio.read_dataframe(path, layer=chosen[0], encoding=encoding)
-    except (RuntimeError, UnicodeError, LookupError) as error:
+        if options.suffix == ".parquet":
+            frame = geopandas.read_parquet(path)
+        else:
+            file, layer = _chosen_layer(pyogrio, path, options.layer)
+            count = pyogrio.read_info(file, layer=layer)["features"]
+            limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
+            encoding = getattr(options, "encoding", None)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):
+                frame = pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
+    except InputError:
+        raise
+    except (RuntimeError, ValueError, LookupError, OSError, zipfile.BadZipFile) as error:
         reason = str(error).splitlines()[0].split(";")[0].rstrip(".")
         raise InputError(f"{path.name} cannot be read as a GIS layer: {reason}.") from None
-    if options.suffix == ".geojson":
-        _require_every_feature(path, len(frame))
+    if options.suffix in (".geojson", ".json"):
+        _require_every_feature(path, frame)
     own = getattr(frame, "crs", None) if hasattr(frame, "active_geometry_name") else None
     return frame, gis.file_crs(own and own.to_wkt(), options.crs, path.name)
 
 
-def _require_every_feature(path: Path, count: int) -> None:
-    # GDAL passes over a malformed feature without a word.
+def _require_parts(shapefile: Path, present: list[Path]) -> None:
+    own = {part.suffix.lower() for part in present if part.stem.lower() == shapefile.stem.lower()}
+    if absent := {".shx", ".dbf"} - own:
+        raise InputError(
+            f"{shapefile.name} lacks its {' and '.join(sorted(absent))} file. A shapefile is "
+            "several files: copy them all."
+        )
+
+
+def _chosen_layer(pyogrio: Any, path: Path, wanted: str | None) -> tuple[str | Path, str]:
+    """The file as GDAL names it, and the one layer in it that can be meant."""
+    files: list[str | Path] = [*_zipped(path)] if path.suffix.lower() == ".zip" else [path]
+    layers = [
+        (file, name)
+        for file in files
+        for name, _ in pyogrio.list_layers(file)
+        if name != "layer_styles"
+    ]
+    names = [name for _, name in layers]
+    meant = names if wanted is None else spellings(wanted, names)
+    chosen = [(file, name) for file, name in layers if name in meant]
+    if len(chosen) != 1:
+        raise InputError(f"{path.name} has the layers {listed(names)}. Name one in 'layer'.")
+    return chosen[0]
+
+
+def _zipped(path: Path) -> list[str]:
+    with zipfile.ZipFile(path) as archive:
+        # macOS adds a hidden twin of each file.
+        members = [m for m in map(Path, archive.namelist()) if not m.name.startswith(".")]
+    layers = [member for member in members if member.suffix.lower() in (".shp", ".gpkg")]
+    if not layers:
+        raise InputError(f"{path.name} holds no shapefile or GeoPackage. Unpack it.")
+    for shapefile in (member for member in layers if member.suffix.lower() == ".shp"):
+        _require_parts(shapefile, members)
+    return [f"/vsizip/{path.absolute()}/{member}" for member in layers]
+
+
+def _require_every_feature(path: Path, frame: Any) -> None:
+    # GDAL passes over a malformed feature or shape without a word.
     try:
         features = json.loads(path.read_bytes()).get("features", ())
     except ValueError as error:
         raise InputError(f"{path.name} is not valid JSON ({error}). Export it again.") from None
-    if count < len(features):
+    if len(frame) < len(features):
         raise InputError(
-            f"{path.name}: only {count:,} of its {len(features):,} features are valid GeoJSON. "
-            "Export it again."
+            f"{path.name}: only {len(frame):,} of its {len(features):,} features are valid "
+            "GeoJSON. Export it again."
         )
+    lost = frame.geometry.isna() if hasattr(frame, "active_geometry_name") else [True] * len(frame)
+    for row, (feature, absent) in enumerate(zip(features, lost, strict=False), 1):
+        shape = feature.get("geometry") if absent else None
+        if isinstance(shape, dict) and '"' in (given := json.dumps(shape.get("coordinates"))):
+            raise InputError(
+                f"{path.name}, row {row}: the coordinates {given[:50]} are text in quotes, but "
+                "GeoJSON needs numbers. Remove the quotes."
+            )
 
 
 def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings) -> Any:

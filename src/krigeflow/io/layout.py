@@ -9,7 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from krigeflow.io.findings import Findings, rows_named
+from krigeflow.columns import rows_named
+from krigeflow.io.findings import Findings
 from krigeflow.io.names import name_key, tidy
 from krigeflow.io.values import is_number
 from krigeflow.problems import InputError

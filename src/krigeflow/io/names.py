@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
+TRUTH = {"true": 1.0, "false": 0.0}
+
 
 def tidy(name: object) -> str:
     """A header without stray blanks, and with each accent in its composed form."""
@@ -41,18 +43,31 @@ def label(value: object) -> str:
     """A value as text, with no fraction on a whole number."""
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
     return str(value)
 
 
 def label_key(value: object) -> str | float:
-    """What two spellings of one value have in common: 7, 7.0 and "007", or "Oak" and "oak"."""
+    """What spellings of one value share: 7, 7.0 and "007"; "Oak" and "oak"; TRUE and 1."""
     text = tidy(value).casefold()
+    if text in TRUTH:
+        return TRUTH[text]
     try:
         number = float(text.replace(",", ".")) if "_" not in text and len(text) < 25 else math.nan
     except ValueError:
         return text
     exact = math.isfinite(number) and abs(number) < 2**53
     return number if exact else text
+
+
+def likeness(value: object) -> str | float:
+    """What a label shares with a slip of it: "North." with "North", "Süd-Ost" with "Sud Ost"."""
+    key = label_key(value)
+    if isinstance(key, float):
+        return key
+    letters = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFD", key))
+    return re.sub(r"(?<=[^\W\d])[ _.-]+(?=\w)", "", letters).strip(" .,;:'\"") or key
 
 
 def matching(value: object, levels: Collection[object]) -> list[object]:

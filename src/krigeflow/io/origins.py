@@ -18,7 +18,7 @@ from krigeflow.io.names import respelt
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
 from krigeflow.problems import InputError
 
-_SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6}
+SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6, "area_m2": 1.0, "area_acres": 4046.8564224}
 _PIXEL_VALUE = "value"
 _NONE_HELD_OUT = "'held_out' needs 'sample' in the study, to say how many sites to use."
 _NONE_UNMEASURED = "'unmeasured' needs a table of sites in which some responses are empty."
@@ -28,6 +28,7 @@ def target_sheet(
     targets: Targets,
     coordinates: Coordinates,
     held_out: pd.DataFrame | None,
+    place: Sequence[str],
     expected: Sequence[str],
     labels: Sequence[str],
     findings: Findings,
@@ -53,7 +54,7 @@ def target_sheet(
         if targets.file is not None:
             _add_pixel_values(sheet.table, values, targets, findings)
         return sheet, grid
-    return read_sheet(targets, findings, expected=expected, labels=labels), None
+    return read_sheet(targets, findings, place=place, expected=expected, labels=labels), None
 
 
 def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -64,8 +65,8 @@ def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:
 
 def _cells(targets: Targets, grid: PixelGrid, centres: Array, source: str) -> Sheet:
     table = _table(pd.DataFrame(index=range(len(centres))), source)
-    if isinstance(targets.weight, str) and targets.weight in _SQUARE_METRES:
-        table[targets.weight] = grid.square_metres(centres) / _SQUARE_METRES[targets.weight]
+    if isinstance(targets.weight, str) and targets.weight in SQUARE_METRES:
+        table[targets.weight] = grid.square_metres(centres) / SQUARE_METRES[targets.weight]
     return Sheet(table, points=centres, crs=grid.crs)
 
 

@@ -1,16 +1,16 @@
-"""Checks on where the rows lie: swapped axes, a wrong CRS, and places far from all others."""
+"""Checks on where the sites lie: swapped axes, a wrong CRS, and places far from all others."""
 
 import re
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from krigeflow import columns
 from krigeflow.arrays import Array
-from krigeflow.geometry import Coordinates, extent, parse_crs, spacing
+from krigeflow.columns import rows_named
+from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
-from krigeflow.io.findings import Findings, rows_named
+from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
 
 _LONGITUDE = re.compile(r"(^|[\W_]|decimal)(lon|long|lng|longitude)($|[\W_])", re.IGNORECASE)
@@ -72,48 +72,3 @@ def _check_crs(xy: Array, coordinates: Coordinates, source: str, findings: Findi
             "doubtful_crs",
             f"{source}: the sites lie well outside the area that {crs.name} is for. {remedy}",
         )
-
-
-def check_targets(
-    table: pd.DataFrame, sites: pd.DataFrame, coordinates: Coordinates, findings: Findings
-) -> None:
-    """Flag targets far from every site, and refuse them if swapping the axes brings them near."""
-    source = columns.source(table)
-    points, known = coordinates.points(table, around=sites), coordinates.points(sites)
-    if repeats := table.duplicated(coordinates.names).sum():
-        findings.flag(
-            "repeated_targets",
-            f"{source}: {repeats:,} of the rows repeat the place of an earlier one. Each counts in "
-            "a total, so remove any that are copies.",
-        )
-    if extent(known) == 0:
-        return
-    reach, tree = max(extent(known) / 4, 3 * spacing(known)), KDTree(known)
-
-    def far(points: Array) -> Array:
-        # A rough search settles most points, and only the rest need the exact one.
-        result = tree.query(points, eps=10)[0] > reach
-        result[result] = np.isinf(tree.query(points[result], distance_upper_bound=reach)[0])
-        return result
-
-    remote = far(points)
-    if not remote.any():
-        return
-    if remote.all() and coordinates.y is not None and (coordinates.crs or len(table) >= 10):
-        x, y = coordinates.names
-        try:
-            swapped = coordinates.points(table.rename(columns={x: y, y: x}), around=sites)
-        except InputError:
-            swapped = points
-        if far(swapped).mean() < 0.5:
-            raise InputError(
-                f"{source}: every row is far from the sites, but not with '{x}' and '{y}' swapped. "
-                f"Swap them in this file or in {columns.source(sites)}."
-            )
-    distance = f"{reach:,.{0 if reach > 100 else 3}f} {coordinates.unit}".strip()
-    findings.flag(
-        "far_targets",
-        f"{source}: {remote.sum():,} of {len(table):,} targets ({rows_named(table.index[remote])}) "
-        f"are over {distance} from every site, so their predictions rest on the trend. Check that "
-        "both files have the same CRS and unit.",
-    )

@@ -11,7 +11,7 @@ from krigeflow.config.sources import Raster, Value
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis, rasters
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.names import label, label_key, matching, unused
+from krigeflow.io.names import TRUTH, label, likeness, matching, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 
@@ -19,6 +19,8 @@ _NINES = [sign * nines for sign in (-1, 1) for nines in (9999, 99999, 999999, 99
 _GAP_CODES = [*_NINES, -999, -999.9, -999.99, -9999.99, -8888, -32767, -32768, 32767, 65535]
 _POSSIBLE_GAP_CODES = [-99, -99.9, -99.99, 999, 999.9]
 _HUGE = 1e30
+_ISO_DATE = r"\d{4}-\d\d-\d\d($|[ T]\d\d:)"
+_OTHER_DATE = r"(\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d\d(\d\d)?|\d{4}[/.]\d\d?[/.]\d\d?)($| )"
 
 
 def usable(
@@ -41,6 +43,53 @@ def as_numbers(table: pd.DataFrame, name: str) -> Array:
     """The column as finite numbers or NaN; integers stay integers."""
     values = columns.numbers(table, name, gaps=True)
     return table[name].to_numpy() if pd.api.types.is_integer_dtype(table[name]) else values
+
+
+def is_factor(column: pd.Series) -> bool:
+    """Whether the column holds labels, and not numbers or dates."""
+    return column.dtype.kind not in "iufbM"
+
+
+def find_dates(sheet: Sheet, names: Collection[str], findings: Findings) -> None:
+    """Make dates of those of the columns that hold nothing but dates such as 2021-06-30."""
+    source = columns.source(sheet.table)
+    for name in names:
+        if name in sheet.factors or not is_factor(sheet.table[name]):
+            continue
+        levels = pd.Series(sheet.table[name].dropna().unique(), dtype=object)
+        as_labels = "To give each date an effect of its own, list the column under 'text'."
+        if len(levels) and levels.str.match(_ISO_DATE).mean() > 0.5:
+            with findings.collecting():
+                as_dates(sheet.table, name)
+                findings.notes.append(f"{source}: '{name}' is a date, counted in days. {as_labels}")
+        elif len(levels) and levels.str.match(_OTHER_DATE).all():
+            findings.flag(
+                "dates_as_labels",
+                f"{source}: '{name}' looks like dates, such as {levels[0]}, but was taken as a "
+                f"factor. For a trend in time, write them as 2021-06-30. {as_labels}",
+            )
+
+
+def as_dates(table: pd.DataFrame, name: str) -> None:
+    """Turn a column of text into dates; those with a time zone into UTC."""
+    if table[name].dtype.kind == "M":
+        return
+    text = table[name].astype("string")
+    dated = text.where(text.str.match(_ISO_DATE, na=False))
+    dates = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
+    reason = "the column holds dates. Write it as 2021-06-30, or list it under 'missing'."
+    columns.reject(table, name, (dates.isna() & text.notna()).to_numpy(), reason)
+    table[name] = dates
+
+
+def truth_as_numbers(table: pd.DataFrame, name: str) -> None:
+    """Turn a column of true and false into 1 and 0."""
+    if name in table and is_factor(table[name]):
+        levels = {
+            level: TRUTH.get(str(level).casefold()) for level in table[name].dropna().unique()
+        }
+        if None not in levels.values():
+            table[name] = whole_if_possible(table[name].map(levels).to_numpy(dtype=float))
 
 
 def locate(sheet: Sheet, own: Sequence[str], coordinates: Coordinates, findings: Findings) -> bool:
@@ -151,9 +200,9 @@ def check_values(
 ) -> None:
     """Look for gap codes that were not declared, and for labels that are spelt in two ways."""
     for name in names:
-        if not pd.api.types.is_numeric_dtype(table[name]):
+        if is_factor(table[name]):
             _check_spelling(table, name, findings)
-        elif name not in trusted:
+        elif name not in trusted and pd.api.types.is_numeric_dtype(table[name]):
             values = table[name].to_numpy(dtype=float)
             reason = (
                 "that looks like a code for a gap. If it is one, list it under 'missing'; if it is "
@@ -185,7 +234,7 @@ def _stands_out(values: Array, codes: Sequence[float]) -> Array:
 def _check_spelling(table: pd.DataFrame, name: str, findings: Findings) -> None:
     seen: dict[str | float, object] = {}
     for level in table[name].dropna().unique():
-        if (first := seen.setdefault(label_key(level), level)) != level:
+        if (first := seen.setdefault(likeness(level), level)) != level:
             findings.flag(
                 "similar_labels",
                 f"{columns.source(table)}: '{name}' has both {first!r} and {level!r}, which count "

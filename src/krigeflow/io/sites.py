@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, limits
+from krigeflow import columns, limits, slips
+from krigeflow.columns import rows_named
 from krigeflow.config.sources import DataFile, StudyData
 from krigeflow.geometry import Coordinates
 from krigeflow.io import places, preparation
 from krigeflow.io.dataset import Dataset
-from krigeflow.io.findings import Findings, listed, rows_named
+from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
 
@@ -27,6 +28,7 @@ class Needs:
     amounts: bool
     allow_gaps: bool
     unmeasured: bool
+    summed: bool
 
 
 def load_sites(
@@ -40,6 +42,7 @@ def load_sites(
     amounts: bool = False,
     allow_gaps: bool = False,
     unmeasured: bool = False,
+    summed: bool = False,
     rng: np.random.Generator | None = None,
 ) -> Dataset:
     """The sites that a model can use, or one ``InputError`` with a line for each problem.
@@ -48,10 +51,11 @@ def load_sites(
     an offset, and ``labels`` further columns of labels, such as strata. With ``amounts``, a
     response cannot be negative. A row with a gap is left out and reported; with ``allow_gaps``,
     one response is enough. With ``unmeasured``, the rows without a response are held out, to be
-    the targets. ``rng`` draws the study's ``sample``.
+    the targets. ``summed`` says that a total is wanted, though the responses may be negative.
+    ``rng`` draws the study's ``sample``.
     """
     findings = Findings()
-    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured)
+    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured, summed)
     sites = read_sites(file, study, needs, rng, findings)
     findings.raise_problems()
     assert sites is not None
@@ -74,6 +78,7 @@ def read_sites(
         sheet = read_sheet(
             file.model_copy(update={"missing": codes}),
             findings,
+            place=coordinates.names,
             expected=[*coordinates.names, *needed, *study.select],
             labels=[name for name in needs.labels if name not in (*numeric, *needs.covariates)],
             zero_if_blank=needs.responses if file.blanks == "zero" else (),
@@ -89,6 +94,8 @@ def read_sites(
             needed = [name for name in needed if name not in study.rasters]
         preparation.select(sheet, study.select, findings)
         good = preparation.usable(sheet, needed, numeric, findings)
+        terms = [name for name in needs.covariates if name in good]
+        preparation.find_dates(sheet, set(terms) - set(needs.labels), findings)
         table, responses = sheet.table, [name for name in needs.responses if name in good]
 
         amounts = responses if needs.amounts else []
@@ -99,13 +106,16 @@ def read_sites(
         if needs.unmeasured and responses:
             table, unmeasured = _split_off_unmeasured(table, responses, study, findings)
         elif file.blanks != "gap":
-            _ask_about_blanks(table, amounts, findings)
+            _ask_about_blanks(table, responses if needs.summed else amounts, findings)
         table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
         if not located:
             return None
         preparation.whole_labels(table, [name for name in needs.labels if name in good])
         places.check_sites(table, coordinates, findings)
-        _note_factors(table, [name for name in needs.covariates if name in good], findings)
+        if responses:
+            findings.flags += slips.possible_sum(table, responses)
+            findings.flags += slips.repeated_rows(table, coordinates, responses)
+        _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
         return Dataset(
             table,
@@ -150,7 +160,7 @@ def _ask_about_blanks(table: pd.DataFrame, amounts: list[str], findings: Finding
     """Field sheets often leave the amount empty where there was none."""
     for name in amounts:
         gaps = table[name].isna()
-        if gaps.any() and not gaps.all() and not (table[name] == 0).any():
+        if gaps.any() and not gaps.all() and not (table[name] <= 0).any():
             findings.flag(
                 "blanks_may_be_zeros",
                 f"{columns.source(table)}: '{name}' is never 0, but has a gap in {gaps.sum():,} of "
@@ -201,7 +211,7 @@ def _complete_rows(
 
 def _note_factors(table: pd.DataFrame, covariates: list[str], findings: Findings) -> None:
     for name in covariates:
-        if not pd.api.types.is_numeric_dtype(table[name]):
+        if preparation.is_factor(table[name]):
             levels = sorted(table[name].unique())
             message = (
                 f"{columns.source(table)}: '{name}' is a factor with the levels {listed(levels)}."

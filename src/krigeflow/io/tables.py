@@ -1,7 +1,9 @@
 """Read a table from any of the supported formats."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -9,9 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from krigeflow import limits
+from krigeflow import limits, slips
 from krigeflow.arrays import Array
-from krigeflow.config.sources import LAYER_SUFFIXES, DataFile, TableOptions
+from krigeflow.columns import rows_named
+from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, TableOptions
+from krigeflow.geometry import Coordinates
 from krigeflow.io import delimited, downloads, layers
 from krigeflow.io.decoding import read_text
 from krigeflow.io.findings import Findings, listed
@@ -19,18 +23,8 @@ from krigeflow.io.names import spellings, tidy, unused
 from krigeflow.io.values import Origin, assign_types
 from krigeflow.problems import InputError
 
-_UNSUPPORTED = (
-    ".xls",
-    ".xlsb",
-    ".ods",
-    ".numbers",
-    ".rds",
-    ".rda",
-    ".rdata",
-    ".sav",
-    ".dta",
-    ".nc",
-)
+_UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
+_R_SUFFIXES = (".rds", ".rda", ".rdata")
 _TOO_MANY = "Use fewer, or split the study."
 
 
@@ -39,13 +33,15 @@ class Sheet:
     """A table as read. ``doubts`` says why a column cannot be used.
 
     A GIS layer has its ``points`` apart from its columns. ``crs`` is that of the file's
-    coordinates, where the file or its settings give one.
+    coordinates, where the file or its settings give one. ``factors`` are the columns that the
+    file or its settings declare to be labels.
     """
 
     table: pd.DataFrame
     doubts: dict[str, str] = field(default_factory=dict)
     points: Array | None = None
     crs: str | None = None
+    factors: Collection[str] = ()
 
 
 def read_table(file: DataFile | str | PathLike[str]) -> pd.DataFrame:
@@ -62,12 +58,16 @@ def read_sheet(
     options: TableOptions,
     findings: Findings,
     *,
+    place: Sequence[str] = (),
     expected: Collection[str] = (),
     labels: Collection[str] = (),
     zero_if_blank: Collection[str] = (),
     limit: int = limits.MAX_CELLS,
 ) -> Sheet:
-    """The typed table, in which the ``expected`` columns are spelt as they are given here."""
+    """The typed table, in which the ``expected`` columns are spelt as they are given here.
+
+    ``place`` names the columns of the coordinates, for a file that has no points of its own.
+    """
     path = downloads.fetch(options.download) if options.download else Path(options.file or "")
     findings.register(path)
     with path.open("rb") as stream:
@@ -82,6 +82,15 @@ def read_sheet(
         table = _numbered(attributes)
     elif magic == b"PAR1" or options.suffix == ".parquet":
         table = _numbered(_read_parquet(path, limit))
+        if not spellings(next(iter(place), "x"), table.columns) and _has_shapes(path, place):
+            _, points, crs = layers.read_points(options, findings, limit)
+    elif options.suffix in _R_SUFFIXES:
+        from krigeflow.io import r_files
+
+        attributes, points, crs = r_files.read_frame(path, options)
+        table = _numbered(attributes)
+    elif options.suffix in RASTER_SUFFIXES:
+        raise _raster_for_a_table(path)
     elif options.suffix in _UNSUPPORTED or magic == b"\xd0\xcf\x11\xe0":
         raise InputError(
             f"{path.name} is in a format that cannot be read, or has a password. Save it as CSV "
@@ -93,6 +102,8 @@ def read_sheet(
         table, origin = workbooks.read_sheet(path, options, expected, findings), "workbook"
     else:
         text = read_text(path, options.encoding, findings)
+        if re.match(r"\s*ncols\s+\d+\s+nrows\s", text[:100], re.IGNORECASE):
+            raise _raster_for_a_table(path)
         if (lines := text.count("\n")) > 2 * limit:
             limits.require_at_most(lines, limit, f"rows in {path.name}", _TOO_MANY)
         table, delimiter = delimited.split(text, options, expected, path.name, findings)
@@ -103,7 +114,20 @@ def read_sheet(
         raise InputError(f"{path.name} has column names but no rows.")
     limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
     table.attrs = {"source": path.name}
-    sheet = typed_sheet(table, options, findings, expected=expected, labels=labels, origin=origin)
+    typed = partial(typed_sheet, options=options, expected=expected, labels=labels, origin=origin)
+    header, sheet = table.columns, typed(table, findings=findings)
+    if points is not None:
+        _tell_of_heights(points, sheet.table, findings)
+        points = points[:, :2]
+    elif place and (sums := slips.rows_of_sums(sheet.table, _plane(place))).any():
+        findings.flag(
+            "row_of_sums",
+            f"{path.name}: left out {rows_named(table.index[sums])}, which is not a place but a "
+            "row of sums, the total of other rows. Remove it from the file.",
+        )
+        # Its words and gaps may have decided the types of the columns.
+        table = table[~sums].set_axis(header, axis=1)
+        sheet = typed(table, findings=Findings())
     for name in table.columns.intersection(list(zero_if_blank)):
         _fill_blanks(sheet.table, table[name], findings)
     sheet.points, sheet.crs = points, crs
@@ -122,8 +146,35 @@ def typed_sheet(
     """Give the columns their names and types."""
     wanted = list(dict.fromkeys([*expected, *options.text, *options.numbers]))
     doubts = _name_columns(table, wanted, findings)
+    factors = [*options.text, *table.select_dtypes("category")]
     table, unsettled = assign_types(table, options, findings, labels=labels, origin=origin)
-    return Sheet(table, unsettled | doubts, crs=options.crs)
+    return Sheet(table, unsettled | doubts, crs=options.crs, factors=factors)
+
+
+def _plane(place: Sequence[str]) -> Coordinates:
+    return Coordinates(place[0], place[1] if len(place) > 1 else None)
+
+
+def _raster_for_a_table(path: Path) -> InputError:
+    return InputError(
+        f"{path.name} is a raster, but a table or a layer of points is needed. Give it under "
+        "'rasters'; to make its pixels the targets, under the targets' own 'rasters'."
+    )
+
+
+def _tell_of_heights(points: Array, table: pd.DataFrame, findings: Findings) -> None:
+    source, distinct = table.attrs["source"], pd.DataFrame(points).dropna().drop_duplicates()
+    if points.shape[1] < 3 or distinct[2].nunique() < 2:
+        return
+    if (stacked := distinct.duplicated([0, 1])).any():
+        findings.flag(
+            "heights_ignored",
+            f"{source}, {rows_named(table.index[distinct.index[stacked]])}: the point differs from "
+            "an earlier one only in height (Z). Heights are ignored, so they count as one place. "
+            "Copy the height to a column, and 'select' one level or use it as a covariate.",
+        )
+    else:
+        findings.notes.append(f"{source}: the points' heights (Z) are ignored.")
 
 
 def _fill_blanks(table: pd.DataFrame, as_read: pd.Series, findings: Findings) -> None:
@@ -154,8 +205,7 @@ def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) ->
             renamed[found[0]] = name
         if len(found) > 1 or repeated.intersection(found):
             doubts[name] = (
-                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename "
-                "all but one."
+                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename all but one."
             )
     if respelt := [f"'{old}' as '{new}'" for old, new in renamed.items() if old != new]:
         findings.notes.append(f"{source}: read {listed(respelt)}.")
@@ -180,4 +230,15 @@ def _read_parquet(path: Path, limit: int) -> pd.DataFrame:
         if not field.name.startswith("__index_level_")
         and not (pa.types.is_binary(field.type) or pa.types.is_large_binary(field.type))
     ]
-    return table.select(kept).to_pandas(ignore_metadata=True)
+    frame = table.select(kept).to_pandas(ignore_metadata=True)
+    # Parquet itself keeps only categories of text. Those of numbers are in pandas' own record.
+    for column in (table.schema.pandas_metadata or {}).get("columns", ()):
+        if column["pandas_type"] == "categorical" and (name := column["field_name"]) in kept:
+            frame[name] = frame[name].astype("category")
+    return frame
+
+
+def _has_shapes(path: Path, place: Sequence[str]) -> bool:
+    """Whether the file is GeoParquet, and either its shapes are needed or they are points."""
+    geo = (pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo")
+    return geo is not None and (bool(place) or b'"Point' in geo)

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
+from krigeflow import columns, slips
+from krigeflow.columns import rows_named
 from krigeflow.config.sources import (
     LAYER_SUFFIXES,
     DataFile,
@@ -18,13 +19,14 @@ from krigeflow.config.sources import (
     ZonePolygons,
 )
 from krigeflow.geometry import Coordinates
-from krigeflow.io import layers, maps, places, preparation
+from krigeflow.io import layers, maps, preparation
 from krigeflow.io.dataset import Dataset
-from krigeflow.io.findings import Findings, rows_named
+from krigeflow.io.findings import Findings, listed
 from krigeflow.io.names import matching, respelt, spelt_like
-from krigeflow.io.origins import target_sheet
+from krigeflow.io.origins import SQUARE_METRES, target_sheet
 from krigeflow.io.sites import Needs, read_sites
 from krigeflow.io.tables import Sheet
+from krigeflow.io.values import is_number
 from krigeflow.problems import Flag, InputError
 from krigeflow.zones import double_counting
 
@@ -64,6 +66,7 @@ def load_study(
     amounts: bool = False,
     allow_gaps: bool = False,
     unmeasured: bool = False,
+    summed: bool = False,
     rng: np.random.Generator | None = None,
 ) -> tuple[Dataset, Dataset | None]:
     """The sites and the targets, or one ``InputError`` with the problems of both.
@@ -73,7 +76,7 @@ def load_study(
     """
     findings, cells = Findings(), None
     unmeasured = unmeasured or (targets is not None and targets.unmeasured)
-    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured)
+    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured, summed)
     sites = read_sites(file, study, needs, rng, findings)
     if targets is not None:
         if sites is not None:
@@ -147,8 +150,9 @@ def _read_targets(
 ) -> Dataset | None:
     known = pd.DataFrame() if sites is None else sites.table
     shared = [name for name in (*covariates, *labels) if name in known]
-    factors = [name for name in shared if not _is_numeric(known, name)]
-    quantities = [name for name in covariates if name in known and name not in factors]
+    factors = [name for name in shared if preparation.is_factor(known[name])]
+    quantities = [name for name in covariates if name in known and _is_numeric(known, name)]
+    dates = [name for name in shared if known[name].dtype.kind == "M"]
     zones, weights = _zones_and_weights(targets)
     needed = [*covariates, *numbers, *labels, *weights, *zones]
     targets = targets.model_copy(
@@ -166,7 +170,7 @@ def _read_targets(
         held_out = None if sites is None else sites.held_out
         if targets.held_out and study.sample is None:
             held_out = None
-        sheet, grid = target_sheet(targets, coordinates, held_out, expected, as_text, findings)
+        sheet, grid = target_sheet(targets, coordinates, held_out, own, expected, as_text, findings)
         if not _place(sheet, own, targets, coordinates, findings):
             derived = [*coordinates.names, *targets.rasters]
             derived += zones if isinstance(targets.zones, ZonePolygons) else []
@@ -174,8 +178,16 @@ def _read_targets(
             return None
         preparation.select(sheet, targets.select, findings)
         numeric = [*quantities, *numbers, *weights]
+        for name in quantities:
+            if known[name].isin([0, 1]).all():
+                preparation.truth_as_numbers(sheet.table, name)
+        if reason := _no_such_weight(sheet.table, targets.weight, pixels=grid is not None):
+            findings.problems.append(reason)
+            needed.remove(str(targets.weight))
         good = preparation.usable(sheet, [*coordinates.names, *needed], numeric, findings)
         table = sheet.table
+        for name in set(dates) & set(good):
+            preparation.as_dates(table, name)
         if grid is not None:
             table = table[list(dict.fromkeys([*coordinates.names, *table.columns]))]
         for name in set(factors) & set(good):
@@ -184,7 +196,10 @@ def _read_targets(
         preparation.whole_labels(table, [name for name in labels if name in good])
         if sites is None:
             return None
-        places.check_targets(table, sites.table, coordinates, findings)
+        findings.flags += slips.repeated_targets(table, coordinates)
+        findings.flags += slips.far_targets(table, known, coordinates, refuse_swapped=True)
+        terms = [name for name in covariates if name in good and name in known]
+        findings.flags += slips.beyond_covariates(table, known, terms)
         notes = tuple(dict.fromkeys(findings.notes))
         cells = Dataset(
             table, coordinates, tuple(findings.flags), notes, findings.checksums, grid=grid
@@ -192,6 +207,26 @@ def _read_targets(
         if targets.map == "geotiff" and coordinates.y is not None:
             cells = replace(cells, grid=maps.pixel_grid(cells))
         return cells
+    return None
+
+
+def _no_such_weight(table: pd.DataFrame, weight: float | str, *, pixels: bool) -> str | None:
+    """Why ``weight`` names no column, where the cause is not a slip in a column's name."""
+    if not isinstance(weight, str) or weight in table:
+        return None
+    if is_number(weight):
+        return (
+            f"'weight' is the text \"{weight}\", so it was taken for the name of a column. Write "
+            "the number without quotes, with a decimal point and no thousands mark."
+        )
+    if pixels and weight.lower().startswith("area"):
+        return f"'weight' is '{weight}', but the units of area are {listed(SQUARE_METRES)}."
+    if weight in SQUARE_METRES:
+        return (
+            f"{columns.source(table)} has no column '{weight}', and only cells from a raster, a "
+            "polygon or a grid know their own area. Give 'weight' a number or one of the columns "
+            f"{listed(table.columns)}."
+        )
     return None
 
 

@@ -28,8 +28,20 @@ def read_sheet(
     with path.open("rb") as stream, warnings.catch_warnings(action="ignore", category=UserWarning):
         try:
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            if not book.worksheets:
+                raise InputError(
+                    f"{path.name} has no worksheet that can be read, as happens with 'Strict Open "
+                    "XML'. Save it as a plain 'Excel Workbook' or as CSV."
+                )
             rows = _rows(_choose(book.worksheets, options, expected, path.name, findings), options)
-        except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError):
+        except InputError:
+            raise
+        except (TypeError, ValueError, IndexError, AttributeError):
+            raise InputError(
+                f"{path.name} has styles or cells that break the rules of xlsx, as some programs "
+                "write them. Open it in a spreadsheet, and save it again as xlsx or CSV."
+            ) from None
+        except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, SyntaxError):
             raise InputError(
                 f"{path.name} is not an xlsx workbook, or is damaged. Save it again as xlsx or "
                 "CSV; if it is a zip archive, unpack it."
