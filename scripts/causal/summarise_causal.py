@@ -22,7 +22,7 @@ def main(step: Step) -> None:
         ],
         warnings=[
             *(flag for each in data for flag in each.flags),
-            *wording.warnings(fits),
+            *wording.warnings(fits, told=data[0].flags),
             *(flag for each in data[1:] for flag in wording.outside_mesh(fits, each.table)),
         ],
         notes=[

@@ -10,7 +10,7 @@ def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     places = io.Dataset.load(step.input.places).table
     predicted = fit.predict(places, quantity=study.quantity, level=study.level)
-    table = io.join_predictions(places, predicted.assign(flags=flag_codes(fit.flags)))
+    table = io.join_predictions(places, predicted.assign(flags=flag_codes(fit.flags_at(places))))
     io.write_csv(table, step.output.predictions)
 
 

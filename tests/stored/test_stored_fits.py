@@ -1,6 +1,7 @@
 """Fits that a release saved, with what they gave then. Never regenerate them: migrate instead."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -9,12 +10,19 @@ import pytest
 import krigeflow
 
 HERE = Path(__file__).parent
-TARGETS = pd.DataFrame({"x": [0.2, 0.7], "y": [0.5, 0.1], "u": [0.3, 0.9]})
+TARGETS = pd.DataFrame(
+    {"x": [0.2, 0.7], "y": [0.5, 0.1], "u": [0.3, 0.9], "v": [3, 10], "soil": [20, 30]}
+)
+STORED = sorted(path.stem for path in HERE.glob("*.json"))
 
 
-@pytest.mark.parametrize("name", ["totals.v1", "kriging.v1", "causal.v1"])
-def test_a_stored_fit_opens_with_its_parameters_and_predictions(name):
+@pytest.mark.parametrize("name", STORED)
+@pytest.mark.parametrize("saved_again", [False, True])
+def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_again, tmp_path):
     fit = krigeflow.load(HERE / f"{name}.json")
+    if saved_again:
+        fit.save(tmp_path / "fit.json")
+        fit = krigeflow.load(tmp_path / "fit.json")
     then, now = pd.read_csv(HERE / f"{name}.parameters.csv"), fit.parameters()
     assert now["parameter"].tolist() == then["parameter"].tolist()
     for column in ("estimate", "se"):
@@ -25,10 +33,24 @@ def test_a_stored_fit_opens_with_its_parameters_and_predictions(name):
     assert list(means) == pytest.approx(expected.tolist(), rel=1e-3)
 
 
+def test_only_a_fit_whose_formula_was_misread_says_so():
+    flags = {name: krigeflow.load(HERE / f"{name}.json").flags for name in STORED}
+    misread = {name for name in STORED if "old_formula" in (flag.code for flag in flags[name])}
+    assert misread == {"centred.v1", "spline.v1", "xor.v1"}
+
+
+def test_fitting_an_old_model_again_reads_its_formula_as_r_does():
+    old = krigeflow.load(HERE / "centred.v1.json")
+    as_it_stands = replace(old.model, standardise=False).fit(pd.DataFrame(dict(old.plots.items())))
+    assert abs(old.log_likelihood - as_it_stands.log_likelihood) > 1
+    assert old.model.fit(old.plots).log_likelihood == pytest.approx(as_it_stands.log_likelihood)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         (json.dumps({"format_version": 99, "kind": "totals"}), "Upgrade krigeflow"),
+        (json.dumps({"format_version": 2, "kind": "kriging"}), "damaged: it lacks 'model'"),
         ("x,y\n1,2\n", "not a fit"),
     ],
 )

@@ -99,7 +99,7 @@ class CausalFit(Fit):
         """
         limits.require_level(level)
         columns.require(targets, self.model.coordinates.names)
-        if draws < 1 or targets.empty:
+        if (draws := limits.whole(draws, "draws")) < 1 or targets.empty:
             raise InputError("Predicting needs at least one target and one draw.")
         limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
         likelihood, names = self.likelihood, self.model.names

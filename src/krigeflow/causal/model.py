@@ -124,6 +124,8 @@ class CausalModel:
         thin: int = 4,
     ) -> CausalFit:
         """Sample the posterior. Each of the ``warmup`` and the kept ``draws`` is ``thin`` steps."""
+        chains, draws = limits.whole(chains, "chains"), limits.whole(draws, "draws")
+        warmup, thin = limits.whole(warmup, "warmup"), limits.whole(thin, "thin")
         if chains < 2:
             raise InputError("At least 2 'chains' are needed to tell whether they have mixed.")
         self._doubts(sites)

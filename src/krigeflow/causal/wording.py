@@ -1,6 +1,6 @@
 """A comparison of causal models, in sentences."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -74,8 +74,8 @@ def accuracy(table: pd.DataFrame) -> Iterator[str]:
         yield f"RMSE of {variable} where it is not measured: {', '.join(entries)}."
 
 
-def warnings(fits: Mapping[str, CausalFit]) -> list[Flag]:
-    """Each distinct flag once, with the models that it applies to."""
+def warnings(fits: Mapping[str, CausalFit], told: Collection[Flag] = ()) -> list[Flag]:
+    """Each distinct flag once, with the models that it applies to, unless it was ``told``."""
     models: dict[Flag, list[str]] = {}
     for name, fit in fits.items():
         for flag in fit.flags:
@@ -86,6 +86,7 @@ def warnings(fits: Mapping[str, CausalFit]) -> list[Flag]:
             f"{'All models' if len(names) == len(fits) > 1 else ', '.join(names)}: {flag.message}",
         )
         for flag, names in models.items()
+        if flag not in told
     ]
 
 

@@ -125,6 +125,7 @@ class CopulaFit(Fit):
 
     def simulate(self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator) -> Array:
         """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
+        draws = limits.whole(draws, "draws")
         limits.require_memory(16.0 * len(cells) * draws, "So many draws", "Use predict_totals.")
         return np.hstack([group.amounts for group in self.bootstrap(cells, rng).groups(draws)])
 
@@ -157,6 +158,7 @@ class CopulaFit(Fit):
 
         With ``count_plots`` the plots are units of the region too, and their amounts are added.
         """
+        draws = limits.whole(draws, "draws")
         region = self.region(cells, zones=zones, weight=weight, count_plots=count_plots)
         tally = tally_draws(self.bootstrap(cells, rng), region, draws=draws, level=level)
         flags = self.flags_at(cells, count_plots=count_plots)

@@ -92,7 +92,7 @@ class CopulaModel:
 
         ``margins`` is the first stage, where it has been fitted already.
         """
-        columns.require(plots, self.columns)
+        columns.require(plots, [self.response, *self.covariates])
         limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
         jitter = None
         if self.likelihood == "jittered" and self.kernel is not None:

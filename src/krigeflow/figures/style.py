@@ -11,6 +11,7 @@ from cycler import cycler
 from matplotlib.figure import Figure
 
 from krigeflow.atomic import atomic_path
+from krigeflow.figures.fonts import add_fallbacks
 
 # The colour-blind-safe palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
@@ -56,7 +57,11 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
 
 
 class _Figure(Figure):
-    """Shows itself in a notebook even where pyplot was never imported."""
+    """Finds fonts for its text, and shows itself in a notebook even without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        add_fallbacks(self)
+        super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         from io import BytesIO

@@ -32,7 +32,13 @@ class Basis:
             )
         self._formula, self._terms = formula, parsed.terms
         self._covariates = {name: Covariate(name, sites) for name in variables(formula)}
+        labels = ["1", "Intercept", *(factor.label for factor in parsed.factors)]
         for factor in parsed.factors:
+            if factor.python is None and labels.count(factor.label) > 1:
+                raise InputError(
+                    f"In the formula '{formula}', the column '{factor.label}' has the name of "
+                    "another term. Rename it."
+                )
             if factor.python is None:
                 self._covariates[factor.label].refuse_disguise(sites, factor.written)
             elif "pi" in sites and "np.pi" in factor.python and "np.pi" not in factor.label:

@@ -21,12 +21,21 @@ class Covariate:
     def __init__(self, name: str, sites: pd.DataFrame) -> None:
         self.name, column = name, sites[name]
         self.kind = _kind(column)
+        if column.dtype.kind in "iu" and column.astype(float).nunique() < column.nunique():
+            raise InputError(
+                f"{columns.source(sites)}: '{name}' has whole numbers too long to tell apart in "
+                "arithmetic. If they are codes, convert them to text."
+            )
         self._is_factor = isinstance(column.dtype, pd.CategoricalDtype)
         self._levels = levels_of(self._labels(sites)) if self.kind == "label" else []
 
     def at(self, table: pd.DataFrame) -> pd.Series:
         """Floats (days for dates and durations), true and false, or labels as at the sites."""
         column = table[self.name]
+        if self.kind == "number" and _kind(column) == "label":
+            truth = codes(column, [False, True])
+            if (truth >= 0).all():
+                return pd.Series(truth, dtype=float)
         if self.kind == "number" and _kind(column) not in ("date", "duration"):
             return pd.Series(columns.numbers(table, self.name))
         reason = "the formula needs a value. Fill it in or remove the row."

@@ -1,5 +1,6 @@
 """A column or call of a formula, with all that it takes from the sites and keeps."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -70,6 +71,7 @@ class Factor:
                 values = eval(compiled(self.expression.python), names)
         except Exception as error:
             reason = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
+            reason = re.sub(r"\S*<lambda>\(\)|\b_\w+\(\)", "the function", reason)
             raise FormulaError(f"in {self.label}, {reason}.") from None
         if _length(values) != rows:
             raise FormulaError(f"{self.label} does not give one value for each row.")

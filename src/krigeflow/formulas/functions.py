@@ -24,6 +24,8 @@ def _number(x: Any) -> Any:
         raise TypeError(
             "a factor has no arithmetic. If its labels are numbers, use as.numeric(as.character())"
         )
+    if np.ndim(x) == 1 and pd.api.types.infer_dtype(x) == "string":
+        raise TypeError("text has no arithmetic. Use as.numeric(), or interaction() to join labels")
     return x.astype(float) if getattr(x, "dtype", None) == np.dtype(bool) else x
 
 
@@ -33,7 +35,12 @@ def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda x, *, na_rm=False: function(np.asarray(_number(x), dtype=float))
+    def summary(x: Any, *more: Any, na_rm: bool = False) -> Any:
+        if more:
+            raise TypeError("a summary takes one column. To compare row by row, use pmin or pmax")
+        return function(np.asarray(_number(x), dtype=float))
+
+    return summary
 
 
 def _log(x: Any, base: float | None = None) -> Any:
@@ -45,7 +52,12 @@ def _combine(*parts: Any) -> list[Any]:
 
 
 def _is_in(x: Any, among: Any) -> Any:
-    return codes(x, _combine(among)) >= 0
+    among = _combine(among)
+    if np.asarray(x).dtype.kind == "f" and pd.to_numeric(pd.Series(among), "coerce").isna().any():
+        raise TypeError(
+            "a number or a date is compared with text. Give a date as as.Date('2020-01-31')"
+        )
+    return codes(x, among) >= 0
 
 
 def _equal(a: Any, b: Any) -> Any:

@@ -24,7 +24,7 @@ def levels_of(values: pd.Series) -> list[Any]:
     found = pd.Categorical(values).remove_unused_categories().categories.tolist()
     if all(isinstance(level, float) and level.is_integer() for level in found):
         return [int(level) for level in found]
-    return found
+    return list(dict.fromkeys(map(_rounded, found)))
 
 
 def codes(values: Iterable[Any], levels: Sequence[Any]) -> Array:
@@ -39,14 +39,19 @@ def codes(values: Iterable[Any], levels: Sequence[Any]) -> Array:
     return np.array([*places, -1], dtype=int)[which]
 
 
+def _rounded(label: Any) -> Any:
+    """As in R, numbers that agree in 15 digits are one level: 0.1 + 0.2 is 0.3."""
+    return float(f"{label:.15g}") if isinstance(label, float) and label % 1 else label
+
+
 def _meaning(label: Any) -> Hashable:
-    text = str(label)
+    text = str(_rounded(label))
     if text.lower() in ("true", "false"):
         return int(text.lower() == "true")
     # A code such as 007 is not the number 7.
     if text.isdecimal():
         return text if text != str(int(text)) else int(text)
     try:
-        return float(text) if "." in text else int(text)
+        return float(text) if "." in text or isinstance(label, float) else int(text)
     except ValueError:
         return text.removesuffix(" 00:00:00")

@@ -20,6 +20,7 @@ _BACKTICKS = "Put a column name with spaces or signs in backticks: `basal area`.
 _ARITHMETIC = "Outside a function the signs join terms. Put arithmetic in I(), as in I(depth / 10)."
 _MISPLACED = {
     "~": "must be only a right-hand side. Leave out the response and '~'.",
+    **dict.fromkeys("–—−", "has a dash where it needs a minus sign. Type it as '-'."),
     ".": "cannot use '.' for all the other columns. Name them, as in a + b.",
     **dict.fromkeys(
         ("|", "||"),

@@ -168,7 +168,7 @@ class KrigingFit(Fit):
         quantity: Quantity = "field",
     ) -> Array:
         """Joint draws given the data, with the uncertainty of the trend: targets × draws."""
-        if draws < 1:
+        if (draws := limits.whole(draws, "draws")) < 1:
             raise InputError(f"'draws' is {draws}, but must be at least 1.")
         limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "Ask for fewer.")
         job = f"{draws:,} draws at {len(targets):,} targets"
@@ -196,6 +196,7 @@ class KrigingFit(Fit):
         return self.covariance.nugget if quantity == "observation" else 0.0
 
     def _places(self, targets: pd.DataFrame) -> prediction.Places:
+        columns.require(targets, self.model.coordinates.names)
         limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
         if len(targets) == 0:
             raise InputError(f"{columns.source(targets)} has no rows to predict.")

@@ -68,9 +68,11 @@ class KrigingModel:
             )
         if "variance" not in held and len({value == 0 for value in held.values()}) > 1:
             raise InputError("If 'nugget_variance' or 'nugget_ratio' is zero, so is the other.")
-        if not np.isfinite(list(self.coefficients.values())).all():
-            raise InputError("'coefficients' must be finite numbers.")
-        if self.response in self.covariates:
+        if not isinstance(self.coefficients, Mapping) or not all(
+            is_number(value) and np.isfinite(value) for value in self.coefficients.values()
+        ):
+            raise InputError("'coefficients' must be finite numbers, as in {'Intercept': 280}.")
+        if isinstance(self.response, str) and self.response in self.covariates:
             raise InputError(f"The trend '{self.trend}' must not use the response.")
 
     @property

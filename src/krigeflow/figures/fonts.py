@@ -1,0 +1,62 @@
+"""Fonts for the characters that the default one lacks, such as Chinese ones."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+
+from krigeflow.progress import logger
+
+
+def add_fallbacks(figure: Figure) -> None:
+    """Give each text the installed fonts that it needs, and warn of what none of them has."""
+    for axes in figure.axes:
+        # The labels of categories get their text only when they are asked for.
+        axes.get_xticklabels()
+        axes.get_yticklabels()
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii():
+            own = font_manager.findfont(text.get_fontproperties())
+            lacking = {c for c in text.get_text() if c.isprintable()} - _characters(str(own))
+            families = [*text.get_fontfamily(), *_families_with(frozenset(lacking))]
+            text.set_fontfamily(list(dict.fromkeys(families)))
+
+
+@cache
+def _characters(path: str) -> frozenset[str]:
+    return frozenset(map(chr, FT2Font(path).get_charmap()))
+
+
+@cache
+def _families_with(characters: frozenset[str]) -> tuple[str, ...]:
+    families, fonts = [], _installed()
+    while characters and (font := next(fonts, None)):
+        with suppress(OSError, RuntimeError):
+            face = FT2Font(font.fname)
+            if found := {c for c in characters if face.get_char_index(ord(c))}:
+                families.append(font.name)
+                characters -= found
+    if characters:
+        logger.warning(
+            "Warning: no installed font has %s, so the figure shows boxes there. Install one, "
+            "such as Noto Sans CJK for Chinese, and draw the figures again.",
+            " ".join(sorted(characters)),
+        )
+    return tuple(families)
+
+
+def _installed() -> Iterator[font_manager.FontEntry]:
+    manager = font_manager.fontManager
+    # Matplotlib lists the fonts once, and misses those that are installed later.
+    for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+        with suppress(OSError, RuntimeError, NotImplementedError):
+            manager.addfont(path)
+    # The Last Resort font has a box for every character.
+    usable = (
+        font for font in manager.ttflist if "lastresort" not in font.name.lower().replace(" ", "")
+    )
+    yield from sorted(usable, key=lambda font: ("Sans" not in font.name, font.name, font.fname))
