@@ -1,0 +1,39 @@
+# Small studies that between them ask for every result file of release 0.1.0.
+seed: 1
+totals:
+  t:
+    plots: sites.csv
+    response: amount
+    zero: u
+    positive: u
+    cells: {file: cells.csv, zones: zone, weight: 2}
+    draws: 40
+    folds: 2
+kriging:
+  k:
+    sites: sites.csv
+    response: a
+    trend: u
+    profile: false
+    predict: {file: cells.csv, zones: zone}
+    places: cells.csv
+    draws: 2
+causal:
+  c:
+    sites: sites.csv
+    variables: [a, b]
+    models: [pointwise, bisquare]
+    mesh: {spacing: 0.25, margin: 0.25}
+    inference: mcmc
+    chains: 2
+    draws: 20
+    warmup: 5
+    thin: 1
+    predict: cells.csv
+simulation:
+  s:
+    plots: 60
+    truth: {sites: 120}
+    methods: [default, sample_mean]
+    draws: 20
+    replicates: 2
