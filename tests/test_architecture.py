@@ -20,8 +20,10 @@ LAYERS = [
     {"margins", "variogram", "normal"},
     {"solvers", "kernel_search", "slips", "fitted"},
     {"migrations"},
+    {"field"},
     {"kernels", "geometry", "formulas", "zones", "optimise", "scores"},
     {"columns", "limits", "locks", "streams", "typed_tables"},
+    {"scales"},
     {"arrays", "atomic", "problems", "progress", "prose"},
 ]
 # A study's settings call the readers to check its data, and the readers take settings of files.

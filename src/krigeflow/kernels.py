@@ -16,6 +16,7 @@ from scipy.spatial.distance import cdist
 
 from krigeflow.arrays import Array, is_number
 from krigeflow.problems import InputError, suggest
+from krigeflow.scales import LOGARITHM, RADIANS, Scale
 
 MAX_SMOOTHNESS = 20.0
 
@@ -29,6 +30,8 @@ class Kernel(ABC):
     """
 
     name: ClassVar[str]
+    limits: ClassVar[dict[str, tuple[float, float, float]]] = {}
+    """For each parameter of the shape: the least, the greatest and a starting value."""
     range: float | None = None
     angle: float | None = 0.0
     ratio: float | None = 1.0
@@ -170,6 +173,7 @@ class Matern(Kernel):
     """ρ(s) = 2^(1−ν) s^ν K_ν(s) / Γ(ν), as in fields and gstat: κ = 1 / range, ν = smoothness."""
 
     name = "matern"
+    limits: ClassVar = {"smoothness": (0.1, 10.0, 1.0)}
     smoothness: float | None = None
 
     def __post_init__(self) -> None:
@@ -255,11 +259,16 @@ def as_kernel(kernel: object) -> Kernel:
     return kernel
 
 
+def working_scale(name: str) -> Scale:
+    """The working scale of a kernel's parameter."""
+    return RADIANS if name == "angle" else LOGARITHM
+
+
 def to_working(name: str, value: float) -> float:
     """A kernel parameter on the working scale."""
-    return float(np.radians(value) if name == "angle" else np.log(value))
+    return working_scale(name).to_working(value)
 
 
 def from_working(name: str, working: float) -> float:
     """A kernel parameter on its own scale."""
-    return float(np.degrees(working) if name == "angle" else np.exp(working))
+    return working_scale(name).from_working(working)

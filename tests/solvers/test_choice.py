@@ -34,7 +34,7 @@ def test_a_job_too_large_for_the_dense_solver_is_refused_with_its_memory():
         choose_solver(many, "dense")
     with pytest.raises(InputError, match=r"1,000,000 cells would need about 32,000 GB.*'auto'"):
         few.sampler(many)
-    factor = few.factor(Covariance(Exponential(range=1.0), 1.0, 1.0))
+    factor = few.factor(Covariance.single(Exponential(range=1.0), 1.0, 1.0))
     with pytest.raises(InputError, match=r"1,000,000 cells in an exact sum.*'auto'"):
         factor.predict_sums(np.zeros((10, 1)), many, sparse.csr_array(np.ones((1, len(many)))))
 

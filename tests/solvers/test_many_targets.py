@@ -63,7 +63,7 @@ def test_drawn_totals_have_the_kriging_mean_and_error(name, kernel):
     rng, count = np.random.default_rng(2), 2000
     sites, cells = rng.uniform(size=(500, 2)), square_grid(25)
     cells = np.vstack([cells, cells[:7], sites[:9]])
-    covariance, values = Covariance(kernel, 0.5, 0.5), rng.normal(size=(500, 1))
+    covariance, values = Covariance.single(kernel, 0.5, 0.5), rng.normal(size=(500, 1))
     extra = rng.choice([0.0, 3.0, 1e6], 500)
     values *= np.sqrt(1 + extra[:, None])
     exact = choose_solver(sites, "dense").factor(covariance, extra)
@@ -90,7 +90,7 @@ def test_a_sum_of_many_cells_matches_the_convolution_on_its_grid(name):
     on_sites = np.linalg.solve(kernel.matrix(sites) + 0.3 * np.eye(200), cross.T).T
     se = np.sqrt(prior - (on_sites * cross).sum(axis=1))
 
-    factor = choose_solver(sites, name).factor(Covariance(kernel, 1.0, 0.3))
+    factor = choose_solver(sites, name).factor(Covariance.single(kernel, 1.0, 0.3))
     found = factor.predict_sums(values, cells, sparse.csr_array(weights))
     assert np.abs((found.mean - on_sites @ values)[:, 0] / se).max() < 0.05
     np.testing.assert_allclose(np.sqrt(found.variance), se, rtol=0.02)

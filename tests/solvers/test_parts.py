@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from krigeflow.field.terms import Term
 from krigeflow.kernels import Exponential, Gaussian, Kernel, Matern, Spherical
 from krigeflow.solvers import loops, ordering, tables
 from krigeflow.solvers.tile import tiles
@@ -29,8 +30,8 @@ class Cauchy(Kernel):
 )
 def test_a_table_reproduces_any_kernel(kernel):
     s = np.append(0.0, np.geomspace(1e-10, 1e6, 20_000))
-    table, places = tables.correlation_table(kernel), np.outer(s, [0.6, 0.0, 0.8])
-    found = loops.between(table, tables.PLAIN, np.zeros((1, 3)), places)[0]
+    table, places = tables.correlations([Term(kernel)]), np.outer(s, [0.6, 0.0, 0.8, 0.0])
+    found = loops.between(table, 0, np.zeros((1, 4)), places)[0]
     np.testing.assert_allclose(found, kernel.shape(s), rtol=0, atol=1e-10)
 
 

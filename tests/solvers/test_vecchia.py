@@ -10,7 +10,7 @@ from krigeflow.solvers import Covariance, choose_solver
 
 SITES = 1200
 NAMES = ["variance", "nugget", "range"]
-LONG_AND_NOISY = Covariance(Exponential(range=0.5), 0.4, 0.6)
+LONG_AND_NOISY = Covariance.single(Exponential(range=0.5), 0.4, 0.6)
 
 
 def simulated(covariance, dimensions=2, extra=0.0):
@@ -36,8 +36,8 @@ def log_likelihood(factor, values):
         (LONG_AND_NOISY, 2, 0.0),
         (LONG_AND_NOISY, 2, 0.8),
         (LONG_AND_NOISY, 1, 0.0),
-        (Covariance(Exponential(range=0.1), 1.0, 0.0), 2, 0.0),
-        (Covariance(Matern(range=0.1, smoothness=1.5), 1.0, 0.2), 3, 0.0),
+        (Covariance.single(Exponential(range=0.1), 1.0, 0.0), 2, 0.0),
+        (Covariance.single(Matern(range=0.1, smoothness=1.5), 1.0, 0.2), 3, 0.0),
     ],
 )
 def test_estimates_and_predictions_stay_well_within_their_errors(
@@ -72,7 +72,7 @@ def test_the_gradient_is_that_of_the_approximate_likelihood_itself():
 
     def factor(step):
         kernel = Exponential(range=0.5 * np.exp(step[2]))
-        return solver.factor(Covariance(kernel, 0.4 + step[0], 0.6 + step[1]))
+        return solver.factor(Covariance.single(kernel, 0.4 + step[0], 0.6 + step[1]))
 
     expected = [
         (log_likelihood(factor(step), values) - log_likelihood(factor(-step), values)) / 2e-5
@@ -114,7 +114,7 @@ def test_neither_the_order_of_sites_nor_the_other_targets_matter():
 
 
 def test_without_a_nugget_predictions_and_draws_pass_through_the_data():
-    covariance = Covariance(Exponential(range=0.2), 2.0, 0.0)
+    covariance = Covariance.single(Exponential(range=0.2), 2.0, 0.0)
     sites, values = simulated(covariance)
     solver = choose_solver(sites, "vecchia")
     factor = solver.factor(covariance)
@@ -131,7 +131,7 @@ def test_a_field_without_variance_is_zero(name, size):
     rng = np.random.default_rng(9)
     sites, targets = rng.uniform(size=(size, 2)), rng.uniform(size=(500, 2))
     values, solver = rng.normal(size=(size, 2)), choose_solver(sites, name)
-    factor = solver.factor(Covariance(Gaussian(range=0.3), 0.0, 2.0))
+    factor = solver.factor(Covariance.single(Gaussian(range=0.3), 0.0, 2.0))
     np.testing.assert_allclose(factor.solve(values), values / 2)
     np.testing.assert_allclose(factor.predict(values, targets).mean, 0.0)
     np.testing.assert_allclose(solver.sampler(targets).draw(factor, values, rng), 0.0, atol=1e-12)

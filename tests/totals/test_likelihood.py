@@ -7,7 +7,7 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
-from krigeflow.copula.censoring import propagate
+from krigeflow.copula.censoring import Intervals, propagate
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.solvers import Covariance, choose_solver
 
@@ -112,10 +112,12 @@ def test_gradient_and_information_agree_with_finite_differences(margin, kernel, 
 def test_pseudo_values_for_nearby_scores_give_the_kriging_of_a_fresh_propagation():
     rng = np.random.default_rng(6)
     points, scores, rows = rng.uniform(size=(60, 2)), rng.normal(size=60), np.arange(0, 60, 2)
-    solver, covariance = choose_solver(points), Covariance(Exponential(range=0.3), 0.6, 0.4)
+    solver, covariance = choose_solver(points), Covariance.single(Exponential(range=0.3), 0.6, 0.4)
     moved, targets = scores + 0.15 + 0.1 * rng.normal(size=60), rng.uniform(size=(20, 2))
-    field, fresh = (propagate(solver, covariance, each, rows) for each in (scores, moved))
-    reused = field.factor.predict(field.values_for(moved[:, None]), targets).mean
+    field, fresh = (
+        propagate(solver, covariance, Intervals.below(each), rows) for each in (scores, moved)
+    )
+    reused = field.factor.predict(field.values_for(Intervals.below(moved[:, None])), targets).mean
     assert reused == pytest.approx(
         fresh.factor.predict(fresh.values[:, None], targets).mean, abs=1e-3
     )

@@ -24,7 +24,7 @@ def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:
         return fit.margins.hurdle.scores(sample.y, jitter)
     field = fit.likelihood.field(fit.estimate.x)
     residuals = field.weights / np.sqrt(field.factor.precision_diagonal())
-    below = special.log_ndtr(field.cavities.bound(field.scores[field.rows]))
+    below = special.log_ndtr(field.cavities.bound(field.scores.upper[field.rows]))
     residuals[field.rows] = special.ndtri_exp(np.log(jitter[field.rows]) + below)
     return residuals
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from krigeflow import limits
 from krigeflow.arrays import Array
+from krigeflow.copula.censoring import Intervals
 from krigeflow.copula.estimation import Estimate
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameter_draws import ParameterDraws
@@ -78,7 +79,9 @@ class Bootstrap:
             x = np.concatenate([self._parameters.centre(dependence), dependence])
             field = self._likelihood.field(x, self._cavities)
             scores = np.column_stack([self._likelihood.scores(each) for each in coefficients])
-            spatial = self._sampler.draw(field.factor, field.values_for(scores), rng).T
+            spatial = self._sampler.draw(
+                field.factor, field.values_for(Intervals.below(scores)), rng
+            ).T
             nugget = field.factor.covariance.nugget
         for k, each in enumerate(coefficients):
             scores = spatial[k] + np.sqrt(nugget) * rng.standard_normal(amounts.shape[1])

@@ -74,7 +74,7 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
         margins, coefficients, margins.log_likelihood(coefficients).information()
     )
     meat = score_variance(
-        margins, coefficients, likelihood.covariance(top.x), likelihood.solver.points
+        margins, coefficients, likelihood.covariance(top.x), likelihood.solver.sites
     )
     covariance = two_stage_covariance(
         bread @ meat @ bread, of_dependence, likelihood(x).information()[split:, :split]

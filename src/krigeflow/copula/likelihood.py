@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from krigeflow.arrays import Array
-from krigeflow.copula.censoring import LOOSE, Cavities, CensoredField, propagate
+from krigeflow.copula.censoring import LOOSE, Cavities, CensoredField, Intervals, propagate
 from krigeflow.geometry import extent
 from krigeflow.kernel_search import canonical, kernel_search
 from krigeflow.kernels import Kernel, to_working
@@ -79,7 +79,7 @@ class CopulaLikelihood:
     def covariance(self, dependence: Array) -> Covariance:
         """Σ for the share and the kernel's parameters."""
         share = float(dependence[0])
-        return Covariance(self.kernel.at(self.kernel.free, dependence[1:]), share, 1 - share)
+        return Covariance.single(self.kernel.at(self.kernel.free, dependence[1:]), share, 1 - share)
 
     def canonical(self, dependence: Array) -> Array:
         """The same dependence, with an anisotropy told by its longest axis."""
@@ -94,27 +94,30 @@ class CopulaLikelihood:
     def mean_scores(self, coefficients: Array) -> Array:
         """The scores, with a censored one's mean below its threshold standing in for it."""
         scores = self.scores(coefficients)
-        scores[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(scores[self._rows])
+        scores[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(
+            Intervals.below(scores[self._rows])
+        )
         return scores
 
     def field(self, x: Array, start: Cavities | None = None) -> CensoredField:
         """The field of scores at the parameters ``x``, precise enough for prediction."""
         coefficients, dependence = np.split(x, [self._split])
-        covariance, scores = self.covariance(dependence), self.scores(coefficients)
+        covariance, scores = self.covariance(dependence), Intervals.below(self.scores(coefficients))
         return propagate(self.solver, covariance, scores, self._rows, start, tolerance=LOOSE)
 
     def _propagate(self, scores: Array, dependence: Array, start: Cavities | None) -> CensoredField:
-        return propagate(self.solver, self.covariance(dependence), scores, self._rows, start)
+        ends = Intervals.below(scores)
+        return propagate(self.solver, self.covariance(dependence), ends, self._rows, start)
 
     def start(self, coefficients: Array) -> Array:
         """The best dependence of a coarse grid. No variogram is used, as that needs jitter."""
         scores = self.mean_scores(coefficients)
         scores /= np.sqrt(np.mean(scores**2))
         candidates = [np.append(0.4, kernel) for kernel in self._search.starts]
-        none = np.empty(0, dtype=int)
+        ends, none = Intervals.below(scores), np.empty(0, dtype=int)
         return max(
             candidates,
-            key=lambda x: propagate(self.solver, self.covariance(x), scores, none).log_likelihood,
+            key=lambda x: propagate(self.solver, self.covariance(x), ends, none).log_likelihood,
         )
 
     def _marginal(self, coefficients: Array) -> _Marginal:
@@ -131,7 +134,7 @@ class CopulaLikelihood:
         return self._last
 
     def _gradient(self, marginal: _Marginal, field: CensoredField) -> Array:
-        of_scores = self._exact * field.scores - field.weights
+        of_scores = self._exact * field.scores.upper - field.weights
         names = ["variance", "nugget", *self.kernel.free]
         parts = field.factor.derivatives(field.values[:, None], names)
         variance, nugget, *kernel = -(parts.log_determinant + parts.quadratic[:, 0]) / 2
@@ -168,13 +171,13 @@ class CopulaLikelihood:
         # The second derivative of log P in scores and thresholds is −(Σ + D)⁻¹.
         information[:split, :split] = (
             jacobian.T @ (field.factor.solve(jacobian) - self._exact[:, None] * jacobian)
-            - marginal.scores.hessian(self._exact * field.scores - field.weights)
+            - marginal.scores.hessian(self._exact * field.scores.upper - field.weights)
             + marginal.density.information()
         )
         steps = np.full(len(dependence), _STEP)
         steps[0] *= 1 - dependence[0]
         for k, move in enumerate(np.diag(steps)):
-            moved = self._propagate(field.scores, dependence + move, field.cavities)
+            moved = self._propagate(field.scores.upper, dependence + move, field.cavities)
             information[:, split + k] = (gradient - self._gradient(marginal, moved)) / steps[k]
         information[split:, :split] = information[:split, split:].T
         return (information + information.T) / 2

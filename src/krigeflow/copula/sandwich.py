@@ -14,6 +14,7 @@ from numpy.polynomial import hermite_e
 from scipy import special
 
 from krigeflow.arrays import Array, blocks
+from krigeflow.field.locations import Where
 from krigeflow.margins.families import LOG_ROOT_2PI
 from krigeflow.margins.fit import Margins
 from krigeflow.margins.hurdle import Expansion
@@ -26,7 +27,7 @@ _MAX_ROWS = 4000
 
 
 def score_variance(
-    margins: Margins, coefficients: Array, covariance: Covariance, points: Array
+    margins: Margins, coefficients: Array, covariance: Covariance, points: Where
 ) -> Array:
     """The variance of the independence score, summed over the plots."""
     size = len(points)
@@ -40,7 +41,7 @@ def score_variance(
     between = np.zeros_like(own)
     for block in blocks(len(chosen), size):
         rows = chosen[block]
-        correlation = covariance.variance * covariance.kernel.matrix(points[rows], points)
+        correlation = covariance.matrix(points[rows], points)
         correlation[np.arange(len(rows)), rows] = 0.0
         power = np.ones_like(correlation)
         for order in hermite:

@@ -49,7 +49,7 @@ class KrigingFit(Fit):
     @property
     def covariance(self) -> Covariance:
         """The fitted kernel, the field's variance and the nugget's."""
-        return Covariance(
+        return Covariance.single(
             self._peak.kernel, self._peak.variance, self._peak.values["nugget_variance"]
         )
 

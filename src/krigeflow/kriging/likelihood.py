@@ -102,7 +102,7 @@ class Regression:
     def __init__(self, likelihood: Likelihood, kernel: Kernel, ratio: float) -> None:
         self.likelihood, self.kernel, self.ratio = likelihood, kernel, ratio
         trend, held = likelihood.trend, likelihood.held
-        self.factor = likelihood.solver.factor(Covariance(kernel, 1.0, ratio))
+        self.factor = likelihood.solver.factor(Covariance.single(kernel, 1.0, ratio))
         solved = self.factor.solve(np.column_stack([trend.residuals, trend.basis]))
         try:
             upper = linalg.cholesky(trend.basis.T @ solved[:, 1:])

@@ -137,7 +137,7 @@ class Synthetic(Scenario):
 
     @property
     def covariance(self) -> Covariance:
-        return Covariance(self.kernel, self.spatial_share, 1 - self.spatial_share)
+        return Covariance.single(self.kernel, self.spatial_share, 1 - self.spatial_share)
 
     @property
     def parameters(self) -> dict[str, float]:

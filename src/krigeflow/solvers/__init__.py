@@ -1,8 +1,8 @@
 """Solvers for Gaussian fields, behind one interface."""
 
+from krigeflow.field.terms import Covariance
 from krigeflow.solvers.base import (
     Conditional,
-    Covariance,
     Factor,
     Sampler,
     SingularCovarianceError,

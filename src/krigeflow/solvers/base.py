@@ -1,7 +1,7 @@
 """The interface between the models and the linear algebra of a Gaussian field at fixed sites."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse import sparray
 
 from krigeflow.arrays import Array
-from krigeflow.kernels import Kernel
+from krigeflow.field.locations import Locations, Where
+from krigeflow.field.terms import Covariance
 from krigeflow.problems import InputError
 
 
@@ -22,19 +23,6 @@ class SingularCovarianceError(InputError):
             or "The covariance matrix is singular: sites coincide, or lie too close for so "
             "smooth a kernel. Allow a nugget, or choose a rougher kernel."
         )
-
-
-@dataclass(frozen=True)
-class Covariance:
-    """A field f with covariance ``variance`` × kernel, seen through noise of variance ``nugget``.
-
-    Derivatives are named ``"variance"`` and ``"nugget"`` (both on their own scale), or after a
-    parameter of the kernel (on its working scale).
-    """
-
-    kernel: Kernel
-    variance: float
-    nugget: float
 
 
 @dataclass(frozen=True)
@@ -54,9 +42,10 @@ class Conditional:
 
 
 class Factor(ABC):
-    """Σ = variance × K + nugget × I + diag(extra noise) at the sites, ready to solve with.
+    """Σ = the terms + nugget × I + diag(extra noise) at the sites, ready to solve with.
 
     Wherever ``values`` are taken, they are sites × columns, each column a zero-mean data set.
+    ``names`` are those of the covariance's parameters, and derivatives are on the working scale.
     """
 
     covariance: Covariance
@@ -85,26 +74,41 @@ class Factor(ABC):
         """The expected information ½ tr(Σ⁻¹ ∂Σ Σ⁻¹ ∂Σ)."""
 
     @abstractmethod
-    def predict(self, values: Array, targets: Array) -> Conditional:
-        """Simple kriging of the field at each of the target points."""
+    def predict(self, values: Array, targets: Where) -> Conditional:
+        """Simple kriging of the field at each of the targets."""
 
     @abstractmethod
-    def predict_sums(self, values: Array, targets: Array, weights: sparray) -> Conditional:
+    def predict_sums(self, values: Array, targets: Where, weights: sparray) -> Conditional:
         """Simple kriging of weighted sums of the field; ``weights`` is sums × targets."""
 
     @abstractmethod
     def simulate_sites(self, values: Array, rng: np.random.Generator) -> Array:
-        """For each column of values, one draw of the noise-free field at the sites."""
+        """For each column of values, one draw at the sites of a field of one spatial term."""
 
 
 class Sampler(ABC):
     """Joint simulation at fixed targets. What depends on geometry alone is worked out once."""
 
     name: ClassVar[str]
+    targets: Locations
 
     @abstractmethod
+    def by_time(
+        self, factor: Factor, values: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        """One joint draw of the noise-free field for each column of values, a time at a time.
+
+        It yields the rows of the targets that have a time, and the field there: rows × columns.
+        """
+
     def draw(self, factor: Factor, values: Array, rng: np.random.Generator) -> Array:
-        """For each column of values, one draw of the noise-free field: targets × columns."""
+        """The draws of :meth:`by_time` all at once: targets × columns."""
+        field = np.empty((len(self.targets), values.shape[1]))
+        for rows, part in self.by_time(factor, values, rng):
+            if len(rows) == len(field):
+                return part
+            field[rows] = part
+        return field
 
 
 CavityUpdate = Callable[[Array, Array], tuple[Array, Array]]
@@ -114,15 +118,20 @@ class Solver(ABC):
     """Factorises covariance matrices at fixed sites."""
 
     name: ClassVar[str]
-    points: Array
+    sites: Locations
+
+    @property
+    def points(self) -> Array:
+        """The places of the sites."""
+        return self.sites.points
 
     @abstractmethod
     def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
         """Factorise Σ, or raise :class:`SingularCovarianceError`."""
 
     @abstractmethod
-    def sampler(self, targets: Array) -> Sampler:
-        """Prepare conditional simulation at the target points."""
+    def sampler(self, targets: Where) -> Sampler:
+        """Prepare conditional simulation at the targets."""
 
     def cavities(self, covariance: Covariance, values: Array, rows: Array) -> CavityUpdate:
         """The inner step of expectation propagation, for a solver to speed up if it can.

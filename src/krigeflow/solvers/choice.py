@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-from krigeflow.arrays import Array
+from krigeflow.field.locations import Where
 from krigeflow.problems import InputError, suggest
 from krigeflow.solvers.base import Solver
 from krigeflow.solvers.dense import DenseSolver
@@ -13,7 +13,7 @@ MAX_AUTO_DENSE = 1500
 
 
 def choose_solver(
-    points: Array, name: SolverName = "auto", *, neighbours: int | None = None
+    sites: Where, name: SolverName = "auto", *, neighbours: int | None = None
 ) -> Solver:
     """The solver for these sites.
 
@@ -24,9 +24,9 @@ def choose_solver(
         raise InputError(f"There is no solver '{name}'. {suggest(name, names)}")
     if neighbours is not None and (neighbours < 1 or neighbours % 1):
         raise InputError(f"'neighbours' is {neighbours}, but must be a positive whole number.")
-    if name == "dense" or (name == "auto" and len(points) <= MAX_AUTO_DENSE):
-        return DenseSolver(points, strict=name == "dense")
+    if name == "dense" or (name == "auto" and len(sites) <= MAX_AUTO_DENSE):
+        return DenseSolver(sites, strict=name == "dense")
     # Numba takes half a second to import, which small jobs need not pay.
     from krigeflow.solvers.vecchia import NEIGHBOURS, VecchiaSolver
 
-    return VecchiaSolver(points, neighbours=int(neighbours or NEIGHBOURS))
+    return VecchiaSolver(sites, neighbours=int(neighbours or NEIGHBOURS))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,12 @@ from scipy.sparse import csc_array, sparray
 
 from krigeflow import limits
 from krigeflow.arrays import Array, blocks
-from krigeflow.kernels import Kernel
+from krigeflow.field.locations import Locations, Where, as_locations
+from krigeflow.field.terms import NUGGET, Covariance, Term
 from krigeflow.solvers import sums
 from krigeflow.solvers.base import (
     CavityUpdate,
     Conditional,
-    Covariance,
     Derivatives,
     Factor,
     Sampler,
@@ -57,15 +58,20 @@ def _add_diagonal(matrix: Array, diagonal: Array | float) -> Array:
     return matrix
 
 
+def _total(covariance: Covariance, correlations: list[Array], noise: Array | float) -> Array:
+    parts = (t.sill * matrix for t, matrix in zip(covariance.terms, correlations, strict=True))
+    return _add_diagonal(sum(parts, start=next(parts)), noise)
+
+
 class DenseFactor(Factor):
     """Σ by its Cholesky factor."""
 
     def __init__(
-        self, solver: "DenseSolver", covariance: Covariance, correlation: Array, noise: Array
+        self, solver: "DenseSolver", covariance: Covariance, correlations: list[Array], noise: Array
     ) -> None:
         self.covariance, self.noise = covariance, noise
-        self._points, self._strict, self._correlation = solver.points, solver.strict, correlation
-        self._lower = cholesky(_add_diagonal(covariance.variance * correlation, noise))
+        self._sites, self._strict, self._correlations = solver.sites, solver.strict, correlations
+        self._lower = cholesky(_total(covariance, correlations, noise))
 
     @cached_property
     def _precision(self) -> Array:
@@ -84,16 +90,19 @@ class DenseFactor(Factor):
 
     def _changes(self, names: Sequence[str]) -> Iterator[Array | None]:
         """∂Σ for each name; ``None`` is the identity."""
-        of_kernel = self.covariance.kernel.derivatives(
-            self._points, [name for name in names if name not in ("variance", "nugget")]
-        )
+        owners = {name: self.covariance.find(name) for name in names if name != NUGGET}
+        of_terms = [
+            term.derivatives(
+                self._sites, [own for j, own in owners.values() if j == k and own != "variance"]
+            )
+            for k, term in enumerate(self.covariance.terms)
+        ]
         for name in names:
-            if name == "variance":
-                yield self._correlation
-            elif name == "nugget":
+            if name == NUGGET:
                 yield None
             else:
-                yield self.covariance.variance * next(of_kernel)
+                k, own = owners[name]
+                yield self._correlations[k] if own == "variance" else next(of_terms[k])
 
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
         a = self.solve(values)
@@ -111,47 +120,48 @@ class DenseFactor(Factor):
         ]
         return 0.5 * np.array([[np.einsum("ij,ji->", p, q) for p in products] for q in products])
 
-    def _field(self, a: Array, b: Array) -> Array:
-        return self.covariance.variance * self.covariance.kernel.matrix(a, b)
-
-    def predict(self, values: Array, targets: Array) -> Conditional:
-        a = self.solve(values)
+    def predict(self, values: Array, targets: Where) -> Conditional:
+        a, targets = self.solve(values), as_locations(targets)
         mean, explained = np.empty((len(targets), a.shape[1])), np.empty(len(targets))
-        for rows in blocks(len(targets), len(self._points)):
-            cross = self._field(targets[rows], self._points)
+        for rows in blocks(len(targets), len(self._sites)):
+            cross = self.covariance.matrix(targets[rows], self._sites)
             mean[rows] = cross @ a
             whitened = _forward(self._lower, cross.T)
             explained[rows] = np.einsum("ij,ij->j", whitened, whitened)
         return Conditional(mean, np.maximum(self.covariance.variance - explained, 0.0))
 
-    def _cross(self, targets: Array, weights: sparray) -> Array:
+    def _cross(self, targets: Locations, weights: sparray) -> Array:
         """The covariances of the sites with weighted sums of the targets."""
         weights = csc_array(weights)
-        cross = np.zeros((weights.shape[0], len(self._points)))
+        cross = np.zeros((weights.shape[0], len(self._sites)))
         used = np.flatnonzero(np.diff(weights.indptr))
-        for rows in blocks(len(used), len(self._points)):
-            cross += weights[:, used[rows]] @ self._field(targets[used[rows]], self._points)
+        for rows in blocks(len(used), len(self._sites)):
+            cross += weights[:, used[rows]] @ self.covariance.matrix(
+                targets[used[rows]], self._sites
+            )
         return cross.T
 
-    def predict_sums(self, values: Array, targets: Array, weights: sparray) -> Conditional:
+    def predict_sums(self, values: Array, targets: Where, weights: sparray) -> Conditional:
+        targets = as_locations(targets)
         if not self._strict and len(targets) > sums.FEW_POINTS:
             return sums.krige_sums(
-                self, self._points, values, targets, weights,
+                self, self._sites, values, targets, weights,
                 lambda part: self.solve(self._cross(targets, part)),
             )  # fmt: skip
         limits.require_at_most(len(targets), _MAX_EXACT_SUM, "cells in an exact sum", _REMEDY)
         cross = self._cross(targets, weights)
-        prior = self.covariance.variance * sums.variance(self.covariance.kernel, targets, weights)
+        prior = sums.variance(self.covariance, targets, weights)
         explained = (_forward(self._lower, cross) ** 2).sum(axis=0)
         return Conditional(cross.T @ self.solve(values), np.maximum(prior - explained, 0.0))
 
     def simulate_sites(self, values: Array, rng: np.random.Generator) -> Array:
         # Matheron's rule: correct an unconditional draw by the kriged residual.
-        root = np.sqrt(self.covariance.variance) * square_root(self._correlation)
+        (correlation,) = self._correlations
+        root = np.sqrt(self.covariance.variance) * square_root(correlation)
         field = root @ rng.standard_normal(values.shape)
         noise = np.sqrt(self.noise)[:, None] * rng.standard_normal(values.shape)
         weights = self.solve(values - field - noise)
-        return field + self.covariance.variance * (self._correlation @ weights)
+        return field + self.covariance.variance * (correlation @ weights)
 
 
 class ExactSampler(Sampler):
@@ -159,17 +169,19 @@ class ExactSampler(Sampler):
 
     name = "exact"
 
-    def __init__(self, points: Array, targets: Array) -> None:
-        needed = 8.0 * len(targets) * (4 * len(targets) + 3 * len(points))
+    def __init__(self, sites: Locations, targets: Locations) -> None:
+        needed = 8.0 * len(targets) * (4 * len(targets) + 3 * len(sites))
         limits.require_memory(needed, f"Exact simulation of {len(targets):,} cells", _REMEDY)
-        self._points, self._targets = points, targets
+        self._sites, self.targets = sites, targets
 
-    def draw(self, factor: Factor, values: Array, rng: np.random.Generator) -> Array:
-        kernel, variance = factor.covariance.kernel, factor.covariance.variance
-        cross = variance * kernel.matrix(self._points, self._targets)
+    def by_time(
+        self, factor: Factor, values: Array, rng: np.random.Generator
+    ) -> Iterator[tuple[Array, Array]]:
+        cross = factor.covariance.matrix(self._sites, self.targets)
         weights = factor.solve(cross)
-        root = square_root(variance * kernel.matrix(self._targets) - cross.T @ weights)
-        return weights.T @ values + root @ rng.standard_normal((len(root), values.shape[1]))
+        root = square_root(factor.covariance.matrix(self.targets) - cross.T @ weights)
+        field = weights.T @ values + root @ rng.standard_normal((len(root), values.shape[1]))
+        return ((rows, field[rows]) for rows in self.targets.by_time())
 
 
 class DenseSolver(Solver):
@@ -181,36 +193,37 @@ class DenseSolver(Solver):
 
     name = "dense"
 
-    def __init__(self, points: Array, *, strict: bool = True) -> None:
-        job = f"The dense solver on {len(points):,} sites"
-        limits.require_memory(8.0 * 8 * len(points) ** 2, job, _REMEDY)
-        self.points, self.strict = points, strict
-        self._last: tuple[Kernel, Array] | None = None
+    def __init__(self, sites: Where, *, strict: bool = True) -> None:
+        job = f"The dense solver on {len(sites):,} sites"
+        limits.require_memory(8.0 * 8 * len(sites) ** 2, job, _REMEDY)
+        self.sites, self.strict = as_locations(sites), strict
+        self._last: dict[Term, Array] = {}
 
-    def _correlation(self, kernel: Kernel) -> Array:
-        if self._last is None or self._last[0] != kernel:
-            self._last = (kernel, kernel.matrix(self.points))
-        return self._last[1]
+    def _correlations(self, covariance: Covariance) -> list[Array]:
+        shapes = [replace(term, variance=None) for term in covariance.terms]
+        self._last = {shape: self._last[shape] for shape in shapes if shape in self._last}
+        for shape in shapes:
+            if shape not in self._last:
+                self._last[shape] = shape.correlation(self.sites, self.sites)
+        return [self._last[shape] for shape in shapes]
 
     def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
         noise = np.full(len(self.points), float(covariance.nugget))
         if extra_noise is not None:
             noise += extra_noise
-        return DenseFactor(self, covariance, self._correlation(covariance.kernel), noise)
+        return DenseFactor(self, covariance, self._correlations(covariance), noise)
 
-    def sampler(self, targets: Array) -> Sampler:
+    def sampler(self, targets: Where) -> Sampler:
         if self.strict or len(targets) <= _FEW_TO_SIMULATE:
-            return ExactSampler(self.points, targets)
-        from krigeflow.solvers.sequential import SequentialSampler
+            return ExactSampler(self.sites, as_locations(targets))
+        from krigeflow.solvers.sampling import SequentialSampler
 
-        return SequentialSampler(self.points, targets)
+        return SequentialSampler(self.sites, as_locations(targets))
 
     def cavities(self, covariance: Covariance, values: Array, rows: Array) -> CavityUpdate:
         # Conditioning once on the other sites leaves each sweep a matrix the size of ``rows``.
         others = np.setdiff1d(np.arange(len(self.points)), rows)
-        full = _add_diagonal(
-            covariance.variance * self._correlation(covariance.kernel), covariance.nugget
-        )
+        full = _total(covariance, self._correlations(covariance), covariance.nugget)
         mean, remainder = np.zeros(len(rows)), full[rows][:, rows]
         if others.size:
             upper_rows = full[others]

@@ -15,19 +15,23 @@ import numpy as np
 from krigeflow.arrays import Array
 from krigeflow.solvers.compiled import compiled
 from krigeflow.solvers.ordering import Blocks
-from krigeflow.solvers.tables import FIRST, LAST, SHIFT
+from krigeflow.solvers.tables import FIRST, LAST, MATCH, NONE, SHIFT, Products
 from krigeflow.solvers.tile import ROWS, tiles
 
 _LANES = 128
 
 
 class Field(NamedTuple):
-    """S = variance × (ρ − VV′) + noise, from scaled points, a table of ρ, and the basis V."""
+    """S = Σ variance × (ρ − VV′) + noise, summed over the terms.
 
-    points: Array
-    table: Array
+    Term k has the scaled ``rows[:, 4k : 4k + 4]``, and V is ``basis[:, spans[k] : spans[k + 1]]``.
+    """
+
+    rows: Array
+    correlations: Products
+    variances: Array
     basis: Array
-    variance: float
+    spans: Array
     noise: Array
 
 
@@ -77,43 +81,83 @@ def _axes(points: Array, rows: Array) -> Array:
 
 
 @compiled
-def _look_up(table: Array, scale: float, a: Array, b: Array, triangle: bool) -> Array:
-    """``scale`` × the table between two sets of axes; with ``triangle``, from the diagonal on."""
-    matrix = np.empty((a.shape[1], b.shape[1]))
-    squared = np.empty(b.shape[1])
+def _read(tables: Array, number: int, bits: int) -> float:
+    """A table at the squared distance that has these bits."""
+    n, k = np.uint64(number), np.uint64(min(max(bits >> SHIFT, FIRST), LAST) - FIRST)
+    t = (bits & ((1 << SHIFT) - 1)) * 2.0**-SHIFT
+    return tables[n, k, 0] + t * (tables[n, k, 1] + t * (tables[n, k, 2] + t * tables[n, k, 3]))
+
+
+@compiled
+def _look_up(products: Products, p: int, scale: float, a: Array, b: Array, triangle: bool) -> Array:
+    """``scale`` × product p between two sets of axes; with ``triangle``, from the diagonal on."""
+    term, of_places, of_keys = products.parts[p]
+    plain, across, turned, _ = products.factors[p]
+    a, b, turns = a[4 * term : 4 * term + 4], b[4 * term : 4 * term + 4], across != 0 or turned != 0
+    matrix, squared = np.empty((a.shape[1], b.shape[1])), np.empty(b.shape[1])
     bits, end = squared.view(np.int64), np.uint64(b.shape[1])
+    tables, scale = products.tables, scale if turns else scale * plain
     for i in range(a.shape[1]):
-        x, y, z, start = a[0, i], a[1, i], a[2, i], np.uint64(i if triangle else 0)
+        x, y, z, key, start = a[0, i], a[1, i], a[2, i], a[3, i], np.uint64(i if triangle else 0)
         for j in range(start, end):
             squared[j] = (b[0, j] - x) ** 2 + (b[1, j] - y) ** 2 + (b[2, j] - z) ** 2
-        for j in range(start, end):
-            k = np.uint64(min(max(bits[j] >> SHIFT, FIRST), LAST) - FIRST)
-            t = (bits[j] & ((1 << SHIFT) - 1)) * 2.0**-SHIFT
-            value = table[k, 0] + t * (table[k, 1] + t * (table[k, 2] + t * table[k, 3]))
-            matrix[i, j] = scale * value
+        if of_places == NONE:
+            for j in range(start, end):
+                matrix[i, j] = scale if of_keys != MATCH or b[3, j] == key else 0.0
+        elif of_keys == MATCH:
+            for j in range(start, end):
+                matrix[i, j] = scale * _read(tables, of_places, bits[j]) if b[3, j] == key else 0.0
+        else:
+            for j in range(start, end):
+                matrix[i, j] = scale * _read(tables, of_places, bits[j])
+        if turns:
+            for j in range(start, end):
+                along, q, u = x - b[0, j], y - b[1, j], squared[j]
+                matrix[i, j] *= (across * q + turned * along) * q / u if u else 0.0
+        if of_keys >= 0:
+            for j in range(start, end):
+                squared[j] = (b[3, j] - key) ** 2
+            # Rows of one time mostly stand together.
+            last, value = -1, 0.0
+            for j in range(start, end):
+                if bits[j] != last:
+                    last, value = bits[j], _read(tables, of_keys, bits[j])
+                matrix[i, j] *= value
     return matrix
+
+
+@compiled
+def _terms(field: Field, a: Array, b: Array, triangle: bool) -> Array:
+    """The sum of the terms between two sets of axes."""
+    total = _look_up(field.correlations, np.int64(0), field.variances[0], a, b, triangle)
+    for k in range(1, len(field.variances)):
+        part = _look_up(field.correlations, k, field.variances[k], a, b, triangle)
+        for i in range(len(total)):
+            for j in range(np.uint64(i if triangle else 0), np.uint64(total.shape[1])):
+                total[i, j] += part[i, j]
+    return total
 
 
 @compiled
 def _cholesky(field: Field, members: Array) -> tuple[Array, bool]:
     """L′ in the upper triangle, and whether every pivot stands clear of the table's error."""
-    axes = _axes(field.points, members)
-    upper = _look_up(field.table, field.variance, axes, axes, np.bool_(True))
+    axes = _axes(field.rows, members)
+    upper, least = _terms(field, axes, axes, np.bool_(True)), 1e-11 * field.variances.sum()
     basis, size = _axes(field.basis, members), len(members)
     start, v, row = np.int64(upper.ctypes.data), np.int64(basis.ctypes.data), 8 * size
     for top in range(0, size, ROWS):
         rows, width = min(ROWS, size - top), size - top
-        corner, above, left = start + top * (row + 8), start + 8 * top, v + 8 * top
-        if len(basis):
-            tiles(
-                corner, row, left, 8, row, left, row, rows, width, len(basis), 1.0, -field.variance
-            )
+        corner, above = start + top * (row + 8), start + 8 * top
+        for k, variance in enumerate(field.variances):
+            left, depth = v + 8 * top + field.spans[k] * row, field.spans[k + 1] - field.spans[k]
+            if depth:
+                tiles(corner, row, left, 8, row, left, row, rows, width, depth, 1.0, -variance)
         tiles(corner, row, above, 8, row, above, row, rows, width, top, 1.0, -1.0)
         for i in range(top, top + rows):
             pivot = upper[i, i] + field.noise[members[i]]
             for j in range(top, i):
                 pivot -= upper[j, i] ** 2
-            if not pivot > 1e-11 * field.variance:
+            if not pivot > least:
                 return upper, False
             corner, above, over = start + i * (row + 8), start + top * row + 8 * i, pivot**-0.5
             tiles(corner, row, above, 8, row, above, row, 1, size - i, i - top, over, -over)
@@ -227,27 +271,27 @@ def colour_transposed(
 
 
 @compiled
-def _change(table: Array, terms: Array, axes: Array, other: Array, symmetric: bool) -> Array:
-    """A derivative of the covariance, as :func:`tables.change_tables` describes it."""
-    turns = terms[1] != 0 or terms[2] != 0
-    change = _look_up(table, 1.0 if turns else terms[0], axes, other, symmetric)
+def _change(changes: Products, p: int, axes: Array) -> Array:
+    """A derivative of the covariance among some rows."""
+    change = _look_up(changes, p, 1.0, axes, axes, np.bool_(True))
     for i in range(len(change)):
-        if turns:
-            for j in range(i if symmetric else 0, change.shape[1]):
-                p, q = axes[0, i] - other[0, j], axes[1, i] - other[1, j]
-                u = p * p + q * q + (axes[2, i] - other[2, j]) ** 2
-                change[i, j] *= (terms[1] * q + terms[2] * p) * q / u if u else 0.0
-        if symmetric:
-            for j in range(np.uint64(i)):
-                change[i, j] = change[j, i]
+        for j in range(np.uint64(i)):
+            change[i, j] = change[j, i]
     return change
 
 
 @compiled
-def between(table: Array, terms: Array, a: Array, b: Array) -> Array:
-    """A table with its terms, between two sets of scaled points."""
+def between(products: Products, p: int, a: Array, b: Array) -> Array:
+    """Product p between two sets of scaled rows."""
     ends = _axes(a, np.arange(len(a))), _axes(b, np.arange(len(b)))
-    return _change(table, terms, ends[0], ends[1], np.bool_(False))
+    return _look_up(products, p, 1.0, ends[0], ends[1], np.bool_(False))
+
+
+@compiled
+def covariances(field: Field, members: Array, targets: Array) -> Array:
+    """The sum of the terms: members × scaled targets."""
+    ends = _axes(field.rows, members), _axes(targets, np.arange(len(targets)))
+    return _terms(field, ends[0], ends[1], np.bool_(False))
 
 
 @compiled
@@ -262,36 +306,41 @@ def _inner(a: Array, b: Array) -> float:
 
 @compiled
 def differentiate(
-    field: Field, blocks: Blocks, offsets: Array, weights: Array, tables: Array, terms: Array,
+    field: Field, blocks: Blocks, offsets: Array, weights: Array, changes: Products,
     shifts: Array, solved: Array, slopes: Array, first: int, last: int,
 ) -> tuple[Array, Array]:  # fmt: skip
     """Fill in ``slopes``, the derivatives of the weights, where ∂(variance × VV′) = ZV′ + VZ′.
 
     With G = L⁻¹ ∂S W′, cut to its upper triangle with half its diagonal, ∂W′ = −L′⁻¹G.
-    ``shifts`` holds each Z, and ``solved`` the rows P with Σ⁻¹V = Σ W′P. Returns the blocks'
+    ``shifts`` starts with each Z, and ``solved`` the rows P with Σ⁻¹V = Σ W′P. Returns the blocks'
     parts of ∂log|Σ|, and of the expected information in the remainder.
     """
-    count = len(terms)
+    count = len(changes.parts)
     traces, information = np.zeros(count), np.zeros((count, count))
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
         upper, _ = _cholesky(field, members)
-        axes, basis = _axes(field.points, members), _gather(field.basis, members)
+        axes, basis = _axes(field.rows, members), _gather(field.basis, members)
         own = _axes(solved, members[earlier:])
-        projected, spread = _times(basis.T, w), _times(basis, own)
+        projected, scaled = _times(basis.T, w), own.copy()
+        for term, variance in enumerate(field.variances):
+            scaled[field.spans[term] : field.spans[term + 1]] *= variance
+        spread = _times(basis, scaled)
         for p in range(count):
             g = _block(blocks, k, offsets, slopes[p])[1]
-            if terms[p, 3]:
+            if changes.factors[p, 3]:
                 for i in range(np.uint64(len(w))):
                     for j in range(np.uint64(w.shape[1])):
                         g[i, j] = -w[i, j]
             else:
-                shift = _gather(shifts[p], members)
-                moved = _times(shift.T, w)
-                _product(g, 0.0, -1.0, _change(tables[p], terms[p], axes, axes, np.bool_(True)), w)
-                _product(g, 1.0, 1.0, shift, projected)
-                _product(g, 1.0, 1.0, basis, moved)
-                traces[p] += 2 * _inner(moved, own)
+                _product(g, 0.0, -1.0, _change(changes, p, axes), w)
+                low, high = field.spans[changes.parts[p, 0]], field.spans[changes.parts[p, 0] + 1]
+                if high > low:
+                    shift = _gather(shifts[p], members)[:, : high - low]
+                    moved = _times(shift.T, w)
+                    _product(g, 1.0, 1.0, shift, projected[low:high])
+                    _product(g, 1.0, 1.0, basis[:, low:high], moved)
+                    traces[p] += 2 * _inner(moved, own[low:high])
             _substitute(upper, g, np.bool_(False))
             for j in range(w.shape[1]):
                 traces[p] -= g[earlier + j, j]
@@ -305,7 +354,7 @@ def differentiate(
             for j in range(w.shape[1]):
                 g[earlier + j, j] *= np.sqrt(0.5)
             _substitute(upper, g, np.bool_(True))
-            traces[p] += 2 * field.variance * _inner(g, spread)
+            traces[p] += 2 * _inner(g, spread)
     return traces, information
 
 

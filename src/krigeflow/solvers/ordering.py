@@ -138,11 +138,10 @@ def build_tree(points: Array) -> Tree:
 
 @compiled
 def _nearest(tree: Tree, point: Array, limit: int, found: Array, distances: Array) -> None:
-    """Fill ``found`` with the nearest points before ``limit``, of which there must be enough."""
+    """Put in ``found`` the nearest points before ``limit``, within the squared ``distances``."""
     points, ranks, edges, low, high, earliest = tree
     leaves, last = len(edges) - 1, len(found) - 1
     nodes, gaps = np.ones(64, np.int64), np.zeros(64)
-    distances[:] = np.inf
     top = 1
     while top:
         top -= 1
@@ -174,7 +173,7 @@ def _nearest(tree: Tree, point: Array, limit: int, found: Array, distances: Arra
 
 @compiled
 def _unions(
-    tree: Tree, points: Array, own: Array, limits: Array, counts: Array
+    tree: Tree, points: Array, own: Array, limits: Array, counts: Array, reach: float
 ) -> tuple[Array, Array]:
     taken = np.full(len(tree.ranks), -1, np.int32)
     room = (own[1:] - own[:-1]) * counts.sum()
@@ -186,34 +185,58 @@ def _unions(
             found = np.arange(min(counts[search], limit))
             distances = np.empty(len(found))
             for i in range(own[block], own[block + 1]):
-                if 0 < len(found) < limit:
+                if len(found) and (len(found) < limit or reach < np.inf):
+                    found[:], distances[:] = -1, reach**2
                     _nearest(tree, points[i], limit, found, distances)
                 for j in found:
-                    if taken[j] != block:
+                    if j >= 0 and taken[j] != block:
                         taken[j], union[end] = block, j
                         sizes[block], end = sizes[block] + 1, end + 1
     return union[:end].copy(), sizes
 
 
 def neighbourhoods(
-    tree: Tree, points: Array, own: Array, limits: Array, counts: Sequence[int]
+    tree: Tree,
+    points: Array,
+    own: Array,
+    limits: Array,
+    counts: Sequence[int],
+    reach: float = np.inf,
 ) -> tuple[Array, Array]:
     """For each block of points, the union of their neighbours in the tree, and its size.
 
-    Search s gives each point of block k its ``counts[s]`` nearest before ``limits[k, s]``.
+    Search s gives each point of block k its ``counts[s]`` nearest before ``limits[k, s]``,
+    and within ``reach``.
     """
     wanted = np.array(counts)
     pieces = in_threads(
-        lambda a, b: _unions(tree, points, own[a : b + 1], limits[a:b], wanted), 0, len(limits)
+        lambda a, b: _unions(tree, points, own[a : b + 1], limits[a:b], wanted, reach),
+        0,
+        len(limits),
     )
     unions, sizes = zip(*pieces, strict=True)
     return np.concatenate(unions), np.concatenate(sizes)
 
 
-def condition(points: Array, own: Array, neighbours: int) -> Blocks:
-    """Condition each block on the ``neighbours`` nearest earlier points of each of its points."""
+def condition(
+    points: Array, own: Array, neighbours: int, more: Sequence[Sequence[Array]] = ()
+) -> Blocks:
+    """Condition each block on the ``neighbours`` nearest earlier points of each of its points.
+
+    Each of ``more`` has further earlier points for every block.
+    """
     limits = own[:-1].reshape(-1, 1)
     earlier, sizes = neighbourhoods(build_tree(points), points, own, limits, [neighbours])
+    if more:
+        nearest = np.split(earlier, np.cumsum(sizes)[:-1])
+        sets = [merge(parts) for parts in zip(*more, nearest, strict=True)]
+        earlier, sizes = np.concatenate(sets), np.array([len(each) for each in sets])
     ends = np.repeat(np.cumsum(sizes), np.diff(own))
     members = np.insert(earlier, ends, np.arange(own[0], own[-1]))
     return Blocks(own, np.concatenate([[0], np.cumsum(sizes + np.diff(own))]), members)
+
+
+def merge(parts: Sequence[Array]) -> Array:
+    """The union of some sets of points, in the order in which they first appear."""
+    joined = np.concatenate(parts)
+    return joined[np.sort(np.unique(joined, return_index=True)[1])]

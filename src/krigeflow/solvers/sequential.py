@@ -1,15 +1,14 @@
 """The noise-free field at many places, as a sequence of conditional distributions."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from krigeflow.arrays import Array
+from krigeflow.field.terms import Term
 from krigeflow.kernels import Kernel
 from krigeflow.solvers import loops, ordering, tables
-from krigeflow.solvers.base import Factor, Sampler, SingularCovarianceError
+from krigeflow.solvers.base import SingularCovarianceError
 from krigeflow.solvers.compiled import in_threads
 
 _BLOCK = 24
@@ -36,7 +35,8 @@ def _places(points: Array) -> tuple[Array, Array]:
 class FieldSequence:
     """A field at ``points``, coarse to fine, after the first ``known`` points.
 
-    Without noise, near neighbours screen off the rest, so a few of them are enough.
+    Without noise, near neighbours screen off the rest, so a few of them are enough. The sequence
+    starts with the places of the rows ``given``, and has the other rows at ``positions``.
     """
 
     def __init__(self, points: Array, known: int = 0) -> None:
@@ -46,66 +46,67 @@ class FieldSequence:
         places = np.concatenate([given, new[order]])
         position = np.empty_like(places)
         position[places] = np.arange(len(places))
-        self._given_rows, self._positions = rows[given], position[place[known:]]
+        self.given, self.positions = rows[given], position[place[known:]]
         self._points = points[rows[places]] - points[rows[0]]
         own = len(given) + np.concatenate([[0], np.cumsum(sizes)])
         neighbours = _NEIGHBOURS if len(places) > _FEW_PLACES else len(places)
         self._blocks = ordering.condition(self._points, own, neighbours)
-        self._offsets = self._blocks.offsets()
 
-    def _stretches(
-        self, kernel: Kernel, *, backward: bool = False
-    ) -> Iterator[tuple[Array, Array, int, int]]:
-        """The offsets and weights of one stretch of blocks after another, at unit variance."""
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def root(self, kernel: Kernel, *, keep: bool = False) -> "Root":
+        """The square root of the kernel. One that is used often should ``keep`` its weights."""
         field = loops.Field(
-            tables.scaled_points(kernel, self._points),
-            tables.correlation_table(kernel),
-            np.empty((len(self._points), 0)),
-            1.0,
-            np.full(len(self._points), _JITTER),
+            tables.scaled(Term(kernel), self._points),
+            tables.correlations([Term(kernel)]),
+            np.ones(1),
+            np.empty((len(self), 0)),
+            np.zeros(2, dtype=int),
+            np.full(len(self), _JITTER),
         )
-        count = len(self._offsets) - 1
-        for first in range(0, count, _BLOCKS_AT_ONCE)[:: -1 if backward else 1]:
-            last = min(first + _BLOCKS_AT_ONCE, count)
-            offsets = self._offsets - self._offsets[first]
-            weights = np.empty(offsets[last])
-            work = partial(loops.factorise, field, self._blocks, offsets, weights)
-            if np.isnan(sum(in_threads(work, first, last))):
-                raise SingularCovarianceError
-            yield offsets, weights, first, last
+        return Root(field, self._blocks, keep)
 
     def draw(
         self, kernel: Kernel, variance: float, known: Array, rng: np.random.Generator
     ) -> Array:
         """The field at the other points, for each column of its values at the known points."""
-        given = len(self._given_rows)
-        values = np.empty((len(self._points), known.shape[1]))
-        values[:given] = known[self._given_rows]
+        given = len(self.given)
+        values = np.empty((len(self), known.shape[1]))
+        values[:given] = known[self.given]
         rng.standard_normal(out=values[given:])
         values[given:] *= np.sqrt(variance)
-        for offsets, weights, first, last in self._stretches(kernel):
+        return self.root(kernel).colour(values).take(self.positions, axis=0)
+
+
+class Root:
+    """L with LL′ ≈ K, in a sequence's order. Its methods overwrite the values, and return them."""
+
+    def __init__(self, field: loops.Field, blocks: ordering.Blocks, keep: bool) -> None:
+        self._field, self._blocks, self._offsets = field, blocks, blocks.offsets()
+        self._firsts = range(0, len(self._offsets) - 1, _BLOCKS_AT_ONCE)
+        self._kept = {first: self._factorise(first) for first in self._firsts if keep}
+
+    def _factorise(self, first: int) -> tuple[Array, Array, int]:
+        """The offsets, the weights and the end of one stretch of blocks."""
+        last = min(first + _BLOCKS_AT_ONCE, len(self._offsets) - 1)
+        offsets = self._offsets - self._offsets[first]
+        weights = np.empty(offsets[last])
+        work = partial(loops.factorise, self._field, self._blocks, offsets, weights)
+        if np.isnan(sum(in_threads(work, first, last))):
+            raise SingularCovarianceError
+        return offsets, weights, last
+
+    def colour(self, values: Array) -> Array:
+        """The field that has these innovations, after its own values at the known places."""
+        for first in self._firsts:
+            offsets, weights, last = self._kept.get(first) or self._factorise(first)
             loops.colour(self._blocks, offsets, weights, values, first, last)
-        return values.take(self._positions, axis=0)
+        return values
 
-    def variance(self, kernel: Kernel, coefficients: Array) -> Array:
-        """c′Kc for each row c of coefficients on the points, of which none may be known."""
-        rows = np.arange(len(self._positions))
-        merge = csr_array((np.ones(len(rows)), (self._positions, rows)))
-        values = merge @ coefficients.T
-        for offsets, weights, first, last in self._stretches(kernel, backward=True):
+    def transposed(self, values: Array) -> Array:
+        """L′ values, where no place is known."""
+        for first in reversed(self._firsts):
+            offsets, weights, last = self._kept.get(first) or self._factorise(first)
             loops.colour_transposed(self._blocks, offsets, weights, values, first, last)
-        return np.einsum("ij,ij->j", values, values)
-
-
-class SequentialSampler(Sampler):
-    """Draws the field at the sites, then extends it to the targets in linear time and memory."""
-
-    name = "sequential"
-
-    def __init__(self, points: Array, targets: Array) -> None:
-        self._sequence = FieldSequence(np.concatenate([points, targets], dtype=float), len(points))
-
-    def draw(self, factor: Factor, values: Array, rng: np.random.Generator) -> Array:
-        covariance = factor.covariance
-        at_sites = factor.simulate_sites(values, rng)
-        return self._sequence.draw(covariance.kernel, covariance.variance, at_sites, rng)
+        return values

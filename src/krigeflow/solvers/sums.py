@@ -7,7 +7,8 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, sparray
 
 from krigeflow.arrays import Array, blocks
-from krigeflow.kernels import Kernel
+from krigeflow.field.locations import Locations
+from krigeflow.field.terms import Covariance
 from krigeflow.solvers.base import Conditional, Factor
 
 FEW_POINTS = 5000
@@ -16,23 +17,23 @@ FEW_POINTS = 5000
 _ELEMENTS_AT_ONCE = 16_000_000
 
 
-def variance(kernel: Kernel, points: Array, weights: Array | sparray) -> Array:
+def variance(covariance: Covariance, points: Locations, weights: Array | sparray) -> Array:
     """w′Kw for each row w of weights, exactly, in time points²."""
     weights = csc_array(weights)
     total = np.zeros(weights.shape[0])
     # Blocks an eighth of the usual size stay in the processor's cache.
     for rows in blocks(len(points), 8 * len(points)):
-        correlation = kernel.matrix(points[: rows.stop], points[rows])
-        correlation[: rows.start] *= 2
-        total += weights[:, rows].multiply(weights[:, : rows.stop] @ correlation).sum(axis=1)
+        part = covariance.matrix(points[: rows.stop], points[rows])
+        part[: rows.start] *= 2
+        total += weights[:, rows].multiply(weights[:, : rows.stop] @ part).sum(axis=1)
     return total
 
 
 def krige_sums(
     factor: Factor,
-    points: Array,
+    sites: Locations,
     values: Array,
-    targets: Array,
+    targets: Locations,
     weights: sparray,
     site_weights: Callable[[sparray], Array],
 ) -> Conditional:
@@ -41,19 +42,19 @@ def krige_sums(
     The error is a contrast of the field, plus noise. Its variance is found directly, as the
     difference between a prior and an explained variance would magnify any approximation.
     """
-    everywhere = np.concatenate([points, targets], dtype=float)
-    kernel, weights = factor.covariance.kernel, csr_array(weights)
+    everywhere, covariance, weights = sites + targets, factor.covariance, csr_array(weights)
+    of_contrasts: Callable[[Array], Array]
     if len(everywhere) <= FEW_POINTS:
-        of_contrasts = partial(variance, kernel, everywhere)
+        of_contrasts = partial(variance, covariance, everywhere)
     else:
-        from krigeflow.solvers.sequential import FieldSequence
+        from krigeflow.solvers.separable import SumVariance
 
-        of_contrasts = partial(FieldSequence(everywhere).variance, kernel)
+        of_contrasts = SumVariance(covariance, everywhere)
     count, step = weights.shape[0], max(1, _ELEMENTS_AT_ONCE // len(everywhere))
     mean, error = np.empty((count, values.shape[1])), np.empty(count)
     for rows in (slice(start, start + step) for start in range(0, count, step)):
         on_sites = site_weights(weights[rows]).T
         of_field = of_contrasts(np.hstack([-on_sites, weights[rows].toarray()]))
         mean[rows] = on_sites @ values
-        error[rows] = factor.covariance.variance * of_field + on_sites**2 @ factor.noise
+        error[rows] = of_field + on_sites**2 @ factor.noise
     return Conditional(mean, np.maximum(error, 0.0))

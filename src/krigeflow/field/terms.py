@@ -1,0 +1,181 @@
+"""A covariance as a sum of terms and a nugget, whose parameters are found by name.
+
+The term ``changing`` has the parameters ``changing_variance``, ``changing_range`` and so on; a
+term without a name has plain ``variance`` and ``range``. ``None`` marks one that is to be
+estimated. The working scale of a variance, and of the ``nugget``, is its own.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from krigeflow.arrays import Array
+from krigeflow.field.links import Link
+from krigeflow.field.locations import Locations, Where, as_locations
+from krigeflow.kernels import Kernel, working_scale
+from krigeflow.problems import InputError, suggest
+from krigeflow.scales import PLAIN, Scale
+
+NUGGET = "nugget"
+
+
+@dataclass(frozen=True)
+class Term:
+    """``variance`` × a ``kernel`` of the places × a ``link``. What is left out counts as 1."""
+
+    kernel: Kernel | None = None
+    variance: float | None = None
+    link: Link | None = None
+    name: str = ""
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """The parameters, by their names within the term."""
+        of_kernel = asdict(self.kernel) if self.kernel else {}
+        return {"variance": self.variance} | of_kernel | (self.link.parameters if self.link else {})
+
+    def full_name(self, own: str) -> str:
+        """A parameter's name within the whole covariance."""
+        return f"{self.name}_{own}" if self.name else own
+
+    def link_of(self, own: str) -> Link | None:
+        """The link, if the parameter belongs to it."""
+        return self.link if self.link and own in self.link.scales else None
+
+    def scale(self, own: str) -> Scale:
+        """A parameter's working scale."""
+        if link := self.link_of(own):
+            return link.scales[own]
+        return PLAIN if own == "variance" else working_scale(own)
+
+    def holding(self, own: str, value: float | None) -> Self:
+        """This term with a parameter set."""
+        if link := self.link_of(own):
+            return replace(self, link=link.holding(own, value))
+        if self.kernel and own != "variance":
+            return replace(self, kernel=replace(self.kernel, **{own: value}))
+        return replace(self, variance=value)
+
+    @property
+    def sill(self) -> float:
+        """The variance, which must be known."""
+        if self.variance is None:
+            name = self.full_name("variance")
+            raise InputError(f"There is no '{name}' yet. Give one, or fit the model first.")
+        return float(self.variance)
+
+    def correlation(self, a: Locations, b: Locations) -> Array:
+        """The term between two sets of rows, at unit variance."""
+        if self.kernel is None:
+            return np.ones((len(a), len(b))) * self._linked(a, b)
+        matrix = self.kernel.matrix(a.points, b.points)
+        return matrix * self._linked(a, b) if self.link else matrix
+
+    def _linked(self, a: Locations, b: Locations) -> Array | float:
+        return self.link.between(self.link.keys(a), self.link.keys(b)) if self.link else 1.0
+
+    def derivatives(self, rows: Locations, names: Sequence[str]) -> Iterator[Array]:
+        """The term's derivative among the rows, in each parameter of its kernel or its link."""
+        of_kernel = [own for own in names if not self.link_of(own)]
+        changes = self.kernel.derivatives(rows.points, of_kernel) if self.kernel else iter(())
+        for own in names:
+            if link := self.link_of(own):
+                keys, level = np.unique(link.keys(rows), return_inverse=True)
+                change = link.shape_derivative(np.abs(keys[:, None] - keys) * link.rate, own)
+                spatial = self.kernel.matrix(rows.points) if self.kernel else 1.0
+                yield self.sill * change[:, level][level] * spatial
+            else:
+                yield next(changes) * (self.sill * self._linked(rows, rows))
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A field f that is the sum of independent ``terms``, seen through noise of a ``nugget``."""
+
+    terms: tuple[Term, ...]
+    nugget: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.terms or len({term.name for term in self.terms}) < len(self.terms):
+            raise InputError("A covariance needs at least one term, each with a name of its own.")
+
+    @classmethod
+    def single(cls, kernel: Kernel, variance: float | None, nugget: float) -> Self:
+        """One spatial term, without a name."""
+        return cls((Term(kernel, variance),), nugget)
+
+    @property
+    def variance(self) -> float:
+        """The variance of the field: that of all the terms together."""
+        return sum(term.sill for term in self.terms)
+
+    @property
+    def kernel(self) -> Kernel:
+        """The kernel of the first term that has one."""
+        for term in self.terms:
+            if term.kernel:
+                return term.kernel
+        raise InputError("No term of the covariance has a spatial kernel.")
+
+    @cached_property
+    def _owners(self) -> dict[str, tuple[int, str]]:
+        return {
+            term.full_name(own): (k, own)
+            for k, term in enumerate(self.terms)
+            for own in term.parameters
+        }
+
+    def find(self, name: str) -> tuple[int, str]:
+        """The number of the term that has this parameter, and its name there."""
+        if name not in self._owners:
+            raise InputError(f"The covariance has no '{name}'. {suggest(name, self._owners)}")
+        return self._owners[name]
+
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        """Every parameter of the terms, on its own scale."""
+        return {
+            term.full_name(own): value
+            for term in self.terms
+            for own, value in term.parameters.items()
+        }
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters that are to be estimated."""
+        return tuple(name for name, value in self.parameters.items() if value is None)
+
+    def scale(self, name: str) -> Scale:
+        """A parameter's working scale."""
+        if name == NUGGET:
+            return PLAIN
+        k, own = self.find(name)
+        return self.terms[k].scale(own)
+
+    def holding(self, values: Mapping[str, float]) -> Self:
+        """This covariance with parameters set from their own scale."""
+        terms = list(self.terms)
+        for name in values.keys() - {NUGGET}:
+            k, own = self.find(name)
+            terms[k] = terms[k].holding(own, values[name])
+        return replace(self, terms=tuple(terms), nugget=values.get(NUGGET, self.nugget))
+
+    def at(self, working: Mapping[str, float]) -> Self:
+        """This covariance with parameters set from the working scale."""
+        return self.holding({name: self.scale(name).from_working(x) for name, x in working.items()})
+
+    def working(self, name: str) -> float:
+        """A parameter's value on the working scale."""
+        value = self.nugget if name == NUGGET else self.parameters[name]
+        if value is None:
+            raise InputError(f"There is no '{name}' yet. Give one, or fit the model first.")
+        return self.scale(name).to_working(value)
+
+    def matrix(self, a: Where, b: Where | None = None) -> Array:
+        """The covariance of the field between the rows ``a`` and ``b`` (by default ``a``)."""
+        first, second = as_locations(a), as_locations(a if b is None else b)
+        parts = (term.sill * term.correlation(first, second) for term in self.terms)
+        return sum(parts, start=next(parts))
