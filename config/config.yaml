@@ -19,7 +19,10 @@ totals:
     coordinates: &oregon {x: lon_fuzzed, y: lat_fuzzed, crs: "EPSG:4326", project: "EPSG:5070"}
     response: totvol
     zero: &oregon_zero forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3
-    positive: &oregon_positive tc3 + annpre + anntmp + anntmp:ndvi + tc3:smrtp + tc3:annpre
+    # Their products are of centred covariates, which matters as ndvi and smrtp have no main effect.
+    positive: &oregon_positive >-
+      scale(tc3) + scale(annpre) + scale(anntmp) + scale(anntmp):scale(ndvi)
+      + scale(tc3):scale(smrtp) + scale(tc3):scale(annpre)
     margin: lognormal
     likelihood: jittered
     method: two_stage

@@ -107,14 +107,14 @@ publications:
           - {quantity: Intercept, published: ["5.14220", "0.05453", "94.308", "< 2e-16"], where: {term: Intercept}}
           - {quantity: tc1, published: ["-0.57893", "0.10593", "-5.465", "5.96e-08"], absent: true, reasons: absent_term}
           - {quantity: tc2, published: ["-0.13481", "0.07386", "-1.825", "0.06828"], absent: true, reasons: absent_term}
-          - {quantity: tc3, published: ["0.82963", "0.08732", "9.501", "< 2e-16"], where: {term: tc3}}
-          - {quantity: annpre, published: ["0.17192", "0.04515", "3.808", "0.00015"], where: {term: annpre}}
-          - {quantity: anntmp, published: ["0.11513", "0.04663", "2.469", "0.01373"], where: {term: anntmp}}
+          - {quantity: tc3, published: ["0.82963", "0.08732", "9.501", "< 2e-16"], where: {term: "scale(tc3)"}}
+          - {quantity: annpre, published: ["0.17192", "0.04515", "3.808", "0.00015"], where: {term: "scale(annpre)"}}
+          - {quantity: anntmp, published: ["0.11513", "0.04663", "2.469", "0.01373"], where: {term: "scale(anntmp)"}}
           - {quantity: "tc1:ndvi", published: ["0.08206", "0.06750", "1.216", "0.22437"], absent: true, reasons: absent_term}
           - {quantity: "tc2:ndvi", published: ["0.09974", "0.05807", "1.718", "0.08617"], absent: true, reasons: absent_term}
-          - {quantity: "anntmp:ndvi", published: ["-0.31491", "0.05041", "-6.247", "6.38e-10"], where: {term: "anntmp:ndvi"}}
-          - {quantity: "tc3:smrtp", published: ["0.27859", "0.08820", "3.159", "0.00164"], where: {term: "tc3:smrtp"}}
-          - {quantity: "tc3:annpre", published: ["0.02789", "0.08764", "0.318", "0.75040"], where: {term: "tc3:annpre"}}
+          - {quantity: "anntmp:ndvi", published: ["-0.31491", "0.05041", "-6.247", "6.38e-10"], where: {term: "scale(anntmp):scale(ndvi)"}}
+          - {quantity: "tc3:smrtp", published: ["0.27859", "0.08820", "3.159", "0.00164"], where: {term: "scale(tc3):scale(smrtp)"}}
+          - {quantity: "tc3:annpre", published: ["0.02789", "0.08764", "0.318", "0.75040"], where: {term: "scale(tc3):scale(annpre)"}}
 
       # Each error is the standard deviation of our own fit over 200 random jitters of the zeros.
       - title: Variogram of the normal scores

@@ -14,7 +14,10 @@ OREGON = partial(
     response="totvol",
     coordinates=Coordinates("lon_fuzzed", "lat_fuzzed", crs="EPSG:4326", project="EPSG:5070"),
     zero="forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3",
-    positive="tc3 + annpre + anntmp + anntmp:ndvi + tc3:smrtp + tc3:annpre",
+    positive=(
+        "scale(tc3) + scale(annpre) + scale(anntmp) + scale(anntmp):scale(ndvi) "
+        "+ scale(tc3):scale(smrtp) + scale(tc3):scale(annpre)"
+    ),
 )
 
 
