@@ -3,8 +3,12 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
+# Users, developers and the benchmarks each have a lock file, which holds the one before it.
 READY := .venv/.ready
+DEVELOPING := .venv/.development
+BENCHMARKING := .venv/.benchmarks
 LOCK := envs/requirements.lock
+LOWEST := .venv/lowest
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 ifneq ($(shell command -v uv),)
@@ -13,48 +17,62 @@ else
 INSTALL := $(BIN)/python -m pip install
 endif
 
-.PHONY: all environment papers test test-install test-cluster lint format benchmark reference lock
+.PHONY: all environment development papers test test-install test-lowest test-cluster lint format \
+	benchmark reference lock
 
 all: $(READY)
 	$(BIN)/snakemake $(ARGS)
 
 environment: $(READY)
 
+development: $(DEVELOPING)
+
 $(READY): $(LOCK) pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("krigeflow needs Python 3.11 or later. Name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --quiet --no-deps --requirement $(LOCK)
-	$(INSTALL) --quiet --no-deps --no-build-isolation --editable .
+	$(INSTALL) --quiet --no-deps --editable .
+	touch $@
+
+$(DEVELOPING) $(BENCHMARKING): .venv/.%: envs/%.lock $(READY)
+	$(INSTALL) --quiet --no-deps --requirement $<
 	touch $@
 
 papers: $(READY)
 	$(BIN)/snakemake papers $(ARGS)
 
 # The tests of one file share their runs of the workflow, so a file stays with one worker.
-test: $(READY)
+test: $(DEVELOPING)
 	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
 
-test-install: $(READY)
+test-install: $(DEVELOPING)
 	$(BIN)/pytest -m install tests/workflow/test_install.py $(ARGS)
 
-test-cluster: $(READY)
+# The readers, the writers and small fits, with the lowest versions that pyproject.toml allows.
+# Those have wheels for Python 3.11 and 3.12.
+test-lowest: $(DEVELOPING)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[gis]" "pytest>=8"
+	$(LOWEST)/bin/pytest $(or $(ARGS),tests/io tests/stored tests/test_docs.py)
+
+test-cluster: $(DEVELOPING)
 	tests/cluster/slurm.sh install
 	$(BIN)/pytest -m cluster tests/cluster $(ARGS)
 
-lint: $(READY)
+lint: $(DEVELOPING)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
-format: $(READY)
+format: $(DEVELOPING)
 	$(BIN)/ruff check --select I --fix
 	$(BIN)/ruff format
 	$(BIN)/snakefmt Snakefile workflow/rules
 
 # One after another, so that none disturbs another's timing.
-benchmark: $(READY)
+benchmark: $(BENCHMARKING)
 	set -e; for script in $(filter-out %/harness.py %/large_plots.py,$(sort $(wildcard benchmarks/*.py))); do \
 		$(BIN)/python $$script; \
 	done
@@ -63,7 +81,9 @@ benchmark: $(READY)
 reference: $(READY)
 	$(BIN)/python -m krigeflow.config.reference config
 
-# Needs uv. Keeps the pinned versions where it can; add ARGS=--upgrade to move them.
-lock:
-	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
-		--no-header --no-annotate --output-file $(LOCK) $(ARGS)
+# Keeps the pinned versions where it can; add ARGS=--upgrade to move them.
+COMPILE := $(BIN)/uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+lock: $(DEVELOPING)
+	$(COMPILE) --all-extras --output-file envs/benchmarks.lock $(ARGS)
+	$(COMPILE) --extra gis --extra dev --constraint envs/benchmarks.lock --output-file envs/development.lock
+	$(COMPILE) --extra gis --constraint envs/benchmarks.lock --output-file $(LOCK)

@@ -27,7 +27,7 @@ dependencies:
   - pooch >=1.8
   - pyarrow >=17
   - pydantic >=2.8
-  - pyogrio >=0.9
+  - pyogrio >=0.12
   - pyproj >=3.6
   - pyyaml >=6
   - rasterio >=1.3.10

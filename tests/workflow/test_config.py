@@ -171,3 +171,14 @@ def test_the_lock_and_the_conda_environment_follow_pyproject(root):
     conda = yaml.safe_load((root / "envs" / "environment.yaml").read_text())["dependencies"]
     renamed = [re.sub("-base|-minimal", "", line).replace("_", "-") for line in conda]
     assert set(needed) <= set(map(Requirement, renamed))
+
+
+def test_users_get_no_tools_and_every_lock_has_the_same_versions(root):
+    users, developers, benchmarks = (
+        set((root / "envs" / f"{name}.lock").read_text().splitlines())
+        for name in ("requirements", "development", "benchmarks")
+    )
+    pins = [{line.partition(" ")[0] for line in lock} for lock in (users, developers, benchmarks)]
+    assert pins[0] < pins[1] < pins[2]
+    assert not {"gpboost", "pytest", "mypy"} & {Requirement(line).name for line in users}
+    assert not any("://" in line for line in users | developers | benchmarks)
