@@ -11,6 +11,7 @@ import pytest
 from krigeflow import InputError, io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.sources import DataFile
+from krigeflow.formulas import Design
 
 FROM_R = Path(__file__).parent / "from_r"
 SITES = pd.DataFrame({"x": np.arange(12) * 100, "y": np.arange(12) % 5 * 100})
@@ -125,12 +126,18 @@ def test_a_date_is_a_number_of_days(tmp_path, suffixes):
     assert found == pytest.approx([6, 8, 40], abs=1e-4)
 
 
-def test_dates_that_cannot_be_counted_are_named(write, load):
+def test_declared_labels_are_a_factor_however_much_they_look_like_numbers(write):
+    sites = pd.concat([SITES.assign(a=np.arange(12) + 0.5), SITES[:3].assign(a=0.5, y=999)])
+    file = {"file": write(sites.assign(v=np.arange(15) % 4).to_csv(index=False)), "text": "a"}
+    study = KrigingStudy(sites=file, response="v", trend="a")
+    loaded = io.load_sites(study.sites, study, responses=["v"], covariates=["a"])
+    assert Design("a", loaded.table).matrix.shape == (15, 12)
+
+
+def test_an_impossible_date_is_named(write, load):
     def plots(*dates):
         return write("x,y,v,day\n" + "".join(f"{k},0,1,{day}\n" for k, day in enumerate(dates)))
 
-    sites, _ = load(plots("01/02/2021", "13/02/2021"), covariates=["day"])
-    assert [flag.code for flag in sites.flags] == ["dates_as_labels"]
     mistyped = plots("2021-02-01", "2021-02-30", "2021-02-03")
     with pytest.raises(
         InputError, match="row 3: 'day' is '2021-02-30', but the column holds dates"

@@ -317,7 +317,7 @@ def test_points_in_further_formats(tmp_path, load, name):
     elif name == "a.parquet":
         frame.to_parquet(path)
     else:
-        frame.to_crs(4326).to_file(path, driver="KML" if name == "a.kml" else "GeoJSON")
+        frame.to_crs(4326).to_file(path, driver="LIBKML" if name == "a.kml" else "GeoJSON")
     sites, _ = load(str(path), coordinates=UTM)
     np.testing.assert_allclose(sites.table[["x", "y", "v"]], PLOTS, atol=1e-3)
 
@@ -351,3 +351,12 @@ def test_a_map_and_its_sidecars_are_replaced_together(raster, plots, load, tmp_p
         assert file.crs.to_epsg() == 32632
         assert (file.read(1, out_shape=(2, 2)) == 2).all()
     assert list(path.parent.iterdir()) == [path]
+
+
+def test_zeros_around_a_region_are_queried_and_a_key_removes_them(raster, plots, load):
+    path = raster(np.where(HEIGHTS < 4, 0, 800 + HEIGHTS))
+    assert [flag.code for flag in load(plots, path, coordinates=UTM)[1].flags] == [
+        "possible_gap_code"
+    ]
+    _, cells = load(plots, {"file": path, "missing": 0}, coordinates=UTM)
+    assert (len(cells.table), cells.flags) == (8, ())

@@ -182,3 +182,15 @@ def test_a_weight_that_is_no_column_gets_its_true_cause(write, load, weight, mes
     path = write(plots_of(VOLUMES))
     with pytest.raises(InputError, match=f"^[^\n]*{message}[^\n]*$"):
         load(path, {"file": path, "weight": weight})
+
+
+def test_files_joined_with_their_headers_are_one_table(write, load):
+    sites, _ = load(write("x,y,v\n0,0,1\n1,0,2\n\ufeffx,y,v\n2,1,3\n"))
+    assert sites.table["v"].to_dict() == {2: 1, 3: 2, 5: 3}
+
+
+def test_many_sites_without_a_fix_are_flagged(write, load):
+    rows = "".join(f"{500 + k},{900 + k % 3},{k}\n" for k in range(8))
+    sites, _ = load(write(f"x,y,v\n{rows}0,0,11\n0,0,12\n0,0,13\n"))
+    assert codes(sites.flags) == ["sites_at_zero"]
+    assert "rows 10, 11, 12" in sites.flags[0].message

@@ -67,16 +67,17 @@ def test_an_absent_config_is_named(tmp_path, command):
     [
         ("totals: " + "[" * 600 + "]" * 600, "nested over 50 levels"),
         ("a0: &a0 1\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}]\n" for k in range(600)), "nested"),
+        ("seed:\xa01\ntotals: {}", "Line 1 has a no-break space"),
         ("totals: &a {b: *a}", "inside its own anchor"),
         (
             "a0: &a0 1\n" + "".join(f"a{k + 1}: &a{k + 1} [*a{k}, *a{k}]\n" for k in range(30)),
             "values",
         ),
     ],
-    ids=["brackets", "aliases", "circle", "doubling"],
+    ids=["brackets", "aliases", "pasted", "circle", "doubling"],
 )
-def test_an_unwieldy_config_gets_one_line(tmp_path, command, text, message):
-    (tmp_path / "config.yaml").write_text(text)
+def test_an_unreadable_config_gets_one_line(tmp_path, command, text, message):
+    (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
     assert re.fullmatch(f"config.yaml, line .*{message}.*", refusal(command, tmp_path))
 
 

@@ -92,7 +92,8 @@ for _tag, _pattern, _starts in (
 def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The file's keys, and a message for each key that it repeats."""
     try:
-        loader = _Loader(path.read_text(encoding="utf-8-sig"))
+        text = path.read_text(encoding="utf-8-sig")
+        loader = _Loader(text)
         content = loader.get_single_data()
     except OSError as error:
         raise InputError(
@@ -104,9 +105,15 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise InputError(f"{path.name}, {error}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        remedy = (
+            "Indent with spaces, close every bracket, and put quotes round a value that holds "
+            "': ' or starts with '`'."
+        )
+        if pasted := re.search(r"(?m)(^ *|:)\xa0", text):
+            number = text.count("\n", 0, pasted.end()) + 1
+            remedy = f"Line {number} has a no-break space, as from a web page. Type a plain one."
         raise InputError(
-            f"{path.name}{line}: this is not valid YAML ({error.problem}). Indent with spaces, "
-            "close every bracket, and put quotes round a value that holds ': ' or starts with '`'."
+            f"{path.name}{line}: this is not valid YAML ({error.problem}). {remedy}"
         ) from None
     except yaml.YAMLError:
         raise InputError(f"{path} holds characters that are not text. Is it the config?") from None

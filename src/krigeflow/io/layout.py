@@ -71,7 +71,18 @@ def body(
         findings.notes.append(f"{source}: the column names were taken from row {first_row - 1}.")
     if remarks := _remarks(table, filled.sum(axis=0)[filled.any(axis=0)]):
         findings.notes.append(f"{source}: skipped {rows_named(remarks)}, with words but no data.")
-    return table.drop(index=remarks)
+    table = table.drop(index=remarks)
+    if again := _headers_again(table, [names[k] for k in kept]):
+        findings.notes.append(f"{source}: skipped {rows_named(again)}, the column names again.")
+    return table.drop(index=again)
+
+
+def _headers_again(table: pd.DataFrame, names: Row) -> list[int]:
+    """Files that were joined end to end each bring their header."""
+    if len(names) < 2:
+        return []
+    alike = table[(table.iloc[:, -1].str.strip() == names[-1]).to_numpy(bool)]
+    return [row for row, *cells in alike.itertuples() if list(map(tidy, cells)) == list(names)]
 
 
 def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:

@@ -87,4 +87,4 @@ def spelt_like(column: pd.Series, model: pd.Series) -> pd.Series:
     for value in column.dropna().unique().tolist():
         same = by_key.get(label_key(value), [])
         spelt[value] = same[0] if len(same) == 1 else label(value)
-    return column.map(spelt).astype(object)
+    return column.astype(object).map(spelt).astype(object)

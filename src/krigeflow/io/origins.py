@@ -77,11 +77,21 @@ def _add_pixel_values(
     if _PIXEL_VALUE in targets.select:
         return
     preparation.check_values(table, [_PIXEL_VALUE], targets.numbers, findings)
-    if targets.weight != _PIXEL_VALUE and np.isin(values, [0, 1]).all() and not values.all():
+    if targets.weight == _PIXEL_VALUE or values.all():
+        return
+    others = np.abs(values[values != 0])
+    if np.isin(values, [0, 1]).all():
         findings.flag(
             "mask_not_applied",
             f"Among {columns.source(table)}, the pixels of 0 count as well as those of 1. If the "
             f"file is a mask, add 'select: {{{_PIXEL_VALUE}: 1}}'.",
+        )
+    elif others.min() > max(10, np.ptp(others) / 5) and _PIXEL_VALUE not in targets.numbers:
+        findings.flag(
+            "possible_gap_code",
+            f"Among {columns.source(table)}, {(values == 0).sum():,} pixels are 0, far from all "
+            "other values, and they count. If 0 marks the outside of the region, add "
+            f"'missing: 0' beside 'file'; if it is real, 'numbers: {_PIXEL_VALUE}'.",
         )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from krigeflow import columns
 from krigeflow.arrays import Array
 from krigeflow.columns import rows_named
-from krigeflow.geometry import Coordinates, parse_crs
+from krigeflow.geometry import Coordinates, extent, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
@@ -34,6 +34,7 @@ def check_sites(table: pd.DataFrame, coordinates: Coordinates, findings: Finding
             f"{source}: '{x}' and '{y}' are taken as plane coordinates. For distances in km on "
             "the globe, add 'crs: EPSG:4326' under 'coordinates'."
         )
+    _check_origin(table, xy, findings)
     distance = np.linalg.norm(points - np.median(points, axis=0), axis=1)
     usual = np.quantile(distance, 0.9, method="lower")
     if usual > 0 and (remote := distance > 10 * usual).any():
@@ -41,6 +42,19 @@ def check_sites(table: pd.DataFrame, coordinates: Coordinates, findings: Finding
             "remote_sites",
             f"{source}, {rows_named(table.index[remote])}: over ten times as far from the centre "
             "as nine in ten sites. Check for a slipped digit, a lost sign or swapped coordinates.",
+        )
+
+
+def _check_origin(table: pd.DataFrame, xy: Array, findings: Findings) -> None:
+    """A receiver without a fix writes zeros, often for too many rows to count as remote."""
+    zero = (xy == 0).all(axis=1)
+    if xy.shape[1] < 2 or not zero.any() or (~zero).sum() < 5:
+        return
+    if np.linalg.norm(xy[~zero], axis=1).min() > 2 * extent(xy[~zero]):
+        findings.flag(
+            "sites_at_zero",
+            f"{columns.source(table)}, {rows_named(table.index[zero])}: both coordinates are 0, "
+            "far from all other sites. If the place is not known, leave them empty.",
         )
 
 

@@ -20,7 +20,6 @@ _GAP_CODES = [*_NINES, -999, -999.9, -999.99, -9999.99, -8888, -32767, -32768, 3
 _POSSIBLE_GAP_CODES = [-99, -99.9, -99.99, 999, 999.9]
 _HUGE = 1e30
 _ISO_DATE = r"\d{4}-\d\d-\d\d($|[ T]\d\d:)"
-_OTHER_DATE = r"(\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d\d(\d\d)?|\d{4}[/.]\d\d?[/.]\d\d?)($| )"
 
 
 def usable(
@@ -50,24 +49,22 @@ def is_factor(column: pd.Series) -> bool:
     return column.dtype.kind not in "iufbM"
 
 
-def find_dates(sheet: Sheet, names: Collection[str], findings: Findings) -> None:
-    """Make dates of those of the columns that hold nothing but dates such as 2021-06-30."""
-    source = columns.source(sheet.table)
-    for name in names:
-        if name in sheet.factors or not is_factor(sheet.table[name]):
-            continue
-        levels = pd.Series(sheet.table[name].dropna().unique(), dtype=object)
-        as_labels = "To give each date an effect of its own, list the column under 'text'."
-        if len(levels) and levels.str.match(_ISO_DATE).mean() > 0.5:
+def type_covariates(sheet: Sheet, names: Collection[str], findings: Findings) -> None:
+    """Make categories of declared labels, and dates of a column such as 2021-06-30.
+
+    A formula takes categories as they are, where it would query text that looks like numbers.
+    """
+    table = sheet.table
+    for name in (name for name in names if is_factor(table[name])):
+        if name in sheet.factors:
+            table[name] = table[name].astype("category")
+        elif table[name].dropna().drop_duplicates().astype(str).str.match(_ISO_DATE).mean() > 0.5:
             with findings.collecting():
-                as_dates(sheet.table, name)
-                findings.notes.append(f"{source}: '{name}' is a date, counted in days. {as_labels}")
-        elif len(levels) and levels.str.match(_OTHER_DATE).all():
-            findings.flag(
-                "dates_as_labels",
-                f"{source}: '{name}' looks like dates, such as {levels[0]}, but was taken as a "
-                f"factor. For a trend in time, write them as 2021-06-30. {as_labels}",
-            )
+                as_dates(table, name)
+                findings.notes.append(
+                    f"{columns.source(table)}: '{name}' is a date, counted in days. To give each "
+                    "date an effect of its own, list the column under the file's 'text'."
+                )
 
 
 def as_dates(table: pd.DataFrame, name: str) -> None:

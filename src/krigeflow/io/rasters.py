@@ -101,7 +101,7 @@ def open_file(path: Path) -> Iterator[Any]:
     try:
         with quiet, rasterio.Env(), rasterio.DatasetReader(path, driver=_DRIVERS) as file:
             yield file
-    except rasterio.errors.RasterioError:
+    except (rasterio.errors.RasterioError, rasterio.errors.RasterioIOError):
         raise InputError(
             f"{path.name} is damaged, or is not a GeoTIFF, Erdas Imagine, ENVI, ESRI ASCII or R "
             "raster. Export it as a GeoTIFF."

@@ -95,7 +95,7 @@ def read_sites(
         preparation.select(sheet, study.select, findings)
         good = preparation.usable(sheet, needed, numeric, findings)
         terms = [name for name in needs.covariates if name in good]
-        preparation.find_dates(sheet, set(terms) - set(needs.labels), findings)
+        preparation.type_covariates(sheet, [n for n in terms if n not in needs.labels], findings)
         table, responses = sheet.table, [name for name in needs.responses if name in good]
 
         amounts = responses if needs.amounts else []

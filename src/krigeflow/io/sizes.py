@@ -9,8 +9,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-import pyarrow.parquet
-
 from krigeflow import limits
 from krigeflow.config.sources import CoordinateSettings, Source, Targets
 
@@ -62,6 +60,8 @@ def _table_bytes(count: float, columns: int) -> float:
 
 
 def _shape(table: Path) -> tuple[int, int]:
+    import pyarrow.parquet
+
     try:
         metadata = pyarrow.parquet.read_metadata(table)
     except (OSError, ValueError):

@@ -205,7 +205,8 @@ def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) ->
             renamed[found[0]] = name
         if len(found) > 1 or repeated.intersection(found):
             doubts[name] = (
-                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename all but one."
+                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename "
+                "all but one."
             )
     if respelt := [f"'{old}' as '{new}'" for old, new in renamed.items() if old != new]:
         findings.notes.append(f"{source}: read {listed(respelt)}.")
