@@ -2,7 +2,6 @@
 
 import os
 
-from krigeflow.arrays import is_number
 from krigeflow.problems import InputError
 
 MAX_SITES = 2_000_000
@@ -29,16 +28,23 @@ def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
         raise InputError(f"{count:,} {what} are more than the limit of {limit:,}. {remedy}")
 
 
+def _is_number(value: object) -> bool:
+    # Loading a config needs this module, and must not wait for NumPy.
+    from krigeflow.arrays import is_number
+
+    return is_number(value)
+
+
 def whole(count: float, name: str) -> int:
     """A count that may have been written as 1e3."""
-    if not (is_number(count) and count % 1 == 0):
+    if not (_is_number(count) and count % 1 == 0):
         raise InputError(f"'{name}' is {count!r}, but must be a whole number.")
     return int(count)
 
 
 def require_level(level: float) -> None:
     """Refuse an interval's level that is not a probability."""
-    if not (is_number(level) and 0 < level < 1):
+    if not (_is_number(level) and 0 < level < 1):
         raise InputError(f"'level' is {level!r}, but must lie between 0 and 1, such as 0.95.")
 
 

@@ -113,6 +113,14 @@ def test_other_code_refits_but_other_figure_code_only_redraws(finished, root, tm
     assert {"prepare_sites", "fit_kriging"} <= pending_after_editing("geometry.py")
 
 
+def test_single_files_of_studies_with_new_data_can_be_asked_for(project):
+    for name in "ab":
+        (project.folder / f"{name}.csv").write_text(name)
+    project.configure({"kriging": {name: {**SMALL, "sites": f"{name}.csv"} for name in "ab"}})
+    files = [f"results/kriging/{name}/sites.parquet" for name in "ab"]
+    assert studies_in(project.run(*files, "--dry-run")) == {"a", "b"}
+
+
 def test_a_deleted_table_is_made_again(finished):
     (finished.results / "kriging" / "1999" / "parameters.csv").unlink()
     assert "tabulate_kriging_parameters" in finished.pending("kriging")

@@ -102,7 +102,8 @@ def content_stamp(path):
     """An empty file named by a path and its content. Dates alone miss a swap for an older file."""
     with open(path, "rb") as file:
         digest = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path)))
-    stamp = Path(".snakemake", "checksums", digest.hexdigest())
+    # Each has its own folder, since Snakemake lists a folder once and misses files made later.
+    stamp = Path(".snakemake", "checksums", digest.hexdigest(), "stamp")
     stamp.parent.mkdir(parents=True, exist_ok=True)
     stamp.touch()
     return str(stamp)
