@@ -52,7 +52,8 @@ test-install: $(DEVELOPING)
 # Those have wheels for Python 3.11 and 3.12.
 test-lowest: $(DEVELOPING)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
-	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[gis]" "pytest>=8"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct --editable ".[gis]"
+	$(BIN)/uv pip install --quiet --python $(LOWEST) --constraint envs/development.lock pytest hypothesis
 	$(LOWEST)/bin/pytest $(or $(ARGS),tests/io tests/stored tests/test_docs.py)
 
 test-cluster: $(DEVELOPING)
