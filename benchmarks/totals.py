@@ -12,6 +12,7 @@ from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.simulation.replicates import run_replicates
+from krigeflow.studies.simulation import scenario_of
 
 CONFIG = harness.ROOT / "config" / "config.yaml"
 
@@ -32,7 +33,7 @@ def fit_oregon() -> None:
 
 def replicate_seconds(count: int) -> float:
     """The mean time of the default's fit and 500 draws, after one replicate to warm up."""
-    scenario, seconds = SimulationStudy().scenario(seed=1), []
+    scenario, seconds = scenario_of(SimulationStudy(), seed=1), []
     for replicate in range(count + 1):
         start = time.perf_counter()
         run_replicates(

@@ -14,7 +14,9 @@ LAYERS = [
     {"__main__"},
     {"cli", "step", "profiles", "fingerprint"},
     {"figures", "report"},
-    {"config", "io"},
+    {"studies"},
+    {"io"},
+    {"config"},
     {"simulation", "checks"},
     {"copula", "kriging", "causal"},
     {"margins", "variogram", "normal"},
@@ -26,8 +28,6 @@ LAYERS = [
     {"scales"},
     {"arrays", "atomic", "problems", "progress", "prose"},
 ]
-# A study's settings call the readers to check its data, and the readers take settings of files.
-PARTNERS = {"config", "io"}
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}
 MODULES = sorted(path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
 
@@ -58,14 +58,14 @@ def test_imports_point_down():
         if name[0] == "krigeflow"
         and set(name[1:2]) & DEPTH.keys()
         and name[1] != (own := part_of(path))
-        if DEPTH[name[1]] <= DEPTH[own] and {own, name[1]} != PARTNERS
+        if DEPTH[name[1]] <= DEPTH[own]
     }
     assert not upward
 
 
 @pytest.mark.parametrize("package", ["matplotlib", "snakemake", "pydantic"])
 def test_the_statistics_know_nothing_of(package):
-    statistics = (path for path in MODULES if DEPTH[part_of(path)] > DEPTH["io"])
+    statistics = (path for path in MODULES if DEPTH[part_of(path)] > DEPTH["config"])
     users = {path.name for path in statistics if any(name[0] == package for name in imports(path))}
     # Fit.plot names Matplotlib's Figure in its signature.
     assert users <= {"fitted.py"}

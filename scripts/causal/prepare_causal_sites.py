@@ -2,11 +2,12 @@
 
 from krigeflow.config.causal import CausalStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.causal import data_of
 
 
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    sites, _ = study.load(None, seed=step.params.seed, unmeasured=step.params.unmeasured)
+    sites, _ = data_of(study, None, seed=step.params.seed, unmeasured=step.params.unmeasured)
     sites.save(step.output.sites)
 
 

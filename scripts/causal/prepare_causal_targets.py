@@ -3,11 +3,12 @@
 from krigeflow import io
 from krigeflow.config.causal import CausalStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.causal import targets_of
 
 
 def main(step: Step) -> None:
     sites, targets = io.Dataset.load(step.input.sites), step.params.targets["predict"]
-    loaded = step.settings(CausalStudy).load_targets(targets, sites) if targets else sites
+    loaded = targets_of(step.settings(CausalStudy), targets, sites) if targets else sites
     loaded.save(step.output.targets)
 
 

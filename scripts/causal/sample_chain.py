@@ -6,11 +6,12 @@ from krigeflow.causal.posterior import run_chain
 from krigeflow.config.causal import CausalStudy
 from krigeflow.step import Step, run
 from krigeflow.streams import stream
+from krigeflow.studies.causal import model_of
 
 
 def main(step: Step) -> None:
     sites, name = io.Dataset.load(step.input.sites), step.wildcards.model
-    model = step.settings(CausalStudy).model(name, sites)
+    model = model_of(step.settings(CausalStudy), name, sites)
     rng = stream(step.params.seed, "causal", step.wildcards.study, name, int(step.wildcards.chain))
     chain = run_chain(
         model.likelihood(sites.table, inference="mcmc"), rng=rng, **step.params.length

@@ -4,6 +4,7 @@ from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import beside_truth
 from krigeflow.step import Step, run
+from krigeflow.studies.targets import sites_as_targets
 
 
 def main(step: Step) -> None:
@@ -11,7 +12,7 @@ def main(step: Step) -> None:
     roles, cells, observed = step.params.roles, io.Dataset.load(step.input.cells), None
     if study.blocks and study.blocks.count_sites:
         sites = io.Dataset.load(step.input.sites)
-        observed = io.sites_as_targets(roles["cells"], sites=sites, cells=cells)
+        observed = sites_as_targets(roles["cells"], sites=sites, cells=cells)
     table = fit.predict_blocks(
         cells.table,
         zones=roles["cells"].zone_column,

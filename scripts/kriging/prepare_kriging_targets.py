@@ -3,11 +3,12 @@
 from krigeflow import io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.kriging import targets_of
 
 
 def main(step: Step) -> None:
     study, sites = step.settings(KrigingStudy), io.Dataset.load(step.input.sites)
-    study.load_targets(step.wildcards.role, step.params.role["targets"], sites).save(
+    targets_of(study, step.wildcards.role, step.params.role["targets"], sites).save(
         step.output.targets
     )
 

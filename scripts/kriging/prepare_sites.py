@@ -1,14 +1,15 @@
 """Read and check the measured sites."""
 
-from krigeflow import formulas, io
+from krigeflow import formulas
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.step import Step, run
 from krigeflow.streams import stream
+from krigeflow.studies.sites import load_sites
 
 
 def main(step: Step) -> None:
     study = step.settings(KrigingStudy)
-    sites = io.load_sites(
+    sites = load_sites(
         study.sites,
         study,
         responses=[study.response],

@@ -4,12 +4,13 @@ from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.replicates import run_replicates
 from krigeflow.step import Step, run
+from krigeflow.studies.simulation import scenario_of
 
 
 def main(step: Step) -> None:
     study = step.settings(SimulationStudy)
     batch = run_replicates(
-        study.scenario(step.params.seed),
+        scenario_of(study, step.params.seed),
         range(int(step.wildcards.first), int(step.wildcards.last) + 1),
         methods=study.methods,
         draws=study.draws,

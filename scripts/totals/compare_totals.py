@@ -7,6 +7,7 @@ from krigeflow import io
 from krigeflow.checks.estimates import compare_estimates
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.totals import region_of
 
 
 def main(step: Step) -> None:
@@ -16,7 +17,7 @@ def main(step: Step) -> None:
     estimates = compare_estimates(
         krigeflow.load(step.input.fit),
         cells.table,
-        study.region(plots, cells),
+        region_of(study, plots, cells),
         pd.read_parquet(step.input.draws).iloc[:, 0].to_numpy(),
         level=study.level,
         truth_is_known=study.cells.held_out or study.cells_are_measured,

@@ -7,6 +7,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.copula.totals import Tally, summarise
 from krigeflow.step import Step, run
+from krigeflow.studies.totals import region_of
 
 
 def main(step: Step) -> None:
@@ -18,7 +19,7 @@ def main(step: Step) -> None:
     )
     of_fit = krigeflow.load(step.input.fit).flags_at(cells.table, count_plots=study.count_plots)
     flags = (*plots.flags, *cells.flags, *of_fit)
-    totals = summarise(tallies, study.region(plots, cells), level=study.level, flags=flags)
+    totals = summarise(tallies, region_of(study, plots, cells), level=study.level, flags=flags)
     io.write_csv(totals.zones, step.output.totals)
     io.write_csv(io.join_predictions(cells.table, totals.cells), step.output.predictions)
     io.write_parquet(totals.cells, step.output.predicted)

@@ -3,13 +3,14 @@
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.targets import load_targets
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     assert study.cells is not None
     plots = io.Dataset.load(step.input.plots)
-    cells = io.load_targets(study.cells, study, sites=plots, covariates=study.covariates)
+    cells = load_targets(study.cells, study, sites=plots, covariates=study.covariates)
     cells.save(step.output.cells)
 
 

@@ -1,14 +1,15 @@
 """Read and check the plots."""
 
-from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.step import Step, run
+from krigeflow.studies.sites import load_sites
+from krigeflow.studies.totals import plot_options
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    options = study.plot_options(step.params.seed)
-    plots = io.load_sites(study.plots, study, unmeasured=step.params.unmeasured, **options)
+    options = plot_options(study, step.params.seed)
+    plots = load_sites(study.plots, study, unmeasured=step.params.unmeasured, **options)
     plots.save(step.output.plots)
 
 

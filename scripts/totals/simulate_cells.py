@@ -6,6 +6,7 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.copula.totals import tally_draws
 from krigeflow.step import Step, run
 from krigeflow.streams import stream
+from krigeflow.studies.totals import region_of
 
 
 def main(step: Step) -> None:
@@ -14,7 +15,7 @@ def main(step: Step) -> None:
     fit = krigeflow.load(step.input.fit)
     tally = tally_draws(
         fit.bootstrap(cells.table, stream(step.params.seed, "totals", "bootstrap")),
-        study.region(plots, cells),
+        region_of(study, plots, cells),
         draws=study.draws,
         level=study.level,
         batch=int(step.wildcards.batch),

@@ -44,8 +44,8 @@ def init(folder: Path) -> None:
 
 def check(config: Path) -> None:
     """Validate a config and its data, and list all problems at once."""
-    from krigeflow.config.checking import check_data, unavailable
     from krigeflow.config.loading import refuse, review_files
+    from krigeflow.studies.checking import check_data, unavailable
 
     review = review_files([config])
     studies = []

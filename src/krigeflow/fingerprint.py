@@ -7,7 +7,7 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parent
 _PRESENTATION = ("figures", "report")
 _ALWAYS_USED = ("report/summary.py",)
-_NEVER_USED = ("cli.py", "locks.py", "profiles.py", "io/sizes.py")
+_NEVER_USED = ("cli.py", "locks.py", "profiles.py", "studies/sizes.py")
 _SOURCES = (".py", ".html", ".css")
 
 

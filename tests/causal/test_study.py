@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from krigeflow import InputError
 from krigeflow.config.causal import CausalStudy
+from krigeflow.studies.causal import check, data_of, model_of
 
 
 @pytest.fixture
@@ -69,11 +70,11 @@ def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
         mesh={"spacing": 0.01, "margin": 0.005},
         models=[shifted, "independent"],
     )
-    sites, _ = study.load(None, seed=1)
+    sites, _ = data_of(study, None, seed=1)
     assert sites.table[["y1", "y2"]].count().tolist() == [100, 200]
     far_left = pd.DataFrame({"x": [-0.6]})
     cokriged, kriged = (
-        study.model(name, sites).fit(sites.table).predict(far_left).iloc[0]
+        model_of(study, name, sites).fit(sites.table).predict(far_left).iloc[0]
         for name in study.model_names
     )
     assert (kriged["mean"], kriged["se"]) == pytest.approx((0, 1), abs=1e-3)
@@ -82,7 +83,9 @@ def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
 
 def test_reverse_turns_every_edge_around(settings):
     study = CausalStudy(**settings, models=[{"interaction": "bisquare", "reverse": True}])
-    assert list(study.model("bisquare_reversed", study.load(None, seed=1)[0]).edges) == [("b", "a")]
+    assert list(model_of(study, "bisquare_reversed", data_of(study, None, seed=1)[0]).edges) == [
+        ("b", "a")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -103,4 +106,4 @@ def test_reverse_turns_every_edge_around(settings):
 )
 def test_the_check_names_a_mistake(settings, keys, message):
     with pytest.raises((InputError, ValidationError), match=message):
-        CausalStudy(**settings | keys).check(seed=1)
+        check(CausalStudy(**settings | keys), seed=1)

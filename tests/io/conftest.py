@@ -5,8 +5,8 @@ from http.server import HTTPServer, SimpleHTTPRequestHandler
 import numpy as np
 import pytest
 
-from krigeflow import io
 from krigeflow.config.sources import DataFile, StudyData, Targets
+from krigeflow.studies.targets import load_study
 
 
 @pytest.fixture
@@ -40,7 +40,7 @@ def load():
 
     def load(sites, targets=None, *, responses=("v",), covariates=(), seed=0, **keys):
         options = {key: keys.pop(key) for key in ("amounts", "allow_gaps") if key in keys}
-        return io.load_study(
+        return load_study(
             DataFile.model_validate(sites),
             None if targets is None else Targets.model_validate(targets),
             StudyData.model_validate(keys),

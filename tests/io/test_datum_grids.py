@@ -37,7 +37,7 @@ def test_polygons_need_no_grid(project, downloads_on):
 from krigeflow import Coordinates
 from krigeflow.config.sources import Polygons
 from krigeflow.io.findings import Findings
-from krigeflow.io.layers import fill_polygon
+from krigeflow.io.gis_layers import fill_polygon
 region, albers = Polygons(file="region.gpkg"), Coordinates(crs="EPSG:5070")
 print(len(fill_polygon(region, 1000, albers, Findings())[1]))
 """

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from krigeflow import InputError, io
-from krigeflow.io import downloads, populations
+from krigeflow.io import download_recipes, downloads
 from krigeflow.io.downloads import DownloadError, Pin
 
 CONTENT = b"x,y\n1,2\n"
@@ -112,7 +112,7 @@ def test_scbi_counts_live_stems_from_ten_millimetres_in_their_squares():
         ],
         columns=["sp", "status", "dbh", "gx", "gy"],
     )
-    sums = populations.live_stems(census)
+    sums = download_recipes.live_stems(census)
     assert sums["white_ash_basal_area"][0] == pytest.approx(math.pi * 0.1**2)
     assert sums["white_ash_stems"].sum() == sums["pawpaw_stems"].sum() == 1
     assert sums["pawpaw_stems"][-1] == 1

@@ -12,6 +12,8 @@ from krigeflow import InputError, io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.sources import DataFile
 from krigeflow.formulas import Design
+from krigeflow.studies.sites import load_sites
+from krigeflow.studies.targets import load_study
 
 FROM_R = Path(__file__).parent / "from_r"
 SITES = pd.DataFrame({"x": np.arange(12) * 100, "y": np.arange(12) % 5 * 100})
@@ -89,7 +91,7 @@ def predictions(folder, at_sites, at_targets, response, suffix):
         )
     covariance = {"range": 1, "variance": 1e-9, "nugget_variance": 1}
     study = KrigingStudy(**files, response="v", trend="a", covariance=covariance)
-    loaded = io.load_study(study.sites, study.predict, study, responses=["v"], covariates=["a"])
+    loaded = load_study(study.sites, study.predict, study, responses=["v"], covariates=["a"])
     for number, data in enumerate(loaded):
         data.save(folder / f"{number}.parquet")
     sites, targets = (io.Dataset.load(folder / f"{number}.parquet") for number in range(2))
@@ -130,7 +132,7 @@ def test_declared_labels_are_a_factor_however_much_they_look_like_numbers(write)
     sites = pd.concat([SITES.assign(a=np.arange(12) + 0.5), SITES[:3].assign(a=0.5, y=999)])
     file = {"file": write(sites.assign(v=np.arange(15) % 4).to_csv(index=False)), "text": "a"}
     study = KrigingStudy(sites=file, response="v", trend="a")
-    loaded = io.load_sites(study.sites, study, responses=["v"], covariates=["a"])
+    loaded = load_sites(study.sites, study, responses=["v"], covariates=["a"])
     assert Design("a", loaded.table).matrix.shape == (15, 12)
 
 

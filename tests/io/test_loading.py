@@ -6,6 +6,7 @@ import pytest
 
 from krigeflow import InputError, io
 from krigeflow.config.sources import Targets
+from krigeflow.studies.targets import sites_as_targets
 
 PLOTS = "x,y,v,stratum,year\n0,0,1,01,1998\n10,0,0,02,1999\n0,10,3,01,1999\n10,10,4,02,2000\n"
 GLOBE = {"x": "lon", "y": "lat", "crs": 4326}
@@ -125,7 +126,7 @@ def test_a_zone_named_na_is_a_gap_until_it_is_declared_text(write, load):
 def test_counted_sites_get_the_zones_of_the_cells(written, expected, write, load):
     targets = {"file": write(f"x,y,Stratum\n1,1,{written}\n2,2,2\n", "c.csv"), "zones": "Stratum"}
     sites, cells = load(write(PLOTS), targets)
-    table = io.sites_as_targets(Targets(**targets), sites=sites, cells=cells)
+    table = sites_as_targets(Targets(**targets), sites=sites, cells=cells)
     assert table["Stratum"].tolist() == expected
 
 

@@ -7,6 +7,8 @@ from krigeflow import InputError, io
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.sources import DataFile, StudyData, Targets
 from krigeflow.config.totals import TotalsStudy
+from krigeflow.studies import kriging, totals
+from krigeflow.studies.targets import load_study, load_targets
 
 UNITS = """x,y,v,Stratum,area,year
 0,0,1,01,2,2020
@@ -39,7 +41,7 @@ def test_unmeasured_rows_are_the_targets_and_raise_no_warning(write, load, tmp_p
 
     sites.save(tmp_path / "sites.parquet")
     stored = io.Dataset.load(tmp_path / "sites.parquet")
-    again = io.load_targets(Targets(unmeasured=True), StudyData(), sites=stored)
+    again = load_targets(Targets(unmeasured=True), StudyData(), sites=stored)
     pd.testing.assert_frame_equal(again.table, cells.table, check_dtype=False)
 
 
@@ -53,7 +55,7 @@ def test_unmeasured_rows_are_the_targets_and_raise_no_warning(write, load, tmp_p
 def test_measured_and_unmeasured_units_make_up_each_zone(write, select, known, areas):
     cells = UNMEASURED | {"zones": "stratum", "weight": "area", "select": select}
     study = TotalsStudy(plots=write(UNITS), response="v", cells=cells, count_plots=True)
-    region = study.region(*io.load_study(study.plots, study.cells, study, responses=["v"]))
+    region = totals.region_of(study, *load_study(study.plots, study.cells, study, responses=["v"]))
     assert region.names == ["all", "01", "02"]
     assert region.known.tolist() == known
     assert region.weights.sum(axis=1).tolist() == areas
@@ -85,7 +87,7 @@ def test_unmeasured_targets_that_cannot_be_had_are_refused(write, load, text, ke
 def test_labels_are_spelt_alike_at_sites_and_targets(write, at_sites, at_cells, expected):
     plots = DataFile(file=write(plots_of([1, 2, 3], stratum=at_sites)))
     cells = Targets(file=write(plots_of([0, 0], stratum=at_cells), "cells.csv"))
-    sites, cells = io.load_study(plots, cells, StudyData(), responses=["v"], labels=["stratum"])
+    sites, cells = load_study(plots, cells, StudyData(), responses=["v"], labels=["stratum"])
     assert list(map(str, cells.table["stratum"])) == list(map(str, expected))
     assert set(map(str, sites.table["stratum"])) == set(map(str, expected))
 
@@ -106,17 +108,17 @@ def test_gaps_without_zeros_raise_the_question_and_a_key_answers_it(write, load)
 def test_check_sees_sites_that_are_cells_too(write):
     path = write(plots_of([0, 3, 1, 0, 8, 2, 5, 0, 4, 9, "", "", 6, 7, ""]))
     for cells, twice in [(path, True), (UNMEASURED, False)]:
-        totals = TotalsStudy(plots=path, response="v", cells=cells, count_plots=True)
-        kriging = KrigingStudy(sites=path, response="v", blocks={"cells": cells, "count_sites": 1})
-        for study in (totals, kriging):
-            assert ("counted_twice" in codes(study.check(seed=1))) == twice
+        summed = TotalsStudy(plots=path, response="v", cells=cells, count_plots=True)
+        kriged = KrigingStudy(sites=path, response="v", blocks={"cells": cells, "count_sites": 1})
+        for flags in (totals.check(summed, seed=1), kriging.check(kriged, seed=1)):
+            assert ("counted_twice" in codes(flags)) == twice
 
 
 def test_only_the_plots_need_an_effort(write):
     plots = write(plots_of([0, 3, 1, 0, 8, 2, 5, 0, 4, 9], swept=range(1, 11)))
     cells = {"file": write("x,y,area\n0.5,0.5,4\n1.5,0.5,4\n", "cells.csv"), "weight": "area"}
     study = TotalsStudy(plots=plots, response="v", effort="swept", cells=cells)
-    assert "rows_left_out" not in codes(study.check(seed=1))
+    assert "rows_left_out" not in codes(totals.check(study, seed=1))
 
 
 def test_a_million_draws_in_small_batches_make_few_jobs():
@@ -149,7 +151,7 @@ def test_a_table_pasted_twice_is_flagged(write, load):
 def test_kriging_asks_about_blanks_only_for_a_total(write):
     path = write(plots_of([volume or "" for volume in VOLUMES]))
     for keys, asked in [({"blocks": {"cells": path}}, True), ({}, False)]:
-        flags = KrigingStudy(sites=path, response="v", **keys).check(seed=1)
+        flags = kriging.check(KrigingStudy(sites=path, response="v", **keys), seed=1)
         assert ("blanks_may_be_zeros" in codes(flags)) == asked
 
 

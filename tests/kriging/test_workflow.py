@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from krigeflow import InputError
 from krigeflow.config.kriging import KrigingStudy
+from krigeflow.studies.kriging import check
 
 
 @pytest.fixture
@@ -86,7 +87,7 @@ def test_a_census_has_a_known_total_and_the_other_zone_its_kriged_one(project, t
 )
 def test_the_check_finds_problems_before_any_fit(study, changes, message):
     with pytest.raises(InputError, match=message):
-        KrigingStudy.model_validate(study | changes).check(seed=1)
+        check(KrigingStudy.model_validate(study | changes), seed=1)
 
 
 @pytest.mark.parametrize("changes", [{"draws": 5}, {"blocks": {}}])

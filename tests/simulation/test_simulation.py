@@ -13,10 +13,11 @@ from krigeflow.simulation.methods import METHODS
 from krigeflow.simulation.performance import doubts, summarise_parameters, summarise_totals
 from krigeflow.simulation.replicates import run_replicates
 from krigeflow.simulation.scenarios import hexagonal_lattice
+from krigeflow.studies.simulation import check, scenario_of
 
 
 def scenario(plots=100, **truth):
-    return SimulationStudy.model_validate({"plots": plots, "truth": truth}).scenario(1)
+    return scenario_of(SimulationStudy.model_validate({"plots": plots, "truth": truth}), 1)
 
 
 def run(source, replicates, methods):
@@ -107,11 +108,11 @@ def test_the_summary_of_four_replicates_worked_by_hand():
 
 def test_a_real_population_gives_its_own_total_and_hides_the_cells(resources):
     keys = {"population": resources / "walker_sample.csv", "response": "V", "plots": 100}
-    survey = SimulationStudy.model_validate(keys).scenario(1).survey(np.random.default_rng(0))
+    survey = scenario_of(SimulationStudy.model_validate(keys), 1).survey(np.random.default_rng(0))
     assert survey.total == pytest.approx(pd.read_csv(keys["population"])["V"].sum())
     assert (len(survey.plots), len(survey.cells), "V" in survey.cells) == (100, 370, False)
     with pytest.raises(InputError, match="only 470 units"):
-        SimulationStudy.model_validate(keys | {"plots": 470}).check(seed=1)
+        check(SimulationStudy.model_validate(keys | {"plots": 470}), seed=1)
 
 
 def test_more_replicates_reuse_every_batch_that_is_there(tmp_path):

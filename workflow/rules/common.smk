@@ -12,7 +12,7 @@ from krigeflow import limits
 from krigeflow.config import sources
 from krigeflow.config.loading import refuse, review_content, review_files
 from krigeflow.config.schema import KINDS
-from krigeflow.io import sizes
+from krigeflow.studies import sizes
 from krigeflow.problems import InputError
 
 WORKFLOW_ROOT = Path(str(workflow.current_basedir)).parent.parent

@@ -2,7 +2,7 @@
 
 import atexit
 
-from krigeflow.config.checking import check_data
+from krigeflow.studies.checking import check_data
 from krigeflow.fingerprint import fingerprint
 from krigeflow.locks import take_over_from_killed_run
 from krigeflow.report.closing import closing_summary, failure_summary

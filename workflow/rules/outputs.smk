@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
-from krigeflow.config.checking import unavailable
+from krigeflow.studies.checking import unavailable
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,10 @@
 """Causal multivariate spatial models (Cressie and Zammit-Mangion)."""
 
 from krigeflow.causal.comparison import compare
-from krigeflow.causal.fit import CausalFit
 from krigeflow.causal.graph import Variable
 from krigeflow.causal.interactions import Bisquare, Custom, Pointwise, ShiftedBisquare
 from krigeflow.causal.mesh import Mesh
-from krigeflow.causal.model import CausalModel
+from krigeflow.causal.model import CausalFit, CausalModel
 from krigeflow.causal.priors import InverseGamma, LogNormal, Normal
 
 __all__ = [

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow.causal.fit import CausalFit
+from krigeflow.causal.model import CausalFit
 from krigeflow.problems import InputError, flag_codes
 from krigeflow.scores import normal_crps
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from os import PathLike
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,8 @@ _VALIDATION_DRAWS = 400
 _COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5
 
 
-class CausalFit(Fit):
-    """The result of ``CausalModel.fit`` or ``CausalModel.sample``."""
+class Results(Fit):
+    """What the estimates give: tables, predictions and checks."""
 
     kind = "causal"
 
@@ -173,17 +173,6 @@ class CausalFit(Fit):
             "estimates": self.estimates.to_dict(),
             "resolution": self._resolution,
         }
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        from krigeflow.causal.model import CausalModel
-
-        sites = typed_tables.unpack(stored["sites"])
-        inference = stored["inference"]
-        likelihood = CausalModel.from_dict(stored["model"]).likelihood(sites, inference=inference)
-        kind = Posterior if inference == "mcmc" else MaximumLikelihood
-        doubts = tuple(Flag(**flag) for flag in stored["flags"])
-        return cls(kind.from_dict(likelihood, stored["estimates"]), stored["resolution"], doubts)
 
 
 def _effect_of_mesh(likelihood: Likelihood, working: Array) -> dict[str, float]:

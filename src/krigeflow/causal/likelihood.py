@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,11 @@ from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Network, SiteCovariance, State
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
+from krigeflow.causal.settings import Settings
 from krigeflow.formulas import Design, require_full_rank
 from krigeflow.problems import InputError
 from krigeflow.solvers.base import SingularCovarianceError
 from krigeflow.solvers.dense import cholesky
-
-if TYPE_CHECKING:
-    from krigeflow.causal.model import CausalModel
 
 _STEP = 1e-6
 _LEAST_VALUES = 5
@@ -80,7 +78,7 @@ class Conditioned:
 class Likelihood:
     """A model bound to a table. The measurements run through each variable's sites in turn."""
 
-    def __init__(self, model: "CausalModel", sites: pd.DataFrame, *, budget: int) -> None:
+    def __init__(self, model: Settings, sites: pd.DataFrame, *, budget: int) -> None:
         self.model = model
         columns.require(sites, model.names)
         table = np.array([columns.numbers(sites, name, gaps=True) for name in model.names])

@@ -5,10 +5,10 @@ or the size of the region, and so are its bounds, starting values and default pr
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
 from itertools import combinations
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -19,11 +19,9 @@ from krigeflow.causal.covariance import Edge, Network, State
 from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.priors import Normal, Prior
+from krigeflow.causal.settings import Settings
 from krigeflow.kernel_search import kernel_search
-from krigeflow.problems import InputError, suggest
-
-if TYPE_CHECKING:
-    from krigeflow.causal.model import CausalModel
+from krigeflow.problems import InputError
 
 _LEAST_VARIANCE, _MOST_VARIANCE = math.log(1e-7), math.log(1e4)
 
@@ -79,9 +77,7 @@ class ParameterSpace:
     variables listed before the pair, so that every working vector gives a valid matrix.
     """
 
-    def __init__(
-        self, model: "CausalModel", region: Region, network: Network, variances: Array
-    ) -> None:
+    def __init__(self, model: Settings, region: Region, network: Network, variances: Array) -> None:
         self._model, self._region, self._network = model, region, network
         self._dimensions = region.sites.plane.shape[1]
         self.all = list(self._declare(variances))
@@ -254,19 +250,3 @@ def _prior_of(parameter: Parameter, priors: Mapping[str, Prior]) -> Prior | None
     if prior is not None and signed and not isinstance(prior, Normal):
         raise InputError(f"'{parameter.label}' can be negative, so its prior must be normal.")
     return prior
-
-
-def check_priors(priors: Mapping[str, Prior], names: Sequence[str], own: Sequence[str]) -> None:
-    """Raise if a prior is for no parameter that a model of these variables could have."""
-    single = ["variance", "nugget_variance", "range", "smoothness", "ratio"]
-    on_edges = ["amplitude", "radius", *SHIFTS, *own]
-    pairs = [(a, b) for a in names for b in names if a != b]
-    known = [*single, *on_edges, "shift", "error_correlation"]
-    known += [f"{name}[{variable}]" for name in single for variable in names]
-    known += [f"{name}[{a}->{b}]" for name in on_edges for a, b in pairs]
-    known += [f"error_correlation[{a},{b}]" for a, b in combinations(names, 2)]
-    for key in priors:
-        if key not in known:
-            raise InputError(
-                f"There is no parameter '{key}' to put a prior on. {suggest(key, known)}"
-            )

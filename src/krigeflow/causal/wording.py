@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from krigeflow.causal.fit import CausalFit
+from krigeflow.causal.model import CausalFit
 from krigeflow.problems import Flag
 
 _CLOSE = 2.0

@@ -1,6 +1,5 @@
 """The keys of a study under `causal`."""
 
-from itertools import combinations
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -8,7 +7,6 @@ from pydantic import Field, model_validator
 from krigeflow.config.causal_parts import (
     ConditionalCovariance,
     Formula,
-    InteractionSettings,
     MeshSettings,
     ModelSettings,
     PriorSettings,
@@ -17,14 +15,11 @@ from krigeflow.config.causal_parts import (
     VariableSettings,
 )
 from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
-from krigeflow.problems import Flag, InputError, suggest
+from krigeflow.problems import suggest
 
 if TYPE_CHECKING:
-    from numpy.random import Generator
     from pandas import DataFrame
 
-    from krigeflow.causal import CausalModel
-    from krigeflow.io import Dataset
 
 _MODEL_KEYS = (
     *("variables", "mean", "covariance", "graph", "errors", "error_correlation", "mesh", "priors"),
@@ -178,117 +173,3 @@ class CausalStudy(StudyData):
         return {
             key: getattr(self, key) for key in [*StudyData.model_fields, "sites", "simulate"]
         } | own
-
-    def model(self, name: str, sites: "Dataset") -> "CausalModel":
-        """The model of this name."""
-        from krigeflow import io
-        from krigeflow.causal import CausalModel, Mesh, Variable
-        from krigeflow.causal.interactions import make_interaction
-        from krigeflow.causal.priors import make_prior
-        from krigeflow.kernels import make_kernel
-
-        model, variables, nodes = self.models[self.model_names.index(name)], [], self.mesh.nodes
-        for variable in self.variables:
-            covariance = variable.covariance or self.covariance
-            variables.append(
-                Variable(
-                    variable.name,
-                    kernel=make_kernel(**covariance.kernel_arguments()),
-                    mean=variable.mean or self.mean,
-                    variance=covariance.variance,
-                    nugget_variance=covariance.nugget_variance,
-                )
-            )
-        edges: dict[tuple[str, str], InteractionSettings]
-        if model.edges is None:
-            edges = dict.fromkeys(self.graph or combinations(self.names, 2), model)
-        else:
-            edges = {(edge.cause, edge.effect): edge for edge in model.edges}
-        table = nodes if isinstance(nodes, str) else io.load_targets(nodes, self, sites=sites).table
-        return CausalModel(
-            variables=variables,
-            interactions={
-                (b, a) if model.reverse else (a, b): make_interaction(edge.interaction, **edge.held)
-                for (a, b), edge in edges.items()
-                if edge.interaction != "independent"
-            },
-            coordinates=sites.coordinates,
-            mesh=Mesh(spacing=self.mesh.spacing, margin=self.mesh.margin, nodes=table),
-            errors=self.errors,
-            error_correlation=None
-            if self.error_correlation == "estimate"
-            else self.error_correlation,
-            priors={
-                k: make_prior(**v.model_dump(exclude_none=True)) for k, v in self.priors.items()
-            },
-        )
-
-    def load(
-        self, targets: Targets | None, *, seed: int, unmeasured: bool = False
-    ) -> tuple["Dataset", "Dataset | None"]:
-        """The sites, read or simulated, and the ``targets``. See ``io.load_study``."""
-        from krigeflow import io
-        from krigeflow.streams import stream
-
-        if self.sites is None:
-            sites = self._simulated(stream(seed, "causal", "simulate"))
-            return sites, self.load_targets(targets, sites) if targets else None
-        return io.load_study(
-            self.sites,
-            targets,
-            self,
-            responses=self.names,
-            covariates=self.covariates,
-            allow_gaps=True,
-            unmeasured=unmeasured,
-            rng=stream(seed, "sample"),
-        )
-
-    def load_targets(self, targets: Targets, sites: "Dataset") -> "Dataset":
-        """The targets, with the columns that the means need."""
-        from krigeflow import io
-
-        return io.load_targets(targets, self, sites=sites, covariates=self.covariates)
-
-    def _simulated(self, rng: "Generator") -> "Dataset":
-        from pandas import DataFrame
-
-        from krigeflow import columns, io
-
-        assert self.simulate is not None
-        coordinates = self.coordinates.build()
-        # The reader takes only the coordinate system from these sites.
-        origin = io.Dataset(DataFrame(0.0, index=[0], columns=coordinates.names), coordinates)
-        table = io.load_targets(Targets(grid=self.simulate.grid), self, sites=origin).table
-        table = self.model(self.simulate.model, origin).simulate(table, rng=rng)
-        table.attrs["source"] = "the simulated table"
-        for name, limits in self.simulate.measured.items():
-            columns.require(table, [name, *limits])
-            for column, (lower, upper) in limits.items():
-                table[name] = table[name].where(table[column].between(lower, upper))
-        note = f"The data were simulated from the model '{self.simulate.model}'."
-        return io.Dataset(table, coordinates, notes=(note,))
-
-    def check(self, *, seed: int) -> list[Flag]:
-        """Read the data and set up every model, without fitting."""
-        from krigeflow.causal.graph import causal_order
-        from krigeflow.causal.posterior import require_samplable
-
-        causal_order(self.names, self.graph or [])
-        sites, targets = self.load(self.predict, seed=seed, unmeasured=self.predicts_unmeasured)
-        problems = []
-        for name in self.model_names:
-            try:
-                likelihood = self.model(name, sites).likelihood(
-                    sites.table, inference=self.inference
-                )
-                if self.inference == "mcmc":
-                    require_samplable(likelihood)
-                if targets:
-                    for design in likelihood.designs:
-                        design.at(targets.table)
-            except InputError as error:
-                problems.append(str(error))
-        if problems:
-            raise InputError("\n".join(dict.fromkeys(problems)))
-        return [*sites.flags, *(targets.flags if targets else ())]

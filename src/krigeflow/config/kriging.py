@@ -7,13 +7,9 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, mo
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, SolverSettings
 from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix, paths_in
-from krigeflow.problems import Flag, InputError
 
 if TYPE_CHECKING:
-    from pandas import DataFrame
-
     from krigeflow.geometry import Coordinates
-    from krigeflow.io import Dataset
     from krigeflow.kriging import KrigingFit, KrigingModel
 
 _EXACT_PROFILE_SITES = 600
@@ -78,15 +74,6 @@ class Pair(Section):
     """The column that is predicted from it."""
     at: list[float] = Field([], max_length=6)
     """The known values to condition on. By default the mean, and 1.5 standard deviations off it."""
-
-    def read(self) -> "DataFrame":
-        """The known and the predicted column, in the rows that have both values."""
-        from pandas import DataFrame
-
-        from krigeflow import columns, io
-
-        table, names = io.read_table(self.table), (self.given, self.predict)
-        return DataFrame({name: columns.numbers(table, name, gaps=True) for name in names}).dropna()
 
 
 class KrigingStudy(StudyData):
@@ -160,16 +147,6 @@ class KrigingStudy(StudyData):
         suffix = map_suffix(self.sites, self.predict, self)
         return [suffix.removeprefix(".")] if suffix else []
 
-    def load_targets(self, role: str, targets: Targets, sites: "Dataset") -> "Dataset":
-        """The targets in a role, with the columns that it needs."""
-        from krigeflow import formulas, io
-
-        if role == "truth":
-            return io.load_targets(targets, self, sites=sites, numbers=[self.response])
-        return io.load_targets(
-            targets, self, sites=sites, covariates=formulas.variables(self.trend)
-        )
-
     def model(self, coordinates: "Coordinates") -> "KrigingModel":
         """The model that the study describes."""
         from krigeflow.kernels import make_kernel
@@ -191,41 +168,3 @@ class KrigingStudy(StudyData):
             return self.profile
         sites, shaped = len(fit.sites), set(fit.model.kernel.free) - {"range"}
         return sites <= (_EXACT_PROFILE_SITES_WITH_SHAPE if shaped else _EXACT_PROFILE_SITES)
-
-    def check(self, *, seed: int) -> list[Flag]:
-        """Read the data and try the trend, without fitting."""
-        from krigeflow import formulas, io
-        from krigeflow.normal import MultivariateNormal
-        from krigeflow.streams import stream
-
-        sites, predict = io.load_study(
-            self.sites,
-            self.predict,
-            self,
-            responses=[self.response],
-            covariates=formulas.variables(self.trend),
-            unmeasured=self.predicts_unmeasured,
-            summed=self.blocks is not None,
-            rng=stream(seed, "sample"),
-        )
-        trend = self.model(sites.coordinates).checked_trend(sites.table)
-        flags, problems = list(sites.flags), []
-        for role, targets in self.targets.items():
-            try:
-                known = predict if targets is self.predict else None
-                loaded = known or self.load_targets(role, targets, sites)
-                flags += loaded.flags
-                if role != "truth":
-                    trend.at(loaded.table)
-                if role == "cells" and self.blocks and self.blocks.count_sites:
-                    io.sites_as_targets(targets, sites=sites, cells=loaded)
-                    flags += io.counted_twice(sites, loaded)
-            except InputError as error:
-                problems.append(str(error))
-        if problems:
-            raise InputError("\n".join(dict.fromkeys(problems)))
-        if self.show_density:
-            MultivariateNormal(self.show_density.mean, self.show_density.covariance)
-        if self.show_conditioning:
-            MultivariateNormal.from_sample(self.show_conditioning.read())
-        return list(dict.fromkeys(flags))

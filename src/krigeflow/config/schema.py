@@ -1,8 +1,8 @@
 """The whole config: a seed, and the studies of each kind by name."""
 
 import re
-from collections.abc import Iterable, Iterator
-from typing import Annotated, Any, Protocol
+from collections.abc import Iterator
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -11,16 +11,9 @@ from krigeflow.config.causal import CausalStudy
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.config.totals import TotalsStudy, split_responses
-from krigeflow.problems import Flag
 
 KINDS = ("totals", "kriging", "causal", "simulation")
-
-
-class Study(Protocol):
-    """What the workflow asks of the settings of every kind of study."""
-
-    def check(self, *, seed: int) -> Iterable[Flag]:
-        """Read the data and try the formulas, without fitting. Raises an ``InputError``."""
+Study = TotalsStudy | KrigingStudy | CausalStudy | SimulationStudy
 
 
 def _safe_as_a_folder(name: str) -> str:

@@ -10,11 +10,9 @@ from pydantic import Field, PositiveFloat, StringConstraints, model_validator
 from krigeflow.config.base import Section
 from krigeflow.config.sources import DataFile, Names, StudyData
 from krigeflow.config.totals import ModelSettings, as_folder
-from krigeflow.problems import Flag
 
 if TYPE_CHECKING:
-    from krigeflow.io import Dataset
-    from krigeflow.simulation.scenarios import Scenario
+    pass
 
 SCENARIO_NAME = r"\w[\w.-]*"
 Method = Literal["naive", "jittered", "default", "independent", "block_kriging", "sample_mean"]
@@ -134,39 +132,3 @@ class SimulationStudy(ModelSettings, StudyData):
             )
             yield first, last
             first = last + 1
-
-    def load_population(self, seed: int) -> "Dataset | None":
-        """The real population, if the study has one."""
-        from krigeflow import io
-        from krigeflow.streams import stream
-
-        if self.population is None:
-            return None
-        return io.load_sites(
-            self.population,
-            self,
-            responses=self.response,
-            covariates=self.covariates,
-            amounts=True,
-            rng=stream(seed, "sample"),
-        )
-
-    def scenario(self, seed: int) -> "Scenario":
-        """The source of surveys, for a study that :meth:`only` has narrowed to one."""
-        from krigeflow.geometry import Coordinates
-        from krigeflow.kernels import make_kernel
-        from krigeflow.simulation.scenarios import Resampled, Synthetic
-
-        if (population := self.load_population(seed)) is not None:
-            model = self.model(population.coordinates)
-            return Resampled(population.table[model.columns], model, self.plots, self.cells)
-        truth = self.truth.model_dump()
-        truth["kernel"] = make_kernel(truth["kernel"], range=truth.pop("range"))
-        return Synthetic(**truth, plots=self.plots, model=self.model(Coordinates()))
-
-    def check(self, *, seed: int) -> Iterable[Flag]:
-        """Read the population, and try the formulas on it."""
-        for name in self.scenario_names:
-            self.only(name).scenario(seed).check()
-        population = self.load_population(seed)
-        return population.flags if population else ()

@@ -1,7 +1,6 @@
 """The keys of a study of totals."""
 
 import re
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PrivateAttr
@@ -10,14 +9,12 @@ from krigeflow import limits
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, SolverSettings
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
-from krigeflow.problems import Flag, InputError
+from krigeflow.problems import InputError
 
 if TYPE_CHECKING:
     from krigeflow.copula import CopulaModel
     from krigeflow.geometry import Coordinates
-    from krigeflow.io import Dataset
     from krigeflow.margins import MarginModel
-    from krigeflow.zones import Region
 
 Formula = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
 
@@ -139,52 +136,6 @@ class TotalsStudy(ModelSettings, StudyData):
     def schemes(self) -> list[str]:
         """The kinds of cross-validation to run."""
         return ["random", "blocked"] if self.folds else []
-
-    def plot_options(self, seed: int) -> dict[str, Any]:
-        """What the readers must find in the plots."""
-        from krigeflow.streams import stream
-
-        return {
-            "responses": self.response,
-            "covariates": self.covariates,
-            "numbers": [self.effort] if self.effort else [],
-            "amounts": True,
-            "rng": stream(seed, "sample"),
-        }
-
-    def region(self, plots: "Dataset", cells: "Dataset") -> "Region":
-        """How the cells, and with ``count_plots`` the plots, add up to zones."""
-        from krigeflow import io
-        from krigeflow.margins.sample import amounts, efforts
-        from krigeflow.zones import Region
-
-        assert self.cells is not None
-        counted = None
-        if self.count_plots:
-            table = io.sites_as_targets(self.cells, sites=plots, cells=cells)
-            counted = table, amounts(table, self.response[0]) / efforts(table, self.effort)
-        zones, weight = self.cells.zone_column, self.cells.weight
-        return Region(cells.table, zones=zones, weight=weight, counted=counted)
-
-    def check(self, *, seed: int) -> Iterable[Flag]:
-        """Read the data and build the terms at the plots and the cells."""
-        from krigeflow import columns, io
-        from krigeflow.solvers import choose_solver
-
-        plots, cells = io.load_study(self.plots, self.cells, self, **self.plot_options(seed))
-        sample = self.margin_model().sample(plots.table)
-        if self.dependence is not None and self.solver == "dense":
-            solver = choose_solver(plots.coordinates.points(plots.table), self.solver)
-            if cells is not None:
-                solver.sampler(plots.coordinates.points(cells.table, around=plots.table))
-        if cells is None:
-            return (*plots.flags, *sample.flags)
-        sample.terms_at(cells.table)
-        if self.cells_are_measured:
-            columns.numbers(cells.table, self.response[0])
-        self.region(plots, cells)
-        twice = io.counted_twice(plots, cells) if self.count_plots else ()
-        return (*plots.flags, *cells.flags, *sample.flags, *twice)
 
 
 def as_folder(column: str) -> str:

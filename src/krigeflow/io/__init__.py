@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from krigeflow.io.dataset import Dataset
     from krigeflow.io.maps import write_map
-    from krigeflow.io.sites import load_sites
     from krigeflow.io.tables import read_table
-    from krigeflow.io.targets import counted_twice, load_study, load_targets, sites_as_targets
     from krigeflow.io.writers import (
         join_predictions,
         read_json,
@@ -23,15 +21,10 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Dataset",
-    "counted_twice",
     "join_predictions",
-    "load_sites",
-    "load_study",
-    "load_targets",
     "read_json",
     "read_result",
     "read_table",
-    "sites_as_targets",
     "write_csv",
     "write_json",
     "write_map",
@@ -41,7 +34,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for module in ("writers", "dataset", "tables", "sites", "targets", "maps"):
+        for module in ("writers", "dataset", "tables", "maps"):
             if found := getattr(import_module(f"{__name__}.{module}"), name, None):
                 return found
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

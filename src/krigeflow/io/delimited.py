@@ -13,9 +13,9 @@ import pyarrow.csv
 
 from krigeflow.columns import rows_named
 from krigeflow.config.sources import TableOptions
-from krigeflow.io import layout
+from krigeflow.io import headers
+from krigeflow.io.column_types import is_number
 from krigeflow.io.findings import Findings
-from krigeflow.io.values import is_number
 from krigeflow.problems import InputError
 
 _DELIMITERS = "\t;|, "
@@ -29,7 +29,7 @@ def split(
     delimiter = options.delimiter
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
-    start, count = text[:_SAMPLE_CHARACTERS], layout.SAMPLE_ROWS + (options.header_row or 0)
+    start, count = text[:_SAMPLE_CHARACTERS], headers.SAMPLE_ROWS + (options.header_row or 0)
 
     def sample(delimiter: str) -> list[list[str]]:
         return list(islice(_records(start, delimiter, source), count))
@@ -38,7 +38,7 @@ def split(
         {each: sample(each) for each in _DELIMITERS if each in start}
     )
     rows = sample(delimiter)
-    position = layout.find_header(rows, options.header_row, expected, source)
+    position = headers.find_header(rows, options.header_row, expected, source)
     header = rows[position]
     cells = _split_regular(text, delimiter, position, len(header))
     if cells is None:
@@ -46,8 +46,8 @@ def split(
         if _has_row_names(rows, len(header), text):
             header = ["", *header]
         _check_rows(rows, header, position + 2, delimiter, source, findings)
-        cells = layout.transpose(rows, len(header))
-    return layout.body(header, cells, position + 2, source, findings), delimiter
+        cells = headers.transpose(rows, len(header))
+    return headers.body(header, cells, position + 2, source, findings), delimiter
 
 
 def _records(text: str, delimiter: str, source: str) -> Iterator[list[str]]:

@@ -32,7 +32,7 @@ class DownloadError(InputError):
 class Pin:
     """A file at a fixed address.
 
-    Where it is no plain table, ``recipe`` names the function of :mod:`krigeflow.io.populations`
+    Where it is no plain table, ``recipe`` names the function of ``download_recipes``
     that makes one of it and its ``companions``.
     """
 
@@ -124,14 +124,14 @@ def made_table(name: str) -> "pd.DataFrame":
     """The recipe's table. Some take minutes, so the cache keeps each until its recipe changes."""
     import pandas as pd
 
-    from krigeflow.io import populations
+    from krigeflow.io import download_recipes
 
     pin = _pin(name)
-    digests = [sha256(Path(populations.__file__)), *(p.sha256 for p in (pin, *pin.companions))]
+    digests = [sha256(Path(download_recipes.__file__)), *(p.sha256 for p in (pin, *pin.companions))]
     kept = _cache() / "tables" / f"{hashlib.sha256(str(digests).encode()).hexdigest()}.parquet"
     with suppress(OSError, ValueError):
         return pd.read_parquet(kept)
-    table = getattr(populations, str(pin.recipe))(*_fetch_all(pin)).reset_index(drop=True)
+    table = getattr(download_recipes, str(pin.recipe))(*_fetch_all(pin)).reset_index(drop=True)
     with suppress(OSError, InputError), atomic_path(kept) as path:
         table.to_parquet(path)
     return table

@@ -16,7 +16,7 @@ from krigeflow.config.sources import GEOTIFF_SUFFIXES, sidecars
 from krigeflow.io import gis
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.names import unused
+from krigeflow.io.spelling import unused
 from krigeflow.io.writers import join_predictions
 from krigeflow.problems import InputError
 

@@ -13,7 +13,7 @@ from krigeflow.arrays import Array
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import gis
 from krigeflow.io.findings import listed
-from krigeflow.io.names import spellings
+from krigeflow.io.spelling import spellings
 from krigeflow.problems import InputError
 
 

@@ -13,9 +13,9 @@ from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.config.sources import Raster, Value, paths_in
 from krigeflow.io import gis
+from krigeflow.io.column_types import is_code
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.values import is_code
 from krigeflow.problems import InputError
 
 # Formats that point to other files, as VRT does, are left out: those would escape the checksums.

@@ -16,11 +16,11 @@ from krigeflow.arrays import Array
 from krigeflow.columns import rows_named
 from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, TableOptions
 from krigeflow.geometry import Coordinates
-from krigeflow.io import delimited, downloads, layers
-from krigeflow.io.decoding import read_text
+from krigeflow.io import delimited, downloads, gis_layers
+from krigeflow.io.column_types import Origin, assign_types
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.names import spellings, tidy, unused
-from krigeflow.io.values import Origin, assign_types
+from krigeflow.io.spelling import spellings, tidy, unused
+from krigeflow.io.text_encoding import read_text
 from krigeflow.problems import InputError
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
@@ -78,12 +78,12 @@ def read_sheet(
     if options.download and downloads.PINS[options.download].recipe:
         table = _numbered(downloads.made_table(options.download))
     elif options.suffix in LAYER_SUFFIXES:
-        attributes, points, crs = layers.read_points(options, findings, limit)
+        attributes, points, crs = gis_layers.read_points(options, findings, limit)
         table = _numbered(attributes)
     elif magic == b"PAR1" or options.suffix == ".parquet":
         table = _numbered(_read_parquet(path, limit))
         if not spellings(next(iter(place), "x"), table.columns) and _has_shapes(path, place):
-            _, points, crs = layers.read_points(options, findings, limit)
+            _, points, crs = gis_layers.read_points(options, findings, limit)
     elif options.suffix in _R_SUFFIXES:
         from krigeflow.io import r_files
 
@@ -97,9 +97,9 @@ def read_sheet(
             "or as a plain xlsx file."
         )
     elif magic == b"PK\x03\x04":
-        from krigeflow.io import workbooks
+        from krigeflow.io import xlsx
 
-        table, origin = workbooks.read_sheet(path, options, expected, findings), "workbook"
+        table, origin = xlsx.read_sheet(path, options, expected, findings), "workbook"
     else:
         text = read_text(path, options.encoding, findings)
         if re.match(r"\s*ncols\s+\d+\s+nrows\s", text[:100], re.IGNORECASE):

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from krigeflow.atomic import atomic_path
-from krigeflow.io.names import unused
+from krigeflow.io.spelling import unused
 
 _STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
 
 from krigeflow.config.schema import Study
 from krigeflow.config.sources import downloads_in
@@ -21,8 +22,10 @@ def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings
     """Read the data of each study, given with its kind and its name."""
     problems, warnings = [], []
     for kind, name, study in studies:
+        # Imported by name, so that a run pays only for the kinds that it has.
+        check = import_module(f"krigeflow.studies.{kind}").check
         try:
-            warnings += [f"{kind}.{name}: {flag.message}" for flag in study.check(seed=seed)]
+            warnings += [f"{kind}.{name}: {flag.message}" for flag in check(study, seed=seed)]
         except InputError as error:
             problems += [f"{kind}.{name}: {line}" for line in str(error).splitlines()]
     return Findings(tuple(problems), tuple(warnings))

@@ -10,11 +10,11 @@ from krigeflow import columns, limits, slips
 from krigeflow.columns import rows_named
 from krigeflow.config.sources import DataFile, StudyData
 from krigeflow.geometry import Coordinates
-from krigeflow.io import places, preparation
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
+from krigeflow.studies import place_checks, preparation
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def read_sites(
         if not located:
             return None
         preparation.whole_labels(table, [name for name in needs.labels if name in good])
-        places.check_sites(table, coordinates, findings)
+        place_checks.check_sites(table, coordinates, findings)
         if responses:
             findings.flags += slips.possible_sum(table, responses)
             findings.flags += slips.repeated_rows(table, coordinates, responses)

@@ -11,7 +11,7 @@ from krigeflow.config.sources import Raster, Value
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis, rasters
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.names import TRUTH, label, likeness, matching, unused
+from krigeflow.io.spelling import TRUTH, label, likeness, matching, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 

@@ -80,7 +80,7 @@ def _pixels(targets: Targets, coordinates: CoordinateSettings) -> float:
         with open_file(Path(targets.template.file)) as raster:
             return raster.width * raster.height
     if targets.polygon is not None and targets.spacing is not None:
-        from krigeflow.io.layers import expected_cells
+        from krigeflow.io.gis_layers import expected_cells
 
         return expected_cells(targets.polygon, targets.spacing, coordinates.build())
     return 0

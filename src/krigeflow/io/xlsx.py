@@ -14,9 +14,9 @@ import openpyxl
 import pandas as pd
 
 from krigeflow.config.sources import TableOptions
-from krigeflow.io import layout
+from krigeflow.io import headers
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.names import label, spellings
+from krigeflow.io.spelling import label, spellings
 from krigeflow.problems import InputError
 
 
@@ -46,10 +46,10 @@ def read_sheet(
                 f"{path.name} is not an xlsx workbook, or is damaged. Save it again as xlsx or "
                 "CSV; if it is a zip archive, unpack it."
             ) from None
-    sample = rows[: layout.SAMPLE_ROWS + (options.header_row or 0)]
-    header = layout.find_header(sample, options.header_row, expected, path.name)
-    cells = layout.transpose(rows[header + 1 :], max(map(len, rows[header:])))
-    return layout.body(rows[header], cells, header + 2, path.name, findings)
+    sample = rows[: headers.SAMPLE_ROWS + (options.header_row or 0)]
+    header = headers.find_header(sample, options.header_row, expected, path.name)
+    cells = headers.transpose(rows[header + 1 :], max(map(len, rows[header:])))
+    return headers.body(rows[header], cells, header + 2, path.name, findings)
 
 
 def _choose(
@@ -69,9 +69,9 @@ def _choose(
 
     found = {}
     for title, sheet in by_title.items():
-        rows = _rows(sheet, options, layout.SAMPLE_ROWS)
+        rows = _rows(sheet, options, headers.SAMPLE_ROWS)
         if any(map(any, rows)):
-            found[title] = max(layout.names_found(row, expected) for row in rows)
+            found[title] = max(headers.names_found(row, expected) for row in rows)
     if len(found) < 2:
         return by_title[next(iter(found or by_title))]
     # Sheets of plots and of cells share most names, so only a sheet with none is ruled out.

@@ -16,7 +16,7 @@ from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.names import label, spellings, tidy
+from krigeflow.io.spelling import label, spellings, tidy
 from krigeflow.problems import InputError, suggest
 
 # A thin or scattered region fills little of its bounding box.

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from krigeflow.columns import rows_named
+from krigeflow.io.column_types import is_number
 from krigeflow.io.findings import Findings
-from krigeflow.io.names import name_key, tidy
-from krigeflow.io.values import is_number
+from krigeflow.io.spelling import name_key, tidy
 from krigeflow.problems import InputError
 
 SAMPLE_ROWS = 200

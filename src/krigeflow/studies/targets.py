@@ -19,15 +19,16 @@ from krigeflow.config.sources import (
     ZonePolygons,
 )
 from krigeflow.geometry import Coordinates
-from krigeflow.io import layers, maps, preparation
+from krigeflow.io import gis_layers, maps
+from krigeflow.io.column_types import is_number
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.names import matching, respelt, spelt_like
-from krigeflow.io.origins import SQUARE_METRES, target_sheet
-from krigeflow.io.sites import Needs, read_sites
+from krigeflow.io.spelling import matching, respelt, spelt_like
 from krigeflow.io.tables import Sheet
-from krigeflow.io.values import is_number
 from krigeflow.problems import Flag, InputError
+from krigeflow.studies import preparation
+from krigeflow.studies.sites import Needs, read_sites
+from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.zones import double_counting
 
 _NO_ZONE = "(no zone)"
@@ -283,7 +284,7 @@ def _add_zones(
         if coordinates.y is None:
             raise InputError("Polygons as 'zones' need both 'x' and 'y' under 'coordinates'.")
         xy = sheet.table[coordinates.names].to_numpy(dtype=float)
-        names = layers.zones_at(xy, coordinates.crs, zones, findings)
+        names = gis_layers.zones_at(xy, coordinates.crs, zones, findings)
         if (outside := pd.isna(names)).all():
             raise InputError(
                 f"No row of {columns.source(sheet.table)} lies in a polygon of "

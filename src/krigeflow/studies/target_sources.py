@@ -11,12 +11,13 @@ from krigeflow import columns, limits
 from krigeflow.arrays import Array
 from krigeflow.config.sources import GridSettings, Targets
 from krigeflow.geometry import Coordinates
-from krigeflow.io import layers, preparation, rasters
+from krigeflow.io import gis_layers, rasters
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.names import respelt
+from krigeflow.io.spelling import respelt
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
 from krigeflow.problems import InputError
+from krigeflow.studies import preparation
 
 SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6, "area_m2": 1.0, "area_acres": 4046.8564224}
 _PIXEL_VALUE = "value"
@@ -44,7 +45,9 @@ def target_sheet(
     if targets.grid is not None:
         return _regular_grid(targets, targets.grid, coordinates)
     if targets.polygon is not None and targets.spacing is not None:
-        grid, centres = layers.fill_polygon(targets.polygon, targets.spacing, coordinates, findings)
+        grid, centres = gis_layers.fill_polygon(
+            targets.polygon, targets.spacing, coordinates, findings
+        )
         return _cells(
             targets, grid, centres, f"the cells in {Path(targets.polygon.file).name}"
         ), grid

@@ -19,7 +19,7 @@ from krigeflow import columns
 from krigeflow.arrays import Array
 from krigeflow.config.sources import TableOptions, Value
 from krigeflow.io.findings import Findings
-from krigeflow.io.names import label, label_key, tidy
+from krigeflow.io.spelling import label, label_key, tidy
 from krigeflow.problems import InputError
 
 # Among labels, words such as "None" are levels; among numbers they can only be gaps.

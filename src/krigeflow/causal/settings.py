@@ -1,0 +1,139 @@
+"""The settings of a causal model, which know nothing of fitting."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from itertools import combinations
+from typing import Any, Literal, Self
+
+import pandas as pd
+
+from krigeflow import formulas
+from krigeflow.causal.covariance import Network
+from krigeflow.causal.graph import Variable, causal_order
+from krigeflow.causal.interactions import SHIFTS, Custom, Diffuse, Interaction, make_interaction
+from krigeflow.causal.mesh import Mesh, Region, build_nodes
+from krigeflow.causal.priors import Prior, make_prior
+from krigeflow.fitted import table_to_dict
+from krigeflow.geometry import Coordinates, as_coordinates
+from krigeflow.kernels import make_kernel
+from krigeflow.problems import InputError, suggest
+
+# A sampler evaluates the likelihood some fifty times as often as a search does.
+DEFAULT_NODES = {"ml": 1200, "mcmc": 500}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Settings:
+    """The fields of ``CausalModel``, checked, and the graph that they describe."""
+
+    variables: Sequence[str | Variable]
+    interactions: Interaction | Mapping[tuple[str, str], Interaction | None] | None = None
+    coordinates: Coordinates = field(default_factory=Coordinates)
+    mesh: Mesh = field(default_factory=Mesh)
+    errors: Literal["separate", "shared"] = "separate"
+    error_correlation: float | None = 0.0
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        causal_order(self.names, self.edges)
+        for (cause, effect), interaction in self.edges.items():
+            if not isinstance(interaction, Interaction):
+                raise InputError(
+                    f"The edge {cause} -> {effect} needs an interaction such as Pointwise() or "
+                    f"Custom(function=...), not {interaction!r}."
+                )
+            interaction.given(len(self.coordinates.names))
+        own = [name for b in self.edges.values() if isinstance(b, Custom) for name in b.parameters]
+        _check_priors(self.priors, self.names, own)
+        if self.errors not in ("separate", "shared"):
+            raise InputError(f"'errors' must be 'separate' or 'shared', not '{self.errors}'.")
+        if self.errors == "shared" and len({v.nugget_variance for v in self.fields}) > 1:
+            raise InputError(
+                "With shared errors, give all variables one 'nugget_variance' or none."
+            )
+        least = -1 / max(len(self.names) - 1, 1)
+        if self.error_correlation is not None and not least < self.error_correlation < 1:
+            raise InputError(f"'error_correlation' must lie between {least:.3g} and 1.")
+
+    @cached_property
+    def fields(self) -> list[Variable]:
+        """The variables, each with its settings."""
+        listed = [self.variables] if isinstance(self.variables, str) else self.variables
+        return [Variable(v) if isinstance(v, str) else v for v in listed]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The variables' columns."""
+        return [variable.name for variable in self.fields]
+
+    @cached_property
+    def edges(self) -> dict[tuple[str, str], Interaction]:
+        """The interaction of each (cause, effect)."""
+        given = self.interactions
+        if not isinstance(given, Mapping):
+            given = dict.fromkeys(combinations(self.names, 2), given)
+        return {edge: b for edge, b in given.items() if b is not None}
+
+    @property
+    def covariates(self) -> list[str]:
+        """The columns that the means use."""
+        return formulas.variables(*(variable.mean for variable in self.fields))
+
+    def network(self, region: Region, *, budget: int = DEFAULT_NODES["ml"]) -> Network:
+        """The graph on this model's mesh over a region."""
+        index = self.names.index
+        edges = {(index(cause), index(effect)): b for (cause, effect), b in self.edges.items()}
+        diffuse = any(isinstance(b, Diffuse) for b in edges.values())
+        nodes = build_nodes(self.mesh, region, budget=budget) if diffuse else None
+        return Network(causal_order(self.names, self.edges), edges, nodes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The settings as JSON values."""
+        nodes = self.mesh.nodes
+        if not isinstance(nodes, str):
+            nodes = table_to_dict(nodes[self.coordinates.names])
+        return {
+            "variables": [asdict(v) | {"kernel": v.kernel.to_dict()} for v in self.fields],
+            "interactions": [[*edge, b.to_dict()] for edge, b in self.edges.items()],
+            "coordinates": asdict(self.coordinates),
+            "mesh": {"spacing": self.mesh.spacing, "margin": self.mesh.margin, "nodes": nodes},
+            "errors": self.errors,
+            "error_correlation": self.error_correlation,
+            "priors": {key: prior.to_dict() for key, prior in self.priors.items()},
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """The inverse of :meth:`to_dict`."""
+        mesh = dict(stored["mesh"])
+        if not isinstance(mesh["nodes"], str):
+            mesh["nodes"] = pd.DataFrame(mesh["nodes"])
+        return cls(
+            variables=[
+                Variable(**v | {"kernel": make_kernel(**v["kernel"])}) for v in stored["variables"]
+            ],
+            interactions={(a, b): make_interaction(**c) for a, b, c in stored["interactions"]},
+            coordinates=Coordinates(**stored["coordinates"]),
+            mesh=Mesh(**mesh),
+            errors=stored["errors"],
+            error_correlation=stored["error_correlation"],
+            priors={key: make_prior(**prior) for key, prior in stored["priors"].items()},
+        )
+
+
+def _check_priors(priors: Mapping[str, Prior], names: Sequence[str], own: Sequence[str]) -> None:
+    """Raise if a prior is for no parameter that a model of these variables could have."""
+    single = ["variance", "nugget_variance", "range", "smoothness", "ratio"]
+    on_edges = ["amplitude", "radius", *SHIFTS, *own]
+    pairs = [(a, b) for a in names for b in names if a != b]
+    known = [*single, *on_edges, "shift", "error_correlation"]
+    known += [f"{name}[{variable}]" for name in single for variable in names]
+    known += [f"{name}[{a}->{b}]" for name in on_edges for a, b in pairs]
+    known += [f"error_correlation[{a},{b}]" for a, b in combinations(names, 2)]
+    for key in priors:
+        if key not in known:
+            raise InputError(
+                f"There is no parameter '{key}' to put a prior on. {suggest(key, known)}"
+            )

@@ -1,0 +1,1 @@
+"""From a study's settings and files to checked tables."""

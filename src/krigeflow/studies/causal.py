@@ -1,0 +1,121 @@
+"""The sites, the targets and the models of a causal study."""
+
+from itertools import combinations
+
+from numpy.random import Generator
+from pandas import DataFrame
+
+from krigeflow import columns, io
+from krigeflow.causal import CausalModel, Mesh, Variable
+from krigeflow.causal.graph import causal_order
+from krigeflow.causal.interactions import make_interaction
+from krigeflow.causal.posterior import require_samplable
+from krigeflow.causal.priors import make_prior
+from krigeflow.config.causal import CausalStudy
+from krigeflow.config.causal_parts import (
+    InteractionSettings,
+)
+from krigeflow.config.sources import Targets
+from krigeflow.kernels import make_kernel
+from krigeflow.problems import Flag, InputError
+from krigeflow.streams import stream
+from krigeflow.studies.targets import load_study, load_targets
+
+
+def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
+    """The model of this name."""
+    model, variables, nodes = study.models[study.model_names.index(name)], [], study.mesh.nodes
+    for variable in study.variables:
+        covariance = variable.covariance or study.covariance
+        variables.append(
+            Variable(
+                variable.name,
+                kernel=make_kernel(**covariance.kernel_arguments()),
+                mean=variable.mean or study.mean,
+                variance=covariance.variance,
+                nugget_variance=covariance.nugget_variance,
+            )
+        )
+    edges: dict[tuple[str, str], InteractionSettings]
+    if model.edges is None:
+        edges = dict.fromkeys(study.graph or combinations(study.names, 2), model)
+    else:
+        edges = {(edge.cause, edge.effect): edge for edge in model.edges}
+    table = nodes if isinstance(nodes, str) else load_targets(nodes, study, sites=sites).table
+    return CausalModel(
+        variables=variables,
+        interactions={
+            (b, a) if model.reverse else (a, b): make_interaction(edge.interaction, **edge.held)
+            for (a, b), edge in edges.items()
+            if edge.interaction != "independent"
+        },
+        coordinates=sites.coordinates,
+        mesh=Mesh(spacing=study.mesh.spacing, margin=study.mesh.margin, nodes=table),
+        errors=study.errors,
+        error_correlation=None
+        if study.error_correlation == "estimate"
+        else study.error_correlation,
+        priors={k: make_prior(**v.model_dump(exclude_none=True)) for k, v in study.priors.items()},
+    )
+
+
+def data_of(
+    study: CausalStudy, targets: Targets | None, *, seed: int, unmeasured: bool = False
+) -> tuple[io.Dataset, io.Dataset | None]:
+    """The sites, read or simulated, and the ``targets``. See ``load_study``."""
+    if study.sites is None:
+        sites = _simulated(study, stream(seed, "causal", "simulate"))
+        return sites, targets_of(study, targets, sites) if targets else None
+    return load_study(
+        study.sites,
+        targets,
+        study,
+        responses=study.names,
+        covariates=study.covariates,
+        allow_gaps=True,
+        unmeasured=unmeasured,
+        rng=stream(seed, "sample"),
+    )
+
+
+def targets_of(study: CausalStudy, targets: Targets, sites: io.Dataset) -> io.Dataset:
+    """The targets, with the columns that the means need."""
+    return load_targets(targets, study, sites=sites, covariates=study.covariates)
+
+
+def _simulated(study: CausalStudy, rng: Generator) -> io.Dataset:
+    assert study.simulate is not None
+    coordinates = study.coordinates.build()
+    # The reader takes only the coordinate system from these sites.
+    origin = io.Dataset(DataFrame(0.0, index=[0], columns=coordinates.names), coordinates)
+    table = load_targets(Targets(grid=study.simulate.grid), study, sites=origin).table
+    table = model_of(study, study.simulate.model, origin).simulate(table, rng=rng)
+    table.attrs["source"] = "the simulated table"
+    for name, limits in study.simulate.measured.items():
+        columns.require(table, [name, *limits])
+        for column, (lower, upper) in limits.items():
+            table[name] = table[name].where(table[column].between(lower, upper))
+    note = f"The data were simulated from the model '{study.simulate.model}'."
+    return io.Dataset(table, coordinates, notes=(note,))
+
+
+def check(study: CausalStudy, *, seed: int) -> list[Flag]:
+    """Read the data and set up every model, without fitting."""
+    causal_order(study.names, study.graph or [])
+    sites, targets = data_of(study, study.predict, seed=seed, unmeasured=study.predicts_unmeasured)
+    problems = []
+    for name in study.model_names:
+        try:
+            likelihood = model_of(study, name, sites).likelihood(
+                sites.table, inference=study.inference
+            )
+            if study.inference == "mcmc":
+                require_samplable(likelihood)
+            if targets:
+                for design in likelihood.designs:
+                    design.at(targets.table)
+        except InputError as error:
+            problems.append(str(error))
+    if problems:
+        raise InputError("\n".join(dict.fromkeys(problems)))
+    return [*sites.flags, *(targets.flags if targets else ())]

@@ -1,0 +1,44 @@
+"""The populations of a simulation study."""
+
+from collections.abc import Iterable
+
+from krigeflow import io
+from krigeflow.config.simulation import SimulationStudy
+from krigeflow.geometry import Coordinates
+from krigeflow.kernels import make_kernel
+from krigeflow.problems import Flag
+from krigeflow.simulation.scenarios import Resampled, Scenario, Synthetic
+from krigeflow.streams import stream
+from krigeflow.studies.sites import load_sites
+
+
+def load_population(study: SimulationStudy, seed: int) -> io.Dataset | None:
+    """The real population, if the study has one."""
+    if study.population is None:
+        return None
+    return load_sites(
+        study.population,
+        study,
+        responses=study.response,
+        covariates=study.covariates,
+        amounts=True,
+        rng=stream(seed, "sample"),
+    )
+
+
+def scenario_of(study: SimulationStudy, seed: int) -> Scenario:
+    """The source of surveys, for a study that ``only`` has narrowed to one."""
+    if (population := load_population(study, seed)) is not None:
+        model = study.model(population.coordinates)
+        return Resampled(population.table[model.columns], model, study.plots, study.cells)
+    truth = study.truth.model_dump()
+    truth["kernel"] = make_kernel(truth["kernel"], range=truth.pop("range"))
+    return Synthetic(**truth, plots=study.plots, model=study.model(Coordinates()))
+
+
+def check(study: SimulationStudy, *, seed: int) -> Iterable[Flag]:
+    """Read the population, and try the formulas on it."""
+    for name in study.scenario_names:
+        scenario_of(study.only(name), seed).check()
+    population = load_population(study, seed)
+    return population.flags if population else ()
