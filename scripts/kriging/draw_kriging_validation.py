@@ -1,6 +1,6 @@
 """Draw the leave-one-out cross-validation."""
 
-from krigeflow import io
+from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
 from krigeflow.step import Step, run
@@ -8,7 +8,7 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     study, validation = step.settings(KrigingStudy), io.read_result(step.input.validation)
-    label = style.with_unit(study.response, study.unit)
+    label = kriging.Labels(study.unit).modelled(load(step.input.fit))
     style.save(kriging.cross_validation(validation, label), step.output)
 
 

@@ -4,12 +4,14 @@ from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import beside_truth
 from krigeflow.step import Step, run
+from krigeflow.streams import stream
 from krigeflow.studies.targets import sites_as_targets
 
 
 def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     roles, cells, observed = step.params.roles, io.Dataset.load(step.input.cells), None
+    seed = step.params.seed
     if study.blocks and study.blocks.count_sites:
         sites = io.Dataset.load(step.input.sites)
         observed = sites_as_targets(roles["cells"], sites=sites, cells=cells)
@@ -20,6 +22,7 @@ def main(step: Step) -> None:
         quantity=study.quantity,
         observed=observed,
         level=study.level,
+        rng=None if seed is None else stream(seed, "kriging", step.wildcards.study, "blocks"),
     )
     for path in step.input.truth:
         truth, zones, weight = (
@@ -27,7 +30,7 @@ def main(step: Step) -> None:
             roles["truth"].zone_column,
             roles["truth"].weight,
         )
-        table = beside_truth(table, truth.table, fit.model.response, zones=zones, weight=weight)
+        table = beside_truth(fit, table, truth.table, zones=zones, weight=weight)
     io.write_csv(table, step.output.blocks)
 
 

@@ -1,9 +1,9 @@
 """Read and check the measured sites."""
 
-from krigeflow import formulas
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.step import Step, run
 from krigeflow.streams import stream
+from krigeflow.studies.kriging import site_columns
 from krigeflow.studies.sites import load_sites
 
 
@@ -12,8 +12,7 @@ def main(step: Step) -> None:
     sites = load_sites(
         study.sites,
         study,
-        responses=[study.response],
-        covariates=formulas.variables(study.trend),
+        **site_columns(study),
         unmeasured=step.params.unmeasured,
         summed=step.params.summed,
         rng=stream(step.params.seed, "sample") if study.sample else None,

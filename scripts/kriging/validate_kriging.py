@@ -11,7 +11,7 @@ def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     sites = io.Dataset.load(step.input.sites).table
     validation, variogram = fit.cross_validate(), fit.variogram(**study.variogram.model_dump())
-    located = sites[fit.model.coordinates.names]
+    located = sites[[*fit.model.coordinates.names, *filter(None, [fit.model.time])]]
     tables = {
         "validation": io.join_predictions(located.assign(row=sites.index), validation),
         "scores": diagnostics.validation_scores(validation, level=study.level),

@@ -13,7 +13,7 @@ _EXPORTS = {
     "fitted": ["load"],
     "geometry": ["Coordinates"],
     "kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
-    "kriging": ["KrigingFit", "KrigingModel"],
+    "kriging": ["KrigingFit", "KrigingModel", "Structure"],
     "normal": ["MultivariateNormal"],
     "problems": ["Flag", "InputError"],
 }

@@ -34,6 +34,7 @@ def _from_format_1(stored: Stored) -> Stored:
                 table[name] = table[name].astype(object).astype("category")
     elif stored["kind"] == "kriging":
         uses = {model["trend"]: table}
+        stored["estimates"] = stored.pop("kernel") | {"nugget_ratio": stored.pop("nugget_ratio")}
     else:
         uses = {v["mean"]: table.dropna(subset=v["name"]) for v in model["variables"]}
     for formula, sites in uses.items():

@@ -12,11 +12,15 @@ class Scale:
 
     to_working: Callable[[float], float]
     from_working: Callable[[float], float]
+    slope: Callable[[float], float]
+    """The derivative of ``from_working``, at a value on the parameter's own scale."""
 
 
-PLAIN = Scale(float, float)
-LOGARITHM = Scale(lambda x: float(np.log(x)), lambda x: float(np.exp(x)))
-RADIANS = Scale(lambda x: float(np.radians(x)), lambda x: float(np.degrees(x)))
+PLAIN = Scale(float, float, lambda _: 1.0)
+LOGARITHM = Scale(lambda x: float(np.log(x)), lambda x: float(np.exp(x)), float)
+RADIANS = Scale(
+    lambda x: float(np.radians(x)), lambda x: float(np.degrees(x)), lambda _: 180 / np.pi
+)
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,13 @@ def check_targets(
     sites: pd.DataFrame,
     coordinates: Coordinates,
     covariates: Sequence[str] = (),
+    *,
+    time: str | None = None,
 ) -> tuple[Flag, ...]:
     """Flag targets that repeat, lie far from the sites, or lie beyond the sites' covariates."""
     columns.require(targets, [*coordinates.names, *covariates])
     return (
-        *repeated_targets(targets, coordinates),
+        *repeated_targets(targets, coordinates, time),
         *far_targets(targets, sites, coordinates),
         *beyond_covariates(targets, sites, covariates),
     )
@@ -159,9 +161,12 @@ def _called_total(table: pd.DataFrame) -> Array:
     return called
 
 
-def repeated_targets(targets: pd.DataFrame, coordinates: Coordinates) -> tuple[Flag, ...]:
-    """A flag if two targets share a place."""
-    if not (repeats := targets.duplicated(coordinates.names).sum()):
+def repeated_targets(
+    targets: pd.DataFrame, coordinates: Coordinates, time: str | None = None
+) -> tuple[Flag, ...]:
+    """A flag if two targets share a place, and the column ``time`` if they have it."""
+    keys = [*coordinates.names, time] if time in targets else coordinates.names
+    if not (repeats := targets.duplicated(keys).sum()):
         return ()
     message = (
         f"{columns.source(targets)}: {repeats:,} of the rows repeat the place of an earlier one. "

@@ -1,6 +1,8 @@
 """The empirical semivariogram and its weighted least-squares fit, with gstat's defaults."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,31 +18,65 @@ MAX_SITES = 8000
 
 
 def empirical_variogram(
-    points: Array, values: Array, *, bins: int = 15, cutoff: float | None = None
+    points: Array,
+    values: Array,
+    *,
+    bins: int = 15,
+    cutoff: float | None = None,
+    directions: Sequence[float] = (),
+    tolerance: float | None = None,
+    time: Array | None = None,
 ) -> pd.DataFrame:
     """The columns ``pairs``, mean ``distance`` and ``semivariance``, for each bin with a pair.
 
     The default cutoff is a third of the bounding box's diagonal. Beyond ``MAX_SITES`` sites,
-    that many evenly spaced rows stand for them all.
+    that many evenly spaced rows stand for them all. With ``time``, only rows of one time pair up.
+
+    Each of ``directions``, in degrees clockwise from north, has bins of its own for the pairs
+    within ``tolerance`` degrees of it: by default, 90 over the number of directions.
     """
     # gstat's third has five digits, which decides the bin of pairs on a regular grid.
     width = (0.33333 * geometry.extent(points) if cutoff is None else cutoff) / bins
     if not width > 0:
         raise InputError("All sites are at one place, so they have no variogram.")
+    bearings = np.array(directions, dtype=float).reshape(-1)
+    tolerance = 90 / max(len(bearings), 1) if tolerance is None else tolerance
+    if bearings.size and points.shape[1] < 2:
+        raise InputError("A variogram by 'directions' needs two coordinates.")
+    if not 0 < tolerance <= 90:
+        raise InputError(f"'tolerance' is {tolerance}, but must be above 0 and at most 90 degrees.")
     kept = np.linspace(0, len(points) - 1, min(len(points), MAX_SITES)).round().astype(int)
-    points, values = points[kept], values[kept]
-    sums = np.zeros((3, bins))
+    points, values, time = points[kept], values[kept], None if time is None else time[kept]
+    sums = np.zeros((max(len(bearings), 1), 3, bins))
     for rows in blocks(len(points), len(points)):
         distance = cdist(points[rows], points[: rows.stop])
-        i, j = np.nonzero(np.tril(distance <= width * bins, rows.start - 1))
+        near = distance <= width * bins
+        if time is not None:
+            near &= time[rows, None] == time[: rows.stop]
+        i, j = np.nonzero(np.tril(near, rows.start - 1))
         distance = distance[i, j]
         which = np.clip(np.ceil(distance / width).astype(int) - 1, 0, bins - 1)
-        halves = (values[rows][i] - values[j]) ** 2 / 2
-        sums += [np.bincount(which, weights, bins) for weights in (None, distance, halves)]
-    pairs, distances, halves = sums[:, sums[0] > 0]
-    return pd.DataFrame(
+        parts = np.ones(len(i)), distance, (values[rows][i] - values[j]) ** 2 / 2
+        sectors = (
+            _sectors(points[rows][i] - points[j], bearings, tolerance) if bearings.size else [...]
+        )
+        for total, inside in zip(sums, sectors, strict=True):
+            total += [np.bincount(which[inside], part[inside], bins) for part in parts]
+    sector, filled = np.nonzero(sums[:, 0])
+    pairs, distances, halves = sums[sector, :, filled].T
+    table = pd.DataFrame(
         {"pairs": pairs.astype(int), "distance": distances / pairs, "semivariance": halves / pairs}
     )
+    if bearings.size:
+        table.insert(0, "direction", bearings[sector])
+    return table
+
+
+def _sectors(steps: Array, bearings: Array, tolerance: float) -> list[Any]:
+    """For each bearing, which steps lie along it either way. A step of no length lies along all."""
+    east, north = steps[:, 0], steps[:, 1]
+    least = np.hypot(east, north) * (np.cos(np.radians(tolerance)) - 1e-12)
+    return [np.abs(east * np.sin(a) + north * np.cos(a)) >= least for a in np.radians(bearings)]
 
 
 @dataclass(frozen=True)
@@ -74,8 +110,10 @@ def fit_variogram(variogram: pd.DataFrame, kernel: Kernel) -> VariogramFit:
     if len(pairs) < 3:
         raise InputError("The variogram has fewer than three bins with pairs: too few to fit.")
     kernel = replace(kernel, angle=0.0, ratio=1.0)
-    if "smoothness" in kernel.free:
-        kernel = kernel.at(["smoothness"], [np.log(0.5)])
+    for name in set(kernel.free) - {"range"}:
+        kernel = kernel.at(
+            [name], [np.log(0.5 if name == "smoothness" else kernel.limits[name][2])]
+        )
     weights = np.sqrt(pairs) * distance[0] / distance
 
     def solve(candidate: Kernel) -> tuple[Array, float]:

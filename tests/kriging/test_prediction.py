@@ -47,8 +47,9 @@ def test_blocks_equal_sums_over_the_kriging_system(survey, finite):
 
 def test_the_truth_is_added_up_like_the_estimates(survey):
     cells = survey(4).assign(zone=list("aabb"), z=[1, 2, 3, 6])
-    blocks = HELD.fit(survey()).predict_blocks(cells, zones="zone", weight=10)
-    found = diagnostics.beside_truth(blocks, cells, "z", zones="zone", weight=10)
+    fit = HELD.fit(survey())
+    blocks = fit.predict_blocks(cells, zones="zone", weight=10)
+    found = diagnostics.beside_truth(fit, blocks, cells, zones="zone", weight=10)
     assert list(found["truth"]) == [120, 30, 90, 3, 1.5, 4.5]
 
 

@@ -94,3 +94,37 @@ def test_the_check_finds_problems_before_any_fit(study, changes, message):
 def test_draws_and_blocks_need_targets(study, changes):
     with pytest.raises(ValidationError, match="'predict'"):
         KrigingStudy.model_validate(study | changes | {"predict": None})
+
+
+def test_a_study_with_time_structures_noise_and_a_transform_runs(project, survey, tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    sites = survey(90).assign(day=["2020-01-01", "2020-02-01"] * 45, error=0.01)
+    sites.assign(z=np.exp(sites["z"])).to_csv(tmp_path / "sites.csv", index=False)
+    grid = pd.DataFrame([(x, y) for y in (6, 4) for x in (3, 5, 7)], columns=["x", "y"])
+    grid.to_csv(tmp_path / "grid.csv", index=False)
+    study = {
+        "sites": tmp_path / "sites.csv",
+        "response": "z",
+        "noise": "error",
+        "transform": {"box_cox": 0},
+        "time": "day",
+        "times": ["2020-02-01", "2020-01-01", "2020-03-01"],
+        "covariance": {
+            "structures": [{"range": 0.5, "variance": 0.3}, {"kernel": "spherical"}],
+            "over_time": "ar1",
+        },
+        "variogram": {"directions": [0, 90]},
+        "predict": {"file": tmp_path / "grid.csv", "weight": 4, "map": "geotiff"},
+    }
+    wanted = [f"results/kriging/mine/{name}" for name in ("summary.json", "map.tif")]
+    output = project.configure({"kriging": {"mine": study}}).run(*wanted)
+    assert "Over the region at day 2020-03-01" in output and "No site has the 'day'" in output
+    folder = project.results / "kriging" / "mine"
+    predictions, blocks = (pd.read_csv(folder / f"{n}.csv") for n in ("predictions", "blocks"))
+    totals = blocks.query("statistic == 'total'").set_index("time")["estimate"]
+    assert list(totals.index) == sorted(study["times"])
+    np.testing.assert_allclose(totals, 4 * predictions.groupby("time")["mean"].sum())
+    assert set(pd.read_csv(folder / "variogram.csv")["direction"]) == {0, 90}
+    with rasterio.open(folder / "map.tif") as file:
+        band = file.read(1 + file.descriptions.index("mean_2020-02-01"))
+    np.testing.assert_allclose(band.ravel(), predictions["mean"][6:12], rtol=1e-6)

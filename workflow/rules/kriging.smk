@@ -23,7 +23,7 @@ rule prepare_sites:
         mem_mb=memory(2000, "kriging", reading("sites")),
         runtime=10,
     params:
-        settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend"),
+        settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend", "noise", "time"),
         unmeasured=from_study("kriging", lambda study: study.predicts_unmeasured),
         summed=from_study("kriging", lambda study: study.blocks is not None),
         seed=from_study("kriging", lambda study: study.sample and CONFIG.seed),
@@ -50,7 +50,7 @@ rule prepare_kriging_targets:
         mem_mb=memory(4000, "kriging", TARGETS_BYTES),
         runtime=10,
     params:
-        settings=settings("kriging", *DATA_KEYS, "response", "trend"),
+        settings=settings("kriging", *DATA_KEYS, "response", "trend", "time", "times"),
         role=lambda w: {"targets": CONFIG.kriging[w.study].targets[w.role]},
     script:
         "../../scripts/kriging/prepare_kriging_targets.py"
@@ -76,7 +76,17 @@ rule fit_kriging:
         mem_mb=memory(4000),
         runtime=60,
     params:
-        settings=settings("kriging", "response", "trend", "coefficients", "covariance", "method"),
+        settings=settings(
+            "kriging",
+            "response",
+            "trend",
+            "coefficients",
+            "covariance",
+            "method",
+            "noise",
+            "transform",
+            "time",
+        ),
     script:
         "../../scripts/kriging/fit_kriging.py"
 
@@ -111,6 +121,7 @@ rule predict_blocks:
         runtime=120,
     params:
         settings=settings("kriging", "blocks", "quantity", "level"),
+        seed=from_study("kriging", lambda study: CONFIG.seed if study.transform else None),
         roles=from_study(
             "kriging", lambda study: {role: study.targets.get(role) for role in ("cells", "truth")}
         ),
@@ -265,7 +276,7 @@ rule profile_kriging_likelihood:
             "profile.csv",
             title="Profile likelihood",
             caption="The log-likelihood on a grid of the range and the nugget ratio.",
-            when=lambda study: study.covariance.has_surface,
+            when=lambda study: study.has_surface,
         ),
     log:
         "logs/kriging/{study}/profile_kriging_likelihood.log",

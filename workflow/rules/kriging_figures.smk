@@ -45,8 +45,8 @@ rule draw_blocks:
             "kriging",
             "blocks",
             title="Block means",
-            caption="The kriged mean of the region ('all') and of up to 39 zones, with its "
-            "interval.",
+            caption="The kriged mean of the region ('all') and of up to 39 zones (11 with "
+            "time), with its interval.",
             when=lambda study: "cells" in study.targets,
         ),
     log:
@@ -104,7 +104,7 @@ rule draw_kriging_profile:
             title="Profile likelihood",
             caption="The likelihood over the nugget ratio and the range, maximised over all other "
             "parameters, with their joint confidence region.",
-            when=lambda study: study.covariance.has_surface,
+            when=lambda study: study.has_surface,
         ),
     log:
         "logs/kriging/{study}/draw_kriging_profile.log",
@@ -151,6 +151,7 @@ rule draw_kriging_variogram:
 rule draw_kriging_validation:
     """Draw the leave-one-out cross-validation."""
     input:
+        fit="results/kriging/{study}/fit.json",
         validation="results/kriging/{study}/validation.csv",
     output:
         **figure(
@@ -169,7 +170,7 @@ rule draw_kriging_validation:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("kriging", "response", "unit"),
+        settings=settings("kriging", "unit"),
     script:
         "../../scripts/kriging/draw_kriging_validation.py"
 

@@ -1,10 +1,18 @@
 """The keys that choose a kernel and a solver, for every kind of study."""
 
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
+from krigeflow.field.links import OVER_TIME
+from krigeflow.kernels import KERNELS
+
+if TYPE_CHECKING:
+    KernelName = str
+    OverTime = str
+else:
+    KernelName, OverTime = Literal[*KERNELS], Literal[*OVER_TIME, "none"]
 
 
 class Anisotropy(Section):
@@ -19,7 +27,7 @@ class Anisotropy(Section):
 class KernelSettings(Section):
     """A correlation function. A parameter that is left out is estimated."""
 
-    kernel: Literal["exponential", "matern", "gaussian", "spherical"] = "exponential"
+    kernel: KernelName = "exponential"
     """The family of the correlation function."""
     range: PositiveFloat | None = None
     """Holds the range fixed, in the unit of distance."""
@@ -30,14 +38,14 @@ class KernelSettings(Section):
 
     @model_validator(mode="after")
     def _smoothness_is_for_matern(self) -> Self:
-        if self.smoothness is not None and self.kernel != "matern":
+        if self.smoothness is not None and "smoothness" not in KERNELS[self.kernel].limits:
             raise ValueError("'smoothness' needs 'kernel: matern'")
         return self
 
     def kernel_arguments(self) -> dict:
         """The arguments of ``kernels.make_kernel``."""
         arguments: dict = {"kernel": self.kernel, "range": self.range}
-        if self.kernel == "matern":
+        if "smoothness" in KERNELS[self.kernel].limits:
             arguments["smoothness"] = self.smoothness
         if self.anisotropy:
             arguments |= (Anisotropy() if self.anisotropy is True else self.anisotropy).model_dump()

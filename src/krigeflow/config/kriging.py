@@ -1,11 +1,11 @@
 """The keys of a study under `kriging`."""
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
-from krigeflow.config.kernels import KernelSettings, SolverSettings
+from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix, paths_in
 
 if TYPE_CHECKING:
@@ -14,6 +14,24 @@ if TYPE_CHECKING:
 
 _EXACT_PROFILE_SITES = 600
 _EXACT_PROFILE_SITES_WITH_SHAPE = 250
+
+
+class StructureSettings(KernelSettings):
+    """One of the fields that add up. A parameter that is left out is estimated."""
+
+    variance: PositiveFloat | None = None
+    """Holds its variance (the partial sill) fixed."""
+
+    def arguments(self) -> dict[str, Any]:
+        """The structure as ``KrigingModel`` takes it."""
+        return self.kernel_arguments() | {"variance": self.variance}
+
+
+class BoxCox(Section):
+    """A power transform."""
+
+    box_cox: float = Field(ge=0, le=1)
+    """The power: 0.5 is the square root, and 0 the logarithm."""
 
 
 class CovarianceSettings(SolverSettings, KernelSettings):
@@ -25,12 +43,21 @@ class CovarianceSettings(SolverSettings, KernelSettings):
     """Holds the variance of the noise (σ²) fixed. At 0, predictions pass through the data."""
     nugget_ratio: NonNegativeFloat | None = None
     """Holds λ = σ² / ρ fixed."""
+    structures: list[StructureSettings] = Field([], max_length=4)
+    """Nested structures: fields that add up, in place of the one `kernel` and `variance`."""
+    over_time: OverTime = "independent"
+    """With `time`: how a second, changing field is tied between times. `none` leaves it out."""
+    changing: StructureSettings | None = None
+    """The changing field. By default the first kernel, with a range and a variance of its own."""
+    correlation: float | None = Field(None, ge=0, lt=1)
+    """Holds the correlation of `ar1` fixed: that one unit of time apart, or one day for dates."""
 
-    @property
-    def has_surface(self) -> bool:
-        """Whether the range and λ are both estimated."""
-        settled = self.nugget_variance == 0 or None not in (self.variance, self.nugget_variance)
-        return self.range is None and self.nugget_ratio is None and not settled
+    @model_validator(mode="after")
+    def _structures_stand_alone(self) -> Self:
+        for key, field in StructureSettings.model_fields.items():
+            if self.structures and getattr(self, key) != field.default:
+                raise ValueError(f"with 'structures', '{key}' belongs in one of them")
+        return self
 
 
 class Blocks(Section):
@@ -52,6 +79,10 @@ class VariogramSettings(Section):
     """The number of bins."""
     cutoff: PositiveFloat | None = None
     """The longest distance. By default a third of the diagonal of the sites' bounding box."""
+    directions: list[float] = Field([], max_length=12)
+    """Gives a variogram for each of these bearings, in degrees clockwise from north."""
+    tolerance: float | None = Field(None, gt=0, le=90)
+    """How far a pair may lie off a direction, in degrees. By default 90 over their number."""
 
 
 class BivariateNormal(Section):
@@ -83,6 +114,16 @@ class KrigingStudy(StudyData):
     """The table of measured sites."""
     response: str
     """The column of measurements."""
+    noise: str | None = None
+    """A column of each site's known error variance, which is added to the nugget."""
+    transform: Literal["log"] | BoxCox | None = None
+    """Models the transformed response. Means are brought back without bias."""
+    time: str | None = None
+    """A column of years, other numbers or dates. Each time gets its own level, unless `trend`
+    uses the column."""
+    times: list[int | float | str] | None = Field(None, min_length=1)
+    """The times to predict, surveyed or not. Targets without the `time` column stand for each.
+    By default the sites' times."""
     unit: str = ""
     """The unit of the response, for labels."""
     trend: Annotated[str, BeforeValidator(lambda v: str(v) if v in (0, 1) else v)] = "1"
@@ -95,8 +136,8 @@ class KrigingStudy(StudyData):
     """Maximum likelihood, or restricted maximum likelihood."""
     profile: bool | Literal["auto"] = "auto"
     """Whether intervals and the likelihood surface come from profiling, or else from the
-    information matrix. `auto` profiles up to 600 sites, or 250 with smoothness or anisotropy to
-    estimate."""
+    information matrix. `auto` profiles up to 600 sites, or 250 with smoothness, anisotropy or
+    several fields to estimate."""
     predict: Targets | None = None
     """Where to predict. With `zones` or a `weight`, the targets are also added up as `blocks`."""
     places: Targets | None = None
@@ -120,6 +161,8 @@ class KrigingStudy(StudyData):
 
     @model_validator(mode="after")
     def _has_its_targets(self) -> Self:
+        if self.times and self.time is None:
+            raise ValueError("'times' needs 'time': name the sites' column of times")
         if self.predict is None and self.draws:
             raise ValueError("'draws' needs 'predict': say where to simulate")
         if self.predict is None and self.blocks is not None and self.blocks.cells is None:
@@ -134,6 +177,16 @@ class KrigingStudy(StudyData):
             cells = blocks.cells or self.predict
         roles = {"targets": self.predict, "places": self.places, "cells": cells}
         return {role: each for role, each in (roles | {"truth": blocks.truth}).items() if each}
+
+    @property
+    def has_surface(self) -> bool:
+        """Whether the covariance is one field and a nugget, whose range and λ are estimated."""
+        held = self.covariance
+        first = held.structures[0] if held.structures else held
+        if held.structures[1:] or self.noise or (self.time and held.over_time != "none"):
+            return False
+        settled = held.nugget_variance == 0 or None not in (first.variance, held.nugget_variance)
+        return first.range is None and held.nugget_ratio is None and not settled
 
     @property
     def threads(self) -> int:
@@ -152,19 +205,30 @@ class KrigingStudy(StudyData):
         from krigeflow.kernels import make_kernel
         from krigeflow.kriging import KrigingModel
 
+        held, apart = self.covariance, {*KernelSettings.model_fields, "structures", "changing"}
+        parts: dict[str, Any] = {
+            "structures": [each.arguments() for each in held.structures],
+            "changing": held.changing and held.changing.arguments(),
+        }
         return KrigingModel(
             response=self.response,
             coordinates=coordinates,
             trend=self.trend,
             coefficients=self.coefficients,
-            kernel=make_kernel(**self.covariance.kernel_arguments()),
+            kernel=make_kernel(**held.kernel_arguments()),
+            noise=self.noise,
+            transform=dict(self.transform)
+            if isinstance(self.transform, BoxCox)
+            else self.transform,
+            time=self.time,
             method=self.method,
-            **self.covariance.model_dump(exclude=set(KernelSettings.model_fields)),
+            **held.model_dump(exclude=apart),
+            **parts,
         )
 
     def profiles(self, fit: "KrigingFit") -> bool:
         """Whether to profile the likelihood of this fit."""
         if self.profile != "auto":
             return self.profile
-        sites, shaped = len(fit.sites), set(fit.model.kernel.free) - {"range"}
+        sites, shaped = len(fit.sites), set(fit.model.held.field.free) - {"range", "variance"}
         return sites <= (_EXACT_PROFILE_SITES_WITH_SHAPE if shaped else _EXACT_PROFILE_SITES)

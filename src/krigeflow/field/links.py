@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from krigeflow.arrays import Array
+from krigeflow.arrays import Array, is_number
 from krigeflow.field.locations import Locations
 from krigeflow.problems import InputError
 from krigeflow.scales import Parameter, Scale
@@ -128,6 +128,9 @@ def _log_memory(correlation: float) -> float:
         return float(-np.log(-np.log(correlation)))
 
 
+_MEMORY = Scale(_log_memory, lambda x: float(np.exp(-np.exp(-x))), lambda x: -x * np.log(x))
+
+
 @dataclass(frozen=True)
 class Autoregressive(Link):
     """φ^|t − t′|, where φ is the ``correlation`` one unit of time apart.
@@ -137,10 +140,12 @@ class Autoregressive(Link):
     """
 
     correlation: float | None = None
-    scales: ClassVar = {"correlation": Scale(_log_memory, lambda x: float(np.exp(-np.exp(-x))))}
+    scales: ClassVar = {"correlation": _MEMORY}
 
     def __post_init__(self) -> None:
-        if self.correlation is not None and not 0 <= self.correlation < 1:
+        if self.correlation is not None and not (
+            is_number(self.correlation) and 0 <= self.correlation < 1
+        ):
             raise InputError(
                 f"The correlation in time is {self.correlation}, but must be at least 0 and "
                 "below 1. A field that never changes needs no time."

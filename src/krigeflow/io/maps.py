@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -28,15 +29,31 @@ def write_map(cells: Dataset, layers: pd.DataFrame, path: str | PathLike[str]) -
     """Write ``layers``, which has a row for each cell, in the format that the suffix names.
 
     A GeoTIFF gets a named band for each column of numbers. A GeoPackage gets a point for each
-    cell, with the cell's own columns too.
+    cell, with the cell's own columns too. With a layer ``time``, each place comes once, and has
+    each other layer for each time.
     """
     path = Path(path)
+    if "time" in layers:
+        cells, layers = _side_by_side(cells, layers)
     if path.suffix in GEOTIFF_SUFFIXES:
         _write_geotiff(cells, layers.select_dtypes("number"), path)
     elif path.suffix == ".gpkg":
         _write_geopackage(cells, layers, path)
     else:
         raise ValueError(f"a map is a .tif or a .gpkg file, and {path.name} is neither")
+
+
+def _side_by_side(cells: Dataset, layers: pd.DataFrame) -> tuple[Dataset, pd.DataFrame]:
+    """One row for each place, with the cells' columns that do not change with time."""
+    table, names = cells.table.reset_index(drop=True), cells.coordinates.names
+    layers = layers.reset_index(drop=True)
+    copy = table.groupby([*(table[name] for name in names), layers["time"]]).cumcount()
+    place = table.groupby([*(table[name] for name in names), copy], sort=False).ngroup()
+    wide = layers.assign(place=place).pivot(index="place", columns="time")
+    times = wide.columns.get_level_values("time").astype(str)
+    wide.columns = wide.columns.get_level_values(0) + "_" + times
+    lasting = table.groupby(place).nunique(dropna=False).max() == 1
+    return replace(cells, table=table.loc[~place.duplicated(), lasting]), wide
 
 
 def pixel_grid(cells: Dataset) -> PixelGrid:

@@ -109,6 +109,12 @@ def join_predictions(targets: pd.DataFrame, predictions: pd.DataFrame) -> pd.Dat
     """
     if len(targets) != len(predictions):
         raise ValueError(f"{len(predictions)} predictions do not fit {len(targets)} targets")
+    if (
+        "time" in targets
+        and "time" in predictions
+        and np.array_equal(targets["time"], predictions["time"])
+    ):
+        targets = targets.drop(columns="time")
     taken = [*targets.columns, *predictions.columns]
     renamed = {name: unused(name, taken) for name in targets.columns if name in predictions}
     return pd.concat([targets.rename(columns=renamed), predictions.set_axis(targets.index)], axis=1)

@@ -8,7 +8,9 @@ import pandas as pd
 from scipy import special
 
 from krigeflow import columns
-from krigeflow.kriging.fit import KrigingFit
+from krigeflow.arrays import Array
+from krigeflow.field.locations import Locations
+from krigeflow.kriging.model import KrigingFit
 from krigeflow.problems import Flag, InputError
 from krigeflow.scores import normal_crps
 from krigeflow.variogram import fit_variogram
@@ -55,10 +57,33 @@ def validation_doubts(validation: pd.DataFrame) -> list[Flag]:
     return flags
 
 
+def _nugget(fit: KrigingFit) -> float:
+    """The nugget that the variogram shows, which has the sites' mean known noise in it."""
+    noise = fit.model.noise
+    return fit.covariance.nugget + (columns.numbers(fit.sites, noise).mean() if noise else 0.0)
+
+
+def model_semivariance(fit: KrigingFit, distance: Array, bearing: float = 0.0) -> Array:
+    """The model's semivariance at one time, along a bearing in degrees clockwise from north."""
+    steps = np.outer(distance, [np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+    origin = Locations(np.zeros((1, 2)), np.zeros(1))
+    covariance = fit.covariance.matrix(origin, Locations(steps, np.zeros(len(steps))))[0]
+    return _nugget(fit) + fit.covariance.variance - covariance
+
+
 def variogram_models(fit: KrigingFit, variogram: pd.DataFrame) -> pd.DataFrame:
-    """The model's covariance, beside gstat's weighted least-squares fit to the ``variogram``."""
-    model = fit.covariance
-    rows = [("model", model.nugget, model.variance, model.kernel.value("range"))]
+    """The model's covariance, beside gstat's weighted least-squares fit to the ``variogram``.
+
+    A model of several fields has no one range, and a further row for each field.
+    """
+    model, nested = fit.covariance, len(fit.covariance.terms) > 1
+    reach = np.nan if nested else model.kernel.value("range")
+    rows = [("model", _nugget(fit), model.variance, reach)]
+    rows += [
+        (term.name or "lasting", np.nan, term.sill, term.kernel.value("range"))
+        for term in model.terms
+        if nested and term.kernel
+    ]
     # A handful of sites fill too few bins for a second opinion.
     with suppress(InputError):
         found = fit_variogram(variogram, replace(model.kernel, range=None))
@@ -69,16 +94,24 @@ def variogram_models(fit: KrigingFit, variogram: pd.DataFrame) -> pd.DataFrame:
 
 
 def beside_truth(
+    fit: KrigingFit,
     blocks: pd.DataFrame,
     truth: pd.DataFrame,
-    response: str,
     *,
     zones: str | None,
     weight: float | str,
 ) -> pd.DataFrame:
     """The table of ``KrigingFit.predict_blocks``, with each row's ``truth``."""
-    region = Region(truth, zones=zones, weight=weight)
-    values = np.column_stack([columns.numbers(truth, response), np.ones(len(truth))])
-    sums = pd.DataFrame(region.add_up(values), index=region.names).reindex(blocks["zone"])
-    known = np.where(blocks["statistic"] == "total", sums[0], sums[0] / sums[1])
+    of_blocks, of_truth = np.zeros(len(blocks)), np.zeros(len(truth))
+    if times := fit.times:
+        of_blocks, of_truth = times.of(blocks["time"].to_frame(times.column)), times.of(truth)
+    known = np.full(len(blocks), np.nan)
+    for time in np.intersect1d(of_blocks, of_truth):
+        rows, units = blocks[of_blocks == time], truth[of_truth == time]
+        region = Region(units, zones=zones, weight=weight)
+        values = np.column_stack([columns.numbers(units, fit.model.response), np.ones(len(units))])
+        sums = pd.DataFrame(region.add_up(values), index=region.names).reindex(rows["zone"])
+        known[of_blocks == time] = np.where(
+            rows["statistic"] == "total", sums[0], sums[0] / sums[1]
+        )
     return blocks.drop(columns="flags").assign(truth=known, flags=blocks["flags"])

@@ -1,64 +1,21 @@
-"""The likelihood of y ~ N(Xd, ρ(K + λI)), with d and ρ profiled out in closed form."""
+"""The likelihood of y ~ N(Xd, ρC), with d and, where it can be, ρ profiled out in closed form.
+
+With one term and no known noise, C = K + λI. Otherwise C is the whole covariance, and ρ is 1.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy import linalg
 
 from krigeflow.arrays import Array
-from krigeflow.kernels import Kernel, to_working
+from krigeflow.field.terms import Covariance
+from krigeflow.kriging.held import NOISE, RATIO, Held
 from krigeflow.kriging.trend import Trend
-from krigeflow.solvers import Covariance, SingularCovarianceError, Solver
-
-RATIO = "nugget_ratio"
-VARIANCES = ("variance", "nugget_variance", RATIO)
-
-
-@dataclass(frozen=True)
-class Held:
-    """The covariance parameters that are held fixed; ``None`` marks one to estimate."""
-
-    kernel: Kernel
-    variance: float | None = None
-    nugget_variance: float | None = None
-    nugget_ratio: float | None = None
-
-    @property
-    def ratio(self) -> float | None:
-        """λ, where the held values settle it."""
-        if self.nugget_variance == 0:
-            return 0.0
-        if self.nugget_variance is not None and self.variance is not None:
-            return self.nugget_variance / self.variance
-        return self.nugget_ratio
-
-    @property
-    def profiled(self) -> bool:
-        """Whether ρ is free to take its closed form."""
-        return self.variance is None and not self.nugget_variance
-
-    @property
-    def searched(self) -> tuple[str, ...]:
-        """The parameters that have no closed form."""
-        return (RATIO, *self.kernel.free) if self.ratio is None else self.kernel.free
-
-    @property
-    def estimated(self) -> tuple[str, ...]:
-        """Every covariance parameter whose value depends on the data."""
-        free = {
-            "variance": self.variance is None and (self.profiled or self.ratio is None),
-            "nugget_variance": self.nugget_variance is None
-            and (self.ratio is None or (self.profiled and self.ratio > 0)),
-        }
-        return (*(name for name in free if free[name]), *self.searched)
-
-    def holding(self, name: str, value: float) -> Self:
-        """The same, with one more parameter held."""
-        if name in VARIANCES:
-            return replace(self, **{name: value})  # type: ignore[arg-type]
-        return replace(self, kernel=replace(self.kernel, **{name: value}))
+from krigeflow.solvers import SingularCovarianceError, Solver
 
 
 @dataclass(frozen=True)
@@ -69,6 +26,10 @@ class Likelihood:
     trend: Trend
     held: Held
     restricted: bool
+    noise: Array
+    """Each site's known noise variance."""
+    log_jacobian: float
+    """That of a transform of the response."""
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -78,14 +39,12 @@ class Likelihood:
 
     def at(self, working: Array) -> "Regression":
         """The fit at these values of ``held.searched``, on the working scale."""
-        ratio, kernel = self.held.ratio, self.held.kernel
-        if ratio is None:
-            ratio, working = float(np.exp(working[0])), working[1:]
-        return Regression(self, kernel.at(kernel.free, working), ratio)
+        pairs = zip(self.held.searched, working, strict=True)
+        return Regression(self, {name: self.held.scale(name).from_working(x) for name, x in pairs})
 
     def working(self, values: Mapping[str, float]) -> Array:
         """The searched parameters among ``values``, on the working scale."""
-        return np.array([to_working(name, values[name]) for name in self.held.searched])
+        return np.array([self.held.scale(n).to_working(values[n]) for n in self.held.searched])
 
     def holding(self, name: str, value: float) -> Self:
         """The same, with one more parameter held."""
@@ -93,16 +52,15 @@ class Likelihood:
 
 
 class Regression:
-    """Generalised least squares for one kernel and one λ.
+    """Generalised least squares at some ``values`` of the searched parameters.
 
-    ``factor`` is that of C = K + λI, so every variance that comes from it is in units of
+    ``factor`` is that of C, so every variance that comes from it is in units of
     ``variance`` (ρ). So is ``root`` @ ``root``.T, the covariance of the trend's ``shift``.
     """
 
-    def __init__(self, likelihood: Likelihood, kernel: Kernel, ratio: float) -> None:
-        self.likelihood, self.kernel, self.ratio = likelihood, kernel, ratio
-        trend, held = likelihood.trend, likelihood.held
-        self.factor = likelihood.solver.factor(Covariance.single(kernel, 1.0, ratio))
+    def __init__(self, likelihood: Likelihood, values: Mapping[str, float]) -> None:
+        self.likelihood, trend, held = likelihood, likelihood.trend, likelihood.held
+        self.factor = likelihood.solver.factor(held.filled(values), likelihood.noise)
         solved = self.factor.solve(np.column_stack([trend.residuals, trend.basis]))
         try:
             upper = linalg.cholesky(trend.basis.T @ solved[:, 1:])
@@ -115,7 +73,7 @@ class Regression:
 
         count = likelihood.degrees_of_freedom
         if held.nugget_variance and held.variance is None:
-            self.variance = held.nugget_variance / ratio
+            self.variance = held.nugget_variance / self.factor.covariance.nugget
         else:
             self.variance = held.variance or self.quadratic / count
         if not self.variance > 0:
@@ -124,17 +82,24 @@ class Regression:
         if likelihood.restricted:
             log_determinant += 2 * np.log(np.diag(upper)).sum()
         constant = count * np.log(2 * np.pi * self.variance)
-        self.log_likelihood = (
+        self.log_likelihood = likelihood.log_jacobian + (
             float(constant + log_determinant + self.quadratic / self.variance) / -2
         )
 
-    @property
+    @cached_property
+    def covariance(self) -> Covariance:
+        """ρC, without the sites' known noise."""
+        unit = self.factor.covariance
+        terms = tuple(replace(term, variance=self.variance * term.sill) for term in unit.terms)
+        return Covariance(terms, self.variance * unit.nugget)
+
+    @cached_property
     def values(self) -> dict[str, float]:
         """Every covariance parameter, by name."""
-        variances = self.variance, self.variance * self.ratio, self.ratio
-        of_kernel = self.kernel.to_dict()
-        del of_kernel["kernel"]
-        return dict(zip(VARIANCES, variances, strict=True)) | of_kernel
+        unit, found = self.factor.covariance, self.covariance
+        of_terms = {name: value for name, value in found.parameters.items() if value is not None}
+        first = {"variance": found.variance} if self.likelihood.held.relative else of_terms
+        return first | {NOISE: found.nugget, RATIO: unit.nugget / unit.variance} | of_terms
 
     @property
     def columns(self) -> Array:
@@ -149,8 +114,10 @@ class Score:
         likelihood, variance = regression.likelihood, regression.variance
         self._regression, self._held = regression, likelihood.held
         searched = self._held.searched
-        self._names = ["nugget" if name == RATIO else name for name in searched]
-        self._chain = np.array([regression.ratio if name == RATIO else 1.0 for name in searched])
+        self._names = [self._held.solver_name(name) for name in searched]
+        self._chain = np.array(
+            [regression.values[name] if self._held.is_variance(name) else 1.0 for name in searched]
+        )
         values = regression.columns if likelihood.restricted else regression.residuals[:, None]
         parts = regression.factor.derivatives(values, self._names)
         # Under REML the further columns add the derivative of log|X′C⁻¹X|.

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow.kernels import from_working, to_working
-from krigeflow.kriging.likelihood import RATIO, Regression, Score
+from krigeflow.kriging.held import NOISE, RATIO
+from krigeflow.kriging.likelihood import Regression, Score
 from krigeflow.kriging.profiles import Profiler
-from krigeflow.kriging.search import Space
+from krigeflow.kriging.search import Space, meaningless
 from krigeflow.optimise import invert
 
 _COLUMNS = ["parameter", "estimate", "se", "lower", "upper", "interval"]
@@ -19,12 +19,18 @@ def working_covariance(peak: Regression) -> pd.DataFrame:
     A parameter on a bound counts as held there, and gets no variance.
     """
     held, space, score = peak.likelihood.held, Space(peak.likelihood), Score(peak)
-    free = [not space.edge(name, peak.values[name]) for name in held.searched]
+    lost = meaningless(peak)
+    free = [not (space.edge(name, peak.values[name]) or name in lost) for name in held.searched]
     inverse = invert(score.information(), np.array([True] * held.profiled + free, dtype=bool))
-    moves = pd.DataFrame(score.directions, index=["variance", *held.searched])
-    if RATIO not in held.searched:
-        moves.loc[RATIO] = 0.0
-    moves.loc["nugget_variance"] = (moves.loc["variance"] + moves.loc[RATIO]) * (peak.ratio > 0)
+    scale, *others = score.directions
+    rows = dict(zip(held.searched, others, strict=True))
+    nugget, some = rows.get(held.nugget_name, 0 * scale), peak.covariance.nugget > 0
+    if held.relative:
+        rows |= {"variance": scale, RATIO: nugget, NOISE: (scale + nugget) * some}
+    else:
+        field = sum(t.sill * rows.get(t.full_name("variance"), 0) for t in peak.covariance.terms)
+        rows[RATIO] = (nugget - field / peak.covariance.variance) * some
+    moves = pd.DataFrame(np.array(list(rows.values())), index=list(rows))
     matrix = moves.to_numpy()
     return pd.DataFrame(matrix @ inverse @ matrix.T, index=moves.index, columns=moves.index)
 
@@ -40,22 +46,31 @@ def parameter_table(
         for name, d, se in zip(trend.names, estimates, errors, strict=True)
     ]
     profiler = Profiler(peak) if profile else None
-    found = {}
+    found, unturned = (
+        {},
+        {
+            term.full_name(own)
+            for term in held.field.terms
+            for own in ("angle", "ratio")
+            if term.kernel and term.kernel.isotropic
+        },
+    )
     for name, value in peak.values.items():
-        if name in ("angle", "ratio") and held.kernel.isotropic:
+        if name in unturned:
             continue
         if name not in held.estimated:
             found[name] = (value, np.nan, np.nan, np.nan, "held")
             continue
         se = float(np.sqrt(max(covariance.loc[name, name], 0.0))) or np.nan
-        if profiler is not None:
+        scale, profiled = held.scale(name), profile and (held.relative or name != RATIO)
+        if profiler and profiled:
             ends = profiler.interval(name, se=se, level=level)
         else:
             with np.errstate(over="ignore", divide="ignore"):
-                centre = to_working(name, value)
-                ends = from_working(name, centre - z * se), from_working(name, centre + z * se)
-        own_se = np.degrees(se) if name == "angle" else value * se
-        found[name] = (value, own_se, *ends, "profile" if profile else "wald")
+                centre = scale.to_working(value)
+                ends = scale.from_working(centre - z * se), scale.from_working(centre + z * se)
+        own_se = se * scale.slope(value)
+        found[name] = (value, own_se, *ends, "profile" if profiled else "wald")
 
     ratio, se, lower, upper, kind = found[RATIO]
     share = 1 / (1 + ratio)

@@ -4,23 +4,26 @@ Each adds the uncertainty of the trend to the solver's simple kriging. With weig
 that is |u|² for u = R′(x − X′w), where RR′ is the covariance of the trend's coefficients.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import sparray
 
 from krigeflow.arrays import Array, blocks
+from krigeflow.field.locations import Locations
 from krigeflow.kriging.likelihood import Regression
 from krigeflow.solvers import Conditional
 
 
 @dataclass(frozen=True)
 class Places:
-    """Where to predict, and the two parts of the trend there (see ``Trend.at``)."""
+    """Where to predict, and the trend there (see ``Trend.at`` and ``Trend.doubt``)."""
 
-    points: Array
+    where: Locations
     offset: Array
     basis: Array
+    doubt: Array
 
 
 @dataclass(frozen=True)
@@ -31,35 +34,49 @@ class Moments:
     variance: Array
 
 
-def _universal(fit: Regression, simple: Conditional, offset: Array, basis: Array) -> Moments:
-    unexplained = basis @ fit.root - simple.mean[:, 1:]
-    variance = simple.variance + np.einsum("ij,ij->i", unexplained, unexplained)
-    return Moments(offset + basis @ fit.shift + simple.mean[:, 0], fit.variance * variance)
+@dataclass(frozen=True)
+class Kriged(Moments):
+    """Predictions, which vary less than the field itself does by ``shortfall``."""
+
+    shortfall: Array
 
 
-def krige_points(fit: Regression, places: Places) -> Moments:
+def _universal(
+    fit: Regression, simple: Conditional, offset: Array, basis: Array, doubt: Array
+) -> Kriged:
+    trend = basis @ fit.root
+    unexplained = trend - simple.mean[:, 1:]
+    variance = fit.variance * (simple.variance + np.einsum("ij,ij->i", unexplained, unexplained))
+    variance += np.einsum("ij,ij->i", doubt, doubt)
+    shortfall = variance - 2 * fit.variance * np.einsum("ij,ij->i", trend, unexplained)
+    return Kriged(offset + basis @ fit.shift + simple.mean[:, 0], variance, shortfall)
+
+
+def krige_points(fit: Regression, places: Places) -> Kriged:
     """The field at each place."""
-    simple = fit.factor.predict(fit.columns, places.points)
-    return _universal(fit, simple, places.offset, places.basis)
+    simple = fit.factor.predict(fit.columns, places.where)
+    return _universal(fit, simple, places.offset, places.basis, places.doubt)
 
 
 def krige_sums(fit: Regression, places: Places, weights: sparray) -> Moments:
     """Weighted sums of the field; ``weights`` is sums × places."""
-    simple = fit.factor.predict_sums(fit.columns, places.points, weights)
-    return _universal(fit, simple, weights @ places.offset, weights @ places.basis)
+    simple = fit.factor.predict_sums(fit.columns, places.where, weights)
+    parts = (weights @ part for part in (places.offset, places.basis, places.doubt))
+    return _universal(fit, simple, *parts)
 
 
-def simulate_field(fit: Regression, places: Places, draws: int, rng: np.random.Generator) -> Array:
-    """Places × draws: the trend from its distribution, and then the field given that trend."""
-    trend, sd = fit.likelihood.trend, np.sqrt(fit.variance)
-    sampler = fit.likelihood.solver.sampler(places.points)
-    simulated = np.empty((len(places.points), draws))
-    for group in blocks(draws, max(len(places.points), len(fit.residuals))):
+def simulate_field(
+    fit: Regression, places: Places, draws: int, rng: np.random.Generator
+) -> Iterator[tuple[slice, Array]]:
+    """Some draws after others: the trend from its distribution, and the field given that trend."""
+    trend, sd, solver = fit.likelihood.trend, np.sqrt(fit.variance), fit.likelihood.solver
+    sampler, centre = solver.sampler(places.where), places.offset + places.basis @ fit.shift
+    at_sites = len(fit.residuals) * len((solver.sites + places.where).by_time())
+    for group in blocks(draws, max(len(places.where), at_sites)):
         errors = fit.root @ rng.standard_normal((len(fit.root), group.stop - group.start))
         field = sampler.draw(fit.factor, fit.residuals[:, None] / sd - trend.basis @ errors, rng)
-        simulated[:, group] = sd * (field + places.basis @ errors)
-    simulated += (places.offset + places.basis @ fit.shift)[:, None]
-    return simulated
+        levels = places.doubt @ rng.standard_normal((places.doubt.shape[1], field.shape[1]))
+        yield group, sd * (field + places.basis @ errors) + centre[:, None] + levels
 
 
 def leave_one_out(fit: Regression) -> Moments:

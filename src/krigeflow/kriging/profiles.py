@@ -9,8 +9,8 @@ import scipy
 from scipy import special
 
 from krigeflow.arrays import Array
-from krigeflow.kernels import from_working, to_working
-from krigeflow.kriging.likelihood import RATIO, Regression
+from krigeflow.kriging.held import NOISE, RATIO
+from krigeflow.kriging.likelihood import Regression
 from krigeflow.kriging.search import RATIO_BOUNDS, Space, climb
 from krigeflow.progress import Progress
 
@@ -24,6 +24,7 @@ class Profiler:
     def __init__(self, peak: Regression) -> None:
         self._peak, self._space = peak, Space(peak.likelihood)
         self._space.keep_main_axis()
+        self._held = peak.likelihood.held
         self._start, self._progress = peak.values, Progress("profiling the likelihood")
 
     def height(self, working: Mapping[str, float], *, tolerance: float) -> float:
@@ -31,9 +32,12 @@ class Profiler:
         self._progress(" and ".join(working))
         likelihood = self._peak.likelihood
         for name, value in working.items():
-            likelihood = likelihood.holding(name, from_working(name, value))
+            likelihood = likelihood.holding(name, self._held.scale(name).from_working(value))
         # Far out, the likelihood is too flat in log λ for a climb to come back.
-        start = likelihood.working(self._start | {RATIO: np.clip(self._start[RATIO], 1e-4, 1e3)})
+        least = 1e-4 * self._peak.covariance.variance
+        values = {n: max(x, least) for n, x in self._start.items() if self._held.is_variance(n)}
+        values[RATIO] = np.clip(self._start[RATIO], 1e-4, 1e3)
+        start = likelihood.working(self._start | values)
         found = climb(likelihood, self._space, [start], tolerance=tolerance)
         if found is None:
             return -np.inf
@@ -45,18 +49,18 @@ class Profiler:
 
         An end is 0 or infinity where the likelihood has not fallen enough by the search's bound.
         """
-        floor = RATIO_BOUNDS[0] * (self._peak.variance if name == "nugget_variance" else 1.0)
-        value = self._peak.values[name]
-        centre = to_working(name, value if name == "angle" else value or floor)
+        floor = RATIO_BOUNDS[0] * (self._peak.covariance.variance if name == NOISE else 1.0)
+        value, scale, kind = self._peak.values[name], self._held.scale(name), self._held.kind(name)
+        centre = scale.to_working(value if kind == "angle" else value or floor)
         limits, beyond = tuple(centre + _VARIANCE_REACH), [0.0, np.inf]
-        if name == "angle":
+        if kind == "angle":
             limits, beyond = (centre - np.pi / 2, centre + np.pi / 2), [value - 90, value + 90]
         elif name in self._space.bounds:
             limits = self._space.bounds[name]
-            beyond[1] = 1.0 if name == "ratio" and limits[1] == 0 else np.inf
+            beyond[1] = 1.0 if kind == "ratio" and limits[1] == 0 else scale.from_working(np.inf)
         critical = float(special.ndtri(0.5 + level / 2))
         step = float(np.clip(np.nan_to_num(critical * se, nan=1.0), 0.01, 1.0))
-        at_zero = value == 0 and name != "angle"
+        at_zero = value == 0 and kind != "angle"
         lower = None if at_zero else self._end(name, centre, -step, limits[0], critical)
         upper = self._end(name, centre, step, limits[1], critical)
         return beyond[0] if lower is None else lower, beyond[1] if upper is None else upper
@@ -77,15 +81,17 @@ class Profiler:
             outside = limit if abs(limit - inside) < abs(step) else inside + step
             if excess(outside) > 0:
                 end = scipy.optimize.brentq(excess, inside, outside, xtol=1e-3)
-                return None if self._ridge_is_cut(name, step) else from_working(name, end)
+                cut = self._ridge_is_cut(name, step)
+                return None if cut else self._held.scale(name).from_working(end)
             inside, step = outside, 1.5 * step
         return None
 
     def _ridge_is_cut(self, name: str, step: float) -> bool:
         """Whether only the range's bound stopped the variance, which grows in step with it."""
-        along_ridge = (name, step > 0) in (("variance", True), (RATIO, False))
-        searched = "range" in self._space.names
-        return along_ridge and searched and self._space.edge("range", self._start["range"]) > 0
+        along_ridge = (self._held.kind(name), step > 0) in (("variance", True), (RATIO, False))
+        reach = "range" if name == RATIO else name.removesuffix("variance") + "range"
+        searched = reach in self._space.names
+        return along_ridge and searched and self._space.edge(reach, self._start[reach]) > 0
 
     def surface(self, log_ranges: Array, log_ratios: Array) -> Array:
         """The profile log-likelihood: ranges × values of λ."""
@@ -104,7 +110,7 @@ def profile_surface(
     """The surface around the peak; ``covariance`` is that of the estimates on the working scale."""
     names = ["range", RATIO]
     spread = covariance.loc[names, names].to_numpy()
-    centre = np.log([peak.values["range"], max(peak.ratio, RATIO_BOUNDS[0])])
+    centre = np.log([peak.values["range"], max(peak.values[RATIO], RATIO_BOUNDS[0])])
     se = np.sqrt(np.diag(spread))
     widths = np.where(se > 0, np.minimum((5.5 if exact else 4.0) * se, 3.5), 3.5)
     axes = [np.linspace(c - w, c + w, size) for c, w in zip(centre, widths, strict=True)]

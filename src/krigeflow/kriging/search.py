@@ -1,16 +1,20 @@
 """Find the maximum of the profile likelihood, and say where there is reason to doubt it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
 from krigeflow.arrays import Array
-from krigeflow.kernel_search import canonical, kernel_search
-from krigeflow.kernels import Gaussian, Spherical, to_working
-from krigeflow.kriging.likelihood import RATIO, Likelihood, Regression, Score
+from krigeflow.field.terms import Term
+from krigeflow.kernel_search import canonical_terms, search_space
+from krigeflow.kernels import Gaussian, Spherical
+from krigeflow.kriging.held import NOISE, RATIO
+from krigeflow.kriging.likelihood import Likelihood, Regression, Score
 from krigeflow.optimise import Box, Evaluation, maximise
 from krigeflow.problems import Flag
+from krigeflow.scales import LOGARITHM, Parameter
 from krigeflow.solvers import SingularCovarianceError
 
 RATIO_BOUNDS = (1e-10, 1e6)
@@ -18,7 +22,12 @@ RATIO_BOUNDS = (1e-10, 1e6)
 _REACH = 10.0
 # The search is cheap up to the first size, and affords close tolerances up to the second.
 _FEW_SITES, _THOROUGH_SITES = 250, 1500
-_STRIDES = {RATIO: 2.5, "range": 1.5, "smoothness": 0.7, "angle": 0.5, "ratio": 0.7}
+# In units of the variance of the least-squares residuals.
+_VARIANCE_BOUNDS = (1e-10, 1e4)
+_MOST_STARTS, _MOST_LARGE_STARTS = 60, 8
+_GOLDEN = (5**0.5 - 1) / 2
+# A term with less than this share of the variance has vanished, and its kernel means nothing.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -33,44 +42,89 @@ class Space:
     """The bounds and the starting values of a likelihood's searched parameters."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self.names = likelihood.held.searched
-        self.bounds = {RATIO: (np.log(RATIO_BOUNDS[0]), np.log(RATIO_BOUNDS[1]))}
-        kernel, points = likelihood.held.kernel, likelihood.solver.points
-        self.thorough = len(points) <= _THOROUGH_SITES
-        self.starts = np.empty((1, 0))
-        if kernel.free:
-            search = kernel_search(kernel, points, reach=_REACH)
-            self.bounds |= zip(
-                search.names, zip(search.lower, search.upper, strict=True), strict=True
-            )
-            self.starts = search.starts
-        if kernel.range is None and self.thorough:
-            # Dependence between the closest pairs alone is a peak of its own.
-            shortest = self.starts[self.starts[:, 0] == self.starts[0, 0]]
-            shortest[:, 0] -= np.log(5)
-            self.starts = np.vstack([shortest, self.starts])
-        if RATIO in self.names:
-            least = [1e-5] if isinstance(kernel, Gaussian) else []
-            ratios = np.log([*least, 0.1, 1.5] if self.thorough else [1.0])
-            self.starts = np.array([[x, *start] for start in self.starts for x in ratios])
+        held = self._held = likelihood.held
+        self.names, sites = held.searched, likelihood.solver.sites
+        self.thorough = len(sites) <= _THOROUGH_SITES
+        found = search_space(held.shape, sites, reach=_REACH)
+        # The nugget comes last, so that it varies fastest among the starts.
+        names = sorted(self.names, key=lambda name: name == held.nugget_name)
+        spread = float(np.mean(likelihood.trend.residuals**2))
+        self._found = {name: self._parameter(name, found, spread) for name in names}
+        self.bounds = {name: (each.lower, each.upper) for name, each in self._found.items()}
+
+    def _parameter(self, name: str, found: dict[str, Parameter], spread: float) -> Parameter:
+        held = self._held
+        if not held.is_variance(name):
+            each = found[name]
+            if held.kind(name) == "range" and self.thorough:
+                # Dependence between the closest pairs alone is a peak of its own.
+                return replace(each, starts=(each.starts[0] - np.log(5), *each.starts))
+            return each
+        if name == RATIO:
+            least = [1e-5] if isinstance(held.field.kernel, Gaussian) else []
+            bounds, starts = np.array(RATIO_BOUNDS), [*least, 0.1, 1.5] if self.thorough else [1.0]
+        else:
+            share = 0.3 if name == NOISE else 0.7 / len(held.field.terms)
+            bounds, starts = spread * np.array(_VARIANCE_BOUNDS), [share * spread]
+        lower, upper = np.log(bounds)
+        return Parameter(lower, upper, tuple(np.log(starts)), 2.5, LOGARITHM)
+
+    @property
+    def starts(self) -> Array:
+        """Rows of starting values. Of many combinations, an evenly spread few stand for all."""
+        axes = [np.array(each.starts) for each in self._found.values()]
+        shape = [len(axis) for axis in axes]
+        picks = np.arange(np.prod(shape, dtype=int))
+        if not self._held.relative and len(picks) > 50 * _MOST_STARTS:
+            picks = (np.arange(50 * _MOST_STARTS) * _GOLDEN % 1 * len(picks)).astype(int)
+        chosen = np.unravel_index(picks, shape) if axes else ()
+        grid = {name: axis[k] for name, axis, k in zip(self._found, axes, chosen, strict=True)}
+        starts = np.array([grid[name] for name in self.names]).T.reshape(len(picks), len(grid))
+        if self._held.relative:
+            return starts
+        # Terms that are alike could swap, and at equal ranges no slope leads them apart.
+        for one, other in combinations(self._held.field.terms, 2):
+            if replace(one, name=other.name) == other and one.full_name("range") in grid:
+                first, second = (self.names.index(t.full_name("range")) for t in (one, other))
+                starts = starts[starts[:, first] < starts[:, second]]
+        most = _MOST_STARTS if self.thorough else _MOST_LARGE_STARTS
+        return starts[np.sort(np.argsort(np.arange(len(starts)) * _GOLDEN % 1)[:most])]
 
     def keep_main_axis(self) -> None:
         """From now on, ``angle`` is the bearing of the longest range and never of the shortest."""
-        if {"range", "angle", "ratio"} <= set(self.names):
-            self.bounds["ratio"] = (self.bounds["ratio"][0], 0.0)
+        for term in self._held.field.terms:
+            if {term.full_name(own) for own in ("range", "angle", "ratio")} <= set(self.names):
+                ratio = term.full_name("ratio")
+                self.bounds[ratio] = (self.bounds[ratio][0], 0.0)
 
     def box(self, names: tuple[str, ...]) -> Box:
         """The bounds of some of the parameters."""
         lower, upper = np.array([self.bounds[name] for name in names]).T
-        return Box(lower, upper, np.array([_STRIDES[name] for name in names]))
+        return Box(lower, upper, np.array([self._found[name].stride for name in names]))
 
     def edge(self, name: str, value: float) -> int:
         """−1 on the lower bound, 1 on the upper, and else 0."""
-        if name == "angle":
+        if self._held.kind(name) == "angle":
             return 0
-        working = to_working(name, value) if value > 0 else -np.inf
+        working = self._held.scale(name).to_working(value) if value > 0 else -np.inf
         lower, upper = self.bounds[name]
         return int(working > upper - 1e-6) - int(working < lower + 1e-6)
+
+
+def vanished(fit: Regression) -> list[Term]:
+    """The terms, of several, whose variance is estimated as next to nothing."""
+    covariance, searched = fit.covariance, fit.likelihood.held.searched
+    sill = covariance.variance + covariance.nugget + np.median(fit.likelihood.noise)
+    return [
+        term
+        for term in covariance.terms
+        if term.full_name("variance") in searched and term.sill < _NEGLIGIBLE * sill
+    ]
+
+
+def meaningless(fit: Regression) -> set[str]:
+    """The parameters of the terms that have vanished."""
+    return {term.full_name(own) for term in vanished(fit) for own in term.parameters}
 
 
 class _Objective:
@@ -148,14 +202,16 @@ def find_peak(likelihood: Likelihood) -> Peak:
     peak = climb(likelihood, space, starts, tolerance=tolerance)
     if peak is None:
         raise SingularCovarianceError
-    if "angle" in space.names:
+    if "angle" in map(held.kind, space.names):
         # On the globe, swapping the axes changes the kernel a little, so the climb goes on.
         space.keep_main_axis()
-        turned = canonical(peak.regression.kernel, space.names)
-        start = likelihood.working(peak.regression.values | turned.to_dict())
+        turned = canonical_terms(peak.regression.factor.covariance, space.names).parameters
+        start = likelihood.working(
+            peak.regression.values | {n: x for n, x in turned.items() if x is not None}
+        )
         peak = climb(likelihood, space, [start], tolerance=tolerance) or peak
     best = peak.regression
-    if held.ratio is None and held.nugget_variance is None and best.ratio < 1e-4:
+    if held.ratio is None and held.nugget_variance is None and best.values[RATIO] < 1e-4:
         without = attempt(likelihood, np.append(-np.inf, likelihood.working(best.values)[1:]))
         if without is not None and without.log_likelihood > best.log_likelihood - 1e-6:
             return Peak(without, peak.converged)
@@ -164,15 +220,18 @@ def find_peak(likelihood: Likelihood) -> Peak:
 
 def _best_starts(likelihood: Likelihood, space: Space) -> Array:
     """The best start, or where several peaks are likely, the best one at each range."""
-    if len(space.starts) == 1:
-        return space.starts
-    fits = (attempt(likelihood, start) for start in space.starts)
-    ranked = space.starts[np.argsort([np.inf if f is None else -f.log_likelihood for f in fits])]
-    rugged = isinstance(likelihood.held.kernel, Spherical | Gaussian) or "angle" in space.names
+    starts, held = space.starts, likelihood.held
+    if len(starts) == 1:
+        return starts
+    fits = (attempt(likelihood, start) for start in starts)
+    ranked = starts[np.argsort([np.inf if f is None else -f.log_likelihood for f in fits])]
+    kinds, kernels = list(map(held.kind, space.names)), [t.kernel for t in held.field.terms]
+    rugged = "angle" in kinds or any(isinstance(each, Spherical | Gaussian) for each in kernels)
+    rugged |= sum(term.link is None for term in held.field.terms) > 1
     few = len(likelihood.solver.points) <= _FEW_SITES
-    if "range" not in space.names or not (few or (rugged and space.thorough)):
+    if "range" not in kinds or not (few or (rugged and space.thorough)):
         return ranked[:1]
-    return ranked[np.unique(ranked[:, space.names.index("range")], return_index=True)[1]]
+    return ranked[np.unique(ranked[:, kinds.index("range")], return_index=True)[1]]
 
 
 def doubts(peak: Peak) -> Iterator[Flag]:
@@ -185,31 +244,47 @@ def doubts(peak: Peak) -> Iterator[Flag]:
             "The search stopped short of the likelihood's maximum. Hold a parameter fixed, allow "
             "a nugget, or choose a rougher kernel.",
         )
-    if likelihood.held.profiled and RATIO in space.names and _gain(likelihood, best) < 2:
+    held = likelihood.held
+    unknown = held.nugget_name in space.names and not held.noisy
+    unknown &= all(term.variance is None for term in held.field.terms)
+    if unknown and held.nugget_variance is None and _gain(likelihood, best) < 2:
         yield Flag(
             "no_dependence",
             "The residuals show no clear spatial dependence, so the range and the split between "
             "field and nugget mean little. Predictions of a new observation remain sound.",
         )
         return
-    for name in space.names:
+    for term in vanished(best):
+        name = term.full_name("variance")
+        yield Flag(
+            f"{name}_at_zero",
+            f"'{name}' is estimated as zero, so that field's other parameters mean nothing. "
+            "Predictions remain sound.",
+        )
+    for name in (name for name in space.names if name not in meaningless(best)):
         edge = space.edge(name, best.values[name])
-        if name == RATIO and edge < 0:
+        if name == held.nugget_name and edge < 0:
+            if held.noisy:
+                continue
             yield Flag(
                 "nugget_at_zero",
                 "The nugget is estimated as zero, so predictions pass through the data. If the "
                 "measurements have a known error, hold 'nugget_variance' at its variance.",
             )
         elif edge:
-            yield Flag(f"{name}_at_bound", _bound_message(name, edge, best.values[name]))
+            yield Flag(
+                f"{name}_at_bound", _bound_message(name, held.kind(name), edge, best.values[name])
+            )
 
 
-def _bound_message(name: str, edge: int, value: float) -> str:
+def _bound_message(name: str, kind: str, edge: int, value: float) -> str:
     advice = {
         ("range", 1): "The variogram reaches no sill in the region: consider more trend terms.",
         ("range", -1): "The sites lie too far apart to show the dependence.",
         ("smoothness", 1): "The gaussian kernel describes so smooth a field.",
-    }.get((name, edge), "Consider holding it fixed.")
+        ("correlation", -1): "The times are independent: use 'over_time: independent'.",
+        ("correlation", 1): "The field hardly changes: use 'over_time: none'.",
+    }.get((kind, edge), "Consider holding it fixed.")
     side = "upper" if edge > 0 else "lower"
     return f"'{name}' stopped at its {side} bound, {value:.4g}, and is not an estimate. {advice}"
 
@@ -217,4 +292,5 @@ def _bound_message(name: str, edge: int, value: float) -> str:
 def _gain(likelihood: Likelihood, best: Regression) -> float:
     """How much the log-likelihood exceeds that of independent errors."""
     count, residuals = likelihood.degrees_of_freedom, likelihood.trend.residuals
-    return best.log_likelihood + count / 2 * (np.log(2 * np.pi * residuals @ residuals / count) + 1)
+    height = best.log_likelihood - likelihood.log_jacobian
+    return height + count / 2 * (np.log(2 * np.pi * residuals @ residuals / count) + 1)

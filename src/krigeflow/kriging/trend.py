@@ -7,21 +7,36 @@ import pandas as pd
 from scipy import linalg
 
 from krigeflow.arrays import Array
+from krigeflow.field.times import Times
 from krigeflow.formulas import Design, require_full_rank
-from krigeflow.problems import InputError, suggest
+from krigeflow.problems import Flag, InputError, suggest
 
 
 class Trend:
     """The response, less the ``held`` terms and the least-squares fit of the others.
 
-    What is left of the trend is a combination of the orthonormal columns of ``basis``.
+    What is left of the trend is a combination of the orthonormal columns of ``basis``. With
+    ``times``, each has a level of its own, unless the formula uses their column.
     """
 
     def __init__(
-        self, formula: str, sites: pd.DataFrame, response: Array, held: Mapping[str, float]
+        self,
+        formula: str,
+        sites: pd.DataFrame,
+        response: Array,
+        held: Mapping[str, float],
+        times: Times | None,
     ) -> None:
-        self._design = Design(formula, sites)
-        self.names = self._design.names
+        self._design, self.times = Design(formula, sites), times
+        self.names, self._levelled = list(self._design.names), None
+        whole = self._design.matrix
+        if times and times.column not in self._design.variables:
+            # The first time is the reference, if the formula has a constant to stand for it.
+            constant = whole @ np.linalg.lstsq(whole, np.ones(len(whole)), rcond=None)[0]
+            self._levelled, self._first = times, int(np.allclose(constant, 1.0))
+            labels = times.labels.astype(str)[self._first :]
+            self.names += [f"{times.column}[{label}]" for label in labels]
+            whole = self._with_levels(whole, sites)
         for name in held.keys() - set(self.names):
             raise InputError(
                 f"'coefficients' names '{name}', which is not a term of the trend '{formula}'. "
@@ -29,18 +44,40 @@ class Trend:
             )
         self._held = np.array([held.get(name, 0.0) for name in self.names], dtype=float)
         self._free = np.array([name not in held for name in self.names], dtype=bool)
-        matrix = self._design.matrix[:, self._free]
+        matrix = whole[:, self._free]
         free_names = [name for name in self.names if name not in held]
         require_full_rank(matrix, free_names, formula=formula, rows="sites")
         self.basis, upper = np.linalg.qr(matrix)
         self._to_terms = linalg.solve_triangular(upper, np.eye(len(upper)))
-        unknown = response - self._design.matrix @ self._held
+        unknown = response - whole @ self._held
         self._least_squares = self.basis.T @ unknown
         self.residuals: Array = unknown - self.basis @ self._least_squares
 
+    def _with_levels(self, matrix: Array, table: pd.DataFrame) -> Array:
+        if (times := self._levelled) is None:
+            return matrix
+        return np.hstack([matrix, times.interpolation(times.of(table))[:, self._first :]])
+
+    def doubt(self, table: pd.DataFrame, shift: Array) -> Array:
+        """A root of the covariance of the levels at the rows whose time has no site.
+
+        The level is taken to wander as a random walk, at the pace that the fitted levels show.
+        """
+        if (times := self._levelled) is None:
+            return np.empty((len(table), 0))
+        own = self.coefficients(shift, np.empty((len(shift), 0)))[0][len(self._design.names) :]
+        steps = np.diff(np.concatenate([np.zeros(self._first), own]))
+        return np.sqrt(np.mean(steps**2 / np.diff(times.numbers))) * times.wandering(
+            times.of(table)
+        )
+
+    def unsurveyed(self, table: pd.DataFrame) -> tuple[Flag, ...]:
+        """A flag if some rows have a time whose level no site tells."""
+        return self._levelled.unsurveyed(table) if self._levelled else ()
+
     def at(self, table: pd.DataFrame) -> tuple[Array, Array]:
         """The part of the trend that was taken off, and the basis, at the rows of ``table``."""
-        matrix = self._design.at(table)
+        matrix = self._with_levels(self._design.at(table), table)
         basis = matrix[:, self._free] @ self._to_terms
         return matrix @ self._held + basis @ self._least_squares, basis
 

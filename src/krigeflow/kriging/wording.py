@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from krigeflow.kriging.fit import KrigingFit, Quantity
+from krigeflow.kriging.fit import Quantity
+from krigeflow.kriging.model import KrigingFit
 from krigeflow.prose import interval, number
 
 _MOST_PLACES = 3
@@ -31,11 +32,28 @@ class Wording:
     def covariance(self) -> str:
         """The covariance parameters."""
         model, unit = self.fit.covariance, self.fit.model.coordinates.unit
-        reach = f"{number(model.kernel.value('range'))} {unit}".strip()
-        return (
-            f"The field has range {reach} and variance {number(model.variance)}, and the nugget "
-            f"variance is {number(model.nugget)}."
-        )
+        parts = []
+        for term in model.terms:
+            name = term.name.replace("structure", "structure ") or "the field"
+            if term.link:
+                name = "the changing field"
+            values: dict = term.parameters
+            reach = f"{number(values['range'])} {unit}".strip()
+            parts.append(f"{name} has range {reach} and variance {number(term.sill)}")
+            if (correlation := values.get("correlation")) is not None:
+                parts[-1] += f", with a correlation in time of {correlation:.4g}"
+        text = f"{'; '.join(parts)}, and the nugget variance is {number(model.nugget)}."
+        if transform := self.fit.model.box_cox:
+            return f"On the {transform.name} scale, {text}"
+        return text[0].upper() + text[1:]
+
+    def _latest(self, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+        """The rows of the last time, and the words that say so."""
+        if self.fit.times is None:
+            return table, ""
+        numbers = self.fit.times.of(table["time"].to_frame(self.fit.times.column))
+        rows = table[numbers == numbers.max()]
+        return rows, f" at {self.fit.times.column} {rows['time'].astype(str).iloc[0]}"
 
     def predictions(self, predicted: pd.DataFrame) -> str:
         """The span of the predictions."""
@@ -48,26 +66,35 @@ class Wording:
 
     def places(self, table: pd.DataFrame) -> list[str]:
         """The prediction at each of the first few places."""
+        table, when = self._latest(table)
         return [
-            f"At {row.get('name') or f'place {k}'}, '{self.fit.model.response}' is "
+            f"At {row.get('name') or f'place {k}'}, '{self.fit.model.response}'{when} is "
             f"{self._estimate(row['mean'], row)}."
             for k, (_, row) in enumerate(table.head(_MOST_PLACES).iterrows(), start=1)
         ]
 
     def blocks(self, table: pd.DataFrame) -> str:
         """The mean and the total of the whole region."""
+        table, when = self._latest(table)
         whole = table.groupby("statistic").first()
         mean, total = whole.loc["mean"], whole.loc["total"]
-        truth = f" The true mean is {self._amount(mean['truth'])}." if "truth" in table else ""
+        truth = (
+            f" The true mean is {self._amount(mean['truth'])}."
+            if pd.notna(mean.get("truth"))
+            else ""
+        )
         return (
-            f"Over the region, '{self.fit.model.response}' has the mean "
+            f"Over the region{when}, '{self.fit.model.response}' has the mean "
             f"{self._estimate(mean['estimate'], mean)} and the total "
             f"{interval(total['estimate'], total['lower'], total['upper'])}.{truth}"
         )
 
     def validation(self, scores: pd.Series) -> str:
         """The scores of the cross-validation."""
+        rmse = self._amount(scores["rmse"])
+        if transform := self.fit.model.box_cox:
+            rmse = f"{number(scores['rmse'])} on the {transform.name} scale"
         return (
-            f"Leaving out one site at a time gives an RMSE of {self._amount(scores['rmse'])}, and "
+            f"Leaving out one site at a time gives an RMSE of {rmse}, and "
             f"{100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the observations."
         )

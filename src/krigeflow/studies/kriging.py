@@ -1,10 +1,14 @@
 """The sites and the targets of a kriging study."""
 
+from dataclasses import replace
+from typing import Any
+
 from pandas import DataFrame
 
 from krigeflow import columns, formulas, io
 from krigeflow.config.kriging import KrigingStudy, Pair
 from krigeflow.config.sources import Targets
+from krigeflow.field.times import Times
 from krigeflow.normal import MultivariateNormal
 from krigeflow.problems import Flag, InputError
 from krigeflow.streams import stream
@@ -17,21 +21,39 @@ def read_pair(pair: Pair) -> DataFrame:
     return DataFrame({name: columns.numbers(table, name, gaps=True) for name in names}).dropna()
 
 
+def site_columns(study: KrigingStudy) -> dict[str, Any]:
+    """The columns that the model needs of the sites, as ``load_sites`` takes them."""
+    covariates = [*formulas.variables(study.trend), *filter(None, [study.time])]
+    return {
+        "responses": [study.response],
+        "covariates": list(dict.fromkeys(covariates)),
+        "numbers": [study.noise] if study.noise else [],
+    }
+
+
 def targets_of(study: KrigingStudy, role: str, targets: Targets, sites: io.Dataset) -> io.Dataset:
-    """The targets in a role, with the columns that it needs."""
+    """The targets in a role, with the columns that it needs, and with a row for each time."""
     if role == "truth":
-        return load_targets(targets, study, sites=sites, numbers=[study.response])
-    return load_targets(targets, study, sites=sites, covariates=formulas.variables(study.trend))
+        timed = [study.time] if study.time else []
+        return load_targets(targets, study, sites=sites, covariates=timed, numbers=[study.response])
+    used = formulas.variables(study.trend)
+    covariates = [name for name in used if name != study.time]
+    loaded = load_targets(targets, study, sites=sites, covariates=covariates)
+    if study.time is None:
+        return loaded
+    times = Times(sites.table, study.time)
+    table = times.spread(loaded.table, study.times)
+    doubts = () if study.time in used else times.unsurveyed(table)
+    return replace(loaded, table=table, flags=loaded.flags + doubts)
 
 
 def check(study: KrigingStudy, *, seed: int) -> list[Flag]:
     """Read the data and try the trend, without fitting."""
     sites, predict = load_study(
         study.sites,
-        study.predict,
+        None if study.time else study.predict,
         study,
-        responses=[study.response],
-        covariates=formulas.variables(study.trend),
+        **site_columns(study),
         unmeasured=study.predicts_unmeasured,
         summed=study.blocks is not None,
         rng=stream(seed, "sample"),

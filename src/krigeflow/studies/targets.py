@@ -197,7 +197,7 @@ def _read_targets(
         preparation.whole_labels(table, [name for name in labels if name in good])
         if sites is None:
             return None
-        findings.flags += slips.repeated_targets(table, coordinates)
+        findings.flags += slips.repeated_targets(table, coordinates, getattr(study, "time", None))
         findings.flags += slips.far_targets(table, known, coordinates, refuse_swapped=True)
         terms = [name for name in covariates if name in good and name in known]
         findings.flags += slips.beyond_covariates(table, known, terms)

@@ -17,6 +17,11 @@ class Labels:
         """The response, with its unit."""
         return with_unit(fit.model.response, self.unit)
 
+    def modelled(self, fit: KrigingFit) -> str:
+        """The response on the scale of the model."""
+        transform = fit.model.box_cox
+        return with_unit(fit.model.response, f"{transform.name} scale" if transform else self.unit)
+
     def distance_unit(self, fit: KrigingFit) -> str:
         """The unit of the range."""
         return fit.model.coordinates.unit or ("°" if self.degrees else "")

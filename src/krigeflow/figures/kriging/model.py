@@ -1,6 +1,4 @@
-"""What a kriging fit looks like: its variogram, its likelihood and its cross-validation."""
-
-from dataclasses import replace
+"""What a kriging fit looks like: an overview, its likelihood and its cross-validation."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +8,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from krigeflow.figures import maps
-from krigeflow.figures.common import distance_axis, qq_plot
+from krigeflow.figures.common import qq_plot
 from krigeflow.figures.kriging.labels import PLAIN, Labels
+from krigeflow.figures.kriging.variograms import all_directions
 from krigeflow.figures.style import (
     BLUE,
     GREY,
-    RED,
     SEQUENTIAL,
     panels,
     plain_log_axis,
@@ -24,7 +22,6 @@ from krigeflow.figures.style import (
 )
 from krigeflow.kriging import KrigingFit
 from krigeflow.kriging.diagnostics import variogram_models
-from krigeflow.variogram import VariogramFit
 
 
 @styled
@@ -33,46 +30,12 @@ def overview(fit: KrigingFit) -> Figure:
     figure, axes = panels(2, 2, size=(3.8, 3.1))
     coordinates, validation = fit.model.coordinates, fit.cross_validate()
     xy, values = maps.positions(fit.sites, coordinates), validation["observed"].to_numpy()
-    maps.paint(axes[0], xy, values, label=fit.model.response, dots=True)
+    maps.paint(axes[0], xy, values, label=PLAIN.modelled(fit), dots=True)
     maps.frame(axes[0], coordinates)
     bins = fit.variogram()
-    _variogram(axes[1], fit, bins, variogram_models(fit, bins), PLAIN)
-    _cross_validation(axes[2], axes[3], validation, fit.model.response)
+    all_directions(axes[1], fit, bins, variogram_models(fit, bins), PLAIN)
+    _cross_validation(axes[2], axes[3], validation, PLAIN.modelled(fit))
     return figure
-
-
-@styled
-def variogram(
-    fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, labels: Labels = PLAIN
-) -> Figure:
-    """The residuals' variogram, with the curves in ``diagnostics.variogram_models``."""
-    figure, (ax,) = panels(size=(4.6, 3.3))
-    _variogram(ax, fit, bins, models, labels)
-    return figure
-
-
-def _variogram(
-    ax: Axes, fit: KrigingFit, bins: pd.DataFrame, models: pd.DataFrame, labels: Labels
-) -> None:
-    kernel = fit.covariance.kernel
-    sizes = 6 + 34 * bins["pairs"] / bins["pairs"].max()
-    ax.scatter(bins["distance"], bins["semivariance"], sizes, color=BLUE, label="Residuals")
-    grid = np.linspace(0, 1.03 * max(bins["distance"], default=kernel.value("range")), 200)
-    for source, nugget, variance, reach in models.iloc[:, :4].itertuples(index=False):
-        curve = VariogramFit(replace(kernel, range=reach), nugget, variance).semivariance
-        if source != "model":
-            ax.plot(grid, curve(grid), "--", color=GREY, linewidth=1, label="Least-squares fit")
-        elif kernel.isotropic:
-            ax.plot(grid, curve(grid), color="black", label=f"Model ({kernel.name})")
-        else:
-            along = f"Model, at bearing {kernel.value('angle'):.0f}°"
-            ax.plot(grid, curve(grid), color="black", label=along)
-            ax.plot(grid, curve(grid / kernel.value("ratio")), color=RED, label="Model, across")
-    ax.set(
-        ylabel=with_unit("Semivariance", labels.squared_unit), xlim=(0, grid[-1]), ylim=(0, None)
-    )
-    distance_axis(ax, labels.distance_unit(fit))
-    ax.legend(loc="lower right")
 
 
 @styled

@@ -5,15 +5,26 @@ import pandas as pd
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from krigeflow.arrays import Array
 from krigeflow.figures import maps
 from krigeflow.figures.kriging.labels import PLAIN, Labels
-from krigeflow.figures.style import BLUE, RED, UNCERTAINTY, panels, styled, with_unit
+from krigeflow.figures.style import (
+    BLUE,
+    PALETTE,
+    RED,
+    SEQUENTIAL,
+    UNCERTAINTY,
+    panels,
+    styled,
+    with_unit,
+)
 from krigeflow.kriging import KrigingFit
 
 SIMULATIONS_SHOWN = 4
-_MOST_SITES, _MOST_PLACES, _MOST_ZONES = 2000, 20, 40
+_MOST_SITES, _MOST_PLACES, _MOST_ZONES, _MOST_TIMES = 2000, 20, 40, 6
+_MOST_SERIES = 12
 
 
 @styled
@@ -24,37 +35,66 @@ def predictions(
     labels: Labels = PLAIN,
     places: pd.DataFrame | None = None,
 ) -> Figure:
-    """Maps of the ``mean`` and the ``se`` at the targets, with the sites and the named places."""
+    """Maps of the ``mean`` and the ``se`` at the targets, with the sites and the named places.
+
+    With time, each of up to six times has a row, and all share their scales.
+    """
     coordinates, label = fit.model.coordinates, labels.response(fit)
+    if fit.times:
+        targets = fit.times.spread(targets, predicted["time"].drop_duplicates().tolist())
+    moments = _moments(fit, targets, _MOST_TIMES)
     if coordinates.y is None:
-        figure, ax, order = _transect(fit, targets, label)
-        x, line = targets[coordinates.x].iloc[order], predicted.iloc[order]
-        ax.fill_between(x, line["lower"], line["upper"], alpha=0.25, linewidth=0)
-        ax.plot(x, line["mean"], color=BLUE)
+        figure, ax = _transect(fit, label)
+        for (title, rows, _), colour in zip(moments, PALETTE, strict=False):
+            order = rows[np.argsort(targets[coordinates.x].to_numpy()[rows])]
+            x, line = targets[coordinates.x].iloc[order], predicted.iloc[order]
+            ax.fill_between(x, line["lower"], line["upper"], color=colour, alpha=0.25, linewidth=0)
+            ax.plot(x, line["mean"], color=colour, label=title)
+        if fit.times:
+            ax.legend()
         return figure
-    tables = [targets, fit.sites, targets.iloc[:0] if places is None else places]
+    places = targets.iloc[:0] if places is None else places.drop_duplicates(coordinates.names)
     # Placed together, so that all fall on the same side of the date line.
-    together = maps.positions(pd.concat([each[coordinates.names] for each in tables]), coordinates)
+    tables = [each[coordinates.names] for each in (targets, fit.sites, places)]
+    together = maps.positions(pd.concat(tables), coordinates)
     xy, sites, marks = np.split(together, np.cumsum([len(targets), len(fit.sites)]))
-    figure, (left, right) = panels(
-        1,
-        2,
-        size=_panel_size(together, labels.degrees or coordinates.geographic),
-        sharex=True,
-        sharey=True,
-    )
-    maps.paint(left, xy, predicted["mean"].to_numpy(), label=f"Predicted {label}")
-    error = with_unit("Standard error", labels.unit)
-    maps.paint(right, xy, predicted["se"].to_numpy(), label=error, cmap=UNCERTAINTY)
-    if len(sites) <= _MOST_SITES:
-        right.plot(*sites.T, "o", markersize=1.6, color="black", markeredgewidth=0)
-    names = [] if places is None else list(places.get("name", [""] * len(places)))
-    for ax in (left, right):
+    size = _panel_size(together, labels.degrees or coordinates.geographic)
+    figure, axes = panels(len(moments), 2, size=size, sharex=True, sharey=True)
+    shown = predicted.iloc[np.concatenate([rows for _, rows, _ in moments])]
+    layers = [
+        ("mean", f"Predicted {label}", SEQUENTIAL),
+        ("se", with_unit("Standard error", labels.unit), UNCERTAINTY),
+    ]
+    for k, (title, rows, measured) in enumerate(moments):
+        for ax, (name, words, colours) in zip(axes[2 * k :], layers, strict=False):
+            scale = {"cmap": colours, "vmin": shown[name].min(), "vmax": shown[name].max()}
+            maps.paint(ax, xy[rows], predicted[name].to_numpy()[rows], label=words, **scale)
+            ax.set_title(title)
+        if len(dots := sites[measured]) <= _MOST_SITES:
+            axes[2 * k + 1].plot(*dots.T, "o", markersize=1.6, color="black", markeredgewidth=0)
+    names = list(places.get("name", [""] * len(places)))
+    for ax in axes:
         for position, name in list(zip(marks, names, strict=True))[:_MOST_PLACES]:
             _mark(ax, position, str(name))
         maps.frame(ax, coordinates, degrees=labels.degrees)
         ax.label_outer()
     return figure
+
+
+def _moments(fit: KrigingFit, targets: pd.DataFrame, most: int) -> list[tuple[str, Array, Array]]:
+    """For some times, evenly spread back from the last: a title, its targets and its sites."""
+    if (times := fit.times) is None:
+        return [("", np.arange(len(targets)), np.arange(len(fit.sites)))]
+    numbers, names = times.distinct(targets)
+    of_targets, of_sites = times.of(targets), times.of(fit.sites)
+    return [
+        (
+            f"{times.column} {names.astype(str)[k]}",
+            np.flatnonzero(of_targets == numbers[k]),
+            np.flatnonzero(of_sites == numbers[k]),
+        )
+        for k in np.unique(np.linspace(len(numbers) - 1, 0, most).round().astype(int))
+    ]
 
 
 def _panel_size(xy: Array, degrees: bool) -> tuple[float, float]:
@@ -71,24 +111,28 @@ def _mark(ax: Axes, position: Array, name: str) -> None:
     ax.annotate(name, tuple(position), (5, 3), textcoords="offset points", path_effects=halo)
 
 
-def _transect(fit: KrigingFit, targets: pd.DataFrame, label: str) -> tuple[Figure, Axes, Array]:
-    """A panel with the sites on their line, and the order of the targets along it."""
+def _transect(fit: KrigingFit, label: str) -> tuple[Figure, Axes]:
+    """A panel with the sites on their line."""
     figure, (ax,) = panels(size=(6.5, 3.0))
     x = fit.model.coordinates.x
     ax.plot(fit.sites[x], fit.sites[fit.model.response], "k.", markersize=3, zorder=3)
     ax.set(xlabel=x, ylabel=label)
-    return figure, ax, np.argsort(targets[x].to_numpy())
+    return figure, ax
 
 
 @styled
 def simulations(
     fit: KrigingFit, targets: pd.DataFrame, draws: Array, labels: Labels = PLAIN
 ) -> Figure:
-    """The first few conditional simulations, on one colour scale."""
+    """The first few conditional simulations, on one colour scale; with time, at the last."""
     coordinates, label = fit.model.coordinates, labels.response(fit)
-    shown = draws[:, :SIMULATIONS_SHOWN]
+    targets = fit.times.spread(targets) if fit.times else targets
+    ((when, rows, _),) = _moments(fit, targets, 1)
+    targets, shown = targets.iloc[rows], draws[rows, :SIMULATIONS_SHOWN]
     if coordinates.y is None:
-        figure, ax, order = _transect(fit, targets, label)
+        figure, ax = _transect(fit, label)
+        order = np.argsort(targets[coordinates.x].to_numpy())
+        ax.set_title(when)
         ax.plot(targets[coordinates.x].iloc[order], shown[order], linewidth=0.8)
         return figure
     xy, count = maps.positions(targets, coordinates), shown.shape[1]
@@ -103,7 +147,7 @@ def simulations(
     for number, (ax, values) in enumerate(zip(axes, shown.T, strict=True), start=1):
         maps.paint(ax, xy, values, label=label, vmin=shown.min(), vmax=shown.max())
         maps.frame(ax, coordinates, degrees=labels.degrees)
-        ax.set_title(f"Draw {number}")
+        ax.set_title(f"Draw {number}" + (when and f", {when}"))
         if number % shape[1]:
             ax.child_axes[0].set_visible(False)
         ax.label_outer()
@@ -113,7 +157,10 @@ def simulations(
 @styled
 def blocks(table: pd.DataFrame, label: str) -> Figure:
     """The mean of each zone with its interval, and its ``truth`` where the table has one."""
-    means = table[table["statistic"] == "mean"].head(_MOST_ZONES)
+    means = table[table["statistic"] == "mean"]
+    if "time" in means:
+        return _series(means, label)
+    means = means.head(_MOST_ZONES)
     figure, (ax,) = panels(size=(5.0, 1.2 + 0.22 * len(means)))
     rows = np.arange(len(means))
     ax.hlines(rows, means["lower"], means["upper"], color=BLUE)
@@ -123,4 +170,28 @@ def blocks(table: pd.DataFrame, label: str) -> Figure:
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     ax.set_yticks(rows, means["zone"])
     ax.set(xlabel=f"Mean {label}", ylabel="Zone", ylim=(len(means) - 0.5, -0.5))
+    return figure
+
+
+def _series(means: pd.DataFrame, label: str) -> Figure:
+    """The means by time, with a panel for each of the first zones."""
+    zones = list(means.groupby("zone", sort=False))[:_MOST_SERIES]
+    across = 2 if len(zones) == 4 else min(len(zones), 3)
+    figure, axes = panels(-(-len(zones) // across), across, size=(3.6, 2.6), sharey=True)
+    for k, (ax, (zone, rows)) in enumerate(zip(axes, zones, strict=False)):
+        time = rows["time"]
+        if not pd.api.types.is_numeric_dtype(time):
+            time = pd.to_datetime(time)
+            ax.tick_params(axis="x", labelrotation=30)
+        elif (time % 1 == 0).all():
+            ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        ax.vlines(time, rows["lower"], rows["upper"], color=BLUE)
+        ax.plot(time, rows["estimate"], "o", color=BLUE, markersize=4, label="Estimate")
+        if "truth" in rows:
+            ax.plot(time, rows["truth"], "x", color=RED, label="Truth")
+        ax.set(title=f"Zone {zone}", xlabel="Time", ylabel="" if k % across else f"Mean {label}")
+    for ax in axes[len(zones) :]:
+        ax.set_visible(False)
+    if "truth" in means:
+        axes[0].legend()
     return figure

@@ -1,0 +1,113 @@
+"""The time column of a survey: as numbers, at targets that have none, and between the surveys."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import columns, limits
+from krigeflow.arrays import Array
+from krigeflow.problems import Flag, InputError
+
+
+def _typed(column: pd.Series) -> pd.Series:
+    """The column with text read as numbers or as dates, and a gap where it is neither."""
+    if columns.quantities(column) is not None:
+        return column
+    text = column.astype("string")
+    if text.str.match(r"\d{4}-\d\d-\d\d", na=False).any():
+        return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(
+            None
+        )
+    return pd.to_numeric(text, errors="coerce")
+
+
+def _are_numbers(column: pd.Series) -> bool:
+    return bool(pd.to_numeric(column.astype("string"), errors="coerce").notna().all())
+
+
+class Times:
+    """The distinct times of the sites, in order: as ``numbers``, and their own ``labels``.
+
+    A date counts in days.
+    """
+
+    def __init__(self, sites: pd.DataFrame, column: str) -> None:
+        columns.require(sites, [column])
+        self.column, self._plain = column, _are_numbers(sites[column].iloc[:1])
+        self.numbers, self.labels = self.distinct(sites)
+
+    def of(self, table: pd.DataFrame) -> Array:
+        """Each row's time as a number."""
+        columns.require(table, [self.column])
+        typed = _typed(table[self.column])
+        values = columns.quantities(typed)
+        if values is None or _are_numbers(typed.dropna().iloc[:1]) != self._plain:
+            values = np.full(len(table), np.nan)
+        kind = "a number, such as a year" if self._plain else "a date, such as 2021-06-30"
+        reason = f"times must be all numbers or all dates, and here each needs to be {kind}."
+        columns.reject(table, self.column, ~np.isfinite(values), reason)
+        return values
+
+    def distinct(self, table: pd.DataFrame) -> tuple[Array, pd.Series]:
+        """The table's times in order, as numbers and as it writes them."""
+        numbers, first = np.unique(self.of(table), return_index=True)
+        return numbers, table[self.column].iloc[first].reset_index(drop=True)
+
+    def spread(self, targets: pd.DataFrame, times: Sequence[Any] | None = None) -> pd.DataFrame:
+        """Targets without a time, once for each of ``times``: by default, those of the sites.
+
+        Targets that have times keep their rows at ``times``, by default all.
+        """
+        wanted, labels = self.numbers, self.labels
+        if times is not None:
+            listed = pd.DataFrame({self.column: np.atleast_1d(np.array(times, dtype=object))})
+            listed = listed.infer_objects().set_axis(range(1, len(listed) + 1))
+            listed.attrs["source"] = "'times'"
+            if listed.empty:
+                raise InputError("'times' is empty. List some, or leave it out.")
+            wanted, labels = self.distinct(listed)
+        if self.column in targets:
+            own = self.of(targets)
+            if times is not None and not (found := np.isin(wanted, own)).all():
+                raise InputError(
+                    f"'times' has {labels[~found].iloc[0]}, but no row of "
+                    f"{columns.source(targets)} has that '{self.column}'. Add such rows, or "
+                    "remove the column."
+                )
+            typed = targets.assign(**{self.column: _typed(targets[self.column]).array})
+            return typed if times is None else typed[np.isin(own, wanted)]
+        size = len(targets) * len(labels)
+        limits.require_at_most(size, limits.MAX_CELLS, "targets × times", "List fewer 'times'.")
+        repeated = targets.iloc[np.tile(np.arange(len(targets)), len(labels))]
+        return repeated.assign(**{self.column: _typed(labels).repeat(len(targets)).array})
+
+    def unsurveyed(self, table: pd.DataFrame) -> tuple[Flag, ...]:
+        """A flag if some rows have a time that no site has."""
+        numbers, labels = self.distinct(table)
+        if (new := labels[~np.isin(numbers, self.numbers)].astype(str)).empty:
+            return ()
+        listed = ", ".join(new[:5]) + " and more" * (len(new) > 5)
+        message = (
+            f"No site has the '{self.column}' {listed}. The level there is taken from the nearest "
+            "surveys, and the interval is widened by as much as the levels moved between them."
+        )
+        return (Flag("unsurveyed_time", message),)
+
+    def interpolation(self, times: Array) -> Array:
+        """Times × surveyed times: weights that are linear between surveys, and constant beyond."""
+        levels = np.eye(len(self.numbers))
+        return np.column_stack([np.interp(times, self.numbers, level) for level in levels])
+
+    def wandering(self, times: Array) -> Array:
+        """A root of the covariance of a unit random walk, given its values at the surveyed times."""
+        new, which = np.unique(times, return_inverse=True)
+        is_new = ~np.isin(new, self.numbers)
+        new, root = new[is_new], np.zeros((len(new), is_new.sum()))
+        weights, known = self.interpolation(new), self.numbers
+        across = weights @ np.abs(known[:, None] - new)
+        among = weights @ np.abs(known[:, None] - known) @ weights.T
+        covariance = (across + across.T - among - np.abs(new[:, None] - new)) / 2
+        root[is_new] = np.linalg.cholesky(covariance)
+        return root[which]
