@@ -1,6 +1,8 @@
 """The kernel tables, the neighbour search and the small matrix product."""
 
 from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +12,7 @@ from scipy.spatial.distance import cdist
 
 from krigeflow.field.terms import Term
 from krigeflow.kernels import Exponential, Gaussian, Kernel, Matern, Spherical
-from krigeflow.solvers import loops, ordering, tables
-from krigeflow.solvers.tile import tiles
+from krigeflow.solvers import loops, ordering, tables, tile
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,9 +54,18 @@ def test_each_point_is_conditioned_on_its_nearest_earlier_points(size, dimension
         )
 
 
+@pytest.fixture(scope="module", params=["llvm", "plain"])
+def tiles(request):
+    if request.param == "llvm":
+        return tile.tiles
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(Path(__file__).parent)
+        return import_module("plain_tile").tiles
+
+
 @settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.integers(0, 9), st.integers(0, 35), st.integers(0, 5), st.sampled_from([0.0, 0.5]))
-def test_a_product_of_any_shape_writes_its_own_entries_alone(rows, columns, depth, keep):
+@given(st.integers(0, 9), st.integers(0, 35), st.integers(0, 9), st.sampled_from([0.0, 0.5]))
+def test_a_product_of_any_shape_writes_its_own_entries_alone(tiles, rows, columns, depth, keep):
     rng = np.random.default_rng(0)
     a, b = rng.normal(size=(depth, rows)).T, rng.normal(size=(depth, columns))
     canvas = np.full((rows + 8, columns + 20), 7.0 if keep else np.nan)

@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SameTime
+from krigeflow.field.locations import Locations
+from krigeflow.field.terms import Term
 from krigeflow.kernels import Exponential, Gaussian, Matern
 from krigeflow.solvers import Covariance, choose_solver
 
@@ -21,8 +24,8 @@ def simulated(covariance, dimensions=2, extra=0.0):
     return sites, np.linalg.cholesky(matrix) @ rng.normal(size=(SITES, 1))
 
 
-def gradient(factor, values):
-    parts = factor.derivatives(values, NAMES)
+def gradient(factor, values, names=NAMES):
+    parts = factor.derivatives(values, names)
     return -(parts.log_determinant + parts.quadratic[:, 0]) / 2
 
 
@@ -64,6 +67,47 @@ def test_estimates_and_predictions_stay_well_within_their_errors(
         errors = (found.mean - expected.mean)[:, 0] / np.sqrt(expected.variance)
         assert np.sqrt(np.mean(errors**2)) < allowed
         np.testing.assert_allclose(found.variance, expected.variance, rtol=0.03)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        Term(Exponential(range=0.3), 0.4, SameTime(), "other"),
+        Term(Exponential(range=0.1), 0.4, Autoregressive(0.7), "other"),
+        Term(None, 0.3, SameLabel("vessel"), "other"),
+        Term(None, 0.3, SameLabel("cluster"), "other"),
+        Term(None, 0.3, SamePlace(), "other"),
+    ],
+    ids=lambda term: str(term.link),
+)
+def test_with_time_or_groups_estimates_predictions_and_draws_stay_near_the_exact(other):
+    """200 plots in clusters of four, each visited at six times by one of four vessels."""
+    rng, size = np.random.default_rng(10), SITES + 600
+    plots = rng.uniform(size=(50, 2)).repeat(4, axis=0) + rng.normal(0, 0.02, (200, 2))
+    points = np.vstack([np.tile(plots, (6, 1)), np.tile(rng.uniform(size=(300, 2)), (2, 1))])
+    time = np.append(np.repeat([0, 1, 2, 4, 5, 8], 200), np.repeat([2, 3], 300))
+    clusters = np.append(np.arange(SITES) % 200 // 4, 100 + np.arange(600))
+    rows = Locations(points, time, {"vessel": rng.integers(4, size=size), "cluster": clusters})
+    sites, targets = rows[:SITES], rows[SITES:]
+    covariance = Covariance((Term(Exponential(range=0.3), 0.4), other), 0.3)
+    root = np.linalg.cholesky(covariance.matrix(sites) + 0.3 * np.eye(SITES))
+    values, solver = root @ rng.normal(size=(SITES, 1)), choose_solver(sites, "vecchia")
+    exact, near = choose_solver(sites, "dense").factor(covariance), solver.factor(covariance)
+
+    names = [*NAMES, "other_variance"]
+    inverse = np.linalg.inv(exact.information(names))
+    shift = inverse @ (gradient(near, values, names) - gradient(exact, values, names))
+    assert np.abs(shift / np.sqrt(np.diag(inverse))).max() < 0.25
+    expected, found = exact.predict(values, targets), near.predict(values, targets)
+    assert np.sqrt(np.mean((found.mean - expected.mean)[:, 0] ** 2 / expected.variance)) < 0.1
+    np.testing.assert_allclose(found.variance, expected.variance, rtol=0.03)
+
+    total_and_change = np.repeat([[1.0, 0.0], [-1.0, 1.0]], 300, axis=1)
+    sums = exact.predict_sums(values, targets, sparse.csr_array(total_and_change))
+    draws = total_and_change @ solver.sampler(targets).draw(near, values.repeat(600, 1), rng)
+    se = np.sqrt(sums.variance) + 1e-6
+    assert np.abs((draws.mean(axis=1) - sums.mean[:, 0]) / se).max() < 0.25
+    np.testing.assert_allclose(draws.std(axis=1), se, rtol=0.1, atol=1e-5)
 
 
 def test_the_gradient_is_that_of_the_approximate_likelihood_itself():

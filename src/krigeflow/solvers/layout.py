@@ -19,6 +19,7 @@ _BLOCK = 32
 _THINNING = 64
 _KNOTS = 64
 _PERIODS = 16
+_MOST_VISITS = 4
 # Of a site's neighbours, one in this many is sought again among the sites that it is linked to.
 _LINKED_SHARE = 3
 
@@ -120,7 +121,10 @@ class Layout:
         order, edges = ordering.partition(self.points, -(-size // _BLOCK))
         # The coarse sites reach across gaps in the network.
         limits = np.tile([size, size // _THINNING], (len(edges) - 1, 1))
-        counts = [3 * self._neighbours, self._neighbours]
+        # Where plots are visited again and again, the nearest sites are only a few places.
+        linked = any(link for _, link in self.structure)
+        visits = min(size / len(np.unique(self.sites.places)), _MOST_VISITS) if linked else 1
+        counts = [round(3 * self._neighbours * visits), self._neighbours]
         tree, inside = ordering.build_tree(self.points), self.points[order]
         members, sizes = ordering.neighbourhoods(tree, inside, edges, limits, counts)
         return KDTree(inside), edges, np.split(members, np.cumsum(sizes)[:-1])

@@ -1,0 +1,50 @@
+"""The manual's new kernel and new term work in both solvers, and the config follows a registry."""
+
+import re
+import subprocess
+import sys
+from dataclasses import replace
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.spatial.distance import cdist
+
+from krigeflow.field.links import OVER_TIME
+from krigeflow.kernels import KERNELS
+
+
+@pytest.fixture
+def example(root):
+    page = (root / "docs" / "extending.md").read_text(encoding="utf-8")
+    return re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
+
+
+def test_the_examples_fit_has_the_likelihood_of_its_formulas(example, root, monkeypatch):
+    monkeypatch.chdir(root)
+    names = {"__name__": __name__}
+    with patch.dict(KERNELS), patch.dict(OVER_TIME):
+        exec(example, names)
+        fit, sites = names["fit"], names["sites"]
+        found = fit.parameters().set_index("parameter")["estimate"]
+        other = replace(fit.model, solver="vecchia", neighbours=len(sites)).fit(sites)
+    h, later = cdist(sites[["x", "y"]], sites[["x", "y"]]), (sites[["year"]] == 1999).to_numpy()
+    lasting, changing = (
+        found[f"{term}variance"] * (1 + (h / found[f"{term}range"]) ** 2) ** -found[f"{term}decay"]
+        for term in ("", "changing_")
+    )
+    sigma = lasting + changing * np.where(later == later.T, 1, 2 / 3)
+    sigma += found["nugget_variance"] * np.eye(len(sites))
+    mean = found["trend:Intercept"] + found["trend:year[1999]"] * later[:, 0]
+    expected = stats.multivariate_normal(mean, sigma).logpdf(sites["fulmar"])
+    assert fit.log_likelihood == pytest.approx(expected, abs=1e-6)
+    assert other.log_likelihood == pytest.approx(expected, abs=1e-4)
+
+
+def test_the_config_offers_what_the_registries_hold(example):
+    code = example.partition("sites = ")[0] + (
+        "from krigeflow.config.kriging import CovarianceSettings\n"
+        "print(CovarianceSettings(kernel='cauchy', over_time='three_years').kernel_arguments())"
+    )
+    assert "'cauchy'" in subprocess.check_output([sys.executable, "-c", code], text=True)
