@@ -173,7 +173,7 @@ class Autoregressive(Link):
                 "Leave 'time' out."
             )
         # Below the second bound, φ itself is too small for a float.
-        shortest, span = max(np.median(gaps) / 6, 1 / 700), gaps.sum()
+        shortest, span = max(gaps.min() / 6, 1 / 700), gaps.sum()
         memories = [shortest, max(50 * span, 10 * shortest), max(span / 4, 6 * shortest)]
         lower, upper, start = np.log(memories)
         return {"correlation": Parameter(lower, upper, (start,), 1.0, self.scales["correlation"])}
