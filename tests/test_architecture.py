@@ -25,7 +25,7 @@ LAYERS = [
     {"field"},
     {"kernels", "geometry", "formulas", "zones", "optimise", "scores"},
     {"columns", "limits", "locks", "streams", "typed_tables"},
-    {"scales"},
+    {"scales", "registry"},
     {"arrays", "atomic", "problems", "progress", "prose"},
 ]
 DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer}

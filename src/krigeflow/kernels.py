@@ -11,10 +11,12 @@ from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
-import scipy
+from scipy import special
+from scipy.spatial.distance import cdist
 
 from krigeflow.arrays import Array, is_number
 from krigeflow.problems import InputError, suggest
+from krigeflow.registry import KERNEL_CLASSES
 from krigeflow.scales import LOGARITHM, RADIANS, Scale
 
 MAX_SMOOTHNESS = 20.0
@@ -95,7 +97,7 @@ class Kernel(ABC):
         # Centring keeps the digits of short distances between large coordinates.
         origin = a[0] if len(a) else 0.0
         return self.shape(
-            scipy.spatial.distance.cdist(
+            cdist(
                 self.scale(a - origin), self.scale((a if b is None else b) - origin)
             )
         )
@@ -104,7 +106,7 @@ class Kernel(ABC):
         """The derivative of ``matrix(points)`` in each named parameter, on the working scale."""
         points = points - points[0]
         scaled = self.scale(points)
-        s = scipy.spatial.distance.cdist(scaled, scaled)
+        s = cdist(scaled, scaled)
         for name in names:
             if name == "range":
                 yield self.slope(s)
@@ -216,9 +218,9 @@ def _bessel_term(nu: float, power: float, order: float) -> Callable[[Array], Arr
     """
     x, step = np.linspace(np.log(1e-12), np.log(200.0), 4000, retstep=True)
     nodes = np.exp(x)
-    scale = np.exp((1 - nu) * np.log(2) - scipy.special.gammaln(nu) + power * x)
-    f = scale * scipy.special.kv(order, nodes)
-    df = step * ((power - order) * f - scale * nodes * scipy.special.kv(order - 1, nodes))
+    scale = np.exp((1 - nu) * np.log(2) - special.gammaln(nu) + power * x)
+    f = scale * special.kv(order, nodes)
+    df = step * ((power - order) * f - scale * nodes * special.kv(order - 1, nodes))
     rise = np.diff(f)
     quadratic, cubic = 3 * rise - 2 * df[:-1] - df[1:], df[:-1] + df[1:] - 2 * rise
 
@@ -231,12 +233,7 @@ def _bessel_term(nu: float, power: float, order: float) -> Callable[[Array], Arr
     return interpolate
 
 
-KERNELS: dict[str, type[Kernel]] = {
-    "exponential": Exponential,
-    "matern": Matern,
-    "gaussian": Gaussian,
-    "spherical": Spherical,
-}
+KERNELS: dict[str, type[Kernel]] = {name: globals()[own] for name, own in KERNEL_CLASSES.items()}
 
 
 def make_kernel(kernel: str, **parameters: float | None) -> Kernel:

@@ -42,9 +42,15 @@ def test_the_examples_fit_has_the_likelihood_of_its_formulas(example, root, monk
     assert other.log_likelihood == pytest.approx(expected, abs=1e-4)
 
 
-def test_the_config_offers_what_the_registries_hold(example):
-    code = example.partition("sites = ")[0] + (
-        "from krigeflow.config.kriging import CovarianceSettings\n"
-        "print(CovarianceSettings(kernel='cauchy', over_time='three_years').kernel_arguments())"
+def test_the_config_offers_what_the_registry_holds():
+    code = (
+        "from krigeflow import registry\n"
+        "registry.KERNEL_CLASSES['markov'] = 'Exponential'\n"
+        "registry.LINK_CLASSES['fresh'] = 'SameTime'\n"
+        "from krigeflow.config.kriging import KrigingStudy\n"
+        "study = KrigingStudy(sites='a.csv', response='z', time='year',"
+        " covariance={'kernel': 'markov', 'over_time': 'fresh'})\n"
+        "print(study.model(('x', 'y')).held.field.terms[1])"
     )
-    assert "'cauchy'" in subprocess.check_output([sys.executable, "-c", code], text=True)
+    term = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert "Exponential" in term and "SameTime" in term

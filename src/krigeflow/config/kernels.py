@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
-from krigeflow.field.links import OVER_TIME
-from krigeflow.kernels import KERNELS
+from krigeflow.registry import KERNEL_CLASSES, LINK_CLASSES
 
 if TYPE_CHECKING:
     KernelName = str
     OverTime = str
 else:
-    KernelName, OverTime = Literal[*KERNELS], Literal[*OVER_TIME, "none"]
+    KernelName, OverTime = Literal[*KERNEL_CLASSES], Literal[*LINK_CLASSES, "none"]
 
 
 class Anisotropy(Section):
@@ -38,14 +37,14 @@ class KernelSettings(Section):
 
     @model_validator(mode="after")
     def _smoothness_is_for_matern(self) -> Self:
-        if self.smoothness is not None and "smoothness" not in KERNELS[self.kernel].limits:
+        if self.smoothness is not None and self.kernel != "matern":
             raise ValueError("'smoothness' needs 'kernel: matern'")
         return self
 
     def kernel_arguments(self) -> dict:
         """The arguments of ``kernels.make_kernel``."""
         arguments: dict = {"kernel": self.kernel, "range": self.range}
-        if "smoothness" in KERNELS[self.kernel].limits:
+        if self.kernel == "matern":
             arguments["smoothness"] = self.smoothness
         if self.anisotropy:
             arguments |= (Anisotropy() if self.anisotropy is True else self.anisotropy).model_dump()

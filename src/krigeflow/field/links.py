@@ -13,6 +13,7 @@ import numpy as np
 from krigeflow.arrays import Array, is_number
 from krigeflow.field.locations import Locations
 from krigeflow.problems import InputError
+from krigeflow.registry import LINK_CLASSES
 from krigeflow.scales import Parameter, Scale
 
 
@@ -179,8 +180,5 @@ class Autoregressive(Link):
         return {"correlation": Parameter(lower, upper, (start,), 1.0, self.scales["correlation"])}
 
 
-OVER_TIME: dict[str, type[Link]] = {
-    "independent": SameTime,
-    "ar1": Autoregressive,
-}
+OVER_TIME: dict[str, type[Link]] = {name: globals()[own] for name, own in LINK_CLASSES.items()}
 """The choices of ``over_time``, beside ``none``."""

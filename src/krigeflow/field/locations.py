@@ -3,15 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from krigeflow.arrays import Array
-
-# The config reads the names of the links, and must load without pandas.
-if TYPE_CHECKING:
-    from pandas import Series
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +38,6 @@ class Locations:
     @cached_property
     def places(self) -> Array:
         """A number that rows share if they lie at one place, in any set of rows."""
-        import pandas as pd
-
         # Rounding forgives the last digits of a projection, and adding zero turns −0 into 0.
         rounded = pd.DataFrame(np.round(self.points, 8) + 0.0)
         return (pd.util.hash_pandas_object(rounded, index=False).to_numpy() >> 12).astype(float)
@@ -65,13 +59,11 @@ def as_locations(rows: Where) -> Locations:
     return rows if isinstance(rows, Locations) else Locations(rows)
 
 
-def label_codes(labels: "Series", of_sites: "Series | None" = None) -> Array:
+def label_codes(labels: pd.Series, of_sites: pd.Series | None = None) -> Array:
     """Numbers that are equal where the labels are. A missing label matches no other.
 
     The codes of targets are comparable with the sites' own if ``of_sites`` is given.
     """
-    import pandas as pd
-
     parts = [labels] if of_sites is None else [of_sites, labels]
     codes = pd.factorize(np.concatenate([part.to_numpy(dtype=object) for part in parts]))[0]
     codes = np.where(codes < 0, -1 - np.arange(len(codes)), codes)

@@ -90,7 +90,7 @@ class Times:
             return ()
         listed = ", ".join(new[:5]) + " and more" * (len(new) > 5)
         message = (
-            f"No site has the '{self.column}' {listed}. The level there is taken from the nearest "
+            f"No site has the '{self.column}' {listed}. The level there comes from the nearest "
             "surveys, and the interval is widened by as much as the levels moved between them."
         )
         return (Flag("unsurveyed_time", message),)
