@@ -97,9 +97,7 @@ class Kernel(ABC):
         # Centring keeps the digits of short distances between large coordinates.
         origin = a[0] if len(a) else 0.0
         return self.shape(
-            cdist(
-                self.scale(a - origin), self.scale((a if b is None else b) - origin)
-            )
+            cdist(self.scale(a - origin), self.scale((a if b is None else b) - origin))
         )
 
     def derivatives(self, points: Array, names: Sequence[str]) -> Iterator[Array]:

@@ -96,12 +96,12 @@ class Times:
         return (Flag("unsurveyed_time", message),)
 
     def interpolation(self, times: Array) -> Array:
-        """Times × surveyed times: weights that are linear between surveys, and constant beyond."""
+        """Times × surveyed times: weights, linear between surveys and constant beyond."""
         levels = np.eye(len(self.numbers))
         return np.column_stack([np.interp(times, self.numbers, level) for level in levels])
 
     def wandering(self, times: Array) -> Array:
-        """A root of the covariance of a unit random walk, given its values at the surveyed times."""
+        """A root of the covariance of a unit random walk that is known at the surveyed times."""
         new, which = np.unique(times, return_inverse=True)
         is_new = ~np.isin(new, self.numbers)
         new, root = new[is_new], np.zeros((len(new), is_new.sum()))
