@@ -181,6 +181,17 @@ def test_draws_come_one_time_after_another(problem):
     assert sorted(np.concatenate([rows for rows, _ in parts])) == list(range(43))
 
 
+def test_earlier_draws_with_other_parameters_leave_no_trace(problem):
+    def draw(sampler, factor):
+        return sampler.draw(factor, problem.values, np.random.default_rng(3))
+
+    longer = {name: 0.0 for name in problem.names if name.endswith("range")}
+    used, fresh = (problem.solver.sampler(problem.targets) for _ in range(2))
+    draw(used, problem.factor)
+    draw(used, problem.solver.factor(problem.covariance.at(longer)))
+    np.testing.assert_array_equal(draw(used, problem.factor), draw(fresh, problem.factor))
+
+
 def test_sums_of_many_rows_have_the_variance_of_all_their_pairs(problem):
     weights = np.random.default_rng(4).normal(size=(3, SITES))
     expected = weights @ field_matrix(problem.covariance, problem.table, problem.table) @ weights.T

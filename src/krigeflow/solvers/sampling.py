@@ -56,7 +56,7 @@ class _TermDraw:
         place, places = np.zeros(self._sites, dtype=int), 1
         if term.kernel:
             place, places = geometry.at_sites.positions, len(geometry.at_sites)
-        self._root = term.kernel and geometry.at_sites.root(term.kernel, keep=True)
+        self._root = term.kernel and geometry.at_sites.recent_root(term.kernel, keep=True)
         self._spread = self._levels.spread(place, places)
         self.noise = term.sill * self._levels.lone[: self._sites]
         table = np.sqrt(term.sill) * rng.standard_normal((places, len(self._levels.keys), draws))
@@ -83,13 +83,13 @@ class _TermDraw:
         """For a level: the term at every place. What a later time cannot need is let go."""
         term, geometry, draws = self._term, self._geometry, self.table.shape[2]
         assert term.kernel
-        sequence, wanted = geometry.onward, np.unique(self._levels.level[self._sites :])
-        known, wanted = geometry.at_sites.positions[sequence.given], wanted[wanted >= 0]
-        root = sequence.root(term.kernel, keep=len(wanted) > 1)
+        sequence, counts = geometry.onward, np.bincount(1 + self._levels.level[self._sites :])
+        known, wanted = geometry.at_sites.positions[sequence.given], np.flatnonzero(counts[1:])
+        root = sequence.recent_root(term.kernel, keep=len(wanted) > 1)
         link = None if self._link is None else self._link[np.ix_(wanted, wanted)]
         normals = _correlated_normals(link, (len(sequence) - len(known), draws), self._rng)
         fields: dict[int, Array] = {}
-        pending = iter(wanted)
+        pending = iter(wanted.tolist())
 
         def at_level(level: int) -> Array:
             while level not in fields:

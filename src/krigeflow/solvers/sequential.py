@@ -16,6 +16,7 @@ _NEIGHBOURS = 16
 _THINNING = 4
 _FEW_PLACES = 250
 _BLOCKS_AT_ONCE = 1024
+_KEPT_BYTES = 100_000_000
 # Under a very smooth kernel, a block that extrapolates from the last one magnifies its errors.
 # Passes keep such chains short, and white noise of this share of the variance damps them.
 _PASSES = 4
@@ -51,9 +52,21 @@ class FieldSequence:
         own = len(given) + np.concatenate([[0], np.cumsum(sizes)])
         neighbours = _NEIGHBOURS if len(places) > _FEW_PLACES else len(places)
         self._blocks = ordering.condition(self._points, own, neighbours)
+        self._recent: dict[Kernel, Root] = {}
 
     def __len__(self) -> int:
         return len(self._points)
+
+    def recent_root(self, kernel: Kernel, *, keep: bool) -> "Root":
+        """As :meth:`root`, but a kernel that comes again costs nothing, where memory allows."""
+        room = _KEPT_BYTES // (8 * int(self._blocks.offsets()[-1]) + 1_000_000)
+        if not room:
+            return self.root(kernel, keep=keep)
+        kept = self._recent.pop(kernel, None)
+        self._recent[kernel] = kept or self.root(kernel, keep=True)
+        if len(self._recent) > room:
+            del self._recent[next(iter(self._recent))]
+        return self._recent[kernel]
 
     def root(self, kernel: Kernel, *, keep: bool = False) -> "Root":
         """The square root of the kernel. One that is used often should ``keep`` its weights."""
