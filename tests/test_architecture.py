@@ -13,7 +13,7 @@ PACKAGE = Path(__file__).parents[1] / "src" / "krigeflow"
 LAYERS = [
     {"__main__"},
     {"cli", "step", "profiles", "fingerprint"},
-    {"figures", "report"},
+    {"figures", "report", "starter"},
     {"studies"},
     {"io"},
     {"config"},

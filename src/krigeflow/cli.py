@@ -2,8 +2,6 @@
 
 import argparse
 import os
-import shlex
-import shutil
 import sys
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -13,9 +11,9 @@ from typing import NoReturn
 
 import krigeflow
 from krigeflow.problems import InputError
+from krigeflow.starter.project import start_example, start_from_table
 
 _PACKAGE = Path(__file__).resolve().parent
-_EXAMPLE_DATA = ("fulmar.csv", "fulmar_grid.csv")
 
 
 def workflow_root() -> Path:
@@ -24,22 +22,16 @@ def workflow_root() -> Path:
     return packaged if packaged.is_dir() else _PACKAGE.parent.parent
 
 
-def init(folder: Path) -> None:
-    """Write a commented config and example data."""
-    files = {"config.yaml": _PACKAGE / "template.yaml"}
-    files |= {name: workflow_root() / "resources" / name for name in _EXAMPLE_DATA}
-    if taken := [name for name in files if os.path.lexists(folder / name)]:
-        raise InputError(
-            f"{folder} already holds {', '.join(taken)}. Nothing was written: name another folder."
-        )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, source in files.items():
-            shutil.copyfile(source, folder / name)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written: {error.strerror}.") from None
-    print(f"Wrote {', '.join(files)} in {folder}.")
-    print(f"Next: krigeflow run {shlex.quote(str(folder / 'config.yaml'))}")
+def init(
+    folder: Path, table: Path | None = None, cells: Path | None = None, response: str | None = None
+) -> None:
+    """Write a commented config, for example data or for your own table."""
+    if table is not None:
+        start_from_table(folder, table, cells, response)
+    elif cells or response:
+        raise InputError("'--cells' and '--response' go with '--table', which names your plots.")
+    else:
+        start_example(folder, workflow_root() / "resources")
 
 
 def check(config: Path) -> None:
@@ -120,6 +112,9 @@ def _parser() -> argparse.ArgumentParser:
         for command in (init, check, run)
     )
     starter.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
+    starter.add_argument("--table", metavar="FILE", type=Path, help="your plots, not the example")
+    starter.add_argument("--cells", metavar="FILE", type=Path, help="a table or a GeoTIFF of cells")
+    starter.add_argument("--response", metavar="COLUMN", help="what to add up; by default a guess")
     for command in (checker, runner):
         command.add_argument("config", metavar="CONFIG", type=_config_file, help="a YAML file")
     runner.add_argument(
@@ -143,7 +138,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     given = _parser().parse_args(argv)
     try:
         if given.command == "init":
-            init(given.folder)
+            init(given.folder, given.table, given.cells, given.response)
         elif given.command == "check":
             check(given.config)
         else:

@@ -147,7 +147,7 @@ def test_the_reference_and_the_schema_are_current(root):
 
 
 @pytest.mark.parametrize(
-    "file", ["config/config.yaml", "config/paper.yaml", "src/krigeflow/template.yaml"]
+    "file", ["config/config.yaml", "config/paper.yaml", "src/krigeflow/starter/example.yaml"]
 )
 def test_the_schema_accepts_the_bundled_configs_but_no_misspelt_key(root, file):
     schema = json.loads(reference.json_schema())

@@ -23,6 +23,7 @@ totals:
 
     # The column to add up, zero or positive. Here it is birds per km².
     response: fulmar
+    units: {amount: birds/km², total: birds}  # for the answer and the figures
 
     # What explains whether a plot is zero, and how much it holds if it is not. Each column must
     # be in the cells too. Write 1 for none, a:b for an interaction, bs(a, df=4) for a curve.
@@ -47,6 +48,7 @@ totals:
 #     select: {year: 1999}
 #     coordinates: {x: x, y: y, crs: "EPSG:32631"}
 #     response: depth
+#     unit: m
 #     trend: coast
 #     covariance: {kernel: matern, smoothness: 1.5}
 #     predict: fulmar_grid.csv

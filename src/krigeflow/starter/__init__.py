@@ -1,0 +1,1 @@
+"""What ``krigeflow init`` writes: the example, or a first config for a table of one's own."""

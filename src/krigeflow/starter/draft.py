@@ -1,0 +1,132 @@
+"""The text of a first config for a survey."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from krigeflow.io.tables import Sheet
+from krigeflow.starter.guesses import Survey
+
+_HEAD = """\
+# A krigeflow config. Paths start from the folder of this file, and results/ appears beside it.
+# The parts that the columns play are guesses, so read each line.
+# Formulas are evaluated as Python, so run only configs that you would trust as a script.
+#
+#   krigeflow check config.yaml    reads the data and lists every problem, in seconds
+#   krigeflow run config.yaml      computes whatever is missing or out of date"""
+_LABELS_SHOWN = 3
+
+
+def draft(survey: Survey, folder: Path) -> str:
+    """A commented config to be saved in ``folder``, with the columns of the tables on top."""
+    lines = [_HEAD, *_columns(survey.file, survey.plots)]
+    if survey.cells_file and survey.cells:
+        lines += _columns(survey.cells_file, survey.cells)
+    kind, rows, rest = (
+        ("totals", "plots", _totals) if survey.is_amount else ("kriging", "sites", _kriging)
+    )
+    name = re.sub(r"\W+", "_", survey.file.stem, flags=re.ASCII).strip("_")[:40] or "survey"
+    lines += ["", "seed: 1  # the same seed gives the same numbers", "", f"{kind}:"]
+    lines.append(f"  {_quoted(name)}:  # its results go to results/{kind}/{name}/")
+    keys = [f"{rows}: {_path(survey.file, folder)}", *_data(survey), *rest(survey, folder)]
+    return "\n".join([*lines, *(f"    {key}".rstrip() for key in keys), ""])
+
+
+def _columns(file: Path, sheet: Sheet) -> Iterator[str]:
+    yield "#"
+    yield f"# The columns of {_quoted(file.name)}, which has {len(sheet.table):,} rows:"
+    width = min(max(map(len, sheet.table), default=0), 30)
+    for name, values in sheet.table.items():
+        content = " ".join(sheet.doubts.get(name, _content(values)).split())
+        yield "".join(filter(str.isprintable, f"#   {name:{width}}  {content}"))
+
+
+def _content(values: pd.Series) -> str:
+    known = values.dropna()
+    if known.empty:
+        return "empty"
+    if pd.api.types.is_numeric_dtype(known):
+        low, high = (f"{float(end):.7g}" for end in (known.min(), known.max()))
+        text = f"{low} to {high}" if low != high else f"always {low}"
+        text += f", {(known == 0).mean():.0%} zeros" if (known == 0).any() else ""
+    else:
+        labels = known.astype(str).unique()
+        text = ", ".join(label[:20] for label in labels[:_LABELS_SHOWN])
+        text += f" and {len(labels) - _LABELS_SHOWN:,} more" * (len(labels) > _LABELS_SHOWN)
+    return text + f", {len(values) - len(known):,} empty" * (len(known) < len(values))
+
+
+def _data(survey: Survey) -> Iterator[str]:
+    if survey.times:
+        latest = survey.plots.table[survey.times[0]].dropna().max()
+        value = f"{latest:.12g}" if isinstance(latest, float) else _quoted(str(latest))
+        yield f"# select: {{{_quoted(survey.times[0])}: {value}}}  # keeps only these rows"
+    yield "# missing: [-9999]  # codes that mark a gap"
+    if survey.plots.points is None:
+        x, y = map(_quoted, survey.axes or ("x", "y"))
+        yield ""
+        if survey.in_degrees:
+            yield f'coordinates: {{x: {x}, y: {y}, crs: "EPSG:4326"}}  # longitude and latitude'
+        else:
+            yield '# The columns that locate a row. For a map in a GIS, add crs: "EPSG:...".'
+            yield f"coordinates: {{x: {x}, y: {y}}}"
+    yield ""
+    yield f"response: {_quoted(survey.response)}"
+
+
+def _totals(survey: Survey, folder: Path) -> Iterator[str]:
+    yield f'units: {{amount: {_quoted(survey.unit)}, total: ""}}  # such as m³/ha and m³'
+    yield ""
+    yield "# What explains whether a plot is zero, and how much it holds if it is not. Each column"
+    yield "# must be in the cells too. Write 1 for none, a + b for two, bs(a, df=4) for a curve."
+    yield f"zero: {_formula(survey)}"
+    yield f"positive: {_formula(survey)}"
+    yield ""
+    yield "# The units to predict and add up. Without them, the model is only fitted and checked."
+    weight = "  weight: 1  # turns a value into an amount, as a cell's area does for a density"
+    if survey.cells_file:
+        yield from ("cells:", *_targets(survey, survey.cells_file, folder), weight)
+    elif survey.plots.table[survey.response].isna().any():
+        yield "# cells: {unmeasured: true}  # the rows whose response is empty"
+        yield "# count_plots: true          # adds what was measured to the total"
+    else:
+        yield from ("# cells:", "#   file: cells.csv  # a table or a GeoTIFF", f"# {weight}")
+
+
+def _kriging(survey: Survey, folder: Path) -> Iterator[str]:
+    yield f"unit: {_quoted(survey.unit)}  # such as °C"
+    yield ""
+    yield "# What explains the mean. Each column must be known where you predict. Write 1 for none."
+    yield f"trend: {_formula(survey)}"
+    yield ""
+    if survey.cells_file:
+        yield from ("predict:", *_targets(survey, survey.cells_file, folder))
+    else:
+        yield "# predict: grid.csv  # the places to predict: a table or a GeoTIFF"
+
+
+def _targets(survey: Survey, file: Path, folder: Path) -> Iterator[str]:
+    yield f"  file: {_path(file, folder)}"
+    for key, name in zip("xy", survey.cell_axes or (), strict=False):
+        yield f"  {key}: {_quoted(name)}"
+
+
+def _formula(survey: Survey) -> str:
+    terms = (name if name.isidentifier() else f"`{name}`" for name in survey.covariates)
+    return _quoted(" + ".join(terms)) if survey.covariates else "1"
+
+
+def _path(file: Path, folder: Path) -> str:
+    # A shapefile's other parts lie beside a link to it, so only the folder is resolved.
+    return _quoted(os.path.relpath(file.parent.resolve() / file.name, folder.resolve()))
+
+
+def _quoted(text: str) -> str:
+    """As YAML reads it back. Plain words need no quotes, unless YAML gives them a meaning."""
+    plain = re.fullmatch(r"(\.\./|[A-Za-z])[\w./+ -]*(?<! )", text)
+    special = text.lower() in {"null", "true", "false", "yes", "no", "on", "off"}
+    return text if plain and not special else json.dumps(text, ensure_ascii=False)

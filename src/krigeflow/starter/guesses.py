@@ -1,0 +1,191 @@
+"""Guess the part that each column of a survey plays, from its name and its values."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import pandas as pd
+
+from krigeflow.config.sources import RASTER_SUFFIXES, DataFile
+from krigeflow.io.findings import Findings
+from krigeflow.io.tables import Sheet, read_sheet
+from krigeflow.problems import InputError, suggest
+
+_DEGREES = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
+_AXES = (
+    _DEGREES,
+    ({"x", "xcoord", "utmx"}, {"y", "ycoord", "utmy"}),
+    ({"east", "easting"}, {"north", "northing"}),
+)
+_TIMES = {"year", "yr", "month", "day", "date", "time", "season"}
+_LABELS = {"id", "fid", "objectid", "code", "cn"}
+# A regression wants at least this many informative rows for each slope.
+_ROWS_PER_TERM = 20
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The ``plots`` as read from their ``file``, and the ``cells`` if they are a table too."""
+
+    file: Path
+    plots: Sheet
+    cells_file: Path | None = None
+    cells: Sheet | None = None
+    named_response: str | None = None
+
+    @classmethod
+    def read(cls, file: Path, cells_file: Path | None, response: str | None) -> Self:
+        """Read the files as a study would."""
+        is_raster = cells_file is not None and cells_file.suffix.lower() in RASTER_SUFFIXES
+        for path in filter(None, (file, cells_file)):
+            if not path.is_file():
+                raise InputError(f"There is no file {path}.")
+        cells = _read(cells_file) if cells_file and not is_raster else None
+        return cls(file, _read(file), cells_file, cells, response)
+
+    @cached_property
+    def axes(self) -> tuple[str, str] | None:
+        """The columns of the coordinates, by preference a pair that the cells have too."""
+        if self.plots.points is not None:
+            return None
+        pairs = _axes(self.plots.table)
+        return min(pairs, key=lambda pair: not set(pair) <= self._of_cells, default=None)
+
+    @property
+    def cell_axes(self) -> tuple[str, str] | None:
+        """The cells' own names for the same kind of coordinates, where they differ."""
+        if self.cells is None or self.axes is None or set(self.axes) <= self._of_cells:
+            return None
+        pairs = _axes(self.cells.table)
+        return next((p for p in pairs if _in_degrees(self.cells.table, p) == self.in_degrees), None)
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the coordinates are longitude and latitude."""
+        return self.axes is not None and _in_degrees(self.plots.table, self.axes)
+
+    @property
+    def times(self) -> list[str]:
+        """The columns that seem to tell several surveys apart."""
+        table = self.plots.table
+        return [name for name in table if _words(name) & _TIMES and table[name].nunique() > 1]
+
+    @cached_property
+    def response(self) -> str:
+        """The column that was named, or else the one that looks most like an amount with zeros."""
+        table = self.plots.table
+        if name := self.named_response:
+            if name not in table:
+                raise InputError(
+                    f"{self.file.name} has no column '{name}'. {suggest(name, table.columns)}"
+                )
+            if name not in _numeric(table):
+                doubt = self.plots.doubts.get(name, f"'{name}' does not hold numbers.")
+                raise InputError(f"{self.file.name}: {doubt}")
+            return name
+        if not self._measures:
+            raise InputError(
+                f"No column of {self.file.name} looks like a measurement. Name one with "
+                f"'--response': {', '.join(table)}."
+            )
+
+        def likeness(name: str) -> tuple[bool, bool, float]:
+            values = table[name].dropna()
+            is_amount = values.min() >= 0 and values.nunique() > 2
+            zeros = (values == 0).mean()
+            return name not in self._of_cells, is_amount, zeros * (1 - zeros)
+
+        return max(reversed(self._measures), key=likeness)
+
+    @property
+    def is_amount(self) -> bool:
+        """Whether the response is never negative, as that of a total must be."""
+        return bool(self.plots.table[self.response].min() >= 0)
+
+    @property
+    def unit(self) -> str:
+        """The unit that the response's header gives in brackets."""
+        found = re.search(r"[(\[](.+)[)\]]$", self.response)
+        return found[1] if found else ""
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        """Complete numeric columns of both tables, and no more than the plots can support."""
+        if self.cells is None:
+            return []
+        table, cells = self.plots.table, self.cells.table
+        shared = [
+            name
+            for name in self._measures
+            if name != self.response and name in _numeric(cells)
+            if table[name].notna().all() and cells[name].notna().all()
+        ]
+        values = table[self.response].dropna()
+        return shared[: int((values != 0).sum()) // _ROWS_PER_TERM]
+
+    def advice(self) -> Iterator[str]:
+        """The guesses, and what only the user can know."""
+        task = "add up" if self.is_amount else "map by kriging, as it has negative values"
+        guess = "" if self.named_response else " That is a guess: '--response' names another."
+        yield f"It takes '{self.response}' as the column to {task}.{guess}"
+        if self.axes:
+            kind = "longitude and latitude" if self.in_degrees else "plane coordinates"
+            yield f"It takes '{self.axes[0]}' and '{self.axes[1]}' as {kind}."
+        elif self.plots.points is None:
+            yield "No columns look like coordinates: name them under 'coordinates'."
+        if self.covariates:
+            yield f"The covariates are those of both files: {', '.join(self.covariates)}."
+        if self.times:
+            yield f"Rows of every '{self.times[0]}' are pooled. To keep some, use 'select'."
+        if self.is_amount and self.cells_file:
+            yield "Set 'weight' to a cell's area, in the unit that the response is counted per."
+        elif self.is_amount:
+            yield "For a total, name the units of the region under 'cells'."
+
+    @property
+    def _of_cells(self) -> set[str]:
+        return set() if self.cells is None else set(self.cells.table)
+
+    @cached_property
+    def _measures(self) -> list[str]:
+        """The numeric columns that vary, and are no coordinate, time or identifier."""
+        table = self.plots.table
+        places = {name for pair in _axes(table) for name in pair}
+        return [
+            name
+            for name in _numeric(table)
+            if name not in places and not _words(name) & (_TIMES | _LABELS)
+            if table[name].nunique() > 1 and not (table[name].diff().iloc[1:] == 1).all()
+        ]
+
+
+def _read(path: Path) -> Sheet:
+    return read_sheet(DataFile(file=str(path)), Findings())
+
+
+def _words(name: str) -> set[str]:
+    """The words of ``plotID``, ``UTM_X`` or ``lon.dd``, without a unit in brackets."""
+    bare = re.sub(r"[(\[].*", "", name)
+    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower()))
+
+
+def _numeric(table: pd.DataFrame) -> list[str]:
+    return list(table.select_dtypes("number"))
+
+
+def _axes(table: pd.DataFrame) -> list[tuple[str, str]]:
+    """The pairs of columns that are named like coordinates."""
+    names = sorted(_numeric(table), key=lambda name: len(_words(name)))
+    pairs = (
+        [next((name for name in names if _words(name) & words), "") for words in kind]
+        for kind in _AXES
+    )
+    return [(x, y) for x, y in pairs if x and y and x != y]
+
+
+def _in_degrees(table: pd.DataFrame, axes: tuple[str, str]) -> bool:
+    x, y = (table[name].abs().max() for name in axes)
+    return bool(_words(axes[0]) & _DEGREES[0] and x <= 360 and y <= 90)

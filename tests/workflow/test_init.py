@@ -1,0 +1,106 @@
+"""`krigeflow init --table`: a first config that passes the check."""
+
+import geopandas
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from krigeflow.cli import main
+
+
+@pytest.fixture
+def start(tmp_path, capsys):
+    def start(*arguments, checked=True):
+        main(["init", str(tmp_path / "new"), *map(str, arguments)])
+        if checked:
+            main(["check", str(tmp_path / "new")])
+        text = (tmp_path / "new" / "config.yaml").read_text(encoding="utf-8")
+        ((kind, studies),) = (item for item in yaml.safe_load(text).items() if item[0] != "seed")
+        return kind, *studies.values(), text, capsys.readouterr().out
+
+    return start
+
+
+@pytest.fixture
+def plots():
+    rng = np.random.default_rng(1)
+    return pd.DataFrame(
+        {
+            "plotID": np.arange(120),
+            "Lon_DD": rng.uniform(10, 10.2, 120),
+            "Lat_DD": rng.uniform(60, 60.2, 120),
+            "slope: %": rng.uniform(0, 40, 120),
+            "owner": rng.choice(["state", "private\nland"], 120),
+            "burnt": rng.integers(2, size=120),
+            "volume (m³/ha)": rng.gamma(2, 100, 120) * (rng.random(120) < 0.7),
+        }
+    )
+
+
+def test_the_example_has_its_units(start):
+    assert start()[1]["units"] == {"amount": "birds/km²", "total": "birds"}
+
+
+def test_the_guesses_for_the_fulmars_are_those_of_the_example(start, resources):
+    files = "--table", resources / "fulmar.csv", "--cells", resources / "fulmar_grid.csv"
+    kind, study, text, output = start(*files)
+    assert (kind, study["response"], study["zero"]) == ("totals", "fulmar", "depth + coast")
+    assert study["coordinates"] == {"x": "x", "y": "y"}
+    assert "1998 to 1999" in text
+    assert "# select: {year: 1999}" in text
+    assert "Rows of every 'year' are pooled" in output
+    assert "Set 'weight'" in output
+
+
+def test_awkward_names_reach_the_config_whole(start, plots, tmp_path):
+    plots.to_excel(tmp_path / "2024 plots #1.xlsx", index=False)
+    cells = plots[["Lon_DD", "Lat_DD", "slope: %"]].set_axis(["lon", "lat", "slope: %"], axis=1)
+    (cells + 0.001).to_csv(tmp_path / "grid.csv", index=False)
+    _, study, text, _ = start(
+        "--table", tmp_path / "2024 plots #1.xlsx", "--cells", tmp_path / "grid.csv"
+    )
+    assert study["coordinates"] == {"x": "Lon_DD", "y": "Lat_DD", "crs": "EPSG:4326"}
+    assert (study["response"], study["units"]["amount"]) == ("volume (m³/ha)", "m³/ha")
+    assert study["positive"] == "`slope: %`"
+    assert study["cells"] == {"file": "../grid.csv", "x": "lon", "y": "lat", "weight": 1}
+    assert all(f"#   {name} " in text for name in plots)
+
+
+def test_a_layer_brings_its_own_coordinates(start, plots, tmp_path):
+    points = geopandas.points_from_xy(plots.pop("Lon_DD"), plots.pop("Lat_DD"), crs=4326)
+    geopandas.GeoDataFrame(plots, geometry=points).to_file(tmp_path / "plots.gpkg")
+    assert "coordinates" not in start("--table", tmp_path / "plots.gpkg")[1]
+
+
+def test_a_response_with_negative_values_is_kriged(start, resources):
+    kind, study, *_ = start(
+        *("--table", resources / "colorado_spring.csv", "--response", "tmin"),
+        *("--cells", resources / "colorado_elevation.csv.gz"),
+    )
+    assert (kind, study["trend"]) == ("kriging", "elevation")
+
+
+def test_coordinates_that_cannot_be_guessed_are_asked_for(start, plots, tmp_path):
+    plots.drop(columns="Lat_DD").to_csv(tmp_path / "plots.csv", index=False)
+    output = start("--table", tmp_path / "plots.csv", checked=False)[-1]
+    assert "No columns look like coordinates" in output
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--table", "plots.csv", "--response", "burned"], "Did you mean 'burnt'"),
+        (["--table", "plots.csv", "--response", "owner"], "'owner' does not hold numbers"),
+        (["--table", "plot.csv"], "There is no file plot.csv"),
+        (["--cells", "plots.csv"], "go with '--table'"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(
+    plots, tmp_path, monkeypatch, arguments, message
+):
+    monkeypatch.chdir(tmp_path)
+    plots.to_csv("plots.csv", index=False)
+    with pytest.raises(SystemExit, match=message):
+        main(["init", "new", *arguments])
+    assert not (tmp_path / "new").exists()
