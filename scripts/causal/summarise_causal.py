@@ -14,11 +14,12 @@ def main(step: Step) -> None:
         io.read_result(path) for path in [step.input.comparison, *step.input.accuracy]
     )
     shown = study.model_names[study.shown(comparison)]
+    narrator = wording.Narrator(fits, study.labels, study.degrees)
     step.summarise(
         headline=[
-            *(line for table in accuracies for line in wording.accuracy(table)),
-            wording.ranking(comparison),
-            *wording.interactions(shown, fits[shown], study.level),
+            *(line for table in accuracies for line in narrator.accuracy(table)),
+            *narrator.choice(comparison),
+            *narrator.effects(shown, study.level),
         ],
         warnings=[
             *(flag for each in data for flag in each.flags),

@@ -2,7 +2,8 @@
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
-from krigeflow.simulation.performance import describe, doubts
+from krigeflow.simulation.performance import doubts
+from krigeflow.simulation.wording import describe
 from krigeflow.step import Step, run
 
 

@@ -359,7 +359,7 @@ rule summarise_causal:
         mem_mb=memory(4000),
         runtime=10,
     params:
-        settings=settings("causal", "models", "show", "level"),
+        settings=settings("causal", "models", "show", "level", "variables", "degrees"),
         exhibits=exhibits("causal"),
     script:
         "../../scripts/causal/summarise_causal.py"

@@ -1,14 +1,23 @@
 """A comparison of causal models, in sentences."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from krigeflow.causal.interactions import SHIFTS, Pointwise
 from krigeflow.causal.model import CausalFit
+from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag
 
 _CLOSE = 2.0
+_WHERE = {
+    "pointwise": " at the same place",
+    "bisquare": " in the area around it",
+    "shifted_bisquare": " some way off",
+}
+_COMPASS = (("west", "east"), ("south", "north"))
 _CHAIN_WARNINGS = {"not_mixed": "have not mixed", "few_draws": "hold few effective draws"}
 
 
@@ -24,54 +33,125 @@ def rounded(value: float) -> str:
 
 
 def _doubt(*codes: object) -> str:
-    return f" ({warning})" if (warning := chain_warning(*codes)) else ""
+    return f", but the {warning}" if (warning := chain_warning(*codes)) else ""
 
 
-def ranking(comparison: pd.DataFrame) -> str:
-    """The models in order of their criterion, and which of them it cannot tell apart."""
+@dataclass(frozen=True)
+class Narrator:
+    """Tells what the ``fits`` found. ``labels`` has each variable's label and unit.
+
+    With ``degrees``, coordinates without a CRS are longitude and latitude.
+    """
+
+    fits: Mapping[str, CausalFit]
+    labels: Mapping[str, tuple[str, str]]
+    degrees: bool = False
+
+    def choice(self, comparison: pd.DataFrame) -> list[str]:
+        """Which model the criterion favours, and by how much. Nothing for a single model."""
+        criterion, table = _ranked(comparison)
+        if len(table) == 1:
+            return []
+        best, second = table.iloc[0], table.iloc[1]
+        doubt = _doubt(*table["flags"])
+        one, other = (self._model(row["model"]) for row in (best, second))
+        gap = f"{second['gap']:.1f}" + (f" ± {second['gap_se']:.1f}" if second["gap_se"] else "")
+        if second["gap"] < max(_CLOSE, 2 * second["gap_se"]):
+            answer = (
+                f"The data cannot tell a model in which {one} from one in which {other}{doubt}."
+            )
+            margin = f"Of the {len(table)} models, those have the lowest {criterion}, {gap} apart"
+        else:
+            answer = f"The data favour a model in which {one}{doubt}."
+            rival = (
+                "the other model" if len(table) == 2 else f"the next best of {len(table)} models"
+            )
+            margin = f"Its {criterion} is {gap} below that of {rival}, in which {other}"
+        unlinked = table[[not self.fits[name].model.edges for name in table["model"]]]
+        if not unlinked.empty and {best["model"], second["model"]}.isdisjoint(unlinked["model"]):
+            margin += f". Without any dependence it is {unlinked['gap'].iloc[0]:.1f} higher"
+        return [answer, f"{margin}{doubt}."]
+
+    def effects(self, name: str, level: float) -> Iterator[str]:
+        """A sentence for each edge of a model: which way it acts, where, and how strongly."""
+        fit = self.fits[name]
+        table = fit.parameters(level=level)
+        doubt = _doubt(*table["flags"])
+        if not fit.model.edges:
+            yield f"In the model '{name}', {self._model(name)}{doubt}."
+        for (cause, effect), function in fit.model.edges.items():
+            edge = table[(table["other"] == cause) & (table["variable"] == effect)]
+            rows = edge.set_index("parameter")
+            amplitude = rows.loc["amplitude"]
+            size = rounded(amplitude["estimate"])
+            bounds = (
+                f" ({100 * level:g}% interval: {rounded(amplitude['lower'])} to "
+                f"{rounded(amplitude['upper'])})"
+                if amplitude["se"] > 0
+                else ""
+            )
+            (x, x_unit), (y, y_unit) = self.labels[cause], self.labels[effect]
+            if isinstance(function, Pointwise):
+                finding = (
+                    f"{y} changes by {f'{size} {y_unit}'.strip()}{bounds} when {x} at the same "
+                    f"place rises by {f'1 {x_unit}' if x_unit else 'one unit'}"
+                )
+            else:
+                way = "rises" if amplitude["estimate"] > 0 else "falls"
+                if amplitude["lower"] <= 0 <= amplitude["upper"] or amplitude["estimate"] == 0:
+                    way = "shows no clear change"
+                where = self._reach(rows["estimate"], fit.model.coordinates)
+                finding = f"{y} {way} as {x} rises{where}, with an amplitude of {size}{bounds}"
+            yield f"In the model '{name}', {finding}{doubt}."
+
+    def accuracy(self, table: pd.DataFrame) -> Iterator[str]:
+        """A sentence for each simulated variable that is not measured everywhere."""
+        unmeasured = table[table["places"] == "unmeasured"]
+        for variable, part in unmeasured.groupby("variable", sort=False):
+            (label, unit), ranked = self.labels[variable], part.sort_values("rmse", kind="stable")
+            best, worst = (
+                f"{rounded(row.rmse)} {unit}".strip()
+                + f" by {model} in which {self._model(row.model)}"
+                for row, model in zip(
+                    ranked.iloc[[0, -1]].itertuples(), ("a model", "one"), strict=True
+                )
+            )
+            errors = f"{best}, and {worst}" if len(part) > 1 else best
+            yield (
+                f"Where the simulated {label} is not measured, it is predicted with an error (root "
+                f"mean square) of {errors}{_doubt(*part['flags'])}."
+            )
+
+    def _model(self, name: str) -> str:
+        """A clause that says what the model assumes."""
+        clauses = [
+            f"{self.labels[effect][0]} depends on {self.labels[cause][0]}{_WHERE.get(b.name, '')}"
+            for (cause, effect), b in self.fits[name].model.edges.items()
+        ]
+        return " and ".join(clauses) or "the variables are independent"
+
+    def _reach(self, values: pd.Series, coordinates: Coordinates) -> str:
+        """Where the cause of a bisquare lies, as seen from its effect."""
+        if "radius" not in values:
+            return ""
+        in_degrees = self.degrees or (coordinates.geographic and coordinates.project is None)
+        unit = "°" if in_degrees else f" {coordinates.unit}".rstrip()
+        steps = []
+        for shift, axis, compass in zip(SHIFTS, coordinates.names, _COMPASS, strict=False):
+            if step := values.get(shift, 0.0):
+                ways = compass if unit else (f"lower in {axis}", f"higher in {axis}")
+                steps.append(f"{rounded(abs(step))}{unit} {ways[int(step > 0)]}")
+        centre = f" of a point {' and '.join(steps)}" if steps else ""
+        return f" within {rounded(values['radius'])}{unit}{centre}"
+
+
+def _ranked(comparison: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """The criterion's name, and the models in its order, with their ``gap`` to the best."""
     criterion = "aic" if "aic" in comparison else "dic"
     table = comparison.sort_values(criterion, kind="stable")
     errors = table["dic_se"].to_numpy() if criterion == "dic" else np.zeros(len(table))
-    entries = [
-        f"{row['model']} {row[criterion]:.1f}"
-        + (f" ± {error:.1f}" if error else "")
-        + _doubt(row["flags"])
-        for (_, row), error in zip(table.iterrows(), errors, strict=True)
-    ]
-    gaps = table[criterion].to_numpy() - table[criterion].min()
-    close = list(table["model"][gaps < np.maximum(_CLOSE, 2 * np.hypot(errors, errors[0]))])
-    tie = f" It does not separate {' and '.join(close)}." if len(close) > 1 else ""
-    return f"{criterion.upper()}, best first: {', '.join(entries)}.{tie}"
-
-
-def interactions(name: str, fit: CausalFit, level: float) -> Iterator[str]:
-    """A sentence for each edge, with its parameters and their intervals."""
-    table = fit.parameters(level=level)
-    for (cause, effect), function in fit.model.edges.items():
-        given = function.given(len(fit.model.coordinates.names))
-        rows = table[(table["other"] == cause) & (table["variable"] == effect)]
-        parts = [
-            f"{row.parameter} {rounded(row.estimate)}"
-            + (
-                f" ({level:.0%}: {rounded(row.lower)} to {rounded(row.upper)})"
-                if row.se > 0
-                else ""
-            )
-            for row in rows[rows["parameter"].isin(list(given))].itertuples()
-        ]
-        model = name + _doubt(*table["flags"])
-        yield f"In {model}, {cause} acts on {effect} with {', '.join(parts)}."
-
-
-def accuracy(table: pd.DataFrame) -> Iterator[str]:
-    """A sentence for each simulated variable that is not measured everywhere."""
-    for variable, part in table[table["places"] == "unmeasured"].groupby("variable", sort=False):
-        entries = [
-            f"{row.model} {rounded(row.rmse)} (expected {rounded(row.expected_rmse)})"
-            + _doubt(row.flags)
-            for row in part.itertuples()
-        ]
-        yield f"RMSE of {variable} where it is not measured: {', '.join(entries)}."
+    gaps = table[criterion] - table[criterion].min()
+    return criterion.upper(), table.assign(gap=gaps, gap_se=np.hypot(errors, errors[0]))
 
 
 def warnings(fits: Mapping[str, CausalFit], told: Collection[Flag] = ()) -> list[Flag]:

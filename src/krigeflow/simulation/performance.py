@@ -79,22 +79,6 @@ def summarise_parameters(replicates: pd.DataFrame) -> pd.DataFrame:
     return _by(rows, ["scenario", "method", "parameter"], summary)
 
 
-def describe(summary: pd.DataFrame, level: float) -> list[str]:
-    """A sentence for each scenario, on the default method or else on the last."""
-    sentences = []
-    for scenario, rows in summary.groupby("scenario", sort=False):
-        row = rows.sort_values("method", key=lambda names: names == "default", kind="stable").iloc[
-            -1
-        ]
-        sentence = (
-            f"{scenario}: '{row['method']}' has bias {row['bias']:+.1%}, RMSE {row['rmse']:.1%}"
-        )
-        if pd.notna(row["coverage"]):
-            sentence += f", and {100 * level:g}% intervals that cover {row['coverage']:.1%}"
-        sentences.append(f"{sentence}, in {row['replicates']} replicates.")
-    return sentences
-
-
 def doubts(summary: pd.DataFrame, level: float) -> list[Flag]:
     """What a reader of the summary must be told."""
     flags, count = [], int(summary["replicates"].min())

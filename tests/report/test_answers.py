@@ -1,0 +1,78 @@
+"""The sentences with which causal studies and simulations answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from krigeflow import CausalModel, Coordinates, Exponential
+from krigeflow.causal import Mesh, Pointwise, ShiftedBisquare, Variable
+from krigeflow.causal.wording import Narrator
+from krigeflow.simulation.wording import describe
+
+
+@pytest.fixture(scope="module")
+def narrator():
+    sites = pd.DataFrame(np.random.default_rng(1).random((12, 4)), columns=["x", "y", "a", "b"])
+    held = {"kernel": Exponential(range=0.3), "variance": 1, "nugget_variance": 0.1}
+    models = {
+        "m0": None,
+        "m1": Pointwise(amplitude=2),
+        "m2": ShiftedBisquare(amplitude=-3, radius=0.5, shift=[-0.25, 0.125]),
+    }
+    fits = {
+        name: CausalModel(
+            variables=[Variable("a", **held), Variable("b", **held)],
+            interactions=interaction,
+            coordinates=Coordinates("x", "y"),
+            mesh=Mesh(spacing=0.2, margin=0.8),
+        ).fit(sites)
+        for name, interaction in models.items()
+    }
+    return Narrator(fits, {"a": ("rain", "mm"), "b": ("yield", "t")}, degrees=True)
+
+
+def criteria(**columns):
+    return pd.DataFrame({"model": ["m0", "m1", "m2"], "flags": ""} | columns)
+
+
+def test_the_best_causal_model_is_told_by_what_it_assumes_and_not_by_its_name(narrator):
+    assert narrator.choice(criteria(aic=[120, 105, 100])) == [
+        "The data favour a model in which yield depends on rain some way off.",
+        "Its AIC is 5.0 below that of the next best of 3 models, in which yield depends on rain "
+        "at the same place. Without any dependence it is 20.0 higher.",
+    ]
+    assert "variables are independent" in narrator.choice(criteria(aic=[90, 105, 100]))[0]
+
+
+@pytest.mark.parametrize(
+    "columns", [{"aic": [120, 101.9, 100]}, {"dic": [120, 104, 100], "dic_se": [0, 1.5, 1.5]}]
+)
+def test_a_gap_below_two_or_within_monte_carlo_error_favours_neither(narrator, columns):
+    assert narrator.choice(criteria(**columns))[0].startswith("The data cannot tell")
+
+
+def test_an_effect_has_its_direction_its_units_and_its_place(narrator):
+    (here,), (afar,) = (narrator.effects(name, 0.95) for name in ("m1", "m2"))
+    assert "yield changes by 2 t when rain at the same place rises by 1 mm" in here
+    assert "yield falls as rain rises within 0.5° of a point 0.25° west and 0.125° north" in afar
+
+
+def test_a_simulation_sets_the_default_beside_the_sample_mean_and_its_best_rival():
+    summary = pd.DataFrame(
+        {
+            "scenario": ["thin"] * 3 + ["dense"] * 3,
+            "method": ["sample_mean", "default", "block_kriging"] * 2,
+            "replicates": 200,
+            "rmse": [0.3, 0.2, 0.25, 0.15, 0.1, 0.09],
+            "bias": [0, 0.02, 0, 0, -0.01, 0],
+            "coverage": [0.5, 0.93, 0.5, 0.5, 0.93, 0.5],
+        }
+    )
+    assert describe(summary, 0.9) == [
+        "In 200 simulated surveys of each of 2 populations, the copula model missed the true "
+        "total by 10.0% to 20.0% (root mean square), and the sample mean by 15.0% to 30.0%.",
+        "Its bias was -1.0% to +2.0%, and its 90% intervals held the truth in 93.0% of the "
+        "surveys. Its error was largest in the population 'thin'.",
+        "Of the other methods, Gaussian block kriging did best, and missed by 9.0% to 25.0%.",
+    ]
+    assert "never gave a total" in describe(summary.assign(rmse=np.nan), 0.9)[0]
