@@ -9,6 +9,9 @@ DEVELOPING := .venv/.development
 BENCHMARKING := .venv/.benchmarks
 LOCK := envs/requirements.lock
 LOWEST := .venv/lowest
+# What the benchmarks compare the current code with.
+RELEASE_COMMIT := f963d7d
+RELEASE := .venv/release
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 ifneq ($(shell command -v uv),)
@@ -72,10 +75,19 @@ format: $(DEVELOPING)
 	$(BIN)/ruff format
 	$(BIN)/snakefmt Snakefile workflow/rules
 
-# One after another, so that none disturbs another's timing.
-benchmark: $(BENCHMARKING)
-	set -e; for script in $(filter-out %/harness.py %/large_plots.py,$(sort $(wildcard benchmarks/*.py))); do \
-		$(BIN)/python $$script; \
+$(RELEASE)/Makefile:
+	mkdir -p $(RELEASE)
+	git archive --output $(RELEASE).tar $(RELEASE_COMMIT)
+	tar -xf $(RELEASE).tar -C $(RELEASE)
+	rm $(RELEASE).tar
+
+# One after another, so that none disturbs another's timing. With ARGS, such as ARGS="cod plain",
+# only those cases of release.py run.
+benchmark: $(BENCHMARKING) $(RELEASE)/Makefile
+	$(MAKE) --directory $(RELEASE) environment
+	$(BIN)/python benchmarks/release.py $(ARGS)
+	set -e; for name in $(if $(ARGS),,kriging causal large_accuracy large_scaling large_peer); do \
+		$(BIN)/python benchmarks/$$name.py; \
 	done
 
 # config/README.md and config/schema.json, from the docstrings in src/krigeflow/config/.

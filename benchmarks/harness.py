@@ -86,6 +86,7 @@ def measure(
 def measure_call(
     function: Callable[..., Any],
     *,
+    python: str | Path = sys.executable,
     threads: int | None = None,
     timeout: float | None = None,
     **arguments: Any,
@@ -101,7 +102,7 @@ def measure_call(
     with tempfile.TemporaryDirectory() as folder:
         answer = Path(folder, "answer.json")
         call = [function.__code__.co_filename, function.__name__, json.dumps(arguments)]
-        cost = measure([sys.executable, "-c", _CALL, *call, answer], env=env, timeout=timeout)
+        cost = measure([python, "-c", _CALL, *call, answer], env=env, timeout=timeout)
         value = None if cost.timed_out else json.loads(answer.read_text())
     return Measurement(cost.seconds, cost.cpu_seconds, cost.peak_mb, cost.timed_out, value)
 

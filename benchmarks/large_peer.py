@@ -20,6 +20,7 @@ from large_plots import (
     COMMON,
     COVARIATES,
     FORMULA,
+    HELD_OUT,
     copula,
     shuffled,
     timed,
@@ -32,7 +33,6 @@ from krigeflow.problems import flag_codes
 from krigeflow.scores import crps
 from krigeflow.streams import stream
 
-HELD_OUT = 4710
 DRAWS = 500
 START_UP_SECONDS = 10.0
 CENSORED = "zero_censored_power_transformed_normal"

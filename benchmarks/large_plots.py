@@ -4,7 +4,9 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from krigeflow import io
 from krigeflow.copula import CopulaModel
@@ -15,6 +17,7 @@ from krigeflow.streams import stream
 T = TypeVar("T")
 
 ALL_PLOTS = 46_710
+HELD_OUT = 4710
 COMMON = "loblolly_pine"
 RAREST = "live_oak"
 COVARIATES = ["tmax", "tmin", "ppt", "elev", "tcc"]
@@ -25,6 +28,19 @@ def shuffled(seed: int = 1) -> pd.DataFrame:
     """The plots in random order: models are fitted to the first rows and tried on the last."""
     plots = io.read_table("download:southeastern_fia")
     return plots.iloc[stream(seed, "plots").permutation(len(plots))]
+
+
+def grid(plots: pd.DataFrame, cells: int) -> pd.DataFrame:
+    """The cells of a square grid that lie closest to plots, with the nearest plot's covariates."""
+    points = plots[["x", "y"]].to_numpy()
+    low, high = points.min(axis=0), points.max(axis=0)
+    step = np.sqrt(np.prod(high - low) / (2 * cells))
+    x, y = np.meshgrid(*(np.arange(a, b, step) for a, b in zip(low, high, strict=True)))
+    places = np.column_stack([x.ravel(), y.ravel()])
+    distance, nearest = KDTree(points).query(places)
+    kept = np.sort(np.argsort(distance)[:cells])
+    table = plots[COVARIATES].iloc[nearest[kept]].reset_index(drop=True)
+    return table.assign(x=places[kept, 0], y=places[kept, 1])
 
 
 def copula(species: str = COMMON, solver: SolverName = "auto") -> CopulaModel:

@@ -1,4 +1,4 @@
-"""How time and memory grow with the plots and with the cells, and a fit of the rarest species.
+"""How time and memory grow with the plots, and a fit and a total of the rarest species.
 
 Each row is a process of its own. ``seconds`` leaves out imports, compiling and reading, while
 ``peak_mb`` is that of the whole process. The cells are predicted from the fit to all the plots.
@@ -10,30 +10,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
 from harness import measure_call, write
-from large_plots import ALL_PLOTS, COMMON, COVARIATES, RAREST, copula, shuffled, timed, warm_up
-from scipy.spatial import KDTree
+from large_plots import ALL_PLOTS, COMMON, RAREST, copula, grid, shuffled, timed, warm_up
 
 from krigeflow.fitted import load
 from krigeflow.problems import flag_codes
 from krigeflow.streams import stream
 
 Row = dict[str, Any]
-
-
-def grid(plots: pd.DataFrame, cells: int) -> pd.DataFrame:
-    """The cells of a square grid that lie closest to plots, with the nearest plot's covariates."""
-    points = plots[["x", "y"]].to_numpy()
-    low, high = points.min(axis=0), points.max(axis=0)
-    step = np.sqrt(np.prod(high - low) / (2 * cells))
-    x, y = np.meshgrid(*(np.arange(a, b, step) for a, b in zip(low, high, strict=True)))
-    places = np.column_stack([x.ravel(), y.ravel()])
-    distance, nearest = KDTree(points).query(places)
-    kept = np.sort(np.argsort(distance)[:cells])
-    table = plots[COVARIATES].iloc[nearest[kept]].reset_index(drop=True)
-    return table.assign(x=places[kept, 0], y=places[kept, 1])
 
 
 def fit_plots(species: str, plots: int, path: str) -> Row:
@@ -71,23 +55,18 @@ def run(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"plots": ALL_PLOTS, "cells": 1_000_000, "draws": 500, "threads": 2}
+    defaults = {"plots": ALL_PLOTS, "cells": 10_000, "draws": 500, "threads": 2}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
     measure_call(warm_up)
-    plots, cells = options.plots, options.cells
-    sizes = {
-        COMMON: ([plots // 10, plots], [cells // 10, cells]),
-        RAREST: ([plots], [cells // 100]),
-    }
-    rows = []
+    plots, rows = options.plots, []
     with tempfile.TemporaryDirectory() as folder:
         shared = {"threads": options.threads, "path": str(Path(folder, "fit.json"))}
-        for species, (of_plots, of_cells) in sizes.items():
-            rows += run(f"fit {species}", fit_plots, "plots", of_plots, species=species, **shared)
-            job = f"{options.draws} draws of {species}"
-            rows += run(job, add_up_cells, "cells", of_cells, draws=options.draws, **shared)
+        for species, sizes in {COMMON: [plots // 10, plots], RAREST: [plots]}.items():
+            rows += run(f"fit {species}", fit_plots, "plots", sizes, species=species, **shared)
+        job = f"{options.draws} draws of {RAREST}"
+        rows += run(job, add_up_cells, "cells", [options.cells], draws=options.draws, **shared)
     write("large_scaling", rows)
 
 
