@@ -1,14 +1,16 @@
-# What the sources print, and where the same numbers are in our results. docs/reproduction.md
+# What the sources claim and print, and where to look in our results. docs/reproduction.md
 # explains the keys and how the tolerances follow from `printed`, `rounding` and `monte_carlo_error`.
 
 reasons:
   absent_term:
     text: >-
       The covariates tc1 and tc2 are not public, so our model has no such term.
+    comparable: false
   other_terms:
     text: >-
       The talk's model also holds tc1 and tc2, which are not public. Leaving them out moves every
       other coefficient and its standard error, and can turn the sign of a small one.
+    comparable: false
   other_scores:
     text: >-
       The public coordinates are fuzzed, and our scores come from margins without tc1 and tc2, which
@@ -40,25 +42,105 @@ reasons:
   mesh:
     text: >-
       We integrate the bisquare over a regular grid, and the authors over a triangulation.
+  other_estimates:
+    text: >-
+      Neither we nor the authors refit the covariance without each site, so the scores follow the
+      estimates, and ours are those of a higher maximum.
+  narrow_peak:
+    text: >-
+      Our higher maximum has a disc hardly wider than the mesh's spacing, so it may be an artefact
+      of the mesh.
+    if_flagged: coarse_mesh
 
 publications:
   - title: Spatial modeling of zero-inflated data with copula models
     authors: Lisa Madsen and Vicente Monleon, WNAR 2021.
     notebook: copula
     claims:
-      - text: >-
-          A Gaussian copula with zero-inflated lognormal margins can model forest volume, of which a
-          quarter is zeros.
-        studies: [totals.oregon_talk, totals.oregon_held_out]
-      - text: >-
-          In the Oregon plots the covariates account for most of the spatial pattern, so that
-          spatial prediction is not needed.
+      - text: A zero-inflated lognormal margin suits forest volumes, of which a quarter are zeros.
+        tests:
+          # 10 and 5% are the limits of the checks that every study of totals gets.
+          - text: >-
+              In the Oregon plots its AIC is {value} above that of the best family of margins,
+              where up to {below} would pass.
+            study: totals.oregon_talk
+            file: margins.csv
+            where: {margin: lognormal}
+            column: delta_aic
+            below: 10
+            decimals: 0
+          - text: >-
+              Its predictions of held-out plots add up with a bias of {value}, where {above} to
+              {below} would pass.
+            study: totals.oregon_talk
+            file: validation.csv
+            where: {scheme: random}
+            column: bias
+            error: bias_se
+            above: -0.05
+            below: 0.05
+            percent: true
+          - text: Its 95% intervals hold {value} of those plots, where {above} would pass.
+            study: totals.oregon_talk
+            file: validation.csv
+            where: {scheme: random}
+            column: coverage
+            above: 0.92
+            percent: true
+        studies: [totals.oregon_held_out]
+      - text: In the Oregon plots the covariates account for most of the spatial pattern.
+        tests:
+          - text: >-
+              By the variogram, {below} of the normal scores' variance is spatial without the
+              covariates, and {value} with them. The claim needs them to remove over half.
+            study: totals.oregon_talk
+            file: variogram_fit.csv
+            column: spatial_share
+            value: {where: {margins: full}}
+            below: {where: {margins: intercept_only}}
+            times: 0.5
+            percent: true
+      - text: So spatial prediction is not needed there.
         studies: [totals.oregon_talk]
+      - text: Back-transforming the kriged normal scores does not estimate a total.
+        tests:
+          - &naive
+            text: Under weak dependence its bias in our simulation is {value}.
+            study: simulation.copula_talk
+            file: summary.csv
+            where: {scenario: weak}
+            column: bias
+            error: bias_mcse
+            value: {where: {method: naive}}
+            below: 0
+            percent: true
+          - <<: *naive
+            text: "Under medium dependence it is {value}."
+            where: {scenario: medium}
+          - <<: *naive
+            text: "Under strong dependence it is {value}."
+            where: {scenario: strong}
       - text: >-
-          Back-transforming the kriged normal scores does not estimate a total, and a parametric
-          bootstrap does. The talk shows its simulation results only as pictures, so no number of
-          them can be compared.
-        studies: [simulation.copula_talk, totals.fulmar]
+          A parametric bootstrap estimates the total better. The talk shows this only in pictures.
+        tests:
+          - &bootstrap
+            text: >-
+              Under weak dependence its error (RMSE) in our simulation is {value} of the total, and
+              the back-transform's {below}.
+            study: simulation.copula_talk
+            file: summary.csv
+            where: {scenario: weak}
+            column: rmse
+            error: rmse_mcse
+            value: {where: {method: jittered}}
+            below: {where: {method: naive}}
+            percent: true
+          - <<: *bootstrap
+            text: "Under medium dependence they are {value} and {below}."
+            where: {scenario: medium}
+          - <<: *bootstrap
+            text: "Under strong dependence they are {value} and {below}."
+            where: {scenario: strong}
     slips:
       - >-
         The bootstrap draws the unobserved scores with mean 0. We draw them around their conditional
@@ -165,9 +247,34 @@ publications:
       - text: >-
           The trend and the variance can be maximised in closed form, which leaves a search over the
           range θ and the ratio λ alone.
-        studies: [kriging.colorado_spring]
+        tests:
+          - &searched
+            text: >-
+              For Colorado's spring temperatures the lecture finds θ = {value}. Our search gives a
+              95% interval from {above} to {below}.
+            study: kriging.colorado_spring
+            file: parameters.csv
+            where: {parameter: range}
+            column: estimate
+            value: 0.867
+            above: {column: lower}
+            below: {column: upper}
+          - <<: *searched
+            text: It finds λ = {value}, and our interval runs from {above} to {below}.
+            where: {parameter: nugget_ratio}
+            value: 1.111
       - text: The conditional mean of a multivariate normal is the kriging predictor.
-        studies: [kriging.colorado_spring_lecture]
+        tests:
+          - text: >-
+              Our kriging gives {value} °C at Lyons, and the lecture's conditional mean lies between
+              {above} and {below}.
+            study: kriging.colorado_spring_lecture
+            file: places.csv
+            where: {name: Lyons}
+            column: mean
+            above: -0.2835
+            below: -0.2825
+            decimals: 4
     slips:
       - The R code for the density has det(Σ)^(−2/2), where det(Σ)^(−1/2) is meant.
     tables:
@@ -212,15 +319,35 @@ publications:
     authors: Andrew Zammit-Mangion and Noel Cressie, University of Wollongong.
     notebook: causal
     claims:
-      - text: >-
-          Two covariance functions and an interaction function always give a valid bivariate model,
-          which is asymmetric if the interaction is off centre. Cokriging then recovers the cause
-          where only its effect was measured.
-        studies: [causal.one_dimension, causal.weather]
-      - text: >-
-          In Colorado, the day's maximum temperature depends on the morning's minimum. The DIC falls
-          from Model 1 (independent) to Model 2 (pointwise) and Model 3 (shifted bisquare).
-        studies: [causal.colorado_minmax]
+      - text: Cokriging recovers a cause where only its effect was measured.
+        tests:
+          - text: >-
+              On the half of a simulated line where the cause is not measured, its error (RMSE) is
+              {value} by cokriging, and {below} by kriging.
+            study: causal.one_dimension
+            file: accuracy.csv
+            where: {variable: y1, places: unmeasured}
+            column: rmse
+            value: {where: {model: cokriging}}
+            below: {where: {model: kriging}}
+            decimals: 2
+      - text: In Colorado, the day's maximum temperature depends on the morning's minimum.
+        tests:
+          - &dic
+            text: The DIC is {value} with a dependence at the same place, and {below} with none.
+            study: causal.colorado_minmax
+            file: comparison.csv
+            column: dic
+            error: dic_se
+            value: {where: {model: pointwise}}
+            below: {where: {model: independent}}
+            decimals: 1
+      - text: It is better explained by the minimum some way off than by that at the same place.
+        tests:
+          - <<: *dic
+            text: The DIC is {value} for a displaced disc, and {below} for the same place.
+            value: {where: {model: shifted_bisquare}}
+            below: {where: {model: pointwise}}
     slips:
       - Equation 10 has b(w, u), where b(u, w) is meant.
     tables:
@@ -307,8 +434,46 @@ publications:
     claims:
       - text: >-
           In the Pacific Northwest, errors of the pressure forecast answer to errors of the
-          temperature forecast some way off: the shifted bisquare has the lowest AIC.
-        studies: [causal.weather]
+          temperature forecast some way off.
+        tests:
+          - &aic
+            text: The AIC is {value} for a displaced disc, and {below} for a disc around the place.
+            study: causal.weather
+            file: comparison.csv
+            column: aic
+            value: {where: {model: shifted_bisquare}}
+            below: {where: {model: bisquare}}
+            decimals: 1
+          - <<: *aic
+            text: It is {below} for a dependence at the same place.
+            below: {where: {model: pointwise}}
+          - <<: *aic
+            text: It is {below} for none.
+            below: {where: {model: independent}}
+      - text: That model fits better than those in which pressure drives temperature.
+        tests:
+          - <<: *aic
+            text: Its AIC is {value}, and that of a displaced disc in the other direction {below}.
+            below: {where: {model: shifted_bisquare_reversed}}
+          - <<: *aic
+            text: A disc around the place has {below} in that direction.
+            below: {where: {model: bisquare_reversed}}
+          - <<: *aic
+            text: A dependence at the same place has {below}.
+            below: {where: {model: pointwise_reversed}}
+      - text: It predicts both variables better than a model in which they are independent.
+        tests:
+          - <<: *aic
+            text: >-
+              At sites left out in turn, its score (CRPS) for pressure is {value} Pa, against
+              {below}.
+            column: crps_pressure
+            below: {where: {model: independent}}
+          - <<: *aic
+            text: For temperature it is {value} °C, against {below}.
+            column: crps_temperature
+            below: {where: {model: independent}}
+            decimals: 3
     tables:
       - title: Models of the weather
         about: Temperature drives pressure.
@@ -344,3 +509,57 @@ publications:
           - {quantity: radius r, published: "1.18", where: {parameter: radius}}
           - {quantity: shift Δ₁ (east), published: "0.76", where: {parameter: shift_x}}
           - {quantity: shift Δ₂ (north), published: "-1.42", where: {parameter: shift_y}}
+
+      # This table and the next are in vignettes/temperature_pressure.pdf of andrewzm/bicon, at
+      # commit 33ec406.
+      - title: The reversed models
+        about: Pressure drives temperature. The numbers are in the vignette of the authors' code.
+        study: causal.weather
+        file: comparison.csv
+        columns: {log_likelihood: log-likelihood, aic: AIC}
+        reasons: stopped_short
+        rows:
+          - quantity: independent
+            published: ["-1276.770", "2569.541"]
+            where: {model: independent_reversed}
+          - quantity: pointwise
+            published: ["-1266.826", "2551.651"]
+            where: {model: pointwise_reversed}
+          - quantity: bisquare
+            published: ["-1268.983", "2557.967"]
+            where: {model: bisquare_reversed}
+            reasons: [stopped_short, mesh]
+          - quantity: shifted bisquare
+            published: ["-1268.486", "2560.972"]
+            where: {model: shifted_bisquare_reversed}
+            reasons: [stopped_short, mesh, narrow_peak]
+
+      - title: Cross-validation of the weather
+        about: >-
+          Temperature drives pressure, and each site is left out in turn. Pressure is in Pa and
+          temperature in °C. The numbers are in the vignette of the authors' code.
+        study: causal.weather
+        file: comparison.csv
+        columns:
+          mae_pressure: MAE of pressure
+          rmse_pressure: RMSPE of pressure
+          crps_pressure: CRPS of pressure
+          mae_temperature: MAE of temperature
+          rmse_temperature: RMSPE of temperature
+          crps_temperature: CRPS of temperature
+        reasons: other_estimates
+        rows:
+          - quantity: independent
+            published: ["69.557", "123.356", "55.327", "1.144", "1.625", "0.813"]
+            where: {model: independent}
+          - quantity: pointwise
+            published: ["70.190", "124.411", "55.640", "1.144", "1.626", "0.814"]
+            where: {model: pointwise}
+          - quantity: bisquare
+            published: ["70.317", "122.995", "55.187", "1.095", "1.530", "0.780"]
+            where: {model: bisquare}
+            reasons: [other_estimates, mesh]
+          - quantity: shifted bisquare
+            published: ["66.069", "114.671", "51.725", "1.080", "1.465", "0.767"]
+            where: {model: shifted_bisquare}
+            reasons: [other_estimates, mesh]

@@ -1,16 +1,19 @@
-"""Set each published number beside our own."""
+"""Test each published claim, and set each published number beside our own."""
 
 from pathlib import Path
 
 from krigeflow import io
 from krigeflow.config.reproduction import Published
+from krigeflow.report.claims import judge_claims
 from krigeflow.report.scorecard import Run, scorecard
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
     ours = Run(Path(step.output.scorecard).parent, step.params.settings, step.params.skipped)
-    io.write_csv(scorecard(Published.load(step.input.published), ours), step.output.scorecard)
+    published = Published.load(step.input.published)
+    io.write_csv(scorecard(published, ours), step.output.scorecard)
+    io.write_csv(judge_claims(published, ours), step.output.claims)
 
 
 if __name__ == "__main__":

@@ -15,8 +15,8 @@ from krigeflow.step import Step, run
 def main(step: Step) -> None:
     publications = []
     if step.input.scorecard:
-        scorecard = io.read_result(step.input.scorecard)
-        publications = compare(Published.load(step.input.published), scorecard)
+        scorecard, claims = map(io.read_result, (step.input.scorecard, step.input.claims))
+        publications = compare(Published.load(step.input.published), scorecard, claims)
     page = render(
         map(Path, step.input.summaries),
         config=step.params.config,

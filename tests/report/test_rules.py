@@ -45,6 +45,14 @@ def test_the_report_has_the_answer_the_skipped_study_and_the_reasons(offline):
     assert len(list((offline.results / "teaching").glob("*.pdf"))) == 4
 
 
+def test_the_report_leads_with_claims_that_the_results_have_judged(offline):
+    claims = pd.read_csv(offline.results / "claims.csv").groupby("study")["verdict"].agg(set)
+    assert claims["kriging.colorado_spring_lecture"] == {"confirmed"}
+    assert claims["totals.oregon_talk"] == {"not run"}
+    text = (offline.results / "report.html").read_text(encoding="utf-8")
+    assert text.index("Our kriging gives −0.283") < text.index("The published numbers")
+
+
 def test_the_notebooks_run_without_the_skipped_studies(offline):
     cells = nbformat.read(offline.results / "notebooks" / "copula.ipynb", as_version=4).cells
     assert any("`totals.oregon_talk` did not run" in cell.source for cell in cells)

@@ -7,11 +7,13 @@ import yaml
 from krigeflow.config.loading import review_files
 from krigeflow.config.reproduction import Printed, Published
 from krigeflow.problems import InputError
+from krigeflow.report.claims import judge_claims
 from krigeflow.report.comparison import compare
 from krigeflow.report.scorecard import SETTING, UNEXPLAINED, Run, scorecard
 
 REASONS = {
     "misprint": {"text": "A misprint."},
+    "secret": {"text": "A covariate is secret.", "comparable": False},
     "short": {"text": "Short chains.", "if_flagged": "few_draws"},
 }
 
@@ -149,12 +151,23 @@ def test_the_report_shows_more_decimals_and_counts_settings_apart(run):
         row("-8.8", "share", reasons=["misprint", "short"]),
         {"quantity": "slope", "published": "-3", "setting": "truth.zero.1"},
     )
-    (source,) = compare(values, scorecard(values, run))
+    (source,) = compare(values, scorecard(values, run), judge_claims(values, run))
     (table,) = source.tables
     assert [entry.reproduced for entry in table.entries] == ["1.234", "1.234", "0.5", "−3"]
     assert [entry.notes for entry in table.entries] == [[], [1], [1, 2, 3], [4]]
     assert table.notes[:2] == ["A misprint.", "Short chains."]
-    assert source.counts == {"agrees": 1, "differs": 2, "not run": 0}
+    assert source.counts == {"agrees": 1, "differs": 2, "not comparable": 0, "not run": 0}
+
+
+def test_numbers_of_another_model_are_counted_apart_even_where_they_happen_to_agree(run):
+    apart = row("1.23", reasons="secret"), row("9.9", reasons="secret"), row("1.0", absent=True)
+    values = published(*apart, row("9.9", reasons="misprint"))
+    card = scorecard(values, run)
+    assert list(card["comparable"]) == [False, False, False, True]
+    assert list(card["verdict"]) == ["agrees", "differs", "differs", "differs"]
+    assert card["note"][0] == "A covariate is secret."
+    (source,) = compare(values, card, judge_claims(values, run))
+    assert source.counts == {"agrees": 0, "differs": 1, "not comparable": 3, "not run": 0}
 
 
 @pytest.mark.parametrize("name", ["config.yaml", "paper.yaml"])

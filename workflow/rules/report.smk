@@ -93,7 +93,7 @@ if CONFIG.published:
             "../../scripts/report/execute_notebook.py"
 
     rule score_published:
-        """Set each published number beside our own."""
+        """Test each published claim, and set each published number beside our own."""
         input:
             published=PUBLISHED_FILE,
             results=lambda wildcards: [f"results/{file}" for file in PUBLISHED.files(FINISHED())],
@@ -103,6 +103,12 @@ if CONFIG.published:
                 "reproduction",
                 "Scorecard",
                 "Each published number beside ours, with the reason for any difference.",
+            ),
+            claims=captioned(
+                "results/claims.csv",
+                "reproduction",
+                "Claims",
+                "What each source claims, and whether our results confirm it.",
             ),
         log:
             "logs/report/score_published.log",
@@ -139,6 +145,7 @@ rule write_report:
         teaching=SHARED_FIGURES,
         published=PUBLISHED_FILE,
         scorecard="results/scorecard.csv" if CONFIG.published else [],
+        claims="results/claims.csv" if CONFIG.published else [],
     output:
         report=page("results/report.html"),
     log:

@@ -11,6 +11,8 @@ from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
     StringConstraints,
     ValidationError,
     model_validator,
@@ -68,6 +70,8 @@ class Reason(Section):
     """The explanation, in whole sentences."""
     if_flagged: Names = []
     """The reason holds only for a result with one of these flags."""
+    comparable: bool = True
+    """`false`: ours is another quantity than the source's, so the row is counted apart."""
 
 
 class Row(Section):
@@ -137,13 +141,79 @@ class Table(Section):
         return self.reasons if row.reasons is None else row.reasons
 
 
+class Result(Section):
+    """One number of our results. What is left out is as in its test."""
+
+    where: dict[str, Value] = {}
+    """Selects the file's row, together with the test's `where`."""
+    column: str | None = None
+    """The column to read."""
+
+
+class Comparison(Section):
+    """A test of a claim: a `value` lies `below` or `above` another. Each may be a result."""
+
+    text: str
+    """The finding, worded so that it is true either way. `{value}`, `{below}` and `{above}` stand
+    for the numbers."""
+    study: StudyKey
+    """The kind and the name, as in `kriging.my_study`."""
+    file: str
+    """The CSV or Parquet file in the study's folder."""
+    where: dict[str, Value] = {}
+    """Selects the file's rows."""
+    column: str
+    """The column to read."""
+    error: str | None = None
+    """The column of standard errors. A gap of less than two of them decides nothing."""
+    value: float | Result = Result()
+    """What the claim is about."""
+    below: float | Result | None = None
+    """The claim needs the value to be below this."""
+    above: float | Result | None = None
+    """The claim needs the value to be above this."""
+    times: PositiveFloat = 1.0
+    """Multiplies `below` and `above` in the comparison, and not in the text."""
+    percent: bool = False
+    """`true`: the numbers are fractions, to be shown as percentages."""
+    decimals: NonNegativeInt | None = None
+    """The decimals to show. By default, three significant digits."""
+
+    @model_validator(mode="after")
+    def _compares_something(self) -> Self:
+        if self.below is None and self.above is None:
+            raise ValueError("a test needs 'below' or 'above'")
+        for slot in re.findall(r"\{(\w+)\}", self.text):
+            if slot not in self.sides:
+                raise ValueError(f"the test has no '{slot}' to put into its text")
+        return self
+
+    @property
+    def sides(self) -> dict[str, float | Result]:
+        """The value and its bounds, by their keys."""
+        sides = {"value": self.value, "below": self.below, "above": self.above}
+        return {role: side for role, side in sides.items() if side is not None}
+
+    @property
+    def path(self) -> str:
+        """The file that holds the results, from the folder of results."""
+        return "/".join([*self.study.split(".", 1), self.file])
+
+
 class Claim(Section):
     """Something that a source says in words or in a picture."""
 
     text: str
     """The claim."""
     studies: list[StudyKey] = []
-    """The studies that put it to the test."""
+    """The studies that bear on it, besides those of its tests."""
+    tests: list[Comparison] = []
+    """What must hold in our results if the claim is true."""
+
+    @property
+    def all_studies(self) -> list[str]:
+        """Those of its tests, and then the others."""
+        return list(dict.fromkeys([*(test.study for test in self.tests), *self.studies]))
 
 
 class Publication(Section):
@@ -165,7 +235,7 @@ class Publication(Section):
     @property
     def studies(self) -> list[str]:
         """The studies that its tables and claims name."""
-        claimed = (study for claim in self.claims for study in claim.studies)
+        claimed = (study for claim in self.claims for study in claim.all_studies)
         return list(dict.fromkeys([*(table.study for table in self.tables), *claimed]))
 
 
@@ -197,7 +267,9 @@ class Published(Section):
         """The files of these studies that values are read from, from the folder of results."""
         rows = ((table, row) for table in self.tables for row in table.rows)
         read = ((table, row) for table, row in rows if not (row.setting or row.absent))
-        return sorted({table.path_of(row) for table, row in read if table.study in studies})
+        claims = (claim for publication in self.publications for claim in publication.claims)
+        tested = {test.path for claim in claims for test in claim.tests if test.study in studies}
+        return sorted(tested | {t.path_of(row) for t, row in read if t.study in studies})
 
     @classmethod
     def load(cls, path: str | Path) -> Self:

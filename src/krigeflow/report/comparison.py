@@ -9,9 +9,11 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.reproduction import Publication, Published, Table
+from krigeflow.config.reproduction import Claim, Publication, Published, Table
 from krigeflow.report.exhibits import with_minus
-from krigeflow.report.scorecard import VERDICTS
+from krigeflow.report.scorecard import AGREES, DIFFERS, NOT_RUN
+
+NOT_COMPARABLE = "not comparable"
 
 # A table with more numbers than this starts folded.
 _MOST_UNFOLDED = 20
@@ -41,16 +43,30 @@ class ComparedTable:
 
 
 @dataclass(frozen=True)
+class JudgedClaim:
+    """A claim, our verdict, and each test's finding with its outcome."""
+
+    claim: Claim
+    verdict: str
+    findings: dict[str, str]
+
+
+@dataclass(frozen=True)
 class ComparedPublication:
-    """Its tables. ``counts`` gives the results by verdict, and leaves out the settings."""
+    """Its claims and tables. ``counts`` gives the results by verdict, without the settings."""
 
     publication: Publication
+    claims: list[JudgedClaim]
     tables: list[ComparedTable]
     counts: dict[str, int]
 
 
-def compare(published: Published, scorecard: pd.DataFrame) -> list[ComparedPublication]:
-    """Group the rows of a scorecard that was made from these ``published`` values."""
+def compare(
+    published: Published, scorecard: pd.DataFrame, claims: pd.DataFrame
+) -> list[ComparedPublication]:
+    """Group the rows of a scorecard and of judged ``claims`` that come from ``published``."""
+    counted = scorecard["comparable"] | (scorecard["verdict"] == NOT_RUN)
+    scorecard = scorecard.assign(verdict=scorecard["verdict"].where(counted, NOT_COMPARABLE))
     compared, reasons = [], [reason.text for reason in published.reasons.values()]
     for publication in published.publications:
         rows = scorecard[scorecard["publication"] == publication.title]
@@ -58,12 +74,20 @@ def compare(published: Published, scorecard: pd.DataFrame) -> list[ComparedPubli
             _table(each, rows[rows["table"] == each.title], reasons) for each in publication.tables
         ]
         results = rows[rows["role"] == "result"]
-        compared.append(ComparedPublication(publication, tables, _counts(results)))
+        tests = claims[claims["publication"] == publication.title]
+        judged = [_claim(each, tests[tests["claim"] == each.text]) for each in publication.claims]
+        compared.append(ComparedPublication(publication, judged, tables, _counts(results)))
     return compared
 
 
+def _claim(claim: Claim, tests: pd.DataFrame) -> JudgedClaim:
+    findings = dict(zip(tests["finding"], tests["outcome"], strict=True)) if claim.tests else {}
+    return JudgedClaim(claim, tests["verdict"].iloc[0], findings)
+
+
 def _counts(rows: pd.DataFrame) -> dict[str, int]:
-    return {verdict: int((rows["verdict"] == verdict).sum()) for verdict in VERDICTS}
+    verdicts = (AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN)
+    return {verdict: int((rows["verdict"] == verdict).sum()) for verdict in verdicts}
 
 
 def _table(table: Table, rows: pd.DataFrame, reasons: list[str]) -> ComparedTable:

@@ -11,7 +11,8 @@ import pandas as pd
 from krigeflow.config.reproduction import Printed, Published, Reason, Row, Table
 from krigeflow.problems import InputError, suggest
 
-AGREES, DIFFERS, NOT_RUN = VERDICTS = "agrees", "differs", "not run"
+AGREES, DIFFERS, NOT_RUN = "agrees", "differs", "not run"
+MEND = "Mend the file of published values, or drop the key 'published' from the config."
 UNEXPLAINED = "No reason for this difference has been recorded."
 SETTING = "An input taken from the source, and not a result."
 
@@ -28,11 +29,18 @@ class Run:
     settings: Mapping[str, Any]
     skipped: Mapping[str, str]
 
+    def why_not(self, study: str) -> str:
+        """Why a study did not run."""
+        return self.skipped.get(study, "The config has no such study.")
+
 
 @dataclass(frozen=True)
-class _Found:
+class Found:
+    """A number of ours, with the flags of its rows and its standard error."""
+
     value: float = math.nan
     flags: tuple[str, ...] = ()
+    error: float = 0.0
 
 
 def scorecard(published: Published, run: Run) -> pd.DataFrame:
@@ -62,11 +70,11 @@ def scorecard(published: Published, run: Run) -> pd.DataFrame:
                         "kind": kind,
                         "publication": publication.title,
                         "table": table.title,
+                        "comparable": not row.absent and all(r.comparable for r in reasons),
                     }
                 )
     if problems:
-        remedy = "Mend the file of published values, or drop the key 'published' from the config."
-        raise InputError("\n".join([*problems, remedy]))
+        raise InputError("\n".join([*problems, MEND]))
     return pd.DataFrame(rows)
 
 
@@ -82,17 +90,18 @@ def _compare(
 ) -> tuple[float, str, str]:
     """Our value, the verdict and the note."""
     if table.study not in run.settings:
-        return math.nan, NOT_RUN, run.skipped.get(table.study, "The config has no such study.")
+        return math.nan, NOT_RUN, run.why_not(table.study)
     if row.absent:
-        found = _Found()
+        found = Found()
     elif row.setting:
-        found = _Found(_setting(run.settings[table.study], row.setting))
+        found = Found(_setting(run.settings[table.study], row.setting))
     else:
         path = run.results / table.path_of(row)
-        found = _result(path, table.where | row.where, column, row.take)
+        found = read_number(path, table.where | row.where, column, row.take)
     flagged = [f"Our result is flagged: {', '.join(found.flags)}."] if found.flags else []
     if abs(found.value - printed.value) <= printed.tolerance:
-        return found.value, AGREES, SETTING if row.setting else " ".join(flagged)
+        apart = [each.text for each in reasons if not each.comparable]
+        return found.value, AGREES, SETTING if row.setting else " ".join([*apart, *flagged])
     apply = [
         each.text for each in reasons if not each.if_flagged or {*each.if_flagged} & {*found.flags}
     ]
@@ -108,11 +117,14 @@ def _setting(settings: Any, key: str) -> float:
         raise InputError(f"the study has no number under the key '{key}'.") from None
 
 
-def _result(path: Path, where: Mapping[str, Any], column: str, take: str) -> _Found:
+def read_number(
+    path: Path, where: Mapping[str, Any], column: str, take: str = "value", error: str | None = None
+) -> Found:
+    """A number from the rows of a result file that match ``where``, and its ``error`` column."""
     if not path.is_file():
         raise InputError(f"the study wrote no {path.name}.")
     table = pd.read_parquet(path) if path.suffix == ".parquet" else pd.read_csv(path)
-    for name in filter(None, [*where, column]):
+    for name in filter(None, [*where, column, error]):
         if name not in table:
             raise InputError(f"{path.name} has no column '{name}'. {suggest(name, table.columns)}")
     for name, value in where.items():
@@ -120,9 +132,10 @@ def _result(path: Path, where: Mapping[str, Any], column: str, take: str) -> _Fo
     if table.empty or (take == "value" and len(table) > 1):
         raise InputError(f"{len(table)} rows of {path.name} match {dict(where)}.")
     if take == "count":
-        return _Found(len(table))
+        return Found(len(table))
     values = pd.to_numeric(table[column], errors="coerce")
     if values.isna().any():
         raise InputError(f"{path.name} has no number under '{column}' at {dict(where)}.")
     flags = ";".join(table["flags"].dropna()) if "flags" in table else ""
-    return _Found(float(values.mean()), tuple(dict.fromkeys(filter(None, flags.split(";")))))
+    codes = tuple(dict.fromkeys(filter(None, flags.split(";"))))
+    return Found(float(values.mean()), codes, float(table[error].iloc[0]) if error else 0.0)
