@@ -35,7 +35,7 @@ def study(
     }
 
 
-def compare(species: str, **sizes: int) -> list[dict[str, Any]]:
+def compare(species: str, **sizes: Any) -> list[dict[str, Any]]:
     """A row for each solver; the second has the differences."""
     dense, vecchia = (
         measure_call(study, threads=1, species=species, solver=solver, **sizes).value

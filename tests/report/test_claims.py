@@ -67,8 +67,8 @@ def test_a_claim_is_confirmed_only_if_every_test_holds(run, tests, verdict):
 
 
 def test_a_finding_has_the_numbers_their_errors_and_the_flags(run):
-    (finding,) = judge_claims(published(lower("far", error="se", decimals=1)), run)["finding"]
-    assert finding == "98.9 ± 0.4 and 100.0 ± 0.3. Our result is flagged: few_draws."
+    row = judge_claims(published(lower("far", error="se", decimals=1)), run).iloc[0]
+    assert (row["finding"], row["flags"]) == ("98.9 ± 0.4 and 100.0 ± 0.3.", "few_draws")
 
 
 def test_the_files_of_the_tests_are_made_before_the_scorecard():

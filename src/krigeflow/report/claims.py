@@ -15,7 +15,7 @@ from krigeflow.report.scorecard import MEND, NOT_RUN, Found, Run, read_number
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 CONFIRMED, PARTLY, NOT_CONFIRMED = "confirmed", "partly confirmed", "not confirmed"
 NOT_TESTED = "not tested"
-_COLUMNS = ["publication", "claim", "verdict", "study", "outcome", "finding"]
+_COLUMNS = ["publication", "claim", "verdict", "study", "outcome", "finding", "flags"]
 
 
 def judge_claims(published: Published, run: Run) -> pd.DataFrame:
@@ -24,8 +24,8 @@ def judge_claims(published: Published, run: Run) -> pd.DataFrame:
     for publication in published.publications:
         for claim in publication.claims:
             tests = [(test.study, *_carry_out(test, run)) for test in claim.tests]
-            verdict = _verdict({outcome for _, outcome, _ in tests})
-            rows += [(publication.title, claim.text, verdict, *t) for t in tests or [("", "", "")]]
+            verdict = _verdict({outcome for _, outcome, *_ in tests})
+            rows += [(publication.title, claim.text, verdict, *t) for t in tests or [("",) * 4]]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -38,10 +38,10 @@ def _verdict(outcomes: Collection[str]) -> str:
     return CONFIRMED if outcomes else NOT_TESTED
 
 
-def _carry_out(test: Comparison, run: Run) -> tuple[str, str]:
-    """The outcome, and the test's sentence with the numbers in it."""
+def _carry_out(test: Comparison, run: Run) -> tuple[str, str, str]:
+    """The outcome, the test's sentence with the numbers in it, and the flags of those."""
     if test.study not in run.settings:
-        return NOT_RUN, run.why_not(test.study)
+        return NOT_RUN, run.why_not(test.study), ""
     found = {role: _side(test, role, run) for role in test.sides}
     value = found["value"]
     gaps = [
@@ -51,9 +51,8 @@ def _carry_out(test: Comparison, run: Run) -> tuple[str, str]:
     ]
     outcomes = {_outcome(gap, float(np.hypot(error, value.error))) for gap, error in gaps}
     finding = re.sub(r"\{(\w+)\}", lambda slot: _shown(found[slot[1]], test), test.text)
-    if flags := dict.fromkeys(flag for each in found.values() for flag in each.flags):
-        finding += f" Our result is flagged: {', '.join(flags)}."
-    return next(each for each in (FAILS, UNDECIDED, HOLDS) if each in outcomes), finding
+    flags = ";".join(dict.fromkeys(flag for each in found.values() for flag in each.flags))
+    return next(each for each in (FAILS, UNDECIDED, HOLDS) if each in outcomes), finding, flags
 
 
 def _outcome(gap: float, error: float) -> str:

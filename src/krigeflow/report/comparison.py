@@ -44,11 +44,12 @@ class ComparedTable:
 
 @dataclass(frozen=True)
 class JudgedClaim:
-    """A claim, our verdict, and each test's finding with its outcome."""
+    """A claim, our verdict, each test's finding with its outcome, and the results' flags."""
 
     claim: Claim
     verdict: str
     findings: dict[str, str]
+    flags: list[str]
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,8 @@ def compare(
 
 def _claim(claim: Claim, tests: pd.DataFrame) -> JudgedClaim:
     findings = dict(zip(tests["finding"], tests["outcome"], strict=True)) if claim.tests else {}
-    return JudgedClaim(claim, tests["verdict"].iloc[0], findings)
+    flags = dict.fromkeys(filter(None, ";".join(tests["flags"]).split(";")))
+    return JudgedClaim(claim, tests["verdict"].iloc[0], findings, list(flags))
 
 
 def _counts(rows: pd.DataFrame) -> dict[str, int]:
