@@ -1,5 +1,6 @@
 # `make` builds .venv from the lock file and runs the bundled studies.
 # Snakemake's targets and options go in ARGS, as in `make ARGS="kriging --cores 1"`.
+# `make ARGS=--verbose` shows every job in place of the progress bar.
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -12,6 +13,7 @@ LOWEST := .venv/lowest
 # What the benchmarks compare the current code with.
 RELEASE_COMMIT := f963d7d
 RELEASE := .venv/release
+OPTIONS := $(filter-out --verbose,$(ARGS)) $(if $(filter --verbose,$(ARGS)),,--logger krigeflow)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 ifneq ($(shell command -v uv),)
@@ -24,7 +26,7 @@ endif
 	benchmark reference lock
 
 all: $(READY)
-	$(BIN)/snakemake $(ARGS)
+	@$(BIN)/snakemake $(OPTIONS)
 
 environment: $(READY)
 
@@ -42,7 +44,7 @@ $(DEVELOPING) $(BENCHMARKING): .venv/.%: envs/%.lock $(READY)
 	touch $@
 
 papers: $(READY)
-	$(BIN)/snakemake papers $(ARGS)
+	@$(BIN)/snakemake papers $(OPTIONS)
 
 # The tests of one file share their runs of the workflow, so a file stays with one worker.
 test: $(DEVELOPING)

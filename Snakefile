@@ -28,4 +28,5 @@ depend_on_code()
 
 
 onstart:
+    fork_local_jobs()
     check_pending_studies()

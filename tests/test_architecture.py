@@ -12,7 +12,8 @@ PACKAGE = Path(__file__).parents[1] / "src" / "krigeflow"
 # From the top down. A part imports only from the layers below its own.
 LAYERS = [
     {"__main__"},
-    {"cli", "step", "profiles", "fingerprint"},
+    {"cli", "step"},
+    {"runner"},
     {"figures", "report", "starter"},
     {"studies"},
     {"io"},
@@ -24,7 +25,7 @@ LAYERS = [
     {"migrations"},
     {"field"},
     {"kernels", "geometry", "formulas", "zones", "optimise", "scores"},
-    {"columns", "limits", "locks", "streams", "typed_tables"},
+    {"columns", "limits", "streams", "typed_tables"},
     {"scales", "registry"},
     {"arrays", "atomic", "problems", "progress", "prose"},
 ]

@@ -11,9 +11,12 @@ from typing import NoReturn
 
 import krigeflow
 from krigeflow.problems import InputError
+from krigeflow.runner.internals import profile_file
 from krigeflow.starter.project import start_example, start_from_table
 
 _PACKAGE = Path(__file__).resolve().parent
+# Snakemake's options whose value can look like a config, or like a folder that holds one.
+_TAKE_A_PATH = ("--profile", "--workflow-profile", "--configfile", "--directory", "-d")
 
 
 def workflow_root() -> Path:
@@ -54,13 +57,14 @@ def check(config: Path) -> None:
     print(f"No problems found. Ready to run: {names or 'nothing'}.")
 
 
-def run(config: Path, arguments: Sequence[str]) -> NoReturn:
+def run(config: Path, before: Sequence[str], after: Sequence[str]) -> NoReturn:
     """Run the studies in a config, and write results/ beside it."""
     from krigeflow.config.reading import read_yaml
 
     # Snakemake reads the file before the workflow does, and explains its faults less well.
     read_yaml(config)
-    if not any(argument.startswith(("-d", "--directory")) for argument in arguments):
+    given = [*before, *after]
+    if not any(argument.startswith(("-d", "--directory")) for argument in given):
         _require_writable(config.absolute().parent)
     root = workflow_root()
     profiles = root / "workflow" / "profiles"
@@ -69,8 +73,11 @@ def run(config: Path, arguments: Sequence[str]) -> NoReturn:
         *("--configfile", str(config.absolute())),
         *("--directory", str(config.absolute().parent)),
         *("--workflow-profile", str(profiles / "default" / "config.yaml")),
+        *(() if "--verbose" in given else ("--logger", "krigeflow")),
+        *_for_snakemake(before, profiles),
+        # An option in between, so that one that takes several values swallows no target.
         *("--snakefile", str(root / "Snakefile")),
-        *_with_bundled_profiles(arguments, profiles),
+        *_for_snakemake(after, profiles),
     ]
     os.execv(sys.executable, command)
 
@@ -88,14 +95,15 @@ def _require_writable(folder: Path) -> None:
             ) from None
 
 
-def _with_bundled_profiles(arguments: Sequence[str], profiles: Path) -> Iterator[str]:
-    """``--profile slurm`` means the bundled profile, unless the user has one of that name."""
+def _for_snakemake(arguments: Sequence[str], profiles: Path) -> Iterator[str]:
+    """``--profile slurm`` means the bundled profile, unless the user has one of that name.
+
+    ``--verbose`` is ours. Snakemake's would add its messages for debugging.
+    """
     for before, argument in pairwise(["", *arguments]):
         if before == "--profile" and (profiles / argument).is_dir():
-            from snakemake.cli import get_profile_dir
-
-            yield argument if get_profile_dir(argument) else str(profiles / argument)
-        else:
+            yield argument if profile_file(argument) else str(profiles / argument)
+        elif argument != "--verbose":
             yield argument
 
 
@@ -121,9 +129,10 @@ def _parser() -> argparse.ArgumentParser:
         "arguments",
         metavar="...",
         nargs=argparse.REMAINDER,
-        help="targets (totals, kriging, causal, simulation, figures) and options of Snakemake, "
-        "such as --dry-run, --cores 1 or --profile slurm",
+        help="targets (a study's name, totals, kriging, causal, simulation, figures) and options "
+        "of Snakemake, such as --dry-run, --cores 1 or --profile slurm",
     )
+    runner.add_argument("--verbose", action="store_true", help="show every job, as Snakemake does")
     return parser
 
 
@@ -133,15 +142,28 @@ def _config_file(text: str) -> Path:
     return path / "config.yaml" if path.is_dir() else path
 
 
+def _options_before_config(words: Sequence[str]) -> list[str]:
+    """In ``run --cores 1 config.yaml``, the words between the command and the config."""
+    if words[:1] == ["run"] and words[1:] and words[1].startswith("-"):
+        for place, (before, word) in enumerate(pairwise(words), start=1):
+            config = _config_file(word)
+            named = config.suffix in (".yaml", ".yml") and (config.exists() or config == Path(word))
+            if named and not word.startswith("-") and before not in _TAKE_A_PATH:
+                return list(words[1:place])
+    return []
+
+
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    given = _parser().parse_args(argv)
+    words = list(sys.argv[1:] if argv is None else argv)
+    before = _options_before_config(words)
+    given = _parser().parse_args(words[:1] + words[1 + len(before) :])
     try:
         if given.command == "init":
             init(given.folder, given.table, given.cells, given.response)
         elif given.command == "check":
             check(given.config)
         else:
-            run(given.config, given.arguments)
+            run(given.config, before + ["--verbose"] * given.verbose, given.arguments)
     except InputError as error:
         sys.exit(str(error))

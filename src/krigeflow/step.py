@@ -11,22 +11,16 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from pydantic import BaseModel
-from threadpoolctl import threadpool_limits
 
 from krigeflow.problems import Flag, InputError
 from krigeflow.progress import logger
 from krigeflow.report.closing import STOPPED
 from krigeflow.report.summary import StudySummary
+from krigeflow.runner.threads import limit_threads
 
 Settings = TypeVar("Settings", bound=BaseModel)
 
 _CANNOT_WRITE = (errno.EACCES, errno.EROFS, errno.ENOSPC, errno.EDQUOT)
-_BLAS_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 
 
 class Named(Protocol):
@@ -84,7 +78,7 @@ def run(main: Callable[[Step], None]) -> None:
         sys.exit("This script is a step of the workflow. Start it with 'krigeflow run CONFIG'.")
     job = f"{snakemake.rule} {' '.join(map(str, snakemake.wildcards))}".strip()
     _log_to(Path(snakemake.log[0]), job)
-    _limit_threads(snakemake.threads)
+    limit_threads(snakemake.threads)
     # The collector would walk the libraries' objects again and again, and once more at exit.
     # That is a fifth of a short job.
     gc.freeze()
@@ -112,18 +106,10 @@ def _log_to(path: Path, job: str) -> None:
     logging.getLogger().addHandler(file)
     logging.captureWarnings(True)
     terminal = logging.StreamHandler()
-    terminal.setLevel(logging.INFO)
-    terminal.setFormatter(logging.Formatter("[%(job)s] %(message)s", defaults={"job": job}))
+    # Krigeflow's logger for Snakemake sets this, and shows the progress from the log file.
+    quiet = "KRIGEFLOW_QUIET" in os.environ
+    terminal.setLevel(logging.WARNING if quiet else logging.INFO)
+    layout = ("\n" if quiet and sys.stderr.isatty() else "") + "[%(job)s] %(message)s"
+    terminal.setFormatter(logging.Formatter(layout, defaults={"job": job}))
     logger.addHandler(terminal)
     logger.setLevel(logging.DEBUG)
-
-
-def _limit_threads(threads: int) -> None:
-    """BLAS sums in an order that depends on its thread count, so it gets one on any machine."""
-    # The variables reach libraries that load later, and threadpoolctl those already loaded.
-    os.environ.update(dict.fromkeys(_BLAS_VARIABLES, "1"))
-    threadpool_limits(1, user_api="blas")
-    if numba := sys.modules.get("numba"):
-        numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
-    else:
-        os.environ["NUMBA_NUM_THREADS"] = str(threads)

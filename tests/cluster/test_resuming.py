@@ -51,6 +51,7 @@ def slurm(monkeypatch):
 def kill_after_the_first_batch(project, *options):
     """Returns the file of the batch that was finished, and when it was written."""
     command = [sys.executable, "-m", "krigeflow", "run", project.config, TABLE, *options]
+    command.append("--verbose")
     printed = ""
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, start_new_session=True

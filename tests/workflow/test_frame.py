@@ -52,7 +52,7 @@ def test_a_run_ends_with_the_headline_the_warnings_and_the_folder(first_run):
     project, output = first_run
     folder = project.results / "kriging" / "1999"
     summary = StudySummary.load(folder / "summary.json")
-    ending = output.rpartition("steps (100%) done")[2]
+    ending = output.rpartition("] write report")[2]
     assert summary.headline[0] in ending
     assert f"Warning: {summary.warnings[0].message}" in ending
     assert f"Files: {folder}" in ending
@@ -156,7 +156,9 @@ def test_bad_data_stop_the_run_and_leave_the_results_whole(finished):
 
 def test_bad_input_that_only_a_job_finds_is_repeated_last_with_its_log(finished):
     spoil_the_data(finished)
-    ending = finished.run("--no-hooks", succeeds=False).rpartition("Stopped: see")[2]
+    before, _, ending = finished.run("--no-hooks", succeeds=False).rpartition("Stopped: see")
+    assert "Error in rule prepare_sites:" in before
+    assert "Complete log(s):" in before
     assert "logs/kriging/1999/prepare_sites.log" in ending
     assert "no column 'height'" in ending
 

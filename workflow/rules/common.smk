@@ -14,8 +14,10 @@ from krigeflow.config.loading import refuse, review_content, review_files
 from krigeflow.config.schema import KINDS
 from krigeflow.studies import sizes
 from krigeflow.problems import InputError
+from krigeflow.runner.internals import Internals, command_line
 
-WORKFLOW_ROOT = Path(str(workflow.current_basedir)).parent.parent
+RUN = Internals(workflow, rules)
+WORKFLOW_ROOT = RUN.current_folder().parent.parent
 ENVIRONMENT = "../../envs/environment.yaml"
 SCRATCH = TemporaryDirectory(prefix="krigeflow-")
 
@@ -32,28 +34,18 @@ def stop_on(problems):
 
 
 def asked_for(target):
-    """Snakemake tells a Snakefile its targets only after reading it, so ask its parser."""
-    from snakemake.cli import get_argument_parser
-
-    arguments = sys.argv[1:]
-    return (
-        target in arguments
-        and target in get_argument_parser().parse_known_args(arguments)[0].targets
-    )
+    return target in sys.argv[1:] and target in command_line().targets
 
 
 def review_config():
     """A `configfile:` directive would merge the bundled studies into a user's own."""
-    if not workflow.modifier.is_main_snakefile():
+    if RUN.in_module():
         return review_content(config, Path(), source="the module's config")
-    given = workflow.config_settings
-    if not given.configfiles:
+    if not RUN.config_files():
         name = "paper.yaml" if asked_for("papers") else "config.yaml"
-        # Recorded as if it had been on the command line, so that cluster jobs read it too.
-        given.configfiles = [Path("config", name).absolute()]
-        if not given.configfiles[0].exists():
-            given.configfiles = [WORKFLOW_ROOT / "config" / name]
-    return review_files(given.configfiles, given.config)
+        here = Path("config", name).absolute()
+        RUN.use_config_file(here if here.exists() else WORKFLOW_ROOT / "config" / name)
+    return review_files(RUN.config_files(), RUN.config_overrides())
 
 
 try:
@@ -111,8 +103,7 @@ def content_stamp(path):
 
 def only_redrawing():
     """Asked for alone, figures are drawn from the results that are there, even outdated ones."""
-    # In a module, the rule has the name that the main workflow gave it.
-    return rules.has("figures") and set(workflow.dag_settings.targets) == {rules.figures.rule.name}
+    return RUN.is_only_target("figures")
 
 
 def memory(base_mb, kind=None, more=None):

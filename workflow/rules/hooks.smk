@@ -1,56 +1,50 @@
 # What happens before the first job and after the last.
 
 import atexit
+import time
 
+from krigeflow.runner import fork_server
+from krigeflow.runner.fingerprint import fingerprint
+from krigeflow.runner.last_words import say_last_words
+from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.studies.checking import check_data
-from krigeflow.fingerprint import fingerprint
-from krigeflow.locks import take_over_from_killed_run
-from krigeflow.report.closing import closing_summary, failure_summary
 
 
 def depend_on_code():
     """Give each script's rule the param `code`. Snakemake watches no module that a script imports."""
-    for each in workflow.rules:
-        if each.script and Path(str(each.basedir)) == WORKFLOW_ROOT / "workflow" / "rules":
-            # A module that is used twice comes by its earlier rules again.
-            if "code" not in each.params.keys():
-                each.set_params(code=fingerprint(Path(str(each.basedir), each.script)))
+    RUN.add_param("code", fingerprint, WORKFLOW_ROOT / "workflow" / "rules")
 
 
 def studies_of(jobs):
     """The kind, name and settings of the studies to which the jobs' outputs belong."""
-    folders = {Path(file).parts[1:3] for job in jobs for file in job.output}
+    folders = {Path(file).parts[1:3] for job in jobs for file in job.outputs}
     return [each for each in CONFIG.studies() if each[:2] in folders]
 
 
 def check_pending_studies():
     """Snakemake deletes a job's outputs before it starts, so bad data must be caught before."""
     if not only_redrawing():
-        stop_on(check_data(studies_of(workflow.dag.needrun_jobs()), CONFIG.seed).problems)
+        stop_on(check_data(studies_of(RUN.pending_jobs()), CONFIG.seed).problems)
 
 
-def say_last_words(folder):
-    """Runs at exit, since Snakemake calls no `onsuccess` when there was nothing to do."""
-    if getattr(workflow, "scheduler", None) is None or workflow.dryrun:
-        return
-    if unfinished := list(workflow.dag.needrun_jobs()):
-        logs = [folder / log for job in unfinished for log in job.log]
-        since = workflow.start_time.timestamp()
-        print(failure_summary(logs, since=since), end="", file=sys.stderr)
-        return
-    made = {str(file) for job in workflow.dag.jobs for file in job.output}
-    finished = [f"results/{kind}/{name}/summary.json" for kind, name, _ in CONFIG.studies()]
-    text = closing_summary(
-        [folder / file for file in finished if file in made],
-        SKIPPED,
-        [folder / file for file in PAGES if file in made],
-    )
-    print(text, end="")
+def fork_local_jobs():
+    """Snakemake starts a script with `sys.executable`, unless the job has its own environment."""
+    if RUN.runs_locally():
+        sys.executable = fork_server.start(Path(SCRATCH.name))
 
 
-if workflow.is_main_process and workflow.modifier.is_main_snakefile():
+if not (RUN.in_job() or RUN.in_module()):
     take_over_from_killed_run(Path(".snakemake"))
-    atexit.register(say_last_words, Path.cwd())
+    # At exit, since Snakemake calls no `onsuccess` when there was nothing to do.
+    atexit.register(
+        say_last_words,
+        RUN,
+        Path.cwd(),
+        studies=[(kind, name) for kind, name, _ in CONFIG.studies()],
+        skipped=SKIPPED,
+        pages=PAGES,
+        since=time.time(),
+    )
 
 
 def interpreter_without_spaces():

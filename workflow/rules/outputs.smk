@@ -119,10 +119,10 @@ def exhibits(kind):
 SKIPPED = {}
 
 
-def runnable(kinds=KINDS):
+def runnable(kinds=KINDS, names=None):
     """The kind and the name of each study whose downloads can be had. The rest are SKIPPED."""
     for kind, name, study in CONFIG.studies():
-        if kind not in kinds:
+        if kind not in kinds or (names is not None and name not in names):
             continue
         if reason := unavailable(study):
             SKIPPED[f"{kind}.{name}"] = reason
@@ -130,22 +130,40 @@ def runnable(kinds=KINDS):
             yield kind, name
 
 
-def declared_files(kinds, groups):
-    for kind, name in runnable(kinds):
+def declared_files(kinds, groups, names=None):
+    for kind, name in runnable(kinds, names):
         for group in groups:
             for exhibit in exhibits_of(kind, name, group):
                 path = f"results/{kind}/{name}/{exhibit['file']}"
                 yield from [path, as_pdf(path)] if group == "figures" else [path]
 
 
-def summaries(kinds=KINDS):
-    return [f"results/{kind}/{name}/summary.json" for kind, name in runnable(kinds)]
+def summaries(kinds=KINDS, names=None):
+    return [f"results/{kind}/{name}/summary.json" for kind, name in runnable(kinds, names)]
 
 
-def study_results(kinds=KINDS):
+def study_results(kinds=KINDS, names=None):
     """Every final file, and not only the summaries, so that a deleted one is made again."""
     gathered = [path for path in PAGES if Path(path).parts[1] in kinds]
-    return [*summaries(kinds), *declared_files(kinds, GROUPS), *gathered]
+    gathered = [path for path in gathered if names is None or Path(path).parts[2] in names]
+    return [*summaries(kinds, names), *declared_files(kinds, GROUPS, names), *gathered]
+
+
+def studies_by_target():
+    """`kind.name` and the bare name, also of a study that was split into one for each response."""
+    found = {}
+    for kind, name, study in CONFIG.studies():
+        names = {name, getattr(study, "parent", None) or name}
+        for each in names:
+            for target in (f"{kind}.{each}", each):
+                found.setdefault(target, {}).setdefault(kind, set()).update({name, each})
+    return found
+
+
+def results_of(chosen):
+    return lambda wildcards: [
+        path for kind, names in chosen.items() for path in study_results([kind], names)
+    ]
 
 
 def everything(wildcards):
@@ -160,7 +178,7 @@ def everything_or_stop(wildcards):
 
 def figures_to_redraw(wildcards):
     if only_redrawing():
-        workflow.dag_settings.rerun_triggers = frozenset()
+        RUN.ignore_changes()
     files = [*declared_files(KINDS, ["figures"]), *SHARED_FIGURES]
-    workflow.dag.forcefiles.update(files)
+    RUN.force(files)
     return files

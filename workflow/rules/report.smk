@@ -33,8 +33,7 @@ FINISHED = lambda: {f"{kind}.{name}": getattr(CONFIG, kind)[name] for kind, name
 PUBLISHED_FILE = []
 
 if CONFIG.published:
-    own_files = workflow.modifier.is_main_snakefile()
-    folder = Path(workflow.config_settings.configfiles[0]).parent.resolve() if own_files else Path()
+    folder = Path() if RUN.in_module() else Path(RUN.config_files()[0]).parent.resolve()
     PUBLISHED_FILE = os.path.relpath(folder / CONFIG.published)
     try:
         PUBLISHED = Published.load(PUBLISHED_FILE)

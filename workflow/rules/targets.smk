@@ -32,3 +32,13 @@ rule simulation:
     """The studies under `simulation`."""
     input:
         lambda wildcards: study_results(["simulation"]),
+
+
+for target, chosen in sorted(studies_by_target().items()):
+    if target != "all" and not RUN.has_rule(target):
+
+        rule:
+            name:
+                target
+            input:
+                results_of(chosen),

@@ -1,7 +1,8 @@
 # Snakemake finds this through the link `profiles` beside the Snakefile.
-# It gives `cores: all` and `rerun-incomplete: true`, unless a profile of your own says otherwise.
+# It gives `cores: all`, `rerun-incomplete: true` and `scheduler: greedy`, unless a profile of your own
+# says otherwise.
 __use_yte__: true
 __definitions__:
-  - from krigeflow.profiles import defaults
+  - from krigeflow.runner.profiles import defaults
 ?for option, value in defaults().items():
   ?option: ?value

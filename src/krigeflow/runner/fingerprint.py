@@ -4,10 +4,10 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parent
+_PACKAGE = Path(__file__).resolve().parent.parent
 _PRESENTATION = ("figures", "report")
-_ALWAYS_USED = ("report/summary.py",)
-_NEVER_USED = ("cli.py", "locks.py", "profiles.py", "studies/sizes.py")
+_ALWAYS_USED = ("report/summary.py", "runner/step.py", "runner/threads.py")
+_NEVER_USED = ("cli.py", "starter", "runner", "studies/sizes.py")
 _SOURCES = (".py", ".html", ".css")
 
 
@@ -31,8 +31,9 @@ def _library(with_presentation: bool) -> bytes:
         name = path.relative_to(_PACKAGE).as_posix()
         folder = name.partition("/")[0]
         # An installed package holds the workflow too, whose scripts count one by one.
-        if path.suffix not in _SOURCES or folder == "pipeline" or name in _NEVER_USED:
+        if path.suffix not in _SOURCES or folder == "pipeline":
             continue
-        if with_presentation or folder not in _PRESENTATION or name in _ALWAYS_USED:
+        unused = _NEVER_USED if with_presentation else (*_NEVER_USED, *_PRESENTATION)
+        if name in _ALWAYS_USED or {name, folder}.isdisjoint(unused):
             digest.update(name.encode() + b"\0" + path.read_bytes())
     return digest.digest()

@@ -1,0 +1,1 @@
+"""What a run of the workflow and each of its jobs run inside."""

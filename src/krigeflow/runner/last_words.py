@@ -1,0 +1,58 @@
+"""What a run prints when it ends: the answers that it has, and why any job stopped."""
+
+import csv
+import json
+import sys
+from pathlib import Path
+
+from krigeflow.report.closing import closing_summary, failure_summary
+from krigeflow.runner.internals import Internals
+
+
+def say_last_words(
+    run: Internals,
+    folder: Path,
+    *,
+    studies: list[tuple[str, str]],
+    skipped: dict[str, str],
+    pages: list[str],
+    since: float,
+) -> None:
+    """Speak of the ``studies``, each a kind and a name, whose results this run has up to date."""
+    if not run.has_started():
+        return
+    pending = run.pending_jobs()
+    made = {folder / file for job in set(run.jobs()) - set(pending) for file in job.outputs}
+    summaries = []
+    for kind, name in studies:
+        own = folder / "results" / kind / name
+        if own / "summary.json" in made:
+            summaries.append(own / "summary.json")
+        elif own / "totals.csv" in made:
+            print(_unchecked_total(own))
+    finished = [folder / page for page in pages if folder / page in made]
+    print(closing_summary(summaries, skipped, finished), end="", flush=True)
+    logs = [folder / log for job in pending for log in job.logs]
+    print(failure_summary(logs, since=since), end="", file=sys.stderr)
+
+
+def _unchecked_total(study: Path) -> str:
+    """A total whose run did not go on to the summary, with the warnings that are known so far."""
+    with (study / "totals.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row["zone"] == "all"]
+    warnings = json.loads((study / "totals_flags.json").read_text(encoding="utf-8"))
+    warnings = warnings["warnings"] if isinstance(warnings, dict) else warnings
+    lines = [
+        *map(_total, rows),
+        *(f"Warning: {flag['message']}" for flag in warnings),
+        f"Warning: This run gives no verdict on the total. The target totals.{study.name} does.",
+        f"Files: {study}",
+    ]
+    return "\n  ".join([f"\ntotals.{study.name}", *lines])
+
+
+def _total(row: dict[str, str]) -> str:
+    rounded = (f"{float(row[name] or 'nan'):.3g}" for name in ("estimate", "lower", "upper"))
+    estimate, lower, upper = (f"{float(text):,.15g}" for text in rounded)
+    when = f" in {row['time']}" if "time" in row else ""
+    return f"Total{when}: {estimate} ({lower} to {upper})."
