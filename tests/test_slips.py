@@ -84,6 +84,35 @@ def test_a_last_row_that_only_may_be_a_sum_is_flagged():
     assert of_sites(with_row(PLOTS, x=1, y=1, volume=PLOTS["volume"].sum())) == ["row_of_sums"]
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        with_row(PLOTS, **PLOTS.mean().round(1).to_dict() | {"plot": "Average"}),
+        with_row(PLOTS, x=1, y=1, plot="Mean:", volume=round(PLOTS["volume"].mean())),
+        with_row(PLOTS, volume=PLOTS["volume"].mean()),
+    ],
+    ids=["all columns", "named and rounded", "no place"],
+)
+def test_a_row_of_means_is_refused(table):
+    with pytest.raises(InputError, match="row 99: that is a row of sums or means"):
+        of_sites(table)
+
+
+def test_a_row_of_means_does_not_hide_the_sums_above_it():
+    table = with_row(with_row(PLOTS, **PLOTS.sum()), **PLOTS.mean().to_dict() | {"plot": "Mean"})
+    table = table.assign(plot=[*PLOTS["plot"], "Total", "Mean"])
+    assert slips.rows_of_sums(table, PLANE).tolist() == [False] * 40 + [True] * 2
+
+
+def test_a_last_row_that_only_may_be_a_mean_is_flagged():
+    assert of_sites(with_row(PLOTS, **PLOTS.mean().round(1))) == ["row_of_sums"]
+
+
+def test_a_plot_may_lie_at_the_centre_or_be_called_mean():
+    assert not of_sites(with_row(PLOTS, **PLOTS.mean().to_dict() | {"volume": 7.0}))
+    assert not of_sites(with_row(PLOTS, x=1, y=1, plot="Mean Creek", volume=7.0))
+
+
 def test_a_plot_may_be_called_total():
     assert not of_sites(with_row(PLOTS, x=1, y=1, plot="Total Creek", volume=7.0))
 

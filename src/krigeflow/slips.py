@@ -23,6 +23,11 @@ _TOTAL = re.compile(
     r"(totals?|totale|totaal|sums?|summe|summa|suma|soma|somme|gesamt|合计|总计)\b",
     re.IGNORECASE,
 )
+_MEAN = re.compile(
+    r"\W*(grand|overall)?[ -]?"
+    r"(means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|promedio|gemiddelde|平均值?)\b",
+    re.IGNORECASE,
+)
 _SHARE_THAT_MATTERS = 0.1
 
 
@@ -33,7 +38,11 @@ def check_sites(
     columns.require(sites, [*coordinates.names, *responses])
     refuse_sums(sites, coordinates)
     coordinates.values(sites)
-    return (*possible_sum(sites, responses), *repeated_rows(sites, coordinates, responses))
+    return (
+        *possible_sum(sites, responses),
+        *possible_mean(sites, coordinates, responses),
+        *repeated_rows(sites, coordinates, responses),
+    )
 
 
 def check_targets(
@@ -101,19 +110,42 @@ def refuse_sums(table: pd.DataFrame, coordinates: Coordinates) -> None:
     if (sums := rows_of_sums(table, coordinates)).any():
         raise InputError(
             f"{columns.source(table)}, {columns.rows_named(table.index[sums])}: that is a row of "
-            "sums, the total of other rows, and not a place. Remove it."
+            "sums or means of other rows, and not a place. Remove it."
         )
 
 
 def rows_of_sums(table: pd.DataFrame, coordinates: Coordinates) -> Array:
-    """Which rows hold sums of others, and also are called a total or have no real place."""
+    """Which rows hold sums or means of others, and also are called so or have no real place."""
+    means = _rows_of_means(table, coordinates)
+    found = means.copy()
+    found[~means] = _rows_of_totals(table[~means] if means.any() else table, coordinates)
+    return found
+
+
+def _rows_of_means(table: pd.DataFrame, coordinates: Coordinates) -> Array:
+    numeric = {name: _floats(c) for name, c in table.items() if c.dtype.kind in "iuf"}
+    called, placeless = _called(table, _MEAN), np.zeros(len(table), dtype=bool)
+    for name in set(coordinates.names) & numeric.keys():
+        placeless[-2:] |= np.isnan(numeric[name][-2:])
+    found = np.zeros(len(table), dtype=bool)
+    if (suspect := called | placeless).any():
+        plain = ~(suspect | _called(table, _TOTAL))
+        for name, values in numeric.items():
+            found |= called & _mean_of(values, plain, rounded=True)
+            # A plot that only lacks its place may well have a middling count or code.
+            if name not in coordinates.names:
+                found |= placeless & _mean_of(values, plain) & (values % 1 > 0)
+    return found
+
+
+def _rows_of_totals(table: pd.DataFrame, coordinates: Coordinates) -> Array:
     numeric = {name: _floats(c) for name, c in table.items() if c.dtype.kind in "iuf"}
     sums = {name: _sum_of_the_rest(values) for name, values in numeric.items()}
     matches = sum(sums.values(), np.zeros(len(table), dtype=int))
     found = np.zeros(len(table), dtype=bool)
     for name in set(coordinates.names) & numeric.keys():
         found |= (sums[name] & (matches > 1)) | (np.isnan(numeric[name]) & (matches > 0))
-    if (called := _called_total(table)).any():
+    if (called := _called(table, _TOTAL)).any():
         for values in numeric.values():
             found |= called & _sum_of_a_block(np.nan_to_num(values), called)
     return found
@@ -131,6 +163,32 @@ def possible_sum(sites: pd.DataFrame, responses: Sequence[str]) -> tuple[Flag, .
             )
             return (Flag("row_of_sums", message),)
     return ()
+
+
+def possible_mean(
+    sites: pd.DataFrame, coordinates: Coordinates, responses: Sequence[str]
+) -> tuple[Flag, ...]:
+    """A flag if the last row has the mean place and a mean response of the rest."""
+    above = np.arange(len(sites)) < len(sites) - 1
+    central = [_mean_of(_floats(sites[name]), above)[-1:].any() for name in coordinates.names]
+    for name in responses if all(central) else ():
+        if _mean_of(_floats(sites[name]), above, rounded=True)[-1]:
+            message = (
+                f"{columns.source(sites)}, row {sites.index[-1]}: its place and '{name}' equal the "
+                "means of all other rows. If that is a row of means, remove it."
+            )
+            return (Flag("row_of_sums", message),)
+    return ()
+
+
+def _mean_of(values: Array, among: Array, *, rounded: bool = False) -> Array:
+    """Where a value is the mean of those ``among``, to a hundredth of their spread or rounded."""
+    parts = values[among & np.isfinite(values)]
+    if len(parts) < 3 or np.ptp(parts) == 0:
+        return np.zeros(len(values), dtype=bool)
+    near = np.abs(values - parts.mean()) <= 0.01 * parts.std()
+    shown = [np.round(parts.mean(), digits) for digits in range(4) if rounded]
+    return near | np.isin(values, [each for each in shown if each != 0])
 
 
 def _floats(column: pd.Series) -> Array:
@@ -153,11 +211,11 @@ def _sum_of_a_block(values: Array, called: Array) -> Array:
     return (values != 0) & (grand | (np.isclose(values, subtotal, rtol=1e-3, atol=0) & (count > 1)))
 
 
-def _called_total(table: pd.DataFrame) -> Array:
+def _called(table: pd.DataFrame, word: re.Pattern[str]) -> Array:
     called = np.zeros(len(table), dtype=bool)
     for labels in (table.index, *(column for _, column in table.items())):
         if labels.dtype.kind == "O":
-            called |= [isinstance(v, str) and bool(_TOTAL.match(v)) for v in labels.tolist()]
+            called |= [isinstance(v, str) and bool(word.match(v)) for v in labels.tolist()]
     return called
 
 

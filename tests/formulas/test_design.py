@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from krigeflow import CopulaModel, InputError
+from krigeflow import CopulaModel, InputError, io
 from krigeflow.formulas import Design, redundant_columns, variables
 
 SITES = pd.DataFrame(
@@ -238,3 +238,29 @@ def test_a_slip_that_would_lose_or_garble_a_term_is_refused(formula, values, mes
 def test_numbers_that_differ_only_by_rounding_are_one_level():
     design = Design("factor(c)", pd.DataFrame({"c": [0.1, 0.3, 0.1 + 0.2]}))
     assert design.matrix.tolist() == [[1, 0], [1, 1], [1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("call", "expected"),
+    [
+        ("ifelse(wet, a, 0)", [2, 0, 5, 0]),
+        ("I(wet * a)", [2, 0, 5, 0]),
+        ("I(a * (!wet))", [0, 3, 0, 7]),
+        ("I(a * (wet & a > 2))", [0, 0, 5, 0]),
+        ("I(a * (wet | a > 5))", [2, 0, 5, 7]),
+        ("I(a * (wet > 0))", [2, 0, 5, 0]),
+        ("I(a * (wet == TRUE))", [2, 0, 5, 0]),
+        ("as.numeric(wet)", [1, 0, 1, 0]),
+    ],
+)
+def test_true_and_false_in_a_file_count_as_one_and_zero(tmp_path, call, expected):
+    (tmp_path / "sites.csv").write_text("wet,a\nTRUE,2\nFALSE,3\nTRUE,5\nFALSE,7\n")
+    sites = io.read_table(tmp_path / "sites.csv")
+    design = Design(f"0 + {call}", sites)
+    assert design.matrix[:, 0].tolist() == expected
+    assert design.at(sites[1:2])[0, 0] == expected[1]
+
+
+def test_other_text_is_no_test_for_ifelse():
+    with pytest.raises(InputError, match="text has no arithmetic"):
+        Design("ifelse(forêt, depth, 0)", SITES)

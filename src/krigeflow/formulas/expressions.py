@@ -166,4 +166,6 @@ class _AsInR(ast.NodeTransformer):
                 return _apply("_equal", left, right)
             case ast.Compare(left, [ast.NotEq()], [right]):
                 return _apply("_not", _apply("_equal", left, right))
+            case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as sign], [right]):
+                return ast.Compare(_apply("_truth", left), [sign], [_apply("_truth", right)])
         return node

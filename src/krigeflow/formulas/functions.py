@@ -18,8 +18,18 @@ def _is_factor(x: Any) -> bool:
     return isinstance(getattr(x, "dtype", None), pd.CategoricalDtype)
 
 
+def _truth(x: Any) -> Any:
+    """A file gives true and false as text. Any other column stays as it is."""
+    if np.ndim(x) == 1 and pd.api.types.infer_dtype(x) == "string":
+        words = pd.Series(x).str.lower()
+        if words.isin(["true", "false"]).all():
+            return (words == "true").astype(bool)
+    return x
+
+
 def _number(x: Any) -> Any:
     """True and false as 1 and 0: NumPy would add them as "or"."""
+    x = _truth(x)
     if _is_factor(x):
         raise TypeError(
             "a factor has no arithmetic. If its labels are numbers, use as.numeric(as.character())"
@@ -67,7 +77,7 @@ def _equal(a: Any, b: Any) -> Any:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    return np.where(test, yes, no)
+    return np.where(_number(test) != 0, _truth(yes), _truth(no))
 
 
 def _as_character(x: Any) -> pd.Series:
@@ -176,7 +186,7 @@ FUNCTIONS: dict[str, Any] = {
     **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered"), _factor),
     "I": lambda x: x,
     "c": _combine,
-    "cbind": lambda *parts: np.column_stack(parts),
+    "cbind": lambda *parts: np.column_stack([_truth(part) for part in parts]),
     "log": _log,
     "exp10": lambda x: 10.0 ** _number(x),
     "atan2": lambda y, x: np.arctan2(y, x),
@@ -208,6 +218,7 @@ MODULES = {"np": np, "contr": TRANSFORMS["contr"]}
 
 OPERATORS: dict[str, Any] = {
     "_number": _number,
+    "_truth": _truth,
     "_mod": lambda a, b: _number(a) % _number(b),
     "_floor_divide": lambda a, b: _number(a) // _number(b),
     "_is_in": _is_in,

@@ -123,7 +123,7 @@ def read_sheet(
         findings.flag(
             "row_of_sums",
             f"{path.name}: left out {rows_named(table.index[sums])}, which is not a place but a "
-            "row of sums, the total of other rows. Remove it from the file.",
+            "row of sums or means of other rows. Remove it from the file.",
         )
         # Its words and gaps may have decided the types of the columns.
         table = table[~sums].set_axis(header, axis=1)
