@@ -44,7 +44,8 @@ def run(
     """A row for each size along the ``axis``, with the growth from the size before."""
     rows: list[Row] = []
     for size in sizes:
-        cost = measure_call(function, **fixed | {axis: size})
+        arguments: Row = {**fixed, axis: size}
+        cost = measure_call(function, **arguments)
         row = {"job": job, axis: size, "peak_mb": round(cost.peak_mb)} | cost.value
         if rows:
             row["time_ratio"] = row["seconds"] / rows[-1]["seconds"]

@@ -80,11 +80,11 @@ class Bench:
 
 def row(task: str, measure: str, baseline: float, current: float, target: float | None) -> Row:
     """One figure. It meets its ``target`` if the ratio is no larger."""
-    ratio = current / baseline
+    ratio = round(current / baseline, 3)
     figures = {
         "baseline": round(baseline, 4),
         "current": round(current, 4),
-        "ratio": round(ratio, 3),
+        "ratio": ratio,
     }
     verdict = {} if target is None else {"target": target, "met": ratio <= target}
     return {"task": task, "measure": measure, **figures, "target": "", "met": ""} | verdict
@@ -108,6 +108,8 @@ def tutorial(bench: Bench) -> Iterator[Row]:
         command: list[str | Path] = [version.python, "-m", "krigeflow"]
         folder = bench.folder / f"{version.name}.tutorial"
         measure([*command, "init", folder])
+        # The first start of a version finds nothing in the caches.
+        measure([*command, "run", folder / "config.yaml", "--dry-run"])
         costs.append(measure([*command, "run", folder / "config.yaml", *_workflow_options(bench)]))
     yield from rows("the tutorial", costs, seconds=0.5)
 

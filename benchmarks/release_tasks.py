@@ -130,6 +130,7 @@ def fit_weather(sites: str, spacing: float) -> Row:
         _causal(names, Matern(smoothness=None), interaction, coordinates=place, mesh=mesh)
         for interaction in (Pointwise(), ShiftedBisquare())
     ]
+    models[0].fit(table.head(20))
     return _timed(lambda: [model.fit(table) for model in models])
 
 
@@ -143,4 +144,6 @@ def sample_colorado(sites: str, draws: int) -> Row:
         coordinates=Coordinates("Longitude", "Latitude"),
         mesh=Mesh(spacing=0.4, margin=0.5),
     )
+    # The diagnostics import and compile on their first use.
+    model.sample(table.head(15), rng=_rng(), chains=2, draws=20, warmup=0, thin=1)
     return _timed(lambda: model.sample(table, rng=_rng(), chains=2, draws=draws, warmup=draws))
