@@ -40,6 +40,17 @@ totals:
     count_plots: true
     units: {amount: m³/ha, total: m³ on 1 ha per plot}
 
+  # Moose in two strata, of which one was flown more often. Units without a count are the cells.
+  moose:
+    plots: download:alaska_moose
+    cells: {unmeasured: true, zones: strat}
+    count_plots: true
+    design: {strata: strat}
+    response: total
+    zero: strat
+    positive: strat
+    units: {amount: moose, total: moose}
+
 kriging:
   # Nychka's lecture: spring minimum temperatures, with Euclidean distance in degrees.
   colorado_spring:

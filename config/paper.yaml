@@ -40,6 +40,17 @@ totals:
     count_plots: true
     units: {amount: m³/ha, total: m³ on 1 ha per plot}
 
+  # Moose in two strata, of which one was flown more often. Units without a count are the cells.
+  moose:
+    plots: download:alaska_moose
+    cells: {unmeasured: true, zones: strat}
+    count_plots: true
+    design: {strata: strat}
+    response: total
+    zero: strat
+    positive: strat
+    units: {amount: moose, total: moose}
+
   # Loblolly pine on the 46,710 southeastern FIA plots, of which a tenth are held out as the cells.
   loblolly: &southeast
     plots: download:southeastern_fia
@@ -225,17 +236,98 @@ simulation:
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
 
-  # Samples of 300 from Oregon's 1,224 plots: all species, and western hemlock.
-  oregon:
+  # The league: real populations in which every unit is known. Large ones are thinned to 2,000.
+  oregon: &oregon_population
+    <<: &league
+      league: random
+      methods: [default, block_kriging, regression, sample_mean]
+      replicates: 200
+      batch_size: 50
+      draws: 200
     population: download:oregon
-    coordinates: {x: lon_fuzzed, y: lat_fuzzed, crs: "EPSG:4326", project: "EPSG:5070"}
-    response: [totvol, tshevol]
-    zero: forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3
-    positive: >-
-      scale(tc3) + scale(annpre) + scale(anntmp) + scale(anntmp):scale(ndvi)
-      + scale(tc3):scale(smrtp) + scale(tc3):scale(annpre)
+    coordinates: *oregon
+    response: [totvol, psmevol, tshevol]
+    zero: *oregon_zero
+    positive: *oregon_positive
     plots: 300
-    replicates: 200
+  southeast: &southeast_population
+    <<: *league
+    population: download:southeastern_fia
+    sample: 2000
+    response: [loblolly_pine, red_maple, slash_pine, white_oak]
+    zero: tmax + tmin + ppt + elev + tcc
+    positive: tmax + tmin + ppt + elev + tcc
+    plots: 300
+  washington: &washington_population
+    <<: *league
+    population: download:washington_fia
+    sample: 2000
+    response: agb_live_mg_ha
+    zero: tcc_mean
+    positive: tcc_mean
+    plots: 250
+  scbi:
+    <<: *league
+    population: download:scbi
+    select: {year: 2018}
+    response: [white_ash_basal_area, pawpaw_stems]
+    zero: elev
+    positive: elev
+    plots: 150
+  douglas_fir:
+    <<: *league
+    population: download:douglas_fir
+    response: volume
+    plots: 200
+  barro_colorado: &barro_population
+    <<: *league
+    population: download:barro_colorado
+    sample: 2000
+    response: trees
+    zero: elev + grad
+    positive: elev + grad
+    plots: 300
+  cod:
+    <<: *league
+    population: download:pacific_cod
+    coordinates: {x: X, y: Y}
+    response: density
+    zero: poly(log(depth), 2)
+    positive: poly(log(depth), 2)
+    plots: 250
+
+  # Four of them, in thirds by a covariate that are sampled at unequal rates.
+  oregon_strata:
+    <<: [&strata {league: strata, methods: [default, block_kriging, stratified, sample_mean]}, *oregon_population]
+    response: totvol
+    sampling: {strata: ndvi, rates: [1, 2, 4]}
+  southeast_strata:
+    <<: [*strata, *southeast_population]
+    response: loblolly_pine
+    sampling: {strata: tcc, rates: [1, 2, 4]}
+  washington_strata:
+    <<: [*strata, *washington_population]
+    sampling: {strata: tcc_mean, rates: [1, 2, 4]}
+  barro_colorado_strata:
+    <<: [*strata, *barro_population]
+    sampling: {strata: x, rates: [1, 2, 4]}
+
+  # The same four, along ten transects.
+  oregon_transects:
+    <<:
+      - &transects
+        league: transects
+        methods: [default, block_kriging, sample_mean]
+        sampling: {transects: 10}
+      - *oregon_population
+    response: totvol
+  southeast_transects:
+    <<: [*transects, *southeast_population]
+    response: loblolly_pine
+  washington_transects:
+    <<: [*transects, *washington_population]
+  barro_colorado_transects:
+    <<: [*transects, *barro_population]
 
   # Samples of 470 from Walker Lake's 78,000 cells, thinned to 5,000 unobserved ones.
   walker_lake:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from krigeflow.prose import interval
-from krigeflow.scores import crps, interval_ends, sample_mean_total
+from krigeflow.scores import crps, interval_ends, interval_score
 
 
 def test_crps_of_few_normal_draws_averages_to_the_closed_form():
@@ -19,13 +19,9 @@ def test_an_interval_from_few_draws_holds_a_new_draw_as_often_as_it_says(draws, 
     assert (upper - lower).mean() == pytest.approx(level, abs=0.002)
 
 
-def test_sample_mean_interval_is_students():
-    values = np.array([0.0, 3.0, 0.0, 8.0, 1.0])
-    expected = stats.ttest_1samp(values, 0).confidence_interval(0.9)
-    total = sample_mean_total(values, 10, level=0.9)
-    assert (total.lower, total.upper) == pytest.approx(10 * np.array(expected))
-    finite = sample_mean_total(values, 10, level=0.9, sampled_share=0.75)
-    assert finite.upper - 24 == pytest.approx((total.upper - 24) / 2)
+def test_the_interval_score_is_the_width_plus_forty_times_a_miss():
+    scores = interval_score(np.full(3, 8.0), np.full(3, 11.0), np.array([7.5, 9.0, 13.0]), 0.95)
+    assert scores.tolist() == pytest.approx([23, 3, 83])
 
 
 def test_an_interval_reads_as_a_person_would_write_it():

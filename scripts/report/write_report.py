@@ -6,7 +6,7 @@ from krigeflow import io
 from krigeflow.atomic import atomic_path
 from krigeflow.config.reproduction import Published
 from krigeflow.report.comparison import compare
-from krigeflow.report.exhibits import picture
+from krigeflow.report.exhibits import grid, picture
 from krigeflow.report.page import render
 from krigeflow.report.summary import Exhibit
 from krigeflow.step import Step, run
@@ -23,6 +23,10 @@ def main(step: Step) -> None:
         seed=step.params.seed,
         skipped=step.params.skipped,
         publications=publications,
+        league=[
+            (picture if each["file"].endswith(".png") else grid)(Exhibit(**each), Path())
+            for each in step.params.league
+        ],
         teaching=[picture(Exhibit(**each), Path()) for each in step.params.teaching],
     )
     with atomic_path(step.output.report) as path:

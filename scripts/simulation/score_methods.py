@@ -10,8 +10,9 @@ from krigeflow.step import Step, run
 
 def main(step: Step) -> None:
     replicates = pd.concat(map(pd.read_parquet, step.input.batches), ignore_index=True)
-    replicates = replicates[replicates["replicate"] <= step.settings(SimulationStudy).replicates]
-    io.write_csv(summarise_totals(replicates), step.output.summary)
+    study = step.settings(SimulationStudy)
+    replicates = replicates[replicates["replicate"] <= study.replicates]
+    io.write_csv(summarise_totals(replicates, study.level), step.output.summary)
     io.write_csv(summarise_parameters(replicates), step.output.recovery)
     io.write_csv(replicates, step.output.replicates)
 

@@ -1,11 +1,10 @@
 """Set other estimates of the total beside ours."""
 
-import pandas as pd
-
 import krigeflow
 from krigeflow import io
 from krigeflow.checks.estimates import compare_estimates
 from krigeflow.config.totals import TotalsStudy
+from krigeflow.scores import Interval
 from krigeflow.step import Step, run
 from krigeflow.studies.totals import region_of
 
@@ -16,9 +15,8 @@ def main(step: Step) -> None:
     assert study.cells is not None
     estimates = compare_estimates(
         krigeflow.load(step.input.fit),
-        cells.table,
         region_of(study, plots, cells),
-        pd.read_parquet(step.input.draws).iloc[:, 0].to_numpy(),
+        Interval(*io.read_result(step.input.totals).loc[0, ["estimate", "lower", "upper"]]),
         level=study.level,
         truth_is_known=study.cells.held_out or study.cells_are_measured,
     )

@@ -24,6 +24,7 @@ def main(step: Step) -> None:
         extrapolation=extrapolation(plots, cells, study.covariates),
         estimates=io.read_result(step.input.estimates) if step.input.estimates else None,
         level=study.level,
+        calibrated=study.margin_model().estimator == "calibrated",
     )
     io.write_csv(pd.DataFrame(weigh(evidence)), step.output.checks)
     io.write_csv(evidence.validation, step.output.validation)

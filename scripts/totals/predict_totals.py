@@ -5,7 +5,7 @@ import pandas as pd
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.copula.totals import Tally, summarise
+from krigeflow.copula.tally import Tally
 from krigeflow.step import Step, run
 from krigeflow.studies.totals import region_of
 
@@ -17,14 +17,15 @@ def main(step: Step) -> None:
         Tally.from_tables(*map(pd.read_parquet, paths), draws=study.draws, level=study.level)
         for paths in zip(step.input.batch_totals, step.input.batch_cells, strict=True)
     )
-    of_fit = krigeflow.load(step.input.fit).flags_at(cells.table, count_plots=study.count_plots)
-    flags = (*plots.flags, *cells.flags, *of_fit)
-    totals = summarise(tallies, region_of(study, plots, cells), level=study.level, flags=flags)
+    fit = krigeflow.load(step.input.fit)
+    flags = (*plots.flags, *cells.flags, *fit.flags_at(cells.table, count_plots=study.count_plots))
+    prediction = fit.prediction(region_of(study, plots, cells))
+    totals = prediction.totals(tallies, level=study.level, flags=flags)
     io.write_csv(totals.zones, step.output.totals)
     io.write_csv(io.join_predictions(cells.table, totals.cells), step.output.predictions)
     io.write_parquet(totals.cells, step.output.predicted)
     io.write_parquet(totals.draws, step.output.draws)
-    io.write_json(totals.flags, step.output.flags)
+    io.write_json({"warnings": totals.flags, "zones": totals.notes}, step.output.flags)
 
 
 if __name__ == "__main__":

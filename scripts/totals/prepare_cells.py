@@ -10,7 +10,9 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     assert study.cells is not None
     plots = io.Dataset.load(step.input.plots)
-    cells = load_targets(study.cells, study, sites=plots, covariates=study.covariates)
+    cells = load_targets(
+        study.cells, study, sites=plots, covariates=study.covariates, labels=study.labels
+    )
     cells.save(step.output.cells)
 
 

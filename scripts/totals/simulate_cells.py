@@ -3,7 +3,6 @@
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.copula.totals import tally_draws
 from krigeflow.step import Step, run
 from krigeflow.streams import stream
 from krigeflow.studies.totals import region_of
@@ -12,15 +11,14 @@ from krigeflow.studies.totals import region_of
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
-    fit = krigeflow.load(step.input.fit)
-    tally = tally_draws(
-        fit.bootstrap(cells.table, stream(step.params.seed, "totals", "bootstrap")),
-        region_of(study, plots, cells),
-        draws=study.draws,
-        level=study.level,
+    prediction = krigeflow.load(step.input.fit).prediction(region_of(study, plots, cells))
+    groups = prediction.groups(
+        study.draws,
+        stream(step.params.seed, "totals", "bootstrap"),
         batch=int(step.wildcards.batch),
         batches=study.batches,
     )
+    tally = prediction.tally(groups, draws=study.draws, level=study.level)
     for table, path in zip(tally.to_tables(), (step.output.totals, step.output.cells), strict=True):
         io.write_parquet(table, path)
 

@@ -16,19 +16,22 @@ def main(step: Step) -> None:
     data = [io.Dataset.load(path) for path in (step.input.plots, step.input.cells) if path]
     checks = [Check(**row) for row in io.read_result(step.input.checks).to_dict("records")]
     headline, flags = [fit.describe()], (*data[0].flags, *fit.flags)
+    of_zones = []
     if step.input.estimates:
         estimates = io.read_result(step.input.estimates)
         headline[:0] = describe_total(estimates, fit.model.response, study.units.total, study.level)
-        flags = tuple(Flag(**flag) for flag in io.read_json(step.input.flags))
+        found = io.read_json(step.input.flags)
+        flags = tuple(Flag(**flag) for flag in found["warnings"])
+        of_zones = [note["message"] for note in found["zones"]]
     concerns = [Flag(check.check, check.finding) for check in checks if check.warns]
     conclusion = verdict(checks, flags)
     with atomic_path(step.output.verdict) as path:
-        lines = [conclusion, *(f"- {flag.message}" for flag in (*concerns, *flags))]
+        lines = [conclusion, *(f"- {flag.message}" for flag in (*concerns, *flags)), *of_zones]
         path.write_text("\n".join(lines) + "\n", encoding="utf-8")
     step.summarise(
-        headline=[*headline, conclusion],
+        headline=[*headline, *of_zones, conclusion],
         warnings=[*flags, *concerns],
-        notes=[note for each in data for note in each.notes],
+        notes=[*(note for each in data for note in each.notes), *(n.message for n in fit.notes)],
         checksums={name: digest for each in data for name, digest in each.checksums.items()},
     )
 

@@ -28,10 +28,11 @@ class Summary(str):
 
 
 class Fit(ABC):
-    """A fitted model. ``flags`` lists every reason to doubt it."""
+    """A fitted model. ``flags`` lists every reason to doubt it, and ``notes`` other findings."""
 
     kind: ClassVar[str]
     flags: tuple[Flag, ...]
+    notes: tuple[Flag, ...] = ()
 
     @abstractmethod
     def describe(self) -> str:
@@ -55,7 +56,8 @@ class Fit(ABC):
         table = self.parameters().drop(columns="flags")
         text = table.to_string(index=False, na_rep="", float_format="{:.6g}".format)
         warnings = [f"Warning: {flag.message}" for flag in self.flags]
-        return Summary("\n\n".join([self.describe(), text, *warnings]))
+        notes = [f"Note: {note.message}" for note in self.notes]
+        return Summary("\n\n".join([self.describe(), text, *warnings, *notes]))
 
     def plot(self) -> "Figure":
         """An overview of the fit."""

@@ -26,6 +26,7 @@ def _from_format_1(stored: Stored) -> Stored:
         table.attrs["source"] = source
     model, flags = stored["model"], list(stored.get("flags", []))
     if stored["kind"] == "totals":
+        model["estimator"] = "plain"
         uses = {model["zero"]: table, model["positive"]: table}
         # Only the terms' names still tell that a column of numbers was a factor.
         terms = stored["margins"]["table"]["term"]

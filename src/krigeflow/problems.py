@@ -17,6 +17,10 @@ class Flag:
     message: str
 
 
+class Note(Flag):
+    """A finding that does not bear on the answer."""
+
+
 def flag_codes(flags: Iterable[Flag]) -> str:
     """The ``flags`` column of a result table: each code once, empty when all is well."""
     return ";".join(dict.fromkeys(flag.code for flag in flags))

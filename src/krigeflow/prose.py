@@ -1,6 +1,7 @@
-"""Numbers as they should stand in a sentence."""
+"""Numbers and lists as they should stand in a sentence."""
 
 import math
+from collections.abc import Iterable
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -16,3 +17,10 @@ def interval(estimate: float, lower: float, upper: float, *, unit: str = "") -> 
     digits = 4 if upper - lower < 0.05 * abs(estimate) else 3
     centre, low, high = (number(value, digits) for value in (estimate, lower, upper))
     return f"{f'{centre} {unit}'.strip()} ({low} to {high})"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """The first few items, for a message."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,4 +1,4 @@
-"""Scores of predictions, and the design-based estimate that a model must beat."""
+"""Intervals, and the scores of predictions."""
 
 from dataclasses import dataclass
 
@@ -43,20 +43,15 @@ class Interval:
     lower: float
     upper: float
 
-    @classmethod
-    def of_draws(cls, draws: Array, level: float) -> "Interval":
-        """The median, and the interval with equal tails."""
-        return cls(float(np.median(draws)), *interval_ends(draws, level).tolist())
+    def moved(self, by: float) -> "Interval":
+        """The same interval, with a known amount added."""
+        return Interval(self.estimate + by, self.lower + by, self.upper + by)
 
 
-def sample_mean_total(
-    values: Array, size: float, *, level: float, sampled_share: float = 0.0
-) -> Interval:
-    """``size`` × the mean, with the t interval of a simple random sample.
+def interval_score(lower: Array, upper: Array, truth: Array, level: float) -> Array:
+    """The width, plus 2 / (1 − level) times the distance by which the truth lies outside.
 
-    ``sampled_share`` is the part of a finite population that the sample makes up.
+    Honest intervals have the lowest expected score (Gneiting and Raftery 2007).
     """
-    se = size * np.std(values, ddof=1) * np.sqrt((1 - sampled_share) / len(values))
-    reach = special.stdtrit(len(values) - 1, (1 + level) / 2) * se
-    estimate = size * float(np.mean(values))
-    return Interval(estimate, estimate - reach, estimate + reach)
+    missed = np.maximum(lower - truth, 0.0) + np.maximum(truth - upper, 0.0)
+    return upper - lower + 2 / (1 - level) * missed

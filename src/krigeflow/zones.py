@@ -29,6 +29,16 @@ def double_counting(measured: Array, cells: Array) -> tuple[Flag, ...]:
     return (COUNTED_TWICE,) if twice else ()
 
 
+def labels_of(table: pd.DataFrame, name: str, reason: str) -> pd.Series:
+    """A column as text, in which 2 and 2.0 are one label. ``reason`` is why none may be empty."""
+    columns.require(table, [name])
+    labels = table[name]
+    columns.reject(table, name, labels.isna().to_numpy(), reason)
+    if pd.api.types.is_float_dtype(labels) and (labels % 1 == 0).all():
+        labels = labels.astype(int)
+    return labels.astype(str)
+
+
 class Region:
     """The ``names`` of the zones, after ``all``, and their ``weights`` (zones × cells).
 
@@ -44,50 +54,58 @@ class Region:
         weight: float | str = 1.0,
         counted: tuple[pd.DataFrame, Array] | None = None,
     ) -> None:
-        self._zones, self._weight, self.index = zones, weight, cells.index
+        self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
         tables = [cells] if counted is None else [cells, counted[0]]
         labels = {label for table in tables for label in self._labels(table).unique()}
         self.names = [WHOLE_REGION, *sorted(labels, key=_natural_order)]
         self.weights = self._matrix(cells)
-        self.known, self.counted_weight = np.zeros(len(self.names)), 0.0
+        self.cell_weights = self.weights[[0]].toarray()[0]
+        self.known, self.sizes = np.zeros(len(self.names)), self.weights.sum(axis=1)
+        self._counted_weights = pd.Series([], dtype=float)
         if counted is not None:
             weights = self._matrix(counted[0])
-            self.known, self.counted_weight = weights @ counted[1], float(weights[[0]].sum())
+            self.known, self.sizes = weights @ counted[1], self.sizes + weights.sum(axis=1)
+            self._counted_weights = pd.Series(weights[[0]].toarray()[0], index=counted[0].index)
 
     def add_up(self, values: Array) -> Array:
         """The totals (zones × columns) of the cells' values (cells × columns)."""
         return self.weights @ values + self.known[:, None]
 
+    def own_weights(self, plots: pd.DataFrame) -> Array:
+        """Each plot's weight in the region's total: zero unless it is counted."""
+        if self._counted_weights.index.equals(plots.index):
+            return self._counted_weights.to_numpy()
+        return self._counted_weights.reindex(plots.index, fill_value=0.0).to_numpy()
+
+    def zone_of(self, table: pd.DataFrame) -> Array:
+        """Each row's position among the zones, which is one less than among the ``names``."""
+        return pd.Index(self.names[1:]).get_indexer(self._labels(table))
+
     def _labels(self, table: pd.DataFrame) -> pd.Series:
-        if self._zones is None:
+        if self.zones is None:
             return pd.Series([], dtype=str)
-        columns.require(table, [self._zones])
-        zones = table[self._zones]
         reason = "each row needs a zone, or the zones would not add up to the region."
-        columns.reject(table, self._zones, zones.isna().to_numpy(), reason)
-        if pd.api.types.is_float_dtype(zones) and (zones % 1 == 0).all():
-            zones = zones.astype(int)
-        labels = zones.astype(str)
+        labels = labels_of(table, self.zones, reason)
         reason = "that is the name of the whole region. Rename the zone."
-        columns.reject(table, self._zones, (labels == WHOLE_REGION).to_numpy(), reason)
+        columns.reject(table, self.zones, (labels == WHOLE_REGION).to_numpy(), reason)
         return labels
 
     def _matrix(self, table: pd.DataFrame) -> sparse.csr_array:
-        if isinstance(self._weight, str):
-            weights = columns.numbers(table, self._weight)
-            columns.reject(table, self._weight, weights < 0, "a weight cannot be negative.")
-        elif not is_number(self._weight):
+        if isinstance(self.weight, str):
+            weights = columns.numbers(table, self.weight)
+            columns.reject(table, self.weight, weights < 0, "a weight cannot be negative.")
+        elif not is_number(self.weight):
             raise InputError(
                 "'weight' must be one number or the name of a column. Add the weights to the "
                 "cells, as in cells.assign(area=weights), and pass weight='area'."
             )
-        elif np.isfinite(self._weight) and self._weight > 0:
-            weights = np.full(len(table), float(self._weight))
+        elif np.isfinite(self.weight) and self.weight > 0:
+            weights = np.full(len(table), float(self.weight))
         else:
-            raise InputError(f"'weight' is {self._weight}, but must be a positive number.")
+            raise InputError(f"'weight' is {self.weight}, but must be a positive number.")
         zone = [np.zeros(len(table), dtype=int)]
-        if self._zones is not None:
-            zone.append(pd.Index(self.names).get_indexer(self._labels(table)))
+        if self.zones is not None:
+            zone.append(1 + self.zone_of(table))
         places = np.concatenate(zone), np.tile(np.arange(len(table)), len(zone))
         shape = len(self.names), len(table)
         return sparse.csr_array((np.tile(weights, len(zone)), places), shape=shape)

@@ -97,12 +97,14 @@ def test_the_summary_of_four_replicates_worked_by_hand():
     table = pd.DataFrame(
         {"scenario": "a", "method": "m", "quantity": "total", "truth": 100.0, "estimate": estimate}
         | {"lower": estimate - 15, "upper": estimate + 15, "mfn": [1.0, 2.0, 4.0, 9.0]}
+        | {"zone_error": [0.1, 0.1, 0.1, 0.5], "zone_coverage": 1.0}
         | {"flags": "", "failure": ["", "", "", "The fit did not converge."]}
     )
     row = summarise_totals(table).iloc[0]
     names = ["failed", "bias", "bias_mcse", "rmse", "coverage", "width", "mfn"]
+    names += ["interval_score", "zone_rmse", "zone_coverage"]
     assert row[names].tolist() == pytest.approx(
-        [1, 0.1, np.sqrt(0.08 / 12), np.sqrt(0.03), 0.5, 0.3, 3]
+        [1, 0.1, np.sqrt(0.08 / 12), np.sqrt(0.03), 0.5, 0.3, 3, 1.8, np.sqrt(0.07), 0.75]
     )
 
 
@@ -142,6 +144,6 @@ def test_the_workflow_says_that_replicates_are_too_few_and_adds_only_new_ones(pr
         "simulation/s/batches/strong/3-3.parquet"
     }
     summary = pd.read_csv(project.folder / table)
-    assert summary["method"].tolist() == list(METHODS)
+    assert summary["method"].tolist() == SimulationStudy().methods
     assert set(summary["replicates"]) == {3}
     assert {"failed", "bias", "rmse", "coverage", "width", "mfn", "rmse_mcse"} <= set(summary)

@@ -9,16 +9,23 @@ from scipy import special, stats
 
 import krigeflow
 from krigeflow import CopulaFit, CopulaModel, Exponential, InputError
-from krigeflow.copula.totals import summarise, tally_draws
 
 
 def rng(seed=0):
     return np.random.default_rng(seed)
 
 
+MODEL = CopulaModel(response="fulmar", zero="depth", positive="depth")
+
+
+@pytest.fixture(scope="module", params=["calibrated", "plain"])
+def fit(fulmar, request):
+    return replace(MODEL, estimator=request.param).fit(fulmar.iloc[::3])
+
+
 @pytest.fixture(scope="module")
-def fit(fulmar):
-    return CopulaModel(response="fulmar", zero="depth", positive="depth").fit(fulmar.iloc[::3])
+def plain(fulmar):
+    return replace(MODEL, estimator="plain").fit(fulmar.iloc[::3])
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +43,7 @@ def test_draws_follow_the_exact_conditional_distribution():
     """Rejection sampling gives the cells' scores given four positive plots and three zeros."""
     plots = pd.DataFrame({"x": np.arange(7.0), "y": 0.0, "v": [3, 0, 0, 0.5, 9, 0, 1.2]})
     cells = pd.DataFrame({"x": [1.5, 3.8, 4.2], "y": 0.3})
-    fitted = CopulaModel(response="v", margin="lognormal").fit(plots)
+    fitted = CopulaModel(response="v", margin="lognormal", estimator="plain").fit(plots)
     fit = with_parameters(fitted, [special.logit(0.4), 0.5, np.log(0.8), 0.8, np.log(2.0)])
 
     xy = pd.concat([plots, cells])[["x", "y"]].to_numpy()
@@ -63,7 +70,7 @@ def test_draws_follow_the_exact_conditional_distribution():
 def test_the_error_of_a_large_total_is_that_of_the_estimated_mean():
     """With independent plots and no zeros, var(log mean) = σ²/n + σ⁴/2n."""
     plots = pd.DataFrame({"x": 0.0, "y": 0.0, "v": rng().lognormal(0, 0.7, 100)})
-    fit = CopulaModel(response="v", margin="lognormal", kernel=None).fit(plots)
+    fit = CopulaModel(response="v", margin="lognormal", kernel=None, estimator="plain").fit(plots)
     draws = fit.predict_totals(plots.loc[[0] * 4000], draws=2000, rng=rng()).draws["all"]
     variance = np.log(plots["v"]).var(ddof=0)
     expected = (variance + variance**2 / 2) / 100 + np.expm1(variance) / 4000
@@ -71,7 +78,8 @@ def test_the_error_of_a_large_total_is_that_of_the_estimated_mean():
 
 
 @pytest.mark.parametrize(("draws", "level"), [(2, 0.95), (47, 0.5), (210, 0.95)])
-def test_streamed_summaries_equal_those_of_all_the_draws(fit, cells, draws, level):
+def test_streamed_summaries_equal_those_of_all_the_draws(plain, cells, draws, level):
+    fit = plain
     every = fit.simulate(cells, draws=draws, rng=rng())
     totals = fit.predict_totals(cells, zones="area", weight=25, draws=draws, level=level, rng=rng())
     ends = np.quantile(every, [(1 - level) / 2, (1 + level) / 2], axis=1, method="weibull")
@@ -86,15 +94,12 @@ def test_streamed_summaries_equal_those_of_all_the_draws(fit, cells, draws, leve
 
 
 def test_batches_change_nothing(fit, cells):
-    region = fit.region(cells)
+    prediction = fit.prediction(fit.region(cells))
 
     def run(batches):
-        options = {"draws": 130, "level": 0.9, "batches": batches}
-        parts = [
-            tally_draws(fit.bootstrap(cells, rng()), region, batch=k, **options)
-            for k in range(batches)
-        ]
-        return summarise(parts, region, level=0.9)
+        groups = (prediction.groups(130, rng(), batch=k, batches=batches) for k in range(batches))
+        parts = [prediction.tally(each, draws=130, level=0.9) for each in groups]
+        return prediction.totals(parts, level=0.9)
 
     whole, split = run(1), run(3)
     pd.testing.assert_frame_equal(whole.zones, split.zones, check_exact=True)
@@ -103,10 +108,10 @@ def test_batches_change_nothing(fit, cells):
 
 def test_counted_plots_add_their_weighted_amounts(fit, cells):
     without, counted = (
-        fit.predict_totals(cells, weight=2, count_plots=count, draws=20, rng=rng()).draws["all"]
+        fit.predict_totals(cells, weight=2, count_plots=count, draws=20, rng=rng()).zones["mean"]
         for count in (False, True)
     )
-    assert (counted - without).tolist() == pytest.approx([2 * fit.plots["fulmar"].sum()] * 20)
+    assert (counted - without).tolist() == pytest.approx([2 * fit.plots["fulmar"].sum()])
 
 
 def test_counted_plots_that_are_also_cells_are_flagged(fit):
@@ -139,13 +144,14 @@ def test_units_change_nothing_but_the_units(fit, cells):
 def test_the_ceiling_holds_back_a_wild_cell_and_says_so(fit, cells):
     wild = cells.assign(depth=cells["depth"].mask(cells.index == 40, 1e5))
     totals = fit.predict_totals(wild, draws=200, rng=rng())
-    assert "row 40" in totals.flags[-1].message
+    assert any("row 40" in flag.message for flag in totals.flags)
     assert totals.cells["mean"].max() < 5 * fit.plots["fulmar"].max()
     with pytest.raises(InputError, match="overflow"):
         replace(fit.model, ceiling=None).fit(fit.plots).predict_totals(wild, draws=20, rng=rng())
 
 
-def test_the_ceiling_spares_cells_like_the_plots_however_high_the_intercept(fit):
+def test_the_ceiling_spares_cells_like_the_plots_however_high_the_intercept(plain):
+    fit = plain
     x = fit.estimate.x + 8.0 * (np.array(fit.parameters()["parameter"][:7]) == "positive:Intercept")
     raised = with_parameters(fit, x)
     free = CopulaFit.from_dict(
@@ -176,7 +182,8 @@ def test_cells_that_cannot_be_added_up_get_their_cause(fit, cells, change, optio
         fit.predict_totals(cells.assign(**change), **{"draws": 20} | options, rng=rng())
 
 
-def test_only_the_jittered_fit_depends_on_the_generator(fit):
+def test_only_the_jittered_fit_depends_on_the_generator(plain):
+    fit = plain
     assert fit.model.fit(fit.plots, rng=rng(5)).log_likelihood == fit.log_likelihood
     jittered = replace(fit.model, likelihood="jittered", kernel=Exponential(range=2e4))
     assert len({jittered.fit(fit.plots, rng=rng(seed)).log_likelihood for seed in (1, 1, 2)}) == 2

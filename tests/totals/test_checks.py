@@ -11,6 +11,7 @@ from krigeflow import CopulaModel, Exponential
 from krigeflow.checks import diagnostics, validation
 from krigeflow.checks.estimates import compare_estimates
 from krigeflow.checks.verdict import Evidence, verdict, weigh
+from krigeflow.scores import Interval
 from krigeflow.simulation.scenarios import Synthetic
 from krigeflow.streams import stream
 
@@ -89,7 +90,9 @@ def test_the_spatial_test_holds_its_level_without_dependence():
 
 def test_a_wrong_margin_warns():
     plots = population(0.0, 1500, margin="weibull", sigma=1.5)
-    evidence = evidence_of(replace(MODEL, margin="lognormal", kernel=None).fit(plots))
+    evidence = evidence_of(
+        replace(MODEL, margin="lognormal", kernel=None, estimator="plain").fit(plots)
+    )
     assert {"margin", "residuals", "random_bias"} <= warnings(evidence)
     assert verdict(weigh(evidence), ()).startswith("Warning")
 
@@ -160,7 +163,5 @@ def test_a_level_in_one_fold_alone_is_counted_as_failed(fit):
 def test_the_sample_mean_of_fulmars_is_far_too_low(fulmar, fulmar_grid):
     fit = CopulaModel(response="fulmar", kernel=None).fit(fulmar)
     region = fit.region(fulmar_grid, weight=25)
-    table = compare_estimates(
-        fit, fulmar_grid, region, np.ones(2), level=0.95, truth_is_known=False
-    )
+    table = compare_estimates(fit, region, Interval(1, 0, 2), level=0.95, truth_is_known=False)
     assert round(table.set_index("method").loc["sample_mean", "estimate"], -2) == 64_100

@@ -12,7 +12,9 @@ from krigeflow.copula import estimation, search
 from krigeflow.copula.sandwich import score_variance
 from krigeflow.simulation.scenarios import Synthetic
 
-MODEL = partial(CopulaModel, response="amount", zero="x1", positive="x2", margin="lognormal")
+MODEL = partial(
+    CopulaModel, response="amount", zero="x1", positive="x2", margin="lognormal", estimator="plain"
+)
 
 
 def world(share, sites=300, kernel=None):

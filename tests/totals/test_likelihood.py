@@ -21,7 +21,7 @@ def survey(size, seed, zero_share=0.35):
 
 
 def likelihood_of(plots, *, margin="lognormal", kernel=None, jitter=None):
-    model = CopulaModel(response="amount", zero="u", positive="u", margin=margin)
+    model = CopulaModel(response="amount", zero="u", positive="u", margin=margin, estimator="plain")
     margins = model.margin_model.fit(plots)
     solver = choose_solver(plots[["x", "y"]].to_numpy(), "dense")
     return CopulaLikelihood(margins.margins, kernel or Exponential(), solver, jitter), margins

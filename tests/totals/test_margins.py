@@ -87,7 +87,7 @@ def test_auto_takes_box_cox_only_for_a_clear_win():
     for power in np.arange(0.06, 0.17, 0.02):
         table = pd.DataFrame({"y": special.inv_boxcox(normal, power)})
         comparison = MarginModel(response="y").fit(table).comparison.set_index("margin")
-        lead = comparison["aic"].drop("box_cox").min() - comparison.loc["box_cox", "aic"]
+        lead = comparison["aic"][["lognormal", "gamma"]].min() - comparison.loc["box_cox", "aic"]
         wins[lead] = comparison.loc["box_cox", "chosen"]
     assert any(0 < lead < 4 for lead in wins) and max(wins) > 4
     assert all(chosen == (lead > 4) for lead, chosen in wins.items())

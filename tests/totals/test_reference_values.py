@@ -11,6 +11,7 @@ from krigeflow.copula.exploration import normal_scores, score_variograms
 
 OREGON = partial(
     CopulaModel,
+    estimator="plain",
     response="totvol",
     coordinates=Coordinates("lon_fuzzed", "lat_fuzzed", crs="EPSG:4326", project="EPSG:5070"),
     zero="forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3",
@@ -86,7 +87,7 @@ def test_the_joint_lognormal_fit_of_oregon_stops_at_the_regions_size_and_says_so
     assert "'range' reached its upper bound" in fit.flags[0].message
 
 
-def test_the_default_on_oregon_leaves_the_lognormal_and_stays_inside_its_bounds(oregon):
+def test_the_plain_estimator_on_oregon_leaves_the_lognormal_and_stays_inside_its_bounds(oregon):
     fit = OREGON().fit(oregon)
     assert fit.margins.margins.family.name == "box_cox"
     assert not fit.flags
@@ -96,7 +97,12 @@ def test_the_default_on_oregon_leaves_the_lognormal_and_stays_inside_its_bounds(
 def test_fulmar_in_two_stages(fulmar, fulmar_grid):
     terms = "depth + coast"
     fit = CopulaModel(
-        response="fulmar", zero=terms, positive=terms, margin="lognormal", method="two_stage"
+        response="fulmar",
+        zero=terms,
+        positive=terms,
+        margin="lognormal",
+        method="two_stage",
+        estimator="plain",
     ).fit(fulmar)
     share, km, log_likelihood = dependence(fit)
     assert (round(share, 3), round(km, 1), round(log_likelihood, 2)) == (0.455, 15.8, -589.81)

@@ -114,6 +114,7 @@ def test_the_verdict_warns_on_oregon_with_a_lognormal_margin(project, download):
         "zero": "forind + tc3 + ndvi",
         "positive": "tc3 + annpre",
         "margin": "lognormal",
+        "estimator": "plain",
         "folds": 0,
     }
     output = project.configure({"totals": {"oregon": study}}).run(

@@ -144,7 +144,7 @@ def summaries(kinds=KINDS, names=None):
 
 def study_results(kinds=KINDS, names=None):
     """Every final file, and not only the summaries, so that a deleted one is made again."""
-    gathered = [path for path in PAGES if Path(path).parts[1] in kinds]
+    gathered = [path for path in (*PAGES, *SHARED_FIGURES) if Path(path).parts[1] in kinds]
     gathered = [path for path in gathered if names is None or Path(path).parts[2] in names]
     return [*summaries(kinds, names), *declared_files(kinds, GROUPS, names), *gathered]
 

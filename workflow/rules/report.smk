@@ -142,6 +142,7 @@ rule write_report:
         summaries=lambda wildcards: summaries(),
         exhibits=lambda wildcards: list(declared_files(KINDS, ["tables", "figures"])),
         teaching=SHARED_FIGURES,
+        league=[each["file"] for each in LEAGUE.values() if LEAGUES],
         published=PUBLISHED_FILE,
         scorecard="results/scorecard.csv" if CONFIG.published else [],
         claims="results/claims.csv" if CONFIG.published else [],
@@ -159,6 +160,7 @@ rule write_report:
         config=lambda wildcards: config,
         seed=CONFIG.seed,
         skipped=lambda wildcards: dict(SKIPPED),
+        league=[each for each in LEAGUE.values() if LEAGUES],
         teaching=[
             {"file": TEACHING_PATH.format(name), **words}
             for name, words in (TEACHING if CONFIG.published else {}).items()

@@ -3,7 +3,8 @@
 from krigeflow.config.simulation import SCENARIO_NAME
 from krigeflow.config.totals import ModelSettings
 
-SCENARIO_KEYS = (*DATA_KEYS, *ModelSettings.model_fields, "plots", "truth", "population", "cells")
+SURVEY_KEYS = ("plots", "sampling", "truth", "population", "cells")
+SCENARIO_KEYS = (*DATA_KEYS, *ModelSettings.model_fields, *SURVEY_KEYS)
 EACH_SCENARIO = lambda study: {"scenario": study.scenario_names}
 scenario_settings = lambda *keys: lambda wildcards: {
     key: getattr(CONFIG.simulation[wildcards.study].only(wildcards.scenario), key)
@@ -30,7 +31,7 @@ rule run_replicates:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=lambda wildcards: 10 + int(wildcards.last) - int(wildcards.first),
     params:
         settings=scenario_settings("methods", "draws", "level"),
@@ -50,7 +51,7 @@ rule score_methods:
             "simulation",
             "summary.csv",
             title="Methods compared",
-            caption="Bias, RMSE and width are fractions of the true total, and mcse is a Monte Carlo "
+            caption="Bias, RMSE, width and interval score are fractions of the true total, and mcse is a Monte Carlo "
             "error. A failed fit counts as an interval that missed. mfn is the median "
             "Frobenius norm of the error in the correlation matrix of the plots.",
         ),
@@ -73,10 +74,10 @@ rule score_methods:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("simulation", "replicates"),
+        settings=settings("simulation", "replicates", "level"),
     script:
         "../../scripts/simulation/score_methods.py"
 
@@ -101,7 +102,7 @@ rule draw_performance:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("simulation", "level"),
@@ -127,7 +128,7 @@ rule describe_design:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("simulation", *SCENARIO_KEYS, "scenarios"),
@@ -154,7 +155,7 @@ rule draw_design:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=2000,
+        mem_mb=memory(2000),
         runtime=10,
     script:
         "../../scripts/simulation/draw_design.py"
@@ -173,10 +174,80 @@ rule summarise_simulation:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=1000,
+        mem_mb=memory(1000),
         runtime=10,
     params:
         settings=settings("simulation", "level"),
         exhibits=exhibits("simulation"),
     script:
         "../../scripts/simulation/summarise_simulation.py"
+
+
+LEAGUES = {
+    name: study.league
+    for name, study in CONFIG.simulation.items()
+    if study.league and not unavailable(study)
+}
+LEAGUE = {
+    "standings": {
+        "file": "results/simulation/standings.csv",
+        "title": "Standings",
+        "caption": "Ratios are to the sample mean, as geometric means over each league's "
+        "populations. The interval score is the width plus a penalty for missing the truth.",
+    },
+    "figure": {
+        "file": "results/simulation/league.png",
+        "title": "The populations side by side",
+        "caption": "Each mark is a method's result over all the replicates of one population.",
+    },
+    "populations": {
+        "file": "results/simulation/league.csv",
+        "title": "Each population",
+        "caption": "RMSE and bias are fractions of the true total, and ratios are to the sample "
+        "mean. A fit is flagged if it has a warning.",
+    },
+}
+
+if LEAGUES:
+
+    rule score_leagues:
+        """Each method on each population, and over all of them."""
+        input:
+            summaries=[f"results/simulation/{name}/summary.csv" for name in LEAGUES],
+        output:
+            populations=page(LEAGUE["populations"]["file"]),
+            standings=page(LEAGUE["standings"]["file"]),
+        log:
+            "logs/simulation/score_leagues.log",
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(1000),
+            runtime=10,
+        params:
+            leagues=LEAGUES,
+        script:
+            "../../scripts/simulation/score_leagues.py"
+
+    rule draw_leagues:
+        """The populations side by side."""
+        input:
+            populations=LEAGUE["populations"]["file"],
+        output:
+            **shared_figure(
+                LEAGUE["figure"]["file"],
+                category="simulation",
+                title=LEAGUE["figure"]["title"],
+                caption=LEAGUE["figure"]["caption"],
+            ),
+        log:
+            "logs/simulation/draw_leagues.log",
+        conda:
+            ENVIRONMENT
+        threads: 1
+        resources:
+            mem_mb=memory(1000),
+            runtime=10,
+        script:
+            "../../scripts/simulation/draw_leagues.py"

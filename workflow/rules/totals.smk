@@ -4,7 +4,7 @@ from krigeflow.config.totals import MarginSettings, ModelSettings
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-FORMULA_KEYS = ("response", "zero", "positive", "effort")
+FORMULA_KEYS = ("response", "zero", "positive", "effort", "design")
 REGION_KEYS = ("response", "effort", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
@@ -78,7 +78,7 @@ rule fit_margins:
             "totals",
             "coefficients.csv",
             title="Regression tables",
-            caption="As R prints them, with z or t as the statistic. These standard errors ignore the"
+            caption="As R prints them, before any shrinking, with z or t as the statistic. These standard errors ignore the"
             " spatial dependence; those under Parameters do not.",
         ),
     log:
@@ -229,8 +229,8 @@ rule predict_totals:
             "totals",
             "totals.csv",
             title="Totals",
-            caption="The estimate is the median of the bootstrap draws, and the interval has equal "
-            "tails.",
+            caption="The estimate is the expected total, or for the plain estimator the median of "
+            "the draws. The interval comes from the draws, and has equal tails.",
             when=WITH_CELLS,
         ),
         predictions=result_file(

@@ -2,19 +2,19 @@
 
 
 rule compare_totals:
-    """Set the naive back-transform, the sample mean and any known truth beside the total."""
+    """Set the other estimators, and any known truth, beside the total."""
     input:
         plots="results/totals/{study}/plots.parquet",
         cells="results/totals/{study}/cells.parquet",
         fit="results/totals/{study}/fit.json",
-        draws="results/totals/{study}/draws.parquet",
+        totals="results/totals/{study}/totals.csv",
     output:
         estimates=table(
             "totals",
             "estimates.csv",
             title="The total by other methods",
             caption="The naive back-transform of the kriged scores does not work, and is shown only "
-            "as a warning. The sample mean is sound only if the plots are a random sample of "
+            "as a warning. The sample mean is sound only if the plots are a simple random sample of "
             "the region.",
             when=WITH_CELLS,
         ),
@@ -117,6 +117,6 @@ rule judge_totals:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "zero", "positive", "level"),
+        settings=settings("totals", *MARGIN_KEYS, "level"),
     script:
         "../../scripts/totals/judge_totals.py"

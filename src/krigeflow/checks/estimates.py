@@ -5,55 +5,50 @@ import pandas as pd
 
 from krigeflow import prose
 from krigeflow.arrays import Array
+from krigeflow.checks.rivals import Rivals
 from krigeflow.copula import CopulaFit
 from krigeflow.margins.sample import amounts, efforts
-from krigeflow.scores import Interval, sample_mean_total
+from krigeflow.problems import InputError
+from krigeflow.scores import Interval
 from krigeflow.zones import Region
 
 _NOTES = {
     "bootstrap": "the estimate to use",
     "naive": "back-transform of the kriged scores: the method that does not work",
-    "sample_mean": "sound only if the plots are a random sample of the region",
+    "sample_mean": "sound only if the plots are a simple random sample of the region",
+    "stratified": "the design's own estimate",
+    "regression": "the design's estimate, corrected by a linear regression on the formulas' terms",
+    "block_kriging": "Gaussian block kriging of the raw amounts",
     "truth": "from the cells' measured amounts",
 }
+_NONE = Interval(np.nan, np.nan, np.nan)
 
 
 def compare_estimates(
-    fit: CopulaFit,
-    cells: pd.DataFrame,
-    region: Region,
-    draws: Array,
-    *,
-    level: float,
-    truth_is_known: bool,
+    fit: CopulaFit, region: Region, ours: Interval, *, level: float, truth_is_known: bool
 ) -> pd.DataFrame:
-    """The whole region's total by each ``method``. ``draws`` are the bootstrap's."""
+    """The whole region's total by each ``method`` that applies."""
 
     def total(values: Array) -> Interval:
         return Interval(float(region.add_up(values[:, None])[0, 0]), np.nan, np.nan)
 
-    estimates = {
-        "bootstrap": Interval.of_draws(draws, level),
-        "naive": total(fit.naive_amounts(cells)),
-        "sample_mean": _sample_mean(fit, region, level),
-    }
+    model, cells, notes = fit.model, region.cells, dict(_NOTES)
+    estimates = {"bootstrap": ours, "naive": total(fit.naive_amounts(cells))}
+    rivals = Rivals(model, fit.plots, region, level)
+    for name, applies in {
+        "sample_mean": True,
+        "stratified": model.design,
+        "regression": model.covariates,
+        "block_kriging": model.kernel,
+    }.items():
+        try:
+            estimates |= {name: getattr(rivals, name)().total} if applies else {}
+        except InputError as error:
+            estimates[name], notes[name] = _NONE, f"cannot be had: {error}"
     if truth_is_known:
-        model = fit.model
         estimates["truth"] = total(amounts(cells, model.response) / efforts(cells, model.effort))
     return pd.DataFrame(
-        {"method": name, **vars(value), "note": _NOTES[name]} for name, value in estimates.items()
-    )
-
-
-def _sample_mean(fit: CopulaFit, region: Region, level: float) -> Interval:
-    """The ratio estimator, which is the sample mean where all efforts are equal."""
-    sample = fit.margins.margins.sample
-    ratio, effort = sample.mean_density, sample.terms.effort
-    linearised = ratio + (sample.y - ratio * effort) / effort.mean()
-    of_cells = float(region.weights[[0]].sum())
-    share = region.counted_weight / (region.counted_weight + of_cells)
-    return sample_mean_total(
-        linearised, of_cells + region.counted_weight, level=level, sampled_share=share
+        {"method": name, **vars(value), "note": notes[name]} for name, value in estimates.items()
     )
 
 

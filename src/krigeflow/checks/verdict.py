@@ -39,11 +39,14 @@ class Evidence:
     extrapolation: pd.DataFrame
     estimates: pd.DataFrame | None
     level: float
+    calibrated: bool = False
 
 
 def weigh(evidence: Evidence) -> list[Check]:
     """Every finding, the sound ones too."""
     checks = [_margin(evidence.comparison), _residuals(evidence.normality)]
+    if evidence.calibrated:
+        checks = [_spared(check) for check in checks]
     checks.append(_spatial(evidence.spatial))
     for scores in evidence.validation.to_dict("records"):
         checks += _validation(scores, evidence.level)
@@ -67,14 +70,21 @@ def verdict(checks: list[Check], flags: tuple[Flag, ...]) -> str:
     return f"All {len(checks)} checks pass: nothing here speaks against the total or its interval."
 
 
+def _spared(check: Check) -> Check:
+    """The margin's shape bears little on a total that is calibrated to the plots."""
+    if not check.warns:
+        return check
+    reason = "Calibration keeps that out of the total, but not out of single cells' intervals."
+    return Check(check.check, False, f"{check.finding} {reason}")
+
+
 def _margin(comparison: pd.DataFrame) -> Check:
     chosen = comparison[comparison["chosen"]].iloc[0]
     best = comparison.loc[comparison["aic"].idxmin(), "margin"]
     if chosen["delta_aic"] > 10:
         finding = (
             f"The {chosen['margin']} margin fits far worse than {best} (AIC "
-            f"{chosen['delta_aic']:.0f} higher), and a wrong margin biases the total. "
-            "Use 'margin: auto'."
+            f"{chosen['delta_aic']:.0f} higher), which biases its mean. Try 'margin: {best}'."
         )
         return Check("margin", True, finding)
     return Check("margin", False, f"No margin fits much better than {chosen['margin']}.")
@@ -85,6 +95,7 @@ def _residuals(shape: Normality) -> Check:
     moments = f"skewness {shape.skewness:.2f}, excess kurtosis {shape.excess_kurtosis:.2f}"
     if warns:
         finding = f"The residuals are not normal ({moments}): the margin misses the amounts' shape."
+        finding += " Try another 'margin', or more covariates."
         return Check("residuals", True, finding)
     return Check("residuals", False, f"The residuals are close to normal ({moments}).")
 
@@ -94,7 +105,11 @@ def _spatial(test: SpatialTest) -> Check:
     result = f"likelihood ratio {test.statistic:.1f}, {p}"
     if not test.in_model and test.p_value < 0.01:
         finding = f"The plots are spatially dependent ({result}), and the model leaves that out."
-        return Check("spatial_term", True, f"{finding} Its intervals may be too narrow.")
+        return Check(
+            "spatial_term",
+            True,
+            f"{finding} Its intervals may be too narrow: remove 'dependence: none'.",
+        )
     if test.in_model and test.p_value < 0.05:
         return Check("spatial_term", False, f"The spatial term earns its place ({result}).")
     return Check("spatial_term", False, f"A spatial term adds little to the covariates ({result}).")
@@ -110,13 +125,18 @@ def _validation(scores: dict, level: float) -> Iterator[Check]:
         return
     biased = abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
     finding = f"{where}, the predictions add up to {1 + scores['bias']:.0%} of what was measured."
-    yield Check(f"{scheme}_bias", bool(biased), finding)
+    yield _advised(f"{scheme}_bias", biased, finding, "Try fewer terms, or another margin.")
     chance = 3 * np.sqrt(level * (1 - level) / count)
     finding = f"{where}, the {level:.0%} intervals hold {scores['coverage']:.1%} of the plots."
-    yield Check(f"{scheme}_coverage", bool(level - scores["coverage"] > max(0.03, chance)), finding)
+    narrow = level - scores["coverage"] > max(0.03, chance)
+    yield _advised(f"{scheme}_coverage", narrow, finding, "Look for a covariate that is missing.")
     ratio = scores["rmse"] / scores["sample_mean_rmse"] if scores["sample_mean_rmse"] else np.nan
     finding = f"{where}, the error of a plot (RMSE) is {ratio:.0%} of the sample mean's."
-    yield Check(f"{scheme}_error", bool(ratio > 1.1), finding)
+    yield _advised(f"{scheme}_error", ratio > 1.1, finding, "Try fewer terms.")
+
+
+def _advised(name: str, warns: bool, finding: str, advice: str) -> Check:
+    return Check(name, bool(warns), f"{finding} {advice}" if warns else finding)
 
 
 def _calibration(bands: pd.DataFrame) -> Check:
@@ -139,16 +159,38 @@ def _extrapolation(table: pd.DataFrame) -> Check:
     if share <= 0.1:
         return Check("extrapolation", False, f"{finding}.")
     worst = table.loc[table["share_outside"].iloc[1:].idxmax(), "covariate"]
-    return Check("extrapolation", True, f"{finding}, most of all in '{worst}'.")
+    return Check(
+        "extrapolation",
+        True,
+        f"{finding}, most of all in '{worst}'. Measure plots there, or leave that covariate out.",
+    )
 
 
 def _sample_mean(estimates: pd.DataFrame) -> Check:
-    total, design = estimates.set_index("method").loc[["bootstrap", "sample_mean"]].itertuples()
-    finding = f"The sample mean gives {interval(design.estimate, design.lower, design.upper)}"
-    if design.lower <= total.upper and total.lower <= design.upper:
+    """Compare with the design's own estimate, and failing that with its regression estimator."""
+    rows = estimates.set_index("method")
+    agrees = (rows["lower"] <= rows["upper"]["bootstrap"]) & (
+        rows["lower"]["bootstrap"] <= rows["upper"]
+    )
+
+    def stated(method: str) -> str:
+        return interval(*rows.loc[method, ["estimate", "lower", "upper"]])
+
+    own = "stratified" if "stratified" in rows.index else "sample_mean"
+    name = "design's own estimator" if own == "stratified" else "sample mean"
+    finding = f"The {name} gives {stated(own)}"
+    if agrees[own]:
         return Check("sample_mean", False, f"{finding}, which agrees with the model.")
-    finding += (
-        ", far from the model's total. Either the plots are not a fair sample of the cells, and "
-        "the total rests on the model's correction for that, or the model is wrong."
+    if agrees.get("regression", False):
+        finding += (
+            f". Corrected for the plots' covariates it gives {stated('regression')}, which agrees "
+            "with the model."
+        )
+        return Check("sample_mean", False, finding)
+    finding += ", far from the model's total. " + (
+        "Check the column that 'design' names, and add the strata to both formulas."
+        if own == "stratified"
+        else "If the plots were chosen in strata or with weights, say so under 'design'. If they "
+        "are no fair sample, the total rests on the model's correction for that."
     )
     return Check("sample_mean", True, finding)

@@ -12,10 +12,20 @@ from krigeflow.config.sources import DataFile, Names, StudyData
 from krigeflow.config.totals import ModelSettings, as_folder
 
 if TYPE_CHECKING:
-    pass
+    from krigeflow.simulation.sampling import Scheme
 
 SCENARIO_NAME = r"\w[\w.-]*"
-Method = Literal["naive", "jittered", "default", "independent", "block_kriging", "sample_mean"]
+Method = Literal[
+    "naive",
+    "jittered",
+    "default",
+    "independent",
+    "block_kriging",
+    "sample_mean",
+    "stratified",
+    "regression",
+    "plain",
+]
 
 
 class Truth(Section):
@@ -41,11 +51,42 @@ class Truth(Section):
     """The family of the positive amounts. No fitted family contains `weibull`."""
 
 
+class SamplingSettings(Section):
+    """How each replicate chooses its plots: in `strata`, along `transects`, or else at random."""
+
+    strata: str | None = None
+    """A column whose labels are the strata, or whose numbers are cut into equally large ones."""
+    rates: list[PositiveFloat] | None = Field(None, min_length=2)
+    """Each stratum's rate of sampling, relative to the others and in their sorted order."""
+    transects: int | None = Field(None, ge=2)
+    """The number of strips, from south to north and chosen at random, that are measured in full."""
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.strata is None) != (self.rates is None):
+            raise ValueError("'strata' and 'rates' go together")
+        if self.strata is not None and self.transects is not None:
+            raise ValueError("give either 'strata' or 'transects', not both")
+        return self
+
+    def scheme(self) -> "Scheme":
+        """The way to sample."""
+        from krigeflow.simulation import sampling
+
+        if self.strata is not None and self.rates is not None:
+            return sampling.InStrata(self.strata, tuple(self.rates))
+        return sampling.AlongTransects(self.transects) if self.transects else sampling.AtRandom()
+
+
 class SimulationStudy(ModelSettings, StudyData):
     """A comparison of methods for totals. The model's keys set the method called `default`."""
 
     plots: int = Field(481, ge=10)
-    """How many units each replicate measures, by simple random sampling."""
+    """How many units each replicate measures."""
+    sampling: SamplingSettings = SamplingSettings()
+    """How it chooses them. The methods that can use strata are told of them."""
+    league: str | None = None
+    """A name. The populations of all the studies that share it are scored side by side."""
     truth: Truth = Truth()
     """The simulated population that all `scenarios` start from."""
     scenarios: dict[Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")], Truth] = {}
@@ -90,6 +131,12 @@ class SimulationStudy(ModelSettings, StudyData):
             raise ValueError("a 'population' needs a 'response'")
         if self.effort is not None:
             raise ValueError("a simulation takes no 'effort': its units must be of one size")
+        if self.design is not None:
+            raise ValueError("a simulation takes no 'design': its 'sampling' is the design")
+        if self.cells is not None and self.sampling.strata is not None:
+            raise ValueError("thin a population with 'sample', not 'cells', to sample it in strata")
+        if self.league is not None and "sample_mean" not in self.methods:
+            raise ValueError("a 'league' needs 'sample_mean' among the 'methods', to compare with")
         if self.dependence is None:
             raise ValueError("'dependence' cannot be none here: that is the method 'independent'")
         if len(self.scenario_names) < len(self.response) or len(set(self.methods)) < len(

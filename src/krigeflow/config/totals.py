@@ -1,9 +1,9 @@
 """The keys of a study of totals."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from krigeflow import limits
 from krigeflow.config.base import Section
@@ -35,14 +35,21 @@ class MarginSettings(Section):
     """The formula for the logit of the probability of a zero."""
     positive: Formula = "1"
     """The formula for the positive amounts."""
-    margin: Literal["auto", "lognormal", "gamma", "box_cox"] = "auto"
-    """The family of the positive amounts. `auto` chooses by AIC."""
+    margin: Literal["auto", "lognormal", "gamma", "box_cox", "generalised_gamma"] = "auto"
+    """The family of the positive amounts. `auto` is the generalised gamma, or for the `plain`
+    estimator the best of the others by AIC."""
+    estimator: Literal["calibrated", "plain"] | None = None
+    """`calibrated` shrinks the slopes, and ties the predictions to the plots. `plain` does neither.
+    The default is `calibrated`, except with the talk's `likelihood: jittered`."""
+    likelihood: Literal["censored", "jittered"] = "censored"
+    """`censored` treats a zero exactly. `jittered` spreads the zeros at random, as the talk does,
+    which weakens the dependence."""
     effort: str | None = None
     """A column of plot areas or efforts: its logarithm is an offset in the positive part. Cells
     are then predicted for one unit of effort, so give their own area or effort as `weight`."""
     standardise: bool = True
-    """Centres and scales each numeric covariate by the plots' mean and standard deviation, unless
-    a formula puts it inside a function."""
+    """Scales each numeric covariate by the plots' standard deviation, and centres it where the
+    model stays the same. It spares one that a formula puts inside a function."""
 
     @property
     def covariates(self) -> list[str]:
@@ -57,9 +64,24 @@ class MarginSettings(Section):
 
     def margin_model(self) -> "MarginModel":
         """The margins of the first response."""
-        from krigeflow.margins import MarginModel
+        from krigeflow.copula import CopulaModel
 
-        return MarginModel(**self._margin_arguments())
+        return CopulaModel(**self._margin_arguments()).margin_model
+
+
+class DesignSettings(Section):
+    """Either `strata` or `weights`."""
+
+    strata: str | None = None
+    """A column of the plots and the cells, within each of whose labels plots were chosen alike."""
+    weights: str | None = None
+    """A column of the plots: 1 ÷ each one's chance of being chosen, or any multiple of that."""
+
+    @model_validator(mode="after")
+    def _one_of_them(self) -> Self:
+        if (self.strata is None) == (self.weights is None):
+            raise ValueError("give either 'strata' or 'weights'")
+        return self
 
 
 class ModelSettings(SolverSettings, MarginSettings):
@@ -67,9 +89,8 @@ class ModelSettings(SolverSettings, MarginSettings):
 
     dependence: Annotated[KernelSettings | None, BeforeValidator(_dependence)] = KernelSettings()
     """The correlation of the normal scores, or `none` for independent plots."""
-    likelihood: Literal["censored", "jittered"] = "censored"
-    """`censored` treats a zero exactly. `jittered` spreads the zeros at random, as the talk does,
-    which weakens the dependence."""
+    design: DesignSettings | None = None
+    """How the plots were chosen, where some had a greater chance than others."""
     method: Literal["joint", "two_stage"] = "joint"
     """`joint` fits everything at once; `two_stage` fits the margins, then the dependence."""
     ceiling: float | None = Field(2.0, ge=1)
@@ -82,8 +103,9 @@ class ModelSettings(SolverSettings, MarginSettings):
         from krigeflow.kernels import make_kernel
 
         kernel = make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None
-        keys = ("likelihood", "method", "ceiling", "solver", "neighbours")
+        keys = ("method", "ceiling", "solver", "neighbours")
         others = {key: getattr(self, key) for key in keys}
+        others["design"] = self.design and self.design.model_dump(exclude_none=True)
         return CopulaModel(
             **self._margin_arguments(), **others, coordinates=coordinates, kernel=kernel
         )
@@ -136,6 +158,11 @@ class TotalsStudy(ModelSettings, StudyData):
     def schemes(self) -> list[str]:
         """The kinds of cross-validation to run."""
         return ["random", "blocked"] if self.folds else []
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns of labels that the plots and the cells share."""
+        return [self.design.strata] if self.design and self.design.strata else []
 
 
 def as_folder(column: str) -> str:

@@ -1,4 +1,4 @@
-"""The parametric bootstrap: draw parameters, then the cells jointly given the plots.
+"""The plain estimator's bootstrap: draw parameters, then the cells jointly given the plots.
 
 Draws come in groups that share their dependence parameters, and so one factorisation. Each
 group has a random stream of its own, so that the result does not depend on who computes it.
@@ -33,6 +33,18 @@ class Group:
     amounts: Array
 
 
+def first_draws(draws: int, batch: int, batches: int) -> Iterator[int]:
+    """The first draw of each group in one batch, with word of the progress."""
+    if draws < 2:
+        raise InputError(f"'draws' is {draws}, but an interval needs many: try 1000.")
+    limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "A few thousand are plenty.")
+    progress = Progress("bootstrap")
+    mine = np.array_split(np.arange(0, draws, GROUP_SIZE), batches)[batch].tolist()
+    for done, first in enumerate(mine):
+        progress(f"{done / len(mine):.0%} of {len(mine) * GROUP_SIZE:,} draws")
+        yield first
+
+
 class Bootstrap:
     """Simulates the amounts at fixed cells."""
 
@@ -56,13 +68,7 @@ class Bootstrap:
 
     def groups(self, draws: int, *, batch: int = 0, batches: int = 1) -> Iterator[Group]:
         """One batch's share of the groups that make up ``draws`` draws."""
-        if draws < 2:
-            raise InputError(f"'draws' is {draws}, but an interval needs many: try 1000.")
-        limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "A few thousand are plenty.")
-        progress = Progress("bootstrap")
-        mine = np.array_split(np.arange(0, draws, GROUP_SIZE), batches)[batch].tolist()
-        for done, first in enumerate(mine):
-            progress(f"{done / len(mine):.0%} of {len(mine) * GROUP_SIZE:,} draws")
+        for first in first_draws(draws, batch, batches):
             # Neighbouring groups go opposite ways, which cancels most of the noise of having few.
             pair, second = divmod(first // GROUP_SIZE, 2)
             dependence = self._parameters.dependence(

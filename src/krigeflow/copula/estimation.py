@@ -11,7 +11,7 @@ from krigeflow.copula.search import climb, joint_start
 from krigeflow.margins import MarginFit
 from krigeflow.margins.fit import Margins
 from krigeflow.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
-from krigeflow.problems import Flag
+from krigeflow.problems import Flag, Note
 
 # A parameter is not identified if its standard error is above these: the whole unit interval for
 # the share, and a factor of about 150 either way for a kernel's parameter.
@@ -125,13 +125,13 @@ def _identified_covariance(
             held.append(names[k])
     if held:
         message = (
-            f"The information matrix is singular or nearly so: the plots do not identify "
-            f"{' and '.join(held)}, which the intervals take as known."
+            f"The plots say next to nothing of {' and '.join(held)}, which the intervals take as "
+            "known. That is usual where the dependence is weak."
         )
-        flags.append(Flag("singular_information", message))
+        flags.append(Note("singular_information", message))
     if not sound():
         message = (
-            "The information matrix of the margins is singular, so the intervals are too "
+            "The plots cannot tell some of the formulas' terms apart, so the intervals are too "
             "narrow. Use fewer terms, or another margin."
         )
         flags.append(Flag("singular_information", message))
@@ -152,9 +152,10 @@ def _bound_flag(name: str, *, upper: bool) -> Flag:
         ("range", True): "That is the size of the region. The spatial term is acting as a trend, "
         "or making up for a margin that does not fit. Try another margin, more covariates, or "
         "'method: two_stage'.",
+        ("skew", False): "The positive amounts are lognormal, or have a yet longer tail.",
         ("power", False): "The lognormal margin is its limit, and would do as well.",
     }
     meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
-    return Flag(
+    return Note(
         "at_bound", f"'{name}' reached its {'upper' if upper else 'lower'} bound. {meaning}"
     )

@@ -8,14 +8,15 @@ import pandas as pd
 from krigeflow import columns, limits, slips, streams, typed_tables
 from krigeflow.arrays import Array
 from krigeflow.copula import estimation
-from krigeflow.copula.bootstrap import Bootstrap
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameters import parameter_table
-from krigeflow.copula.totals import Totals, summarise, tally_draws
+from krigeflow.copula.prediction import CalibratedPrediction, Posterior, Prediction
+from krigeflow.copula.totals import Totals
 from krigeflow.fitted import Fit
-from krigeflow.margins import Hurdle, MarginFit
-from krigeflow.problems import Flag, InputError, flag_codes
+from krigeflow.margins import MarginFit
+from krigeflow.problems import Flag, InputError, Note, flag_codes
 from krigeflow.solvers import Covariance
+from krigeflow.survey.design import Sampling
 from krigeflow.zones import Region, double_counting
 
 if TYPE_CHECKING:
@@ -37,7 +38,10 @@ class CopulaFit(Fit):
     ) -> None:
         self.model, self.plots, self.margins = model, plots, margins
         self.estimate, self.likelihood = estimate, likelihood
-        self.flags = (*margins.flags, *estimate.flags)
+        self.posterior = Posterior(margins, likelihood, estimate, model.ceiling)
+        found = (*margins.flags, *estimate.flags)
+        self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
+        self.notes = tuple(flag for flag in found if isinstance(flag, Note))
 
     @property
     def log_likelihood(self) -> float:
@@ -47,7 +51,7 @@ class CopulaFit(Fit):
     @property
     def coefficients(self) -> Array:
         """The margins' part of the estimate."""
-        return self.estimate.x[: len(self.margins.coefficients)]
+        return self.posterior.coefficients
 
     @property
     def covariance(self) -> Covariance | None:
@@ -66,7 +70,7 @@ class CopulaFit(Fit):
         return (
             f"Zero-inflated copula for '{model.response}' on {len(sample.y):,} plots "
             f"({sample.is_zero.mean():.0%} zeros): {self.margins.margins.family.name} margin, "
-            f"{dependence}."
+            f"{dependence}{', calibrated to the plots' if model.calibrated else ''}."
         )
 
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -79,28 +83,19 @@ class CopulaFit(Fit):
         table = parameter_table(self.margins.margins, self.model.kernel, self.estimate, level)
         return table.assign(flags=flag_codes(self.flags))
 
-    def bootstrap(self, cells: pd.DataFrame, rng: np.random.Generator) -> Bootstrap:
-        """The engine behind :meth:`simulate` and :meth:`predict_totals`."""
-        columns.require(cells, self.model.coordinates.names)
+    def prediction(self, region: Region) -> Prediction:
+        """The engine behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
+        cells = region.cells
         limits.require_at_most(len(cells), limits.MAX_CELLS, "cells", "Use larger cells.")
         if cells.empty:
             raise InputError(f"{columns.source(cells)} has no rows to predict.")
-        return Bootstrap(
-            self.margins.margins,
-            self.likelihood,
-            self.estimate,
-            terms=self.margins.margins.sample.terms_at(cells),
-            points=self._points(cells),
-            ceiling=self.model.ceiling,
-            rng=streams.generator(rng),
-        )
+        if not self.model.calibrated:
+            return Prediction(self.posterior, region, self._points(cells))
+        sampling = Sampling.of(self.model.design or {}, self.plots, region)
+        return CalibratedPrediction(self.posterior, region, self._points(cells), sampling)
 
     def _points(self, table: pd.DataFrame) -> Array:
         return self.model.coordinates.points(table, around=self.plots)
-
-    def _hurdle_at(self, cells: pd.DataFrame, ceiling: float | None) -> Hurdle:
-        margins = self.margins.margins
-        return margins.capped_hurdle(self.coefficients, margins.sample.terms_at(cells), ceiling)
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
         """The fit's flags, and those that a total over these cells adds."""
@@ -110,8 +105,9 @@ class CopulaFit(Fit):
         )
         if count_plots:
             flags += double_counting(self._points(self.plots), self._points(cells))
-        hurdle = self._hurdle_at(cells, None)
-        held = self._hurdle_at(cells, self.model.ceiling).location < hurdle.location
+        terms = self.margins.margins.sample.terms_at(cells)
+        hurdle = self.margins.margins.hurdle(self.coefficients, terms)
+        held = self.posterior.hurdle(terms).location < hurdle.location
         rows = cells.index[held & (hurdle.zero_probability < 0.95)]
         if rows.empty:
             return flags
@@ -127,7 +123,8 @@ class CopulaFit(Fit):
         """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
         draws = limits.whole(draws, "draws")
         limits.require_memory(16.0 * len(cells) * draws, "So many draws", "Use predict_totals.")
-        return np.hstack([group.amounts for group in self.bootstrap(cells, rng).groups(draws)])
+        groups = self.prediction(self.region(cells)).groups(draws, streams.generator(rng))
+        return np.hstack([group.amounts for group in groups])
 
     def region(
         self,
@@ -160,9 +157,11 @@ class CopulaFit(Fit):
         """
         draws = limits.whole(draws, "draws")
         region = self.region(cells, zones=zones, weight=weight, count_plots=count_plots)
-        tally = tally_draws(self.bootstrap(cells, rng), region, draws=draws, level=level)
+        prediction = self.prediction(region)
+        groups = prediction.groups(draws, streams.generator(rng))
+        tally = prediction.tally(groups, draws=draws, level=level)
         flags = self.flags_at(cells, count_plots=count_plots)
-        return summarise([tally], region, level=level, flags=flags)
+        return prediction.totals([tally], level=level, flags=flags)
 
     def predict(
         self,
@@ -173,15 +172,15 @@ class CopulaFit(Fit):
         rng: np.random.Generator,
     ) -> pd.DataFrame:
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
+        prediction, draws = self.prediction(self.region(cells)), limits.whole(draws, "draws")
+        if isinstance(prediction, CalibratedPrediction):
+            return prediction.cells(level).set_index(cells.index)
         return self.predict_totals(cells, draws=draws, level=level, rng=rng).cells
 
     def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
-        scores = np.zeros(len(cells))
-        if self.likelihood is not None:
-            field = self.likelihood.field(self.estimate.x)
-            scores = field.factor.predict(field.values[:, None], self._points(cells)).mean[:, 0]
-        return self._hurdle_at(cells, self.model.ceiling).amounts(scores)
+        terms = self.margins.margins.sample.terms_at(cells)
+        return self.posterior.forecast(terms, self._points(cells))[0].quantile(0.5)
 
     def to_dict(self) -> dict[str, Any]:
         jitter = None if self.likelihood is None else self.likelihood.jitter
@@ -193,7 +192,8 @@ class CopulaFit(Fit):
             "estimate": self.estimate.x.tolist(),
             "covariance": self.estimate.covariance.tolist(),
             "log_likelihood": self.log_likelihood,
-            "flags": [vars(flag) for flag in self.estimate.flags],
+            "flags": [vars(flag) for flag in self.estimate.flags if flag not in self.notes],
+            "notes": [vars(note) for note in self.notes],
         }
 
     @classmethod
@@ -210,6 +210,9 @@ class CopulaFit(Fit):
             np.array(stored["covariance"]),
             (likelihood or margins.margins).box,
             stored["log_likelihood"],
-            tuple(Flag(**flag) for flag in stored["flags"]),
+            (
+                *(Flag(**flag) for flag in stored["flags"]),
+                *(Note(**note) for note in stored.get("notes", ())),
+            ),
         )
         return cls(model, plots, margins, estimate, likelihood)

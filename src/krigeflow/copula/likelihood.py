@@ -133,6 +133,10 @@ class CopulaLikelihood:
             self._last = _Marginal(coefficients, scores, density)
         return self._last
 
+    def score_jacobian(self, coefficients: Array) -> Array:
+        """How each plot's score moves with the coefficients."""
+        return self._marginal(coefficients).scores.jacobian
+
     def _gradient(self, marginal: _Marginal, field: CensoredField) -> Array:
         of_scores = self._exact * field.scores.upper - field.weights
         names = ["variance", "nugget", *self.kernel.free]

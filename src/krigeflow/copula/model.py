@@ -1,5 +1,6 @@
 """The model that a user sets up."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
@@ -14,8 +15,10 @@ from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.kernels import Exponential, Kernel, as_kernel, make_kernel
 from krigeflow.margins import MarginFit, MarginModel
-from krigeflow.problems import InputError
+from krigeflow.margins.fit import Estimator, MarginName
+from krigeflow.problems import Flag, InputError
 from krigeflow.solvers import SolverName, choose_solver
+from krigeflow.survey import design as designs
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +32,8 @@ class CopulaModel:
         response: The column of amounts.
         zero: The formula for the logit of the probability of a zero.
         positive: The formula for the positive amounts.
-        margin: Their family; ``"auto"`` chooses by AIC.
+        margin: Their family; ``"auto"`` is the generalised gamma, or the plain estimator's
+            choice by AIC.
         effort: A column of areas or efforts, whose logarithm is an offset in the positive part.
             Predictions are then for one unit of effort.
         standardise: Centre and scale numeric covariates by the plots' own means and scales.
@@ -38,13 +42,16 @@ class CopulaModel:
         method: ``"joint"`` fits everything at once; ``"two_stage"`` fits the margins first.
         ceiling: No cell's typical positive amount exceeds this multiple of the largest measured
             one. Without it, a log link explodes at cells unlike any plot with a positive amount.
+        estimator: ``"calibrated"`` shrinks the slopes and ties the predictions to the plots.
+            ``"plain"`` does neither, and is the default with the talk's jittered likelihood.
+        design: ``{"strata": column}`` or ``{"weights": column}``, where plots do not count alike.
     """
 
     response: str
     coordinates: Coordinates = field(default_factory=Coordinates)
     zero: str = "1"
     positive: str = "1"
-    margin: Literal["auto", "lognormal", "gamma", "box_cox"] = "auto"
+    margin: MarginName = "auto"
     effort: str | None = None
     standardise: bool = True
     kernel: Kernel | None = field(default_factory=Exponential)
@@ -53,12 +60,17 @@ class CopulaModel:
     ceiling: float | None = 2.0
     solver: SolverName = "auto"
     neighbours: int | None = None
+    estimator: Estimator | None = None
+    design: Mapping[str, str] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
         if self.kernel is not None:
             object.__setattr__(self, "kernel", as_kernel(self.kernel))
+        object.__setattr__(self, "design", designs.checked(self.design))
         choices = {"likelihood": ("censored", "jittered"), "method": ("joint", "two_stage")}
+        if self.estimator is not None:
+            choices["estimator"] = ("calibrated", "plain")
         for name, allowed in choices.items():
             if (value := getattr(self, name)) not in allowed:
                 raise InputError(f"'{name}' is '{value}', but must be {' or '.join(allowed)}.")
@@ -66,9 +78,18 @@ class CopulaModel:
             raise InputError(f"'ceiling' is {self.ceiling}, but must be at least 1.")
 
     @property
+    def calibrated(self) -> bool:
+        """Whether the estimator is the calibrated one."""
+        return self.estimator == "calibrated" or not (
+            self.estimator or self.likelihood == "jittered"
+        )
+
+    @property
     def margin_model(self) -> MarginModel:
         """The margins' part of this model."""
-        return MarginModel(**{f.name: getattr(self, f.name) for f in fields(MarginModel)})
+        shared = {f.name: getattr(self, f.name) for f in fields(MarginModel)}
+        shared["estimator"] = "calibrated" if self.calibrated else "plain"
+        return MarginModel(**shared)
 
     @property
     def covariates(self) -> list[str]:
@@ -79,6 +100,7 @@ class CopulaModel:
     def columns(self) -> list[str]:
         """Every column that the model needs of the plots."""
         names = [self.response, *self.coordinates.names, *self.covariates, self.effort]
+        names += (self.design or {}).values()
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def fit(
@@ -92,7 +114,7 @@ class CopulaModel:
 
         ``margins`` is the first stage, where it has been fitted already.
         """
-        columns.require(plots, [self.response, *self.covariates])
+        columns.require(plots, [self.response, *self.covariates, *(self.design or {}).values()])
         limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
         jitter = None
         if self.likelihood == "jittered" and self.kernel is not None:
@@ -110,7 +132,11 @@ class CopulaModel:
             estimate = estimation.estimate_joint(likelihood, margins)
         else:
             estimate = estimation.estimate_two_stage(likelihood, margins)
-        estimate = replace(estimate, flags=(*doubts, *estimate.flags))
+        found = estimate.flags
+        if not self.calibrated:
+            # With nothing to correct the model, any strain in its fit may bear on the total.
+            found = tuple(Flag(**vars(flag)) for flag in found)
+        estimate = replace(estimate, flags=(*doubts, *found))
         return CopulaFit(self, plots.copy(), margins, estimate, likelihood)
 
     def likelihood_of(

@@ -26,7 +26,7 @@ class ParameterDraws:
         self._slope = cross @ invert(of_dependence, np.diag(of_dependence) > 0)
         of_margins = covariance[:split, :split] - self._slope @ cross.T
         self._ridge = _slope(of_margins, self._sigma) * (np.arange(split) < self._sigma)
-        self._roots = _root(of_margins), _root(of_dependence)
+        self._roots = matrix_root(of_margins), matrix_root(of_dependence)
         self._x, self._lower, self._upper = (
             np.split(each, [split]) for each in (estimate.x, estimate.box.lower, estimate.box.upper)
         )
@@ -55,7 +55,7 @@ def _slope(covariance: Array, k: int) -> Array:
     return covariance[k] / (covariance[k, k] or np.inf)
 
 
-def _root(covariance: Array) -> Array:
+def matrix_root(covariance: Array) -> Array:
     """A square root that is continuous in the matrix, whatever the parameters' scales."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0.0))
     divisor = np.where(scale > 0, scale, 1.0)

@@ -1,5 +1,7 @@
 """Figures of a simulation study."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,16 +9,19 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
 from krigeflow.figures import maps
-from krigeflow.figures.style import BLUE, GREY, RED, SKY, panels, styled
+from krigeflow.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY, panels, styled
 from krigeflow.geometry import Coordinates
 
 _LABELS = {
     "naive": "Naive back-transform",
     "jittered": "Jittered lognormal bootstrap",
-    "default": "Censored copula (default)",
+    "default": "Copula (default)",
+    "plain": "Copula, not calibrated",
     "independent": "No dependence",
     "block_kriging": "Gaussian block kriging",
     "sample_mean": "Sample mean",
+    "stratified": "Stratified mean",
+    "regression": "Regression estimator",
 }
 
 
@@ -95,4 +100,44 @@ def design(sites: pd.DataFrame, coordinates: Coordinates) -> Figure:
     ax.scatter(*plots.T, s=2 * size, c=RED, label=f"{len(plots):,} observed", **options)
     maps.frame(ax, coordinates)
     figure.legend(loc="outside lower center", ncols=2, markerscale=2)
+    return figure
+
+
+@styled
+def league(populations: pd.DataFrame) -> Figure:
+    """A row for each population, and a mark for each method. Leagues are ruled off."""
+    leagues = populations.drop_duplicates("population").set_index("population")["league"]
+    figure, axes = panels(1, 4, size=(2.7, 1.3 + 0.25 * len(leagues)), sharey=True)
+    measures = {
+        "rmse_ratio": ("RMSE of the total\n÷ the sample mean's", 1.0),
+        "zone_rmse_ratio": ("RMSE of the zones\n÷ the sample mean's", 1.0),
+        "bias": ("Bias of the total", 0.0),
+        "coverage": ("Coverage of the total", None),
+    }
+    marks = zip(cycle([BLUE, ORANGE, GREEN, GREY, RED]), cycle("osD+^vx"))
+    for (method, rows), (colour, marker) in zip(
+        populations.groupby("method", sort=False), marks, strict=False
+    ):
+        heights = leagues.index.get_indexer(rows["population"])
+        look = {"color": colour, "ms": 5, "mfc": colour if method == "default" else "none"}
+        for ax, name in zip(axes, measures, strict=True):
+            ax.plot(rows[name], heights, marker, label=_LABELS[str(method)], **look)
+    firsts = np.flatnonzero(leagues != leagues.shift())
+    for ax, (name, (label, ideal)) in zip(axes, measures.items(), strict=True):
+        ax.set_xlabel(label)
+        ax.grid(axis="y", color="0.92")
+        ax.set_axisbelow(True)
+        if ideal is not None:
+            ax.axvline(ideal, color=GREY, linewidth=0.8)
+        if not name.endswith("ratio"):
+            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
+            ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
+        for first in firsts[1:]:
+            ax.axhline(first - 0.5, color="black", linewidth=0.6)
+    for first in firsts:
+        place = {"xycoords": ("axes fraction", "data"), "va": "top", "rotation": 270}
+        axes[-1].annotate(leagues.iloc[first], (1.03, first - 0.3), **place)
+    axes[0].set(yticks=range(len(leagues)), yticklabels=leagues.index)
+    axes[0].set_ylim(len(leagues) - 0.5, -0.5)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure

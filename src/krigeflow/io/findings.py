@@ -1,12 +1,13 @@
 """Gather what reading a study's files brings to light, so that it can be told all at once."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from krigeflow.problems import Flag, InputError
+from krigeflow.prose import listed as listed
 
 
 @dataclass
@@ -53,10 +54,3 @@ def sha256(path: Path) -> str:
     """The file's SHA-256, in hexadecimal."""
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def listed(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, for a message."""
-    texts = [str(item) for item in items]
-    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-import scipy
 from scipy import special
 
 from krigeflow.arrays import Array
@@ -18,6 +17,7 @@ from krigeflow.optimise import Box
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 _TINY = 1e-300
+_NODES = np.linspace(-9.0, 3.0, 61)
 
 
 @dataclass(frozen=True)
@@ -83,28 +83,11 @@ class Gamma(Family):
 
     def log_survival(self, y: Array, location: Array, shape: Array) -> Array:
         k = self.reported(shape)[0]
-        x = k * y * np.exp(-location)
-        below = special.gammainc(k, x)
-        result, far = np.log1p(-np.minimum(below, 0.999)), below > 0.999
-        result[far] = np.log(np.maximum(special.gammaincc(k, x[far]), _TINY))
-        return result
+        return _gamma_log_survival(k, k * y * np.exp(-location))
 
     def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
         k = self.reported(shape)[0]
-        if log_survival.size < 500:
-            return self._quantile(k, log_survival) * np.exp(location) / k
-        # The inverse is slow, but log x is so smooth in log(−log S) that a spline holds 6 digits.
-        nodes = np.linspace(-30.0, 6.0, 181)
-        spline = scipy.interpolate.CubicSpline(nodes, np.log(self._quantile(k, -np.exp(nodes))))
-        position = np.clip(np.log(-log_survival), nodes[0], nodes[-1])
-        return np.exp(spline(position) + location) / k
-
-    @staticmethod
-    def _quantile(k: float, log_survival: Array) -> Array:
-        x, high = np.empty_like(log_survival), log_survival < -1
-        x[high] = special.gammainccinv(k, np.maximum(np.exp(log_survival[high]), _TINY))
-        x[~high] = special.gammaincinv(k, -np.expm1(log_survival[~high]))
-        return np.maximum(x, _TINY)
+        return np.exp(_gamma_log_quantile(k, log_survival) + location) / k
 
 
 class BoxCox(Family):
@@ -142,4 +125,80 @@ class BoxCox(Family):
         return self.typical * np.maximum(base, 0.0) ** (1 / shape[1])
 
 
-FAMILIES: dict[str, type[Family]] = {"lognormal": Lognormal, "gamma": Gamma, "box_cox": BoxCox}
+class GeneralisedGamma(Family):
+    """Prentice's (1974) form, with mean exp(location): k exp(q w) ~ Gamma(k) for k = 1 / q².
+
+    w is log Y in units of sigma. A ``skew`` q near 0 gives the lognormal, q = sigma the gamma and
+    q = 1 the Weibull. It stays above zero, because below zero the mean can be infinite.
+    """
+
+    name = "generalised_gamma"
+    shape_names = ("sigma", "skew")
+    box = Family.box + Box(np.array([0.02]), np.array([3.0]), np.array([0.5]))
+
+    @staticmethod
+    def _log_mean(shape: Array) -> float:
+        """log E exp(sigma w)."""
+        k, power = shape[1] ** -2, np.exp(shape[0]) / shape[1]
+        leading = (k + power - 0.5) * np.log1p(power / k) - power
+        return float(leading + _stirling_remainder(k + power) - _stirling_remainder(k))
+
+    def _log_ratio(self, y: Array, location: Array, shape: Array) -> Array:
+        """q w."""
+        return (np.log(y) - location + self._log_mean(shape)) * shape[1] / np.exp(shape[0])
+
+    def log_density(self, y: Array, location: Array, shape: Array) -> Array:
+        k, u = shape[1] ** -2, self._log_ratio(y, location, shape)
+        constant = LOG_ROOT_2PI + _stirling_remainder(k) + shape[0]
+        return k * (u - np.expm1(u)) - constant - np.log(y)
+
+    def log_survival(self, y: Array, location: Array, shape: Array) -> Array:
+        k = shape[1] ** -2
+        return _gamma_log_survival(k, k * np.exp(self._log_ratio(y, location, shape)))
+
+    def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
+        k = shape[1] ** -2
+        u = _gamma_log_quantile(k, log_survival) - np.log(k)
+        return np.exp(location - self._log_mean(shape) + u * np.exp(shape[0]) / shape[1])
+
+
+def _stirling_remainder(k: float) -> float:
+    """log Γ(k) less Stirling's formula, without the digits that the subtraction would lose."""
+    if k < 20:
+        return float(special.gammaln(k) - (k - 0.5) * np.log(k) + k - LOG_ROOT_2PI)
+    return float(1 / (12 * k) - 1 / (360 * k**3) + 1 / (1260 * k**5) - 1 / (1680 * k**7))
+
+
+def _gamma_log_survival(k: float, x: Array) -> Array:
+    below = special.gammainc(k, x)
+    result, far = np.log1p(-np.minimum(below, 0.999)), below > 0.999
+    result[far] = np.log(np.maximum(special.gammaincc(k, x[far]), _TINY))
+    return result
+
+
+def _gamma_quantile(k: float, log_survival: Array) -> Array:
+    x, high = np.empty_like(log_survival), log_survival < -1
+    x[high] = special.gammainccinv(k, np.maximum(np.exp(log_survival[high]), _TINY))
+    x[~high] = special.gammaincinv(k, -np.expm1(log_survival[~high]))
+    return np.maximum(x, _TINY)
+
+
+def _gamma_log_quantile(k: float, log_survival: Array) -> Array:
+    """The inverse is slow, but log x is so smooth in log(−log S) that cubics hold 6 digits."""
+    if log_survival.size < 2 * len(_NODES):
+        return np.log(_gamma_quantile(k, log_survival))
+    x = _gamma_quantile(k, -np.exp(_NODES))
+    values, step = np.log(x), _NODES[1] - _NODES[0]
+    slopes = step * np.exp(_NODES - np.exp(_NODES) + x - k * values + special.gammaln(k))
+    position = (np.log(-log_survival) - _NODES[0]) / step
+    node = np.clip(position, 0, len(_NODES) - 2).astype(int)
+    t, rise, first, last = position - node, np.diff(values)[node], slopes[node], slopes[node + 1]
+    result = values[node] + t * (rise + (1 - t) * ((first - rise) * (1 - t) - (last - rise) * t))
+    beyond = (t < 0) | (t > 1)
+    result[beyond] = np.log(_gamma_quantile(k, log_survival[beyond]))
+    return result
+
+
+FAMILIES: dict[str, type[Family]] = {
+    family.name: family for family in (Lognormal, Gamma, BoxCox, GeneralisedGamma)
+}

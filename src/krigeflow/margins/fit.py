@@ -1,6 +1,6 @@
-"""Fit the margins as if the plots were independent, and choose their family by AIC."""
+"""Fit the margins as if the plots were independent, and choose their family."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from krigeflow import columns
 from krigeflow.arrays import Array
 from krigeflow.fitted import table_to_dict
-from krigeflow.margins import regressions
+from krigeflow.margins import regressions, shrinkage
 from krigeflow.margins.families import FAMILIES, Family
 from krigeflow.margins.hurdle import Expansion, Hurdle, Terms
 from krigeflow.margins.sample import Sample
@@ -17,13 +17,15 @@ from krigeflow.margins.separation import firth_penalty, separated_rows
 from krigeflow.optimise import Box, Evaluation, Maximum, invert, maximise
 from krigeflow.problems import Flag, InputError, suggest
 
-MarginName = Literal["auto", "lognormal", "gamma", "box_cox"]
+MarginName = Literal["auto", "lognormal", "gamma", "box_cox", "generalised_gamma"]
+Estimator = Literal["calibrated", "plain"]
 
 # A logistic fit that keeps every logit within this has a finite maximum, and needs no check.
 _SUSPECT_LOGIT = 12.0
 # A family with a further parameter must win by this much AIC. Dependent plots make chance wins
 # common, and a Box-Cox power that is fitted to chance moves a total by several percent.
 _CLEARLY_BETTER = 4.0
+_PLAIN_CHOICE = ["lognormal", "gamma", "box_cox"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Margins:
     sample: Sample
     family: Family
     separated: bool
+    prior: Array | None = field(default=None, compare=False)
 
     @property
     def names(self) -> list[str]:
@@ -69,11 +72,30 @@ class Margins:
         return replace(hurdle, location=np.minimum(hurdle.location, highest))
 
     def penalty(self, coefficients: Array) -> Evaluation:
-        """Firth's penalty where the zeros are separated, and otherwise none."""
-        if self.separated:
-            return firth_penalty(self.sample.terms.zero, coefficients)
-        size = len(coefficients)
-        return Evaluation(0.0, np.zeros(size), lambda: np.zeros((size, size)))
+        """The ``prior`` on the slopes, and Firth's penalty where the zeros are separated."""
+        prior = np.zeros((len(coefficients),) * 2) if self.prior is None else self.prior
+        pull = prior @ coefficients
+        value = -float(coefficients @ pull) / 2
+        if not self.separated:
+            return Evaluation(value, -pull, lambda: prior)
+        firth = firth_penalty(self.sample.terms.zero, coefficients)
+        return Evaluation(
+            value + firth.value, firth.gradient - pull, lambda: prior + firth.information()
+        )
+
+    def shrunk(self, start: Array) -> tuple["Margins", Array]:
+        """These margins with the prior that suits the plots, and their coefficients."""
+        slopes = shrinkage.slopes_of(self.sample)
+        spreads, margins, x = [each.expected for each in slopes], self, start
+        regression = np.arange(len(x)) < len(x) - len(self.family.shape_names)
+        for _ in range(3 if slopes else 0):
+            margins = replace(self, prior=shrinkage.prior_precision(slopes, spreads, len(x)))
+            top = maximise(margins.log_likelihood, x, self.box)
+            x, covariance = top.x, invert(top.information, regression)
+            spreads = [
+                s.best_spread(t, x, covariance) for s, t in zip(slopes, spreads, strict=True)
+            ]
+        return margins, x
 
     def log_likelihood(self, coefficients: Array, weights: Array | None = None) -> Evaluation:
         """The weighted sum of the plots' log densities, with the penalty."""
@@ -93,7 +115,10 @@ class Margins:
 
 @dataclass(frozen=True)
 class MarginFit:
-    """The chosen margins, their coefficient ``table`` and the ``comparison`` of the families."""
+    """The chosen margins, and the ``comparison`` of the families.
+
+    The ``table`` is R's, and so never shrunk, while the ``coefficients`` may be.
+    """
 
     margins: Margins
     coefficients: Array
@@ -111,6 +136,7 @@ class MarginFit:
         return {
             "family": self.margins.family.name,
             "separated": self.margins.separated,
+            "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
             "coefficients": self.coefficients.tolist(),
             "table": table_to_dict(self.table),
             "comparison": table_to_dict(self.comparison),
@@ -128,6 +154,7 @@ class MarginModel:
     margin: MarginName = "auto"
     effort: str | None = None
     standardise: bool = True
+    estimator: Estimator = "plain"
 
     def __post_init__(self) -> None:
         if self.margin not in (known := ["auto", *FAMILIES]):
@@ -145,36 +172,37 @@ class MarginModel:
         )
 
     def fit(self, plots: pd.DataFrame, *, compare: bool = True) -> MarginFit:
-        """Fit every family and keep the one asked for, or under ``auto`` the best by AIC.
+        """Fit every family and keep the one asked for.
 
-        Without ``compare``, a margin that is named is the only one fitted.
+        ``auto`` is the generalised gamma, or for the plain estimator the best other family by
+        AIC. Without ``compare``, a family that cannot be chosen is not fitted.
         """
         sample = self.sample(plots)
         zeros, flags = _fit_zeros(sample, plots)
-        names = list(FAMILIES) if compare or self.margin == "auto" else [self.margin]
+        automatic = _PLAIN_CHOICE if self.estimator == "plain" else ["generalised_gamma"]
+        eligible = automatic if self.margin == "auto" else [self.margin]
+        names = list(FAMILIES) if compare else eligible
         fits = {name: _Candidate.fit(sample, name, zeros, bool(flags)) for name in names}
         comparison = pd.DataFrame([fit.row() for fit in fits.values()])
         handicap = _CLEARLY_BETTER * (comparison["parameters"] - comparison["parameters"].min())
-        best = comparison["margin"][(comparison["aic"] + handicap).idxmin()]
-        chosen = fits[best if self.margin == "auto" else self.margin]
+        scores = (comparison["aic"] + handicap).fillna(np.inf)[comparison["margin"].isin(eligible)]
+        chosen = fits[comparison["margin"][scores.idxmin()]]
         comparison["delta_aic"] = comparison["aic"] - comparison["aic"].min()
         comparison["chosen"] = comparison["margin"] == chosen.margins.family.name
-        if not chosen.maximum.converged:
+        margins, x = chosen.margins, chosen.maximum.x
+        if self.estimator == "calibrated":
+            margins, x = margins.shrunk(x)
+        if not chosen.maximum.converged and margins.prior is None:
             message = "The fit of the margins did not converge. Try fewer terms or another margin."
             flags.append(Flag("not_converged", message))
-        return MarginFit(
-            chosen.margins,
-            chosen.maximum.x,
-            chosen.table(zeros),
-            comparison,
-            (*sample.flags, *flags),
-        )
+        return MarginFit(margins, x, chosen.table(zeros), comparison, (*sample.flags, *flags))
 
     def restore(self, plots: pd.DataFrame, stored: dict[str, Any]) -> MarginFit:
         """The fit that :meth:`MarginFit.to_dict` stored."""
-        sample = self.sample(plots)
+        sample, prior = self.sample(plots), stored.get("prior")
+        family = _family(sample, stored["family"])
         return MarginFit(
-            Margins(sample, _family(sample, stored["family"]), stored["separated"]),
+            Margins(sample, family, stored["separated"], prior and np.array(prior)),
             np.array(stored["coefficients"]),
             pd.DataFrame(stored["table"]),
             pd.DataFrame(stored["comparison"]),

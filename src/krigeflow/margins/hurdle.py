@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -29,7 +30,7 @@ class Hurdle:
         """p."""
         return special.expit(self.logit)
 
-    @property
+    @cached_property
     def _log_positive(self) -> Array:
         return -np.logaddexp(0.0, self.logit)
 
@@ -60,14 +61,21 @@ class Hurdle:
             scores = np.where(y > 0, scores, special.ndtri(jitter * self.zero_probability))
         return np.clip(scores, -_MAX_SCORE, _MAX_SCORE)
 
+    @cached_property
+    def threshold(self) -> Array:
+        """Φ⁻¹(p), the score below which the amount is zero."""
+        return -special.ndtri_exp(self._log_positive)
+
     def amounts(self, scores: Array) -> Array:
-        """F⁻¹(Φ(z)): the amounts that have these normal scores."""
-        log_survival = np.log(special.ndtr(-np.minimum(scores, _MAX_SCORE))) - self._log_positive
-        amounts, positive = np.zeros(len(scores)), np.flatnonzero(log_survival < 0)
-        amounts[positive] = self.family.amount(
-            log_survival[positive], self.location[positive], self.shape
-        )
-        return amounts * self.effort
+        """F⁻¹(Φ(z)): the amounts that have these normal scores, one or several for each row."""
+        table = scores.reshape(len(scores), -1)
+        positive = np.flatnonzero(table > self.threshold[:, None])
+        rows, amounts = positive // table.shape[1], np.zeros(table.size)
+        above = np.log(special.ndtr(-np.minimum(table.ravel()[positive], _MAX_SCORE)))
+        log_survival = np.minimum(above - self._log_positive[rows], -1e-16)
+        found = self.family.amount(log_survival, self.location[rows], self.shape)
+        amounts[positive] = found * self.effort[rows]
+        return amounts.reshape(scores.shape)
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,10 @@ class Terms:
     zero: Array
     positive: Array
     effort: Array
+
+    def take(self, rows: Array | slice) -> "Terms":
+        """Some of the rows."""
+        return Terms(self.zero[rows], self.positive[rows], self.effort[rows])
 
     def hurdle(self, family: Family, coefficients: Array) -> Hurdle:
         """The rows' distributions at these coefficients."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from krigeflow.arrays import Array
-from krigeflow.margins.families import BoxCox, Family, Gamma
+from krigeflow.margins.families import BoxCox, Family, Gamma, GeneralisedGamma
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,12 @@ def _regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
         start = with_spread(OLS(transformed[:, best], matrix).fit())
         return Regression(np.append(start, powers[best]))
     logs = OLS(np.log(y), matrix).fit()
+    if isinstance(family, GeneralisedGamma):
+        # The gamma is a member, with the same formula for the mean.
+        gamma = _regress_amounts(matrix, y, Gamma())
+        return Regression(
+            np.append(gamma.coefficients, np.exp(gamma.coefficients[-1])), gamma.table
+        )
     if not isinstance(family, Gamma):
         return Regression(with_spread(logs), _table(logs), float(np.sqrt(logs.scale)))
     link = families.links.Log()

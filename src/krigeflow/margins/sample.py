@@ -70,6 +70,7 @@ class Sample:
         )
         self.zero_names = [zeros.names[k] for k in self._kept[0]]
         self.positive_names = [positives.names[k] for k in self._kept[1]]
+        self.continuous = zeros.continuous[self._kept[0]], positives.continuous[self._kept[1]]
         self.terms = self._terms(zeros.matrix, positives.matrix, efforts(plots, effort))
         self._require_spread()
         self.flags = tuple(self._doubts([positives.names[k] for k in aliased]))
@@ -86,9 +87,8 @@ class Sample:
 
     def subset(self, rows: Array) -> "Sample":
         """Some of the plots, on the basis of them all."""
-        part, terms = copy(self), self.terms
-        part.y, part.is_zero = self.y[rows], self.is_zero[rows]
-        part.terms = Terms(terms.zero[rows], terms.positive[rows], terms.effort[rows])
+        part = copy(self)
+        part.y, part.is_zero, part.terms = self.y[rows], self.is_zero[rows], self.terms.take(rows)
         return part
 
     def covers(self, table: pd.DataFrame) -> Array:

@@ -33,6 +33,7 @@ def render(
     seed: int,
     skipped: Mapping[str, str],
     publications: Sequence[ComparedPublication] = (),
+    league: Sequence[Picture | Grid] = (),
     teaching: Sequence[Picture] = (),
 ) -> str:
     """The page for the studies whose summary.json files are given.
@@ -53,6 +54,7 @@ def render(
         unfolded=len(studies) <= _MOST_UNFOLDED,
         skipped=skipped,
         publications=publications,
+        league=league,
         teaching=teaching,
         seed=seed,
         config=yaml.safe_dump(

@@ -7,21 +7,20 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from krigeflow.checks.rivals import Answer, Rivals
 from krigeflow.copula import CopulaFit
-from krigeflow.copula.bootstrap import Group
-from krigeflow.kriging import KrigingModel
-from krigeflow.problems import Flag
-from krigeflow.scores import Interval, sample_mean_total
+from krigeflow.scores import Interval
+from krigeflow.simulation.sampling import ZONE
 from krigeflow.simulation.scenarios import Scenario, Survey
 from krigeflow.solvers import Covariance
+from krigeflow.zones import Region
 
 
 @dataclass(frozen=True)
 class Outcome:
     """One method's answer. ``mfn`` is the median Frobenius norm of Σ − Σ̂ over the bootstrap."""
 
-    total: Interval
-    flags: tuple[Flag, ...] = ()
+    answer: Answer
     margin: str = ""
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     mfn: float = np.nan
@@ -38,8 +37,13 @@ class Trial:
     rng: Callable[[str], np.random.Generator]
 
     def default(self) -> Outcome:
-        """The scenario's own model: by default the best margin, censored zeros, a joint fit."""
+        """The scenario's own model: by default the calibrated estimator."""
         return self._bootstrap(self.scenario.model.fit(self.survey.plots), "default")
+
+    def plain(self) -> Outcome:
+        """The same model, neither shrunk nor calibrated, and with its margin chosen by AIC."""
+        model = replace(self.scenario.model, estimator="plain")
+        return self._bootstrap(model.fit(self.survey.plots), "default")
 
     def jittered(self) -> Outcome:
         """The talk's bootstrap: a lognormal margin and jittered zeros."""
@@ -48,62 +52,53 @@ class Trial:
     def naive(self) -> Outcome:
         """The back-transform of the kriged scores, from the talk's fit. It has no interval."""
         fit = self._jittered_fit
-        total = self._measured + fit.naive_amounts(self.survey.cells).sum()
-        return Outcome(
-            Interval(total, np.nan, np.nan), fit.flags, mfn=self._median_norm([fit.covariance])
-        )
+        totals = self._region.add_up(fit.naive_amounts(self.survey.cells)[:, None])[:, 0]
+        total, *zones = (Interval(each, np.nan, np.nan) for each in totals)
+        answer = Answer(total, tuple(zones), fit.flags)
+        return Outcome(answer, mfn=self._median_norm([fit.covariance]))
 
     def independent(self) -> Outcome:
         """The default's margins, without dependence."""
         model = replace(self.scenario.model, kernel=None)
         return self._bootstrap(model.fit(self.survey.plots), "independent")
 
-    def block_kriging(self) -> Outcome:
-        """Gaussian block kriging of the raw amounts, with both formulas' terms as its trend."""
-        model, plots = self.scenario.model, self.survey.plots
-        assert model.kernel is not None
-        fit = KrigingModel(
-            response=model.response,
-            coordinates=model.coordinates,
-            trend=f"{model.zero} + {model.positive}",
-            kernel=model.kernel,
-            method="reml",
-        ).fit(plots)
-        total = fit.predict_blocks(self.survey.cells, observed=plots, level=self.level).iloc[0]
-        return Outcome(Interval(total["estimate"], total["lower"], total["upper"]), fit.flags)
+    @cached_property
+    def rivals(self) -> Rivals:
+        """The estimators without a copula."""
+        return Rivals(self.scenario.model, self.survey.plots, self._region, self.level)
 
-    def sample_mean(self) -> Outcome:
-        """The mean of the plots, times the number of units."""
-        values = self.survey.plots[self.scenario.model.response].to_numpy()
-        units = len(values) + len(self.survey.cells)
-        share = len(values) / units
-        return Outcome(sample_mean_total(values, units, level=self.level, sampled_share=share))
-
-    @property
-    def _measured(self) -> float:
-        return float(self.survey.plots[self.scenario.model.response].sum())
+    @cached_property
+    def _region(self) -> Region:
+        plots = self.survey.plots
+        counted = plots, plots[self.scenario.model.response].to_numpy(dtype=float)
+        return Region(self.survey.cells, zones=ZONE, counted=counted)
 
     @cached_property
     def _jittered_fit(self) -> CopulaFit:
         model = replace(
-            self.scenario.model, margin="lognormal", likelihood="jittered", method="joint"
+            self.scenario.model,
+            margin="lognormal",
+            likelihood="jittered",
+            method="joint",
+            estimator="plain",
         )
         return model.fit(self.survey.plots, rng=self.rng("jitter"))
 
     def _bootstrap(self, fit: CopulaFit, name: str) -> Outcome:
-        def covariance(group: Group) -> Covariance | None:
-            return None if fit.likelihood is None else fit.likelihood.covariance(group.dependence)
-
-        totals, covariances = [], []
-        for group in fit.bootstrap(self.survey.cells, self.rng(name)).groups(self.draws):
-            totals.append(group.amounts.sum(axis=0))
-            covariances.append(covariance(group))
+        prediction, likelihood = fit.prediction(self._region), fit.likelihood
+        groups = list(prediction.groups(self.draws, self.rng(name)))
+        tally = prediction.tally(groups, draws=self.draws, level=self.level)
+        flags = fit.flags_at(self.survey.cells)
+        totals = prediction.totals([tally], level=self.level, flags=flags)
+        ends = totals.zones[["estimate", "lower", "upper"]].to_numpy().tolist()
+        total, *zones = (Interval(*row) for row in ends)
         return Outcome(
-            Interval.of_draws(self._measured + np.concatenate(totals), self.level),
-            fit.flags,
+            Answer(total, tuple(zones), totals.flags),
             fit.margins.margins.family.name,
             fit.parameters(level=self.level),
-            self._median_norm(covariances),
+            self._median_norm(
+                [likelihood.covariance(g.dependence) if likelihood else None for g in groups]
+            ),
         )
 
     def _median_norm(self, estimates: list[Covariance | None]) -> float:
@@ -127,6 +122,9 @@ METHODS: dict[str, Callable[[Trial], Outcome]] = {
     "jittered": Trial.jittered,
     "default": Trial.default,
     "independent": Trial.independent,
-    "block_kriging": Trial.block_kriging,
-    "sample_mean": Trial.sample_mean,
+    "block_kriging": lambda trial: Outcome(trial.rivals.block_kriging()),
+    "sample_mean": lambda trial: Outcome(trial.rivals.sample_mean()),
+    "stratified": lambda trial: Outcome(trial.rivals.stratified()),
+    "regression": lambda trial: Outcome(trial.rivals.regression()),
+    "plain": Trial.plain,
 }

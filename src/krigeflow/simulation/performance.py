@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.problems import Flag
+from krigeflow.scores import interval_score
 
 ENOUGH_REPLICATES = 200
 
@@ -21,9 +22,9 @@ def _median(name: str, values: pd.Series) -> dict[str, float]:
     return {name: values.median(), f"{name}_mcse": spread if values.count() > 1 else np.nan}
 
 
-def _rmse(errors: pd.Series) -> dict[str, float]:
+def _rmse(errors: pd.Series, name: str = "rmse") -> dict[str, float]:
     rmse = np.sqrt((errors**2).mean())
-    return {"rmse": rmse, "rmse_mcse": (errors**2).sem() / (2 * rmse) if rmse else np.nan}
+    return {name: rmse, f"{name}_mcse": (errors**2).sem() / (2 * rmse) if rmse else np.nan}
 
 
 def _covered(rows: pd.DataFrame) -> pd.Series:
@@ -38,8 +39,8 @@ def _by(
     return pd.DataFrame(table) if table else pd.DataFrame(columns=keys)
 
 
-def summarise_totals(replicates: pd.DataFrame) -> pd.DataFrame:
-    """Bias, RMSE and width as fractions of the true total, and coverage.
+def summarise_totals(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+    """Bias, RMSE, width and interval score as fractions of the true total, and coverage.
 
     A failed fit counts as an interval that missed, and its estimate, if it has one, counts too.
     """
@@ -50,6 +51,8 @@ def summarise_totals(replicates: pd.DataFrame) -> pd.DataFrame:
         covered = _covered(rows).mask(failed, 0.0)
         if rows["lower"].isna().all() and not failed.all():
             covered[:] = np.nan
+        lower, upper, truth = (rows[name].to_numpy() for name in ("lower", "upper", "truth"))
+        scores = pd.Series(interval_score(lower, upper, truth, level) / truth)
         return (
             {"replicates": len(rows), "failed": int(failed.sum())}
             | {"flagged": int((rows["flags"] != "").sum())}
@@ -58,6 +61,9 @@ def summarise_totals(replicates: pd.DataFrame) -> pd.DataFrame:
             | _mean("coverage", covered)
             | _mean("width", (rows["upper"] - rows["lower"]) / rows["truth"])
             | _median("mfn", rows["mfn"])
+            | _mean("interval_score", scores)
+            | _rmse(rows["zone_error"], "zone_rmse")
+            | _mean("zone_coverage", rows["zone_coverage"].mask(failed, 0.0))
         )
 
     return _by(replicates[replicates["quantity"] == "total"], ["scenario", "method"], summary)

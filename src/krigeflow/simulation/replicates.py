@@ -1,19 +1,23 @@
 """Run replicates, each on random streams of its own."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import astuple
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from krigeflow.arrays import Array
 from krigeflow.problems import InputError, flag_codes
 from krigeflow.progress import Progress
+from krigeflow.scores import Interval
 from krigeflow.simulation.methods import METHODS, Trial
 from krigeflow.simulation.scenarios import Scenario
 from krigeflow.streams import stream
 
 _COLUMNS = ["replicate", "method", "quantity", "truth", "estimate", "lower", "upper", "mfn"]
+_OF_ZONES = ["zone_error", "zone_coverage"]
 _TEXT = {"margin": "", "flags": "", "failure": ""}
 
 
@@ -45,9 +49,19 @@ def run_replicates(
         for method in methods:
             key = {"replicate": replicate, "method": method}
             rows += [_TEXT | key | row for row in _attempt(trial, method)]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_TEXT])
+    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_TEXT, *_OF_ZONES])
     table.insert(0, "scenario", name)
-    return table.astype(dict.fromkeys(_COLUMNS[3:], float))
+    return table.astype(dict.fromkeys([*_COLUMNS[3:], *_OF_ZONES], float))
+
+
+def _score_zones(zones: Sequence[Interval], truth: Array) -> dict[str, float]:
+    """The zones' root mean squared error as a share of their mean total, and the share covered."""
+    estimate, lower, upper = np.array([astuple(zone) for zone in zones]).T
+    # A zone's known part is added up in another order than its truth.
+    slack = 1e-9 * truth
+    covered = np.where(np.isnan(lower), np.nan, (lower - slack <= truth) & (truth <= upper + slack))
+    error = np.sqrt(np.mean((estimate - truth) ** 2)) / (truth.mean() or np.nan)
+    return {"zone_error": error, "zone_coverage": covered.mean()}
 
 
 def _attempt(trial: Trial, method: str) -> list[dict[str, Any]]:
@@ -56,14 +70,19 @@ def _attempt(trial: Trial, method: str) -> list[dict[str, Any]]:
         outcome = METHODS[method](trial)
     except (InputError, np.linalg.LinAlgError) as error:
         return [row | {"failure": str(error)}]
-    row |= vars(outcome.total) | {"mfn": outcome.mfn, "margin": outcome.margin}
-    row["flags"] = flag_codes(outcome.flags)
-    if not np.isfinite(outcome.total.estimate):
+    answer = outcome.answer
+    row |= vars(answer.total) | {"mfn": outcome.mfn, "margin": outcome.margin}
+    row |= _score_zones(answer.zones, trial.survey.zone_totals)
+    row["flags"] = flag_codes(answer.flags)
+    if not np.isfinite(answer.total.estimate):
         row |= {"estimate": np.nan, "failure": "The total is not finite."}
     elif "not_converged" in row["flags"].split(";"):
         row["failure"] = "The fit did not converge."
     truth = trial.scenario.parameters
-    if outcome.margin != "lognormal":
+    if outcome.margin == "generalised_gamma" and "sigma" in truth:
+        # Its location is the logarithm of the mean, and not the mean of the logarithm.
+        truth["positive:Intercept"] += truth["sigma"] ** 2 / 2
+    elif outcome.margin != "lognormal":
         # Another family's positive part has the same names, but not the same meaning.
         truth = {k: v for k, v in truth.items() if not k.startswith(("positive:", "sigma"))}
     return [row] + [

@@ -1,7 +1,7 @@
 """Populations with a known total: simulated on a lattice, or real and fully measured."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -14,17 +14,22 @@ from krigeflow.arrays import Array
 from krigeflow.copula import CopulaModel
 from krigeflow.kernels import Kernel
 from krigeflow.problems import InputError
+from krigeflow.simulation.sampling import STRATUM, ZONE, AtRandom, InStrata, Scheme, nine_blocks
 from krigeflow.solvers import Covariance
 from krigeflow.solvers.dense import square_root
 
 
 @dataclass(frozen=True)
 class Survey:
-    """One replicate: the measured plots, and the cells whose amounts the methods must not see."""
+    """One replicate: the measured plots, and the cells whose amounts the methods must not see.
+
+    Both have the column ``ZONE``, and in a stratified survey ``STRATUM``.
+    """
 
     plots: pd.DataFrame
     cells: pd.DataFrame
     total: float
+    zone_totals: Array
 
 
 class Scenario(ABC):
@@ -32,6 +37,7 @@ class Scenario(ABC):
 
     model: CopulaModel
     plots: int
+    scheme: Scheme
 
     @abstractmethod
     def survey(self, rng: np.random.Generator) -> Survey:
@@ -61,6 +67,20 @@ class Scenario(ABC):
         """The true parameters, under the names that a fit gives them."""
         return {}
 
+    def _sample(self, units: pd.DataFrame, rng: np.random.Generator) -> Survey:
+        _require_cells(self.plots, len(units))
+        xy, response = self.model.coordinates.points(units), self.model.response
+        units = units.assign(**{ZONE: nine_blocks(xy)})
+        if isinstance(self.scheme, InStrata):
+            units[STRATUM] = self.scheme.strata(units)
+        order = self.scheme.order(units, xy, self.plots, rng)
+        measured, hidden = (
+            units.iloc[np.sort(rows)]
+            for rows in (order[: self.plots], order[self.plots :][: self.unobserved])
+        )
+        zones = pd.concat([measured, hidden]).groupby(ZONE)[response].sum().to_numpy()
+        return Survey(measured, hidden.drop(columns=response), float(zones.sum()), zones)
+
 
 def _require_cells(plots: int, units: int) -> None:
     if plots >= units:
@@ -68,19 +88,6 @@ def _require_cells(plots: int, units: int) -> None:
             f"'plots' is {plots:,}, but the population has only {units:,} units, so none would "
             "be left to predict."
         )
-
-
-def _sample(
-    units: pd.DataFrame, response: str, plots: int, cells: int | None, rng: np.random.Generator
-) -> Survey:
-    """A simple random sample of plots; the cells are the other units, or ``cells`` of them."""
-    _require_cells(plots, len(units))
-    order = rng.permutation(len(units))
-    measured, hidden = (
-        units.iloc[np.sort(rows)] for rows in (order[:plots], order[plots:][:cells])
-    )
-    total = float(measured[response].sum() + hidden[response].sum())
-    return Survey(measured, hidden.drop(columns=response), total)
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,7 @@ class Resampled(Scenario):
     model: CopulaModel
     plots: int
     cells: int | None = None
+    scheme: Scheme = field(default_factory=AtRandom)
 
     @property
     def unobserved(self) -> int:
@@ -101,11 +109,11 @@ class Resampled(Scenario):
         return float((self.population[self.model.response] == 0).mean())
 
     def check(self) -> None:
-        _require_cells(self.plots, len(self.population))
+        self.survey(np.random.default_rng(0))
         self.model.margin_model.sample(self.population)
 
     def survey(self, rng: np.random.Generator) -> Survey:
-        return _sample(self.population, self.model.response, self.plots, self.cells, rng)
+        return self._sample(self.population, rng)
 
 
 def hexagonal_lattice(sites: int, area: float) -> Array:
@@ -134,6 +142,7 @@ class Synthetic(Scenario):
     sigma: float
     margin: Literal["lognormal", "weibull"]
     model: CopulaModel
+    scheme: Scheme = field(default_factory=AtRandom)
 
     @property
     def covariance(self) -> Covariance:
@@ -177,9 +186,9 @@ class Synthetic(Scenario):
     def population(self, rng: np.random.Generator) -> pd.DataFrame:
         """Every site, with its covariates and its ``amount``."""
         x1, x2 = rng.uniform(size=(2, self.sites))
-        field, noise = rng.standard_normal((2, self.sites))
+        smooth, noise = rng.standard_normal((2, self.sites))
         share = self.spatial_share
-        scores = np.sqrt(share) * (self._root @ field) + np.sqrt(1 - share) * noise
+        scores = np.sqrt(share) * (self._root @ smooth) + np.sqrt(1 - share) * noise
         # The chance of a larger amount, among the positive ones; above 1, the site is a zero.
         above = special.ndtr(-scores) / special.expit(-self.zero[0] - self.zero[1] * x1)
         positive = above < 1
@@ -194,4 +203,4 @@ class Synthetic(Scenario):
         return pd.DataFrame({"x": x, "y": y, "x1": x1, "x2": x2, "amount": amount})
 
     def survey(self, rng: np.random.Generator) -> Survey:
-        return _sample(self.population(rng), "amount", self.plots, None, rng)
+        return self._sample(self.population(rng), rng)

@@ -1,12 +1,14 @@
 """The populations of a simulation study."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.geometry import Coordinates
 from krigeflow.kernels import make_kernel
 from krigeflow.problems import Flag
+from krigeflow.simulation.sampling import STRATUM
 from krigeflow.simulation.scenarios import Resampled, Scenario, Synthetic
 from krigeflow.streams import stream
 from krigeflow.studies.sites import load_sites
@@ -20,7 +22,7 @@ def load_population(study: SimulationStudy, seed: int) -> io.Dataset | None:
         study.population,
         study,
         responses=study.response,
-        covariates=study.covariates,
+        covariates=list(filter(None, [*study.covariates, study.sampling.strata])),
         amounts=True,
         rng=stream(seed, "sample"),
     )
@@ -28,12 +30,16 @@ def load_population(study: SimulationStudy, seed: int) -> io.Dataset | None:
 
 def scenario_of(study: SimulationStudy, seed: int) -> Scenario:
     """The source of surveys, for a study that ``only`` has narrowed to one."""
-    if (population := load_population(study, seed)) is not None:
-        model = study.model(population.coordinates)
-        return Resampled(population.table[model.columns], model, study.plots, study.cells)
+    population, strata = load_population(study, seed), study.sampling.strata
+    model = study.model(Coordinates() if population is None else population.coordinates)
+    used = list(dict.fromkeys(filter(None, [*model.columns, strata])))
+    model = replace(model, design={"strata": STRATUM} if strata else None)
+    scheme = study.sampling.scheme()
+    if population is not None:
+        return Resampled(population.table[used], model, study.plots, study.cells, scheme)
     truth = study.truth.model_dump()
     truth["kernel"] = make_kernel(truth["kernel"], range=truth.pop("range"))
-    return Synthetic(**truth, plots=study.plots, model=study.model(Coordinates()))
+    return Synthetic(**truth, plots=study.plots, model=model, scheme=scheme)
 
 
 def check(study: SimulationStudy, *, seed: int) -> Iterable[Flag]:

@@ -10,6 +10,7 @@ from krigeflow.problems import Flag
 from krigeflow.solvers import choose_solver
 from krigeflow.streams import stream
 from krigeflow.studies.targets import counted_twice, load_study, sites_as_targets
+from krigeflow.survey.design import Sampling
 from krigeflow.zones import Region
 
 
@@ -18,7 +19,8 @@ def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
     return {
         "responses": study.response,
         "covariates": study.covariates,
-        "numbers": [study.effort] if study.effort else [],
+        "numbers": list(filter(None, [study.effort, study.design and study.design.weights])),
+        "labels": study.labels,
         "amounts": True,
         "rng": stream(seed, "sample"),
     }
@@ -48,6 +50,7 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     sample.terms_at(cells.table)
     if study.cells_are_measured:
         columns.numbers(cells.table, study.response[0])
-    region_of(study, plots, cells)
+    design = study.model(plots.coordinates).design or {}
+    sampling = Sampling.of(design, plots.table, region_of(study, plots, cells))
     twice = counted_twice(plots, cells) if study.count_plots else ()
-    return (*plots.flags, *cells.flags, *sample.flags, *twice)
+    return (*plots.flags, *cells.flags, *sample.flags, *sampling.flags, *twice)

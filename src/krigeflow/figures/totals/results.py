@@ -53,9 +53,10 @@ def total(
     ax.hist(draws, bins=shown if shown[-1] > shown[0] else 1, color=SKY)
     ax.axvspan(lower, upper, color="0.92", zorder=0, label=f"{level:.0%} interval")
     marks = {
-        "bootstrap": ("Median of the draws", BLUE, "-"),
+        "bootstrap": ("Estimate", BLUE, "-"),
         "naive": ("Naive back-transform (does not work)", RED, ":"),
         "sample_mean": ("Sample mean × area", ORANGE, "--"),
+        "stratified": ("The design's estimate", GREEN, "--"),
         "truth": ("True total", "black", "-."),
     }
     for method, (label, colour, line) in marks.items():

@@ -1,0 +1,14 @@
+"""Draw the populations of all the leagues side by side."""
+
+from krigeflow import io
+from krigeflow.figures import style
+from krigeflow.figures.simulation import league
+from krigeflow.step import Step, run
+
+
+def main(step: Step) -> None:
+    style.save(league(io.read_result(step.input.populations)), step.output)
+
+
+if __name__ == "__main__":
+    run(main)

@@ -1,0 +1,41 @@
+"""Many populations side by side, each method as a ratio to the sample mean."""
+
+import numpy as np
+import pandas as pd
+
+BASELINE = "sample_mean"
+_RATIOS = ["rmse", "width", "interval_score", "zone_rmse"]
+_SHARES = ["bias", "coverage", "zone_coverage", "flagged"]
+
+
+def by_population(summaries: pd.DataFrame) -> pd.DataFrame:
+    """A row for each ``league``, ``population`` and ``method``, from the studies' summaries."""
+    table = summaries.assign(
+        population=summaries["study"] + ": " + summaries["scenario"],
+        flagged=summaries["flagged"] / summaries["replicates"],
+    )
+    baseline = table[table["method"] == BASELINE].set_index("population")[_RATIOS]
+    ratios = (table[_RATIOS] / baseline.loc[table["population"]].to_numpy()).add_suffix("_ratio")
+    kept = ["league", "population", "method", "replicates", "failed", "rmse", *_SHARES]
+    return pd.concat([table[kept], ratios], axis=1)
+
+
+def standings(populations: pd.DataFrame) -> pd.DataFrame:
+    """A row for each league and method. Ratios are geometric means, and shares plain ones."""
+
+    def row(rows: pd.DataFrame) -> dict[str, float]:
+        return {
+            "populations": len(rows),
+            **{f"{name}_ratio": np.exp(np.log(rows[f"{name}_ratio"]).mean()) for name in _RATIOS},
+            "worst_rmse_ratio": rows["rmse_ratio"].max(),
+            "largest_bias": rows["bias"].loc[rows["bias"].abs().fillna(0).idxmax()],
+            "coverage": rows["coverage"].mean(),
+            "lowest_coverage": rows["coverage"].min(),
+            "zone_coverage": rows["zone_coverage"].mean(),
+            "flagged": rows["flagged"].mean(),
+        }
+
+    groups = populations.groupby(["league", "method"], sort=False)
+    return pd.DataFrame(
+        {"league": league, "method": method} | row(rows) for (league, method), rows in groups
+    )
