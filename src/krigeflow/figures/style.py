@@ -97,7 +97,14 @@ def plain_log_axis(axis: Any) -> None:
 @styled
 def save(figure: Figure, paths: Iterable[str | PathLike[str]]) -> None:
     """Write the figure to each path, in the format of its suffix and without a time stamp."""
-    for path in paths:
-        with atomic_path(path) as temporary:
-            metadata = {"CreationDate": None} if temporary.suffix == ".pdf" else None
-            figure.savefig(temporary, metadata=metadata, bbox_inches="tight")
+    # Laid out once: savefig would do it again for each path, which takes longer than drawing.
+    figure.draw_without_rendering()
+    box, layout = figure.get_tightbbox().padded(0.1), figure.get_layout_engine()
+    figure.set_layout_engine(None)
+    try:
+        for path in paths:
+            with atomic_path(path) as temporary:
+                metadata = {"CreationDate": None} if temporary.suffix == ".pdf" else None
+                figure.savefig(temporary, metadata=metadata, bbox_inches=box)
+    finally:
+        figure.set_layout_engine(layout)

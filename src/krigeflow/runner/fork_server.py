@@ -26,6 +26,8 @@ from pathlib import Path
 from krigeflow.runner.threads import ONE_BLAS_THREAD
 
 _LONGEST_REQUEST = 1 << 20
+# Glibc would hand each freed matrix back to the system, and fault the next one in page by page.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 FOR_EVERY_JOB = (
     *("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "krigeflow.step"),
     *("pandas", "pyarrow.dataset", "pyarrow.pandas_compat", "pyproj", "scipy.optimize"),
@@ -61,7 +63,7 @@ def start(folder: Path) -> str:
                 [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
-                env=os.environ | ONE_BLAS_THREAD,
+                env=_REUSE_MEMORY | os.environ | ONE_BLAS_THREAD,
             )
     except OSError:
         return sys.executable
@@ -173,3 +175,6 @@ if __name__ == "__main__":
     sys.argv = [_Server(socket.socket(fileno=int(sys.argv[1]))).serve()]
     gc.enable()
     runpy.run_path(sys.argv[0], run_name="__main__")
+    # Taking the libraries apart would cost as much as a small job.
+    sys.stdout.flush()
+    os._exit(0)
