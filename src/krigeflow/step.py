@@ -85,6 +85,9 @@ def run(main: Callable[[Step], None]) -> None:
     start = time.monotonic()
     try:
         main(Step(snakemake))
+    except KeyboardInterrupt:
+        logger.error("%sinterrupted. Give the same command again to resume.", STOPPED)
+        sys.exit(130)
     except InputError as error:
         logger.error("%s%s", STOPPED, error)
         sys.exit(1)

@@ -55,6 +55,12 @@ def test_progress_reaches_the_terminal_and_other_warnings_only_the_log(tmp_path)
     assert all(text in (tmp_path / "fit.log").read_text() for text in ("half way", "old"))
 
 
+def test_an_interrupted_job_says_so_without_a_traceback(tmp_path):
+    done = script(tmp_path, "raise KeyboardInterrupt")
+    assert done.returncode == 130
+    assert done.stderr.startswith("[fit a] Stopped: interrupted.")
+
+
 def test_a_bug_keeps_its_traceback(tmp_path):
     done = script(tmp_path, "1 / 0")
     assert done.returncode == 1

@@ -40,8 +40,7 @@ def _unchecked_total(study: Path) -> str:
     """A total whose run did not go on to the summary, with the warnings that are known so far."""
     with (study / "totals.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["zone"] == "all"]
-    warnings = json.loads((study / "totals_flags.json").read_text(encoding="utf-8"))
-    warnings = warnings["warnings"] if isinstance(warnings, dict) else warnings
+    warnings = json.loads((study / "totals_flags.json").read_text(encoding="utf-8"))["warnings"]
     lines = [
         *map(_total, rows),
         *(f"Warning: {flag['message']}" for flag in warnings),
