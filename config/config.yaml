@@ -13,6 +13,18 @@ totals:
     cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
     units: {amount: birds/km², total: birds}
 
+  # The same birds in 1998 and in 1999, and their change.
+  fulmar_years:
+    plots: ../resources/fulmar.csv
+    coordinates: {x: x, y: y, crs: "EPSG:32631"}
+    time: year
+    response: fulmar
+    zero: depth + coast
+    positive: depth + coast
+    cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
+    folds: 2
+    units: {amount: birds/km², total: birds}
+
   # Madsen and Monleon's analysis as published, less two covariates that are not public.
   oregon_talk:
     plots: download:oregon

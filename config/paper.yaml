@@ -13,6 +13,17 @@ totals:
     cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
     units: {amount: birds/km², total: birds}
 
+  # The same birds in 1998 and in 1999, and their change.
+  fulmar_years:
+    plots: ../resources/fulmar.csv
+    coordinates: {x: x, y: y, crs: "EPSG:32631"}
+    time: year
+    response: fulmar
+    zero: depth + coast
+    positive: depth + coast
+    cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
+    units: {amount: birds/km², total: birds}
+
   # Madsen and Monleon's analysis as published, less two covariates that are not public.
   oregon_talk:
     plots: download:oregon
@@ -50,6 +61,39 @@ totals:
     zero: strat
     positive: strat
     units: {amount: moose, total: moose}
+
+  # Three groundfish surveys off British Columbia, and Washington's forests, year by year.
+  cod: &groundfish
+    plots: download:pacific_cod
+    coordinates: {x: X, y: Y}
+    time: year
+    response: density
+    zero: poly(log(depth), 2)
+    positive: poly(log(depth), 2)
+    cells: {file: "download:queen_charlotte_grid", weight: 4}
+    units: {amount: kg/km², total: kg}
+  dogfish:
+    <<: *groundfish
+    plots: download:dogfish
+    response: catch_weight
+    effort: area_swept
+    cells: {file: "download:vancouver_island_grid", weight: 4}
+  yelloweye:
+    <<: *groundfish
+    plots: download:yelloweye
+    response: catch_count
+    effort: hook_count
+    cells: download:longline_grid
+    units: {amount: fish per hook, total: fish on one hook per cell}
+  # The cells' canopy cover changes by year, and runs on to 2025, which has no plots.
+  washington:
+    plots: download:washington_fia
+    time: year
+    response: agb_live_mg_ha
+    zero: tcc_mean
+    positive: tcc_mean
+    cells: {file: "download:washington_grid", zones: county, weight: 10000}
+    units: {amount: Mg/ha, total: Mg}
 
   # Loblolly pine on the 46,710 southeastern FIA plots, of which a tenth are held out as the cells.
   loblolly: &southeast
@@ -258,7 +302,7 @@ simulation:
     zero: tmax + tmin + ppt + elev + tcc
     positive: tmax + tmin + ppt + elev + tcc
     plots: 300
-  washington: &washington_population
+  washington_biomass: &washington_population
     <<: *league
     population: download:washington_fia
     sample: 2000
@@ -287,7 +331,7 @@ simulation:
     zero: elev + grad
     positive: elev + grad
     plots: 300
-  cod:
+  cod_hauls:
     <<: *league
     population: download:pacific_cod
     coordinates: {x: X, y: Y}

@@ -4,7 +4,6 @@ import krigeflow
 from krigeflow import io
 from krigeflow.checks.estimates import compare_estimates
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.scores import Interval
 from krigeflow.step import Step, run
 from krigeflow.studies.totals import region_of
 
@@ -16,7 +15,7 @@ def main(step: Step) -> None:
     estimates = compare_estimates(
         krigeflow.load(step.input.fit),
         region_of(study, plots, cells),
-        Interval(*io.read_result(step.input.totals).loc[0, ["estimate", "lower", "upper"]]),
+        io.read_result(step.input.totals),
         level=study.level,
         truth_is_known=study.cells.held_out or study.cells_are_measured,
     )

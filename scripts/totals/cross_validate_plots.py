@@ -15,7 +15,6 @@ def main(step: Step) -> None:
         krigeflow.load(step.input.fit),
         scheme=scheme,
         folds=study.folds,
-        level=study.level,
         rng=stream(step.params.seed, "totals", "validation", scheme),
     )
     io.write_parquet(held_out, step.output.held_out)

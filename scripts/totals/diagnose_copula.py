@@ -14,9 +14,10 @@ def main(step: Step) -> None:
     fit = krigeflow.load(step.input.fit)
     residuals = quantile_residuals(fit, stream(step.params.seed, "totals", "residuals"))
     points = fit.model.coordinates.points(fit.plots)
-    io.write_parquet(
-        pd.DataFrame({"row": fit.plots.index, "residual": residuals}), step.output.residuals
-    )
+    table = pd.DataFrame({"row": fit.plots.index, "residual": residuals})
+    if fit.model.time is not None:
+        table["time"] = fit.plots[fit.model.time].array
+    io.write_parquet(table, step.output.residuals)
     io.write_csv(empirical_variogram(points, residuals), step.output.variogram)
     io.write_json(spatial_test(fit), step.output.test)
 

@@ -1,23 +1,25 @@
-"""Draw the bootstrap distribution of the total."""
+"""Draw the bootstrap distribution of the total, or the totals over time."""
+
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
+from matplotlib.figure import Figure
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.figures import style
-from krigeflow.figures.totals import results
+from krigeflow.figures.totals import results, series
 from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    figure = results.total(
-        pd.read_parquet(step.input.draws).iloc[:, 0],
-        io.read_result(step.input.estimates),
-        response=study.response[0],
-        unit=study.units.total,
-        level=study.level,
-    )
+    estimates = io.read_result(step.input.estimates)
+    draw: Callable[..., Figure] = series.series
+    if "time" not in estimates:
+        draw = partial(results.total, pd.read_parquet(step.input.draws).iloc[:, 0])
+    figure = draw(estimates, response=study.response[0], unit=study.units.total, level=study.level)
     style.save(figure, step.output)
 
 

@@ -14,7 +14,6 @@ def main(step: Step) -> None:
     rng = stream(step.params.seed, "totals", "jitter")
     fit = model.fit(plots.table[model.columns], rng=rng, margins=margins)
     fit.save(step.output.fit)
-    io.write_csv(fit.parameters(level=study.level), step.output.parameters)
 
 
 if __name__ == "__main__":

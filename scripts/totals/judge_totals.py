@@ -3,7 +3,7 @@
 import pandas as pd
 
 from krigeflow import io
-from krigeflow.checks.diagnostics import SpatialTest, extrapolation, normality
+from krigeflow.checks.diagnostics import SpatialTest, extrapolation, normality, residuals_by_time
 from krigeflow.checks.validation import score_validation, zero_calibration
 from krigeflow.checks.verdict import Evidence, weigh
 from krigeflow.config.totals import TotalsStudy
@@ -15,18 +15,21 @@ def main(step: Step) -> None:
     held_out = [pd.read_parquet(path) for path in step.input.held_out]
     plots = io.Dataset.load(step.input.plots).table
     cells = io.Dataset.load(step.input.cells).table if step.input.cells else plots
+    residuals = pd.read_parquet(step.input.residuals)
     evidence = Evidence(
         comparison=io.read_result(step.input.comparison),
-        normality=normality(pd.read_parquet(step.input.residuals)["residual"].to_numpy()),
+        normality=normality(residuals["residual"].to_numpy()),
         spatial=SpatialTest(**io.read_json(step.input.test)),
-        validation=score_validation(held_out),
+        validation=score_validation(held_out, study.level),
         calibration=zero_calibration(held_out),
-        extrapolation=extrapolation(plots, cells, study.covariates),
+        extrapolation=extrapolation(plots, cells, [c for c in study.covariates if c != study.time]),
         estimates=io.read_result(step.input.estimates) if step.input.estimates else None,
         level=study.level,
-        calibrated=study.margin_model().estimator == "calibrated",
+        calibrated=study.calibrated,
+        by_time=residuals_by_time(residuals),
     )
     io.write_csv(pd.DataFrame(weigh(evidence)), step.output.checks)
+    io.write_csv(residuals_by_time(residuals), step.output.by_time)
     io.write_csv(evidence.validation, step.output.validation)
     io.write_csv(evidence.calibration, step.output.calibration)
     io.write_csv(evidence.extrapolation, step.output.extrapolation)

@@ -18,11 +18,16 @@ def main(step: Step) -> None:
         for paths in zip(step.input.batch_totals, step.input.batch_cells, strict=True)
     )
     fit = krigeflow.load(step.input.fit)
-    flags = (*plots.flags, *cells.flags, *fit.flags_at(cells.table, count_plots=study.count_plots))
-    prediction = fit.prediction(region_of(study, plots, cells))
-    totals = prediction.totals(tallies, level=study.level, flags=flags)
+    region = region_of(study, plots, cells)
+    flags = dict.fromkeys([*plots.flags, *cells.flags, *fit.flags_in(region)])
+    totals = fit.prediction(region).totals(tallies, level=study.level, flags=flags)
     io.write_csv(totals.zones, step.output.totals)
     io.write_csv(io.join_predictions(cells.table, totals.cells), step.output.predictions)
+    for table, path in (
+        (totals.change, step.output.change),
+        (totals.distribution, step.output.distribution),
+    ):
+        io.write_csv(pd.DataFrame(columns=["time"]) if table is None else table, path)
     io.write_parquet(totals.cells, step.output.predicted)
     io.write_parquet(totals.draws, step.output.draws)
     io.write_json({"warnings": totals.flags, "zones": totals.notes}, step.output.flags)

@@ -18,7 +18,7 @@ def main(step: Step) -> None:
         batch=int(step.wildcards.batch),
         batches=study.batches,
     )
-    tally = prediction.tally(groups, draws=study.draws, level=study.level)
+    tally = prediction.tally(groups, draws=study.draws, level=step.params.level)
     for table, path in zip(tally.to_tables(), (step.output.totals, step.output.cells), strict=True):
         io.write_parquet(table, path)
 

@@ -18,8 +18,10 @@ def main(step: Step) -> None:
     headline, flags = [fit.describe()], (*data[0].flags, *fit.flags)
     of_zones = []
     if step.input.estimates:
-        estimates = io.read_result(step.input.estimates)
-        headline[:0] = describe_total(estimates, fit.model.response, study.units.total, study.level)
+        estimates, change = map(io.read_result, (step.input.estimates, step.input.change))
+        headline[:0] = describe_total(
+            estimates, change, fit.model.response, study.units.total, study.level
+        )
         found = io.read_json(step.input.flags)
         flags = tuple(Flag(**flag) for flag in found["warnings"])
         of_zones = [note["message"] for note in found["zones"]]

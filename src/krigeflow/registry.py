@@ -16,3 +16,13 @@ LINK_CLASSES = {
     "ar1": "Autoregressive",
 }
 """The choices of ``over_time`` beside ``none``, from ``field/links.py``."""
+
+MARGIN_CLASSES = {
+    "lognormal": "families.Lognormal",
+    "gamma": "families.Gamma",
+    "box_cox": "families.BoxCox",
+    "generalised_gamma": "families.GeneralisedGamma",
+    "poisson": "counts.Poisson",
+    "negative_binomial": "counts.NegativeBinomial",
+}
+"""The choices of ``margin`` beside ``auto``, from ``margins/``."""

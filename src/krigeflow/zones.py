@@ -29,21 +29,26 @@ def double_counting(measured: Array, cells: Array) -> tuple[Flag, ...]:
     return (COUNTED_TWICE,) if twice else ()
 
 
+def as_labels(column: pd.Series) -> pd.Series:
+    """A column as text, in which 2 and 2.0 are one label. A gap stays a gap."""
+    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
+        column = column.astype("Int64")
+    return column.astype(str).where(column.notna())
+
+
 def labels_of(table: pd.DataFrame, name: str, reason: str) -> pd.Series:
-    """A column as text, in which 2 and 2.0 are one label. ``reason`` is why none may be empty."""
+    """A column of labels. ``reason`` is why none may be empty."""
     columns.require(table, [name])
-    labels = table[name]
-    columns.reject(table, name, labels.isna().to_numpy(), reason)
-    if pd.api.types.is_float_dtype(labels) and (labels % 1 == 0).all():
-        labels = labels.astype(int)
-    return labels.astype(str)
+    columns.reject(table, name, table[name].isna().to_numpy(), reason)
+    return as_labels(table[name])
 
 
 class Region:
     """The ``names`` of the zones, after ``all``, and their ``weights`` (zones × cells).
 
     ``weight`` is a number or a column. ``counted`` is a table of measured units with their
-    values; their weighted sums are ``known``, and join every total.
+    values; their weighted sums are ``known``, and join every total. A region at one time is
+    its own only part.
     """
 
     def __init__(
@@ -58,7 +63,9 @@ class Region:
         tables = [cells] if counted is None else [cells, counted[0]]
         labels = {label for table in tables for label in self._labels(table).unique()}
         self.names = [WHOLE_REGION, *sorted(labels, key=_natural_order)]
-        self.weights = self._matrix(cells)
+        self.keys, self.weights = pd.DataFrame({"zone": self.names}), self._matrix(cells)
+        self.parts, self.rows = [self], [np.arange(len(cells))]
+        self.part_of = np.zeros(len(self.names), dtype=int)
         self.cell_weights = self.weights[[0]].toarray()[0]
         self.known, self.sizes = np.zeros(len(self.names)), self.weights.sum(axis=1)
         self._counted_weights = pd.Series([], dtype=float)
@@ -66,6 +73,11 @@ class Region:
             weights = self._matrix(counted[0])
             self.known, self.sizes = weights @ counted[1], self.sizes + weights.sum(axis=1)
             self._counted_weights = pd.Series(weights[[0]].toarray()[0], index=counted[0].index)
+
+    @property
+    def wholes(self) -> Array:
+        """Which of the totals are those of a whole region."""
+        return np.flatnonzero(self.keys["zone"] == WHOLE_REGION)
 
     def add_up(self, values: Array) -> Array:
         """The totals (zones × columns) of the cells' values (cells × columns)."""

@@ -13,7 +13,6 @@ from krigeflow.checks.verdict import _sample_mean
 from krigeflow.copula.forecast import Forecast
 from krigeflow.margins.families import GeneralisedGamma, Lognormal
 from krigeflow.margins.hurdle import Hurdle
-from krigeflow.scores import Interval
 
 
 def rng(seed=0):
@@ -104,7 +103,7 @@ def test_a_stratified_survey_raises_no_alarm_once_its_design_is_known(stratified
     plots, cells = stratified
     fit = CopulaModel(response="v", kernel=None, **keys).fit(plots)
     truth = plots["v"].sum() + cells["v"].sum()
-    right = Interval(truth, 0.9 * truth, 1.1 * truth)
+    right = truth * pd.DataFrame({"estimate": [1], "lower": 0.9, "upper": 1.1})
     region = fit.region(cells, count_plots=True)
     table = compare_estimates(fit, region, right, level=0.95, truth_is_known=False)
     assert _sample_mean(table).warns == warns

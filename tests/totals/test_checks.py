@@ -11,7 +11,6 @@ from krigeflow import CopulaModel, Exponential
 from krigeflow.checks import diagnostics, validation
 from krigeflow.checks.estimates import compare_estimates
 from krigeflow.checks.verdict import Evidence, verdict, weigh
-from krigeflow.scores import Interval
 from krigeflow.simulation.scenarios import Synthetic
 from krigeflow.streams import stream
 
@@ -36,7 +35,7 @@ def population(share=0.6, sites=400, seed=0, **changes):
 
 
 def held_out(fit, scheme="random"):
-    return validation.cross_validate(fit, scheme=scheme, folds=4, level=0.95, rng=rng())
+    return validation.cross_validate(fit, scheme=scheme, folds=4, rng=rng())
 
 
 def evidence_of(fit):
@@ -163,5 +162,11 @@ def test_a_level_in_one_fold_alone_is_counted_as_failed(fit):
 def test_the_sample_mean_of_fulmars_is_far_too_low(fulmar, fulmar_grid):
     fit = CopulaModel(response="fulmar", kernel=None).fit(fulmar)
     region = fit.region(fulmar_grid, weight=25)
-    table = compare_estimates(fit, region, Interval(1, 0, 2), level=0.95, truth_is_known=False)
+    table = compare_estimates(
+        fit,
+        region,
+        pd.DataFrame({"estimate": [1], "lower": 0, "upper": 2}),
+        level=0.95,
+        truth_is_known=False,
+    )
     assert round(table.set_index("method").loc["sample_mean", "estimate"], -2) == 64_100

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
 from krigeflow.copula.censoring import Intervals, propagate
 from krigeflow.copula.likelihood import CopulaLikelihood
+from krigeflow.field.terms import Covariance, Term
 from krigeflow.solvers import Covariance, choose_solver
 
 
@@ -24,7 +25,9 @@ def likelihood_of(plots, *, margin="lognormal", kernel=None, jitter=None):
     model = CopulaModel(response="amount", zero="u", positive="u", margin=margin, estimator="plain")
     margins = model.margin_model.fit(plots)
     solver = choose_solver(plots[["x", "y"]].to_numpy(), "dense")
-    return CopulaLikelihood(margins.margins, kernel or Exponential(), solver, jitter), margins
+    return CopulaLikelihood(
+        margins.margins, Covariance((Term(kernel or Exponential()),)), solver, jitter
+    ), margins
 
 
 def by_definition(plots, x):

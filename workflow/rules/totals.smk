@@ -4,9 +4,10 @@ from krigeflow.config.totals import MarginSettings, ModelSettings
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-FORMULA_KEYS = ("response", "zero", "positive", "effort", "design")
-REGION_KEYS = ("response", "effort", "cells", "count_plots")
+FORMULA_KEYS = ("response", "zero", "positive", "effort", "design", "time", "groups")
+REGION_KEYS = ("response", "effort", "time", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
+OVER_TIME = lambda study: study.cells is not None and study.time is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
 
 # Only data large enough for the Vecchia solver gain from a second thread. Snakemake asks again
@@ -57,7 +58,7 @@ rule prepare_cells:
         mem_mb=memory(2000, "totals", reading("cells")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells", "times"),
     script:
         "../../scripts/totals/prepare_cells.py"
 
@@ -157,13 +158,6 @@ rule fit_copula:
             title="Saved fit",
             caption="For krigeflow.load.",
         ),
-        parameters=table(
-            "totals",
-            "parameters.csv",
-            title="Parameters",
-            caption="Estimates of the copula, with Wald intervals. The range is in the unit of the "
-            "coordinates.",
-        ),
     log:
         "logs/totals/{study}/fit_copula.log",
     conda:
@@ -173,10 +167,36 @@ rule fit_copula:
         mem_mb=memory(2000),
         runtime=60,
     params:
-        settings=settings("totals", *MODEL_KEYS, "level"),
+        settings=settings("totals", *MODEL_KEYS),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/fit_copula.py"
+
+
+rule tabulate_copula_parameters:
+    """The estimates, with their intervals."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        parameters=table(
+            "totals",
+            "parameters.csv",
+            title="Parameters",
+            caption="Estimates of the copula, with Wald intervals. The range is in the unit of the "
+            "coordinates.",
+        ),
+    log:
+        "logs/totals/{study}/tabulate_copula_parameters.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=10,
+    params:
+        settings=settings("totals", "level"),
+    script:
+        "../../scripts/totals/tabulate_copula_parameters.py"
 
 
 rule simulate_cells:
@@ -199,7 +219,9 @@ rule simulate_cells:
         mem_mb=memory(2000, "totals", BOOTSTRAP_BYTES),
         runtime=120,
     params:
-        settings=settings("totals", *REGION_KEYS, "draws", "batch_size", "level"),
+        settings=settings("totals", *REGION_KEYS, "draws", "batch_size"),
+        # Only the plain estimator takes its cells' intervals from the draws.
+        level=from_study("totals", lambda study: None if study.calibrated else study.level),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/simulate_cells.py"
@@ -232,6 +254,21 @@ rule predict_totals:
             caption="The estimate is the expected total, or for the plain estimator the median of "
             "the draws. The interval comes from the draws, and has equal tails.",
             when=WITH_CELLS,
+        ),
+        change=table(
+            "totals",
+            "change.csv",
+            title="Change",
+            caption="Each time against the one before and against the first, from joint draws.",
+            when=OVER_TIME,
+        ),
+        distribution=table(
+            "totals",
+            "distribution.csv",
+            title="Where the amounts lie",
+            caption="The centre of gravity, in the coordinates' unit, and the summed weight of the "
+            "cells that are not zero.",
+            when=OVER_TIME,
         ),
         predictions=result_file(
             "totals",
@@ -296,6 +333,7 @@ rule summarise_totals:
         checks="results/totals/{study}/checks.csv",
         cells=if_cells("results/totals/{study}/cells.parquet"),
         estimates=if_cells("results/totals/{study}/estimates.csv"),
+        change=if_cells("results/totals/{study}/change.csv"),
         flags=if_cells("results/totals/{study}/totals_flags.json"),
     output:
         summary="results/totals/{study}/summary.json",

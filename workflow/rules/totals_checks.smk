@@ -47,7 +47,7 @@ rule cross_validate_plots:
         mem_mb=memory(2000),
         runtime=120,
     params:
-        settings=settings("totals", "folds", "level"),
+        settings=settings("totals", "folds"),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/cross_validate_plots.py"
@@ -105,6 +105,13 @@ rule judge_totals:
             "for single plots cover more than their level where they hold the zeros. Brier "
             "scores the probability of a zero.",
             when=lambda study: study.folds > 0,
+        ),
+        by_time=table(
+            "totals",
+            "residuals_by_time.csv",
+            title="Residuals by time",
+            caption="Under the model each time's residuals have mean 0 and spread 1.",
+            when=lambda study: study.time is not None,
         ),
         calibration="results/totals/{study}/calibration.csv",
         extrapolation="results/totals/{study}/extrapolation.csv",

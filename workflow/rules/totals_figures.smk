@@ -11,8 +11,8 @@ rule draw_total:
             "totals",
             "total",
             title="The total",
-            caption="The bootstrap draws of the total, with their median and interval, beside the "
-            "other estimates.",
+            caption="The estimate and its interval beside the other estimates: over the draws, or "
+            "time by time.",
             when=WITH_CELLS,
         ),
     log:
@@ -39,8 +39,8 @@ rule draw_cell_maps:
             "totals",
             "predictions",
             title="Maps",
-            caption="The mean, the standard error and the probability of a zero in each cell. The "
-            "first two colour scales follow the square root.",
+            caption="Each cell's mean: with its standard error and probability of a zero, or time "
+            "by time. Colour scales of amounts follow the square root.",
             when=WITH_CELLS,
         ),
     log:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import special, stats
 
 from krigeflow import columns
 from krigeflow.arrays import Array
@@ -14,19 +14,27 @@ from krigeflow.kernels import Exponential
 
 
 def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:
-    """Φ⁻¹ of each plot's distribution function given all the others; random within a zero's jump.
+    """Φ⁻¹ of each plot's distribution function given all the others; random within a jump.
 
     Under the model each is standard normal.
     """
     sample = fit.margins.margins.sample
     jitter = rng.uniform(size=len(sample.y))
-    if fit.likelihood is None:
+    if (field := fit.posterior.field) is None:
         return fit.margins.hurdle.scores(sample.y, jitter)
-    field = fit.likelihood.field(fit.estimate.x)
     residuals = field.weights / np.sqrt(field.factor.precision_diagonal())
-    below = special.log_ndtr(field.cavities.bound(field.scores.upper[field.rows]))
-    residuals[field.rows] = special.ndtri_exp(np.log(jitter[field.rows]) + below)
+    lower, upper = map(field.cavities.bound, field.scores.take(field.rows))
+    residuals[field.rows] = stats.truncnorm.ppf(jitter[field.rows], lower, upper)
     return residuals
+
+
+def residuals_by_time(residuals: pd.DataFrame) -> pd.DataFrame:
+    """The number of plots, and the mean and spread of their ``residual``, at each ``time``."""
+    if "time" not in residuals:
+        return pd.DataFrame(columns=["time", "plots", "mean", "sd"])
+    return (
+        residuals.groupby("time")["residual"].agg(plots="size", mean="mean", sd="std").reset_index()
+    )
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,6 @@ class Normality:
 
 def normality(residuals: Array) -> Normality:
     """How far the residuals are from normal."""
-    from scipy import stats
-
     return Normality(
         float(stats.skew(residuals)),
         float(stats.kurtosis(residuals)),

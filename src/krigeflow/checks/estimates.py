@@ -1,16 +1,19 @@
 """The total beside other estimates of it."""
 
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from krigeflow import prose
-from krigeflow.arrays import Array
 from krigeflow.checks.rivals import Rivals
 from krigeflow.copula import CopulaFit
 from krigeflow.margins.sample import amounts, efforts
 from krigeflow.problems import InputError
-from krigeflow.scores import Interval
-from krigeflow.zones import Region
+from krigeflow.survey.periods import periods
+from krigeflow.zones import WHOLE_REGION, Region
 
 _NOTES = {
     "bootstrap": "the estimate to use",
@@ -21,45 +24,77 @@ _NOTES = {
     "block_kriging": "Gaussian block kriging of the raw amounts",
     "truth": "from the cells' measured amounts",
 }
-_NONE = Interval(np.nan, np.nan, np.nan)
+_ENDS = ["estimate", "lower", "upper"]
 
 
 def compare_estimates(
-    fit: CopulaFit, region: Region, ours: Interval, *, level: float, truth_is_known: bool
+    fit: CopulaFit, region: Region, ours: pd.DataFrame, *, level: float, truth_is_known: bool
 ) -> pd.DataFrame:
-    """The whole region's total by each ``method`` that applies."""
+    """The whole region's total by each ``method`` that applies, and at each ``time``.
 
-    def total(values: Array) -> Interval:
-        return Interval(float(region.add_up(values[:, None])[0, 0]), np.nan, np.nan)
+    ``ours`` is the table of totals.
+    """
+    model, times, tables = fit.model, fit.margins.margins.sample.times, []
+    values = {"naive": fit.naive_amounts(region.cells)}
+    if truth_is_known:
+        values["truth"] = amounts(region.cells, model.response) / efforts(
+            region.cells, model.effort
+        )
+    sums = {name: region.add_up(each[:, None])[:, 0] for name, each in values.items()}
+    parts = zip(region.wholes, region.parts, periods(region, times, fit.plots), strict=True)
+    for whole, part, plots in parts:
+        rows = [("bootstrap", *ours.iloc[whole][_ENDS], _NOTES["bootstrap"])]
+        rows += [(name, each[whole], np.nan, np.nan, _NOTES[name]) for name, each in sums.items()]
+        if len(plots) > 1:
+            rows[2:2] = _of_rivals(Rivals(model, fit.plots.iloc[plots], part, level))
+        tables.append(pd.DataFrame(rows, columns=["method", *_ENDS, "note"]))
+        if times is not None:
+            tables[-1].insert(0, "time", region.keys["time"][whole])
+    return pd.concat(tables, ignore_index=True)
 
-    model, cells, notes = fit.model, region.cells, dict(_NOTES)
-    estimates = {"bootstrap": ours, "naive": total(fit.naive_amounts(cells))}
-    rivals = Rivals(model, fit.plots, region, level)
-    for name, applies in {
-        "sample_mean": True,
+
+def _of_rivals(rivals: Rivals) -> Iterator[tuple[Any, ...]]:
+    model = rivals.model
+    needs = {
         "stratified": model.design,
         "regression": model.covariates,
         "block_kriging": model.kernel,
-    }.items():
+    }
+    for name in ("sample_mean", *(name for name, applies in needs.items() if applies)):
         try:
-            estimates |= {name: getattr(rivals, name)().total} if applies else {}
+            yield name, *astuple(getattr(rivals, name)().total), _NOTES[name]
         except InputError as error:
-            estimates[name], notes[name] = _NONE, f"cannot be had: {error}"
-    if truth_is_known:
-        estimates["truth"] = total(amounts(cells, model.response) / efforts(cells, model.effort))
-    return pd.DataFrame(
-        {"method": name, **vars(value), "note": notes[name]} for name, value in estimates.items()
-    )
+            yield name, np.nan, np.nan, np.nan, f"cannot be had: {error}"
 
 
-def describe_total(estimates: pd.DataFrame, response: str, unit: str, level: float) -> list[str]:
-    """The answer in a sentence, and in another the truth if it is known."""
-    rows = estimates.set_index("method")
-    estimate, lower, upper = rows.loc["bootstrap", ["estimate", "lower", "upper"]]
+def describe_total(
+    estimates: pd.DataFrame, change: pd.DataFrame, response: str, unit: str, level: float
+) -> list[str]:
+    """The answer in a sentence: over time the latest, with its change. Then any known truth."""
+    when, changes = "", []
+    if "time" in estimates:
+        latest = estimates["time"].iloc[-1]
+        when, estimates = f" in {latest}", estimates[estimates["time"] == latest]
+        rows = change[(change["zone"] == WHOLE_REGION) & (change["time"] == latest)]
+        changes = [_describe_change(row, unit) for row in rows.to_dict("records")]
+    by_method = estimates.set_index("method")
+    estimate, lower, upper = by_method.loc["bootstrap", _ENDS]
     total = prose.interval(estimate, lower, upper, unit=unit)
-    sentences = [f"Total of {response}: {total}, with a {100 * level:g}% interval."]
-    if "truth" in rows.index:
-        truth = rows.loc["truth", "estimate"]
+    first = f"Total of {response}{when}: {total}, with a {100 * level:g}% interval."
+    sentences = [" ".join([first, *changes[:1]]), *changes[1:]]
+    if "truth" in by_method.index:
+        truth = by_method.loc["truth", "estimate"]
         where = "inside" if lower <= truth <= upper else "outside"
         sentences.append(f"The true total is {prose.number(truth)}, {where} the interval.")
     return sentences
+
+
+def _describe_change(row: dict[Any, Any], unit: str) -> str:
+    difference, ratio = (
+        [row[n], row[f"{n}_lower"], row[f"{n}_upper"]] for n in ("difference", "ratio")
+    )
+    shares = "{:+.0%} ({:+.0%} to {:+.0%})".format(*(np.array(ratio) - 1))
+    amount = prose.interval(*difference, unit=unit)
+    return f"Since {row['since']} it has changed by {amount}" + (
+        f", or {shares}." if np.isfinite(ratio).all() else "."
+    )

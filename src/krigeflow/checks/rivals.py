@@ -90,7 +90,8 @@ class Rivals:
         """What the two formulas add to an intercept, at the plots and at the cells."""
         model = self.model
         designs = [
-            Design(each, self.plots, standardise=True) for each in (model.zero, model.positive)
+            Design(each, self.plots, standardise=True)
+            for each in (model.zero or "1", model.positive)
         ]
         plots = np.column_stack([np.ones(len(self.plots)), *(each.matrix for each in designs)])
         cells = np.column_stack([each.at(self.region.cells) for each in designs])

@@ -11,15 +11,15 @@ from krigeflow.copula import CopulaFit, CopulaModel
 from krigeflow.margins.sample import efforts
 from krigeflow.problems import InputError
 from krigeflow.progress import Progress
-from krigeflow.scores import crps, interval_ends
+from krigeflow.scores import crps
 
-Scheme = Literal["random", "blocked"]
+Scheme = Literal["random", "blocked", "forecast"]
 
 _DRAWS = 200
 _BLOCKS_IN_A_FOLD = 4
 # With this many plots held out the scores are precise, and further folds would only cost time.
 _ENOUGH_PLOTS = 5000
-_PREDICTED = ["mean", "lower", "upper", "zero_probability", "crps", "sample_mean"]
+_PREDICTED = ["mean", "below", "up_to", "zero_probability", "crps", "sample_mean"]
 
 
 def assign_folds(points: Array, scheme: Scheme, folds: int, rng: np.random.Generator) -> Array:
@@ -45,16 +45,22 @@ def _split(points: Array, rows: Array, count: int) -> list[Array]:
 
 
 def cross_validate(
-    fit: CopulaFit, *, scheme: Scheme, folds: int, level: float, rng: np.random.Generator
+    fit: CopulaFit, *, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each held-out plot. All is refitted but the choice of the margin's family.
 
-    A plot that cannot be predicted keeps its row, with the reason under ``failure``.
+    ``forecast`` holds out the last time. A plot that cannot be predicted keeps its row, with
+    the reason under ``failure``.
     """
-    model = replace(fit.model, margin=fit.margins.margins.family.name)  # type: ignore[arg-type]
-    assigned = assign_folds(model.coordinates.points(fit.plots), scheme, folds, rng)
+    model = replace(fit.model, margin=fit.margins.margins.family.name)
+    sites = model.locate(fit.plots, fit.plots)
+    if scheme == "forecast":
+        assigned = np.full(len(sites), -1)
+        assigned[sites.by_time()[-1]] = 0
+    else:
+        assigned = assign_folds(sites.points, scheme, folds, rng)
     progress, tables = Progress(f"{scheme} cross-validation"), []
-    for fold in np.unique(assigned):
+    for fold in np.unique(assigned[assigned >= 0]):
         progress(f"fold {fold + 1} of {folds}")
         training, held_out = fit.plots[assigned != fold], fit.plots[assigned == fold]
         table = pd.DataFrame(
@@ -64,8 +70,8 @@ def cross_validate(
             | {"failure": "No plot of the other folds has its factor level."}
         )
         try:
-            known, predicted = _predict(model, training, held_out, level, rng)
-            table.loc[known, _PREDICTED], table.loc[known, "failure"] = predicted, ""
+            known, predicted = predict_held_out(model, training, held_out, _DRAWS, rng)
+            table.loc[known, _PREDICTED], table.loc[known, "failure"] = predicted.to_numpy(), ""
         except InputError as error:
             table["failure"] = str(error)
         tables.append(table)
@@ -74,34 +80,36 @@ def cross_validate(
     return pd.concat(tables, ignore_index=True)
 
 
-def _predict(
+def predict_held_out(
     model: CopulaModel,
     training: pd.DataFrame,
     held_out: pd.DataFrame,
-    level: float,
+    count: int,
     rng: np.random.Generator,
-) -> tuple[Array, Array]:
-    """Which held-out plots can be predicted, and the columns ``_PREDICTED`` for those."""
+) -> tuple[Array, pd.DataFrame]:
+    """Which held-out plots can be predicted, and their scores from ``count`` draws.
+
+    ``below`` and ``up_to`` are a plot's first and last rank among its draws, from 0 to 1.
+    """
     fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
     sample = fit.margins.margins.sample
     known = sample.covers(held_out)
     held_out = held_out[known]
-    effort = efforts(held_out, model.effort)
-    draws = effort[:, None] * fit.simulate(held_out, draws=_DRAWS, rng=rng)
-    return known, np.column_stack(
-        [
-            draws.mean(axis=1),
-            *interval_ends(draws, level, axis=1),
-            (draws == 0).mean(axis=1),
-            crps(draws, held_out[model.response].to_numpy(dtype=float)),
-            effort * sample.mean_density,
-        ]
-    )
+    effort, y = efforts(held_out, model.effort), held_out[[model.response]].to_numpy(dtype=float)
+    draws = fit.drawn(fit.region(held_out), effort, count, rng)
+    scores = [
+        draws.mean(axis=1),
+        *((np.sum(each, axis=1) + 0.5) / (count + 1) for each in (draws < y, draws <= y)),
+        (draws == 0).mean(axis=1),
+        crps(draws, y[:, 0]),
+        effort * sample.mean_density,
+    ]
+    return known, pd.DataFrame(np.column_stack(scores), columns=_PREDICTED)
 
 
-def score_validation(schemes: list[pd.DataFrame]) -> pd.DataFrame:
+def score_validation(schemes: list[pd.DataFrame], level: float = 0.95) -> pd.DataFrame:
     """The scores of each scheme. ``bias`` is that of the held-out plots' sum, as a fraction."""
-    rows = []
+    rows, tail = [], (1 - level) / 2
     for every in schemes:
         plots = every[every["failure"] == ""]
         y, errors = plots["observed"], plots["mean"] - plots["observed"]
@@ -116,7 +124,7 @@ def score_validation(schemes: list[pd.DataFrame]) -> pd.DataFrame:
                 "rmse": np.sqrt((errors**2).mean()),
                 "sample_mean_rmse": np.sqrt(((plots["sample_mean"] - y) ** 2).mean()),
                 "crps": plots["crps"].mean(),
-                "coverage": y.between(plots["lower"], plots["upper"]).mean(),
+                "coverage": ((plots["up_to"] >= tail) & (plots["below"] <= 1 - tail)).mean(),
                 "brier": ((plots["zero_probability"] - (y == 0)) ** 2).mean(),
             }
         )

@@ -40,6 +40,7 @@ class Evidence:
     estimates: pd.DataFrame | None
     level: float
     calibrated: bool = False
+    by_time: pd.DataFrame | None = None
 
 
 def weigh(evidence: Evidence) -> list[Check]:
@@ -48,12 +49,14 @@ def weigh(evidence: Evidence) -> list[Check]:
     if evidence.calibrated:
         checks = [_spared(check) for check in checks]
     checks.append(_spatial(evidence.spatial))
+    if evidence.by_time is not None and not evidence.by_time.empty:
+        checks.append(_by_time(evidence.by_time))
     for scores in evidence.validation.to_dict("records"):
         checks += _validation(scores, evidence.level)
     if not evidence.calibration.empty:
         checks.append(_calibration(evidence.calibration))
     if evidence.estimates is not None:
-        checks += [_extrapolation(evidence.extrapolation), _sample_mean(evidence.estimates)]
+        checks += [_extrapolation(evidence.extrapolation), *_designs(evidence.estimates)]
     return checks
 
 
@@ -100,6 +103,22 @@ def _residuals(shape: Normality) -> Check:
     return Check("residuals", False, f"The residuals are close to normal ({moments}).")
 
 
+def _by_time(table: pd.DataFrame) -> Check:
+    """A time's own level absorbs a shift, so what shows here is mostly another spread."""
+    chance = 3.5 / np.sqrt(table["plots"])
+    shifted = table["mean"].abs() / np.maximum(0.25, chance)
+    excess = np.fmax(shifted, np.abs(np.log(table["sd"])) / np.maximum(0.25, chance / np.sqrt(2)))
+    if excess.max() <= 1:
+        return Check("residuals_by_time", False, "The residuals are alike at all times.")
+    worst = table.iloc[excess.argmax()]
+    finding = (
+        f"At {table['time'].iloc[excess.argmax()]} the residuals have mean {worst['mean']:.2f} and "
+        f"spread {worst['sd']:.2f}, and not 0 and 1, so that time's interval is doubtful. Did the "
+        "survey's method change? If so, analyse that time apart."
+    )
+    return Check("residuals_by_time", True, finding)
+
+
 def _spatial(test: SpatialTest) -> Check:
     p = "p < 0.001" if test.p_value < 0.001 else f"p = {test.p_value:.2g}"
     result = f"likelihood ratio {test.statistic:.1f}, {p}"
@@ -118,21 +137,25 @@ def _spatial(test: SpatialTest) -> Check:
 def _validation(scores: dict, level: float) -> Iterator[Check]:
     scheme, count = scores["scheme"], scores["plots"]
     where = f"In {scheme} cross-validation"
+    if scheme == "forecast":
+        where = "In a forecast of the last time from the earlier ones"
     if scores["failed"]:
         finding = f"{where}, {scores['failed']:,} plots could not be predicted from the others."
         yield Check(f"{scheme}_folds", scores["failed"] > count, finding)
     if not count:
         return
-    biased = abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
+    # A forecast cannot know the new level, and the surveyed times' totals do not need it to.
+    matters = scheme != "forecast"
+    biased = matters and abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
     finding = f"{where}, the predictions add up to {1 + scores['bias']:.0%} of what was measured."
     yield _advised(f"{scheme}_bias", biased, finding, "Try fewer terms, or another margin.")
     chance = 3 * np.sqrt(level * (1 - level) / count)
     finding = f"{where}, the {level:.0%} intervals hold {scores['coverage']:.1%} of the plots."
-    narrow = level - scores["coverage"] > max(0.03, chance)
+    narrow = matters and level - scores["coverage"] > max(0.03, chance)
     yield _advised(f"{scheme}_coverage", narrow, finding, "Look for a covariate that is missing.")
     ratio = scores["rmse"] / scores["sample_mean_rmse"] if scores["sample_mean_rmse"] else np.nan
     finding = f"{where}, the error of a plot (RMSE) is {ratio:.0%} of the sample mean's."
-    yield _advised(f"{scheme}_error", ratio > 1.1, finding, "Try fewer terms.")
+    yield _advised(f"{scheme}_error", matters and ratio > 1.1, finding, "Try fewer terms.")
 
 
 def _advised(name: str, warns: bool, finding: str, advice: str) -> Check:
@@ -166,6 +189,21 @@ def _extrapolation(table: pd.DataFrame) -> Check:
     )
 
 
+def _designs(estimates: pd.DataFrame) -> list[Check]:
+    """Over time: a warning if over a quarter of the times disagree, and else the latest."""
+    if "time" not in estimates:
+        return [_sample_mean(estimates)]
+    compared = estimates.groupby("time", sort=False).filter(
+        lambda rows: rows.loc[rows["method"] == "sample_mean", "upper"].notna().any()
+    )
+    checks = {time: _sample_mean(rows) for time, rows in compared.groupby("time", sort=False)}
+    doubted = [time for time, check in checks.items() if check.warns]
+    warns = len(doubted) > len(checks) / 4
+    shown = doubted if warns else [time for time in checks if time not in doubted]
+    tally = f"{len(checks) - len(doubted)} of {len(checks)} times agree."
+    return [Check("sample_mean", warns, f"{tally} At {t}: {checks[t].finding}") for t in shown[-1:]]
+
+
 def _sample_mean(estimates: pd.DataFrame) -> Check:
     """Compare with the design's own estimate, and failing that with its regression estimator."""
     rows = estimates.set_index("method")
@@ -176,7 +214,7 @@ def _sample_mean(estimates: pd.DataFrame) -> Check:
     def stated(method: str) -> str:
         return interval(*rows.loc[method, ["estimate", "lower", "upper"]])
 
-    own = "stratified" if "stratified" in rows.index else "sample_mean"
+    own = "stratified" if pd.notna(rows["upper"].get("stratified")) else "sample_mean"
     name = "design's own estimator" if own == "stratified" else "sample mean"
     finding = f"The {name} gives {stated(own)}"
     if agrees[own]:

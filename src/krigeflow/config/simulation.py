@@ -131,6 +131,8 @@ class SimulationStudy(ModelSettings, StudyData):
             raise ValueError("a 'population' needs a 'response'")
         if self.effort is not None:
             raise ValueError("a simulation takes no 'effort': its units must be of one size")
+        if self.time is not None:
+            raise ValueError("a simulation takes no 'time': choose one with 'select'")
         if self.design is not None:
             raise ValueError("a simulation takes no 'design': its 'sampling' is the design")
         if self.cells is not None and self.sampling.strata is not None:

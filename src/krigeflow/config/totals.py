@@ -3,18 +3,23 @@
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
 from krigeflow import limits
 from krigeflow.config.base import Section
-from krigeflow.config.kernels import KernelSettings, SolverSettings
+from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
 from krigeflow.problems import InputError
+from krigeflow.registry import MARGIN_CLASSES
 
 if TYPE_CHECKING:
     from krigeflow.copula import CopulaModel
     from krigeflow.geometry import Coordinates
     from krigeflow.margins import MarginModel
+
+    MarginName = str
+else:
+    MarginName = Literal["auto", *MARGIN_CLASSES]
 
 Formula = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
 
@@ -31,13 +36,18 @@ class MarginSettings(Section):
 
     response: Names = Field(min_length=1)
     """The column of amounts, or a list of columns that are each analysed on their own."""
-    zero: Formula = "1"
-    """The formula for the logit of the probability of a zero."""
+    zero: Formula | None = "1"
+    """The formula for the logit of the probability of a zero. `none` leaves the zeros to a count's
+    own distribution."""
     positive: Formula = "1"
     """The formula for the positive amounts."""
-    margin: Literal["auto", "lognormal", "gamma", "box_cox", "generalised_gamma"] = "auto"
-    """The family of the positive amounts. `auto` is the generalised gamma, or for the `plain`
-    estimator the best of the others by AIC."""
+    margin: MarginName = "auto"
+    """The family of the positive amounts. `auto` is the generalised gamma, or for small counts the
+    negative binomial if that fits better. The `plain` estimator chooses by AIC."""
+    upper_limit: PositiveFloat | None = None
+    """The most that can be measured, such as 100 for a cover in percent."""
+    time: str | None = None
+    """A column of years, other numbers or dates. Each time gets its own level and its own total."""
     estimator: Literal["calibrated", "plain"] | None = None
     """`calibrated` shrinks the slopes, and ties the predictions to the plots. `plain` does neither.
     The default is `calibrated`, except with the talk's `likelihood: jittered`."""
@@ -56,7 +66,7 @@ class MarginSettings(Section):
         """The columns that the formulas use."""
         from krigeflow.formulas import variables
 
-        return variables(self.zero, self.positive)
+        return variables("1" if self.zero in (None, "none") else str(self.zero), self.positive)
 
     def _margin_arguments(self) -> dict[str, Any]:
         arguments = {key: getattr(self, key) for key in MarginSettings.model_fields}
@@ -67,6 +77,13 @@ class MarginSettings(Section):
         from krigeflow.copula import CopulaModel
 
         return CopulaModel(**self._margin_arguments()).margin_model
+
+
+class DependenceSettings(KernelSettings):
+    """The correlation of the normal scores. A parameter that is left out is estimated."""
+
+    over_time: OverTime = "independent"
+    """With `time`: how a second, changing field is tied between times. `none` leaves it out."""
 
 
 class DesignSettings(Section):
@@ -87,10 +104,15 @@ class DesignSettings(Section):
 class ModelSettings(SolverSettings, MarginSettings):
     """The copula."""
 
-    dependence: Annotated[KernelSettings | None, BeforeValidator(_dependence)] = KernelSettings()
+    dependence: Annotated[DependenceSettings | None, BeforeValidator(_dependence)] = (
+        DependenceSettings()
+    )
     """The correlation of the normal scores, or `none` for independent plots."""
     design: DesignSettings | None = None
     """How the plots were chosen, where some had a greater chance than others."""
+    groups: str | None = None
+    """A column of vessels, observers or clusters, whose plots share an effect. Cells need not
+    have it."""
     method: Literal["joint", "two_stage"] = "joint"
     """`joint` fits everything at once; `two_stage` fits the margins, then the dependence."""
     ceiling: float | None = Field(2.0, ge=1)
@@ -103,8 +125,9 @@ class ModelSettings(SolverSettings, MarginSettings):
         from krigeflow.kernels import make_kernel
 
         kernel = make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None
-        keys = ("method", "ceiling", "solver", "neighbours")
+        keys = ("method", "groups", "ceiling", "solver", "neighbours")
         others = {key: getattr(self, key) for key in keys}
+        others["over_time"] = self.dependence.over_time if self.dependence else "none"
         others["design"] = self.design and self.design.model_dump(exclude_none=True)
         return CopulaModel(
             **self._margin_arguments(), **others, coordinates=coordinates, kernel=kernel
@@ -127,6 +150,11 @@ class TotalsStudy(ModelSettings, StudyData):
     """The measured plots."""
     cells: Targets | None = None
     """The units to predict and add up. Without them, the model is only fitted and checked."""
+    times: list[int | float | Annotated[str, BeforeValidator(str)]] | None = Field(
+        None, min_length=1
+    )
+    """The times to report, surveyed or not. Cells without the `time` column stand for each. By
+    default the plots' times, or those that the cells have."""
     count_plots: bool = False
     """`true`: the plots are units of the region too, and their amounts are added to the totals."""
     cells_are_measured: bool = False
@@ -144,6 +172,19 @@ class TotalsStudy(ModelSettings, StudyData):
 
     _parent: str | None = PrivateAttr(None)
 
+    @model_validator(mode="after")
+    def _times_need_time(self) -> Self:
+        if self.times and self.time is None:
+            raise ValueError("'times' needs 'time': name the plots' column of times")
+        return self
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether the estimator is the calibrated one."""
+        return self.estimator == "calibrated" or not (
+            self.estimator or self.likelihood == "jittered"
+        )
+
     @property
     def parent(self) -> str | None:
         """The study with several responses that this one was split from."""
@@ -157,7 +198,7 @@ class TotalsStudy(ModelSettings, StudyData):
     @property
     def schemes(self) -> list[str]:
         """The kinds of cross-validation to run."""
-        return ["random", "blocked"] if self.folds else []
+        return ["random", "blocked", *(["forecast"] if self.time else [])] if self.folds else []
 
     @property
     def labels(self) -> list[str]:

@@ -15,8 +15,9 @@ from krigeflow.copula.censoring import Intervals
 from krigeflow.copula.estimation import Estimate
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameter_draws import ParameterDraws
+from krigeflow.field.locations import Locations
 from krigeflow.margins import Terms
-from krigeflow.margins.fit import Margins
+from krigeflow.margins.likelihood import Margins
 from krigeflow.problems import InputError
 from krigeflow.progress import Progress
 from krigeflow.streams import stream
@@ -55,7 +56,7 @@ class Bootstrap:
         estimate: Estimate,
         *,
         terms: Terms,
-        points: Array,
+        cells: Locations,
         ceiling: float | None,
         rng: np.random.Generator,
     ) -> None:
@@ -63,7 +64,7 @@ class Bootstrap:
         self._parameters, self._ceiling = ParameterDraws(margins, estimate), ceiling
         self._seed = int(rng.integers(2**63))
         if likelihood is not None:
-            self._sampler = likelihood.solver.sampler(points)
+            self._sampler = likelihood.solver.sampler(cells)
             self._cavities = likelihood.field(estimate.x).cavities
 
     def groups(self, draws: int, *, batch: int = 0, batches: int = 1) -> Iterator[Group]:
@@ -84,14 +85,13 @@ class Bootstrap:
         if self._likelihood is not None:
             x = np.concatenate([self._parameters.centre(dependence), dependence])
             field = self._likelihood.field(x, self._cavities)
-            scores = np.column_stack([self._likelihood.scores(each) for each in coefficients])
-            spatial = self._sampler.draw(
-                field.factor, field.values_for(Intervals.below(scores)), rng
-            ).T
+            ends = zip(*map(self._likelihood.scores, coefficients), strict=True)
+            values = field.values_for(Intervals(*map(np.column_stack, ends)))
+            spatial = self._sampler.draw(field.factor, values, rng).T
             nugget = field.factor.covariance.nugget
         for k, each in enumerate(coefficients):
             scores = spatial[k] + np.sqrt(nugget) * rng.standard_normal(amounts.shape[1])
             hurdle = self._margins.capped_hurdle(each, self._terms, self._ceiling)
             with np.errstate(over="ignore"):
                 amounts[k] = hurdle.amounts(scores)
-        return amounts.T
+        return (amounts / self._terms.effort).T

@@ -4,14 +4,14 @@ Cells are multiplied by the factor at which those predictions ŷ add up, with th
 weights, to what was measured. A total is then right on average whatever the margin misses.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from krigeflow.arrays import Array
 from krigeflow.copula.forecast import Forecast
-from krigeflow.margins import Hurdle, MarginFit
-from krigeflow.margins.hurdle import Expansion
+from krigeflow.margins import MarginFit
 from krigeflow.optimise import invert
 from krigeflow.survey.design import Sampling
 
@@ -23,24 +23,28 @@ _MOST_LEFT = 1.5
 _POWER_SD, _LOWEST_POWER = 0.4, -0.7
 # The power spares predictions below this share of the mean, which it would multiply many times.
 _FLOOR = 0.05
-# A stratum's own ratio has half the say once it holds this many typical positive amounts.
+# A stratum's or a time's own ratio has half the say with this many typical positive amounts.
 _CREDIBLE = 5.0
 # The plots' own errors are noisy, so they have only this much of the say in the total's variance.
 _SAY_OF_ERRORS = 0.65
 # A sample of skewed amounts usually lacks the largest, and then looks too precise. So the upper
 # end moves out by this much for each unit of the total's skewness, up to one.
 _TAIL_ALLOWANCE = 0.5
+# The draws take the dependence as known, which matters to the split between zones. That spreads
+# up to this much further, for a dependence that the plots hardly show.
+_ZONE_ALLOWANCE = 0.6
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The plots' amounts ``y`` and the moments of their forecasts, all for one unit of effort.
+    """The plots' amounts ``y`` and the moments of their forecasts, all for this ``effort``.
 
     ``model_variance`` is that of the logarithm of the total if the margin is right, and ``cost``
     the share that calibration would then add to it.
     """
 
     y: Array
+    effort: Array
     mean: Array
     variance: Array
     third: Array
@@ -51,21 +55,19 @@ class Evidence:
     def of(cls, first_stage: MarginFit, forecast: Forecast) -> "Evidence":
         """From the forecast of each plot from the others."""
         margins, x = first_stage.margins, first_stage.coefficients
-        effort = margins.sample.terms.effort
-        mean, second, third = forecast.moments(3) / effort ** np.arange(1, 4)[:, None]
-        zeros = np.zeros(len(mean))
-
-        def independent(hurdle: Hurdle, highest: int = 1) -> Array:
-            return Forecast(replace(hurdle, effort=zeros + 1), zeros, zeros + 1).moments(highest)
-
-        own, squares = independent(first_stage.hurdle, 2)
-        slope = Expansion(
-            lambda each: independent(each)[0], first_stage.hurdle, margins.sample.terms
-        ).jacobian.sum(axis=0)
+        effort, zeros = margins.sample.terms.effort, np.zeros(len(margins.sample.y))
+        # Effort only scales a continuous amount, while a count says more for more of it.
+        unit = zeros + 1 if margins.family.discrete else effort
+        units = unit ** np.arange(1, 4)[:, None]
+        mean, second, third = forecast.moments(3) / units
+        alone = Forecast(first_stage.hurdle, zeros, zeros + 1)
+        own, squares = alone.moments(2) / units[:2]
+        slope = alone.slopes(margins.sample.terms).T @ (1 / unit)
         information = margins.log_likelihood(x).information()
         of_model = slope @ invert(information, ~margins.box.touched(x)) @ slope
         return cls(
-            margins.sample.y / effort,
+            margins.sample.y / unit,
+            effort / unit,
             mean,
             second - mean**2,
             third - 3 * mean * second + 2 * mean**3,
@@ -81,13 +83,14 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Calibration:
-    """A prediction m in stratum h is multiplied by ``ratios[h]`` × (m / ``typical`` + floor)^power.
+    """A prediction m is multiplied by a ratio, and by (m / ``typical`` + floor)^``power``.
 
-    The rest is about the total's logarithm: the model's standard ``error`` for it, and how many
-    times as far it may really lie ``below`` and ``above``.
+    Each time has ``ratios`` for its strata, and a last one for any other stratum. The rest is
+    about a total's logarithm: the model's standard ``error`` for it, and how many times as far it
+    may really lie ``below`` and ``above``.
     """
 
-    ratios: Array
+    ratios: list[Array]
     typical: float
     power: float
     error: float
@@ -95,52 +98,78 @@ class Calibration:
     above: float
 
     @classmethod
-    def of(cls, evidence: Evidence, sampling: Sampling) -> "Calibration":
-        """For plots that stand for the cells as ``sampling`` says."""
-        y, strata = evidence.y, sampling.strata
-        weights = sampling.unmeasured if sampling.unmeasured.any() else np.ones(len(y))
-        typical = float(evidence.mean.mean())
-        size = np.log(evidence.mean / typical + _FLOOR)
-        power = evidence.trust * _flattening(y, evidence.mean, size)
-        flattened, positive = evidence.mean * np.exp(power * size), y[y > 0].mean()
+    def of(
+        cls, evidence: Evidence, periods: Sequence[Array], samplings: Sequence[Sampling | None]
+    ) -> "Calibration":
+        """For times whose plots are the rows ``periods``, and were sampled so."""
+        y, mean, trust = evidence.y, evidence.mean, evidence.trust
+        typical = float(mean.sum() / evidence.effort.sum())
+        size = np.log(mean / evidence.effort / typical + _FLOOR)
+        power = trust * _flattening(y, mean, size)
+        flat, prior = np.exp(power * size), _CREDIBLE * y[y > 0].mean()
+        pooled = y.sum() / (flat @ mean)
 
-        prior, pooled = _CREDIBLE * positive, y.sum() / flattened.sum()
-        ratios = (np.bincount(strata, y) + prior) / (
-            np.bincount(strata, flattened) + prior / pooled
-        )
-        slack = weights.mean() * positive / 2
-        ratios *= (weights @ y + slack) / (weights @ (flattened * ratios[strata]) + slack)
+        def left_undone(rows: Array) -> float:
+            part = mean[rows].sum() / mean.sum()
+            gap = np.log(
+                (y[rows].sum() + (1 - part) * prior) / (mean[rows].sum() + (1 - part) * prior)
+            )
+            most = _MOST_LEFT * np.sqrt(evidence.cost * evidence.model_variance / part)
+            return float(np.exp(-np.clip((1 - trust) * gap, -most, most)))
 
-        factors = ratios[strata] * np.exp(power * size)
-        total = weights @ (factors * evidence.mean)
-        shares = weights * (weights + sampling.own) / total**2
-        variance = shares @ (factors**2 * evidence.variance)
-        gap, most = np.log(y.sum() / evidence.mean.sum()), evidence.cost * evidence.model_variance
-        left = np.clip(
-            (1 - evidence.trust) * gap, *(_MOST_LEFT * np.sqrt(most) * np.array([-1, 1]))
-        )
-        observed = np.sqrt(shares @ (y - factors * evidence.mean) ** 2 / variance)
-        skewness = shares**1.5 @ (factors**3 * evidence.third) / variance**1.5
-        below = observed**_SAY_OF_ERRORS * np.sqrt(1 + evidence.trust**2 * evidence.cost)
+        # Each plot's factor, and its squared share of its time's total.
+        ratios, factors, shares = [], pooled * flat, np.zeros(len(y))
+        for rows, sampling in zip(periods, samplings, strict=True):
+            if sampling is None:
+                ratios.append(np.array([pooled * left_undone(np.arange(len(y)))]))
+                continue
+            weights = sampling.unmeasured if sampling.unmeasured.any() else np.ones(len(rows))
+            own = _ratios(y[rows], (flat * mean)[rows], weights, sampling.strata, pooled, prior)
+            ratios.append(own * left_undone(rows))
+            factors[rows] = own[sampling.strata] * flat[rows]
+            shares[rows] = (
+                weights * (weights + sampling.own) / (weights @ (factors * mean)[rows]) ** 2
+            )
+        times = sum(sampling is not None for sampling in samplings)
+        if times == 0:
+            return cls(ratios, typical, power, 0.0, 1.0, 1.0)
+        variance = shares @ (factors**2 * evidence.variance) / times
+        observed = np.sqrt(shares @ (y - factors * mean) ** 2 / times / variance)
+        skewness = shares**1.5 @ (factors**3 * evidence.third) / times / variance**1.5
+        below = observed**_SAY_OF_ERRORS * np.sqrt(1 + trust**2 * evidence.cost)
         above = below * (1 + _TAIL_ALLOWANCE * np.clip(skewness, 0, 1) * min(observed, 1) ** 2)
-        return cls(ratios * np.exp(-left), typical, power, np.sqrt(variance), below, above)
+        return cls(ratios, typical, power, np.sqrt(variance), below, above)
 
-    def factors(self, predicted: Array, strata: Array) -> Array:
-        """What multiplies these predictions, in these strata."""
-        return self.ratios[strata] * (predicted / self.typical + _FLOOR) ** self.power
+    def factors(self, predicted: Array, time: int, strata: Array | int) -> Array:
+        """What multiplies these predictions, at this time and in these strata."""
+        return self.ratios[time][strata] * (predicted / self.typical + _FLOOR) ** self.power
 
-    def stretch(self, drawn: Array, expected: float) -> Array:
-        """What multiplies each draw, so that the ``drawn`` totals spread as the plots say.
+    def stretched(self, drawn: Array, expected: Array, doubt: float) -> Array:
+        """Draws of a region and then of its zones, spread as the plots say. They still add up.
 
         That matters only as far as the total's error is the model's, and not that of a few cells.
+        ``doubt`` is how little is known of the dependence, from 0 to 1.
         """
-        median = np.median(drawn)
-        if min(median, expected, drawn.std()) <= 0:
-            return np.ones(len(drawn))
-        share = min(1.0, 3 * (self.error * drawn.mean() / drawn.std()) ** 2)
-        centre = expected * (median / expected) ** share
-        powers = share * (np.where(drawn > centre, self.above, self.below) - 1)
-        return expected / centre * np.where(drawn > 0, drawn / centre, 1.0) ** powers
+        whole, median = drawn[:, :1], np.median(drawn[:, 0])
+        if min(median, expected[0], whole.std()) <= 0:
+            return drawn
+        share = min(1.0, 3 * (self.error * whole.mean() / whole.std()) ** 2)
+        centre = expected[0] * (median / expected[0]) ** share
+        powers = 1 + share * (np.where(whole > centre, self.above, self.below) - 1)
+        split = drawn[:, 1:] / np.where(whole > 0, whole, 1.0)
+        usual = np.maximum(split.mean(axis=0), 1e-300)
+        split *= (split / usual) ** (share * _ZONE_ALLOWANCE * doubt)
+        split /= np.maximum(split.sum(axis=1, keepdims=True), 1e-300)
+        return expected[0] * (whole / centre) ** powers * np.hstack([np.ones(whole.shape), split])
+
+
+def _ratios(
+    y: Array, predicted: Array, weights: Array, strata: Array, pooled: float, prior: float
+) -> Array:
+    """Each stratum's ratio, drawn toward ``pooled``, and all scaled to hold with the weights."""
+    measured, expected = (np.append(np.bincount(strata, each), 0.0) for each in (y, predicted))
+    ratios, slack = (measured + prior) / (expected + prior / pooled), weights.mean() * prior / 10
+    return ratios * (weights @ y + slack) / (weights @ (predicted * ratios[strata]) + slack)
 
 
 def _flattening(y: Array, predicted: Array, size: Array) -> float:

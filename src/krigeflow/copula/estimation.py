@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from krigeflow.arrays import Array
+from krigeflow.copula.dependence import Dependence
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.sandwich import score_variance, two_stage_covariance
 from krigeflow.copula.search import climb, joint_start
 from krigeflow.margins import MarginFit
-from krigeflow.margins.fit import Margins
+from krigeflow.margins.likelihood import Margins
 from krigeflow.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
 from krigeflow.problems import Flag, Note
 
@@ -18,6 +19,8 @@ from krigeflow.problems import Flag, Note
 _MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
 # The intercepts absorb a field's own average, so a sound fit leaves far less than this.
 _MAX_SHIFT = 1.0
+# These fall as their working values rise.
+_INVERSE = ("size", "shape")
 
 
 @dataclass(frozen=True)
@@ -41,35 +44,37 @@ def estimate_independent(start: MarginFit) -> Estimate:
 
 def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
     """All parameters at once, with the inverse of the observed information."""
-    margins, split = likelihood.margins, len(start.coefficients)
-    box = likelihood.box
-    top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box, split)
-    names = [*margins.names, "spatial_share", *likelihood.kernel.free]
-    covariance, flags = _identified_covariance(top, box, names, split)
-    if abs(shift := likelihood.mean_scores(top.x[:split]).mean()) > _MAX_SHIFT:
+    margins, box = likelihood.margins, likelihood.box
+    top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box)
+    coefficients = top.x[likelihood.of_margins]
+    covariance, flags = _identified_covariance(top, box, likelihood.names, likelihood.dependence)
+    if abs(shift := likelihood.mean_scores(coefficients).mean()) > _MAX_SHIFT:
         message = (
             f"The joint fit has moved the margins far from the plots, whose normal scores average "
             f"{shift:.1f} and not 0. The field is reshaping a margin that does not fit. Distrust "
             "the coefficients and cells far from any plot, and compare with 'method: two_stage'."
         )
         flags.append(Flag("margins_shifted", message))
-    value = top.value - margins.penalty(top.x[:split]).value
+    value = top.value - margins.penalty(coefficients).value
     return Estimate(top.x, covariance, box, value, tuple(flags))
 
 
 def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
     """The dependence with the margins held at ``start``, and a sandwich covariance."""
-    margins, coefficients, split = likelihood.margins, start.coefficients, len(start.coefficients)
+    margins, coefficients, dependence = (
+        likelihood.margins,
+        start.coefficients,
+        likelihood.dependence,
+    )
+    own, other = likelihood.of_dependence, likelihood.of_margins
 
-    def given_margins(dependence: Array) -> Evaluation:
-        at = likelihood(np.concatenate([coefficients, dependence]))
-        return Evaluation(at.value, at.gradient[split:], lambda: at.information()[split:, split:])
+    def given_margins(x: Array) -> Evaluation:
+        at = likelihood(np.concatenate([coefficients, x]))
+        return Evaluation(at.value, at.gradient[own], lambda: at.information()[own, own])
 
-    box = likelihood.dependence_box
-    top = climb(given_margins, likelihood, likelihood.start(coefficients), box, 0)
+    top = climb(given_margins, likelihood, likelihood.start(coefficients), dependence.box)
     x = np.concatenate([coefficients, top.x])
-    names = ["spatial_share", *likelihood.kernel.free]
-    of_dependence, flags = _identified_covariance(top, box, names, 0)
+    of_dependence, flags = _identified_covariance(top, dependence.box, dependence.names, dependence)
     bread, margin_flags = _margin_covariance(
         margins, coefficients, margins.log_likelihood(coefficients).information()
     )
@@ -77,7 +82,7 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
         margins, coefficients, likelihood.covariance(top.x), likelihood.solver.sites
     )
     covariance = two_stage_covariance(
-        bread @ meat @ bread, of_dependence, likelihood(x).information()[split:, :split]
+        bread @ meat @ bread, of_dependence, likelihood(x).information()[own, other]
     )
     value = top.value - margins.penalty(coefficients).value
     return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
@@ -85,32 +90,32 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
 
 def _margin_covariance(margins: Margins, x: Array, information: Array) -> tuple[Array, list[Flag]]:
     top = Maximum(x, np.nan, information, converged=True)
-    return _identified_covariance(top, margins.box, margins.names, len(x))
+    return _identified_covariance(top, margins.box, margins.names, None)
 
 
 def _identified_covariance(
-    top: Maximum, box: Box, names: list[str], split: int
+    top: Maximum, box: Box, names: list[str], dependence: Dependence | None
 ) -> tuple[Array, list[Flag]]:
     """Invert the information over the parameters that it identifies, and flag the others.
 
-    The dependence parameters start at ``split``. A parameter on a bound is held, except the
-    share: its information stays finite at both ends, so that its draws can leave them.
+    Those of the ``dependence`` come last. A parameter on a bound is held, except a share: its
+    information stays finite at both ends, so that its draws can leave them.
     """
-    on_bound = box.touched(top.x)
+    on_bound, limits = box.touched(top.x), np.full(len(names), np.inf)
+    free, idle = ~on_bound, np.zeros(len(names), dtype=bool)
+    own = np.arange(len(names) - len(dependence.names if dependence else ()), len(names))
+    if dependence is not None:
+        # A term without a share has no range to speak of.
+        idle[own] = ~dependence.is_share & (top.x[own[dependence.owners]] < 1e-6)
+        free[own] = (free[own] | dependence.is_share) & ~idle[own]
+        limits[own] = np.where(dependence.is_share, _MAX_SHARE_SE, _MAX_KERNEL_SE)
     flags = [
         _bound_flag(names[k], upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
-        for k in np.flatnonzero(on_bound)
-        if k <= split or not _no_dependence(top.x[split])
+        for k in np.flatnonzero(on_bound & ~idle)
     ]
     if not top.converged:
         message = "The fit did not converge. Try fewer terms, or 'method: two_stage'."
         flags.insert(0, Flag("not_converged", message))
-
-    free, limits = ~on_bound, np.full(len(names), np.inf)
-    limits[split:] = _MAX_KERNEL_SE
-    if split < len(names):
-        free[split], limits[split] = True, _MAX_SHARE_SE
-        free[split + 1 :] &= not _no_dependence(top.x[split])
 
     def sound() -> bool:
         if not is_positive_definite(top.information[np.ix_(free, free)]):
@@ -119,7 +124,7 @@ def _identified_covariance(
 
     # The kernel's finer parameters go first, then the range, and the share last.
     held = []
-    for k in reversed(range(split, len(names))):
+    for k in own[::-1]:
         if free[k] and not sound():
             free[k] = False
             held.append(names[k])
@@ -138,24 +143,29 @@ def _identified_covariance(
     return invert(top.information, free), flags
 
 
-def _no_dependence(share: float) -> bool:
-    return share < 1e-6
-
-
 def _bound_flag(name: str, *, upper: bool) -> Flag:
     meanings = {
-        ("spatial_share", False): "The plots show no spatial dependence beyond the covariates, "
-        "so the range is not identified. 'dependence: none' would do as well.",
+        (
+            "spatial_share",
+            False,
+        ): "The plots show no lasting spatial pattern beyond the covariates, "
+        "so its range is not identified.",
         ("spatial_share", True): "The fit leaves no nugget, so cells near a plot may look more "
         "certain than they are.",
         ("range", False): "The dependence is too short for these plots to show.",
         ("range", True): "That is the size of the region. The spatial term is acting as a trend, "
         "or making up for a margin that does not fit. Try another margin, more covariates, or "
         "'method: two_stage'.",
+        ("changing_share", False): "The pattern does not change from time to time.",
+        ("group_share", False): "The groups differ no more than their plots do.",
+        (
+            "plot_share",
+            False,
+        ): "A plot is no more like itself at another time than like a neighbour.",
+        ("size", False): "The counts vary no more than Poisson counts do.",
         ("skew", False): "The positive amounts are lognormal, or have a yet longer tail.",
         ("power", False): "The lognormal margin is its limit, and would do as well.",
     }
     meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
-    return Note(
-        "at_bound", f"'{name}' reached its {'upper' if upper else 'lower'} bound. {meaning}"
-    )
+    side = "upper" if upper != (name in _INVERSE) else "lower"
+    return Note("at_bound", f"'{name}' reached its {side} bound. {meaning}")

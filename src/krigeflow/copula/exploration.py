@@ -19,7 +19,7 @@ def normal_scores(
 ) -> pd.DataFrame:
     """Each plot's score under the ``full`` margins and under ``intercept_only`` ones."""
     family = margins.margins.family.name
-    plain = replace(model, zero="1", positive="1", margin=family)  # type: ignore[arg-type]
+    plain = replace(model, zero=model.zero and "1", positive="1", margin=family, time=None)
     y, jitter = margins.margins.sample.y, rng.uniform(size=len(plots))
     fits = (margins, plain.fit(plots, compare=False))
     scores = {name: fit.hurdle.scores(y, jitter) for name, fit in zip(MARGINS, fits, strict=True)}

@@ -1,6 +1,7 @@
 """A fitted copula, and all that can be asked of it."""
 
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,29 +9,37 @@ import pandas as pd
 from krigeflow import columns, limits, slips, streams, typed_tables
 from krigeflow.arrays import Array
 from krigeflow.copula import estimation
+from krigeflow.copula.calibrated import CalibratedPrediction
 from krigeflow.copula.likelihood import CopulaLikelihood
 from krigeflow.copula.parameters import parameter_table
-from krigeflow.copula.prediction import CalibratedPrediction, Posterior, Prediction
+from krigeflow.copula.posterior import Posterior
+from krigeflow.copula.prediction import Prediction
+from krigeflow.copula.settings import Settings
 from krigeflow.copula.totals import Totals
 from krigeflow.fitted import Fit
 from krigeflow.margins import MarginFit
 from krigeflow.problems import Flag, InputError, Note, flag_codes
 from krigeflow.solvers import Covariance
-from krigeflow.survey.design import Sampling
+from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.zones import Region, double_counting
 
-if TYPE_CHECKING:
-    from krigeflow.copula.model import CopulaModel
+When = Sequence[Any] | None
+
+_TERMS = {
+    "changing": "a field that changes with time",
+    "plot": "a lasting effect of each plot",
+    "group": "an effect of each group",
+}
 
 
-class CopulaFit(Fit):
-    """A fitted copula. ``margins`` is its first stage, with the tables that R would print."""
+class Results(Fit):
+    """What a fit offers. Cells without a time stand for all ``times``: by default the plots'."""
 
     kind = "totals"
 
     def __init__(
         self,
-        model: "CopulaModel",
+        model: Settings,
         plots: pd.DataFrame,
         margins: MarginFit,
         estimate: estimation.Estimate,
@@ -42,6 +51,13 @@ class CopulaFit(Fit):
         found = (*margins.flags, *estimate.flags)
         self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
         self.notes = tuple(flag for flag in found if isinstance(flag, Note))
+        if (
+            model.margin == "auto"
+            and model.calibrated
+            and model.zero
+            and margins.margins.sample.whole
+        ):
+            self.notes += (margins.choice(),)
 
     @property
     def log_likelihood(self) -> float:
@@ -56,75 +72,101 @@ class CopulaFit(Fit):
     @property
     def covariance(self) -> Covariance | None:
         """The fitted dependence of the scores, if the model has one."""
-        dependence = self.estimate.x[len(self.coefficients) :]
-        return None if self.likelihood is None else self.likelihood.covariance(dependence)
+        return self.likelihood.covariance(self.posterior.dependence) if self.likelihood else None
 
     def describe(self) -> str:
         sample, model = self.margins.margins.sample, self.model
-        dependence = "no dependence"
-        if self.likelihood is not None:
-            dependence = (
-                f"{self.likelihood.kernel.name} kernel, {model.likelihood} likelihood, "
-                f"{model.method.replace('_', '-')} fit, {self.likelihood.solver.name} solver"
-            )
+        parts = [f"{self.margins.margins.family.name.replace('_', ' ')} margin"]
+        if self.likelihood is None:
+            parts.append("no dependence")
+        else:
+            terms = self.likelihood.dependence.template.terms
+            parts += [f"{model.kernel.name} kernel"] if model.kernel else []
+            parts += [_TERMS[term.name] for term in terms if term.name]
+            parts += [
+                f"{model.likelihood} likelihood",
+                f"{model.method.replace('_', '-')} fit",
+                f"{self.likelihood.solver.name} solver",
+            ]
+        parts += ["calibrated to the plots"] if model.calibrated else []
+        when = f" at {len(sample.times.numbers)} times" if sample.times else ""
         return (
-            f"Zero-inflated copula for '{model.response}' on {len(sample.y):,} plots "
-            f"({sample.is_zero.mean():.0%} zeros): {self.margins.margins.family.name} margin, "
-            f"{dependence}{', calibrated to the plots' if model.calibrated else ''}."
+            f"Zero-inflated copula for '{model.response}' on {len(sample.y):,} plots{when} "
+            f"({sample.is_zero.mean():.0%} zeros): {', '.join(parts)}."
         )
 
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """Wald intervals from the working scale, within the bounds.
 
         A parameter that is fixed, on a bound or not identified has no standard error.
-        ``variance`` and ``nugget_variance`` are the two parts of the scores' unit variance.
+        The variances, with the nugget's, are the parts of the scores' unit variance.
         """
         limits.require_level(level)
-        table = parameter_table(self.margins.margins, self.model.kernel, self.estimate, level)
+        dependence = self.likelihood.dependence if self.likelihood else None
+        table = parameter_table(self.margins.margins, dependence, self.estimate, level)
         return table.assign(flags=flag_codes(self.flags))
 
-    def prediction(self, region: Region) -> Prediction:
+    def prediction(self, region: Region, effort: Array | None = None) -> Prediction:
         """The engine behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
-        cells = region.cells
-        limits.require_at_most(len(cells), limits.MAX_CELLS, "cells", "Use larger cells.")
-        if cells.empty:
-            raise InputError(f"{columns.source(cells)} has no rows to predict.")
-        if not self.model.calibrated:
-            return Prediction(self.posterior, region, self._points(cells))
-        sampling = Sampling.of(self.model.design or {}, self.plots, region)
-        return CalibratedPrediction(self.posterior, region, self._points(cells), sampling)
-
-    def _points(self, table: pd.DataFrame) -> Array:
-        return self.model.coordinates.points(table, around=self.plots)
+        limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
+        kind = CalibratedPrediction if self.model.calibrated else Prediction
+        return kind(self.model, self.plots, self.posterior, region, effort)
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
         """The fit's flags, and those that a total over these cells adds."""
-        model = self.model
+        return self.flags_in(self.region(cells, count_plots=count_plots))
+
+    def flags_in(self, region: Region) -> tuple[Flag, ...]:
+        """The same for a region that is already made."""
+        model, cells, times = self.model, region.cells, self.margins.margins.sample.times
+        covariates = [name for name in model.covariates if name != model.time]
         flags = self.flags + slips.check_targets(
-            cells, self.plots, model.coordinates, model.covariates
+            cells, self.plots, model.coordinates, covariates, time=model.time
         )
-        if count_plots:
-            flags += double_counting(self._points(self.plots), self._points(cells))
+        if times is not None and isinstance(region, RegionOverTime):
+            flags += times.unsurveyed(cells) + region.flags
+        for part, rows in zip(region.parts, periods(region, times, self.plots), strict=True):
+            if part.counted is not None:
+                places = model.coordinates.points(part.cells, around=self.plots)
+                flags += double_counting(model.coordinates.points(self.plots)[rows], places)
+        return (*dict.fromkeys(flags), *self._held_back(cells))
+
+    def _held_back(self, cells: pd.DataFrame) -> tuple[Flag, ...]:
         terms = self.margins.margins.sample.terms_at(cells)
         hurdle = self.margins.margins.hurdle(self.coefficients, terms)
         held = self.posterior.hurdle(terms).location < hurdle.location
         rows = cells.index[held & (hurdle.zero_probability < 0.95)]
         if rows.empty:
-            return flags
+            return ()
         message = (
             f"The covariates of {len(rows):,} cells (the first is row {rows[0]} of "
             f"{columns.source(cells)}) lead to typical amounts above {self.model.ceiling:g} times "
             "the largest that was measured, and they are held to that. Check those covariates, "
             "or raise 'ceiling' if such amounts are real."
         )
-        return (*flags, Flag("ceiling", message))
+        return (Flag("ceiling", message),)
 
-    def simulate(self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator) -> Array:
+    def simulate(
+        self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator, times: When = None
+    ) -> Array:
         """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
+        return self.drawn(self.region(cells, times=times), None, draws, streams.generator(rng))
+
+    def drawn(
+        self, region: Region, effort: Array | None, draws: int, rng: np.random.Generator
+    ) -> Array:
+        """The draws of :meth:`simulate`, for each cell's own ``effort`` if that is given."""
         draws = limits.whole(draws, "draws")
-        limits.require_memory(16.0 * len(cells) * draws, "So many draws", "Use predict_totals.")
-        groups = self.prediction(self.region(cells)).groups(draws, streams.generator(rng))
-        return np.hstack([group.amounts for group in groups])
+        size = 16.0 * len(region.cells) * draws
+        limits.require_memory(size, "So many draws", "Use predict_totals.")
+        groups = self.prediction(region, effort).groups(draws, rng)
+        amounts = np.hstack([group.amounts for group in groups])
+        if effort is not None:
+            amounts *= effort[:, None]
+        if self.margins.margins.family.discrete:
+            # Calibration and effort scale a count. Rounding it at random keeps its mean.
+            amounts = np.floor(amounts + rng.uniform(1e-9, 1 - 1e-9, amounts.shape))
+        return amounts
 
     def region(
         self,
@@ -133,11 +175,19 @@ class CopulaFit(Fit):
         zones: str | None = None,
         weight: float | str = 1.0,
         count_plots: bool = False,
+        times: When = None,
     ) -> Region:
         """How the cells, and perhaps the plots, add up to zones."""
         columns.require(cells, self.model.coordinates.names)
+        if cells.empty:
+            raise InputError(f"{columns.source(cells)} has no rows to predict.")
         sample = self.margins.margins.sample
         counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
+        if sample.times is not None:
+            cells = sample.times.spread(cells, times)
+            return RegionOverTime(cells, sample.times, zones=zones, weight=weight, counted=counted)
+        if times is not None:
+            raise InputError("'times' needs a model with 'time': name the plots' column of times.")
         return Region(cells, zones=zones, weight=weight, counted=counted)
 
     def predict_totals(
@@ -147,6 +197,7 @@ class CopulaFit(Fit):
         zones: str | None = None,
         weight: float | str = 1.0,
         count_plots: bool = False,
+        times: When = None,
         draws: int = 1000,
         level: float = 0.95,
         rng: np.random.Generator,
@@ -156,31 +207,35 @@ class CopulaFit(Fit):
         With ``count_plots`` the plots are units of the region too, and their amounts are added.
         """
         draws = limits.whole(draws, "draws")
-        region = self.region(cells, zones=zones, weight=weight, count_plots=count_plots)
+        limits.require_level(level)
+        region = self.region(
+            cells, zones=zones, weight=weight, count_plots=count_plots, times=times
+        )
         prediction = self.prediction(region)
         groups = prediction.groups(draws, streams.generator(rng))
         tally = prediction.tally(groups, draws=draws, level=level)
-        flags = self.flags_at(cells, count_plots=count_plots)
-        return prediction.totals([tally], level=level, flags=flags)
+        return prediction.totals([tally], level=level, flags=self.flags_in(region))
 
     def predict(
         self,
         cells: pd.DataFrame,
         *,
+        times: When = None,
         draws: int = 1000,
         level: float = 0.95,
         rng: np.random.Generator,
     ) -> pd.DataFrame:
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
-        prediction, draws = self.prediction(self.region(cells)), limits.whole(draws, "draws")
-        if isinstance(prediction, CalibratedPrediction):
-            return prediction.cells(level).set_index(cells.index)
-        return self.predict_totals(cells, draws=draws, level=level, rng=rng).cells
+        prediction = self.prediction(self.region(cells, times=times))
+        if not isinstance(prediction, CalibratedPrediction):
+            return self.predict_totals(cells, times=times, draws=draws, level=level, rng=rng).cells
+        limits.whole(draws, "draws")
+        return prediction.labelled(prediction.cells(level))
 
     def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
-        terms = self.margins.margins.sample.terms_at(cells)
-        return self.posterior.forecast(terms, self._points(cells))[0].quantile(0.5)
+        at = self.prediction(self.region(cells))
+        return self.posterior.forecast(at.terms, at.places).quantile(0.5) / at.terms.effort
 
     def to_dict(self) -> dict[str, Any]:
         jitter = None if self.likelihood is None else self.likelihood.jitter
@@ -193,26 +248,5 @@ class CopulaFit(Fit):
             "covariance": self.estimate.covariance.tolist(),
             "log_likelihood": self.log_likelihood,
             "flags": [vars(flag) for flag in self.estimate.flags if flag not in self.notes],
-            "notes": [vars(note) for note in self.notes],
+            "notes": [vars(note) for note in self.estimate.flags if note in self.notes],
         }
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        from krigeflow.copula.model import CopulaModel
-
-        model = CopulaModel.from_dict(stored["model"])
-        plots = typed_tables.unpack(stored["plots"])
-        margins = model.margin_model.restore(plots, stored["margins"])
-        jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
-        likelihood = model.likelihood_of(plots, margins, jitter)
-        estimate = estimation.Estimate(
-            np.array(stored["estimate"]),
-            np.array(stored["covariance"]),
-            (likelihood or margins.margins).box,
-            stored["log_likelihood"],
-            (
-                *(Flag(**flag) for flag in stored["flags"]),
-                *(Note(**note) for note in stored.get("notes", ())),
-            ),
-        )
-        return cls(model, plots, margins, estimate, likelihood)

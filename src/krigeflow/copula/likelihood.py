@@ -1,8 +1,4 @@
-"""The copula's log-likelihood, with its gradient and information.
-
-The parameter vector holds the margins' coefficients, then the spatial share, then the kernel's
-free parameters on their working scale.
-"""
+"""The copula's log-likelihood, with its gradient and information."""
 
 from dataclasses import dataclass, replace
 
@@ -10,158 +6,151 @@ import numpy as np
 
 from krigeflow.arrays import Array
 from krigeflow.copula.censoring import LOOSE, Cavities, CensoredField, Intervals, propagate
-from krigeflow.geometry import extent
-from krigeflow.kernel_search import canonical, kernel_search
-from krigeflow.kernels import Kernel, to_working
-from krigeflow.margins.families import LOG_ROOT_2PI
-from krigeflow.margins.fit import Margins
+from krigeflow.copula.dependence import Dependence
+from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.margins.hurdle import Expansion
+from krigeflow.margins.likelihood import Margins
 from krigeflow.optimise import Box, Evaluation
 from krigeflow.solvers import Covariance, Solver, choose_solver
 
-# Some nugget keeps Σ invertible when plots coincide or the kernel is smooth.
-MAX_SHARE = 0.999
 _STEP = 1e-3
+# Far enough out in a tail, both ends of a count's interval round to the same score.
+_NARROWEST = 1e-7
 
 
 @dataclass(frozen=True)
 class _Marginal:
-    """What depends on the margins' coefficients alone."""
+    """What depends on the margins' coefficients alone: the ends of the scores, and the density."""
 
     coefficients: Array
-    scores: Expansion
+    lower: Expansion
+    upper: Expansion
     density: Evaluation
-
-
-def _reach(points: Array) -> float:
-    """The distance across the region, as a share of its bounding box's diagonal."""
-    far = points[np.linalg.norm(points - points.mean(axis=0), axis=1).argmax()]
-    return float(np.linalg.norm(points - far, axis=1).max() / (extent(points) or 1.0))
 
 
 class CopulaLikelihood:
     """log L = log P(scores; Σ) + Σ log(f(y) / φ(z)), the sum being over the exact scores.
 
-    With ``jitter``, a zero has an exact score like any other plot; without, it is censored.
+    A zero, a count and a value at the limit are censored, unless ``jitter`` makes them exact.
+    The parameters have ``names``, and are the parts ``of_margins`` and ``of_dependence``.
     """
 
     def __init__(
-        self, margins: Margins, kernel: Kernel, solver: Solver, jitter: Array | None
+        self, margins: Margins, template: Covariance, solver: Solver, jitter: Array | None
     ) -> None:
-        self.margins, self.kernel, self.solver, self.jitter = margins, kernel, solver, jitter
-        censored = margins.sample.is_zero & (jitter is None)
+        self.margins, self.solver, self.jitter = margins, solver, jitter
+        self.dependence = Dependence(template, solver.sites)
+        self.names = [*margins.names, *self.dependence.names]
+        self.of_margins = slice(len(margins.names))
+        self.of_dependence = slice(len(margins.names), None)
+        y, hurdle = margins.sample.y, margins.hurdle(np.zeros(len(margins.names)))
+        censored = hurdle.censored(y) & (jitter is None)
         self._rows, self._exact = np.flatnonzero(censored), (~censored).astype(float)
-        self._search = kernel_search(kernel, solver.points, reach=_reach(solver.points))
-        self._split = len(margins.names)
+        self._before = hurdle.before(y) if hurdle.step and jitter is None else None
+        self._has_lower, self._open = censored & (y > 0), censored & (y >= margins.family.limit)
         self._cavities: Cavities | None = None
         self._last: _Marginal | None = None
 
     @property
     def box(self) -> Box:
         """The bounds of all the parameters."""
-        return self.margins.box + self.dependence_box
-
-    @property
-    def dependence_box(self) -> Box:
-        """The range is bounded by the region: a longer one would act as a second intercept."""
-        search = self._search
-        share = Box(np.array([0.0]), np.array([MAX_SHARE]), np.array([0.25]))
-        return share + Box(search.lower, search.upper, np.ones(len(search.names)))
+        return self.margins.box + self.dependence.box
 
     def subset(self, rows: Array) -> "CopulaLikelihood":
         """The likelihood of some of the plots, in the same parameters."""
         margins = replace(self.margins, sample=self.margins.sample.subset(rows))
         jitter = None if self.jitter is None else self.jitter[rows]
-        return CopulaLikelihood(
-            margins, self.kernel, choose_solver(self.solver.points[rows]), jitter
-        )
+        solver = choose_solver(self.solver.sites[rows])
+        return CopulaLikelihood(margins, self.dependence.template, solver, jitter)
 
     def covariance(self, dependence: Array) -> Covariance:
-        """Σ for the share and the kernel's parameters."""
-        share = float(dependence[0])
-        return Covariance.single(self.kernel.at(self.kernel.free, dependence[1:]), share, 1 - share)
+        """Σ at the dependence's parameters."""
+        return self.dependence.covariance(dependence)
 
-    def canonical(self, dependence: Array) -> Array:
-        """The same dependence, with an anisotropy told by its longest axis."""
-        free = self.kernel.free
-        kernel = canonical(self.covariance(dependence).kernel, free)
-        return np.array([dependence[0], *(to_working(name, kernel.value(name)) for name in free)])
+    def _intervals(self, lower: Array, upper: Array) -> Intervals:
+        if self._before is not None:
+            lower = np.minimum(lower, upper - _NARROWEST)
+        return Intervals(
+            np.where(self._has_lower, lower, -np.inf), np.where(self._open, np.inf, upper)
+        )
 
-    def scores(self, coefficients: Array) -> Array:
-        """The plots' normal scores; for a censored zero, its threshold."""
-        return self.margins.hurdle(coefficients).scores(self.margins.sample.y, self.jitter)
+    def scores(self, coefficients: Array) -> Intervals:
+        """The plots' normal scores, or the intervals in which they lie."""
+        hurdle = self.margins.hurdle(coefficients)
+        upper = hurdle.scores(self.margins.sample.y, self.jitter)
+        return self._intervals(
+            upper if self._before is None else hurdle.scores(self._before), upper
+        )
 
     def mean_scores(self, coefficients: Array) -> Array:
-        """The scores, with a censored one's mean below its threshold standing in for it."""
+        """The scores, with a censored one's mean within its interval standing in for it."""
         scores = self.scores(coefficients)
-        scores[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(
-            Intervals.below(scores[self._rows])
-        )
-        return scores
+        means = scores.upper.copy()
+        means[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(scores.take(self._rows))
+        return means
+
+    def score_jacobian(self, coefficients: Array) -> Array:
+        """How each plot's score, or the middle of its interval, moves with the coefficients."""
+        marginal = self._marginal(coefficients)
+        return (marginal.lower.jacobian + marginal.upper.jacobian) / 2
 
     def field(self, x: Array, start: Cavities | None = None) -> CensoredField:
         """The field of scores at the parameters ``x``, precise enough for prediction."""
-        coefficients, dependence = np.split(x, [self._split])
-        covariance, scores = self.covariance(dependence), Intervals.below(self.scores(coefficients))
+        covariance, scores = self.covariance(x[self.of_dependence]), self.scores(x[self.of_margins])
         return propagate(self.solver, covariance, scores, self._rows, start, tolerance=LOOSE)
-
-    def _propagate(self, scores: Array, dependence: Array, start: Cavities | None) -> CensoredField:
-        ends = Intervals.below(scores)
-        return propagate(self.solver, self.covariance(dependence), ends, self._rows, start)
 
     def start(self, coefficients: Array) -> Array:
         """The best dependence of a coarse grid. No variogram is used, as that needs jitter."""
         scores = self.mean_scores(coefficients)
-        scores /= np.sqrt(np.mean(scores**2))
-        candidates = [np.append(0.4, kernel) for kernel in self._search.starts]
-        ends, none = Intervals.below(scores), np.empty(0, dtype=int)
+        ends, none = Intervals.below(scores / np.sqrt(np.mean(scores**2))), np.empty(0, dtype=int)
         return max(
-            candidates,
+            self.dependence.starts(),
             key=lambda x: propagate(self.solver, self.covariance(x), ends, none).log_likelihood,
         )
 
     def _marginal(self, coefficients: Array) -> _Marginal:
         if self._last is None or not np.array_equal(self._last.coefficients, coefficients):
-            sample = self.margins.sample
-            with np.errstate(all="ignore"):
-                scores = Expansion(
-                    lambda hurdle: hurdle.scores(sample.y, self.jitter),
-                    self.margins.hurdle(coefficients),
-                    sample.terms,
-                )
+            sample, hurdle = self.margins.sample, self.margins.hurdle(coefficients)
+
+            def expansion(y: Array) -> Expansion:
+                with np.errstate(all="ignore"):
+                    return Expansion(lambda each: each.scores(y, self.jitter), hurdle, sample.terms)
+
+            upper = expansion(sample.y)
+            lower = upper if self._before is None else expansion(self._before)
             density = self.margins.log_likelihood(coefficients, self._exact)
-            self._last = _Marginal(coefficients, scores, density)
+            self._last = _Marginal(coefficients, lower, upper, density)
         return self._last
 
-    def score_jacobian(self, coefficients: Array) -> Array:
-        """How each plot's score moves with the coefficients."""
-        return self._marginal(coefficients).scores.jacobian
+    def _of_ends(self, marginal: _Marginal, field: CensoredField) -> list[tuple[Expansion, Array]]:
+        """The gradient in each end of the scores."""
+        lower, upper = field.gradient
+        upper = upper + self._exact * marginal.upper.value
+        if marginal.lower is marginal.upper:
+            return [(marginal.upper, lower + upper)]
+        return [(marginal.lower, lower), (marginal.upper, upper)]
 
-    def _gradient(self, marginal: _Marginal, field: CensoredField) -> Array:
-        of_scores = self._exact * field.scores.upper - field.weights
-        names = ["variance", "nugget", *self.kernel.free]
-        parts = field.factor.derivatives(field.values[:, None], names)
-        variance, nugget, *kernel = -(parts.log_determinant + parts.quadratic[:, 0]) / 2
-        of_margins = marginal.density.gradient + of_scores @ marginal.scores.jacobian
-        return np.concatenate([of_margins, [variance - nugget], kernel])
+    def _gradient(self, marginal: _Marginal, dependence: Array, field: CensoredField) -> Array:
+        of_ends = sum(slope @ end.jacobian for end, slope in self._of_ends(marginal, field))
+        of_dependence = self.dependence.gradient(dependence, field.factor, field.values)
+        return np.concatenate([marginal.density.gradient + of_ends, of_dependence])
 
     def __call__(self, x: Array) -> Evaluation:
-        coefficients, dependence = np.split(x, [self._split])
-        marginal = self._marginal(coefficients)
-        scores = marginal.scores.value
+        marginal, dependence = self._marginal(x[self.of_margins]), x[self.of_dependence]
         failed = Evaluation(-np.inf, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))
-        if not (
-            np.isfinite(marginal.density.value) and np.isfinite(marginal.scores.jacobian).all()
-        ):
+        jacobians = marginal.lower.jacobian, marginal.upper.jacobian
+        if not (np.isfinite(marginal.density.value) and np.isfinite(jacobians).all()):
             return failed
-        field = self._propagate(scores, dependence, self._cavities)
+        scores = self._intervals(marginal.lower.value, marginal.upper.value)
+        covariance = self.covariance(dependence)
+        field = propagate(self.solver, covariance, scores, self._rows, self._cavities)
         if not field.converged:
             return failed
         self._cavities = field.cavities
-        jacobians = marginal.density.value + self._exact @ (scores**2 / 2 + LOG_ROOT_2PI)
-        gradient = self._gradient(marginal, field)
+        exact = marginal.density.value + self._exact @ (marginal.upper.value**2 / 2 + LOG_ROOT_2PI)
+        gradient = self._gradient(marginal, dependence, field)
         return Evaluation(
-            field.log_likelihood + jacobians,
+            field.log_likelihood + exact,
             gradient,
             lambda: self._information(marginal, dependence, field, gradient),
         )
@@ -170,18 +159,19 @@ class CopulaLikelihood:
         self, marginal: _Marginal, dependence: Array, field: CensoredField, gradient: Array
     ) -> Array:
         """Minus the Hessian: in closed form for the margins, by differences for the rest."""
-        split, jacobian = self._split, marginal.scores.jacobian
+        own, other, jacobian = self.of_margins, self.of_dependence, marginal.upper.jacobian
         information = np.empty((len(gradient), len(gradient)))
-        # The second derivative of log P in scores and thresholds is −(Σ + D)⁻¹.
-        information[:split, :split] = (
-            jacobian.T @ (field.factor.solve(jacobian) - self._exact[:, None] * jacobian)
-            - marginal.scores.hessian(self._exact * field.scores.upper - field.weights)
+        information[own, own] = (
+            field.information(Intervals(marginal.lower.jacobian, jacobian))
+            - jacobian.T @ (self._exact[:, None] * jacobian)
+            - sum(end.hessian(slope) for end, slope in self._of_ends(marginal, field))
             + marginal.density.information()
         )
-        steps = np.full(len(dependence), _STEP)
-        steps[0] *= 1 - dependence[0]
-        for k, move in enumerate(np.diag(steps)):
-            moved = self._propagate(field.scores.upper, dependence + move, field.cavities)
-            information[:, split + k] = (gradient - self._gradient(marginal, moved)) / steps[k]
-        information[split:, :split] = information[:split, split:].T
+        steps = _STEP * np.where(self.dependence.is_share, 1 - dependence, 1.0)
+        for k, moved in enumerate(dependence + np.diag(steps)):
+            covariance = self.covariance(moved)
+            there = propagate(self.solver, covariance, field.scores, self._rows, field.cavities)
+            change = gradient - self._gradient(marginal, moved, there)
+            information[:, other][:, k] = change / steps[k]
+        information[other, own] = information[own, other].T
         return (information + information.T) / 2

@@ -4,7 +4,7 @@ import numpy as np
 
 from krigeflow.arrays import Array
 from krigeflow.copula.estimation import Estimate
-from krigeflow.margins.fit import Margins
+from krigeflow.margins.likelihood import Margins
 from krigeflow.optimise import invert
 
 
@@ -25,7 +25,8 @@ class ParameterDraws:
         of_dependence, cross = covariance[split:, split:], covariance[:split, split:]
         self._slope = cross @ invert(of_dependence, np.diag(of_dependence) > 0)
         of_margins = covariance[:split, :split] - self._slope @ cross.T
-        self._ridge = _slope(of_margins, self._sigma) * (np.arange(split) < self._sigma)
+        if self._box_cox:
+            self._ridge = _slope(of_margins, self._sigma) * (np.arange(split) < self._sigma)
         self._roots = matrix_root(of_margins), matrix_root(of_dependence)
         self._x, self._lower, self._upper = (
             np.split(each, [split]) for each in (estimate.x, estimate.box.lower, estimate.box.upper)

@@ -1,205 +1,132 @@
-"""What a fit says of one region: each cell in closed form, and the draws of its totals."""
+"""From a fit to the totals of one region, as the plain estimator does it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, reduce
+from dataclasses import astuple, replace
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
-from krigeflow import limits
 from krigeflow.arrays import Array
+from krigeflow.copula import series
 from krigeflow.copula import tally as tallies
-from krigeflow.copula.bootstrap import GROUP_SIZE, Bootstrap, Group, first_draws
-from krigeflow.copula.calibration import Calibration, Evidence
-from krigeflow.copula.censoring import CensoredField
-from krigeflow.copula.estimation import Estimate
-from krigeflow.copula.forecast import Forecast, left_out
-from krigeflow.copula.likelihood import CopulaLikelihood
-from krigeflow.copula.parameter_draws import matrix_root
+from krigeflow.copula.bootstrap import Bootstrap, Group
+from krigeflow.copula.posterior import Posterior
+from krigeflow.copula.settings import Settings
 from krigeflow.copula.totals import Totals, summarise
-from krigeflow.margins import Hurdle, MarginFit, Terms
-from krigeflow.problems import Flag
-from krigeflow.streams import stream
+from krigeflow.problems import Flag, InputError
+from krigeflow.survey import estimators
 from krigeflow.survey.design import Sampling
+from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.zones import Region
-
-_CELLS_AT_ONCE = 4096
-# The first order says nothing beyond this many standard deviations of a score.
-_MOST_DOUBT = 1.5
-
-
-@dataclass(frozen=True)
-class Posterior:
-    """The model at its estimate, given the plots."""
-
-    first_stage: MarginFit
-    likelihood: CopulaLikelihood | None
-    estimate: Estimate
-    ceiling: float | None
-
-    @property
-    def coefficients(self) -> Array:
-        """The margins' part of the estimate."""
-        return self.estimate.x[: len(self.first_stage.coefficients)]
-
-    @cached_property
-    def field(self) -> CensoredField | None:
-        """The plots' scores, if they are dependent."""
-        return None if self.likelihood is None else self.likelihood.field(self.estimate.x)
-
-    @cached_property
-    def evidence(self) -> Evidence:
-        """How well each plot is predicted from the others."""
-        hurdle = self.hurdle(self.first_stage.margins.sample.terms)
-        return Evidence.of(self.first_stage, left_out(self.first_stage, hurdle, self.field))
-
-    def hurdle(self, terms: Terms) -> Hurdle:
-        """The margins of some rows, under the ceiling."""
-        return self.first_stage.margins.capped_hurdle(self.coefficients, terms, self.ceiling)
-
-    def forecast(self, terms: Terms, points: Array) -> tuple[Forecast, Array]:
-        """These rows given the plots, and how their kriged scores move with the coefficients."""
-        hurdle, zeros = self.hurdle(terms), np.zeros(len(points))
-        if self.likelihood is None or self.field is None:
-            return Forecast(hurdle, zeros, zeros + 1), zeros[:, None]
-        factor, jacobian = self.field.factor, self.likelihood.score_jacobian(self.coefficients)
-        kriged = factor.predict(np.column_stack([self.field.values, jacobian]), points)
-        variance = kriged.variance + factor.covariance.nugget
-        return Forecast(hurdle, kriged.mean[:, 0], variance), kriged.mean[:, 1:]
 
 
 class Prediction:
-    """The plain estimator, which reads everything off the draws."""
+    """Everything is read off the draws, which are amounts for one unit of effort.
 
-    def __init__(self, posterior: Posterior, region: Region, points: Array) -> None:
-        self.posterior, self.region, self.points = posterior, region, points
-        self.terms = posterior.first_stage.margins.sample.terms_at(region.cells)
+    A count is drawn for an ``effort``, by default the plots' mean, and then divided by it.
+    """
+
+    def __init__(
+        self,
+        model: Settings,
+        plots: pd.DataFrame,
+        posterior: Posterior,
+        region: Region,
+        effort: Array | None = None,
+    ) -> None:
+        self.model, self.plots, self.posterior, self.region = model, plots, posterior, region
+        margins = posterior.first_stage.margins
+        self.sample, self.family = margins.sample, margins.family
+        usual = self.sample.terms.effort.mean() if effort is None else effort
+        self.terms = self.sample.terms_at(region.cells, usual if self.family.discrete else 1.0)
+        self.places = model.locate(region.cells, plots)
+        self.periods = periods(region, self.sample.times, plots)
+        self._distribution = None
+        if isinstance(region, RegionOverTime):
+            self._distribution = series.Distribution(region, model.coordinates)
 
     def groups(
         self, draws: int, rng: np.random.Generator, *, batch: int = 0, batches: int = 1
     ) -> Iterator[Group]:
         """One batch's share of the draws of the cells."""
+        if min(map(len, self.periods)) == 0:
+            raise InputError(
+                "The plain estimator cannot admit the doubt about a time without a survey. Leave "
+                "that time out, or use 'estimator: calibrated'."
+            )
         at = self.posterior
         bootstrap = Bootstrap(
             at.first_stage.margins,
             at.likelihood,
             at.estimate,
             terms=self.terms,
-            points=self.points,
+            cells=self.places,
             ceiling=at.ceiling,
             rng=rng,
         )
         return bootstrap.groups(draws, batch=batch, batches=batches)
 
-    def tally(self, groups: Iterable[Group], *, draws: int, level: float) -> tallies.Tally:
+    def _kept(self, draws: int, level: float | None) -> int | None:
+        assert level is not None
+        return tallies.extremes_needed(draws, level)
+
+    def tally(self, groups: Iterable[Group], *, draws: int, level: float | None) -> tallies.Tally:
         """All that :meth:`totals` needs of some of the ``draws``."""
-        return tallies.tally(groups, self.region, keep=tallies.extremes_needed(draws, level))
+
+        def sums(amounts: Array) -> Array:
+            totals = self.region.add_up(amounts)
+            if self._distribution is None:
+                return totals
+            return np.vstack([totals, self._distribution.sums(amounts, amounts > 0)])
+
+        return tallies.tally(groups, sums, len(self.places), keep=self._kept(draws, level))
+
+    def _estimates(
+        self, tally: tallies.Tally, drawn: Array, level: float
+    ) -> tuple[pd.DataFrame, Array | None, Array]:
+        """The cells' summaries, the expected totals if they are known, and the final draws."""
+        return tally.cell_summaries(level), None, drawn
 
     def totals(
         self, batches: Iterable[tallies.Tally], *, level: float, flags: Iterable[Flag] = ()
     ) -> Totals:
         """The result, from the tallies of all the batches in their order."""
-        tally = reduce(tallies.Tally.__add__, batches).finite()
-        cells = tally.cell_summaries(level)
-        return summarise(tally.totals, self.region, cells, level=level, flags=flags)
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Some cells before calibration. ``doubt`` × standard normals is their scores' error."""
-
-    forecast: Forecast
-    mean: Array
-    doubt: Array
-
-
-class CalibratedPrediction(Prediction):
-    """The calibrated estimator. Draws serve only for the totals' intervals.
-
-    The coefficients' errors enter to first order, as errors in the scores. They move a cell's own
-    score, and also its kriged mean through the plots' scores. Near a plot the two cancel, as in
-    universal kriging. So all the draws share one factorisation, and none runs off along a ridge.
-    """
-
-    def __init__(
-        self, posterior: Posterior, region: Region, points: Array, sampling: Sampling
-    ) -> None:
-        super().__init__(posterior, region, points)
-        self.sampling, self.calibration = sampling, Calibration.of(posterior.evidence, sampling)
-        self._rows = [slice(k, k + _CELLS_AT_ONCE) for k in range(0, len(points), _CELLS_AT_ONCE)]
-
-    @cached_property
-    def _blocks(self) -> list[_Block]:
-        count, blocks = len(self.posterior.coefficients), []
-        root = matrix_root(self.posterior.estimate.covariance[:count, :count])
-        for rows in self._rows:
-            terms = self.terms.take(rows)
-            forecast, kriged = self.posterior.forecast(terms, self.points[rows])
-            with np.errstate(over="ignore", invalid="ignore"):
-                mean, square = forecast.moments(2)
-            tallies.require_finite(square)
-            doubt = (kriged - forecast.sensitivity(terms, square)) @ root
-            doubt /= np.maximum(np.linalg.norm(doubt, axis=1, keepdims=True) / _MOST_DOUBT, 1.0)
-            blocks.append(_Block(forecast, mean, doubt))
-        return blocks
-
-    @cached_property
-    def _factors(self) -> Array:
-        means = np.concatenate([block.mean for block in self._blocks])
-        return self.calibration.factors(means, self.sampling.cell_strata)
-
-    def groups(
-        self, draws: int, rng: np.random.Generator, *, batch: int = 0, batches: int = 1
-    ) -> Iterator[Group]:
-        at, seed = self.posterior, int(rng.integers(2**63))
-        sampler = at.likelihood and at.likelihood.solver.sampler(self.points)
-        nugget = 1.0 if at.field is None else at.field.factor.covariance.nugget
-        for first in first_draws(draws, batch, batches):
-            rng = stream(seed, "group", first)
-            drawn = np.zeros((len(self.points), GROUP_SIZE))
-            if sampler and at.field:
-                values = np.tile(at.field.values[:, None], GROUP_SIZE)
-                drawn = sampler.draw(at.field.factor, values, rng)
-            errors = rng.standard_normal((self._blocks[0].doubt.shape[1], GROUP_SIZE))
-            for rows, block in zip(self._rows, self._blocks, strict=True):
-                scores = drawn[rows] + block.doubt @ errors
-                scores += np.sqrt(nugget) * rng.standard_normal(scores.shape)
-                drawn[rows] = block.forecast.hurdle.amounts(scores) * self._factors[rows, None]
-            yield Group(first, at.estimate.x[len(at.coefficients) :], drawn[:, : draws - first])
-
-    def cells(self, level: float) -> pd.DataFrame:
-        """Each cell's summaries. Its error and its interval allow for the coefficients' own."""
-        limits.require_level(level)
-        parts = []
-        for rows, block in zip(self._rows, self._blocks, strict=True):
-            wide = block.forecast.widened(np.einsum("ij,ij->i", block.doubt, block.doubt))
-            first, second = wide.moments(2)
-            amounts = {
-                "mean": block.mean,
-                "se": np.sqrt(np.maximum(second - first**2, 0.0)),
-                "lower": wide.quantile((1 - level) / 2),
-                "upper": wide.quantile((1 + level) / 2),
-            }
-            part = pd.DataFrame(amounts).mul(self._factors[rows], axis=0)
-            parts.append(part.assign(zero_probability=block.forecast.zero_probability))
-        return pd.concat(parts, ignore_index=True)
-
-    def tally(self, groups: Iterable[Group], *, draws: int, level: float) -> tallies.Tally:
-        return tallies.tally(groups, self.region, keep=None)
-
-    def totals(
-        self, batches: Iterable[tallies.Tally], *, level: float, flags: Iterable[Flag] = ()
-    ) -> Totals:
-        region, cells = self.region, self.cells(level)
-        expected = region.weights @ cells["mean"].to_numpy()
-        drawn = reduce(tallies.Tally.__add__, batches).finite().totals - region.known
-        drawn *= self.calibration.stretch(drawn[:, 0], expected[0])[:, None]
-        return summarise(
-            drawn + region.known,
-            region,
-            cells,
-            expected=expected + region.known,
-            level=level,
-            flags=(*flags, *self.sampling.flags),
+        tally, region = reduce(tallies.Tally.__add__, batches).finite(), self.region
+        drawn, others = np.hsplit(tally.totals, [len(region.names)])
+        cells, expected, drawn = self._estimates(tally, drawn, level)
+        cells = self.labelled(cells)
+        totals = summarise(drawn, region, cells, expected=expected, level=level, flags=flags)
+        if self._distribution is None:
+            return totals
+        mean, zero = cells[["mean", "zero_probability"]].to_numpy().T[:, :, None]
+        return replace(
+            totals,
+            zones=totals.zones.join(self._design_estimates(level)),
+            change=series.change(totals.zones, drawn, level),
+            distribution=self._distribution.table(
+                self._distribution.sums(mean, 1 - zero), others.T, level
+            ),
         )
+
+    def labelled(self, summaries: pd.DataFrame) -> pd.DataFrame:
+        """The cells' summaries with their rows' labels, and with their times."""
+        table = summaries.set_index(self.region.cells.index)
+        if self.model.time is not None:
+            table.insert(0, "time", self.region.cells[self.model.time].array)
+        return table
+
+    def _design_estimates(self, level: float) -> pd.DataFrame:
+        """The design's own estimate of the whole region, at each time that it has one."""
+        names = ["design_estimate", "design_lower", "design_upper"]
+        table = pd.DataFrame(np.nan, index=self.region.wholes, columns=names)
+        for whole, part, rows in zip(table.index, self.region.parts, self.periods, strict=True):
+            if len(rows) < 2:
+                continue
+            try:
+                sampling = Sampling.of(self.model.design or {}, self.plots.iloc[rows], part)
+            except InputError:
+                continue
+            y, effort = self.sample.y[rows], self.sample.terms.effort[rows]
+            table.loc[whole] = astuple(estimators.mean_total(sampling, y, effort, level=level))
+        return table

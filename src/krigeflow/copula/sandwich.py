@@ -15,9 +15,9 @@ from scipy import special
 
 from krigeflow.arrays import Array, blocks
 from krigeflow.field.locations import Where
-from krigeflow.margins.families import LOG_ROOT_2PI
-from krigeflow.margins.fit import Margins
+from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.margins.hurdle import Expansion
+from krigeflow.margins.likelihood import Margins
 from krigeflow.solvers import Covariance
 
 _ORDER = 8
@@ -58,18 +58,15 @@ def _outcomes(margins: Margins, coefficients: Array) -> Iterator[tuple[Array, Ar
     def score(y: Array) -> Array:
         return Expansion(lambda each: each.log_density(y), hurdle, terms).jacobian
 
-    if margins.sample.zero_names:
+    if p.any():
         t = hurdle.scores(zeros)
         density = np.exp(-(t**2) / 2 - LOG_ROOT_2PI)
         yield score(zeros), p, -hermite_e.hermevander(t, _ORDER - 1) * density[:, None]
     nodes, weights = hermite_e.hermegauss(_NODES)
     for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-        tail = zeros + special.log_ndtr(-node)
-        y = hurdle.effort * np.maximum(
-            hurdle.family.amount(tail, hurdle.location, hurdle.shape), 1e-100
-        )
-        mass = (1 - p) * weight
-        yield score(y), mass, hermite_e.hermevander(hurdle.scores(y), _ORDER)[:, 1:] * mass[:, None]
+        z = -special.ndtri_exp(special.log_ndtr(-hurdle.threshold) + special.log_ndtr(-node))
+        y, mass = np.maximum(hurdle.amounts(z), hurdle.step or 1e-100), (1 - p) * weight
+        yield score(y), mass, hermite_e.hermevander(z, _ORDER)[:, 1:] * mass[:, None]
 
 
 def two_stage_covariance(

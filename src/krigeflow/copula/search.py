@@ -24,7 +24,7 @@ def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
     if size > _PILOT_ABOVE:
         pilot = likelihood.subset(np.arange(0, size, _PILOT_THINNING))
         first = joint_start(pilot, coefficients)
-        found = _along_the_ridge(pilot, first, pilot.box, len(coefficients), _PILOT_TOLERANCE)
+        found = _along_the_ridges(pilot, pilot, first, pilot.box, _PILOT_TOLERANCE)
         x = np.clip(found.x, likelihood.box.lower, likelihood.box.upper)
         # A rare factor level can leave the pilot with a wild coefficient.
         if likelihood(x).value > likelihood.margins.log_likelihood(coefficients).value:
@@ -32,51 +32,82 @@ def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
     return np.concatenate([coefficients, likelihood.start(coefficients)])
 
 
-def climb(
-    objective: Objective, likelihood: CopulaLikelihood, start: Array, box: Box, split: int
-) -> Maximum:
-    """Maximise over parameters whose dependence part starts at ``split``."""
-    search = partial(_along_the_ridge, objective, box=box, share=split, tolerance=_LARGE_TOLERANCE)
-    if likelihood.solver.name == "dense":
-        search = partial(maximise, objective, box=box, tolerance=_TOLERANCE)
+def climb(objective: Objective, likelihood: CopulaLikelihood, start: Array, box: Box) -> Maximum:
+    """Maximise over all the likelihood's parameters, or over those of the dependence alone."""
+    dependence, dense = likelihood.dependence, likelihood.solver.name == "dense"
+    tolerance = _TOLERANCE if dense else _LARGE_TOLERANCE
+    search = partial(_along_the_ridges, objective, likelihood, box=box, tolerance=tolerance)
+    if dense and dependence.is_share.sum() == 1:
+        search = partial(maximise, objective, box=box, tolerance=tolerance)
     top = search(start)
     if not np.isfinite(top.value):
         raise InputError(
             "The copula likelihood cannot be evaluated at the fitted margins. Look for an "
             "amount that is wrong by orders of magnitude, or try another margin."
         )
-    x = np.concatenate([top.x[:split], likelihood.canonical(top.x[split:])])
+    x, own = top.x.copy(), slice(-len(dependence.names), None)
+    x[own] = dependence.canonical(x[own])
     return top if np.allclose(x, top.x) else search(x)
 
 
-def _along_the_ridge(
-    objective: Objective, start: Array, box: Box, share: int, tolerance: float
-) -> Maximum:
-    """Climb in u = −log(1 − share).
+class _Straightened:
+    """Coordinates u in which the likelihood's narrow ridges are nearly straight.
 
-    Many plots pin down the nugget's part of the spread, which leaves a narrow ridge between the
-    share and the margins. It is curved in the share, and straight in u.
+    Many plots pin down the nugget's part of the spread. That leaves a ridge between a share and
+    the margins, which is straight in −log(1 − share). And where Box-Cox cuts off much of its
+    normal, only location ÷ sigma² is pinned down. Newton's steps would creep along either.
     """
-    is_share = np.arange(len(start)) == share
+
+    def __init__(self, likelihood: CopulaLikelihood, start: Array) -> None:
+        names, is_share = likelihood.names[-len(start) :], likelihood.dependence.is_share
+        self.shares = np.append(np.zeros(len(start) - len(is_share), dtype=bool), is_share)
+        self._scaled = np.array([name.startswith("positive:") for name in names])
+        self._sigma, self._power = 0, 0.0
+        if "power" in names:
+            self._sigma, self._power = names.index("sigma"), start[names.index("power")]
+
+    def _cut(self, x: Array) -> float:
+        return float((self._power * np.exp(x[self._sigma])) ** 2) if self._power else 0.0
+
+    def shares_to(self, x: Array) -> Array:
+        return np.where(self.shares, -np.log1p(-np.where(self.shares, x, 0.0)), x)
+
+    def to(self, x: Array) -> Array:
+        return self.shares_to(x) / (1 + self._scaled * self._cut(x))
+
+    def back(self, u: Array) -> Array:
+        x = np.where(self.shares, -np.expm1(-np.where(self.shares, u, 0.0)), u)
+        return x * (1 + self._scaled * self._cut(u))
+
+    def derivatives(self, u: Array, gradient: Array) -> tuple[Array, Array]:
+        """∂x / ∂u, and the sum of x's Hessians weighted by the ``gradient`` in x."""
+        slopes, cut = np.exp(-np.where(self.shares, u, 0.0)), self._scaled * self._cut(u)
+        jacobian, bend = np.diag(slopes + cut), np.diag(-slopes * gradient * self.shares)
+        jacobian[:, self._sigma] += 2 * cut * u
+        bend[self._sigma] += 2 * cut * gradient
+        bend[:, self._sigma] += 2 * cut * gradient
+        bend[self._sigma, self._sigma] += 4 * (cut * gradient) @ u
+        return jacobian, bend
+
+
+def _along_the_ridges(
+    objective: Objective, likelihood: CopulaLikelihood, start: Array, box: Box, tolerance: float
+) -> Maximum:
+    axes = _Straightened(likelihood, start)
     informations: list[Array] = []
 
-    def to_u(x: Array) -> Array:
-        return np.where(is_share, -np.log1p(-x[share]), x)
-
-    def from_u(u: Array) -> Array:
-        return np.where(is_share, -np.expm1(-u[share]), u)
-
     def in_u(u: Array) -> Evaluation:
-        at, slope = objective(from_u(u)), np.where(is_share, np.exp(-u[share]), 1.0)
+        at = objective(axes.back(u))
+        jacobian, bend = axes.derivatives(u, at.gradient)
 
         def information() -> Array:
             informations.append(at.information())
-            bend = np.diag(is_share * at.gradient * slope)
-            return informations[-1] * np.outer(slope, slope) + bend
+            return jacobian.T @ informations[-1] @ jacobian - bend
 
-        return Evaluation(at.value, at.gradient * slope, information)
+        return Evaluation(at.value, at.gradient @ jacobian, information)
 
-    bounds = Box(to_u(box.lower), to_u(box.upper), np.where(is_share, 0.7, box.stride))
-    top = maximise(in_u, to_u(start), bounds, tolerance=tolerance)
+    stride = np.where(axes.shares, 0.7, box.stride)
+    bounds = Box(axes.shares_to(box.lower), axes.shares_to(box.upper), stride)
+    top = maximise(in_u, axes.to(start), bounds, tolerance=tolerance)
     # The search ends by working out the information at the top, unless it could not start.
-    return replace(top, x=from_u(top.x), information=(informations or [top.information])[-1])
+    return replace(top, x=axes.back(top.x), information=(informations or [top.information])[-1])

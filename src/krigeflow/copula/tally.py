@@ -1,6 +1,6 @@
 """Add simulated cells up to zones, and summarise them without ever holding cells × draws."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,7 +11,6 @@ from krigeflow import limits
 from krigeflow.arrays import Array, blocks
 from krigeflow.copula.bootstrap import Group
 from krigeflow.problems import InputError
-from krigeflow.zones import Region
 
 # A cell's interval comes from this many draws at most, which bounds the extremes to be kept.
 _INTERVAL_DRAWS = 2000
@@ -103,23 +102,20 @@ def extremes_needed(draws: int, level: float) -> int:
     return int(_lower_position(draws, level)) + 2
 
 
-def tally(groups: Iterable[Group], region: Region, *, keep: int | None) -> Tally:
+def tally(
+    groups: Iterable[Group], add_up: Callable[[Array], Array], cells: int, *, keep: int | None
+) -> Tally:
     """The tally of these draws; without ``keep``, that of their totals alone."""
-    cells, zones = len(region.cells), len(region.names)
     limits.require_memory(
         cells * (16.0 * (keep or 0) + 800),
         f"The bootstrap of {cells:,} cells",
         "Use larger cells or fewer draws.",
     )
-    watched = slice(None if keep else 0)
 
-    def of(group: Group) -> Tally:
-        y = group.amounts[watched]
+    def of(first: int, amounts: Array) -> Tally:
+        y = amounts if keep else amounts[:0]
         sums = np.array([y.sum(axis=1), np.einsum("ij,ij->i", y, y), (y == 0).sum(axis=1)])
-        ranked = y if group.first < _INTERVAL_DRAWS else y[:, :0]
-        return Tally(region.add_up(group.amounts).T, sums, ranked, keep or 1)
+        return Tally(add_up(amounts).T, sums, y if first < _INTERVAL_DRAWS else y[:, :0], keep or 1)
 
-    count = cells if keep else 0
-    empty = Tally(np.empty((0, zones)), np.zeros((3, count)), np.empty((count, 0)), keep or 1)
     with np.errstate(over="ignore", invalid="ignore"):
-        return sum(map(of, groups), empty)
+        return sum((of(each.first, each.amounts) for each in groups), of(0, np.empty((cells, 0))))

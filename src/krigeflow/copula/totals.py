@@ -25,6 +25,9 @@ class Totals:
         draws: The simulated totals, a column for each zone.
         flags: The reasons to doubt the region's total.
         notes: Findings that bear on some zones alone.
+        change: With ``time``, each time against the one before and against the first. Then
+            ``zones`` and ``cells`` have a ``time`` too, and ``zones`` the design's own estimate.
+        distribution: With ``time``, the centre of gravity and the area occupied.
     """
 
     zones: pd.DataFrame
@@ -32,6 +35,8 @@ class Totals:
     draws: pd.DataFrame
     flags: tuple[Flag, ...]
     notes: tuple[Note, ...] = ()
+    change: pd.DataFrame | None = None
+    distribution: pd.DataFrame | None = None
 
 
 def summarise(
@@ -50,19 +55,23 @@ def summarise(
     mean = draws.mean(axis=0) if expected is None else expected
     estimate = np.median(draws, axis=0) if expected is None else expected
     lower, upper = interval_ends(draws, level)
-    flags = (*flags, *_doubts(len(draws), level, estimate[0], draws[:, 0].mean()))
+    skewed = (draws.mean(axis=0) > 1.25 * estimate)[region.wholes].any()
+    flags = (*flags, *_doubts(len(draws), level, skewed=skewed))
     # A zone that was measured in full has no width either, and rightly so.
     empty = (upper <= lower) & (region.weights.sum(axis=1) > 0)
     notes = tuple(_nearly_empty(np.array(region.names)[empty], level))
-    if empty[0]:
+    if empty[region.wholes].any():
         flags, notes = (*flags, Flag(**vars(notes[0]))), ()
-    zones = pd.DataFrame(
-        {"zone": region.names, "estimate": estimate, "mean": mean, "se": draws.std(axis=0, ddof=1)}
-        | {"lower": np.minimum(lower, estimate), "upper": np.maximum(upper, estimate)}
-        | {"flags": [flag_codes((*flags, *notes) if each else flags) for each in empty]}
+    zones = region.keys.assign(
+        estimate=estimate,
+        mean=mean,
+        se=draws.std(axis=0, ddof=1),
+        lower=np.minimum(lower, estimate),
+        upper=np.maximum(upper, estimate),
+        flags=[flag_codes((*flags, *notes) if each else flags) for each in empty],
     )
     table = pd.DataFrame(draws, columns=region.names)
-    return Totals(zones, cells.set_index(region.cells.index), table, flags, notes)
+    return Totals(zones, cells, table, flags, notes)
 
 
 def _nearly_empty(zones: Array, level: float) -> Iterator[Note]:
@@ -75,11 +84,11 @@ def _nearly_empty(zones: Array, level: float) -> Iterator[Note]:
         )
 
 
-def _doubts(draws: int, level: float, estimate: float, mean: float) -> Iterator[Flag]:
+def _doubts(draws: int, level: float, *, skewed: bool) -> Iterator[Flag]:
     if draws * (1 - level) / 2 < 4.999:
         message = f"{draws} draws are too few for the ends of a {level:.0%} interval. Use 1000."
         yield Flag("few_draws", message)
-    if mean > 1.25 * estimate:
+    if skewed:
         yield Flag(
             "heavy_tail",
             "A few huge draws dominate the total, so its standard error is unstable. Quote the "

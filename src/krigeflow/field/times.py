@@ -38,6 +38,11 @@ class Times:
         self.column, self._plain = column, _are_numbers(sites[column].iloc[:1])
         self.numbers, self.labels = self.distinct(sites)
 
+    @property
+    def year(self) -> float:
+        """The length of a year, if times that are numbers are years."""
+        return 1.0 if self._plain else 365.25
+
     def of(self, table: pd.DataFrame) -> Array:
         """Each row's time as a number."""
         columns.require(table, [self.column])

@@ -45,7 +45,7 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
 
 
 def paint(
-    ax: Axes, xy: Array, values: Array, *, label: str, dots: bool = False, **colours: Any
+    ax: Axes, xy: Array, values: Array, *, label: str | None, dots: bool = False, **colours: Any
 ) -> None:
     """Colour the places by value: as an image if they are many or on a grid, or else as dots."""
     colours.setdefault("cmap", SEQUENTIAL)
@@ -60,7 +60,8 @@ def paint(
         x, y = xy.T
         size = float(np.clip(12_000 / len(xy), 0.3, 30))
         artist = ax.scatter(x, y, c=values, s=size, linewidths=0, rasterized=True, **colours)
-    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    if label is not None:
+        ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 
 def _nearest_image(xy: Array, values: Array) -> tuple[Array, Array, Array]:

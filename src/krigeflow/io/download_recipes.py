@@ -21,14 +21,6 @@ def _objects(path: Path) -> dict[str, Any]:
         return rdata.read_rda(path)
 
 
-def data_frame(path: Path) -> pd.DataFrame:
-    """The one data frame in an R file."""
-    (table,) = _objects(path).values()
-    table = table.rename(columns=str).reset_index(drop=True)
-    labels = table.select_dtypes(exclude="number").columns
-    return table.astype({name: str if name in labels else float for name in table})
-
-
 def southeastern(path: Path) -> pd.DataFrame:
     """Places, covariates, and a column of biomass for each species."""
     data = _objects(path)["data.list.2"]

@@ -76,6 +76,10 @@ PINS = {
         f"{_STLMM}/wa_unit_plots.csv",
         "b2acd41bf3164848a12163775f8702d7f9d59c64be0e4ec3dff3a68f2e79d00d",
     ),
+    "washington_grid": Pin(
+        f"{_STLMM}/wa_unit_prediction_grid_10km.csv",
+        "9f9e92403b9f2d34088a322ad9c83ab0afad176772bbed4fb2e4c8dcbd927ce3",
+    ),
     "scbi": Pin(
         f"{_SCBI}/spatial_data/elevation/scbi_elev.csv",
         "996c909345cc075cdc20f7f22a8a2e4230fa6dc1e1d4c9511aa3c92ca2466b11",
@@ -99,12 +103,30 @@ PINS = {
     "pacific_cod": Pin(
         f"{_SDMTMB}/pcod.rda",
         "b38b59dafb75b10c5008d01f8dcf9aace4002edf3a5e1f4699f760a63d75ec6c",
-        "data_frame",
+    ),
+    "queen_charlotte_grid": Pin(
+        f"{_SDMTMB}/qcs_grid.rda",
+        "a158d1d3241cfca62b8652c90177ba2789316e812460cf9004f437406ff10a54",
+    ),
+    "dogfish": Pin(
+        f"{_SDMTMB}/dogfish.rda",
+        "4431327332ca82e62c250c3ff79e4590206276902feb20f3b987e1a2d77ff2b8",
+    ),
+    "vancouver_island_grid": Pin(
+        f"{_SDMTMB}/wcvi_grid.rda",
+        "6986ce44436f8de910d119943ff217a9ece1e2ef311e4e6afc9b7611e42cbb00",
+    ),
+    "yelloweye": Pin(
+        f"{_SDMTMB}/yelloweye.rda",
+        "f42abdd4f3d7667275469722e280f6305717af085ac4565b3326f78a8345a314",
+    ),
+    "longline_grid": Pin(
+        f"{_SDMTMB}/hbll_s_grid.rda",
+        "74b92fb7daf8da2bfceee319b52e4d5acddc92a73e736a4d2ee910796562ad24",
     ),
     "alaska_moose": Pin(
         f"{_GITHUB}/cran/sptotal/ce691b22c4789fd5d74202c6da1b76fe856ba6bb/data/AKmoose_df.rda",
         "d778b7c651b5a66c65f91590f8c0789ddfa7a4db090f75e1047b6d32c2e29839",
-        "data_frame",
     ),
 }
 

@@ -84,7 +84,7 @@ def read_sheet(
         table = _numbered(_read_parquet(path, limit))
         if not spellings(next(iter(place), "x"), table.columns) and _has_shapes(path, place):
             _, points, crs = gis_layers.read_points(options, findings, limit)
-    elif options.suffix in _R_SUFFIXES:
+    elif path.suffix.lower() in _R_SUFFIXES:
         from krigeflow.io import r_files
 
         attributes, points, crs = r_files.read_frame(path, options)

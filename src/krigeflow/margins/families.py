@@ -13,21 +13,27 @@ import numpy as np
 from scipy import special
 
 from krigeflow.arrays import Array
+from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.optimise import Box
 
-LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
-_TINY = 1e-300
+TINY = 1e-300
 _NODES = np.linspace(-9.0, 3.0, 61)
 
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """``typical`` is the geometric mean of the positive amounts, for a family that needs a unit."""
+    """``typical`` is the geometric mean of the positive amounts, for a family that needs a unit.
+
+    No amount is seen above ``limit``. With ``own_zeros``, a count has no separate part for zeros.
+    """
 
     name: ClassVar[str]
     shape_names: ClassVar[tuple[str, ...]]
     box: ClassVar[Box] = Box(np.array([-12.0]), np.array([3.0]), np.array([1.0]))
+    discrete: ClassVar[bool] = False
     typical: float = 1.0
+    limit: float = np.inf
+    own_zeros: bool = False
 
     @abstractmethod
     def log_density(self, y: Array, location: Array, shape: Array) -> Array:
@@ -117,7 +123,7 @@ class BoxCox(Family):
 
     def log_survival(self, y: Array, location: Array, shape: Array) -> Array:
         tail = special.log_ndtr(-self._standard(y, location, shape))
-        return np.minimum(tail - self._log_mass(location, shape), -_TINY)
+        return np.minimum(tail - self._log_mass(location, shape), -TINY)
 
     def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
         w = -special.ndtri_exp(log_survival + self._log_mass(location, shape))
@@ -172,15 +178,15 @@ def _stirling_remainder(k: float) -> float:
 def _gamma_log_survival(k: float, x: Array) -> Array:
     below = special.gammainc(k, x)
     result, far = np.log1p(-np.minimum(below, 0.999)), below > 0.999
-    result[far] = np.log(np.maximum(special.gammaincc(k, x[far]), _TINY))
+    result[far] = np.log(np.maximum(special.gammaincc(k, x[far]), TINY))
     return result
 
 
 def _gamma_quantile(k: float, log_survival: Array) -> Array:
     x, high = np.empty_like(log_survival), log_survival < -1
-    x[high] = special.gammainccinv(k, np.maximum(np.exp(log_survival[high]), _TINY))
+    x[high] = special.gammainccinv(k, np.maximum(np.exp(log_survival[high]), TINY))
     x[~high] = special.gammaincinv(k, -np.expm1(log_survival[~high]))
-    return np.maximum(x, _TINY)
+    return np.maximum(x, TINY)
 
 
 def _gamma_log_quantile(k: float, log_survival: Array) -> Array:
@@ -197,8 +203,3 @@ def _gamma_log_quantile(k: float, log_survival: Array) -> Array:
     beyond = (t < 0) | (t > 1)
     result[beyond] = np.log(_gamma_quantile(k, log_survival[beyond]))
     return result
-
-
-FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (Lognormal, Gamma, BoxCox, GeneralisedGamma)
-}

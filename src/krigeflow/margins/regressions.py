@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from krigeflow.arrays import Array
-from krigeflow.margins.families import BoxCox, Family, Gamma, GeneralisedGamma
+from krigeflow.margins.families import BoxCox, Family, Gamma, GeneralisedGamma, Lognormal
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,10 @@ def _regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
         start = with_spread(OLS(transformed[:, best], matrix).fit())
         return Regression(np.append(start, powers[best]))
     logs = OLS(np.log(y), matrix).fit()
+    if not isinstance(family, Lognormal | Gamma | GeneralisedGamma):
+        # R has no table for it, so this is only a start.
+        shape = np.clip(np.zeros(len(family.shape_names)), family.box.lower, family.box.upper)
+        return Regression(np.append(logs.params, shape))
     if isinstance(family, GeneralisedGamma):
         # The gamma is a member, with the same formula for the mean.
         gamma = _regress_amounts(matrix, y, Gamma())

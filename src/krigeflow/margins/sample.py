@@ -5,14 +5,19 @@ from copy import copy
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
+from krigeflow import columns, prose
 from krigeflow.arrays import Array
-from krigeflow.formulas import Design, redundant_columns, require_full_rank
+from krigeflow.field.times import Times
+from krigeflow.formulas import redundant_columns
+from krigeflow.margins.columns import Columns
 from krigeflow.margins.hurdle import Terms
 from krigeflow.problems import Flag, InputError
 
 _MIN_SPARE_POSITIVES = 3
 _ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM = 25, 5
+_ENOUGH_AT_A_TIME, _ENOUGH_POSITIVES_AT_A_TIME = 10, 3
+# Before the plots are heard, the logit and the log amount move this far from survey to survey.
+_EXPECTED_MOVE = np.array([0.5, 0.3])
 
 
 def amounts(table: pd.DataFrame, response: str) -> Array:
@@ -42,38 +47,53 @@ class Sample:
         plots: pd.DataFrame,
         *,
         response: str,
-        zero: str,
+        zero: str | None,
         positive: str,
         effort: str | None,
         standardise: bool,
+        time: str | None = None,
+        limit: float | None = None,
+        counts: bool = False,
     ) -> None:
         self.y = amounts(plots, response)
         self.is_zero = self.y == 0
+        self.whole, self.own_zeros = bool((self.y % 1 == 0).all()), zero is None
+        self.limit = np.inf if limit is None else float(limit)
+        if counts:
+            reason = "a count margin needs whole numbers. For a rate, give the count and 'effort'."
+            columns.reject(plots, response, self.y % 1 > 0, reason)
+        reason = f"'upper_limit' is {self.limit:g}. Correct the value, or raise the limit."
+        columns.reject(plots, response, self.y > self.limit, reason)
         self._what = f"{columns.source(plots)}: '{response}'"
         if self.is_zero.all():
             raise InputError(
                 f"{self._what} is zero on all {len(plots):,} plots, so nothing is known of the "
                 "positive amounts, and no total can be estimated. Check the column and 'select'."
             )
-        self._designs = [Design(f, plots, standardise=standardise) for f in (zero, positive)]
-        for design in self._designs:
+        self.times = None if time is None else Times(plots, time)
+        thin = self._thin_times(plots)
+        zeros, positives = self._parts = [
+            Columns(f, plots, self.times, standardise=standardise) for f in (zero or "1", positive)
+        ]
+        for design in (zeros.design, positives.design):
             if response in design.variables:
                 raise InputError(f"The formula '{design.formula}' uses the response '{response}'.")
-            if not design.names:
-                raise InputError(f"The formula '{design.formula}' has no terms. Give at least 1.")
-            require_full_rank(design.matrix, design.names, formula=design.formula, rows="plots")
-        zeros, positives = self._designs
-        aliased = redundant_columns(positives.matrix[~self.is_zero])
-        self._kept = (
-            list(range(len(zeros.names))) if self.is_zero.any() else [],
-            [k for k in range(len(positives.names)) if k not in aliased],
-        )
-        self.zero_names = [zeros.names[k] for k in self._kept[0]]
-        self.positive_names = [positives.names[k] for k in self._kept[1]]
-        self.continuous = zeros.continuous[self._kept[0]], positives.continuous[self._kept[1]]
-        self.terms = self._terms(zeros.matrix, positives.matrix, efforts(plots, effort))
-        self._require_spread()
-        self.flags = tuple(self._doubts([positives.names[k] for k in aliased]))
+        if self.own_zeros or not self.is_zero.any():
+            zeros.drop(list(range(len(zeros.names))))
+        redundant = redundant_columns(positives.matrix[~self.is_zero])
+        aliased = [positives.names[k] for k in redundant]
+        if aliased and self.own_zeros:
+            raise InputError(
+                f"{self._what} has no positive count that tells of {', '.join(aliased)}, as when "
+                "every plot of a stratum or a time is zero. Give the zeros a part of their own, "
+                "with the same terms under 'zero'."
+            )
+        positives.drop(redundant)
+        self.zero_names, self.positive_names = zeros.names, positives.names
+        self.continuous = zeros.continuous, positives.continuous
+        self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
+        self._require_spread(counts=counts)
+        self.flags = (*self._doubts(aliased), *thin)
 
     @property
     def densities(self) -> Array:
@@ -93,17 +113,46 @@ class Sample:
 
     def covers(self, table: pd.DataFrame) -> Array:
         """Which rows have only factor levels that the plots have."""
-        return np.all([design.covers(table) for design in self._designs], axis=0)
+        return np.all([part.design.covers(table) for part in self._parts], axis=0)
 
-    def terms_at(self, table: pd.DataFrame) -> Terms:
-        """The terms at other rows, for one unit of effort."""
-        zeros, positives = self._designs
-        return self._terms(zeros.at(table), positives.at(table), np.ones(len(table)))
+    def terms_at(self, table: pd.DataFrame, effort: Array | float = 1.0) -> Terms:
+        """The terms at other rows, by default for one unit of effort."""
+        zeros, positives = (part.at(table) for part in self._parts)
+        return Terms(zeros, positives, np.ones(len(table)) * effort)
 
-    def _terms(self, zero: Array, positive: Array, effort: Array) -> Terms:
-        return Terms(zero[:, self._kept[0]], positive[:, self._kept[1]], effort)
+    def level_moves(self, coefficients: Array) -> Array:
+        """How the levels wander in one unit of time: a root of that covariance, in coefficients."""
+        assert self.times is not None
+        split, end = len(self.zero_names), len(self.zero_names) + len(self.positive_names)
+        parts = zip(self._parts, np.split(coefficients[:end], [split]), strict=True)
+        gaps = np.diff(self.times.numbers)
+        moves = np.diff([part.levels(values) for part, values in parts]) / np.sqrt(gaps)
+        usual = np.median(gaps) if gaps.size else self.times.year
+        rate = (moves @ moves.T + np.diag(_EXPECTED_MOVE**2) / usual) / max(len(gaps), 1)
+        intercepts = np.zeros((len(coefficients), 2))
+        intercepts[0, 0], intercepts[split, 1] = bool(split), 1.0
+        return intercepts @ np.linalg.cholesky(rate)
 
-    def _require_spread(self) -> None:
+    def _thin_times(self, plots: pd.DataFrame) -> list[Flag]:
+        if self.times is None:
+            return []
+        time = np.searchsorted(self.times.numbers, self.times.of(plots))
+        counts, positives = np.bincount(time), np.bincount(time, ~self.is_zero)
+        if np.median(counts) < _ENOUGH_POSITIVES_AT_A_TIME:
+            raise InputError(
+                f"{columns.source(plots)}: '{self.times.column}' has {len(counts):,} different "
+                "values, most with a plot or two, and each would get a level of its own. Give all "
+                "the plots of one survey the same time, such as its year."
+            )
+        thin = (counts < _ENOUGH_AT_A_TIME) | (positives < _ENOUGH_POSITIVES_AT_A_TIME)
+        message = (
+            f"The '{self.times.column}' {prose.listed(self.times.labels[thin])} has under "
+            f"{_ENOUGH_AT_A_TIME} plots, or under {_ENOUGH_POSITIVES_AT_A_TIME} with a positive "
+            "amount. Its total and its changes are rough. Join it to another time, or omit it."
+        )
+        return [Flag("few_plots_at_time", message)] if thin.any() else []
+
+    def _require_spread(self, *, counts: bool) -> None:
         matrix, logs = self.terms.positive[~self.is_zero], np.log(self.densities)
         needed = matrix.shape[1] + _MIN_SPARE_POSITIVES
         if len(logs) < needed:
@@ -111,7 +160,10 @@ class Sample:
                 f"{self._what} is positive on only {len(logs)} plots, and the 'positive' formula "
                 f"needs at least {needed}. Use fewer terms, or more plots."
             )
-        if np.std(logs - matrix @ np.linalg.lstsq(matrix, logs)[0]) < 1e-5:
+        if (
+            not (counts and self.own_zeros)
+            and np.std(logs - matrix @ np.linalg.lstsq(matrix, logs)[0]) < 1e-5
+        ):
             raise InputError(
                 f"{self._what} has no spread among its positive values, given the 'positive' "
                 "formula. The model is for amounts, not for presence and absence."

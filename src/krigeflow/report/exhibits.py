@@ -21,13 +21,13 @@ MAX_ROWS = 200
 # A study's parts, with the files that each takes, in order. The last takes what is left.
 _PARTS = {
     "Results": (
-        *("totals.csv", "places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
-        *("total.png", "blocks.png", "comparison.png", "performance_*.png"),
+        *("totals.csv", "change.csv", "places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
+        *("total.png", "blocks.png", "comparison.png", "performance_*.png", "distribution.csv"),
     ),
     "Maps": ("predictions*.png", "simulations.png", "plots.png", "data.png", "design.png"),
     "Checks": (
         *("checks.*", "estimates.csv", "validation*", "accuracy.csv", "recovery.csv"),
-        *("resolution.csv", "traces*"),
+        *("resolution.csv", "residuals_by_time.csv", "traces*"),
     ),
     "Model": ("parameters.csv", "*.png", "*"),
 }

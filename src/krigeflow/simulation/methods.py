@@ -88,7 +88,7 @@ class Trial:
         prediction, likelihood = fit.prediction(self._region), fit.likelihood
         groups = list(prediction.groups(self.draws, self.rng(name)))
         tally = prediction.tally(groups, draws=self.draws, level=self.level)
-        flags = fit.flags_at(self.survey.cells)
+        flags = fit.flags_in(self._region)
         totals = prediction.totals([tally], level=self.level, flags=flags)
         ends = totals.zones[["estimate", "lower", "upper"]].to_numpy().tolist()
         total, *zones = (Interval(*row) for row in ends)

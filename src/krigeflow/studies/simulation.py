@@ -23,6 +23,7 @@ def load_population(study: SimulationStudy, seed: int) -> io.Dataset | None:
         study,
         responses=study.response,
         covariates=list(filter(None, [*study.covariates, study.sampling.strata])),
+        labels=list(filter(None, [study.groups])),
         amounts=True,
         rng=stream(seed, "sample"),
     )

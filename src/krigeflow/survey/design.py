@@ -46,11 +46,21 @@ class Sampling:
     flags: tuple[Flag, ...] = ()
 
     @classmethod
-    def of(cls, design: Design, plots: pd.DataFrame, region: Region) -> "Sampling":
-        """The sampling of the region: its cells, and any plots that it counts."""
+    def of(
+        cls,
+        design: Design,
+        plots: pd.DataFrame,
+        region: Region,
+        *,
+        elsewhere: pd.DataFrame | None = None,
+    ) -> "Sampling":
+        """The sampling of the region: its cells, and any plots that it counts.
+
+        A cell needs a plot in its stratum, or else the stratum −1 and one among ``elsewhere``.
+        """
         own, cells = region.own_weights(plots), region.cells
         if "strata" in design:
-            return cls._stratified(design["strata"], plots, cells, region.cell_weights, own)
+            return cls._stratified(design["strata"], plots, region, own, elsewhere)
         relative = np.ones(len(plots))
         if "weights" in design:
             relative = columns.numbers(plots, design["weights"])
@@ -62,15 +72,21 @@ class Sampling:
 
     @classmethod
     def _stratified(
-        cls, name: str, plots: pd.DataFrame, cells: pd.DataFrame, sizes: Array, own: Array
+        cls,
+        name: str,
+        plots: pd.DataFrame,
+        region: Region,
+        own: Array,
+        elsewhere: pd.DataFrame | None,
     ) -> "Sampling":
         reason = "each row needs a stratum."
         strata, names = pd.factorize(labels_of(plots, name, reason))
-        of_cells = names.get_indexer(labels_of(cells, name, reason))
+        labels = labels_of(region.cells, name, reason)
+        known = labels.isin(names if elsewhere is None else labels_of(elsewhere, name, reason))
         reason = "no plot lies in that stratum. Check its spelling, or merge it with a like one."
-        columns.reject(cells, name, of_cells < 0, reason)
-        counts = np.bincount(strata)
-        unmeasured = np.bincount(of_cells, sizes, len(names))
+        columns.reject(region.cells, name, ~known.to_numpy(), reason)
+        of_cells, counts = names.get_indexer(labels), np.bincount(strata)
+        unmeasured = np.bincount(of_cells + 1, region.cell_weights, len(names) + 1)[1:]
         flags = [
             Flag("single_plot", f"The stratum '{each}' has only one plot. {_SINGLE}")
             for each in names[(counts == 1) & (unmeasured > 0)]

@@ -12,7 +12,7 @@ from krigeflow.arrays import Array
 from krigeflow.copula import CopulaFit
 from krigeflow.figures import maps
 from krigeflow.figures.common import distance_axis, qq_plot, skewed_scale
-from krigeflow.figures.style import BLUE, GREY, ORANGE, panels, styled, with_unit
+from krigeflow.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, panels, styled, with_unit
 from krigeflow.geometry import Coordinates
 from krigeflow.kernels import make_kernel
 from krigeflow.margins import MarginFit
@@ -20,6 +20,11 @@ from krigeflow.prose import number
 from krigeflow.variogram import VariogramFit
 
 _TITLES = {"full": "Margins with covariates", "intercept_only": "Intercept-only margins"}
+_TERMS = {
+    "changing": "Added at the same time",
+    "plot": "Added on the same plot",
+    "group": "Added in the same group",
+}
 
 
 @styled
@@ -148,12 +153,16 @@ def _correlation(ax: Axes, fit: CopulaFit, variogram: VariogramFit | None) -> No
     if (covariance := fit.covariance) is None:
         ax.plot(grid, 0 * grid, color=BLUE, label="Model without dependence", clip_on=False)
     else:
-        kernel, label = covariance.kernel, f"{fit.model.likelihood.capitalize()} likelihood"
-        ax.plot(grid, covariance.variance * kernel.correlation(grid), color=BLUE, label=label)
-        if not kernel.isotropic:
-            across = replace(kernel, range=kernel.value("range") * kernel.value("ratio"))
-            curve = covariance.variance * across.correlation(grid)
-            ax.plot(grid, curve, ":", color=BLUE, label="The same, across the main axis")
+        for term, colour in zip(covariance.terms, (BLUE, GREEN, SKY, GREY), strict=False):
+            label = _TERMS.get(term.name, f"{fit.model.likelihood.capitalize()} likelihood")
+            if (kernel := term.kernel) is None:
+                ax.plot(0, term.sill, "s", color=colour, label=label, clip_on=False)
+                continue
+            ax.plot(grid, term.sill * kernel.correlation(grid), color=colour, label=label)
+            if not kernel.isotropic:
+                across = replace(kernel, range=kernel.value("range") * kernel.value("ratio"))
+                curve = term.sill * across.correlation(grid)
+                ax.plot(grid, curve, ":", color=colour, label="The same, across the main axis")
     if variogram is not None:
         curve = variogram.spatial_share * variogram.kernel.correlation(grid)
         ax.plot(grid, curve, "--", color=ORANGE, label="Variogram of jittered scores")
