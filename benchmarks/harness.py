@@ -18,7 +18,7 @@ from typing import Any
 import pandas as pd
 import psutil
 
-from krigeflow.atomic import atomic_path
+from krigeflow.support.atomic import atomic_path
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -13,7 +13,7 @@ import harness
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 SHARED_SIDE, LARGE_SIDE = 300, 1000
 Moments = tuple[Array, Array]

@@ -11,9 +11,9 @@ from typing import Any
 from harness import measure_call, write
 from large_plots import COMMON, RAREST, copula, shuffled, timed, warm_up
 
+from krigeflow.field.solvers import SolverName
 from krigeflow.problems import flag_codes
-from krigeflow.solvers import SolverName
-from krigeflow.streams import stream
+from krigeflow.support.streams import stream
 
 
 def study(

@@ -27,11 +27,11 @@ from large_plots import (
     warm_up,
 )
 
-from krigeflow.arrays import Array
 from krigeflow.kriging import KrigingModel
 from krigeflow.problems import flag_codes
-from krigeflow.scores import crps
-from krigeflow.streams import stream
+from krigeflow.support.arrays import Array
+from krigeflow.support.streams import stream
+from krigeflow.survey.scores import crps
 
 DRAWS = 500
 START_UP_SECONDS = 10.0

@@ -9,10 +9,10 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from krigeflow import io
-from krigeflow.copula import CopulaModel
+from krigeflow.field.solvers import SolverName
 from krigeflow.kriging import KrigingModel
-from krigeflow.solvers import SolverName
-from krigeflow.streams import stream
+from krigeflow.support.streams import stream
+from krigeflow.totals.copula import CopulaModel
 
 T = TypeVar("T")
 

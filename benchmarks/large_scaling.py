@@ -13,9 +13,9 @@ from typing import Any
 from harness import measure_call, write
 from large_plots import ALL_PLOTS, COMMON, RAREST, copula, grid, shuffled, timed, warm_up
 
-from krigeflow.fitted import load
 from krigeflow.problems import flag_codes
-from krigeflow.streams import stream
+from krigeflow.saving.fitted import load
+from krigeflow.support.streams import stream
 
 Row = dict[str, Any]
 

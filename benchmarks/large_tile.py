@@ -1,4 +1,4 @@
-"""What the LLVM in ``solvers/tile.py`` gains over its twin in plain Numba, on all the plots."""
+"""What the LLVM in ``tile.py`` gains over its twin in plain Numba, on all the plots."""
 
 import os
 import sys
@@ -14,9 +14,9 @@ import harness
 import large_plots
 import numpy as np
 
-from krigeflow.copula.censoring import LOOSE, Intervals, propagate
-from krigeflow.kernels import Exponential
-from krigeflow.solvers import Covariance, Solver, choose_solver
+from krigeflow.field.censoring import LOOSE, Intervals, propagate
+from krigeflow.field.kernels import Exponential
+from krigeflow.field.solvers import Covariance, Solver, choose_solver
 
 ROUNDS = 3
 
@@ -25,7 +25,7 @@ def use_twin(folder: str) -> None:
     """Compile the loops afresh, around the twin."""
     os.environ["NUMBA_CACHE_DIR"] = folder
     sys.path.insert(0, str(Path(harness.ROOT, "tests", "solvers")))
-    sys.modules["krigeflow.solvers.tile"] = import_module("plain_tile")
+    sys.modules["krigeflow.field.solvers.tile"] = import_module("plain_tile")
 
 
 @cache

@@ -20,8 +20,8 @@ from harness import ROOT, Measurement, measure, measure_call, write
 from large_plots import ALL_PLOTS, COMMON, COVARIATES, FORMULA, HELD_OUT, grid, shuffled
 
 from krigeflow import Coordinates, io
-from krigeflow.scores import crps
-from krigeflow.streams import stream
+from krigeflow.support.streams import stream
+from krigeflow.survey.scores import crps
 
 Row = dict[str, Any]
 

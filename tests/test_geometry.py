@@ -5,7 +5,7 @@ from pyproj import Geod
 from scipy.spatial.distance import pdist
 
 from krigeflow import Coordinates, InputError, geometry
-from krigeflow.kernels import KERNELS, make_kernel
+from krigeflow.field.kernels import KERNELS, make_kernel
 
 GLOBE = Coordinates(crs="EPSG:4326")
 

@@ -4,8 +4,8 @@ import pytest
 from scipy import special
 
 from krigeflow import Exponential, Gaussian, InputError, Matern, Spherical
-from krigeflow.kernel_search import canonical, kernel_search
-from krigeflow.kernels import KERNELS, make_kernel, to_working
+from krigeflow.field.kernel_search import canonical, kernel_search
+from krigeflow.field.kernels import KERNELS, make_kernel, to_working
 
 POINTS = np.random.default_rng(1).uniform(0, 10, (25, 3))
 DISTANCES = np.append(0, np.geomspace(1e-6, 60, 200))

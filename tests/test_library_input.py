@@ -7,7 +7,7 @@ import pytest
 import krigeflow
 from krigeflow import CausalModel, CopulaModel, Exponential, InputError, KrigingModel, Spherical
 from krigeflow.causal import Variable
-from krigeflow.zones import double_counting
+from krigeflow.survey.zones import double_counting
 
 RNG = np.random.default_rng(1)
 UNITS = pd.DataFrame(RNG.uniform(0, 9000, (300, 3)), columns=["x", "y", "depth"])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from krigeflow.optimise import Box, Evaluation, maximise
+from krigeflow.support.optimise import Box, Evaluation, maximise
 
 
 def rosenbrock(x):

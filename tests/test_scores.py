@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from krigeflow.prose import interval
-from krigeflow.scores import crps, interval_ends, interval_score
+from krigeflow.support.prose import interval
+from krigeflow.survey.scores import crps, interval_ends, interval_score
 
 
 def test_crps_of_few_normal_draws_averages_to_the_closed_form():

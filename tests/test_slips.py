@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from krigeflow import Coordinates, InputError, slips
+from krigeflow import Coordinates, InputError
+from krigeflow.survey import slips
 
 PLANE = Coordinates()
 

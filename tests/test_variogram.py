@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from krigeflow import Exponential, InputError, Spherical
-from krigeflow.variogram import empirical_variogram, fit_variogram
+from krigeflow.field.variograms import empirical_variogram, fit_variogram
 
 
 @pytest.fixture(scope="module")

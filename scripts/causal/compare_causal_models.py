@@ -4,7 +4,7 @@ from krigeflow import io, load
 from krigeflow.causal import compare
 from krigeflow.causal.comparison import by_model
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

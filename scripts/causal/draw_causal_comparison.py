@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.figures import causal, style
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -3,7 +3,7 @@
 from krigeflow import io, load
 from krigeflow.config.causal import CausalStudy
 from krigeflow.figures import causal, style
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -1,7 +1,7 @@
 """Write one causal model's draws for ArviZ."""
 
 from krigeflow import load
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -3,7 +3,7 @@
 from krigeflow import io
 from krigeflow.causal import netcdf
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.causal import model_of
 
 

@@ -1,7 +1,7 @@
 """Read and check the sites of a causal study, or simulate them."""
 
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.causal import data_of
 
 

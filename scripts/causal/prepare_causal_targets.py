@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.causal import targets_of
 
 

@@ -4,9 +4,9 @@ from krigeflow import io
 from krigeflow.causal import netcdf
 from krigeflow.causal.posterior import run_chain
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.causal import model_of
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

@@ -3,8 +3,8 @@
 from krigeflow import io, load
 from krigeflow.causal.comparison import by_model
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

@@ -4,7 +4,7 @@ import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.causal import CausalStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.normal import MultivariateNormal, conditioning_table
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import read_pair
 
 

@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.figures import kriging, style
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import read_pair
 
 

@@ -2,7 +2,7 @@
 
 from krigeflow.figures import kriging, style
 from krigeflow.normal import MultivariateNormal
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

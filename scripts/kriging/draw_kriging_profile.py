@@ -3,7 +3,7 @@
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.figures import kriging, style
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -3,9 +3,9 @@
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import beside_truth
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.targets import sites_as_targets
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

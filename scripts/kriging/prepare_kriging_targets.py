@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.config.kriging import KrigingStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import targets_of
 
 

@@ -1,10 +1,10 @@
 """Read and check the measured sites."""
 
 from krigeflow.config.kriging import KrigingStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import site_columns
 from krigeflow.studies.sites import load_sites
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

@@ -4,8 +4,8 @@ import pandas as pd
 
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

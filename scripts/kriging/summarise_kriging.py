@@ -6,8 +6,8 @@ from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import validation_doubts
 from krigeflow.kriging.wording import Wording
-from krigeflow.step import Step, run
-from krigeflow.zones import COUNTED_TWICE
+from krigeflow.runner.step import Step, run
+from krigeflow.survey.zones import COUNTED_TWICE
 
 
 def main(step: Step) -> None:

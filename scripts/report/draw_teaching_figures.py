@@ -1,8 +1,8 @@
 """Draw the figures that explain the ideas."""
 
 from krigeflow.figures import style, teaching
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

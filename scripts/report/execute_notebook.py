@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from krigeflow.report.notebooks import execute
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

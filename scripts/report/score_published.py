@@ -6,7 +6,7 @@ from krigeflow import io
 from krigeflow.config.reproduction import Published
 from krigeflow.report.claims import judge_claims
 from krigeflow.report.scorecard import Run, scorecard
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

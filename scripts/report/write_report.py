@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from krigeflow import io
-from krigeflow.atomic import atomic_path
 from krigeflow.config.reproduction import Published
 from krigeflow.report.comparison import compare
 from krigeflow.report.exhibits import grid, picture
 from krigeflow.report.page import render
 from krigeflow.report.summary import Exhibit
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
+from krigeflow.support.atomic import atomic_path
 
 
 def main(step: Step) -> None:

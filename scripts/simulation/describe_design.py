@@ -6,8 +6,8 @@ import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
+from krigeflow.runner.step import Step, run
 from krigeflow.simulation.replicates import replicate_streams
-from krigeflow.step import Step, run
 from krigeflow.studies.simulation import load_population, scenario_of
 
 

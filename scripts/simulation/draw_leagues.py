@@ -3,7 +3,7 @@
 from krigeflow import io
 from krigeflow.figures import style
 from krigeflow.figures.simulation import league
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

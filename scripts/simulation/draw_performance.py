@@ -4,7 +4,7 @@ from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.figures import style
 from krigeflow.figures.simulation import performance
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

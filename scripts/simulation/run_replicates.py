@@ -2,8 +2,8 @@
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
+from krigeflow.runner.step import Step, run
 from krigeflow.simulation.replicates import run_replicates
-from krigeflow.step import Step, run
 from krigeflow.studies.simulation import scenario_of
 
 

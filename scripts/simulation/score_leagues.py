@@ -3,8 +3,8 @@
 import pandas as pd
 
 from krigeflow import io
+from krigeflow.runner.step import Step, run
 from krigeflow.simulation.league import by_population, standings
-from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -4,8 +4,8 @@ import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
+from krigeflow.runner.step import Step, run
 from krigeflow.simulation.performance import summarise_parameters, summarise_totals
-from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:

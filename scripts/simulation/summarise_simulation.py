@@ -2,9 +2,9 @@
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
+from krigeflow.runner.step import Step, run
 from krigeflow.simulation.performance import doubts
 from krigeflow.simulation.wording import describe
-from krigeflow.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -2,10 +2,10 @@
 
 import krigeflow
 from krigeflow import io
-from krigeflow.checks.estimates import compare_estimates
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
+from krigeflow.totals.checks.estimates import compare_estimates
 
 
 def main(step: Step) -> None:

@@ -2,10 +2,10 @@
 
 import krigeflow
 from krigeflow import io
-from krigeflow.checks.validation import cross_validate
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
+from krigeflow.totals.checks.validation import cross_validate
 
 
 def main(step: Step) -> None:

@@ -4,10 +4,10 @@ import pandas as pd
 
 import krigeflow
 from krigeflow import io
-from krigeflow.checks.diagnostics import quantile_residuals, spatial_test
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
-from krigeflow.variogram import empirical_variogram
+from krigeflow.field.variograms import empirical_variogram
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
+from krigeflow.totals.checks.diagnostics import quantile_residuals, spatial_test
 
 
 def main(step: Step) -> None:

@@ -6,7 +6,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.figures import style
 from krigeflow.figures.totals import results, series
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

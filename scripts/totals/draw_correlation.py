@@ -4,7 +4,7 @@ import krigeflow
 from krigeflow import io
 from krigeflow.figures import style
 from krigeflow.figures.totals import model
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -4,7 +4,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.figures import style
 from krigeflow.figures.totals import model
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 from krigeflow import io
 from krigeflow.figures import style
 from krigeflow.figures.totals import results
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -2,8 +2,8 @@
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

@@ -3,7 +3,7 @@
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import flag_codes
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -4,9 +4,9 @@ import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.copula.exploration import score_variograms
-from krigeflow.kernels import make_kernel
-from krigeflow.step import Step, run
+from krigeflow.field.kernels import make_kernel
+from krigeflow.runner.step import Step, run
+from krigeflow.totals.copula.exploration import score_variograms
 
 
 def main(step: Step) -> None:

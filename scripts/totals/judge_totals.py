@@ -3,11 +3,16 @@
 import pandas as pd
 
 from krigeflow import io
-from krigeflow.checks.diagnostics import SpatialTest, extrapolation, normality, residuals_by_time
-from krigeflow.checks.validation import score_validation, zero_calibration
-from krigeflow.checks.verdict import Evidence, weigh
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
+from krigeflow.totals.checks.diagnostics import (
+    SpatialTest,
+    extrapolation,
+    normality,
+    residuals_by_time,
+)
+from krigeflow.totals.checks.validation import score_validation, zero_calibration
+from krigeflow.totals.checks.verdict import Evidence, weigh
 
 
 def main(step: Step) -> None:

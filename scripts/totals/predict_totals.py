@@ -5,9 +5,9 @@ import pandas as pd
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.copula.tally import Tally
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
+from krigeflow.totals.copula.tally import Tally
 
 
 def main(step: Step) -> None:

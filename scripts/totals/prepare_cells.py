@@ -2,7 +2,7 @@
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import load_cells
 
 

@@ -1,7 +1,7 @@
 """Read and check the plots."""
 
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.sites import load_sites
 from krigeflow.studies.totals import plot_options
 

@@ -2,9 +2,9 @@
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.copula.exploration import normal_scores
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
+from krigeflow.support.streams import stream
+from krigeflow.totals.copula.exploration import normal_scores
 
 
 def main(step: Step) -> None:

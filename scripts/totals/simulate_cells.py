@@ -3,9 +3,9 @@
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
-from krigeflow.streams import stream
+from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:

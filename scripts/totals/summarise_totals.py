@@ -2,12 +2,12 @@
 
 import krigeflow
 from krigeflow import io
-from krigeflow.atomic import atomic_path
-from krigeflow.checks.estimates import describe_total
-from krigeflow.checks.verdict import Check, verdict
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Flag
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
+from krigeflow.support.atomic import atomic_path
+from krigeflow.totals.checks.estimates import describe_total
+from krigeflow.totals.checks.verdict import Check, verdict
 
 
 def main(step: Step) -> None:

@@ -3,7 +3,7 @@
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from krigeflow import io
-from krigeflow.step import Step, run
+from krigeflow.runner.step import Step, run
 
 
 def main(step: Step) -> None:

@@ -9,10 +9,10 @@ from typing import Any
 
 _EXPORTS = {
     "causal": ["CausalFit", "CausalModel"],
-    "copula": ["CopulaFit", "CopulaModel"],
-    "fitted": ["load"],
+    "totals.copula": ["CopulaFit", "CopulaModel"],
+    "saving.fitted": ["load"],
     "geometry": ["Coordinates"],
-    "kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
+    "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
     "kriging": ["KrigingFit", "KrigingModel", "Structure"],
     "normal": ["MultivariateNormal"],
     "problems": ["Flag", "InputError"],

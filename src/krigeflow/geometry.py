@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 if TYPE_CHECKING:
     from pyproj import CRS

@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError
-from krigeflow.streams import generator
+from krigeflow.support.arrays import Array
+from krigeflow.support.streams import generator
 
 
 class MultivariateNormal:

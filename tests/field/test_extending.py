@@ -11,8 +11,8 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from krigeflow.field.kernels import KERNELS
 from krigeflow.field.links import OVER_TIME
-from krigeflow.kernels import KERNELS
 
 
 @pytest.fixture
@@ -44,7 +44,7 @@ def test_the_examples_fit_has_the_likelihood_of_its_formulas(example, root, monk
 
 def test_the_config_offers_what_the_registry_holds():
     code = (
-        "from krigeflow import registry\n"
+        "from krigeflow.support import registry\n"
         "registry.KERNEL_CLASSES['markov'] = 'Exponential'\n"
         "registry.LINK_CLASSES['fresh'] = 'SameTime'\n"
         "from krigeflow.config.kriging import KrigingStudy\n"

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from krigeflow.copula.censoring import Intervals, propagate
+from krigeflow.field.censoring import Intervals, propagate
+from krigeflow.field.kernels import Exponential
 from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SameTime
 from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import choose_solver
 from krigeflow.field.terms import Covariance, Term
 from krigeflow.field.truncation import Truncation
-from krigeflow.kernels import Exponential
-from krigeflow.solvers import choose_solver
 
 TERMS = {
     "nested": Term(Exponential(range=0.1), 0.3, None, "other"),

@@ -8,9 +8,10 @@ import pandas as pd
 import pytest
 
 import krigeflow
-from krigeflow import CausalModel, CopulaModel, Exponential, InputError, KrigingModel, typed_tables
+from krigeflow import CausalModel, CopulaModel, Exponential, InputError, KrigingModel
 from krigeflow.causal import Variable
 from krigeflow.formulas import Design
+from krigeflow.saving import typed_tables
 
 PLAIN = ["a", "b", "north", "soil", "wet"]
 CALLS = [

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from krigeflow import InputError, io, limits
+from krigeflow import InputError, io
 from krigeflow.config.sources import DataFile
+from krigeflow.support import limits
 
 CLEAN = "x,y,v,kind\n1.5,20,0.25,forêt\n2.5,1500,1234.5,pré\n-3.5,40,0,forêt\n"
 # The bytes become a test's id, on which parallel workers must agree, so they hold no time stamp.

@@ -1,11 +1,11 @@
-"""The twin of ``solvers/tile.py`` in plain loops, which tests it and which it is timed against."""
+"""The twin of ``tile.py`` in plain loops, which tests it and which it is timed against."""
 
 from functools import partial
 
 from numba import types
 from numba.extending import intrinsic
 
-from krigeflow.solvers.compiled import compiled
+from krigeflow.field.solvers.compiled import compiled
 
 ROWS = 4
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from krigeflow.kernels import Exponential
+from krigeflow.field.kernels import Exponential
+from krigeflow.field.solvers import Covariance, choose_solver
 from krigeflow.problems import InputError
-from krigeflow.solvers import Covariance, choose_solver
 
 
 def points(count):

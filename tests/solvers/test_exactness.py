@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 
+from krigeflow.field.kernels import Exponential, Gaussian, Matern, Spherical
 from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SameTime
 from krigeflow.field.locations import Locations, label_codes
+from krigeflow.field.solvers import SingularCovarianceError, choose_solver
+from krigeflow.field.solvers.separable import SumVariance
 from krigeflow.field.terms import Covariance, Term
-from krigeflow.kernels import Exponential, Gaussian, Matern, Spherical
-from krigeflow.solvers import SingularCovarianceError, choose_solver
-from krigeflow.solvers.separable import SumVariance
 
 SITES = 90
 LASTING = Term(Exponential(range=0.4), 1.7)

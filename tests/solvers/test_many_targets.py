@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal, sparse
 
-from krigeflow.kernels import Exponential, Gaussian, Matern, Spherical
-from krigeflow.solvers import Covariance, choose_solver
-from krigeflow.solvers.sequential import FieldSequence
+from krigeflow.field.kernels import Exponential, Gaussian, Matern, Spherical
+from krigeflow.field.solvers import Covariance, choose_solver
+from krigeflow.field.solvers.sequential import FieldSequence
 
 KERNELS = [
     Exponential(range=0.03),

@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+from krigeflow.field.kernels import Exponential, Gaussian, Kernel, Matern, Spherical
+from krigeflow.field.solvers import loops, ordering, tables, tile
 from krigeflow.field.terms import Term
-from krigeflow.kernels import Exponential, Gaussian, Kernel, Matern, Spherical
-from krigeflow.solvers import loops, ordering, tables, tile
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from krigeflow.field.kernels import Exponential, Gaussian, Matern
 from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SameTime
 from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import Covariance, choose_solver
 from krigeflow.field.terms import Term
-from krigeflow.kernels import Exponential, Gaussian, Matern
-from krigeflow.solvers import Covariance, choose_solver
 
 SITES = 1200
 NAMES = ["variance", "nugget", "range"]

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from krigeflow import CopulaModel, InputError
-from krigeflow.checks.rivals import Rivals
 from krigeflow.survey.design import Sampling
-from krigeflow.zones import Region
+from krigeflow.survey.zones import Region
+from krigeflow.totals.checks.rivals import Rivals
 
 STRATA = {"strata": "stratum"}
 

@@ -8,11 +8,11 @@ import pytest
 from scipy import special, stats
 
 from krigeflow import CopulaModel
-from krigeflow.checks.estimates import compare_estimates
-from krigeflow.checks.verdict import _sample_mean
-from krigeflow.copula.forecast import Forecast
-from krigeflow.margins.families import GeneralisedGamma, Lognormal
-from krigeflow.margins.hurdle import Hurdle
+from krigeflow.totals.checks.estimates import compare_estimates
+from krigeflow.totals.checks.verdict import _sample_mean
+from krigeflow.totals.copula.forecast import Forecast
+from krigeflow.totals.margins.families import GeneralisedGamma, Lognormal
+from krigeflow.totals.margins.hurdle import Hurdle
 
 
 def rng(seed=0):

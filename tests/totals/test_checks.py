@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 
 from krigeflow import CopulaModel, Exponential
-from krigeflow.checks import diagnostics, validation
-from krigeflow.checks.estimates import compare_estimates
-from krigeflow.checks.verdict import Evidence, verdict, weigh
 from krigeflow.simulation.scenarios import Synthetic
-from krigeflow.streams import stream
+from krigeflow.support.streams import stream
+from krigeflow.totals.checks import diagnostics, validation
+from krigeflow.totals.checks.estimates import compare_estimates
+from krigeflow.totals.checks.verdict import Evidence, verdict, weigh
 
 MODEL = CopulaModel(response="amount", zero="x1", positive="x2")
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
-from krigeflow.copula import estimation, search
-from krigeflow.copula.sandwich import score_variance
 from krigeflow.simulation.scenarios import Synthetic
+from krigeflow.totals.copula import estimation, search
+from krigeflow.totals.copula.sandwich import score_variance
 
 MODEL = partial(
     CopulaModel, response="amount", zero="x1", positive="x2", margin="lognormal", estimator="plain"

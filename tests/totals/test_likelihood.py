@@ -7,10 +7,10 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
-from krigeflow.copula.censoring import Intervals, propagate
-from krigeflow.copula.likelihood import CopulaLikelihood
+from krigeflow.field.censoring import Intervals, propagate
+from krigeflow.field.solvers import choose_solver
 from krigeflow.field.terms import Covariance, Term
-from krigeflow.solvers import Covariance, choose_solver
+from krigeflow.totals.copula.likelihood import CopulaLikelihood
 
 
 def survey(size, seed, zero_share=0.35):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from krigeflow import InputError
-from krigeflow.margins import Hurdle, MarginModel
-from krigeflow.margins.families import BoxCox, Gamma, Lognormal
+from krigeflow.totals.margins import Hurdle, MarginModel
+from krigeflow.totals.margins.families import BoxCox, Gamma, Lognormal
 
 Y = np.array([1e-3, 0.4, 2.0, 9.0, 60.0])
 

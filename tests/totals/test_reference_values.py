@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from krigeflow import Coordinates, CopulaModel, Exponential
-from krigeflow.checks.diagnostics import normality, quantile_residuals
-from krigeflow.copula.exploration import normal_scores, score_variograms
+from krigeflow.totals.checks.diagnostics import normality, quantile_residuals
+from krigeflow.totals.copula.exploration import normal_scores, score_variograms
 
 OREGON = partial(
     CopulaModel,

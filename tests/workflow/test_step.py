@@ -7,12 +7,12 @@ from types import SimpleNamespace
 import pytest
 
 from krigeflow.config.kernels import KernelSettings
-from krigeflow.step import Step
+from krigeflow.runner.step import Step
 
 SCRIPT = """
 import logging, types, warnings
 {before}
-from krigeflow.step import run
+from krigeflow.runner.step import run
 snakemake = types.SimpleNamespace(
     rule="fit", wildcards=["a"], log=["fit.log"], threads=2, input=[], output=[], params=[]
 )

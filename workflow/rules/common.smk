@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from krigeflow import limits
+from krigeflow.support import limits
 from krigeflow.config import sources
 from krigeflow.config.loading import refuse, review_content, review_files
 from krigeflow.config.schema import KINDS

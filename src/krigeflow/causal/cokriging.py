@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
-from krigeflow.arrays import Array, blocks
 from krigeflow.causal.likelihood import Conditioned, Likelihood
 from krigeflow.causal.mesh import Places
-from krigeflow.progress import Progress
+from krigeflow.support.arrays import Array, blocks
+from krigeflow.support.progress import Progress
 
 
 def cokrige(

@@ -8,7 +8,7 @@ from scipy import special
 
 from krigeflow.causal.model import CausalFit
 from krigeflow.problems import InputError, flag_codes
-from krigeflow.scores import normal_crps
+from krigeflow.survey.scores import normal_crps
 
 
 def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:

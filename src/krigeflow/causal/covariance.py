@@ -16,10 +16,10 @@ from typing import Any
 
 import numpy as np
 
-from krigeflow.arrays import Array, blocks
 from krigeflow.causal.interactions import Diffuse, Interaction
 from krigeflow.causal.mesh import Nodes, Places
-from krigeflow.kernels import Kernel
+from krigeflow.field.kernels import Kernel
+from krigeflow.support.arrays import Array, blocks
 
 Edge = tuple[int, int]
 EdgeValues = tuple[tuple[Edge, tuple[tuple[str, float], ...]], ...]

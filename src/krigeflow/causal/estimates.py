@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.parameters import Parameter
 from krigeflow.problems import Flag
+from krigeflow.support.arrays import Array
 
 
 class Estimates(ABC):

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import columns, limits, slips, streams, typed_tables
-from krigeflow.arrays import Array
 from krigeflow.causal import cokriging, netcdf, transects
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.posterior import Posterior
-from krigeflow.fitted import Fit
 from krigeflow.problems import Flag, InputError, flag_codes
+from krigeflow.saving import typed_tables
+from krigeflow.saving.fitted import Fit
+from krigeflow.support import columns, limits, streams
+from krigeflow.support.arrays import Array
+from krigeflow.survey import slips
 
 _VALIDATION_DRAWS = 400
 _COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from graphlib import CycleError, TopologicalSorter
 
-from krigeflow.kernels import Kernel, Matern, as_kernel
+from krigeflow.field.kernels import Kernel, Matern, as_kernel
 from krigeflow.problems import InputError, suggest
 
 

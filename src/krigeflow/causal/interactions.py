@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError, suggest
+from krigeflow.support.arrays import Array
 
 SHIFTS = ("shift_x", "shift_y")
 

@@ -10,16 +10,17 @@ import pandas as pd
 from scipy import linalg
 from scipy.linalg import lapack
 
-from krigeflow import columns, geometry, limits
-from krigeflow.arrays import Array
+from krigeflow import geometry
 from krigeflow.causal.covariance import Network, SiteCovariance, State
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.settings import Settings
+from krigeflow.field.solvers.base import SingularCovarianceError
+from krigeflow.field.solvers.dense import cholesky
 from krigeflow.formulas import Design, require_full_rank
 from krigeflow.problems import InputError
-from krigeflow.solvers.base import SingularCovarianceError
-from krigeflow.solvers.dense import cholesky
+from krigeflow.support import columns, limits
+from krigeflow.support.arrays import Array
 
 _STEP = 1e-6
 _LEAST_VALUES = 5

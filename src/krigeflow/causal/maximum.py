@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow.arrays import Array
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Conditioned, Likelihood
 from krigeflow.causal.search import Search
-from krigeflow.kernel_search import canonical
+from krigeflow.field.kernel_search import canonical
 from krigeflow.problems import Flag
+from krigeflow.support.arrays import Array
 
 _VANISHED = np.log(1e-4)
 _UNDETERMINED = 20.0

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree, Voronoi
 
-from krigeflow import limits
-from krigeflow.arrays import Array
+from krigeflow.field.kernels import Kernel
 from krigeflow.geometry import Coordinates
-from krigeflow.kernels import Kernel
 from krigeflow.problems import InputError
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array
 
 MAX_NODES = 20_000
 _NODES_ON_A_LINE = 300

@@ -9,7 +9,7 @@ from types import ModuleType
 
 import numpy as np
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 
 @cache

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, formulas, limits, slips, streams, typed_tables
-from krigeflow.arrays import Array
+from krigeflow import formulas
 from krigeflow.causal.covariance import SiteCovariance, State
 from krigeflow.causal.fit import Results
 from krigeflow.causal.likelihood import Likelihood
@@ -17,8 +16,12 @@ from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
 from krigeflow.causal.settings import DEFAULT_NODES, Settings
+from krigeflow.field.solvers.dense import square_root
 from krigeflow.problems import Flag, InputError
-from krigeflow.solvers.dense import square_root
+from krigeflow.saving import typed_tables
+from krigeflow.support import columns, limits, streams
+from krigeflow.support.arrays import Array
+from krigeflow.survey import slips
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -2,8 +2,8 @@
 
 from os import PathLike
 
-from krigeflow.atomic import atomic_path
 from krigeflow.causal.posterior import Chain, Posterior
+from krigeflow.support.atomic import atomic_path
 
 _AXES = {
     "working": ("draw", "parameter"),

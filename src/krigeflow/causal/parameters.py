@@ -14,14 +14,14 @@ import numpy as np
 from scipy import special
 
 from krigeflow import geometry
-from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge, Network, State
 from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.priors import Normal, Prior
 from krigeflow.causal.settings import Settings
-from krigeflow.kernel_search import kernel_search
+from krigeflow.field.kernel_search import kernel_search
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
 
 _LEAST_VARIANCE, _MOST_VARIANCE = math.log(1e-7), math.log(1e4)
 

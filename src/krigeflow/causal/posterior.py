@@ -9,8 +9,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import limits
-from krigeflow.arrays import Array
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Conditioned, Likelihood
 from krigeflow.causal.mixing import diagnose
@@ -18,7 +16,9 @@ from krigeflow.causal.parameters import Parameter
 from krigeflow.causal.sampler import Mixture, metropolis
 from krigeflow.causal.search import Search
 from krigeflow.problems import Flag, InputError
-from krigeflow.progress import Progress
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array
+from krigeflow.support.progress import Progress
 
 MAX_R_HAT, MIN_EFFECTIVE_DRAWS = 1.01, 400
 _BATCHES, _LEAST_DRAWS = 10, 20

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 _FREEDOM = 6.0
 _WALK_SHARES = (0.1, 0.9)

@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 import scipy
 
-from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.interactions import SHIFTS, Custom
 from krigeflow.causal.likelihood import Conditioned, Likelihood
-from krigeflow.optimise import Box, Evaluation, Maximum, maximise
-from krigeflow.progress import Progress
-from krigeflow.solvers.base import SingularCovarianceError
+from krigeflow.field.solvers.base import SingularCovarianceError
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
+from krigeflow.support.progress import Progress
 
 _TOLERANCE, _ROUGH = 1e-5, 1e-2
 _ITERATIONS, _STARTS = 25, 3

@@ -14,10 +14,10 @@ from krigeflow.causal.graph import Variable, causal_order
 from krigeflow.causal.interactions import SHIFTS, Custom, Diffuse, Interaction, make_interaction
 from krigeflow.causal.mesh import Mesh, Region, build_nodes
 from krigeflow.causal.priors import Prior, make_prior
-from krigeflow.fitted import table_to_dict
+from krigeflow.field.kernels import make_kernel
 from krigeflow.geometry import Coordinates, as_coordinates
-from krigeflow.kernels import make_kernel
 from krigeflow.problems import InputError, suggest
+from krigeflow.saving.fitted import table_to_dict
 
 # A sampler evaluates the likelihood some fifty times as often as a search does.
 DEFAULT_NODES = {"ml": 1200, "mcmc": 500}

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.estimates import Estimates
 from krigeflow.causal.interactions import SHIFTS, Diffuse
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
 
 Place = Sequence[float] | None
 

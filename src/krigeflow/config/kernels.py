@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
-from krigeflow.registry import KERNEL_CLASSES, LINK_CLASSES
+from krigeflow.support.registry import KERNEL_CLASSES, LINK_CLASSES
 
 if TYPE_CHECKING:
     KernelName = str

@@ -202,7 +202,7 @@ class KrigingStudy(StudyData):
 
     def model(self, coordinates: "Coordinates") -> "KrigingModel":
         """The model that the study describes."""
-        from krigeflow.kernels import make_kernel
+        from krigeflow.field.kernels import make_kernel
         from krigeflow.kriging import KrigingModel
 
         held, apart = self.covariance, {*KernelSettings.model_fields, "structures", "changing"}

@@ -5,17 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
-from krigeflow import limits
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
 from krigeflow.problems import InputError
-from krigeflow.registry import MARGIN_CLASSES
+from krigeflow.support import limits
+from krigeflow.support.registry import MARGIN_CLASSES
 
 if TYPE_CHECKING:
-    from krigeflow.copula import CopulaModel
     from krigeflow.geometry import Coordinates
-    from krigeflow.margins import MarginModel
+    from krigeflow.totals.copula import CopulaModel
+    from krigeflow.totals.margins import MarginModel
 
     MarginName = str
 else:
@@ -74,7 +74,7 @@ class MarginSettings(Section):
 
     def margin_model(self) -> "MarginModel":
         """The margins of the first response."""
-        from krigeflow.copula import CopulaModel
+        from krigeflow.totals.copula import CopulaModel
 
         return CopulaModel(**self._margin_arguments()).margin_model
 
@@ -121,8 +121,8 @@ class ModelSettings(SolverSettings, MarginSettings):
 
     def model(self, coordinates: "Coordinates") -> "CopulaModel":
         """The model of the first response."""
-        from krigeflow.copula import CopulaModel
-        from krigeflow.kernels import make_kernel
+        from krigeflow.field.kernels import make_kernel
+        from krigeflow.totals.copula import CopulaModel
 
         kernel = make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None
         keys = ("method", "groups", "ceiling", "solver", "neighbours")

@@ -10,11 +10,11 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from krigeflow.arrays import Array, is_number
 from krigeflow.field.locations import Locations
+from krigeflow.field.scales import Parameter, Scale
 from krigeflow.problems import InputError
-from krigeflow.registry import LINK_CLASSES
-from krigeflow.scales import Parameter, Scale
+from krigeflow.support.arrays import Array, is_number
+from krigeflow.support.registry import LINK_CLASSES
 
 
 @dataclass(frozen=True)

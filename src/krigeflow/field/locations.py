@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

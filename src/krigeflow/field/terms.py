@@ -12,12 +12,12 @@ from typing import Self
 
 import numpy as np
 
-from krigeflow.arrays import Array
+from krigeflow.field.kernels import Kernel, working_scale
 from krigeflow.field.links import Link
 from krigeflow.field.locations import Locations, Where, as_locations
-from krigeflow.kernels import Kernel, working_scale
+from krigeflow.field.scales import PLAIN, Scale
 from krigeflow.problems import InputError, suggest
-from krigeflow.scales import PLAIN, Scale
+from krigeflow.support.arrays import Array
 
 NUGGET = "nugget"
 

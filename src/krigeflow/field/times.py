@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, limits
-from krigeflow.arrays import Array
 from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns, limits
+from krigeflow.support.arrays import Array
 
 
 def _typed(column: pd.Series) -> pd.Series:

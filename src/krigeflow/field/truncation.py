@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 

@@ -8,8 +8,8 @@ from matplotlib.colors import PowerNorm
 from matplotlib.ticker import FuncFormatter
 from scipy import special
 
-from krigeflow.arrays import Array
 from krigeflow.figures.style import BLUE, GREY, with_unit
+from krigeflow.support.arrays import Array
 
 
 def distance_axis(ax: Axes, unit: str) -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-from krigeflow.progress import logger
+from krigeflow.support.progress import logger
 
 
 def add_fallbacks(figure: Figure) -> None:

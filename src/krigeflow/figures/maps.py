@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from krigeflow.arrays import Array
 from krigeflow.figures.style import SEQUENTIAL, with_unit
 from krigeflow.geometry import Coordinates
+from krigeflow.support.arrays import Array
 
 _MOST_DOTS, _PIXELS = 1500, 600
 

@@ -10,8 +10,8 @@ import numpy as np
 from cycler import cycler
 from matplotlib.figure import Figure
 
-from krigeflow.atomic import atomic_path
 from krigeflow.figures.fonts import add_fallbacks
+from krigeflow.support.atomic import atomic_path
 
 # The colour-blind-safe palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (

@@ -5,14 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import special, stats
 
-from krigeflow.arrays import Array
+from krigeflow.field.kernels import Exponential
+from krigeflow.field.solvers.dense import square_root
+from krigeflow.field.variograms import VariogramFit
 from krigeflow.figures.common import distance_axis
 from krigeflow.figures.style import BLUE, DIVERGING, GREY, ORANGE, RED, SKY, panels, styled
-from krigeflow.kernels import Exponential
-from krigeflow.margins import Hurdle
-from krigeflow.margins.families import Lognormal
-from krigeflow.solvers.dense import square_root
-from krigeflow.variogram import VariogramFit
+from krigeflow.support.arrays import Array
+from krigeflow.totals.margins import Hurdle
+from krigeflow.totals.margins.families import Lognormal
 
 _GUIDE = {"color": GREY, "linewidth": 0.7, "linestyle": ":"}
 # The copula talk's simulation: its spatial shares, and its range in km.

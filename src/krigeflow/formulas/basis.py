@@ -10,14 +10,14 @@ from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import types
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.formulas.covariates import Covariate
 from krigeflow.formulas.expressions import Expression
 from krigeflow.formulas.factors import Data, Factor
 from krigeflow.formulas.terms import Term, parse, variables
 from krigeflow.formulas.tokens import FormulaError
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 
 class Basis:

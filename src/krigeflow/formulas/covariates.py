@@ -6,9 +6,9 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
 from krigeflow.formulas.levels import codes, levels_of
 from krigeflow.problems import InputError
+from krigeflow.support import columns
 
 _DATE = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d.*)?|\d\d?([-/.])\d\d?\3\d{4}( \d.*)?")
 _DATES = {"date", "datetime", "datetime64", "period"}

@@ -8,7 +8,7 @@ from formulaic import FactorValues
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 
 def _numbered(matrix: Array) -> Any:

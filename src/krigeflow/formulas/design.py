@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.formulas import format_1
 from krigeflow.formulas.basis import Basis
 from krigeflow.formulas.terms import variables
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 
 class Design:

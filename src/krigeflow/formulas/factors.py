@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.formulas.expressions import Expression, compiled
 from krigeflow.formulas.functions import FUNCTIONS, MODULES, OPERATORS
 from krigeflow.formulas.levels import Coded, codes, levels_of
 from krigeflow.formulas.tokens import FormulaError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 Data = Mapping[str, pd.Series]
 

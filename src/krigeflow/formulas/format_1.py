@@ -14,11 +14,11 @@ from formulaic.errors import FormulaicError
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.formulas import curves
 from krigeflow.formulas.terms import parse, variables
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 _MARK = "format_1_formulas"
 

@@ -9,9 +9,9 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from krigeflow import columns
 from krigeflow.formulas import curves
 from krigeflow.formulas.levels import Coded, codes, levels_of
+from krigeflow.support import columns
 
 
 def _is_factor(x: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
+from krigeflow.support.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg
 
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
 
 
 def require_full_rank(matrix: Array, names: list[str], *, formula: str, rows: str) -> None:

@@ -15,12 +15,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.config.sources import TableOptions, Value
 from krigeflow.io.findings import Findings
 from krigeflow.io.spelling import label, label_key, tidy
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 # Among labels, words such as "None" are levels; among numbers they can only be gaps.
 _GAPS_IN_TEXT = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "\\N"]

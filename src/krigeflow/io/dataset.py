@@ -6,11 +6,11 @@ from typing import Self
 
 import pandas as pd
 
-from krigeflow import columns
 from krigeflow.geometry import Coordinates
 from krigeflow.io.gis import PixelGrid
 from krigeflow.io.writers import write_parquet
 from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns
 
 _FORMAT_VERSION = 1
 

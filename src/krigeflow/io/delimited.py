@@ -11,12 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from krigeflow.columns import rows_named
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import headers
 from krigeflow.io.column_types import is_number
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
+from krigeflow.support.columns import rows_named
 
 _DELIMITERS = "\t;|, "
 _SAMPLE_CHARACTERS = 1_000_000

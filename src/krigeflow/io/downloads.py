@@ -10,9 +10,9 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
-from krigeflow.atomic import atomic_path
 from krigeflow.io.findings import sha256
 from krigeflow.problems import InputError, suggest
+from krigeflow.support.atomic import atomic_path
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from krigeflow.problems import Flag, InputError
-from krigeflow.prose import listed as listed
+from krigeflow.support.prose import listed as listed
 
 
 @dataclass

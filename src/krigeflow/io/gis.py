@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from krigeflow.arrays import Array, blocks
 from krigeflow.geometry import parse_crs, transform
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array, blocks
 
 _TOLERATED_DISTORTION = 0.001
 _STEP_METRES = 10.0

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow import limits
-from krigeflow.arrays import Array, blocks
 from krigeflow.config.sources import Polygons, Source, TableOptions, ZonePolygons, paths_in
 from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
@@ -18,6 +16,8 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
 from krigeflow.io.spelling import label, spellings, tidy
 from krigeflow.problems import InputError, suggest
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array, blocks
 
 # A thin or scattered region fills little of its bounding box.
 _MAX_BOX_PIXELS = 20 * limits.MAX_CELLS

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import rdata
 
-from krigeflow.arrays import Array
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import gis
 from krigeflow.io.findings import listed
 from krigeflow.io.spelling import spellings
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
 
 
 def read_frame(path: Path, options: TableOptions) -> tuple[pd.DataFrame, Array | None, str | None]:

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from krigeflow import limits
-from krigeflow.arrays import Array, blocks
 from krigeflow.config.sources import Raster, Value, paths_in
 from krigeflow.io import gis
 from krigeflow.io.column_types import is_code
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
 from krigeflow.problems import InputError
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array, blocks
 
 # Formats that point to other files, as VRT does, are left out: those would escape the checksums.
 _DRIVERS = ["GTiff", "HFA", "AAIGrid", "RRASTER", "ENVI", "EHdr"]

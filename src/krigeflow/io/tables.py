@@ -11,9 +11,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from krigeflow import limits, slips
-from krigeflow.arrays import Array
-from krigeflow.columns import rows_named
 from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, TableOptions
 from krigeflow.geometry import Coordinates
 from krigeflow.io import delimited, downloads, gis_layers
@@ -22,6 +19,10 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.spelling import spellings, tidy, unused
 from krigeflow.io.text_encoding import read_text
 from krigeflow.problems import InputError
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array
+from krigeflow.support.columns import rows_named
+from krigeflow.survey import slips
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
 _R_SUFFIXES = (".rds", ".rda", ".rdata")

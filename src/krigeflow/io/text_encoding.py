@@ -7,9 +7,9 @@ import lzma
 import zlib
 from pathlib import Path
 
-from krigeflow import limits
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
+from krigeflow.support import limits
 
 _MAX_TEXT_BYTES = 2_000_000_000
 

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from krigeflow.atomic import atomic_path
 from krigeflow.io.spelling import unused
+from krigeflow.support.atomic import atomic_path
 
 _STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"

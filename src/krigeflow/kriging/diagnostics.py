@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.field.locations import Locations
+from krigeflow.field.variograms import fit_variogram
 from krigeflow.kriging.model import KrigingFit
 from krigeflow.problems import Flag, InputError
-from krigeflow.scores import normal_crps
-from krigeflow.variogram import fit_variogram
-from krigeflow.zones import Region
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.survey.scores import normal_crps
+from krigeflow.survey.zones import Region
 
 
 def validation_scores(validation: pd.DataFrame, *, level: float) -> pd.DataFrame:

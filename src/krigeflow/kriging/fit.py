@@ -8,12 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import columns, limits, slips, streams, typed_tables
-from krigeflow.arrays import Array, blocks
 from krigeflow.field.locations import Locations
 from krigeflow.field.terms import Covariance
 from krigeflow.field.times import Times
-from krigeflow.fitted import Fit
+from krigeflow.field.variograms import empirical_variogram
 from krigeflow.kriging import prediction
 from krigeflow.kriging.held import RATIO
 from krigeflow.kriging.likelihood import Regression
@@ -21,8 +19,12 @@ from krigeflow.kriging.parameters import parameter_table, working_covariance
 from krigeflow.kriging.profiles import profile_surface
 from krigeflow.kriging.settings import Settings
 from krigeflow.problems import Flag, InputError, flag_codes
-from krigeflow.variogram import empirical_variogram
-from krigeflow.zones import Region, double_counting
+from krigeflow.saving import typed_tables
+from krigeflow.saving.fitted import Fit
+from krigeflow.support import columns, limits, streams
+from krigeflow.support.arrays import Array, blocks
+from krigeflow.survey import slips
+from krigeflow.survey.zones import Region, double_counting
 
 _BLOCK_DRAWS = 1000
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
+from krigeflow.field.scales import LOGARITHM, Scale
 from krigeflow.field.terms import NUGGET, Covariance
-from krigeflow.scales import LOGARITHM, Scale
 
 NOISE, RATIO = "nugget_variance", "nugget_ratio"
 VARIANCES = ("variance", NOISE, RATIO)

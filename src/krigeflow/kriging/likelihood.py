@@ -11,11 +11,11 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from krigeflow.arrays import Array
+from krigeflow.field.solvers import SingularCovarianceError, Solver
 from krigeflow.field.terms import Covariance
 from krigeflow.kriging.held import NOISE, RATIO, Held
 from krigeflow.kriging.trend import Trend
-from krigeflow.solvers import SingularCovarianceError, Solver
+from krigeflow.support.arrays import Array
 
 
 @dataclass(frozen=True)

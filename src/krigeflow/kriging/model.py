@@ -6,12 +6,14 @@ from typing import Any, Self
 
 import pandas as pd
 
-from krigeflow import formulas, slips, typed_tables
+from krigeflow import formulas
 from krigeflow.kriging import search
 from krigeflow.kriging.fit import Results
 from krigeflow.kriging.likelihood import Likelihood, Regression
 from krigeflow.kriging.settings import Settings
 from krigeflow.problems import Flag
+from krigeflow.saving import typed_tables
+from krigeflow.survey import slips
 
 _FEW_SITES = 20
 

@@ -8,7 +8,7 @@ from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Regression, Score
 from krigeflow.kriging.profiles import Profiler
 from krigeflow.kriging.search import Space, meaningless
-from krigeflow.optimise import invert
+from krigeflow.support.optimise import invert
 
 _COLUMNS = ["parameter", "estimate", "se", "lower", "upper", "interval"]
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import sparray
 
-from krigeflow.arrays import Array, blocks
 from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import Conditional
 from krigeflow.kriging.likelihood import Regression
-from krigeflow.solvers import Conditional
+from krigeflow.support.arrays import Array, blocks
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import pandas as pd
 import scipy
 from scipy import special
 
-from krigeflow.arrays import Array
 from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Regression
 from krigeflow.kriging.search import RATIO_BOUNDS, Space, climb
-from krigeflow.progress import Progress
+from krigeflow.support.arrays import Array
+from krigeflow.support.progress import Progress
 
 # In logarithms: how far below and above its estimate a variance is followed.
 _VARIANCE_REACH = np.array([-9.0, 30.0])

@@ -6,16 +6,16 @@ from itertools import combinations
 
 import numpy as np
 
-from krigeflow.arrays import Array
+from krigeflow.field.kernel_search import canonical_terms, search_space
+from krigeflow.field.kernels import Gaussian, Spherical
+from krigeflow.field.scales import LOGARITHM, Parameter
+from krigeflow.field.solvers import SingularCovarianceError
 from krigeflow.field.terms import Term
-from krigeflow.kernel_search import canonical_terms, search_space
-from krigeflow.kernels import Gaussian, Spherical
 from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Likelihood, Regression, Score
-from krigeflow.optimise import Box, Evaluation, maximise
 from krigeflow.problems import Flag
-from krigeflow.scales import LOGARITHM, Parameter
-from krigeflow.solvers import SingularCovarianceError
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation, maximise
 
 RATIO_BOUNDS = (1e-10, 1e6)
 # In extents of the region: the likelihood can peak at a range beyond it, and still predict well.

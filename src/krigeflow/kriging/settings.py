@@ -7,20 +7,21 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, formulas, limits
-from krigeflow.arrays import Array, is_number
+from krigeflow import formulas
+from krigeflow.field.kernels import Exponential, Kernel, as_kernel, make_kernel
 from krigeflow.field.links import OVER_TIME
 from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import SolverName, choose_solver
 from krigeflow.field.terms import Covariance, Term
 from krigeflow.field.times import Times
 from krigeflow.geometry import Coordinates, as_coordinates
-from krigeflow.kernels import Exponential, Kernel, as_kernel, make_kernel
 from krigeflow.kriging.held import VARIANCES, Held
 from krigeflow.kriging.likelihood import Likelihood
 from krigeflow.kriging.transform import BoxCox, make_transform
 from krigeflow.kriging.trend import Trend
 from krigeflow.problems import InputError, suggest
-from krigeflow.solvers import SolverName, choose_solver
+from krigeflow.support import columns, limits
+from krigeflow.support.arrays import Array, is_number
 
 _MAX_STRUCTURES = 4
 

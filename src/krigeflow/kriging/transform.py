@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array, is_number
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array, is_number
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)
 _RULE = list(zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True))

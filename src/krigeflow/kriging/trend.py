@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from krigeflow.arrays import Array
 from krigeflow.field.times import Times
 from krigeflow.formulas import Design, require_full_rank
 from krigeflow.problems import Flag, InputError, suggest
+from krigeflow.support.arrays import Array
 
 
 class Trend:

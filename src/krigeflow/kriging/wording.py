@@ -6,7 +6,7 @@ import pandas as pd
 
 from krigeflow.kriging.fit import Quantity
 from krigeflow.kriging.model import KrigingFit
-from krigeflow.prose import interval, number
+from krigeflow.support.prose import interval, number
 
 _MOST_PLACES = 3
 

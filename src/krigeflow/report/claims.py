@@ -6,11 +6,11 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from krigeflow import prose
 from krigeflow.config.reproduction import Comparison, Published
 from krigeflow.problems import InputError
 from krigeflow.report.exhibits import with_minus
 from krigeflow.report.scorecard import MEND, NOT_RUN, Found, Run, read_number
+from krigeflow.support import prose
 
 HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
 CONFIRMED, PARTLY, NOT_CONFIRMED = "confirmed", "partly confirmed", "not confirmed"

@@ -13,8 +13,8 @@ from pathlib import Path
 
 from PIL import Image
 
-from krigeflow import prose
 from krigeflow.report.summary import Exhibit, StudySummary
+from krigeflow.support import prose
 
 MAX_ROWS = 200
 

@@ -10,7 +10,7 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
 from nbclient import NotebookClient
 
-from krigeflow.atomic import atomic_path
+from krigeflow.support.atomic import atomic_path
 
 NEEDS = "needs:"
 

@@ -6,8 +6,8 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, ConfigDict
 
-from krigeflow.atomic import atomic_path
 from krigeflow.problems import Flag
+from krigeflow.support.atomic import atomic_path
 
 
 class Exhibit(BaseModel):

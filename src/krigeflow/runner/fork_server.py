@@ -29,13 +29,13 @@ _LONGEST_REQUEST = 1 << 20
 # Glibc would hand each freed matrix back to the system, and fault the next one in page by page.
 _REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
 FOR_EVERY_JOB = (
-    *("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "krigeflow.step"),
+    *("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "krigeflow.runner.step"),
     *("pandas", "pyarrow.dataset", "pyarrow.pandas_compat", "pyproj", "scipy.optimize"),
 )
 # What each key imports only on first use, so that a script's own imports do not show it.
 # Numba is left to the job, since it fixes its most threads when it is imported.
 IMPORTED_LATE = {
-    "krigeflow.margins": ("statsmodels.genmod.generalized_linear_model",),
+    "krigeflow.totals.margins": ("statsmodels.genmod.generalized_linear_model",),
     "matplotlib": ("matplotlib.backends.backend_pdf", "fontTools.subset"),
 }
 

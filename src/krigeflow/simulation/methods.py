@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from krigeflow.checks.rivals import Answer, Rivals
-from krigeflow.copula import CopulaFit
-from krigeflow.scores import Interval
+from krigeflow.field.solvers import Covariance
 from krigeflow.simulation.sampling import ZONE
 from krigeflow.simulation.scenarios import Scenario, Survey
-from krigeflow.solvers import Covariance
-from krigeflow.zones import Region
+from krigeflow.survey.scores import Interval
+from krigeflow.survey.zones import Region
+from krigeflow.totals.checks.rivals import Answer, Rivals
+from krigeflow.totals.copula import CopulaFit
 
 
 @dataclass(frozen=True)

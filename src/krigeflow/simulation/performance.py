@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.problems import Flag
-from krigeflow.scores import interval_score
+from krigeflow.survey.scores import interval_score
 
 ENOUGH_REPLICATES = 200
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError, flag_codes
-from krigeflow.progress import Progress
-from krigeflow.scores import Interval
 from krigeflow.simulation.methods import METHODS, Trial
 from krigeflow.simulation.scenarios import Scenario
-from krigeflow.streams import stream
+from krigeflow.support.arrays import Array
+from krigeflow.support.progress import Progress
+from krigeflow.support.streams import stream
+from krigeflow.survey.scores import Interval
 
 _COLUMNS = ["replicate", "method", "quantity", "truth", "estimate", "lower", "upper", "mfn"]
 _OF_ZONES = ["zone_error", "zone_coverage"]

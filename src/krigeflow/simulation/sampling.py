@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.problems import InputError
-from krigeflow.zones import labels_of
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.survey.zones import labels_of
 
 ZONE, STRATUM = "(zone)", "(stratum)"
 _MIN_IN_STRATUM = 2

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from krigeflow import columns, limits
-from krigeflow.arrays import Array
-from krigeflow.copula import CopulaModel
-from krigeflow.kernels import Kernel
+from krigeflow.field.kernels import Kernel
+from krigeflow.field.solvers import Covariance
+from krigeflow.field.solvers.dense import square_root
 from krigeflow.problems import InputError
 from krigeflow.simulation.sampling import STRATUM, ZONE, AtRandom, InStrata, Scheme, nine_blocks
-from krigeflow.solvers import Covariance
-from krigeflow.solvers.dense import square_root
+from krigeflow.support import columns, limits
+from krigeflow.support.arrays import Array
+from krigeflow.totals.copula import CopulaModel
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from itertools import combinations
 from numpy.random import Generator
 from pandas import DataFrame
 
-from krigeflow import columns, io
+from krigeflow import io
 from krigeflow.causal import CausalModel, Mesh, Variable
 from krigeflow.causal.graph import causal_order
 from krigeflow.causal.interactions import make_interaction
@@ -16,10 +16,11 @@ from krigeflow.config.causal_parts import (
     InteractionSettings,
 )
 from krigeflow.config.sources import Targets
-from krigeflow.kernels import make_kernel
+from krigeflow.field.kernels import make_kernel
 from krigeflow.problems import Flag, InputError
-from krigeflow.streams import stream
 from krigeflow.studies.targets import load_study, load_targets
+from krigeflow.support import columns
+from krigeflow.support.streams import stream
 
 
 def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:

@@ -5,14 +5,15 @@ from typing import Any
 
 from pandas import DataFrame
 
-from krigeflow import columns, formulas, io
+from krigeflow import formulas, io
 from krigeflow.config.kriging import KrigingStudy, Pair
 from krigeflow.config.sources import Targets
 from krigeflow.field.times import Times
 from krigeflow.normal import MultivariateNormal
 from krigeflow.problems import Flag, InputError
-from krigeflow.streams import stream
 from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
+from krigeflow.support import columns
+from krigeflow.support.streams import stream
 
 
 def read_pair(pair: Pair) -> DataFrame:

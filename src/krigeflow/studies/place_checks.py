@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array
-from krigeflow.columns import rows_named
 from krigeflow.geometry import Coordinates, extent, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.support.columns import rows_named
 
 _LONGITUDE = re.compile(r"(^|[\W_]|decimal)(lon|long|lng|longitude)($|[\W_])", re.IGNORECASE)
 _LATITUDE = re.compile(r"(^|[\W_]|decimal)(lat|latitude)($|[\W_])", re.IGNORECASE)

@@ -5,8 +5,6 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.config.sources import Raster, Value
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis, rasters
@@ -14,6 +12,8 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.spelling import TRUTH, label, likeness, matching, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
 
 _NINES = [sign * nines for sign in (-1, 1) for nines in (9999, 99999, 999999, 9999999, 9999.9)]
 _GAP_CODES = [*_NINES, -999, -999.9, -999.99, -9999.99, -8888, -32767, -32768, 32767, 65535]

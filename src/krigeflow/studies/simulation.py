@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from krigeflow import io
 from krigeflow.config.simulation import SimulationStudy
+from krigeflow.field.kernels import make_kernel
 from krigeflow.geometry import Coordinates
-from krigeflow.kernels import make_kernel
 from krigeflow.problems import Flag
 from krigeflow.simulation.sampling import STRATUM
 from krigeflow.simulation.scenarios import Resampled, Scenario, Synthetic
-from krigeflow.streams import stream
 from krigeflow.studies.sites import load_sites
+from krigeflow.support.streams import stream
 
 
 def load_population(study: SimulationStudy, seed: int) -> io.Dataset | None:

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, limits, slips
-from krigeflow.columns import rows_named
 from krigeflow.config.sources import DataFile, StudyData
 from krigeflow.geometry import Coordinates
 from krigeflow.io.dataset import Dataset
@@ -15,6 +13,9 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
 from krigeflow.studies import place_checks, preparation
+from krigeflow.support import columns, limits
+from krigeflow.support.columns import rows_named
+from krigeflow.survey import slips
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from krigeflow import limits
 from krigeflow.config.sources import CoordinateSettings, Source, Targets
+from krigeflow.support import limits
 
 _BYTES_PER_ROW = 400
 _BYTES_PER_VALUE = 24

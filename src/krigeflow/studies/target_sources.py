@@ -7,8 +7,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, limits
-from krigeflow.arrays import Array
 from krigeflow.config.sources import GridSettings, Targets
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis_layers, rasters
@@ -18,6 +16,8 @@ from krigeflow.io.spelling import respelt
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
 from krigeflow.problems import InputError
 from krigeflow.studies import preparation
+from krigeflow.support import columns, limits
+from krigeflow.support.arrays import Array
 
 SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6, "area_m2": 1.0, "area_acres": 4046.8564224}
 _PIXEL_VALUE = "value"

@@ -8,8 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns, slips
-from krigeflow.columns import rows_named
 from krigeflow.config.sources import (
     LAYER_SUFFIXES,
     DataFile,
@@ -29,7 +27,10 @@ from krigeflow.problems import Flag, InputError
 from krigeflow.studies import preparation
 from krigeflow.studies.sites import Needs, read_sites
 from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
-from krigeflow.zones import double_counting
+from krigeflow.support import columns
+from krigeflow.support.columns import rows_named
+from krigeflow.survey import slips
+from krigeflow.survey.zones import double_counting
 
 _NO_ZONE = "(no zone)"
 

@@ -4,17 +4,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from krigeflow import columns, io
+from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
+from krigeflow.field.solvers import choose_solver
 from krigeflow.field.times import Times
-from krigeflow.margins.sample import amounts, efforts
 from krigeflow.problems import Flag
-from krigeflow.solvers import choose_solver
-from krigeflow.streams import stream
 from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
+from krigeflow.support import columns
+from krigeflow.support.streams import stream
 from krigeflow.survey.design import Sampling
 from krigeflow.survey.periods import RegionOverTime, periods
-from krigeflow.zones import Region
+from krigeflow.survey.zones import Region
+from krigeflow.totals.margins.sample import amounts, efforts
 
 
 def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krigeflow import columns
-from krigeflow.arrays import Array
 from krigeflow.problems import Flag, InputError
-from krigeflow.zones import Region, labels_of
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.survey.zones import Region, labels_of
 
 Design = Mapping[str, str]
 """``{"strata": column}``, ``{"weights": column}``, or nothing for plots that all count alike."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import special
 
-from krigeflow.arrays import Array
-from krigeflow.scores import Interval
+from krigeflow.support.arrays import Array
 from krigeflow.survey.design import Sampling
+from krigeflow.survey.scores import Interval
 
 
 def mean_total(sampling: Sampling, y: Array, effort: Array, *, level: float) -> Interval:

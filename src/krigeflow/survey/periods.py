@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from krigeflow.arrays import Array
 from krigeflow.field.times import Times
 from krigeflow.problems import Flag
-from krigeflow.zones import Region
+from krigeflow.support.arrays import Array
+from krigeflow.survey.zones import Region
 
 
 class RegionOverTime(Region):

@@ -10,11 +10,11 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
-from krigeflow.arrays import Array
 from krigeflow.causal import CausalFit
 from krigeflow.figures import maps, style
 from krigeflow.figures.causal.labels import Labels, warn
 from krigeflow.geometry import Coordinates
+from krigeflow.support.arrays import Array
 
 
 def colours(values: Array) -> dict[str, Any]:

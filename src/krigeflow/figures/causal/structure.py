@@ -10,13 +10,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
-from krigeflow.arrays import Array
 from krigeflow.causal import CausalFit, CausalModel, transects
 from krigeflow.causal.graph import causal_order
 from krigeflow.figures import style
 from krigeflow.figures.causal.fields import measurements
 from krigeflow.figures.causal.labels import Labels, warn
 from krigeflow.figures.common import qq_plot
+from krigeflow.support.arrays import Array
 
 _SOURCES = {"prior": style.GREY, "posterior": style.BLUE, "estimate": style.BLUE}
 

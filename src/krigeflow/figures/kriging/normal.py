@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from krigeflow.arrays import Array
 from krigeflow.figures.style import GREY, PALETTE, SEQUENTIAL, panels, styled, with_unit
 from krigeflow.normal import MultivariateNormal
+from krigeflow.support.arrays import Array
 
 
 def _grid(joint: MultivariateNormal) -> tuple[Array, Array, Array]:

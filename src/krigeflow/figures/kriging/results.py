@@ -7,7 +7,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from krigeflow.arrays import Array
 from krigeflow.figures import maps
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import (
@@ -21,6 +20,7 @@ from krigeflow.figures.style import (
     with_unit,
 )
 from krigeflow.kriging import KrigingFit
+from krigeflow.support.arrays import Array
 
 SIMULATIONS_SHOWN = 4
 _MOST_SITES, _MOST_PLACES, _MOST_ZONES, _MOST_TIMES = 2000, 20, 40, 6

@@ -7,13 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from krigeflow.arrays import Array
+from krigeflow.field.variograms import VariogramFit
 from krigeflow.figures.common import distance_axis
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import BLUE, GREY, RED, panels, styled, with_unit
 from krigeflow.kriging import KrigingFit
 from krigeflow.kriging.diagnostics import model_semivariance
-from krigeflow.variogram import VariogramFit
+from krigeflow.support.arrays import Array
 
 
 @styled

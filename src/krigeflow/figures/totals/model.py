@@ -8,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from krigeflow import geometry
-from krigeflow.arrays import Array
-from krigeflow.copula import CopulaFit
+from krigeflow.field.kernels import make_kernel
+from krigeflow.field.variograms import VariogramFit
 from krigeflow.figures import maps
 from krigeflow.figures.common import distance_axis, qq_plot, skewed_scale
 from krigeflow.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, panels, styled, with_unit
 from krigeflow.geometry import Coordinates
-from krigeflow.kernels import make_kernel
-from krigeflow.margins import MarginFit
-from krigeflow.prose import number
-from krigeflow.variogram import VariogramFit
+from krigeflow.support.arrays import Array
+from krigeflow.support.prose import number
+from krigeflow.totals.copula import CopulaFit
+from krigeflow.totals.margins import MarginFit
 
 _TITLES = {"full": "Margins with covariates", "intercept_only": "Intercept-only margins"}
 _TERMS = {

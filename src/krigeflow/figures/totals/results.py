@@ -20,7 +20,7 @@ from krigeflow.figures.style import (
     with_unit,
 )
 from krigeflow.geometry import Coordinates
-from krigeflow.prose import interval
+from krigeflow.support.prose import interval
 
 
 @styled

@@ -1,0 +1,270 @@
+"""Correlation kernels, shared by every model.
+
+A parameter given as ``None`` is to be estimated, and a number holds it fixed. Derivatives and
+optimisers use the *working scale*: radians for ``angle``, and the logarithm for the others.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+from scipy.spatial.distance import cdist
+
+from krigeflow.field.scales import LOGARITHM, RADIANS, Scale
+from krigeflow.problems import InputError, suggest
+from krigeflow.support.arrays import Array, is_number
+from krigeflow.support.registry import KERNEL_CLASSES
+
+MAX_SMOOTHNESS = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel(ABC):
+    """A correlation ρ(d / range) of distance d, valid in up to three dimensions.
+
+    Geometric anisotropy follows gstat: ``range`` holds along the bearing ``angle`` (degrees
+    clockwise from north), and ``ratio`` × ``range`` across it.
+    """
+
+    name: ClassVar[str]
+    limits: ClassVar[dict[str, tuple[float, float, float]]] = {}
+    """For each parameter of the shape: the least, the greatest and a starting value."""
+    range: float | None = None
+    angle: float | None = 0.0
+    ratio: float | None = 1.0
+
+    def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            least = -np.inf if name == "angle" else 0
+            if value is not None and not (is_number(value) and least < value < np.inf):
+                raise InputError(f"The kernel's '{name}' must be a positive number, not {value!r}.")
+
+    @abstractmethod
+    def shape(self, s: Array) -> Array:
+        """ρ(s), at distances s in units of the range."""
+
+    @abstractmethod
+    def slope(self, s: Array) -> Array:
+        """−s ρ′(s), which is the derivative of the correlation in log(range)."""
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters that are to be estimated."""
+        return tuple(field.name for field in fields(self) if getattr(self, field.name) is None)
+
+    @property
+    def isotropic(self) -> bool:
+        """Whether the correlation depends on distance alone."""
+        return self.ratio == 1.0
+
+    def value(self, name: str) -> float:
+        """A parameter's value, which must be known."""
+        value = getattr(self, name)
+        if value is None:
+            raise InputError(f"The kernel has no '{name}' yet. Give one, or fit the model first.")
+        return float(value)
+
+    def at(self, names: Sequence[str], working: Sequence[float] | Array) -> Self:
+        """This kernel with the named parameters set from the working scale."""
+        values = {name: from_working(name, x) for name, x in zip(names, working, strict=True)}
+        return replace(self, **values)
+
+    def correlation(self, distance: Array) -> Array:
+        """The correlation at these distances along the main axis."""
+        return self.shape(np.asarray(distance, dtype=float) / self.value("range"))
+
+    def scale(self, points: Array) -> Array:
+        """The points, moved so that their plain distances are the kernel's argument s."""
+        if self.isotropic:
+            return points / self.value("range")
+        return self._align(points) / self.value("range")
+
+    def _align(self, points: Array) -> Array:
+        if points.shape[1] < 2:
+            raise InputError("Anisotropy needs two coordinates.")
+        angle, ratio = np.radians(self.value("angle")), self.value("ratio")
+        sin, cos = np.sin(angle), np.cos(angle)
+        axes = np.eye(points.shape[1])
+        axes[:2, :2] = [[sin, cos / ratio], [cos, -sin / ratio]]
+        return points @ axes
+
+    def matrix(self, a: Array, b: Array | None = None) -> Array:
+        """The correlations between the points ``a`` and ``b`` (by default ``a`` again)."""
+        # Centring keeps the digits of short distances between large coordinates.
+        origin = a[0] if len(a) else 0.0
+        return self.shape(
+            cdist(self.scale(a - origin), self.scale((a if b is None else b) - origin))
+        )
+
+    def derivatives(self, points: Array, names: Sequence[str]) -> Iterator[Array]:
+        """The derivative of ``matrix(points)`` in each named parameter, on the working scale."""
+        points = points - points[0]
+        scaled = self.scale(points)
+        s = cdist(scaled, scaled)
+        for name in names:
+            if name == "range":
+                yield self.slope(s)
+            elif name in ("angle", "ratio"):
+                along, across = (x[:, None] - x for x in self._align(points).T[:2])
+                ratio = self.value("ratio")
+                shrink = across**2 if name == "ratio" else along * across * (1 / ratio - ratio)
+                squared = (s * self.value("range")) ** 2
+                yield self.slope(s) * shrink / np.where(s > 0, squared, 1.0)
+            else:
+                yield self.shape_derivative(s, name)
+
+    def shape_derivative(self, s: Array, name: str) -> Array:
+        """The derivative of ρ(s) in the logarithm of a shape parameter, such as smoothness."""
+        step, centre = 1e-4, np.log(self.value(name))
+        above, below = self.at([name], [centre + step]), self.at([name], [centre - step])
+        return (above.shape(s) - below.shape(s)) / (2 * step)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that make :func:`make_kernel` return this kernel."""
+        return {"kernel": self.name, **asdict(self)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Exponential(Kernel):
+    """ρ(s) = exp(−s)."""
+
+    name = "exponential"
+
+    def shape(self, s: Array) -> Array:
+        return np.exp(-s)
+
+    def slope(self, s: Array) -> Array:
+        return s * np.exp(-s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gaussian(Kernel):
+    """ρ(s) = exp(−s²)."""
+
+    name = "gaussian"
+
+    def shape(self, s: Array) -> Array:
+        return np.exp(-(s**2))
+
+    def slope(self, s: Array) -> Array:
+        return 2 * s**2 * np.exp(-(s**2))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Spherical(Kernel):
+    """ρ(s) = 1 − 3s/2 + s³/2 up to s = 1, and zero beyond."""
+
+    name = "spherical"
+
+    def shape(self, s: Array) -> Array:
+        s = np.minimum(s, 1.0)
+        return 1 - s * (1.5 - 0.5 * s**2)
+
+    def slope(self, s: Array) -> Array:
+        s = np.minimum(s, 1.0)
+        return 1.5 * s * (1 - s**2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Matern(Kernel):
+    """ρ(s) = 2^(1−ν) s^ν K_ν(s) / Γ(ν), as in fields and gstat: κ = 1 / range, ν = smoothness."""
+
+    name = "matern"
+    limits: ClassVar = {"smoothness": (0.1, 10.0, 1.0)}
+    smoothness: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.smoothness is not None and self.smoothness > MAX_SMOOTHNESS * 1.01:
+            raise InputError(
+                f"A smoothness of {self.smoothness:g} is above the limit of {MAX_SMOOTHNESS:g}. "
+                "Use the gaussian kernel, which is the limit of a smooth Matérn."
+            )
+
+    def shape(self, s: Array) -> Array:
+        match self.value("smoothness"):
+            case 0.5:
+                return np.exp(-s)
+            case 1.5:
+                return (1 + s) * np.exp(-s)
+            case 2.5:
+                return (1 + s + s**2 / 3) * np.exp(-s)
+            case nu:
+                return np.where(s > 0, _bessel_term(nu, nu, nu)(s), 1.0)
+
+    def slope(self, s: Array) -> Array:
+        match self.value("smoothness"):
+            case 0.5:
+                return s * np.exp(-s)
+            case 1.5:
+                return s**2 * np.exp(-s)
+            case 2.5:
+                return s**2 * (1 + s) / 3 * np.exp(-s)
+            case nu:
+                return np.where(s > 0, _bessel_term(nu, nu + 1, nu - 1)(s), 0.0)
+
+
+@lru_cache(maxsize=32)
+def _bessel_term(nu: float, power: float, order: float) -> Callable[[Array], Array]:
+    """s ↦ 2^(1−ν) s^power K_order(s) / Γ(ν), by cubic Hermite interpolation in log s.
+
+    That is ten times faster than the Bessel function, and agrees with it to 1e-10.
+    """
+    x, step = np.linspace(np.log(1e-12), np.log(200.0), 4000, retstep=True)
+    nodes = np.exp(x)
+    scale = np.exp((1 - nu) * np.log(2) - special.gammaln(nu) + power * x)
+    f = scale * special.kv(order, nodes)
+    df = step * ((power - order) * f - scale * nodes * special.kv(order - 1, nodes))
+    rise = np.diff(f)
+    quadratic, cubic = 3 * rise - 2 * df[:-1] - df[1:], df[:-1] + df[1:] - 2 * rise
+
+    def interpolate(s: Array) -> Array:
+        position = (np.log(np.clip(s, nodes[0], nodes[-2])) - x[0]) / step
+        i = position.astype(np.intp)
+        t = position - i
+        return f[i] + t * (df[i] + t * (quadratic[i] + t * cubic[i]))
+
+    return interpolate
+
+
+KERNELS: dict[str, type[Kernel]] = {name: globals()[own] for name, own in KERNEL_CLASSES.items()}
+
+
+def make_kernel(kernel: str, **parameters: float | None) -> Kernel:
+    """The kernel of this name."""
+    if kernel not in KERNELS:
+        raise InputError(f"There is no kernel '{kernel}'. {suggest(kernel, KERNELS)}")
+    known = {field.name for field in fields(KERNELS[kernel])}
+    if unknown := sorted(parameters.keys() - known):
+        raise InputError(f"The {kernel} kernel has no '{unknown[0]}'.")
+    return KERNELS[kernel](**parameters)
+
+
+def as_kernel(kernel: object) -> Kernel:
+    """The kernel that a user passed: an instance, its class or its name."""
+    if isinstance(kernel, str):
+        return make_kernel(kernel.lower())
+    if isinstance(kernel, type) and issubclass(kernel, Kernel):
+        return kernel()
+    if not isinstance(kernel, Kernel):
+        raise InputError(f"'kernel' is {kernel!r}, but must be a kernel such as Exponential().")
+    return kernel
+
+
+def working_scale(name: str) -> Scale:
+    """The working scale of a kernel's parameter."""
+    return RADIANS if name == "angle" else LOGARITHM
+
+
+def to_working(name: str, value: float) -> float:
+    """A kernel parameter on the working scale."""
+    return working_scale(name).to_working(value)
+
+
+def from_working(name: str, working: float) -> float:
+    """A kernel parameter on its own scale."""
+    return working_scale(name).from_working(working)

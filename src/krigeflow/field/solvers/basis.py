@@ -1,0 +1,80 @@
+"""The low-rank part of the field: what each term's values at a few knots say about it."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import lapack
+
+from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import loops, tables
+from krigeflow.field.solvers.compiled import in_threads
+from krigeflow.field.solvers.dense import cholesky
+from krigeflow.field.solvers.layout import Layout
+from krigeflow.field.terms import Term
+from krigeflow.support.arrays import Array
+
+# Any noise at the knots gives a valid split of the field. This much keeps both parts well
+# conditioned, where a kernel is smooth or a site lies on a knot.
+_KNOT_NOISE = 1e-4
+
+
+def inverse_root(matrix: Array) -> Array:
+    """An upper triangle T with TT′ = ``matrix``⁻¹."""
+    return lapack.dtrtri(cholesky(matrix), lower=True)[0].T if len(matrix) else matrix
+
+
+class Basis:
+    """For each term, functions V with VV′ = ρ(·, knots) ρ(knots, knots)⁻¹ ρ(knots, ·).
+
+    They stand side by side, term k in ``columns[k]``, and take no account of its variance.
+    """
+
+    def __init__(self, terms: Sequence[Term], layout: Layout) -> None:
+        self.terms, self.correlations, self._origin = (
+            terms,
+            tables.correlations(terms),
+            layout.origin,
+        )
+        self.spans = np.cumsum([0, *(len(knots.keys) for knots in layout.knots)])
+        self.columns = [slice(*ends) for ends in pairwise(self.spans)]
+        self._knots, self._roots = [], []
+        for k, (term, knots) in enumerate(zip(terms, layout.knots, strict=True)):
+            scaled = np.tile(tables.scaled(term, knots.points, knots.keys), len(terms))
+            among = loops.between(self.correlations, k, scaled, scaled)
+            self._knots.append(scaled)
+            self._roots.append(inverse_root(among + _KNOT_NOISE * np.eye(len(among))))
+        self.sites = self.scaled(layout.ordered)
+        self.at_sites = np.empty((len(self.sites), self.spans[-1]))
+
+        def fill(start: int, stop: int) -> None:
+            self.at_sites[start:stop] = self.at(self.sites[start:stop])
+
+        in_threads(fill, 0, len(self.sites), smallest=1000)
+
+    def scaled(self, rows: Locations) -> Array:
+        """The rows as the loops take them."""
+        points = rows.points - self._origin
+        return np.hstack(
+            [tables.scaled(t, points, t.link.keys(rows) if t.link else 0.0) for t in self.terms]
+        )
+
+    def at(self, scaled: Array) -> Array:
+        """V: rows × knots."""
+        values = np.empty((len(scaled), self.spans[-1]))
+        for k, columns in enumerate(self.columns):
+            cross = loops.between(self.correlations, k, scaled, self._knots[k])
+            np.matmul(cross, self._roots[k], out=values[:, columns])
+        return values
+
+    def fill_shift(self, changes: tables.Products, p: int, out: Array) -> None:
+        """The Z at the sites for which derivative p of a term changes its VV′ by ZV′ + VZ′."""
+        k = changes.parts[p, 0]
+        knots, root, v = self._knots[k], self._roots[k], self.at_sites[:, self.columns[k]]
+        among = root.T @ loops.between(changes, p, knots, knots) @ root
+
+        def fill(start: int, stop: int) -> None:
+            cross = loops.between(changes, p, self.sites[start:stop], knots)
+            out[start:stop] = cross @ root - v[start:stop] @ (among / 2)
+
+        in_threads(fill, 0, len(out), smallest=1000)

@@ -1,0 +1,78 @@
+"""One term at many rows, as a table of its distinct places × its distinct keys, or *levels*.
+
+A term is a kernel times a link, so one ordering and one factorisation of the places serve every
+level, and the link is a small matrix among the levels.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from krigeflow.field.locations import Locations
+from krigeflow.field.solvers.sequential import FieldSequence
+from krigeflow.field.terms import Covariance, Term
+from krigeflow.support.arrays import Array, blocks
+
+
+class Levels:
+    """The distinct ``keys`` of a term's link, and each row's ``level`` among them.
+
+    A row is ``lone`` if a match ties it to no other row. The term is then plain noise there, and
+    the row has no level.
+    """
+
+    def __init__(self, term: Term, rows: Locations) -> None:
+        link = term.link
+        keys = link.keys(rows) if link else np.zeros(len(rows))
+        keys, level, counts = np.unique(keys, return_inverse=True, return_counts=True)
+        shared = (counts > 1) | (link is None or not link.matches)
+        self.keys, self.lone = keys[shared], ~shared[level]
+        self.level = np.where(self.lone, -1, (np.cumsum(shared) - 1)[level])
+
+    def correlation(self, term: Term) -> Array | None:
+        """The link among the levels; ``None`` is the identity."""
+        link = term.link
+        return None if link is None or link.matches else link.between(self.keys, self.keys)
+
+    def spread(self, place: Array, places: int) -> csr_array:
+        """The matrix that adds the first rows, which lie at ``place``, into places × levels."""
+        rows, count = np.flatnonzero(~self.lone[: len(place)]), len(self.keys)
+        entries = place[rows] * count + self.level[rows], rows
+        return csr_array((np.ones(len(rows)), entries), shape=(places * count, len(place)))
+
+
+def mix(matrix: Array | None, table: Array) -> Array:
+    """A matrix among the levels, times a table of places × levels × columns."""
+    return table if matrix is None else matrix @ table
+
+
+class SumVariance:
+    """The variance of weighted sums of a field, in time that grows with places × levels."""
+
+    def __init__(self, covariance: Covariance, rows: Locations) -> None:
+        self._rows, self._terms = rows, [(term, Levels(term, rows)) for term in covariance.terms]
+
+    @cached_property
+    def _sequence(self) -> FieldSequence:
+        return FieldSequence(self._rows.points)
+
+    def __call__(self, coefficients: Array) -> Array:
+        """c′Kc for each row c of coefficients."""
+        parts = [term.sill * self._of(term, levels, coefficients) for term, levels in self._terms]
+        return np.sum(parts, axis=0)
+
+    def _of(self, term: Term, levels: Levels, coefficients: Array) -> Array:
+        total = (coefficients[:, levels.lone] ** 2).sum(axis=1)
+        place, places, count = np.zeros(len(self._rows), dtype=int), 1, len(levels.keys)
+        if term.kernel:
+            place, places = self._sequence.positions, len(self._sequence)
+        spread, link = levels.spread(place, places), levels.correlation(term)
+        pieces = list(blocks(len(coefficients), places * count // 8))
+        root = term.kernel and self._sequence.root(term.kernel, keep=len(pieces) > 1)
+        for sums in pieces:
+            table = (spread @ coefficients[sums].T).reshape(places, count, sums.stop - sums.start)
+            if root:
+                root.transposed(table.reshape(places, -1))
+            total[sums] += np.einsum("ijk,ijk->k", table, mix(link, table))
+        return total

@@ -1,0 +1,300 @@
+"""An approximation of Σ whose time and memory grow in step with the number of sites.
+
+Σ = VDV′ + R, where the diagonal D gives each basis function the variance of its term. This
+low-rank part carries the long range and the large groups, which near neighbours miss. The
+remainder R has a short range, and gets Vecchia's approximation R⁻¹ ≈ U′U. With A = UV,
+M = I + √D A′A √D and TT′ = √D M⁻¹ √D, Woodbury's identity gives
+
+    Σ⁻¹ = U′ (I − A TT′ A′) U,        log|Σ| = log|R| + log|M|.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.sparse import csc_array, sparray
+
+from krigeflow.field.locations import Locations, Where, as_locations
+from krigeflow.field.solvers import loops, sums, tables
+from krigeflow.field.solvers.base import (
+    Conditional,
+    Derivatives,
+    Factor,
+    Sampler,
+    SingularCovarianceError,
+    Solver,
+)
+from krigeflow.field.solvers.basis import Basis, inverse_root
+from krigeflow.field.solvers.compiled import in_threads, serial_blas
+from krigeflow.field.solvers.layout import Layout, structure
+from krigeflow.field.solvers.sampling import SequentialSampler
+from krigeflow.field.terms import NUGGET, Covariance
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array, blocks
+
+NEIGHBOURS = 30
+
+
+@dataclass(frozen=True)
+class _Changes:
+    """For each of ``names``: ∂U, the shift Z of some ``columns`` of the basis, and ∂log|Σ|."""
+
+    names: tuple[str, ...]
+    slopes: Array
+    columns: list[slice]
+    shifts: list[Array]
+    traces: Array
+    information: Array
+    """That of R alone."""
+
+
+@dataclass(frozen=True)
+class _Local:
+    """Kriging of the remainder at the targets ``rows``, and the basis that it leaves over."""
+
+    rows: Array
+    members: Array
+    weights: Array
+    variance: Array
+    leftover: Array
+
+
+class VecchiaFactor(Factor):
+    """Σ by U and T. Inside, the sites stand in the layout's order."""
+
+    def __init__(self, layout: Layout, basis: Basis, covariance: Covariance, noise: Array) -> None:
+        self.covariance, self.noise = covariance, noise
+        self._layout, self._basis = layout, basis
+        variances = np.array([term.sill for term in covariance.terms])
+        self._d = variances.repeat(np.diff(basis.spans))
+        self._field = loops.Field(
+            basis.sites, basis.correlations, variances, basis.at_sites, basis.spans,
+            noise[layout.order],
+        )  # fmt: skip
+        self._shape, self._count = (layout.blocks, layout.offsets), len(layout.offsets) - 1
+        self._u, self._a = np.empty(layout.offsets[-1]), np.empty_like(basis.at_sites)
+        self._last: _Changes | None = None
+
+        def factorise(first: int, last: int) -> tuple[float, Array]:
+            part = loops.factorise(self._field, *self._shape, self._u, first, last)
+            if np.isnan(part):
+                raise SingularCovarianceError
+            loops.whiten(*self._shape, self._u, basis.at_sites, self._a, first, last)
+            a = self._a[layout.blocks.own[first] : layout.blocks.own[last]]
+            return part, a.T @ a
+
+        parts, grams = zip(*in_threads(factorise, 0, self._count), strict=True)
+        self._gram, sd = sum(grams), np.sqrt(self._d)[:, None]
+        root = inverse_root(np.eye(len(sd)) + sd * self._gram * sd.T)
+        self._root = sd * root
+        self._log_determinant = float(sum(parts) - 2 * np.log(np.diag(root)).sum())
+
+    @cached_property
+    def _shrinkage(self) -> Array:
+        """E with Σ⁻¹V = U′AE."""
+        return np.linalg.inv(np.eye(len(self._d)) + self._d[:, None] * self._gram)
+
+    @property
+    def log_determinant(self) -> float:
+        return self._log_determinant
+
+    def _ordered(self, values: Array) -> Array:
+        return np.ascontiguousarray(values.reshape(len(values), -1)[self._layout.order], float)
+
+    def _times(self, weights: Array, values: Array) -> Array:
+        """U values, or ∂U values."""
+        product = np.empty_like(values)
+        work = partial(loops.whiten, *self._shape, weights, values, product)
+        in_threads(work, 0, self._count, smallest=max(16, 1000 // max(values.shape[1], 1)))
+        return product
+
+    def _coefficients(self, whitened: Array) -> Array:
+        """The conditional mean of the basis functions' coefficients."""
+        return self._root @ (self._root.T @ (self._a.T @ whitened))
+
+    def _deflate(self, whitened: Array) -> Array:
+        return whitened - self._a @ self._coefficients(whitened)
+
+    @serial_blas()
+    def solve(self, values: Array) -> Array:
+        whitened = self._deflate(self._times(self._u, self._ordered(values)))
+        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
+        return solved[self._layout.position].reshape(values.shape)
+
+    @cached_property
+    def _diagonal(self) -> Array:
+        def squares(first: int, last: int) -> Array:
+            # The root is an upper triangle.
+            part = self._a[:, :last] @ self._root[:last, first:last]
+            part = loops.whiten_transposed(*self._shape, self._u, part)
+            return np.einsum("ij,ij->i", part, part)
+
+        low_rank = sum(in_threads(squares, 0, len(self._root), smallest=32))
+        return loops.diagonal(*self._shape, self._u) - low_rank
+
+    def precision_diagonal(self) -> Array:
+        return self._diagonal[self._layout.position]
+
+    def _changes(self, names: Sequence[str]) -> _Changes:
+        if self._last is None or self._last.names != tuple(names):
+            changes, basis = tables.changes(self.covariance, names), self._basis
+            slopes = np.empty((len(names), len(self._u)))
+            room = np.empty((len(names), len(self._a), np.diff(basis.spans).max()))
+            columns, shifts = [], []
+            for p, name in enumerate(names):
+                columns.append(
+                    slice(0, 0) if name == NUGGET else basis.columns[changes.parts[p, 0]]
+                )
+                shifts.append(room[p, :, : columns[p].stop - columns[p].start])
+                if name == NUGGET or self.covariance.find(name)[1] == "variance":
+                    np.divide(basis.at_sites[:, columns[p]], 2, out=shifts[p])
+                else:
+                    basis.fill_shift(changes, p, shifts[p])
+            solved, inverse = np.empty_like(self._a), self._shrinkage
+            loop = partial(loops.differentiate, self._field, *self._shape, self._u)
+
+            def work(first: int, last: int) -> tuple[Array, Array]:
+                own = slice(*self._layout.blocks.own[[first, last]])
+                np.matmul(self._a[own], inverse, out=solved[own])
+                return loop(changes, room, solved, slopes, first, last)
+
+            parts = zip(*in_threads(work, 0, self._count), strict=True)
+            traces, information = (np.sum(part, axis=0) for part in parts)
+            self._last = _Changes(tuple(names), slopes, columns, shifts, traces, information)
+        return self._last
+
+    @serial_blas()
+    def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
+        changes, v, values = self._changes(names), self._basis.at_sites, self._ordered(values)
+        whitened = self._times(self._u, values)
+        residuals, whitened = values - v @ self._coefficients(whitened), self._deflate(whitened)
+        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
+        projected, quadratic = v.T @ solved, np.empty((len(names), values.shape[1]))
+        for k, (slope, shift) in enumerate(zip(changes.slopes, changes.shifts, strict=True)):
+            quadratic[k] = 2 * (whitened * self._times(slope, residuals)).sum(axis=0)
+            quadratic[k] -= 2 * (shift.T @ solved * projected[changes.columns[k]]).sum(axis=0)
+        return Derivatives(changes.traces.copy(), quadratic)
+
+    @serial_blas()
+    def information(self, names: Sequence[str]) -> Array:
+        # Whitened by U, a derivative of Σ is S + ZA′ + AZ′, where S = −∂U U⁻¹ − (∂U U⁻¹)′, and
+        # Σ⁻¹ is I − BB′ with B = AT. The trace is expanded so that no large terms cancel.
+        changes, a, t, e = self._changes(names), self._a, self._root, self._shrinkage
+        sa, z = [], [self._times(self._u, np.ascontiguousarray(each)) for each in changes.shifts]
+        for slope in changes.slopes:
+            back = loops.whiten_transposed(*self._shape, slope, a)
+            loops.colour_transposed(*self._shape, self._u, back, 0, self._count)
+            sa.append(-back - self._times(slope, self._basis.at_sites))
+        sb, bsa = [each @ t for each in sa], [t.T @ (a.T @ each) for each in sa]
+        az, own = [a.T @ each for each in z], changes.columns
+        ze = [each @ e[:, columns].T for each, columns in zip(z, own, strict=True)]
+        bz, pz, ap = [t.T @ each for each in az], [e.T @ each for each in az], self._gram @ e
+        information = changes.information.copy()
+        for i, j in np.ndindex(information.shape):
+            information[i, j] += (
+                np.vdot(bsa[i] @ t, bsa[j] @ t) / 2
+                - np.vdot(sb[i], sb[j])
+                + 2 * (np.vdot(sa[i], ze[j]) - np.vdot(bsa[i] @ e[:, own[j]], bz[j]))
+                + np.vdot(pz[i][own[j]], pz[j][own[i]].T)
+                + np.vdot(z[i].T @ z[j] - bz[i].T @ bz[j], ap[own[i], own[j]])
+            )
+        return (information + information.T) / 2
+
+    def _local(self, scaled: Array, groups: list[tuple[Array, Array]]) -> Iterator[_Local]:
+        basis, sill = self._basis, self.covariance.variance
+        for group, members in groups:
+            v = basis.at_sites[members]
+            for piece in blocks(len(group), len(members)):
+                rows = group[piece]
+                there = basis.at(scaled[rows])
+                loaded = there * self._d
+                cross = loops.covariances(self._field, members, scaled[rows]) - v @ loaded.T
+                weights = loops.kriging_weights(self._field, members, cross)
+                if np.isnan(weights).any():
+                    raise SingularCovarianceError
+                left = sill - np.einsum("ij,ij->i", there, loaded)
+                left -= np.einsum("ij,ij->j", cross, weights)
+                yield _Local(rows, members, weights, left, there - weights.T @ v)
+
+    @serial_blas()
+    def predict(self, values: Array, targets: Where) -> Conditional:
+        targets = as_locations(targets)
+        scaled = self._basis.scaled(targets)
+        values, groups = self._ordered(values), self._layout.surroundings(targets)
+        coefficients = self._coefficients(self._times(self._u, values))
+        mean, variance = np.empty((len(targets), values.shape[1])), np.empty(len(targets))
+
+        def fill(first: int, last: int) -> None:
+            for at in self._local(scaled, groups[first:last]):
+                mean[at.rows] = at.weights.T @ values[at.members] + at.leftover @ coefficients
+                of_basis = ((at.leftover @ self._root) ** 2).sum(axis=1)
+                variance[at.rows] = at.variance + of_basis
+
+        in_threads(fill, 0, len(groups))
+        return Conditional(mean, np.maximum(variance, 0.0))
+
+    def _site_weights(self, targets: Locations, weights: sparray) -> Array:
+        weights = csc_array(weights)
+        used = np.flatnonzero(np.diff(weights.indptr))
+        targets, weights = targets[used], weights[:, used]
+        local = np.zeros((len(self._a), weights.shape[0]))
+        leftover = np.zeros((weights.shape[0], len(self._root)))
+        for at in self._local(self._basis.scaled(targets), self._layout.surroundings(targets)):
+            part = weights[:, at.rows]
+            local[at.members] += (part @ at.weights.T).T
+            leftover += part @ at.leftover
+        whitened = self._a @ (self._root @ (self._root.T @ leftover.T))
+        local += loops.whiten_transposed(*self._shape, self._u, whitened)
+        return local[self._layout.position]
+
+    @serial_blas()
+    def predict_sums(self, values: Array, targets: Where, weights: sparray) -> Conditional:
+        targets = as_locations(targets)
+        site_weights = partial(self._site_weights, targets)
+        return sums.krige_sums(self, self._layout.sites, values, targets, weights, site_weights)
+
+    def simulate_sites(self, values: Array, rng: np.random.Generator) -> Array:
+        # Matheron's rule, where the kriged field at the sites is r − noise × Σ⁻¹r.
+        kernel, noise = self.covariance.kernel, self.noise[:, None]
+        field = self._layout.sequence.draw(kernel, self.covariance.variance, values[:0], rng)
+        residual = values - field - np.sqrt(noise) * rng.standard_normal(values.shape)
+        return field + residual - noise * self.solve(residual)
+
+
+class VecchiaSolver(Solver):
+    """Conditions each site on at least its ``neighbours`` nearest earlier sites, and on knots."""
+
+    name = "vecchia"
+
+    def __init__(self, sites: Where, *, neighbours: int = NEIGHBOURS) -> None:
+        size, neighbours = len(sites), min(neighbours, len(sites))
+        limits.require_memory(
+            size * (6000.0 + 200 * neighbours),
+            f"The Vecchia solver on {size:,} sites with {neighbours:,} neighbours",
+            "Use fewer neighbours, or split the region.",
+        )
+        self.sites, self._neighbours = as_locations(sites), neighbours
+        self._layout: Layout | None = None
+        self._basis: Basis | None = None
+        self._last: VecchiaFactor | None = None
+
+    @serial_blas()
+    def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
+        noise = np.full(len(self.points), float(covariance.nugget))
+        if extra_noise is not None:
+            noise += extra_noise
+        last = self._last
+        if last and last.covariance == covariance and np.array_equal(last.noise, noise):
+            return last
+        last = self._last = None
+        shapes = [replace(term, variance=None) for term in covariance.terms]
+        if self._layout is None or self._layout.structure != structure(shapes):
+            self._layout = Layout(self.sites, shapes, self._neighbours)
+        if self._basis is None or self._basis.terms != shapes:
+            self._basis = Basis(shapes, self._layout)
+        self._last = VecchiaFactor(self._layout, self._basis, covariance, noise)
+        return self._last
+
+    def sampler(self, targets: Where) -> Sampler:
+        return SequentialSampler(self.sites, as_locations(targets))

@@ -1,0 +1,118 @@
+"""What every script of the workflow runs inside: its log, its threads and its errors."""
+
+import errno
+import gc
+import logging
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, Protocol, TypeVar
+
+from pydantic import BaseModel
+
+from krigeflow.problems import Flag, InputError
+from krigeflow.report.closing import STOPPED
+from krigeflow.report.summary import StudySummary
+from krigeflow.runner.threads import limit_threads
+from krigeflow.support.progress import logger
+
+Settings = TypeVar("Settings", bound=BaseModel)
+
+_CANNOT_WRITE = (errno.EACCES, errno.EROFS, errno.ENOSPC, errno.EDQUOT)
+
+
+class Named(Protocol):
+    """Snakemake's lists, whose items are also attributes."""
+
+    def __getattr__(self, name: str) -> Any: ...
+    def __getitem__(self, key: Any) -> Any: ...
+    def __iter__(self) -> Any: ...
+
+
+class Step:
+    """A job's files, params and wildcards, as its rule names them."""
+
+    def __init__(self, snakemake: Any) -> None:
+        self.input: Named = snakemake.input
+        self.output: Named = snakemake.output
+        self.params: Named = snakemake.params
+        self.wildcards: Named = snakemake.wildcards
+        self.threads: int = snakemake.threads
+
+    def settings(self, section: type[Settings]) -> Settings:
+        """The study's settings, with only the keys that the rule's ``settings`` param lists.
+
+        Reading any other key is an ``AttributeError``. It must not yield its default, since
+        Snakemake would not rerun the job when that key changed.
+        """
+        given = self.params.settings
+        study = section.model_construct(**given)
+        for key in vars(study).keys() - given.keys():
+            del vars(study)[key]
+        return study
+
+    def summarise(
+        self,
+        *,
+        headline: Iterable[str],
+        warnings: Iterable[Flag] = (),
+        notes: Iterable[str] = (),
+        checksums: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the output ``summary``, with the tables and figures in the param ``exhibits``."""
+        StudySummary(
+            **self.params.exhibits,
+            headline=tuple(headline),
+            warnings=tuple(dict.fromkeys(warnings)),
+            notes=tuple(dict.fromkeys(notes)),
+            checksums=dict(checksums or {}),
+        ).save(self.output.summary)
+
+
+def run(main: Callable[[Step], None]) -> None:
+    """Call a script's ``main`` with the job that Snakemake started it for."""
+    snakemake = getattr(sys.modules["__main__"], "snakemake", None)
+    if snakemake is None:
+        sys.exit("This script is a step of the workflow. Start it with 'krigeflow run CONFIG'.")
+    job = f"{snakemake.rule} {' '.join(map(str, snakemake.wildcards))}".strip()
+    _log_to(Path(snakemake.log[0]), job)
+    limit_threads(snakemake.threads)
+    # The collector would walk the libraries' objects again and again, and once more at exit.
+    # That is a fifth of a short job.
+    gc.freeze()
+    start = time.monotonic()
+    try:
+        main(Step(snakemake))
+    except KeyboardInterrupt:
+        logger.error("%sinterrupted. Give the same command again to resume.", STOPPED)
+        sys.exit(130)
+    except InputError as error:
+        logger.error("%s%s", STOPPED, error)
+        sys.exit(1)
+    except Exception as error:
+        if isinstance(error, OSError) and error.errno in _CANNOT_WRITE:
+            logger.error("%s%s. Check the folder's permissions and free space.", STOPPED, error)
+        else:
+            logger.exception("%sunexpected %s: %s", STOPPED, type(error).__name__, error)
+        sys.exit(1)
+    logger.debug("Finished in %.1f s.", time.monotonic() - start)
+    gc.freeze()
+
+
+def _log_to(path: Path, job: str) -> None:
+    """Progress and errors go to the terminal too; other libraries' warnings only to the file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    file = logging.FileHandler(path, mode="w", encoding="utf-8")
+    file.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logging.getLogger().addHandler(file)
+    logging.captureWarnings(True)
+    terminal = logging.StreamHandler()
+    # Krigeflow's logger for Snakemake sets this, and shows the progress from the log file.
+    quiet = "KRIGEFLOW_QUIET" in os.environ
+    terminal.setLevel(logging.WARNING if quiet else logging.INFO)
+    layout = ("\n" if quiet and sys.stderr.isatty() else "") + "[%(job)s] %(message)s"
+    terminal.setFormatter(logging.Formatter(layout, defaults={"job": job}))
+    logger.addHandler(terminal)
+    logger.setLevel(logging.DEBUG)

@@ -1,0 +1,1 @@
+"""What every fit offers, and the file that it comes back from."""

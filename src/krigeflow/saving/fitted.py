@@ -1,0 +1,103 @@
+"""What every fitted model offers: a table, a summary, a picture, and a file to come back from."""
+
+import json
+from abc import ABC, abstractmethod
+from importlib import import_module
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import Flag, InputError
+from krigeflow.saving.migrations import FORMAT_VERSION, migrate
+from krigeflow.support.atomic import atomic_path
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CLASSES = {"totals": "CopulaFit", "kriging": "KrigingFit", "causal": "CausalFit"}
+
+
+class Summary(str):
+    """Text that a notebook shows as it is, without quotes and escapes."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+class Fit(ABC):
+    """A fitted model. ``flags`` lists every reason to doubt it, and ``notes`` other findings."""
+
+    kind: ClassVar[str]
+    flags: tuple[Flag, ...]
+    notes: tuple[Flag, ...] = ()
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The model and the data, in a line or two."""
+
+    @abstractmethod
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The columns ``parameter``, ``estimate``, ``se``, ``lower``, ``upper`` and ``flags``."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The settings, data and estimates, as JSON values."""
+
+    @classmethod
+    @abstractmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """The inverse of :meth:`to_dict`, without fitting again."""
+
+    def summary(self) -> Summary:
+        """The model, its parameters and its warnings."""
+        table = self.parameters().drop(columns="flags")
+        text = table.to_string(index=False, na_rep="", float_format="{:.6g}".format)
+        warnings = [f"Warning: {flag.message}" for flag in self.flags]
+        notes = [f"Note: {note.message}" for note in self.notes]
+        return Summary("\n\n".join([self.describe(), text, *warnings, *notes]))
+
+    def plot(self) -> "Figure":
+        """An overview of the fit."""
+        # Looked up on demand: the figures depend on the models, and not the other way round.
+        return import_module(f"krigeflow.figures.{self.kind}").overview(self)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit, with its data, as JSON that :func:`load` reads."""
+        stored = {"format_version": FORMAT_VERSION, "kind": self.kind, **self.to_dict()}
+        with atomic_path(path) as temporary:
+            temporary.write_text(json.dumps(stored, default=_plain), encoding="utf-8")
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Read a saved fit. Its formulas are evaluated, so trust the file as you would a script."""
+    try:
+        stored = json.loads(Path(path).read_text(encoding="utf-8"))
+        version, name = int(stored["format_version"]), _CLASSES[stored["kind"]]
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is not a fit that krigeflow saved.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this krigeflow reads up to "
+            f"{FORMAT_VERSION}. Upgrade krigeflow."
+        )
+    try:
+        return getattr(import_module("krigeflow"), name).from_dict(migrate(stored))
+    except KeyError as error:
+        raise InputError(f"{path} is damaged: it lacks {error}. Fit and save it again.") from error
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else str(value)
+
+
+def table_to_dict(table: pd.DataFrame) -> dict[str, list[Any]]:
+    """A table of plain numbers and text as JSON values. A user's table needs ``typed_tables``."""
+    return {
+        str(name): column.astype(object).where(column.notna(), None).tolist()
+        for name, column in table.items()
+    }

@@ -1,0 +1,128 @@
+"""How cells add up to a region and its zones."""
+
+import re
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array, is_number
+
+WHOLE_REGION = "all"
+
+COUNTED_TWICE = Flag(
+    "counted_twice",
+    "Some cells lie at sites whose values are also added, so those units count twice. "
+    "Remove the measured units from the cells.",
+)
+
+
+def double_counting(measured: Array, cells: Array) -> tuple[Flag, ...]:
+    """A flag if any cell lies at a measured unit, or many do but for rounded coordinates."""
+    nearest, second = KDTree(cells, balanced_tree=False).query(measured, k=2)[0].T
+    # Among units that are scattered at random, one in a hundred has so close a neighbour.
+    rounded = (nearest < 0.1 * second) & np.isfinite(second)
+    twice = not nearest.all() or rounded.sum() > max(3, len(measured) / 3)
+    return (COUNTED_TWICE,) if twice else ()
+
+
+def as_labels(column: pd.Series) -> pd.Series:
+    """A column as text, in which 2 and 2.0 are one label. A gap stays a gap."""
+    if pd.api.types.is_float_dtype(column) and (column.dropna() % 1 == 0).all():
+        column = column.astype("Int64")
+    return column.astype(str).where(column.notna())
+
+
+def labels_of(table: pd.DataFrame, name: str, reason: str) -> pd.Series:
+    """A column of labels. ``reason`` is why none may be empty."""
+    columns.require(table, [name])
+    columns.reject(table, name, table[name].isna().to_numpy(), reason)
+    return as_labels(table[name])
+
+
+class Region:
+    """The ``names`` of the zones, after ``all``, and their ``weights`` (zones × cells).
+
+    ``weight`` is a number or a column. ``counted`` is a table of measured units with their
+    values; their weighted sums are ``known``, and join every total. A region at one time is
+    its own only part.
+    """
+
+    def __init__(
+        self,
+        cells: pd.DataFrame,
+        *,
+        zones: str | None = None,
+        weight: float | str = 1.0,
+        counted: tuple[pd.DataFrame, Array] | None = None,
+    ) -> None:
+        self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
+        tables = [cells] if counted is None else [cells, counted[0]]
+        labels = {label for table in tables for label in self._labels(table).unique()}
+        self.names = [WHOLE_REGION, *sorted(labels, key=_natural_order)]
+        self.keys, self.weights = pd.DataFrame({"zone": self.names}), self._matrix(cells)
+        self.parts, self.rows = [self], [np.arange(len(cells))]
+        self.part_of = np.zeros(len(self.names), dtype=int)
+        self.cell_weights = self.weights[[0]].toarray()[0]
+        self.known, self.sizes = np.zeros(len(self.names)), self.weights.sum(axis=1)
+        self._counted_weights = pd.Series([], dtype=float)
+        if counted is not None:
+            weights = self._matrix(counted[0])
+            self.known, self.sizes = weights @ counted[1], self.sizes + weights.sum(axis=1)
+            self._counted_weights = pd.Series(weights[[0]].toarray()[0], index=counted[0].index)
+
+    @property
+    def wholes(self) -> Array:
+        """Which of the totals are those of a whole region."""
+        return np.flatnonzero(self.keys["zone"] == WHOLE_REGION)
+
+    def add_up(self, values: Array) -> Array:
+        """The totals (zones × columns) of the cells' values (cells × columns)."""
+        return self.weights @ values + self.known[:, None]
+
+    def own_weights(self, plots: pd.DataFrame) -> Array:
+        """Each plot's weight in the region's total: zero unless it is counted."""
+        if self._counted_weights.index.equals(plots.index):
+            return self._counted_weights.to_numpy()
+        return self._counted_weights.reindex(plots.index, fill_value=0.0).to_numpy()
+
+    def zone_of(self, table: pd.DataFrame) -> Array:
+        """Each row's position among the zones, which is one less than among the ``names``."""
+        return pd.Index(self.names[1:]).get_indexer(self._labels(table))
+
+    def _labels(self, table: pd.DataFrame) -> pd.Series:
+        if self.zones is None:
+            return pd.Series([], dtype=str)
+        reason = "each row needs a zone, or the zones would not add up to the region."
+        labels = labels_of(table, self.zones, reason)
+        reason = "that is the name of the whole region. Rename the zone."
+        columns.reject(table, self.zones, (labels == WHOLE_REGION).to_numpy(), reason)
+        return labels
+
+    def _matrix(self, table: pd.DataFrame) -> sparse.csr_array:
+        if isinstance(self.weight, str):
+            weights = columns.numbers(table, self.weight)
+            columns.reject(table, self.weight, weights < 0, "a weight cannot be negative.")
+        elif not is_number(self.weight):
+            raise InputError(
+                "'weight' must be one number or the name of a column. Add the weights to the "
+                "cells, as in cells.assign(area=weights), and pass weight='area'."
+            )
+        elif np.isfinite(self.weight) and self.weight > 0:
+            weights = np.full(len(table), float(self.weight))
+        else:
+            raise InputError(f"'weight' is {self.weight}, but must be a positive number.")
+        zone = [np.zeros(len(table), dtype=int)]
+        if self.zones is not None:
+            zone.append(1 + self.zone_of(table))
+        places = np.concatenate(zone), np.tile(np.arange(len(table)), len(zone))
+        shape = len(self.names), len(table)
+        return sparse.csr_array((np.tile(weights, len(zone)), places), shape=shape)
+
+
+def _natural_order(label: str) -> tuple[list[str], str]:
+    """Zone 2 before zone 10."""
+    return [part.zfill(30) if part.isdigit() else part for part in re.split(r"(\d+)", label)], label

@@ -1,0 +1,1 @@
+"""Regional totals: the margins, the copula and its checks."""

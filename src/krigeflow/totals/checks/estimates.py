@@ -1,0 +1,100 @@
+"""The total beside other estimates of it."""
+
+from collections.abc import Iterator
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import InputError
+from krigeflow.support import prose
+from krigeflow.survey.periods import periods
+from krigeflow.survey.zones import WHOLE_REGION, Region
+from krigeflow.totals.checks.rivals import Rivals
+from krigeflow.totals.copula import CopulaFit
+from krigeflow.totals.margins.sample import amounts, efforts
+
+_NOTES = {
+    "bootstrap": "the estimate to use",
+    "naive": "back-transform of the kriged scores: the method that does not work",
+    "sample_mean": "sound only if the plots are a simple random sample of the region",
+    "stratified": "the design's own estimate",
+    "regression": "the design's estimate, corrected by a linear regression on the formulas' terms",
+    "block_kriging": "Gaussian block kriging of the raw amounts",
+    "truth": "from the cells' measured amounts",
+}
+_ENDS = ["estimate", "lower", "upper"]
+
+
+def compare_estimates(
+    fit: CopulaFit, region: Region, ours: pd.DataFrame, *, level: float, truth_is_known: bool
+) -> pd.DataFrame:
+    """The whole region's total by each ``method`` that applies, and at each ``time``.
+
+    ``ours`` is the table of totals.
+    """
+    model, times, tables = fit.model, fit.margins.margins.sample.times, []
+    values = {"naive": fit.naive_amounts(region.cells)}
+    if truth_is_known:
+        values["truth"] = amounts(region.cells, model.response) / efforts(
+            region.cells, model.effort
+        )
+    sums = {name: region.add_up(each[:, None])[:, 0] for name, each in values.items()}
+    parts = zip(region.wholes, region.parts, periods(region, times, fit.plots), strict=True)
+    for whole, part, plots in parts:
+        rows = [("bootstrap", *ours.iloc[whole][_ENDS], _NOTES["bootstrap"])]
+        rows += [(name, each[whole], np.nan, np.nan, _NOTES[name]) for name, each in sums.items()]
+        if len(plots) > 1:
+            rows[2:2] = _of_rivals(Rivals(model, fit.plots.iloc[plots], part, level))
+        tables.append(pd.DataFrame(rows, columns=["method", *_ENDS, "note"]))
+        if times is not None:
+            tables[-1].insert(0, "time", region.keys["time"][whole])
+    return pd.concat(tables, ignore_index=True)
+
+
+def _of_rivals(rivals: Rivals) -> Iterator[tuple[Any, ...]]:
+    model = rivals.model
+    needs = {
+        "stratified": model.design,
+        "regression": model.covariates,
+        "block_kriging": model.kernel,
+    }
+    for name in ("sample_mean", *(name for name, applies in needs.items() if applies)):
+        try:
+            yield name, *astuple(getattr(rivals, name)().total), _NOTES[name]
+        except InputError as error:
+            yield name, np.nan, np.nan, np.nan, f"cannot be had: {error}"
+
+
+def describe_total(
+    estimates: pd.DataFrame, change: pd.DataFrame, response: str, unit: str, level: float
+) -> list[str]:
+    """The answer in a sentence: over time the latest, with its change. Then any known truth."""
+    when, changes = "", []
+    if "time" in estimates:
+        latest = estimates["time"].iloc[-1]
+        when, estimates = f" in {latest}", estimates[estimates["time"] == latest]
+        rows = change[(change["zone"] == WHOLE_REGION) & (change["time"] == latest)]
+        changes = [_describe_change(row, unit) for row in rows.to_dict("records")]
+    by_method = estimates.set_index("method")
+    estimate, lower, upper = by_method.loc["bootstrap", _ENDS]
+    total = prose.interval(estimate, lower, upper, unit=unit)
+    first = f"Total of {response}{when}: {total}, with a {100 * level:g}% interval."
+    sentences = [" ".join([first, *changes[:1]]), *changes[1:]]
+    if "truth" in by_method.index:
+        truth = by_method.loc["truth", "estimate"]
+        where = "inside" if lower <= truth <= upper else "outside"
+        sentences.append(f"The true total is {prose.number(truth)}, {where} the interval.")
+    return sentences
+
+
+def _describe_change(row: dict[Any, Any], unit: str) -> str:
+    difference, ratio = (
+        [row[n], row[f"{n}_lower"], row[f"{n}_upper"]] for n in ("difference", "ratio")
+    )
+    shares = "{:+.0%} ({:+.0%} to {:+.0%})".format(*(np.array(ratio) - 1))
+    amount = prose.interval(*difference, unit=unit)
+    return f"Since {row['since']} it has changed by {amount}" + (
+        f", or {shares}." if np.isfinite(ratio).all() else "."
+    )

@@ -1,0 +1,150 @@
+"""Cross-validation: refit without some plots, and predict them as if they were cells."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
+from krigeflow.support.progress import Progress
+from krigeflow.survey.scores import crps
+from krigeflow.totals.copula import CopulaFit, CopulaModel
+from krigeflow.totals.margins.sample import efforts
+
+Scheme = Literal["random", "blocked", "forecast"]
+
+_DRAWS = 200
+_BLOCKS_IN_A_FOLD = 4
+# With this many plots held out the scores are precise, and further folds would only cost time.
+_ENOUGH_PLOTS = 5000
+_PREDICTED = ["mean", "below", "up_to", "zero_probability", "crps", "sample_mean"]
+
+
+def assign_folds(points: Array, scheme: Scheme, folds: int, rng: np.random.Generator) -> Array:
+    """Each plot's fold. A blocked fold is a few compact blocks with equally many plots."""
+    if scheme == "random":
+        return rng.permutation(len(points)) % folds
+    count = min(folds * _BLOCKS_IN_A_FOLD, len(points))
+    assigned = np.empty(len(points), dtype=int)
+    blocks = _split(points, np.arange(len(points)), count)
+    for rows, fold in zip(blocks, rng.permutation(count) % folds, strict=True):
+        assigned[rows] = fold
+    return assigned
+
+
+def _split(points: Array, rows: Array, count: int) -> list[Array]:
+    """Cut across the longest side, again and again."""
+    if count == 1:
+        return [rows]
+    axis = np.ptp(points[rows], axis=0).argmax()
+    rows = rows[np.argsort(points[rows, axis], kind="stable")]
+    first, second = np.split(rows, [len(rows) * (count // 2) // count])
+    return _split(points, first, count // 2) + _split(points, second, count - count // 2)
+
+
+def cross_validate(
+    fit: CopulaFit, *, scheme: Scheme, folds: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """A row for each held-out plot. All is refitted but the choice of the margin's family.
+
+    ``forecast`` holds out the last time. A plot that cannot be predicted keeps its row, with
+    the reason under ``failure``.
+    """
+    model = replace(fit.model, margin=fit.margins.margins.family.name)
+    sites = model.locate(fit.plots, fit.plots)
+    if scheme == "forecast":
+        assigned = np.full(len(sites), -1)
+        assigned[sites.by_time()[-1]] = 0
+    else:
+        assigned = assign_folds(sites.points, scheme, folds, rng)
+    progress, tables = Progress(f"{scheme} cross-validation"), []
+    for fold in np.unique(assigned[assigned >= 0]):
+        progress(f"fold {fold + 1} of {folds}")
+        training, held_out = fit.plots[assigned != fold], fit.plots[assigned == fold]
+        table = pd.DataFrame(
+            {"scheme": scheme, "fold": fold + 1, "row": held_out.index}
+            | {"observed": held_out[model.response].to_numpy(dtype=float)}
+            | dict.fromkeys(_PREDICTED, np.nan)
+            | {"failure": "No plot of the other folds has its factor level."}
+        )
+        try:
+            known, predicted = predict_held_out(model, training, held_out, _DRAWS, rng)
+            table.loc[known, _PREDICTED], table.loc[known, "failure"] = predicted.to_numpy(), ""
+        except InputError as error:
+            table["failure"] = str(error)
+        tables.append(table)
+        if sum(map(len, tables)) >= _ENOUGH_PLOTS:
+            break
+    return pd.concat(tables, ignore_index=True)
+
+
+def predict_held_out(
+    model: CopulaModel,
+    training: pd.DataFrame,
+    held_out: pd.DataFrame,
+    count: int,
+    rng: np.random.Generator,
+) -> tuple[Array, pd.DataFrame]:
+    """Which held-out plots can be predicted, and their scores from ``count`` draws.
+
+    ``below`` and ``up_to`` are a plot's first and last rank among its draws, from 0 to 1.
+    """
+    fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
+    sample = fit.margins.margins.sample
+    known = sample.covers(held_out)
+    held_out = held_out[known]
+    effort, y = efforts(held_out, model.effort), held_out[[model.response]].to_numpy(dtype=float)
+    draws = fit.drawn(fit.region(held_out), effort, count, rng)
+    scores = [
+        draws.mean(axis=1),
+        *((np.sum(each, axis=1) + 0.5) / (count + 1) for each in (draws < y, draws <= y)),
+        (draws == 0).mean(axis=1),
+        crps(draws, y[:, 0]),
+        effort * sample.mean_density,
+    ]
+    return known, pd.DataFrame(np.column_stack(scores), columns=_PREDICTED)
+
+
+def score_validation(schemes: list[pd.DataFrame], level: float = 0.95) -> pd.DataFrame:
+    """The scores of each scheme. ``bias`` is that of the held-out plots' sum, as a fraction."""
+    rows, tail = [], (1 - level) / 2
+    for every in schemes:
+        plots = every[every["failure"] == ""]
+        y, errors = plots["observed"], plots["mean"] - plots["observed"]
+        scale = y.mean() or np.nan
+        rows.append(
+            {
+                "scheme": every["scheme"].iloc[0],
+                "plots": len(plots),
+                "failed": len(every) - len(plots),
+                "bias": errors.mean() / scale,
+                "bias_se": errors.sem() / scale,
+                "rmse": np.sqrt((errors**2).mean()),
+                "sample_mean_rmse": np.sqrt(((plots["sample_mean"] - y) ** 2).mean()),
+                "crps": plots["crps"].mean(),
+                "coverage": ((plots["up_to"] >= tail) & (plots["below"] <= 1 - tail)).mean(),
+                "brier": ((plots["zero_probability"] - (y == 0)) ** 2).mean(),
+            }
+        )
+    return pd.DataFrame(rows, columns=list(rows[0]) if rows else ["scheme"])
+
+
+def zero_calibration(schemes: list[pd.DataFrame]) -> pd.DataFrame:
+    """The predicted and the observed share of zeros, in five bands of predicted probability."""
+    if not schemes:
+        return pd.DataFrame(columns=["scheme", "plots", "predicted", "observed"])
+    plots = pd.concat(schemes, ignore_index=True).query("failure == ''")
+    band = np.minimum(plots["zero_probability"] * 5 // 1, 4).rename("band")
+    return (
+        plots.assign(is_zero=plots["observed"] == 0)
+        .groupby(["scheme", band])
+        .agg(
+            plots=("row", "size"),
+            predicted=("zero_probability", "mean"),
+            observed=("is_zero", "mean"),
+        )
+        .reset_index()
+        .drop(columns="band")
+    )

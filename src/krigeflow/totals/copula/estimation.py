@@ -1,0 +1,171 @@
+"""Maximise the copula likelihood, and judge how far the estimates can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from krigeflow.problems import Flag, Note
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
+from krigeflow.totals.copula.dependence import Dependence
+from krigeflow.totals.copula.likelihood import CopulaLikelihood
+from krigeflow.totals.copula.sandwich import score_variance, two_stage_covariance
+from krigeflow.totals.copula.search import climb, joint_start
+from krigeflow.totals.margins import MarginFit
+from krigeflow.totals.margins.likelihood import Margins
+
+# A parameter is not identified if its standard error is above these: the whole unit interval for
+# the share, and a factor of about 150 either way for a kernel's parameter.
+_MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
+# The intercepts absorb a field's own average, so a sound fit leaves far less than this.
+_MAX_SHIFT = 1.0
+# These fall as their working values rise.
+_INVERSE = ("size", "shape")
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Parameters on the working scale. One that is held in the draws has a covariance of zero."""
+
+    x: Array
+    covariance: Array
+    box: Box
+    log_likelihood: float
+    flags: tuple[Flag, ...]
+
+
+def estimate_independent(start: MarginFit) -> Estimate:
+    """The margins alone."""
+    margins, x = start.margins, start.coefficients
+    at = margins.log_likelihood(x)
+    covariance, flags = _margin_covariance(margins, x, at.information())
+    return Estimate(x, covariance, margins.box, at.value - margins.penalty(x).value, tuple(flags))
+
+
+def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
+    """All parameters at once, with the inverse of the observed information."""
+    margins, box = likelihood.margins, likelihood.box
+    top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box)
+    coefficients = top.x[likelihood.of_margins]
+    covariance, flags = _identified_covariance(top, box, likelihood.names, likelihood.dependence)
+    if abs(shift := likelihood.mean_scores(coefficients).mean()) > _MAX_SHIFT:
+        message = (
+            f"The joint fit has moved the margins far from the plots, whose normal scores average "
+            f"{shift:.1f} and not 0. The field is reshaping a margin that does not fit. Distrust "
+            "the coefficients and cells far from any plot, and compare with 'method: two_stage'."
+        )
+        flags.append(Flag("margins_shifted", message))
+    value = top.value - margins.penalty(coefficients).value
+    return Estimate(top.x, covariance, box, value, tuple(flags))
+
+
+def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
+    """The dependence with the margins held at ``start``, and a sandwich covariance."""
+    margins, coefficients, dependence = (
+        likelihood.margins,
+        start.coefficients,
+        likelihood.dependence,
+    )
+    own, other = likelihood.of_dependence, likelihood.of_margins
+
+    def given_margins(x: Array) -> Evaluation:
+        at = likelihood(np.concatenate([coefficients, x]))
+        return Evaluation(at.value, at.gradient[own], lambda: at.information()[own, own])
+
+    top = climb(given_margins, likelihood, likelihood.start(coefficients), dependence.box)
+    x = np.concatenate([coefficients, top.x])
+    of_dependence, flags = _identified_covariance(top, dependence.box, dependence.names, dependence)
+    bread, margin_flags = _margin_covariance(
+        margins, coefficients, margins.log_likelihood(coefficients).information()
+    )
+    meat = score_variance(
+        margins, coefficients, likelihood.covariance(top.x), likelihood.solver.sites
+    )
+    covariance = two_stage_covariance(
+        bread @ meat @ bread, of_dependence, likelihood(x).information()[own, other]
+    )
+    value = top.value - margins.penalty(coefficients).value
+    return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
+
+
+def _margin_covariance(margins: Margins, x: Array, information: Array) -> tuple[Array, list[Flag]]:
+    top = Maximum(x, np.nan, information, converged=True)
+    return _identified_covariance(top, margins.box, margins.names, None)
+
+
+def _identified_covariance(
+    top: Maximum, box: Box, names: list[str], dependence: Dependence | None
+) -> tuple[Array, list[Flag]]:
+    """Invert the information over the parameters that it identifies, and flag the others.
+
+    Those of the ``dependence`` come last. A parameter on a bound is held, except a share: its
+    information stays finite at both ends, so that its draws can leave them.
+    """
+    on_bound, limits = box.touched(top.x), np.full(len(names), np.inf)
+    free, idle = ~on_bound, np.zeros(len(names), dtype=bool)
+    own = np.arange(len(names) - len(dependence.names if dependence else ()), len(names))
+    if dependence is not None:
+        # A term without a share has no range to speak of.
+        idle[own] = ~dependence.is_share & (top.x[own[dependence.owners]] < 1e-6)
+        free[own] = (free[own] | dependence.is_share) & ~idle[own]
+        limits[own] = np.where(dependence.is_share, _MAX_SHARE_SE, _MAX_KERNEL_SE)
+    flags = [
+        _bound_flag(names[k], upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
+        for k in np.flatnonzero(on_bound & ~idle)
+    ]
+    if not top.converged:
+        message = "The fit did not converge. Try fewer terms, or 'method: two_stage'."
+        flags.insert(0, Flag("not_converged", message))
+
+    def sound() -> bool:
+        if not is_positive_definite(top.information[np.ix_(free, free)]):
+            return False
+        return bool(np.all(np.sqrt(np.diag(invert(top.information, free))) <= limits))
+
+    # The kernel's finer parameters go first, then the range, and the share last.
+    held = []
+    for k in own[::-1]:
+        if free[k] and not sound():
+            free[k] = False
+            held.append(names[k])
+    if held:
+        message = (
+            f"The plots say next to nothing of {' and '.join(held)}, which the intervals take as "
+            "known. That is usual where the dependence is weak."
+        )
+        flags.append(Note("singular_information", message))
+    if not sound():
+        message = (
+            "The plots cannot tell some of the formulas' terms apart, so the intervals are too "
+            "narrow. Use fewer terms, or another margin."
+        )
+        flags.append(Flag("singular_information", message))
+    return invert(top.information, free), flags
+
+
+def _bound_flag(name: str, *, upper: bool) -> Flag:
+    meanings = {
+        (
+            "spatial_share",
+            False,
+        ): "The plots show no lasting spatial pattern beyond the covariates, "
+        "so its range is not identified.",
+        ("spatial_share", True): "The fit leaves no nugget, so cells near a plot may look more "
+        "certain than they are.",
+        ("range", False): "The dependence is too short for these plots to show.",
+        ("range", True): "That is the size of the region. The spatial term is acting as a trend, "
+        "or making up for a margin that does not fit. Try another margin, more covariates, or "
+        "'method: two_stage'.",
+        ("changing_share", False): "The pattern does not change from time to time.",
+        ("group_share", False): "The groups differ no more than their plots do.",
+        (
+            "plot_share",
+            False,
+        ): "A plot is no more like itself at another time than like a neighbour.",
+        ("size", False): "The counts vary no more than Poisson counts do.",
+        ("skew", False): "The positive amounts are lognormal, or have a yet longer tail.",
+        ("power", False): "The lognormal margin is its limit, and would do as well.",
+    }
+    meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
+    side = "upper" if upper != (name in _INVERSE) else "lower"
+    return Note("at_bound", f"'{name}' reached its {side} bound. {meaning}")

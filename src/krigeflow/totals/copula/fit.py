@@ -1,0 +1,254 @@
+"""A fitted copula, and all that can be asked of it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.field.solvers import Covariance
+from krigeflow.problems import Flag, InputError, Note, flag_codes
+from krigeflow.saving import typed_tables
+from krigeflow.saving.fitted import Fit
+from krigeflow.support import columns, limits, streams
+from krigeflow.support.arrays import Array
+from krigeflow.survey import slips
+from krigeflow.survey.periods import RegionOverTime, periods
+from krigeflow.survey.zones import Region, double_counting
+from krigeflow.totals.copula import estimation
+from krigeflow.totals.copula.calibrated import CalibratedPrediction
+from krigeflow.totals.copula.likelihood import CopulaLikelihood
+from krigeflow.totals.copula.parameters import parameter_table
+from krigeflow.totals.copula.posterior import Posterior
+from krigeflow.totals.copula.prediction import Prediction
+from krigeflow.totals.copula.settings import Settings
+from krigeflow.totals.copula.totals import Totals
+from krigeflow.totals.margins import MarginFit
+
+When = Sequence[Any] | None
+
+_TERMS = {
+    "changing": "a field that changes with time",
+    "plot": "a lasting effect of each plot",
+    "group": "an effect of each group",
+}
+
+
+class Results(Fit):
+    """What a fit offers. Cells without a time stand for all ``times``: by default the plots'."""
+
+    kind = "totals"
+
+    def __init__(
+        self,
+        model: Settings,
+        plots: pd.DataFrame,
+        margins: MarginFit,
+        estimate: estimation.Estimate,
+        likelihood: CopulaLikelihood | None,
+    ) -> None:
+        self.model, self.plots, self.margins = model, plots, margins
+        self.estimate, self.likelihood = estimate, likelihood
+        self.posterior = Posterior(margins, likelihood, estimate, model.ceiling)
+        found = (*margins.flags, *estimate.flags)
+        self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
+        self.notes = tuple(flag for flag in found if isinstance(flag, Note))
+        if (
+            model.margin == "auto"
+            and model.calibrated
+            and model.zero
+            and margins.margins.sample.whole
+        ):
+            self.notes += (margins.choice(),)
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum, on the scale of the amounts."""
+        return self.estimate.log_likelihood
+
+    @property
+    def coefficients(self) -> Array:
+        """The margins' part of the estimate."""
+        return self.posterior.coefficients
+
+    @property
+    def covariance(self) -> Covariance | None:
+        """The fitted dependence of the scores, if the model has one."""
+        return self.likelihood.covariance(self.posterior.dependence) if self.likelihood else None
+
+    def describe(self) -> str:
+        sample, model = self.margins.margins.sample, self.model
+        parts = [f"{self.margins.margins.family.name.replace('_', ' ')} margin"]
+        if self.likelihood is None:
+            parts.append("no dependence")
+        else:
+            terms = self.likelihood.dependence.template.terms
+            parts += [f"{model.kernel.name} kernel"] if model.kernel else []
+            parts += [_TERMS[term.name] for term in terms if term.name]
+            parts += [
+                f"{model.likelihood} likelihood",
+                f"{model.method.replace('_', '-')} fit",
+                f"{self.likelihood.solver.name} solver",
+            ]
+        parts += ["calibrated to the plots"] if model.calibrated else []
+        when = f" at {len(sample.times.numbers)} times" if sample.times else ""
+        return (
+            f"Zero-inflated copula for '{model.response}' on {len(sample.y):,} plots{when} "
+            f"({sample.is_zero.mean():.0%} zeros): {', '.join(parts)}."
+        )
+
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Wald intervals from the working scale, within the bounds.
+
+        A parameter that is fixed, on a bound or not identified has no standard error.
+        The variances, with the nugget's, are the parts of the scores' unit variance.
+        """
+        limits.require_level(level)
+        dependence = self.likelihood.dependence if self.likelihood else None
+        table = parameter_table(self.margins.margins, dependence, self.estimate, level)
+        return table.assign(flags=flag_codes(self.flags))
+
+    def prediction(self, region: Region, effort: Array | None = None) -> Prediction:
+        """The engine behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
+        limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
+        kind = CalibratedPrediction if self.model.calibrated else Prediction
+        return kind(self.model, self.plots, self.posterior, region, effort)
+
+    def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
+        """The fit's flags, and those that a total over these cells adds."""
+        return self.flags_in(self.region(cells, count_plots=count_plots))
+
+    def flags_in(self, region: Region) -> tuple[Flag, ...]:
+        """The same for a region that is already made."""
+        model, cells, times = self.model, region.cells, self.margins.margins.sample.times
+        covariates = [name for name in model.covariates if name != model.time]
+        flags = self.flags + slips.check_targets(
+            cells, self.plots, model.coordinates, covariates, time=model.time
+        )
+        if times is not None and isinstance(region, RegionOverTime):
+            flags += times.unsurveyed(cells) + region.flags
+        for part, rows in zip(region.parts, periods(region, times, self.plots), strict=True):
+            if part.counted is not None:
+                places = model.coordinates.points(part.cells, around=self.plots)
+                flags += double_counting(model.coordinates.points(self.plots)[rows], places)
+        return (*dict.fromkeys(flags), *self._held_back(cells))
+
+    def _held_back(self, cells: pd.DataFrame) -> tuple[Flag, ...]:
+        terms = self.margins.margins.sample.terms_at(cells)
+        hurdle = self.margins.margins.hurdle(self.coefficients, terms)
+        held = self.posterior.hurdle(terms).location < hurdle.location
+        rows = cells.index[held & (hurdle.zero_probability < 0.95)]
+        if rows.empty:
+            return ()
+        message = (
+            f"The covariates of {len(rows):,} cells (the first is row {rows[0]} of "
+            f"{columns.source(cells)}) lead to typical amounts above {self.model.ceiling:g} times "
+            "the largest that was measured, and they are held to that. Check those covariates, "
+            "or raise 'ceiling' if such amounts are real."
+        )
+        return (Flag("ceiling", message),)
+
+    def simulate(
+        self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator, times: When = None
+    ) -> Array:
+        """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
+        return self.drawn(self.region(cells, times=times), None, draws, streams.generator(rng))
+
+    def drawn(
+        self, region: Region, effort: Array | None, draws: int, rng: np.random.Generator
+    ) -> Array:
+        """The draws of :meth:`simulate`, for each cell's own ``effort`` if that is given."""
+        draws = limits.whole(draws, "draws")
+        size = 16.0 * len(region.cells) * draws
+        limits.require_memory(size, "So many draws", "Use predict_totals.")
+        groups = self.prediction(region, effort).groups(draws, rng)
+        amounts = np.hstack([group.amounts for group in groups])
+        if effort is not None:
+            amounts *= effort[:, None]
+        if self.margins.margins.family.discrete:
+            # Calibration and effort scale a count. Rounding it at random keeps its mean.
+            amounts = np.floor(amounts + rng.uniform(1e-9, 1 - 1e-9, amounts.shape))
+        return amounts
+
+    def region(
+        self,
+        cells: pd.DataFrame,
+        *,
+        zones: str | None = None,
+        weight: float | str = 1.0,
+        count_plots: bool = False,
+        times: When = None,
+    ) -> Region:
+        """How the cells, and perhaps the plots, add up to zones."""
+        columns.require(cells, self.model.coordinates.names)
+        if cells.empty:
+            raise InputError(f"{columns.source(cells)} has no rows to predict.")
+        sample = self.margins.margins.sample
+        counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
+        if sample.times is not None:
+            cells = sample.times.spread(cells, times)
+            return RegionOverTime(cells, sample.times, zones=zones, weight=weight, counted=counted)
+        if times is not None:
+            raise InputError("'times' needs a model with 'time': name the plots' column of times.")
+        return Region(cells, zones=zones, weight=weight, counted=counted)
+
+    def predict_totals(
+        self,
+        cells: pd.DataFrame,
+        *,
+        zones: str | None = None,
+        weight: float | str = 1.0,
+        count_plots: bool = False,
+        times: When = None,
+        draws: int = 1000,
+        level: float = 0.95,
+        rng: np.random.Generator,
+    ) -> Totals:
+        """The sum of ``weight`` × amount over the cells, for the region and for each zone.
+
+        With ``count_plots`` the plots are units of the region too, and their amounts are added.
+        """
+        draws = limits.whole(draws, "draws")
+        limits.require_level(level)
+        region = self.region(
+            cells, zones=zones, weight=weight, count_plots=count_plots, times=times
+        )
+        prediction = self.prediction(region)
+        groups = prediction.groups(draws, streams.generator(rng))
+        tally = prediction.tally(groups, draws=draws, level=level)
+        return prediction.totals([tally], level=level, flags=self.flags_in(region))
+
+    def predict(
+        self,
+        cells: pd.DataFrame,
+        *,
+        times: When = None,
+        draws: int = 1000,
+        level: float = 0.95,
+        rng: np.random.Generator,
+    ) -> pd.DataFrame:
+        """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
+        prediction = self.prediction(self.region(cells, times=times))
+        if not isinstance(prediction, CalibratedPrediction):
+            return self.predict_totals(cells, times=times, draws=draws, level=level, rng=rng).cells
+        limits.whole(draws, "draws")
+        return prediction.labelled(prediction.cells(level))
+
+    def naive_amounts(self, cells: pd.DataFrame) -> Array:
+        """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
+        at = self.prediction(self.region(cells))
+        return self.posterior.forecast(at.terms, at.places).quantile(0.5) / at.terms.effort
+
+    def to_dict(self) -> dict[str, Any]:
+        jitter = None if self.likelihood is None else self.likelihood.jitter
+        return {
+            "model": self.model.to_dict(),
+            "plots": typed_tables.pack(self.plots),
+            "margins": self.margins.to_dict(),
+            "jitter": None if jitter is None else jitter.tolist(),
+            "estimate": self.estimate.x.tolist(),
+            "covariance": self.estimate.covariance.tolist(),
+            "log_likelihood": self.log_likelihood,
+            "flags": [vars(flag) for flag in self.estimate.flags if flag not in self.notes],
+            "notes": [vars(note) for note in self.estimate.flags if note in self.notes],
+        }

@@ -1,0 +1,177 @@
+"""The copula's log-likelihood, with its gradient and information."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from krigeflow.field.censoring import LOOSE, Cavities, CensoredField, Intervals, propagate
+from krigeflow.field.solvers import Covariance, Solver, choose_solver
+from krigeflow.field.truncation import LOG_ROOT_2PI
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation
+from krigeflow.totals.copula.dependence import Dependence
+from krigeflow.totals.margins.hurdle import Expansion
+from krigeflow.totals.margins.likelihood import Margins
+
+_STEP = 1e-3
+# Far enough out in a tail, both ends of a count's interval round to the same score.
+_NARROWEST = 1e-7
+
+
+@dataclass(frozen=True)
+class _Marginal:
+    """What depends on the margins' coefficients alone: the ends of the scores, and the density."""
+
+    coefficients: Array
+    lower: Expansion
+    upper: Expansion
+    density: Evaluation
+
+
+class CopulaLikelihood:
+    """log L = log P(scores; Σ) + Σ log(f(y) / φ(z)), the sum being over the exact scores.
+
+    A zero, a count and a value at the limit are censored, unless ``jitter`` makes them exact.
+    The parameters have ``names``, and are the parts ``of_margins`` and ``of_dependence``.
+    """
+
+    def __init__(
+        self, margins: Margins, template: Covariance, solver: Solver, jitter: Array | None
+    ) -> None:
+        self.margins, self.solver, self.jitter = margins, solver, jitter
+        self.dependence = Dependence(template, solver.sites)
+        self.names = [*margins.names, *self.dependence.names]
+        self.of_margins = slice(len(margins.names))
+        self.of_dependence = slice(len(margins.names), None)
+        y, hurdle = margins.sample.y, margins.hurdle(np.zeros(len(margins.names)))
+        censored = hurdle.censored(y) & (jitter is None)
+        self._rows, self._exact = np.flatnonzero(censored), (~censored).astype(float)
+        self._before = hurdle.before(y) if hurdle.step and jitter is None else None
+        self._has_lower, self._open = censored & (y > 0), censored & (y >= margins.family.limit)
+        self._cavities: Cavities | None = None
+        self._last: _Marginal | None = None
+
+    @property
+    def box(self) -> Box:
+        """The bounds of all the parameters."""
+        return self.margins.box + self.dependence.box
+
+    def subset(self, rows: Array) -> "CopulaLikelihood":
+        """The likelihood of some of the plots, in the same parameters."""
+        margins = replace(self.margins, sample=self.margins.sample.subset(rows))
+        jitter = None if self.jitter is None else self.jitter[rows]
+        solver = choose_solver(self.solver.sites[rows])
+        return CopulaLikelihood(margins, self.dependence.template, solver, jitter)
+
+    def covariance(self, dependence: Array) -> Covariance:
+        """Σ at the dependence's parameters."""
+        return self.dependence.covariance(dependence)
+
+    def _intervals(self, lower: Array, upper: Array) -> Intervals:
+        if self._before is not None:
+            lower = np.minimum(lower, upper - _NARROWEST)
+        return Intervals(
+            np.where(self._has_lower, lower, -np.inf), np.where(self._open, np.inf, upper)
+        )
+
+    def scores(self, coefficients: Array) -> Intervals:
+        """The plots' normal scores, or the intervals in which they lie."""
+        hurdle = self.margins.hurdle(coefficients)
+        upper = hurdle.scores(self.margins.sample.y, self.jitter)
+        return self._intervals(
+            upper if self._before is None else hurdle.scores(self._before), upper
+        )
+
+    def mean_scores(self, coefficients: Array) -> Array:
+        """The scores, with a censored one's mean within its interval standing in for it."""
+        scores = self.scores(coefficients)
+        means = scores.upper.copy()
+        means[self._rows] = Cavities(np.zeros(1), np.ones(1)).pull(scores.take(self._rows))
+        return means
+
+    def score_jacobian(self, coefficients: Array) -> Array:
+        """How each plot's score, or the middle of its interval, moves with the coefficients."""
+        marginal = self._marginal(coefficients)
+        return (marginal.lower.jacobian + marginal.upper.jacobian) / 2
+
+    def field(self, x: Array, start: Cavities | None = None) -> CensoredField:
+        """The field of scores at the parameters ``x``, precise enough for prediction."""
+        covariance, scores = self.covariance(x[self.of_dependence]), self.scores(x[self.of_margins])
+        return propagate(self.solver, covariance, scores, self._rows, start, tolerance=LOOSE)
+
+    def start(self, coefficients: Array) -> Array:
+        """The best dependence of a coarse grid. No variogram is used, as that needs jitter."""
+        scores = self.mean_scores(coefficients)
+        ends, none = Intervals.below(scores / np.sqrt(np.mean(scores**2))), np.empty(0, dtype=int)
+        return max(
+            self.dependence.starts(),
+            key=lambda x: propagate(self.solver, self.covariance(x), ends, none).log_likelihood,
+        )
+
+    def _marginal(self, coefficients: Array) -> _Marginal:
+        if self._last is None or not np.array_equal(self._last.coefficients, coefficients):
+            sample, hurdle = self.margins.sample, self.margins.hurdle(coefficients)
+
+            def expansion(y: Array) -> Expansion:
+                with np.errstate(all="ignore"):
+                    return Expansion(lambda each: each.scores(y, self.jitter), hurdle, sample.terms)
+
+            upper = expansion(sample.y)
+            lower = upper if self._before is None else expansion(self._before)
+            density = self.margins.log_likelihood(coefficients, self._exact)
+            self._last = _Marginal(coefficients, lower, upper, density)
+        return self._last
+
+    def _of_ends(self, marginal: _Marginal, field: CensoredField) -> list[tuple[Expansion, Array]]:
+        """The gradient in each end of the scores."""
+        lower, upper = field.gradient
+        upper = upper + self._exact * marginal.upper.value
+        if marginal.lower is marginal.upper:
+            return [(marginal.upper, lower + upper)]
+        return [(marginal.lower, lower), (marginal.upper, upper)]
+
+    def _gradient(self, marginal: _Marginal, dependence: Array, field: CensoredField) -> Array:
+        of_ends = sum(slope @ end.jacobian for end, slope in self._of_ends(marginal, field))
+        of_dependence = self.dependence.gradient(dependence, field.factor, field.values)
+        return np.concatenate([marginal.density.gradient + of_ends, of_dependence])
+
+    def __call__(self, x: Array) -> Evaluation:
+        marginal, dependence = self._marginal(x[self.of_margins]), x[self.of_dependence]
+        failed = Evaluation(-np.inf, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))
+        jacobians = marginal.lower.jacobian, marginal.upper.jacobian
+        if not (np.isfinite(marginal.density.value) and np.isfinite(jacobians).all()):
+            return failed
+        scores = self._intervals(marginal.lower.value, marginal.upper.value)
+        covariance = self.covariance(dependence)
+        field = propagate(self.solver, covariance, scores, self._rows, self._cavities)
+        if not field.converged:
+            return failed
+        self._cavities = field.cavities
+        exact = marginal.density.value + self._exact @ (marginal.upper.value**2 / 2 + LOG_ROOT_2PI)
+        gradient = self._gradient(marginal, dependence, field)
+        return Evaluation(
+            field.log_likelihood + exact,
+            gradient,
+            lambda: self._information(marginal, dependence, field, gradient),
+        )
+
+    def _information(
+        self, marginal: _Marginal, dependence: Array, field: CensoredField, gradient: Array
+    ) -> Array:
+        """Minus the Hessian: in closed form for the margins, by differences for the rest."""
+        own, other, jacobian = self.of_margins, self.of_dependence, marginal.upper.jacobian
+        information = np.empty((len(gradient), len(gradient)))
+        information[own, own] = (
+            field.information(Intervals(marginal.lower.jacobian, jacobian))
+            - jacobian.T @ (self._exact[:, None] * jacobian)
+            - sum(end.hessian(slope) for end, slope in self._of_ends(marginal, field))
+            + marginal.density.information()
+        )
+        steps = _STEP * np.where(self.dependence.is_share, 1 - dependence, 1.0)
+        for k, moved in enumerate(dependence + np.diag(steps)):
+            covariance = self.covariance(moved)
+            there = propagate(self.solver, covariance, field.scores, self._rows, field.cavities)
+            change = gradient - self._gradient(marginal, moved, there)
+            information[:, other][:, k] = change / steps[k]
+        information[other, own] = information[own, other].T
+        return (information + information.T) / 2

@@ -1,0 +1,112 @@
+"""The model that a user sets up, and the fit that it gives."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import formulas
+from krigeflow.problems import Flag, InputError, Note
+from krigeflow.saving import typed_tables
+from krigeflow.support import columns, limits, streams
+from krigeflow.survey import slips
+from krigeflow.totals.copula import estimation
+from krigeflow.totals.copula.fit import Results
+from krigeflow.totals.copula.settings import Settings
+from krigeflow.totals.margins import MarginFit
+
+
+@dataclass(frozen=True, kw_only=True)
+class CopulaModel(Settings):
+    """Zero-inflated amounts whose normal scores form a Gaussian field.
+
+    The scores of two plots have correlation ``spatial_share`` × ``kernel`` (the talk's α_N and
+    α_R); ``kernel=None`` makes the plots independent.
+
+    Attributes:
+        response: The column of amounts.
+        zero: The formula for the logit of the probability of a zero. ``None`` leaves the zeros
+            to a count's own distribution.
+        positive: The formula for the positive amounts.
+        margin: Their family; ``"auto"`` is the generalised gamma, or for small counts the
+            negative binomial if that fits better. The plain estimator chooses by AIC.
+        effort: A column of areas or efforts, whose logarithm is an offset in the positive part.
+            Predictions are then for one unit of effort.
+        standardise: Centre and scale numeric covariates by the plots' own means and scales.
+        likelihood: ``"censored"`` treats a zero exactly; ``"jittered"`` spreads the zeros at
+            random, which weakens the dependence.
+        method: ``"joint"`` fits everything at once; ``"two_stage"`` fits the margins first.
+        ceiling: No cell's typical positive amount exceeds this multiple of the largest measured
+            one. Without it, a log link explodes at cells unlike any plot with a positive amount.
+        estimator: ``"calibrated"`` shrinks the slopes and ties the predictions to the plots.
+            ``"plain"`` does neither, and is the default with the talk's jittered likelihood.
+        design: ``{"strata": column}`` or ``{"weights": column}``, where plots do not count alike.
+        upper_limit: The most that can be measured, such as 100% cover.
+        groups: A column of vessels, observers or clusters. Plots of one label share an effect.
+        time: A column of numbers or dates. Each time has its own level.
+        over_time: How a second, changing field is tied between times: ``"independent"`` or
+            ``"ar1"``. ``"none"`` leaves it out.
+    """
+
+    def fit(
+        self,
+        plots: pd.DataFrame,
+        *,
+        rng: np.random.Generator | None = None,
+        margins: MarginFit | None = None,
+    ) -> "CopulaFit":
+        """Maximise the likelihood. Only the jittered one is random, and needs ``rng``.
+
+        ``margins`` is the first stage, where it has been fitted already.
+        """
+        columns.require(plots, [self.response, *self.covariates, *(self.design or {}).values()])
+        columns.require(plots, filter(None, [self.groups]))
+        limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
+        jitter = None
+        if self.likelihood == "jittered" and (self.kernel or self.groups):
+            if rng is None:
+                raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
+            jitter = streams.generator(rng).uniform(size=len(plots))
+        doubts = slips.check_sites(plots, self.coordinates, [self.response])
+        if margins is None:
+            plots = formulas.unmarked(plots)
+            margins = self.margin_model.fit(plots)
+        likelihood = self.likelihood_of(plots, margins, jitter)
+        if likelihood is None:
+            estimate = estimation.estimate_independent(margins)
+        elif self.method == "joint":
+            estimate = estimation.estimate_joint(likelihood, margins)
+        else:
+            estimate = estimation.estimate_two_stage(likelihood, margins)
+        found = estimate.flags
+        if not self.calibrated:
+            # With nothing to correct the model, any strain in its fit may bear on the total.
+            found = tuple(Flag(**vars(flag)) for flag in found)
+        estimate = replace(estimate, flags=(*doubts, *found))
+        return CopulaFit(self, plots.copy(), margins, estimate, likelihood)
+
+
+class CopulaFit(Results):
+    """A fitted :class:`CopulaModel`. ``margins`` is its first stage, with the tables of R."""
+
+    model: CopulaModel
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Self:
+        model = CopulaModel.from_dict(stored["model"])
+        plots = typed_tables.unpack(stored["plots"])
+        margins = model.margin_model.restore(plots, stored["margins"])
+        jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
+        likelihood = model.likelihood_of(plots, margins, jitter)
+        estimate = estimation.Estimate(
+            np.array(stored["estimate"]),
+            np.array(stored["covariance"]),
+            (likelihood or margins.margins).box,
+            stored["log_likelihood"],
+            (
+                *(Flag(**flag) for flag in stored["flags"]),
+                *(Note(**note) for note in stored.get("notes", ())),
+            ),
+        )
+        return cls(model, plots, margins, estimate, likelihood)

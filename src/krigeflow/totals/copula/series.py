@@ -1,0 +1,78 @@
+"""What totals over time add: their change, and where the amounts lie."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from krigeflow.geometry import Coordinates
+from krigeflow.support.arrays import Array
+from krigeflow.survey.periods import RegionOverTime
+from krigeflow.survey.scores import interval_ends
+
+_CHANGES = [f"{name}{end}" for name in ("difference", "ratio") for end in ("", "_lower", "_upper")]
+
+
+def _with_interval(name: str, estimate: Array, draws: Array, level: float) -> dict[str, Array]:
+    """The estimate and its interval; ``draws`` has a row for each draw."""
+    lower, upper = interval_ends(draws, level)
+    ends = np.minimum(lower, estimate), np.maximum(upper, estimate)
+    return {name: estimate, f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+
+
+def change(zones: pd.DataFrame, draws: Array, level: float) -> pd.DataFrame:
+    """Each zone at each time against the time before and against the first, from joint draws."""
+    pairs = [
+        (rows[k], earlier)
+        for rows in zones.groupby("zone", sort=False).indices.values()
+        for k in range(1, len(rows))
+        for earlier in dict.fromkeys([rows[k - 1], rows[0]])
+    ]
+    if not pairs:
+        return pd.DataFrame(columns=["zone", "time", "since", *_CHANGES])
+    (now, then), estimate = np.array(pairs).T, zones["estimate"].to_numpy()
+    table = zones.iloc[now][["zone", "time"]].assign(since=zones["time"].array[then])
+    for name, compare in (("difference", np.subtract), ("ratio", np.divide)):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            values = compare(estimate[now], estimate[then]), compare(draws[:, now], draws[:, then])
+            table = table.assign(**_with_interval(name, *values, level))
+    return table.replace(np.inf, np.nan).reset_index(drop=True)
+
+
+class Distribution:
+    """At each time, the centre of gravity of the amounts and the weight of the cells with any."""
+
+    def __init__(self, region: RegionOverTime, coordinates: Coordinates) -> None:
+        self._times = region.keys["time"].array[region.wholes]
+        self._axes = ["centre_x", "centre_y"][: len(coordinates.names)]
+        self._weights = region.weights[region.wholes]
+        xy = coordinates.values(region.cells)
+        # A region across the date line stays in one piece.
+        wrapped = coordinates.geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1e-9
+
+        def factors(table: pd.DataFrame) -> Array:
+            values = coordinates.values(table)
+            values[:, 0] = values[:, 0] % 360 if wrapped else values[:, 0]
+            return np.column_stack([np.ones(len(table)), values])
+
+        self._moments = sparse.vstack([self._weights * each for each in factors(region.cells).T])
+        known = np.zeros((len(self._axes) + 2, len(self._times)))
+        for k, part in enumerate(region.parts):
+            if part.counted is not None:
+                table, y = part.counted
+                weights = part.own_weights(table)
+                known[:, k] = *(weights * y @ factors(table)), weights @ (y > 0)
+        self._known = known.reshape(-1, 1)
+
+    def sums(self, amounts: Array, occupied: Array) -> Array:
+        """All that :meth:`table` needs, for each column of the cells' values."""
+        return np.vstack([self._moments @ amounts, self._weights @ occupied]) + self._known
+
+    def table(self, expected: Array, drawn: Array, level: float) -> pd.DataFrame:
+        """From the :meth:`sums` of the cells' expected values, and those of the draws."""
+        sums = np.hstack([expected, drawn]).reshape(len(self._axes) + 2, len(self._times), -1)
+        with np.errstate(invalid="ignore"):
+            found = [*(sums[1:-1] / sums[0]), sums[-1]]
+        table = {"time": self._times}
+        for name, values in zip([*self._axes, "area_occupied"], found, strict=True):
+            table |= _with_interval(name, values[:, 0], values[:, 1:].T, level)
+        return pd.DataFrame(table)

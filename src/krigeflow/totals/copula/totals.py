@@ -1,0 +1,96 @@
+"""The table of totals by zone, and the doubts about it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import Flag, Note, flag_codes
+from krigeflow.support import prose
+from krigeflow.support.arrays import Array
+from krigeflow.survey.scores import interval_ends
+from krigeflow.survey.zones import Region
+
+
+@dataclass(frozen=True)
+class Totals:
+    """The totals of a region, and its cells.
+
+    Attributes:
+        zones: ``zone`` (first ``all``), ``estimate``, ``mean``, ``se``, ``lower``, ``upper`` and
+            ``flags``. The estimate is the mean, or for the plain estimator the draws' median.
+        cells: For each cell, unweighted: ``mean``, ``se``, ``lower``, ``upper`` and
+            ``zero_probability``.
+        draws: The simulated totals, a column for each zone.
+        flags: The reasons to doubt the region's total.
+        notes: Findings that bear on some zones alone.
+        change: With ``time``, each time against the one before and against the first. Then
+            ``zones`` and ``cells`` have a ``time`` too, and ``zones`` the design's own estimate.
+        distribution: With ``time``, the centre of gravity and the area occupied.
+    """
+
+    zones: pd.DataFrame
+    cells: pd.DataFrame
+    draws: pd.DataFrame
+    flags: tuple[Flag, ...]
+    notes: tuple[Note, ...] = ()
+    change: pd.DataFrame | None = None
+    distribution: pd.DataFrame | None = None
+
+
+def summarise(
+    draws: Array,
+    region: Region,
+    cells: pd.DataFrame,
+    *,
+    expected: Array | None = None,
+    level: float,
+    flags: Iterable[Flag] = (),
+) -> Totals:
+    """Intervals with equal tails from the ``draws`` (draws × zones), around ``expected`` totals.
+
+    Without those, the estimate is the draws' median.
+    """
+    mean = draws.mean(axis=0) if expected is None else expected
+    estimate = np.median(draws, axis=0) if expected is None else expected
+    lower, upper = interval_ends(draws, level)
+    skewed = (draws.mean(axis=0) > 1.25 * estimate)[region.wholes].any()
+    flags = (*flags, *_doubts(len(draws), level, skewed=skewed))
+    # A zone that was measured in full has no width either, and rightly so.
+    empty = (upper <= lower) & (region.weights.sum(axis=1) > 0)
+    notes = tuple(_nearly_empty(np.array(region.names)[empty], level))
+    if empty[region.wholes].any():
+        flags, notes = (*flags, Flag(**vars(notes[0]))), ()
+    zones = region.keys.assign(
+        estimate=estimate,
+        mean=mean,
+        se=draws.std(axis=0, ddof=1),
+        lower=np.minimum(lower, estimate),
+        upper=np.maximum(upper, estimate),
+        flags=[flag_codes((*flags, *notes) if each else flags) for each in empty],
+    )
+    table = pd.DataFrame(draws, columns=region.names)
+    return Totals(zones, cells, table, flags, notes)
+
+
+def _nearly_empty(zones: Array, level: float) -> Iterator[Note]:
+    if len(zones):
+        yield Note(
+            "nearly_empty",
+            f"Zones whose cells are all zero in at least {(1 + level) / 2:.1%} of the draws: "
+            f"{prose.listed(zones)}. Their intervals say only that little is expected, and are no "
+            "proof of absence. Merge such a zone with a neighbour.",
+        )
+
+
+def _doubts(draws: int, level: float, *, skewed: bool) -> Iterator[Flag]:
+    if draws * (1 - level) / 2 < 4.999:
+        message = f"{draws} draws are too few for the ends of a {level:.0%} interval. Use 1000."
+        yield Flag("few_draws", message)
+    if skewed:
+        yield Flag(
+            "heavy_tail",
+            "A few huge draws dominate the total, so its standard error is unstable. Quote the "
+            "estimate and the interval, and look for cells outside the plots' range.",
+        )

@@ -1,0 +1,104 @@
+"""Each family fitted to the same plots, with its regression tables."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import Flag
+from krigeflow.support import columns
+from krigeflow.support.optimise import Maximum, invert, maximise
+from krigeflow.support.registry import MARGIN_CLASSES
+from krigeflow.totals.margins import regressions
+from krigeflow.totals.margins.families import Family
+from krigeflow.totals.margins.likelihood import Margins
+from krigeflow.totals.margins.sample import Sample
+from krigeflow.totals.margins.separation import separated_rows
+
+FAMILIES: dict[str, type[Family]] = {
+    name: getattr(import_module(f"{__package__}.{path.partition('.')[0]}"), path.partition(".")[2])
+    for name, path in MARGIN_CLASSES.items()
+}
+
+# A logistic fit that keeps every logit within this has a finite maximum, and needs no check.
+_SUSPECT_LOGIT = 12.0
+
+
+def family_of(sample: Sample, name: str) -> Family:
+    """The family of this name, for these plots."""
+    typical = float(np.exp(np.log(sample.densities).mean()))
+    return FAMILIES[name](typical, sample.limit, sample.own_zeros)
+
+
+def fit_zeros(sample: Sample, plots: pd.DataFrame) -> tuple[regressions.Regression, list[Flag]]:
+    """The logistic regression, and a flag if its terms separate the zeros from the rest."""
+    matrix = sample.terms.zero
+    if not sample.zero_names:
+        return regressions.Regression(np.empty(0), np.empty((0, 4))), []
+    fit = regressions.regress_zeros(matrix, sample.is_zero)
+    if fit.table is not None and np.abs(matrix @ fit.coefficients).max() < _SUSPECT_LOGIT:
+        return fit, []
+    rows = np.flatnonzero(separated_rows(matrix, sample.is_zero))
+    if rows.size == 0:
+        return fit, []
+    message = (
+        f"The 'zero' formula tells without error whether {rows.size:,} of the plots are zero "
+        f"(separation; the first is row {plots.index[rows[0]]} of {columns.source(plots)}), as "
+        "when every plot of a stratum is zero, or none is. Firth's penalty keeps the estimates "
+        "finite, and leaves a small chance of the other outcome there."
+    )
+    return regressions.Regression(np.zeros(matrix.shape[1])), [Flag("separation", message)]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One family, taken from the regressions to the exact maximum of its likelihood."""
+
+    margins: Margins
+    regression: regressions.Regression
+    maximum: Maximum
+
+    @classmethod
+    def fit(
+        cls, sample: Sample, name: str, zeros: regressions.Regression, separated: bool
+    ) -> "Candidate":
+        """From the logistic regression ``zeros``."""
+        margins = Margins(sample, family_of(sample, name), separated)
+        regression = regressions.regress_amounts(
+            sample.terms.positive[~sample.is_zero], sample.densities, margins.family
+        )
+        start = np.concatenate([zeros.coefficients, regression.coefficients])
+        return cls(margins, regression, maximise(margins.log_likelihood, start, margins.box))
+
+    def row(self, *, rounded: bool) -> dict[str, Any]:
+        """Its AIC. A density cannot be compared with a count's chances until it is ``rounded``."""
+        x = self.maximum.x
+        value = self.maximum.value - self.margins.penalty(x).value
+        if rounded:
+            value = float(self.margins.hurdle(x).log_chance(self.margins.sample.y).sum())
+        return {
+            "margin": self.margins.family.name,
+            "parameters": len(x),
+            "log_likelihood": value,
+            "aic": 2 * len(x) - 2 * value,
+        }
+
+    def table(self, zeros: regressions.Regression) -> pd.DataFrame:
+        """The coefficients, as R prints them where it has the model."""
+        sample, family, x = self.margins.sample, self.margins.family, self.maximum.x
+        split, end = len(sample.zero_names), len(x) - len(family.shape_names)
+        # As in R, the errors of a Box-Cox regression take its power as known.
+        covariance = invert(self.maximum.information, np.arange(len(x)) <= end)
+        rows = regressions.wald_table(x, covariance)
+        if zeros.table is not None:
+            rows[:split] = zeros.table
+        if self.regression.table is not None:
+            rows[split:end] = self.regression.table
+        rows[end:] = np.nan
+        rows[end:, 0] = self.regression.residual_sd or family.reported(x[end:])
+        table = pd.DataFrame(rows, columns=["estimate", "se", "statistic", "p_value"])
+        table.insert(0, "term", [*sample.zero_names, *sample.positive_names, *family.shape_names])
+        table.insert(0, "part", ["zero"] * split + ["positive"] * (len(x) - split))
+        return table

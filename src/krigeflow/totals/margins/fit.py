@@ -1,0 +1,161 @@
+"""Fit the margins as if the plots were independent, and choose their family."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import Flag, InputError, Note, suggest
+from krigeflow.saving.fitted import table_to_dict
+from krigeflow.support.arrays import Array
+from krigeflow.totals.margins.candidates import FAMILIES, Candidate, family_of, fit_zeros
+from krigeflow.totals.margins.hurdle import Hurdle
+from krigeflow.totals.margins.likelihood import Margins
+from krigeflow.totals.margins.sample import Sample
+
+Estimator = Literal["calibrated", "plain"]
+
+# Box-Cox must win by this much AIC. Dependent plots make chance wins common, and a power that is
+# fitted to chance moves a plain total by several percent.
+_CLEARLY_BETTER = 4.0
+_PLAIN_CHOICE = ["lognormal", "gamma", "box_cox"]
+_CONTINUOUS, _COUNT = "generalised_gamma", "negative_binomial"
+# Where positive counts average more, their steps no longer matter, and only slow the draws.
+_LARGE_COUNT = 64
+
+
+@dataclass(frozen=True)
+class MarginFit:
+    """The chosen margins, and the ``comparison`` of the families.
+
+    The ``table`` is R's, and so never shrunk, while the ``coefficients`` may be.
+    """
+
+    margins: Margins
+    coefficients: Array
+    table: pd.DataFrame
+    comparison: pd.DataFrame
+    flags: tuple[Flag, ...]
+
+    @property
+    def hurdle(self) -> Hurdle:
+        """The fitted distribution of each plot."""
+        return self.margins.hurdle(self.coefficients)
+
+    def choice(self) -> Note:
+        """Why ``auto`` took a response of whole numbers as counts, or did not."""
+        aic, family = self.comparison.set_index("margin")["aic"], self.margins.family
+        reason = "they are too large for their steps to matter"
+        if {_CONTINUOUS, _COUNT} <= set(aic.index):
+            other = _CONTINUOUS if family.discrete else _COUNT
+            reason = (
+                f"its chances for those numbers have an AIC {aic[other] - aic[family.name]:.1f} "
+                f"below the {other.replace('_', ' ')}'s"
+            )
+        kind = f"{'count' if family.discrete else 'continuous'} margin"
+        message = (
+            f"The amounts are whole numbers. They get a {kind}, the {family.name.replace('_', ' ')}"
+        )
+        return Note("whole_numbers", f"{message}: {reason}.")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What :meth:`MarginModel.restore` needs, as JSON values."""
+        return {
+            "family": self.margins.family.name,
+            "separated": self.margins.separated,
+            "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
+            "coefficients": self.coefficients.tolist(),
+            "table": table_to_dict(self.table),
+            "comparison": table_to_dict(self.comparison),
+            "flags": [vars(flag) for flag in self.flags],
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarginModel:
+    """logit P(Y = 0) follows the formula ``zero``, and the positive amounts follow ``positive``."""
+
+    response: str
+    zero: str | None = "1"
+    positive: str = "1"
+    margin: str = "auto"
+    effort: str | None = None
+    standardise: bool = True
+    estimator: Estimator = "plain"
+    time: str | None = None
+    upper_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.margin not in (known := ["auto", *FAMILIES]):
+            raise InputError(f"There is no margin '{self.margin}'. {suggest(self.margin, known)}")
+        if self.zero is None and self.margin != "auto" and not FAMILIES[self.margin].discrete:
+            raise InputError(
+                f"'zero: none' leaves the zeros to a count, and the {self.margin} margin has none. "
+                "Give 'zero' a formula, such as 1."
+            )
+
+    def sample(self, plots: pd.DataFrame) -> Sample:
+        """Check the plots, and build their terms."""
+        return Sample(
+            plots,
+            response=self.response,
+            zero=self.zero,
+            positive=self.positive,
+            effort=self.effort,
+            standardise=self.standardise,
+            time=self.time,
+            limit=self.upper_limit,
+            counts=self.zero is None or (self.margin != "auto" and FAMILIES[self.margin].discrete),
+        )
+
+    def _eligible(self, sample: Sample) -> list[str]:
+        if self.margin != "auto":
+            return [self.margin]
+        if sample.own_zeros:
+            return [_COUNT]
+        if self.estimator == "plain":
+            return _PLAIN_CHOICE
+        small = sample.whole and sample.y[~sample.is_zero].mean() <= _LARGE_COUNT
+        return [_CONTINUOUS, _COUNT] if small else [_CONTINUOUS]
+
+    def fit(self, plots: pd.DataFrame, *, compare: bool = True) -> MarginFit:
+        """Fit every family and keep the one asked for.
+
+        ``auto`` is the generalised gamma, or for small counts the negative binomial if its AIC is
+        lower. For the plain estimator it is the best of the lognormal, the gamma and Box-Cox.
+        Without ``compare``, a family that cannot be chosen is not fitted.
+        """
+        sample = self.sample(plots)
+        zeros, flags = fit_zeros(sample, plots)
+        names = eligible = self._eligible(sample)
+        counts = any(FAMILIES[name].discrete for name in eligible)
+        if compare:
+            allowed = {True} if sample.own_zeros else {False, counts}
+            names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
+        fits = {name: Candidate.fit(sample, name, zeros, bool(flags)) for name in names}
+        comparison = pd.DataFrame([fit.row(rounded=counts) for fit in fits.values()])
+        handicap = _CLEARLY_BETTER * (comparison["margin"] == "box_cox")
+        scores = (comparison["aic"] + handicap).fillna(np.inf)[comparison["margin"].isin(eligible)]
+        chosen = fits[comparison["margin"][scores.idxmin()]]
+        comparison["delta_aic"] = comparison["aic"] - comparison["aic"].min()
+        comparison["chosen"] = comparison["margin"] == chosen.margins.family.name
+        margins, x = chosen.margins, chosen.maximum.x
+        if self.estimator == "calibrated":
+            margins, x = margins.shrunk(x)
+        if not chosen.maximum.converged and margins.prior is None:
+            message = "The fit of the margins did not converge. Try fewer terms or another margin."
+            flags.append(Flag("not_converged", message))
+        return MarginFit(margins, x, chosen.table(zeros), comparison, (*sample.flags, *flags))
+
+    def restore(self, plots: pd.DataFrame, stored: dict[str, Any]) -> MarginFit:
+        """The fit that :meth:`MarginFit.to_dict` stored."""
+        sample, prior = self.sample(plots), stored.get("prior")
+        family = family_of(sample, stored["family"])
+        return MarginFit(
+            Margins(sample, family, stored["separated"], prior and np.array(prior)),
+            np.array(stored["coefficients"]),
+            pd.DataFrame(stored["table"]),
+            pd.DataFrame(stored["comparison"]),
+            tuple(Flag(**flag) for flag in stored["flags"]),
+        )

@@ -1,0 +1,229 @@
+"""The zero-inflated distribution of each row, and its derivatives in the coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from krigeflow.support.arrays import Array
+from krigeflow.totals.margins.families import TINY, Family
+
+# Scores further out than this are beyond what a double can say about a probability.
+_MAX_SCORE = 37.0
+
+
+@dataclass(frozen=True)
+class Hurdle:
+    """For each row: zero with probability p = expit(logit), else ``effort`` × a positive amount.
+
+    An amount above the family's ``limit`` is seen as the limit.
+    """
+
+    family: Family
+    logit: Array
+    location: Array
+    shape: Array
+    effort: Array
+    step: ClassVar[float] = 0.0
+    """The gap between neighbouring values."""
+
+    @property
+    def zero_probability(self) -> Array:
+        """p."""
+        return special.expit(self.logit)
+
+    @cached_property
+    def _log_positive(self) -> Array:
+        return -np.logaddexp(0.0, self.logit)
+
+    @cached_property
+    def threshold(self) -> Array:
+        """Φ⁻¹(p), the score below which the amount is zero."""
+        return -special.ndtri_exp(self._log_positive)
+
+    def _of_positives(self, function: Callable[[Array, Array, Array], Array], y: Array) -> Array:
+        result, positive = np.zeros(len(y)), y > 0
+        result[positive] = function(
+            (y / self.effort)[positive], self.location[positive], self.shape
+        )
+        return result
+
+    def _log_density(self, y: Array) -> Array:
+        positive = self._of_positives(self.family.log_density, y) - np.log(self.effort)
+        return np.where(y > 0, self._log_positive + positive, special.log_expit(self.logit))
+
+    def log_density(self, y: Array) -> Array:
+        """The logarithm of a censored value's probability, and of (1 − p) f(y) elsewhere."""
+        if not (at_limit := y >= self.family.limit).any():
+            return self._log_density(y)
+        return np.where(at_limit, self.log_survival(self.before(y)), self._log_density(y))
+
+    def log_survival(self, y: Array) -> Array:
+        """log P(Y > y), were there no limit."""
+        return self._log_positive + self._of_positives(self.family.log_survival, y)
+
+    def log_chance(self, y: Array) -> Array:
+        """The log probability of whole numbers. A continuous amount is rounded, but never to 0."""
+        if self.step:
+            return self.log_density(y)
+        from_below = np.where(y > 0, self.log_survival(np.where(y > 1, y - 0.5, 0.0)), 0.0)
+        beyond = self.log_survival(np.where(y > 0, y + 0.5, 0.0))
+        beyond[y >= self.family.limit] = -np.inf
+        return from_below + np.log(np.maximum(-np.expm1(beyond - from_below), TINY))
+
+    def before(self, y: Array) -> Array:
+        """The greatest value below each positive y, whose score is the lower end of y's."""
+        return np.maximum(y - self.step, 0.0)
+
+    def censored(self, y: Array) -> Array:
+        """Which values stand for an interval of the score."""
+        return (y == 0) | (y >= self.family.limit) | bool(self.step)
+
+    def scores(self, y: Array, jitter: Array | None = None) -> Array:
+        """The normal scores Φ⁻¹(F(y)). That of a zero is its threshold Φ⁻¹(p).
+
+        With ``jitter``, uniform on (0, 1), a censored value lies that far into its jump of F.
+        For zeros, that is the margin that spreads them over Uniform(0, ε), for a small ε.
+        """
+        above = self.log_survival(y)
+        if jitter is not None:
+            first = np.where(y > 0, self.log_survival(self.before(y)), 0.0)
+            last = np.where(y >= self.family.limit, -np.inf, above)
+            above = first + np.log1p(jitter * np.expm1(last - first))
+        return np.clip(-special.ndtri_exp(above), -_MAX_SCORE, _MAX_SCORE)
+
+    def _positive_amounts(self, log_survival: Array, rows: Array) -> Array:
+        return self.family.amount(log_survival, self.location[rows], self.shape) * self.effort[rows]
+
+    def amounts(self, scores: Array) -> Array:
+        """F⁻¹(Φ(z)): the amounts that have these normal scores, one or several for each row."""
+        table = scores.reshape(len(scores), -1)
+        positive = np.flatnonzero(table > self.threshold[:, None])
+        rows, amounts = positive // table.shape[1], np.zeros(table.size)
+        above = np.log(special.ndtr(-np.minimum(table.ravel()[positive], _MAX_SCORE)))
+        found = self._positive_amounts(np.minimum(above - self._log_positive[rows], -1e-16), rows)
+        amounts[positive] = np.minimum(found, self.family.limit)
+        return amounts.reshape(scores.shape)
+
+
+class CountHurdle(Hurdle):
+    """Effort multiplies the mean of a count. Its own zeros are cut off, unless they are all."""
+
+    step = 1.0
+
+    @cached_property
+    def _log_mean(self) -> Array:
+        return self.location + np.log(self.effort)
+
+    @cached_property
+    def _log_own_zero(self) -> Array:
+        return self.family.log_density(np.zeros(1), self._log_mean, self.shape)
+
+    @cached_property
+    def _log_uncut(self) -> Array:
+        return np.log(np.maximum(-np.expm1(self._log_own_zero), TINY))
+
+    @cached_property
+    def _log_positive(self) -> Array:
+        return self._log_uncut if self.family.own_zeros else -np.logaddexp(0.0, self.logit)
+
+    @property
+    def zero_probability(self) -> Array:
+        return -np.expm1(self._log_positive)
+
+    def _log_density(self, y: Array) -> Array:
+        own = self.family.log_density(y, self._log_mean, self.shape)
+        if self.family.own_zeros:
+            return own
+        positive = own - self._log_uncut + self._log_positive
+        return np.where(y > 0, positive, special.log_expit(self.logit))
+
+    def log_survival(self, y: Array) -> Array:
+        own = self.family.log_survival(y, self._log_mean, self.shape)
+        return self._log_positive + np.where(y >= 1, np.minimum(own - self._log_uncut, 0.0), 0.0)
+
+    def _positive_amounts(self, log_survival: Array, rows: Array) -> Array:
+        above = log_survival + self._log_uncut[rows]
+        return np.maximum(self.family.amount(above, self._log_mean[rows], self.shape), 1.0)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The two model matrices and the effort, for some rows.
+
+    Coefficients come in one vector: the zero part, the positive part, then the family's shape.
+    A zero part without columns means that no amount is zero, or that the zeros are a count's own.
+    """
+
+    zero: Array
+    positive: Array
+    effort: Array
+
+    def take(self, rows: Array | slice) -> "Terms":
+        """Some of the rows."""
+        return Terms(self.zero[rows], self.positive[rows], self.effort[rows])
+
+    def hurdle(self, family: Family, coefficients: Array) -> Hurdle:
+        """The rows' distributions at these coefficients."""
+        split, end = self.zero.shape[1], self.zero.shape[1] + self.positive.shape[1]
+        zero, positive, shape = coefficients[:split], coefficients[split:end], coefficients[end:]
+        logit = self.zero @ zero if zero.size else np.full(len(self.zero), -np.inf)
+        kind = CountHurdle if family.discrete else Hurdle
+        return kind(family, logit, self.positive @ positive, shape, self.effort)
+
+
+class Expansion:
+    """A function of each row's distribution, with its derivatives in the coefficients.
+
+    A row depends on the coefficients only through its logit, its location and the shape. Central
+    differences in those few, and the chain rule, give every derivative, however long the
+    formulas; and a family needs no derivatives of its own.
+    """
+
+    def __init__(self, function: Callable[[Hurdle], Array], hurdle: Hurdle, terms: Terms) -> None:
+        self._function, self._hurdle = function, hurdle
+        ones = np.ones((len(terms.zero), 1))
+        self._bases = [terms.zero, terms.positive, *[ones] * len(hurdle.shape)]
+        self._steps = np.full(len(self._bases), 1e-4)
+        self._steps[1] *= np.exp(hurdle.shape[:1].min(initial=0.0))
+        self.value = function(hurdle)
+        self._sides = [(self._moved([k], 1), self._moved([k], -1)) for k in range(len(self._bases))]
+        self.jacobian = np.hstack(
+            [
+                ((above - below) / (2 * step))[:, None] * basis
+                for (above, below), step, basis in zip(
+                    self._sides, self._steps, self._bases, strict=True
+                )
+            ]
+        )
+
+    def _moved(self, which: list[int], sign: int) -> Array:
+        move, hurdle = np.zeros(len(self._steps)), self._hurdle
+        move[which] = sign * self._steps[which]
+        return self._function(
+            replace(
+                hurdle,
+                logit=hurdle.logit + move[0],
+                location=hurdle.location + move[1],
+                shape=hurdle.shape + move[2:],
+            )
+        )
+
+    def hessian(self, weights: Array) -> Array:
+        """The Hessian of the weighted sum over the rows."""
+        bends = [above + below - 2 * self.value for above, below in self._sides]
+        second = {(k, k): bend for k, bend in enumerate(bends)}
+        for j, k in combinations(range(len(bends)), 2):
+            both = self._moved([j, k], 1) + self._moved([j, k], -1) - 2 * self.value
+            second[j, k] = second[k, j] = (both - bends[j] - bends[k]) / 2
+        scaled = [basis / step for basis, step in zip(self._bases, self._steps, strict=True)]
+        return np.block(
+            [
+                [(left.T * (weights * second[j, k])) @ right for k, right in enumerate(scaled)]
+                for j, left in enumerate(scaled)
+            ]
+        )

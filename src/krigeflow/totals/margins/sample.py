@@ -1,0 +1,187 @@
+"""The plots as the margins see them: checked amounts, and the terms that can be estimated."""
+
+from copy import copy
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.field.times import Times
+from krigeflow.formulas import redundant_columns
+from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns, prose
+from krigeflow.support.arrays import Array
+from krigeflow.totals.margins.columns import Columns
+from krigeflow.totals.margins.hurdle import Terms
+
+_MIN_SPARE_POSITIVES = 3
+_ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM = 25, 5
+_ENOUGH_AT_A_TIME, _ENOUGH_POSITIVES_AT_A_TIME = 10, 3
+# Before the plots are heard, the logit and the log amount move this far from survey to survey.
+_EXPECTED_MOVE = np.array([0.5, 0.3])
+
+
+def amounts(table: pd.DataFrame, response: str) -> Array:
+    """The response, which must not be negative."""
+    y = columns.numbers(table, response, gaps=True)
+    blank = "a number is needed. Write 0 if nothing was found there. Remove the row only if it"
+    columns.reject(table, response, np.isnan(y), f"{blank} was not measured.")
+    remedy = "If that marks a gap, list it under 'missing'."
+    columns.reject(table, response, y < 0, f"amounts cannot be negative. {remedy}")
+    return y
+
+
+def efforts(table: pd.DataFrame, effort: str | None) -> Array:
+    """The area or effort of each row: one, unless a column gives it."""
+    if effort is None:
+        return np.ones(len(table))
+    values = columns.numbers(table, effort)
+    columns.reject(table, effort, values <= 0, "an area or effort must be above zero.")
+    return values
+
+
+class Sample:
+    """The amounts ``y`` and the ``terms`` at the plots, and the same terms at other rows."""
+
+    def __init__(
+        self,
+        plots: pd.DataFrame,
+        *,
+        response: str,
+        zero: str | None,
+        positive: str,
+        effort: str | None,
+        standardise: bool,
+        time: str | None = None,
+        limit: float | None = None,
+        counts: bool = False,
+    ) -> None:
+        self.y = amounts(plots, response)
+        self.is_zero = self.y == 0
+        self.whole, self.own_zeros = bool((self.y % 1 == 0).all()), zero is None
+        self.limit = np.inf if limit is None else float(limit)
+        if counts:
+            reason = "a count margin needs whole numbers. For a rate, give the count and 'effort'."
+            columns.reject(plots, response, self.y % 1 > 0, reason)
+        reason = f"'upper_limit' is {self.limit:g}. Correct the value, or raise the limit."
+        columns.reject(plots, response, self.y > self.limit, reason)
+        self._what = f"{columns.source(plots)}: '{response}'"
+        if self.is_zero.all():
+            raise InputError(
+                f"{self._what} is zero on all {len(plots):,} plots, so nothing is known of the "
+                "positive amounts, and no total can be estimated. Check the column and 'select'."
+            )
+        self.times = None if time is None else Times(plots, time)
+        thin = self._thin_times(plots)
+        zeros, positives = self._parts = [
+            Columns(f, plots, self.times, standardise=standardise) for f in (zero or "1", positive)
+        ]
+        for design in (zeros.design, positives.design):
+            if response in design.variables:
+                raise InputError(f"The formula '{design.formula}' uses the response '{response}'.")
+        if self.own_zeros or not self.is_zero.any():
+            zeros.drop(list(range(len(zeros.names))))
+        redundant = redundant_columns(positives.matrix[~self.is_zero])
+        aliased = [positives.names[k] for k in redundant]
+        if aliased and self.own_zeros:
+            raise InputError(
+                f"{self._what} has no positive count that tells of {', '.join(aliased)}, as when "
+                "every plot of a stratum or a time is zero. Give the zeros a part of their own, "
+                "with the same terms under 'zero'."
+            )
+        positives.drop(redundant)
+        self.zero_names, self.positive_names = zeros.names, positives.names
+        self.continuous = zeros.continuous, positives.continuous
+        self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
+        self._require_spread(counts=counts)
+        self.flags = (*self._doubts(aliased), *thin)
+
+    @property
+    def densities(self) -> Array:
+        """The positive amounts, for each unit of effort."""
+        return (self.y / self.terms.effort)[~self.is_zero]
+
+    @property
+    def mean_density(self) -> float:
+        """The amount for each unit of effort, over all the plots."""
+        return float(self.y.sum() / self.terms.effort.sum())
+
+    def subset(self, rows: Array) -> "Sample":
+        """Some of the plots, on the basis of them all."""
+        part = copy(self)
+        part.y, part.is_zero, part.terms = self.y[rows], self.is_zero[rows], self.terms.take(rows)
+        return part
+
+    def covers(self, table: pd.DataFrame) -> Array:
+        """Which rows have only factor levels that the plots have."""
+        return np.all([part.design.covers(table) for part in self._parts], axis=0)
+
+    def terms_at(self, table: pd.DataFrame, effort: Array | float = 1.0) -> Terms:
+        """The terms at other rows, by default for one unit of effort."""
+        zeros, positives = (part.at(table) for part in self._parts)
+        return Terms(zeros, positives, np.ones(len(table)) * effort)
+
+    def level_moves(self, coefficients: Array) -> Array:
+        """How the levels wander in one unit of time: a root of that covariance, in coefficients."""
+        assert self.times is not None
+        split, end = len(self.zero_names), len(self.zero_names) + len(self.positive_names)
+        parts = zip(self._parts, np.split(coefficients[:end], [split]), strict=True)
+        gaps = np.diff(self.times.numbers)
+        moves = np.diff([part.levels(values) for part, values in parts]) / np.sqrt(gaps)
+        usual = np.median(gaps) if gaps.size else self.times.year
+        rate = (moves @ moves.T + np.diag(_EXPECTED_MOVE**2) / usual) / max(len(gaps), 1)
+        intercepts = np.zeros((len(coefficients), 2))
+        intercepts[0, 0], intercepts[split, 1] = bool(split), 1.0
+        return intercepts @ np.linalg.cholesky(rate)
+
+    def _thin_times(self, plots: pd.DataFrame) -> list[Flag]:
+        if self.times is None:
+            return []
+        time = np.searchsorted(self.times.numbers, self.times.of(plots))
+        counts, positives = np.bincount(time), np.bincount(time, ~self.is_zero)
+        if np.median(counts) < _ENOUGH_POSITIVES_AT_A_TIME:
+            raise InputError(
+                f"{columns.source(plots)}: '{self.times.column}' has {len(counts):,} different "
+                "values, most with a plot or two, and each would get a level of its own. Give all "
+                "the plots of one survey the same time, such as its year."
+            )
+        thin = (counts < _ENOUGH_AT_A_TIME) | (positives < _ENOUGH_POSITIVES_AT_A_TIME)
+        message = (
+            f"The '{self.times.column}' {prose.listed(self.times.labels[thin])} has under "
+            f"{_ENOUGH_AT_A_TIME} plots, or under {_ENOUGH_POSITIVES_AT_A_TIME} with a positive "
+            "amount. Its total and its changes are rough. Join it to another time, or omit it."
+        )
+        return [Flag("few_plots_at_time", message)] if thin.any() else []
+
+    def _require_spread(self, *, counts: bool) -> None:
+        matrix, logs = self.terms.positive[~self.is_zero], np.log(self.densities)
+        needed = matrix.shape[1] + _MIN_SPARE_POSITIVES
+        if len(logs) < needed:
+            raise InputError(
+                f"{self._what} is positive on only {len(logs)} plots, and the 'positive' formula "
+                f"needs at least {needed}. Use fewer terms, or more plots."
+            )
+        if (
+            not (counts and self.own_zeros)
+            and np.std(logs - matrix @ np.linalg.lstsq(matrix, logs)[0]) < 1e-5
+        ):
+            raise InputError(
+                f"{self._what} has no spread among its positive values, given the 'positive' "
+                "formula. The model is for amounts, not for presence and absence."
+            )
+
+    def _doubts(self, aliased: list[str]) -> list[Flag]:
+        flags, count = [], int((~self.is_zero).sum())
+        if aliased:
+            message = (
+                f"The plots with a positive amount say nothing of {', '.join(aliased)}, as when "
+                "every plot of a stratum is zero. The positive part leaves it out, so amounts "
+                "there are taken to be like those of another stratum."
+            )
+            flags.append(Flag("aliased_term", message))
+        if count < max(_ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM * len(self.positive_names)):
+            message = (
+                f"Only {count} plots have a positive amount, for {len(self.positive_names)} "
+                "term(s). The margin is poorly known, and intervals may be too narrow."
+            )
+            flags.append(Flag("few_positives", message))
+        return flags
