@@ -135,7 +135,7 @@ class Calibration:
             return cls(ratios, typical, power, 0.0, 1.0, 1.0)
         variance = shares @ (factors**2 * evidence.variance) / times
         observed = np.sqrt(shares @ (y - factors * mean) ** 2 / times / variance)
-        skewness = shares**1.5 @ (factors**3 * evidence.third) / times / variance**1.5
+        skewness = shares**1.5 @ (factors**3 * evidence.third) / (times * variance) ** 1.5
         below = observed**_SAY_OF_ERRORS * np.sqrt(1 + trust**2 * evidence.cost)
         above = below * (1 + _TAIL_ALLOWANCE * np.clip(skewness, 0, 1) * min(observed, 1) ** 2)
         return cls(ratios, typical, power, np.sqrt(variance), below, above)
