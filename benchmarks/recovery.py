@@ -81,13 +81,13 @@ def _over_time(
 
 
 def series(correlation: float, rng: Rng) -> Iterator[Row]:
-    """Four uneven years of 400 units, 80 of them measured. Two fields have 35% each, of range 3."""
+    """Four uneven years of 400 units, 80 of them measured. Two fields have 40% each, of range 3."""
     lasting, changing, tables = _field(3, rng), _field(3, rng), []
     for (year, level), gap in zip(YEARS.items(), np.diff([*YEARS], prepend=2014), strict=True):
         changing = correlation**gap * changing + np.sqrt(1 - correlation ** (2 * gap)) * _field(
             3, rng
         )
-        z = np.sqrt(0.35) * (lasting + changing) + np.sqrt(0.3) * rng.standard_normal(len(GRID))
+        z = np.sqrt(0.4) * (lasting + changing) + np.sqrt(0.2) * rng.standard_normal(len(GRID))
         above = np.minimum(special.ndtr(-z) / 0.6, 1.0)
         tables.append(GRID.assign(year=year, amount=level * stats.gamma(1.5).isf(above)))
     measured = np.concatenate([_chosen(len(GRID), 80, rng) for _ in YEARS])

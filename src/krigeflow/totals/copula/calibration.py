@@ -32,7 +32,7 @@ _SAY_OF_ERRORS = 0.65
 _TAIL_ALLOWANCE = 0.5
 # The draws take the dependence as known, which matters to the split between zones. That spreads
 # up to this much further, for a dependence that the plots hardly show.
-_ZONE_ALLOWANCE = 0.6
+_ZONE_ALLOWANCE = 0.4
 
 
 @dataclass(frozen=True)
