@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 
 from krigeflow.field.kernels import KERNELS
 from krigeflow.field.links import OVER_TIME
+from krigeflow.totals.margins.candidates import FAMILIES
 
 
 @pytest.fixture
@@ -24,7 +25,7 @@ def example(root):
 def test_the_examples_fit_has_the_likelihood_of_its_formulas(example, root, monkeypatch):
     monkeypatch.chdir(root)
     names = {"__name__": __name__}
-    with patch.dict(KERNELS), patch.dict(OVER_TIME):
+    with patch.dict(KERNELS), patch.dict(OVER_TIME), patch.dict(FAMILIES):
         exec(example, names)
         fit, sites = names["fit"], names["sites"]
         found = fit.parameters().set_index("parameter")["estimate"]
@@ -40,6 +41,8 @@ def test_the_examples_fit_has_the_likelihood_of_its_formulas(example, root, monk
     expected = stats.multivariate_normal(mean, sigma).logpdf(sites["fulmar"])
     assert fit.log_likelihood == pytest.approx(expected, abs=1e-6)
     assert other.log_likelihood == pytest.approx(expected, abs=1e-4)
+    shape = stats.weibull_min.fit(sites.query("fulmar > 0")["fulmar"], floc=0)[0]
+    assert np.exp(-names["birds"].margins.coefficients[-1]) == pytest.approx(shape, rel=1e-3)
 
 
 def test_the_config_offers_what_the_registry_holds():

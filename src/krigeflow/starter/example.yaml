@@ -16,6 +16,8 @@ totals:
     # A row for each plot: CSV, TSV, xlsx, Parquet, GeoPackage or shapefile.
     plots: fulmar.csv
     select: {year: 1999}  # optional: keep only these rows
+    # time: year          # optional, in place of select: a total for each year, and its change
+    # design: {strata: stratum}   # optional: where some strata were sampled more than others
     # missing: [-9999]    # optional: codes that mark a gap
 
     # The columns that locate a row. For longitude and latitude, write crs: "EPSG:4326".
@@ -30,7 +32,7 @@ totals:
     zero: depth + coast
     positive: depth + coast
 
-    margin: auto                       # or lognormal, gamma, box_cox
+    margin: auto                       # or gamma, lognormal, negative_binomial and others
     dependence: {kernel: exponential}  # or matern, spherical; or dependence: none
 
     # The units to predict and add up, which together make the region.
