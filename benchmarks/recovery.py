@@ -114,7 +114,7 @@ def scbi(response: str, same: bool, rng: Rng) -> Iterator[Row]:
 
 
 def counts(keys: Row, size: float, grouped: float, rng: Rng) -> Iterator[Row]:
-    """160 of 400 units, in 40 groups. The log mean is 0.5 + u, and the field has 40%, of range 3."""
+    """160 of 400 units, in 40 groups. The log mean is 0.5 + u; the field has 40%, of range 3."""
     units = GRID.assign(u=rng.uniform(size=len(GRID)), team=rng.permutation(len(GRID)) % 40)
     z = np.sqrt(0.4) * _field(3, rng) + np.sqrt(grouped) * rng.standard_normal(40)[units["team"]]
     p, mean = (

@@ -137,14 +137,13 @@ def test_the_cells_in_closed_form_agree_with_their_draws(birds, fulmar_grid):
     assert table["zero_probability"].tolist() == pytest.approx((drawn == 0).mean(axis=1), abs=0.04)
 
 
-def test_a_zone_whose_draws_are_all_zero_is_flagged_and_the_region_is_not(birds):
-    totals = birds[1][0]
-    zones = totals.zones.set_index("zone")
-    empty = totals.draws.columns[(totals.draws == 0).mean() > 0.99]
-    assert len(empty) > 0
-    assert zones.loc[empty, "flags"].str.contains("nearly_empty").all()
+def test_a_zone_whose_draws_are_all_zero_is_flagged_and_the_region_is_not(birds, fulmar_grid):
+    fit, (totals, _) = birds
+    emptiest = fulmar_grid.index == totals.cells["zero_probability"].idxmax()
+    cells = fulmar_grid.assign(area=np.where(emptiest, "shore", "sea"))
+    zones = fit.predict_totals(cells, zones="area", draws=200, level=0.9, rng=rng()).zones
+    assert zones["flags"].tolist() == ["", "", "nearly_empty"]
     assert (zones["upper"] > zones["lower"]).all()
-    assert zones.loc["all", "flags"] == ""
 
 
 def test_plots_that_are_no_random_sample_keep_the_models_correction(birds):

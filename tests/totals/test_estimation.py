@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
 from krigeflow.simulation.scenarios import Synthetic
@@ -156,3 +157,23 @@ def test_anisotropy_is_recovered_and_told_by_its_long_axis():
     )
     assert kernel.angle == pytest.approx(120, abs=12)
     assert kernel.ratio == pytest.approx(0.3, abs=0.15)
+
+
+def test_the_search_follows_the_ridge_of_a_box_cox_margin_that_keeps_only_a_tail():
+    """Box-Cox reaches Weibull amounts only as sigma grows without end."""
+    plots = world(0.5, 400).population(np.random.default_rng(8))
+    ranks = plots["amount"].mask(plots["amount"] == 0).rank()
+    plots["amount"] = stats.weibull_min(0.9).ppf(ranks / (ranks.max() + 1))
+    model = MODEL(positive="1", margin="box_cox", solver="vecchia")
+    margins = model.margin_model.fit(plots.fillna(0), compare=False)
+    likelihood = model.likelihood_of(plots.fillna(0), margins, None)
+    x = np.append(margins.coefficients, likelihood.start(margins.coefficients))
+    axes, at = search._Straightened(likelihood, x), likelihood(x)
+    u, steps = axes.to(x), 1e-4 * np.eye(len(x))
+    jacobian, bend = axes.derivatives(u, at.gradient)
+    assert axes.back(u) == pytest.approx(x)
+    slopes = np.array([axes.back(u + h) - axes.back(u - h) for h in steps]).T / 2e-4
+    assert jacobian == pytest.approx(slopes, abs=1e-5)
+    ends = [[at.gradient @ axes.derivatives(u + s * h, x)[0] for h in steps] for s in (1, -1)]
+    assert bend == pytest.approx(np.subtract(*ends) / 2e-4, abs=1e-4)
+    assert "not_converged" not in {flag.code for flag in model.fit(plots.fillna(0)).flags}

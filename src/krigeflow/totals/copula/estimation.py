@@ -19,6 +19,12 @@ from krigeflow.totals.margins.likelihood import Margins
 _MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
 # The intercepts absorb a field's own average, so a sound fit leaves far less than this.
 _MAX_SHIFT = 1.0
+# Beyond this product of its power and its sigma, a Box-Cox margin no longer depends on its sigma.
+_MOSTLY_CUT = 8.0
+_ONLY_A_TAIL = (
+    "The Box-Cox margin keeps only the far tail of its normal, so its 'sigma' and its coefficients "
+    "mean nothing apart. 'margin: generalised_gamma' has the same shapes without that fault."
+)
 # These fall as their working values rise.
 _INVERSE = ("size", "shape")
 
@@ -113,6 +119,11 @@ def _identified_covariance(
         _bound_flag(names[k], upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
         for k in np.flatnonzero(on_bound & ~idle)
     ]
+    if "power" in names:
+        sigma, power = names.index("sigma"), names.index("power")
+        if top.x[power] * np.exp(top.x[sigma]) > _MOSTLY_CUT:
+            free[sigma] = False
+            flags.append(Note("at_bound", _ONLY_A_TAIL))
     if not top.converged:
         message = "The fit did not converge. Try fewer terms, or 'method: two_stage'."
         flags.insert(0, Flag("not_converged", message))
