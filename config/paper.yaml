@@ -264,6 +264,7 @@ simulation:
   # The copula talk's study, and two harder scenarios. 500 replicates measure a coverage to 1 point.
   copula_talk:
     replicates: 500
+    methods: [naive, jittered, plain, default, independent, block_kriging, sample_mean]
     plots: 481
     truth:
       sites: 3528

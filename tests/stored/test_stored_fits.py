@@ -27,8 +27,13 @@ def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_agai
     assert now["parameter"].tolist() == then["parameter"].tolist()
     for column in ("estimate", "se"):
         assert now[column].tolist() == pytest.approx(then[column].tolist(), rel=1e-5, nan_ok=True)
-    # The copula's other predictions are random, and a later release may draw them differently.
-    means = fit.naive_amounts(TARGETS) if fit.kind == "totals" else fit.predict(TARGETS)["mean"]
+    if fit.kind != "totals":
+        means = fit.predict(TARGETS)["mean"]
+    elif fit.model.calibrated:
+        means = fit.predict(TARGETS, rng=1)["mean"]
+    else:
+        # Its other predictions are random, and a later release may draw them differently.
+        means = fit.naive_amounts(TARGETS)
     expected = pd.read_csv(HERE / f"{name}.predictions.csv")["mean"]
     assert list(means) == pytest.approx(expected.tolist(), rel=1e-3)
 
