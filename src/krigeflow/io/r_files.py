@@ -33,7 +33,11 @@ def read_frame(path: Path, options: TableOptions) -> tuple[pd.DataFrame, Array |
             points, crs = column.xyz, column.crs
         elif (plain := _plain(column)) is not None:
             table[str(name)] = plain
-    return pd.DataFrame(table), points, gis.file_crs(crs, options.crs, path.name)
+    frame = pd.DataFrame(table)
+    # R's NA is a signalling NaN, at which any arithmetic would warn.
+    for name in frame.select_dtypes("float"):
+        frame[name] = frame[name].mask(frame[name].isna())
+    return frame, points, gis.file_crs(crs, options.crs, path.name)
 
 
 class _Frame:

@@ -59,7 +59,7 @@ def summarise(
     flags = (*flags, *_doubts(len(draws), level, skewed=skewed))
     # A zone that was measured in full has no width either, and rightly so.
     empty = (upper <= lower) & (region.weights.sum(axis=1) > 0)
-    notes = tuple(_nearly_empty(np.array(region.names)[empty], level))
+    notes = tuple(_nearly_empty(pd.unique(region.keys["zone"][empty]), level))
     if empty[region.wholes].any():
         flags, notes = (*flags, Flag(**vars(notes[0]))), ()
     zones = region.keys.assign(
