@@ -103,6 +103,7 @@ publications:
       - text: So spatial prediction is not needed there.
         studies: [totals.oregon_talk]
       - text: Back-transforming the kriged normal scores does not estimate a total.
+        studies: [totals.fulmar]
         tests:
           - &naive
             text: Under weak dependence its bias in our simulation is {value}.

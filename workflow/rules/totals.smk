@@ -331,6 +331,7 @@ rule summarise_totals:
         plots="results/totals/{study}/plots.parquet",
         fit="results/totals/{study}/fit.json",
         checks="results/totals/{study}/checks.csv",
+        parameters="results/totals/{study}/parameters.csv",
         cells=if_cells("results/totals/{study}/cells.parquet"),
         estimates=if_cells("results/totals/{study}/estimates.csv"),
         change=if_cells("results/totals/{study}/change.csv"),
