@@ -19,7 +19,7 @@ def batches(count: int, size: int) -> int:
 def bootstrap_bytes(cells: int, *, draws: int, level: float, zones: int = 1) -> float:
     """The memory of a bootstrap, which keeps each cell's draws beyond the ends of its interval."""
     kept = min(draws, 2000) * (1 - level) / 2 + 2
-    return cells * (16.0 * kept + 800) + 16.0 * draws * zones
+    return cells * (16.0 * kept + 1400) + 16.0 * draws * zones
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:

@@ -8,11 +8,11 @@ from scipy.linalg import lapack
 
 from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import loops, tables
-from krigeflow.field.solvers.compiled import in_threads
 from krigeflow.field.solvers.dense import cholesky
 from krigeflow.field.solvers.layout import Layout
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
+from krigeflow.support.parallel import in_threads
 
 # Any noise at the knots gives a valid split of the field. This much keeps both parts well
 # conditioned, where a kernel is smooth or a site lies on a knot.

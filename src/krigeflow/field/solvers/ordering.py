@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigeflow.field.solvers.compiled import compiled, in_threads
+from krigeflow.field.solvers.compiled import compiled
 from krigeflow.support.arrays import Array
+from krigeflow.support.parallel import in_threads
 
 _LEAF = 16
 _FIRST_BLOCK = 64

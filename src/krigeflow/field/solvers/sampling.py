@@ -11,11 +11,11 @@ import numpy as np
 
 from krigeflow.field.locations import Locations
 from krigeflow.field.solvers.base import Factor, Sampler, SingularCovarianceError
-from krigeflow.field.solvers.compiled import serial_blas
 from krigeflow.field.solvers.separable import Levels, mix
 from krigeflow.field.solvers.sequential import FieldSequence
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
+from krigeflow.support.parallel import fill_with_normals, serial_blas
 
 _MAX_STEPS = 500
 # Makes a smooth link invertible, and stands in for the noise of a site that has none.
@@ -130,12 +130,12 @@ def _correlated_normals(
     Only those that a later level needs are kept, which for AR(1) is the last.
     """
     while link is None:
-        yield rng.standard_normal(shape)
+        yield fill_with_normals(np.empty(shape), rng)
     inverse = np.linalg.inv(_root(link))
     needed = np.abs(inverse) > 1e-5 * np.diag(inverse)[:, None]
     kept: dict[int, Array] = {}
     for k, row in enumerate(inverse):
-        new = rng.standard_normal(shape) / row[k]
+        new = fill_with_normals(np.empty(shape), rng) / row[k]
         for j, earlier in kept.items():
             new -= row[j] / row[k] * earlier
         kept = {j: each for j, each in (kept | {k: new}).items() if needed[k + 1 :, j].any()}

@@ -7,16 +7,17 @@ import numpy as np
 from krigeflow.field.kernels import Kernel
 from krigeflow.field.solvers import loops, ordering, tables
 from krigeflow.field.solvers.base import SingularCovarianceError
-from krigeflow.field.solvers.compiled import in_threads
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
+from krigeflow.support.parallel import fill_with_normals, in_threads
 
 _BLOCK = 24
 _NEIGHBOURS = 16
 _THINNING = 4
 _FEW_PLACES = 250
 _BLOCKS_AT_ONCE = 1024
-_KEPT_BYTES = 100_000_000
+# For all the recent roots together, and for a single one that serves draw after draw.
+_KEPT_BYTES, _KEPT_ALONE = 100_000_000, 1_000_000_000
 # Under a very smooth kernel, a block that extrapolates from the last one magnifies its errors.
 # Passes keep such chains short, and white noise of this share of the variance damps them.
 _PASSES = 4
@@ -52,15 +53,19 @@ class FieldSequence:
         own = len(given) + np.concatenate([[0], np.cumsum(sizes)])
         neighbours = _NEIGHBOURS if len(places) > _FEW_PLACES else len(places)
         self._blocks = ordering.condition(self._points, own, neighbours)
+        self._bytes = 8 * int(self._blocks.offsets()[-1])
         self._recent: dict[Kernel, Root] = {}
+        self._last: Kernel | None = None
 
     def __len__(self) -> int:
         return len(self._points)
 
     def recent_root(self, kernel: Kernel, *, keep: bool) -> "Root":
         """As :meth:`root`, but a kernel that comes again costs nothing, where memory allows."""
-        room = _KEPT_BYTES // (8 * int(self._blocks.offsets()[-1]) + 1_000_000)
+        again, self._last = kernel == self._last, kernel
+        room = _KEPT_BYTES // (self._bytes + 1_000_000) or int(again and self._bytes < _KEPT_ALONE)
         if not room:
+            self._recent.clear()
             return self.root(kernel, keep=keep)
         kept = self._recent.pop(kernel, None)
         self._recent[kernel] = kept or self.root(kernel, keep=True)
@@ -87,9 +92,9 @@ class FieldSequence:
         given = len(self.given)
         values = np.empty((len(self), known.shape[1]))
         values[:given] = known[self.given]
-        rng.standard_normal(out=values[given:])
+        fill_with_normals(values[given:], rng)
         values[given:] *= np.sqrt(variance)
-        return self.root(kernel).colour(values).take(self.positions, axis=0)
+        return self.recent_root(kernel, keep=False).colour(values).take(self.positions, axis=0)
 
 
 class Root:

@@ -26,12 +26,12 @@ from krigeflow.field.solvers.base import (
     Solver,
 )
 from krigeflow.field.solvers.basis import Basis, inverse_root
-from krigeflow.field.solvers.compiled import in_threads, serial_blas
 from krigeflow.field.solvers.layout import Layout, structure
 from krigeflow.field.solvers.sampling import SequentialSampler
 from krigeflow.field.terms import NUGGET, Covariance
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
+from krigeflow.support.parallel import in_threads, serial_blas
 
 NEIGHBOURS = 30
 
@@ -135,6 +135,10 @@ class VecchiaFactor(Factor):
 
     def precision_diagonal(self) -> Array:
         return self._diagonal[self._layout.position]
+
+    def forget_changes(self) -> None:
+        """Let go of the derivatives, which take several times the memory of the factor."""
+        self._last = None
 
     def _changes(self, names: Sequence[str]) -> _Changes:
         if self._last is None or self._last.names != tuple(names):
@@ -287,6 +291,8 @@ class VecchiaSolver(Solver):
         last = self._last
         if last and last.covariance == covariance and np.array_equal(last.noise, noise):
             return last
+        if last:
+            last.forget_changes()
         last = self._last = None
         shapes = [replace(term, variance=None) for term in covariance.terms]
         if self._layout is None or self._layout.structure != structure(shapes):

@@ -15,6 +15,7 @@ import pandas as pd
 from krigeflow.problems import Flag
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
+from krigeflow.support.parallel import for_each
 from krigeflow.support.streams import stream
 from krigeflow.survey.design import Sampling
 from krigeflow.totals.copula import tally as tallies
@@ -60,31 +61,33 @@ class CalibratedPrediction(Prediction):
 
     @cached_property
     def _blocks(self) -> list[_Block]:
-        at, times, blocks = self.posterior, self.sample.times, []
-        walk, moves = np.empty((len(self.places), 0)), np.empty((len(at.coefficients), 0))
+        coefficients, times = self.posterior.coefficients, self.sample.times
+        walk, moves = np.empty((len(self.places), 0)), np.empty((len(coefficients), 0))
         if times is not None and self.places.time is not None:
-            walk, moves = (
-                times.wandering(self.places.time),
-                self.sample.level_moves(at.coefficients),
-            )
-        for start in range(0, len(self.places), _KRIGED_AT_ONCE):
-            scores, moved = at.kriged(self.places[start : start + _KRIGED_AT_ONCE])
-            for first in range(0, len(moved), _CELLS_AT_ONCE):
-                own = slice(first, first + _CELLS_AT_ONCE)
-                rows = slice(start + own.start, start + own.stop)
-                terms = self.terms.take(rows)
-                forecast = Forecast(at.hurdle(terms), scores.mean[own], scores.variance[own])
-                with np.errstate(over="ignore", invalid="ignore"):
-                    mean = forecast.moments()[0] / terms.effort
+            walk, moves = times.wandering(self.places.time), self.sample.level_moves(coefficients)
+        starts = range(0, len(self.places), _KRIGED_AT_ONCE)
+        return [block for start in starts for block in self._kriged_blocks(start, walk, moves)]
+
+    def _kriged_blocks(self, start: int, walk: Array, moves: Array) -> list[_Block]:
+        """Unsurveyed times' levels ``walk`` at random, which ``moves`` the coefficients."""
+        at, places = self.posterior, self.places[start : start + _KRIGED_AT_ONCE]
+        root, (scores, moved) = at.coefficient_root, at.kriged(places)
+
+        def block(first: int) -> _Block:
+            own = slice(first, min(first + _CELLS_AT_ONCE, len(places)))
+            rows = slice(start + own.start, start + own.stop)
+            terms = self.terms.take(rows)
+            forecast = Forecast(at.hurdle(terms), scores.mean[own], scores.variance[own])
+            with np.errstate(over="ignore", invalid="ignore"):
+                mean = forecast.moments()[0] / terms.effort
                 tallies.require_finite(mean)
                 shifts = forecast.shifts(terms)
-                of_levels = (shifts @ moves)[:, :, None] * walk[rows, None]
-                doubt = np.hstack(
-                    [(moved[own] + shifts) @ at.coefficient_root, of_levels.reshape(len(mean), -1)]
-                )
-                doubt /= np.maximum(np.linalg.norm(doubt, axis=1, keepdims=True) / _MOST_DOUBT, 1)
-                blocks.append(_Block(rows, forecast, mean, doubt))
-        return blocks
+            of_levels = (shifts @ moves)[:, :, None] * walk[rows, None]
+            doubt = np.hstack([(moved[own] + shifts) @ root, of_levels.reshape(len(mean), -1)])
+            doubt /= np.maximum(np.linalg.norm(doubt, axis=1, keepdims=True) / _MOST_DOUBT, 1)
+            return _Block(rows, forecast, mean, doubt)
+
+        return for_each(block, list(range(0, len(places), _CELLS_AT_ONCE)))
 
     @cached_property
     def _factors(self) -> Array:
@@ -95,9 +98,9 @@ class CalibratedPrediction(Prediction):
             factors[rows] = self.calibration.factors(means[rows], k, strata)
         return factors
 
-    def _calibrated(self, amounts: Array, rows: slice) -> Array:
+    def _calibrated(self, amounts: Array, factors: Array, rows: slice) -> Array:
         """For one unit of effort. An amount at the limit stays there."""
-        scaled = amounts * (self._factors[rows] / self.terms.effort[rows])[:, None]
+        scaled = amounts * (factors[rows] / self.terms.effort[rows])[:, None]
         if (limit := self.family.limit) == np.inf:
             return scaled
         return np.where(amounts >= limit, limit, np.minimum(scaled, limit))
@@ -115,27 +118,39 @@ class CalibratedPrediction(Prediction):
                 drawn = sampler.draw(at.field.factor, values, rng)
             else:
                 drawn = np.zeros((len(self.places), GROUP_SIZE))
-            errors = rng.standard_normal((self._blocks[0].doubt.shape[1], GROUP_SIZE))
-            for block in self._blocks:
-                scores = drawn[block.rows] + block.doubt @ errors
-                scores += np.sqrt(nugget) * rng.standard_normal(scores.shape)
-                amounts = block.forecast.hurdle.amounts(scores)
-                drawn[block.rows] = self._calibrated(amounts, block.rows)
+            self._to_amounts(drawn, nugget, rng)
             yield Group(first, at.dependence, drawn[:, : draws - first])
+
+    def _to_amounts(self, drawn: Array, nugget: float, rng: np.random.Generator) -> None:
+        """Overwrite draws of the field, after adding the coefficients' errors and the nugget."""
+        errors = rng.standard_normal((self._blocks[0].doubt.shape[1], GROUP_SIZE))
+        # The first block goes on with the group's stream, and each other one has its own.
+        streams, factors = [rng, *rng.spawn(len(self._blocks) - 1)], self._factors
+
+        def overwrite(k: int) -> None:
+            block = self._blocks[k]
+            scores = drawn[block.rows] + block.doubt @ errors
+            scores += np.sqrt(nugget) * streams[k].standard_normal(scores.shape)
+            with np.errstate(over="ignore", invalid="ignore"):
+                amounts = block.forecast.hurdle.amounts(scores)
+                drawn[block.rows] = self._calibrated(amounts, factors, block.rows)
+
+        for_each(overwrite, list(range(len(streams))))
 
     def cells(self, level: float) -> pd.DataFrame:
         """Each cell's summaries. Its error and its interval allow for the coefficients' own."""
         limits.require_level(level)
-        parts = []
-        for block in self._blocks:
-            factors, effort = self._factors[block.rows], self.terms.effort[block.rows]
+        every_factor = self._factors
+
+        def summarise(block: _Block) -> pd.DataFrame:
+            factors, effort = every_factor[block.rows], self.terms.effort[block.rows]
             wide = block.forecast.widened(np.einsum("ij,ij->i", block.doubt, block.doubt))
             first, second = wide.moments(2)
             ends = [wide.quantile((1 + side * level) / 2) for side in (-1, 1)]
-            lower, upper = self._calibrated(np.column_stack(ends), block.rows).T
+            lower, upper = self._calibrated(np.column_stack(ends), every_factor, block.rows).T
             if self.family.discrete:
                 lower, upper = np.round(effort * [lower, upper]) / effort
-            parts.append(
+            return pd.DataFrame(
                 {
                     "mean": np.minimum(factors * block.mean, self.family.limit),
                     "se": factors * np.sqrt(np.maximum(second - first**2, 0.0)) / effort,
@@ -144,7 +159,8 @@ class CalibratedPrediction(Prediction):
                     "zero_probability": block.forecast.zero_probability,
                 }
             )
-        return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+
+        return pd.concat(for_each(summarise, self._blocks), ignore_index=True)
 
     def _kept(self, draws: int, level: float | None) -> None:
         return None

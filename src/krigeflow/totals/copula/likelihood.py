@@ -168,10 +168,13 @@ class CopulaLikelihood:
             + marginal.density.information()
         )
         steps = _STEP * np.where(self.dependence.is_share, 1 - dependence, 1.0)
-        for k, moved in enumerate(dependence + np.diag(steps)):
+
+        def gradient_at(moved: Array) -> Array:
             covariance = self.covariance(moved)
             there = propagate(self.solver, covariance, field.scores, self._rows, field.cavities)
-            change = gradient - self._gradient(marginal, moved, there)
-            information[:, other][:, k] = change / steps[k]
+            return self._gradient(marginal, moved, there)
+
+        for k, moved in enumerate(dependence + np.diag(steps)):
+            information[:, other][:, k] = (gradient - gradient_at(moved)) / steps[k]
         information[other, own] = information[own, other].T
         return (information + information.T) / 2

@@ -107,7 +107,7 @@ def tally(
 ) -> Tally:
     """The tally of these draws; without ``keep``, that of their totals alone."""
     limits.require_memory(
-        cells * (16.0 * (keep or 0) + 800),
+        cells * (16.0 * (keep or 0) + 1400),
         f"The bootstrap of {cells:,} cells",
         "Use larger cells or fewer draws.",
     )

@@ -7,6 +7,7 @@ logarithm of the survival function, which keeps its digits in both tails.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -17,7 +18,7 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box
 
 TINY = 1e-300
-_NODES = np.linspace(-9.0, 3.0, 61)
+_NODES, _STEP = np.linspace(-9.0, 3.0, 61, retstep=True)
 
 
 @dataclass(frozen=True)
@@ -189,17 +190,29 @@ def _gamma_quantile(k: float, log_survival: Array) -> Array:
     return np.maximum(x, TINY)
 
 
+@lru_cache(maxsize=1)
+def _cubics(k: float) -> Array:
+    """For each step between the nodes, the coefficients of log x from the highest power down."""
+    x = _gamma_quantile(k, -np.exp(_NODES))
+    values = np.log(x)
+    slopes = _STEP * np.exp(_NODES - np.exp(_NODES) + x - k * values + special.gammaln(k))
+    rise, first, last = np.diff(values), slopes[:-1], slopes[1:]
+    return np.array([first + last - 2 * rise, 3 * rise - 2 * first - last, first, values[:-1]])
+
+
 def _gamma_log_quantile(k: float, log_survival: Array) -> Array:
     """The inverse is slow, but log x is so smooth in log(−log S) that cubics hold 6 digits."""
     if log_survival.size < 2 * len(_NODES):
         return np.log(_gamma_quantile(k, log_survival))
-    x = _gamma_quantile(k, -np.exp(_NODES))
-    values, step = np.log(x), _NODES[1] - _NODES[0]
-    slopes = step * np.exp(_NODES - np.exp(_NODES) + x - k * values + special.gammaln(k))
-    position = (np.log(-log_survival) - _NODES[0]) / step
-    node = np.clip(position, 0, len(_NODES) - 2).astype(int)
-    t, rise, first, last = position - node, np.diff(values)[node], slopes[node], slopes[node + 1]
-    result = values[node] + t * (rise + (1 - t) * ((first - rise) * (1 - t) - (last - rise) * t))
-    beyond = (t < 0) | (t > 1)
+    t = np.log(-log_survival) / _STEP - _NODES[0] / _STEP
+    beyond = (t < 0) | (t >= len(_NODES) - 1)
+    t[beyond] = 0.0
+    node = t.astype(np.intp)
+    t -= node
+    highest, *others = _cubics(float(k))
+    result = highest.take(node, mode="clip")
+    for coefficients in others:
+        result *= t
+        result += coefficients.take(node, mode="clip")
     result[beyond] = np.log(_gamma_quantile(k, log_survival[beyond]))
     return result
