@@ -10,6 +10,7 @@ from scipy import special, stats
 from krigeflow import CopulaModel
 from krigeflow.totals.checks.estimates import compare_estimates
 from krigeflow.totals.checks.verdict import _sample_mean
+from krigeflow.totals.copula.calibration import Calibration
 from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.margins.families import GeneralisedGamma, Lognormal
 from krigeflow.totals.margins.hurdle import Hurdle
@@ -156,3 +157,11 @@ def test_a_harmless_bound_is_a_note_and_no_warning():
     fit = CopulaModel(response="v").fit(plots)
     assert "at_bound" in {note.code for note in fit.notes}
     assert fit.flags == ()
+
+
+@pytest.mark.parametrize(("error", "upper"), [(1.0, 100 * (1 + 1.5 * 0.5)), (0.0, 100 * np.e**0.5)])
+def test_the_models_error_raises_a_total_by_its_share_and_that_of_cells_as_drawn(error, upper):
+    calibration = Calibration([np.ones(1)], 1.0, 0.0, error, below=1.0, above=1.5)
+    drawn = 100 * np.exp([[-0.5], [0.0], [0.5]])
+    found = calibration.stretched(drawn, np.array([100.0]), doubt=0.0)
+    np.testing.assert_allclose(found[:, 0], [100 * np.e**-0.5, 100, upper])

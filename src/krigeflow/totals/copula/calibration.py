@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
@@ -29,7 +30,7 @@ _CREDIBLE = 5.0
 _SAY_OF_ERRORS = 0.65
 # A sample of skewed amounts usually lacks the largest, and then looks too precise. So the upper
 # end moves out by this much for each unit of the total's skewness, up to one.
-_TAIL_ALLOWANCE = 0.5
+_TAIL_ALLOWANCE = 1.0
 # The draws take the dependence as known, which matters to the split between zones. That spreads
 # up to this much further, for a dependence that the plots hardly show.
 _ZONE_ALLOWANCE = 0.4
@@ -87,7 +88,7 @@ class Calibration:
 
     Each time has ``ratios`` for its strata, and a last one for any other stratum. The rest is
     about a total's logarithm: the model's standard ``error`` for it, and how many times as far it
-    may really lie ``below`` and ``above``.
+    may really lie ``below`` and ``above``; above, as a share of the estimate.
     """
 
     ratios: list[Array]
@@ -155,12 +156,15 @@ class Calibration:
             return drawn
         share = min(1.0, 3 * (self.error * whole.mean() / whole.std()) ** 2)
         centre = expected[0] * (median / expected[0]) ** share
-        powers = 1 + share * (np.where(whole > centre, self.above, self.below) - 1)
+        below, above = (1 + share * (each - 1) for each in (self.below, self.above))
+        # A total is a sum, and an error in its logarithm would give it far too long an upper tail.
+        rise = special.inv_boxcox(above * np.log(np.maximum(whole / centre, 1.0)), share)
+        ratios = np.where(whole > centre, rise, (whole / centre) ** below)
         split = drawn[:, 1:] / np.where(whole > 0, whole, 1.0)
         usual = np.maximum(split.mean(axis=0), 1e-300)
         split *= (split / usual) ** (share * _ZONE_ALLOWANCE * doubt)
         split /= np.maximum(split.sum(axis=1, keepdims=True), 1e-300)
-        return expected[0] * (whole / centre) ** powers * np.hstack([np.ones(whole.shape), split])
+        return expected[0] * ratios * np.hstack([np.ones(whole.shape), split])
 
 
 def _ratios(
