@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from krigeflow.figures import maps
+from krigeflow.figures import maps, style
 
 
 def test_a_turned_grid_is_painted_without_gaps_and_its_hole_stays_empty():
@@ -19,3 +19,7 @@ def test_a_turned_grid_is_painted_without_gaps_and_its_hole_stays_empty():
     inside = (radius > 11) & (np.abs(pixels).max(axis=2) < 30)
     assert np.array_equal(image.filled(np.nan)[inside], pixels[inside, 0].round())
     assert image.mask[radius < 9].all()
+
+
+def test_a_label_that_has_its_unit_already_does_not_get_it_twice():
+    assert style.with_unit("Catch (kg)", "kg") == style.with_unit("Catch", "kg") == "Catch (kg)"

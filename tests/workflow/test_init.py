@@ -48,6 +48,7 @@ def test_the_guesses_for_the_fulmars_are_those_of_the_example(start, resources):
     assert (kind, study["response"], study["zero"]) == ("totals", "fulmar", "depth + coast")
     assert study["coordinates"] == {"x": "x", "y": "y"}
     assert "1998 to 1999" in text
+    assert "# time: year" in text
     assert "# select: {year: 1999}" in text
     assert "Rows of every 'year' are pooled" in output
     assert "Set 'weight'" in output

@@ -81,7 +81,7 @@ def panels(
 
 def with_unit(label: str, unit: str | None) -> str:
     """An axis label."""
-    return f"{label} ({unit})" if unit else label
+    return f"{label} ({unit})" if unit and not label.endswith(f"({unit})") else label
 
 
 def plain_log_axis(axis: Any) -> None:

@@ -64,6 +64,7 @@ def _data(survey: Survey) -> Iterator[str]:
     if survey.times:
         latest = survey.plots.table[survey.times[0]].dropna().max()
         value = f"{latest:.12g}" if pd.api.types.is_number(latest) else _quoted(str(latest))
+        yield f"# time: {_quoted(survey.times[0])}  # gives a result for each"
         yield f"# select: {{{_quoted(survey.times[0])}: {value}}}  # keeps only these rows"
     yield "# missing: [-9999]  # codes that mark a gap"
     if survey.plots.points is None:

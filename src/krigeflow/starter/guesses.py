@@ -139,7 +139,10 @@ class Survey:
         if self.covariates:
             yield f"The covariates are those of both files: {', '.join(self.covariates)}."
         if self.times:
-            yield f"Rows of every '{self.times[0]}' are pooled. To keep some, use 'select'."
+            yield (
+                f"Rows of every '{self.times[0]}' are pooled. For a result at each time use "
+                "'time', and for one time 'select'."
+            )
         if self.is_amount and self.cells_file:
             yield "Set 'weight' to a cell's area, in the unit that the response is counted per."
         elif self.is_amount:
