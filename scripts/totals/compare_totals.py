@@ -3,6 +3,7 @@
 import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
+from krigeflow.kriging import KrigingFit
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
 from krigeflow.totals.checks.estimates import compare_estimates
@@ -12,12 +13,14 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
     assert study.cells is not None
+    stored = io.read_json(step.input.rivals)
     estimates = compare_estimates(
         krigeflow.load(step.input.fit),
         region_of(study, plots, cells),
         io.read_result(step.input.totals),
         level=study.level,
         truth_is_known=study.cells.held_out or study.cells_are_measured,
+        fitted={int(row): KrigingFit.from_dict(each) for row, each in stored.items()},
     )
     io.write_csv(estimates, step.output.estimates)
 

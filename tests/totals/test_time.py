@@ -1,6 +1,7 @@
 """Totals by time, and their change."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,8 @@ from scipy import special, stats
 from scipy.spatial.distance import cdist
 
 import krigeflow
-from krigeflow import CopulaModel, InputError
+from krigeflow import CopulaModel, InputError, KrigingFit, KrigingModel, io
+from krigeflow.totals.checks.estimates import compare_estimates, fit_rivals
 
 MODEL = CopulaModel(response="v", time="year")
 YEARS = {2010: 1.0, 2011: 2.0, 2014: 1.5}
@@ -181,5 +183,20 @@ def test_the_workflow_leads_with_the_latest_total_and_its_change(project):
         pd.read_csv(folder / "checks.csv")["check"]
     )
     config["totals"]["s"] |= {"level": 0.9, "units": {"total": "kg"}}
-    costly = {"fit_margins", "fit_copula", "cross_validate_plots", "simulate_cells"}
-    assert not project.configure(config).pending("totals") & costly
+    fits = {"fit_margins", "fit_copula", "fit_rivals", "cross_validate_plots"}
+    assert not project.configure(config).pending("totals") & {*fits, "simulate_cells"}
+    config["totals"]["s"] |= {"cells": {"file": "cells.csv", "weight": 2}}
+    assert not project.configure(config).pending("totals") & fits
+
+
+def test_block_kriging_is_the_same_from_its_stored_fits(fit, totals, monkeypatch, tmp_path):
+    compare = partial(
+        compare_estimates, fit, fit.region(CELLS), totals.zones, level=0.9, truth_is_known=False
+    )
+    fresh = compare()
+    io.write_json({row: each.to_dict() for row, each in fit_rivals(fit).items()}, tmp_path / "r")
+    stored = io.read_json(tmp_path / "r").items()
+    monkeypatch.delattr(KrigingModel, "fit")
+    again = compare(fitted={int(row): KrigingFit.from_dict(each) for row, each in stored})
+    assert fresh.query("method == 'block_kriging'")["estimate"].notna().sum() == 3
+    pd.testing.assert_frame_equal(again, fresh)

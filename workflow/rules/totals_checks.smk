@@ -1,12 +1,31 @@
 # The checks of a study of totals, which end in its verdict.
 
 
+rule fit_rivals:
+    """Fit the block kriging that the total is compared with."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        rivals="results/totals/{study}/rivals.json",
+    log:
+        "logs/totals/{study}/fit_rivals.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=30,
+    script:
+        "../../scripts/totals/fit_rivals.py"
+
+
 rule compare_totals:
     """Set the other estimators, and any known truth, beside the total."""
     input:
         plots="results/totals/{study}/plots.parquet",
         cells="results/totals/{study}/cells.parquet",
         fit="results/totals/{study}/fit.json",
+        rivals="results/totals/{study}/rivals.json",
         totals="results/totals/{study}/totals.csv",
     output:
         estimates=table(

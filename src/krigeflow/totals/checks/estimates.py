@@ -1,17 +1,19 @@
 """The total beside other estimates of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from krigeflow.kriging import KrigingFit
 from krigeflow.problems import InputError
 from krigeflow.support import prose
 from krigeflow.survey.periods import periods
 from krigeflow.survey.zones import WHOLE_REGION, Region
-from krigeflow.totals.checks.rivals import Rivals
+from krigeflow.totals.checks.rivals import Rivals, fit_block_kriging
 from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.margins.sample import amounts, efforts
 
@@ -27,12 +29,29 @@ _NOTES = {
 _ENDS = ["estimate", "lower", "upper"]
 
 
+def fit_rivals(fit: CopulaFit) -> dict[int, KrigingFit]:
+    """Block kriging's fit at each time where it has one, under the row of its first plot."""
+    times, fits = fit.margins.margins.sample.times, {}
+    numbers = np.zeros(len(fit.plots)) if times is None else times.of(fit.plots)
+    for rows in fit.plots.groupby(numbers).indices.values():
+        if fit.model.kernel is not None and len(rows) > 1:
+            with suppress(InputError):
+                fits[int(rows[0])] = fit_block_kriging(fit.model, fit.plots.iloc[rows])
+    return fits
+
+
 def compare_estimates(
-    fit: CopulaFit, region: Region, ours: pd.DataFrame, *, level: float, truth_is_known: bool
+    fit: CopulaFit,
+    region: Region,
+    ours: pd.DataFrame,
+    *,
+    level: float,
+    truth_is_known: bool,
+    fitted: Mapping[int, KrigingFit] | None = None,
 ) -> pd.DataFrame:
     """The whole region's total by each ``method`` that applies, and at each ``time``.
 
-    ``ours`` is the table of totals.
+    ``ours`` is the table of totals, and ``fitted`` saves the work of :func:`fit_rivals`.
     """
     model, times, tables = fit.model, fit.margins.margins.sample.times, []
     values = {"naive": fit.naive_amounts(region.cells)}
@@ -46,7 +65,8 @@ def compare_estimates(
         rows = [("bootstrap", *ours.iloc[whole][_ENDS], _NOTES["bootstrap"])]
         rows += [(name, each[whole], np.nan, np.nan, _NOTES[name]) for name, each in sums.items()]
         if len(plots) > 1:
-            rows[2:2] = _of_rivals(Rivals(model, fit.plots.iloc[plots], part, level))
+            kriging = (fitted or {}).get(plots[0])
+            rows[2:2] = _of_rivals(Rivals(model, fit.plots.iloc[plots], part, level, kriging))
         tables.append(pd.DataFrame(rows, columns=["method", *_ENDS, "note"]))
         if times is not None:
             tables[-1].insert(0, "time", region.keys["time"][whole])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.formulas import Design, redundant_columns
-from krigeflow.kriging import KrigingModel
+from krigeflow.kriging import KrigingFit, KrigingModel
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 from krigeflow.survey import estimators
@@ -27,14 +27,53 @@ class Answer:
     flags: tuple[Flag, ...] = ()
 
 
+def _terms(model: CopulaModel, plots: pd.DataFrame, *others: pd.DataFrame) -> list[Array]:
+    """What the two formulas add to an intercept, at the plots and then in any other table."""
+    formulas = model.zero or "1", model.positive
+    designs = [Design(each, plots, standardise=True) for each in formulas]
+    own = np.column_stack([np.ones(len(plots)), *(each.matrix for each in designs)])
+    kept = np.setdiff1d(np.arange(1, own.shape[1]), redundant_columns(own))
+    elsewhere = (np.column_stack([each.at(table) for each in designs]) for table in others)
+    return [own[:, kept], *(each[:, kept - 1] for each in elsewhere)]
+
+
+def _names(terms: Array) -> list[str]:
+    return [f"(term {k})" for k in range(terms.shape[1])]
+
+
+def _with_terms(table: pd.DataFrame, terms: Array) -> pd.DataFrame:
+    return table.assign(**dict(zip(_names(terms), terms.T, strict=True)))
+
+
+def _densities(model: CopulaModel, plots: pd.DataFrame) -> Array:
+    return amounts(plots, model.response) / efforts(plots, model.effort)
+
+
+def fit_block_kriging(model: CopulaModel, plots: pd.DataFrame) -> KrigingFit:
+    """A Gaussian field of the raw amounts by REML, with both formulas' terms as its trend."""
+    assert model.kernel is not None
+    (terms,) = _terms(model, plots)
+    return KrigingModel(
+        response=model.response,
+        coordinates=model.coordinates,
+        trend=" + ".join(["1", *(f"`{name}`" for name in _names(terms))]),
+        kernel=model.kernel,
+        method="reml",
+    ).fit(_with_terms(plots, terms).assign(**{model.response: _densities(model, plots)}))
+
+
 @dataclass(frozen=True)
 class Rivals:
-    """Each takes from ``model`` its response, its effort and, if it can, its terms and design."""
+    """Each takes from ``model`` its response, its effort and, if it can, its terms and design.
+
+    ``kriging`` is the result of :func:`fit_block_kriging`, if that is at hand.
+    """
 
     model: CopulaModel
     plots: pd.DataFrame
     region: Region
     level: float
+    kriging: KrigingFit | None = None
 
     def sample_mean(self) -> Answer:
         """The plots' mean times the region's size, whatever the design."""
@@ -46,7 +85,7 @@ class Rivals:
 
     def regression(self) -> Answer:
         """The generalised regression estimator on the terms of both formulas, and any strata."""
-        sampling, region, y = self._sampling, self.region, self._densities
+        sampling, region, y = self._sampling, self.region, _densities(self.model, self.plots)
         strata = np.eye(sampling.strata.max() + 1)
         terms = np.column_stack([strata[sampling.strata], self._terms[0]])
         totals = region.weights @ np.column_stack([strata[sampling.cell_strata], self._terms[1]])
@@ -60,21 +99,10 @@ class Rivals:
         return Answer(total, tuple(map(Interval.moved, rest, totals[1:] @ slopes)))
 
     def block_kriging(self) -> Answer:
-        """Gaussian block kriging of the raw amounts, with both formulas' terms as its trend."""
+        """Gaussian block kriging of the raw amounts."""
         model, region = self.model, self.region
-        assert model.kernel is not None
-        names = [f"(term {k})" for k in range(self._terms[0].shape[1])]
-        plots, cells = (
-            table.assign(**dict(zip(names, terms.T, strict=True)))
-            for table, terms in zip((self.plots, region.cells), self._terms, strict=True)
-        )
-        fit = KrigingModel(
-            response=model.response,
-            coordinates=model.coordinates,
-            trend=" + ".join(["1", *(f"`{name}`" for name in names)]),
-            kernel=model.kernel,
-            method="reml",
-        ).fit(plots.assign(**{model.response: self._densities}))
+        fit = self.kriging or fit_block_kriging(model, self.plots)
+        cells = _with_terms(region.cells, self._terms[1])
         observed = region.counted and region.counted[0].assign(
             **{model.response: region.counted[1]}
         )
@@ -87,24 +115,12 @@ class Rivals:
 
     @cached_property
     def _terms(self) -> tuple[Array, Array]:
-        """What the two formulas add to an intercept, at the plots and at the cells."""
-        model = self.model
-        designs = [
-            Design(each, self.plots, standardise=True)
-            for each in (model.zero or "1", model.positive)
-        ]
-        plots = np.column_stack([np.ones(len(self.plots)), *(each.matrix for each in designs)])
-        cells = np.column_stack([each.at(self.region.cells) for each in designs])
-        kept = np.setdiff1d(np.arange(1, plots.shape[1]), redundant_columns(plots))
-        return plots[:, kept], cells[:, kept - 1]
+        plots, cells = _terms(self.model, self.plots, self.region.cells)
+        return plots, cells
 
     @cached_property
     def _sampling(self) -> Sampling:
         return Sampling.of(self.model.design or {}, self.plots, self.region)
-
-    @cached_property
-    def _densities(self) -> Array:
-        return amounts(self.plots, self.model.response) / efforts(self.plots, self.model.effort)
 
     @cached_property
     def _zones(self) -> Array | None:
@@ -122,4 +138,4 @@ class Rivals:
     def _mean(self, sampling: Sampling) -> Answer:
         y, effort = amounts(self.plots, self.model.response), efforts(self.plots, self.model.effort)
         total = estimators.mean_total(sampling, y, effort, level=self.level)
-        return Answer(total, self._by_zone(sampling, self._densities))
+        return Answer(total, self._by_zone(sampling, _densities(self.model, self.plots)))
