@@ -1,5 +1,6 @@
 """Three groundfish surveys beside sdmTMB: held-out scores, totals by year, and cod's centre."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import harness
@@ -50,6 +51,25 @@ def beside_sdmtmb(name: str, zones: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def centres(hauls: pd.DataFrame, ours: pd.DataFrame) -> Iterator[dict[str, object]]:
+    """Cod's centre on each axis. ``hauls_sd`` between years means nothing up to ``hauls_se``."""
+    theirs, years = pd.read_csv(REFERENCE / "cod_centre.csv"), hauls["year"]
+    shares = hauls["density"] / hauls["density"].groupby(years).transform("sum")
+    for axis in "xy":
+        places = hauls[axis.upper()]
+        own = (shares * places).groupby(years).sum()
+        variances = ((shares * (places - years.map(own))) ** 2).groupby(years).sum()
+        yield {
+            "axis": axis,
+            "correlation": theirs[axis].corr(ours[f"centre_{axis}"]),
+            "hauls_correlation": np.corrcoef(theirs[axis], own)[0, 1],
+            "sd": ours[f"centre_{axis}"].std(),
+            "sdmtmb_sd": theirs[axis].std(),
+            "hauls_sd": own.std(),
+            "hauls_se": np.sqrt(variances.mean()),
+        }
+
+
 def main() -> None:
     rows, years = [], []
     for name, (survey, grid, weight, response, effort) in SURVEYS.items():
@@ -68,11 +88,7 @@ def main() -> None:
         rows.append({"survey": name, "margin": fit.margins.margins.family.name})
         rows[-1] |= held_out_crps(name, model, hauls)
         if name == "cod":
-            centre = pd.read_csv(REFERENCE / "cod_centre.csv")
-            rows[-1] |= {
-                f"correlation_{axis}": centre[axis].corr(totals.distribution[f"centre_{axis}"])
-                for axis in "xy"
-            }
+            harness.write("groundfish_centre", centres(hauls, totals.distribution))
     harness.write("groundfish", rows)
     harness.write("groundfish_totals", pd.concat(years).to_dict("records"))
 
