@@ -8,6 +8,9 @@ import pytest
 from scipy import special, stats
 
 from krigeflow import CopulaModel
+from krigeflow.config.simulation import SimulationStudy
+from krigeflow.simulation.replicates import replicate_streams
+from krigeflow.studies.simulation import scenario_of
 from krigeflow.totals.checks.estimates import compare_estimates
 from krigeflow.totals.checks.verdict import _sample_mean
 from krigeflow.totals.copula.calibration import Calibration
@@ -165,3 +168,18 @@ def test_the_models_error_raises_a_total_by_its_share_and_that_of_cells_as_drawn
     drawn = 100 * np.exp([[-0.5], [0.0], [0.5]])
     found = calibration.stretched(drawn, np.array([100.0]), doubt=0.0)
     np.testing.assert_allclose(found[:, 0], [100 * np.e**-0.5, 100, upper])
+
+
+def test_a_joint_fit_that_inflates_the_margins_gives_way_to_two_stages(download):
+    """Along these transects the joint fit alone gives 5.7 times the true total."""
+    download("barro_colorado")
+    keys = {"population": "download:barro_colorado", "sample": 2000, "plots": 300}
+    keys |= {"response": "trees", "zero": "elev + grad", "positive": "elev + grad"}
+    study = SimulationStudy.model_validate(keys | {"sampling": {"transects": 10}})
+    scenario = scenario_of(study.only("trees"), 2)
+    survey = scenario.survey(replicate_streams(2, "trees", 23)("survey"))
+    fit = scenario.model.fit(survey.plots)
+    assert fit.model.method == "two_stage" and "two_stage" in {note.code for note in fit.notes}
+    totals = fit.predict_totals(survey.cells, count_plots=True, rng=np.random.default_rng(1))
+    whole = totals.zones.iloc[0]
+    assert whole["lower"] < survey.total < whole["upper"] < 3 * survey.total

@@ -114,7 +114,8 @@ class ModelSettings(SolverSettings, MarginSettings):
     """A column of vessels, observers or clusters, whose plots share an effect. Cells need not
     have it."""
     method: Literal["joint", "two_stage"] = "joint"
-    """`joint` fits everything at once; `two_stage` fits the margins, then the dependence."""
+    """`joint` fits everything at once; `two_stage` fits the margins, then the dependence. The
+    calibrated estimator turns to that, with a note, if the joint fit inflates the margins."""
     ceiling: float | None = Field(2.0, ge=1)
     """No cell's typical positive amount exceeds this multiple of the largest measured amount.
     `null` lets the regression extrapolate freely."""

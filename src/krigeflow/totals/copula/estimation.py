@@ -8,6 +8,7 @@ from krigeflow.problems import Flag, Note
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
 from krigeflow.totals.copula.dependence import Dependence
+from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.copula.likelihood import CopulaLikelihood
 from krigeflow.totals.copula.sandwich import score_variance, two_stage_covariance
 from krigeflow.totals.copula.search import climb, joint_start
@@ -19,6 +20,8 @@ from krigeflow.totals.margins.likelihood import Margins
 _MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
 # The intercepts absorb a field's own average, so a sound fit leaves far less than this.
 _MAX_SHIFT = 1.0
+# Nor does it multiply the margins' mean by this much.
+_MAX_INFLATION = 2.0
 # Beyond this product of its power and its sigma, a Box-Cox margin no longer depends on its sigma.
 _MOSTLY_CUT = 8.0
 _ONLY_A_TAIL = (
@@ -63,6 +66,26 @@ def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
         flags.append(Flag("margins_shifted", message))
     value = top.value - margins.penalty(coefficients).value
     return Estimate(top.x, covariance, box, value, tuple(flags))
+
+
+def inflation(start: MarginFit, joint: Estimate) -> Note | None:
+    """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
+
+    A field that is low at every plot then hides the excess. But cells in the gaps between the
+    plots return to that mean, and calibration at the plots cannot see it.
+    """
+    ones = np.ones(len(start.margins.sample.y))
+    alone, together = (
+        Forecast(start.margins.hurdle(x), 0 * ones, ones).moments()[0].sum()
+        for x in (start.coefficients, joint.x[: len(start.coefficients)])
+    )
+    if together <= _MAX_INFLATION * alone:
+        return None
+    return Note(
+        "two_stage",
+        f"A joint fit would expect {together / alone:.1f} times as much away from the plots as at "
+        "them. So the margins were fitted first, and then the dependence.",
+    )
 
 
 def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:

@@ -37,6 +37,7 @@ class CopulaModel(Settings):
         likelihood: ``"censored"`` treats a zero exactly; ``"jittered"`` spreads the zeros at
             random, which weakens the dependence.
         method: ``"joint"`` fits everything at once; ``"two_stage"`` fits the margins first.
+            The calibrated estimator turns to that if the joint fit inflates the margins.
         ceiling: No cell's typical positive amount exceeds this multiple of the largest measured
             one. Without it, a log link explodes at cells unlike any plot with a positive amount.
         estimator: ``"calibrated"`` shrinks the slopes and ties the predictions to the plots.
@@ -73,10 +74,14 @@ class CopulaModel(Settings):
             plots = formulas.unmarked(plots)
             margins = self.margin_model.fit(plots)
         likelihood = self.likelihood_of(plots, margins, jitter)
+        model = self
         if likelihood is None:
             estimate = estimation.estimate_independent(margins)
         elif self.method == "joint":
             estimate = estimation.estimate_joint(likelihood, margins)
+            if self.calibrated and (note := estimation.inflation(margins, estimate)):
+                model, doubts = replace(self, method="two_stage"), (*doubts, note)
+                estimate = estimation.estimate_two_stage(likelihood, margins)
         else:
             estimate = estimation.estimate_two_stage(likelihood, margins)
         found = estimate.flags
@@ -84,7 +89,7 @@ class CopulaModel(Settings):
             # With nothing to correct the model, any strain in its fit may bear on the total.
             found = tuple(Flag(**vars(flag)) for flag in found)
         estimate = replace(estimate, flags=(*doubts, *found))
-        return CopulaFit(self, plots.copy(), margins, estimate, likelihood)
+        return CopulaFit(model, plots.copy(), margins, estimate, likelihood)
 
 
 class CopulaFit(Results):
