@@ -432,6 +432,7 @@ publications:
 
   - title: "Multivariate spatial covariance models: a conditional approach"
     authors: Noel Cressie and Andrew Zammit-Mangion, Biometrika 2016.
+    notebook: causal
     claims:
       - text: >-
           In the Pacific Northwest, errors of the pressure forecast answer to errors of the

@@ -42,8 +42,7 @@ def test_a_cell_that_fails_leaves_no_notebook(tmp_path):
 
 
 def test_the_stored_notebooks_have_no_outputs_and_need_only_their_talks_studies(root):
-    publications = Published.load(root / "config" / "published.yaml").publications
-    studies = {each.notebook: each.studies for each in publications if each.notebook}
+    studies = Published.load(root / "config" / "published.yaml").notebooks
     paths = list((root / "workflow" / "notebooks").glob("*.ipynb"))
     assert {path.stem for path in paths} == studies.keys()
     for path in paths:

@@ -39,7 +39,7 @@ if CONFIG.published:
         PUBLISHED = Published.load(PUBLISHED_FILE)
     except InputError as error:
         stop_on(str(error).splitlines())
-    NOTEBOOKS = {each.notebook: each.studies for each in PUBLISHED.publications if each.notebook}
+    NOTEBOOKS = PUBLISHED.notebooks
     NOTEBOOK_FILES = [page(f"results/notebooks/{name}.ipynb") for name in NOTEBOOKS]
 
     rule draw_teaching_figures:

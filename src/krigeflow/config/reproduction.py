@@ -263,6 +263,15 @@ class Published(Section):
         """The tables of all publications."""
         return [table for publication in self.publications for table in publication.tables]
 
+    @property
+    def notebooks(self) -> dict[str, list[str]]:
+        """Each notebook, with the studies of all the publications that name it."""
+        studies: dict[str, list[str]] = {}
+        for each in self.publications:
+            if each.notebook:
+                studies.setdefault(each.notebook, []).extend(each.studies)
+        return studies
+
     def files(self, studies: Collection[str]) -> list[str]:
         """The files of these studies that values are read from, from the folder of results."""
         rows = ((table, row) for table in self.tables for row in table.rows)
