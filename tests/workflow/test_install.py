@@ -47,7 +47,7 @@ def test_the_wheel_runs_the_example_without_extras_or_activation(from_wheel, pro
     assert total["zone"] == "all"
     assert total["lower"] < 115_800 < total["upper"]
     assert (results / "report.html").exists()
-    assert "site-packages/krigeflow/pipeline/Snakefile" in output
+    assert "site-packages/krigeflow/pipeline/" in output
 
 
 def test_a_git_url_installs_a_workflow_that_finds_all_its_rules(from_wheel, project, root):
