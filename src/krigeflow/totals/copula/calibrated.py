@@ -57,7 +57,8 @@ class CalibratedPrediction(Prediction):
     @cached_property
     def calibration(self) -> Calibration:
         """The factors, and the spread of the totals."""
-        return Calibration.of(self.posterior.evidence, self.periods, self._samplings)
+        at = self.posterior
+        return Calibration.of(at.evidence, self.periods, self._samplings, at.borrowed)
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -99,8 +100,11 @@ class CalibratedPrediction(Prediction):
         return factors
 
     def _calibrated(self, amounts: Array, factors: Array, rows: slice) -> Array:
-        """For one unit of effort. An amount at the limit stays there."""
-        scaled = amounts * (factors[rows] / self.terms.effort[rows])[:, None]
+        """For one unit of effort."""
+        return self._limited(amounts, amounts * (factors[rows] / self.terms.effort[rows])[:, None])
+
+    def _limited(self, amounts: Array, scaled: Array) -> Array:
+        """An amount at the limit stays there, and no other passes it."""
         if (limit := self.family.limit) == np.inf:
             return scaled
         return np.where(amounts >= limit, limit, np.minimum(scaled, limit))
@@ -136,6 +140,10 @@ class CalibratedPrediction(Prediction):
                 drawn[block.rows] = self._calibrated(amounts, factors, block.rows)
 
         for_each(overwrite, list(range(len(streams))))
+        if apart := self.calibration.apart:
+            for rows in self.region.rows:
+                moves = np.exp(apart * rng.standard_normal(GROUP_SIZE) - apart**2 / 2)
+                drawn[rows] = self._limited(drawn[rows], drawn[rows] * moves)
 
     def cells(self, level: float) -> pd.DataFrame:
         """Each cell's summaries. Its error and its interval allow for the coefficients' own."""

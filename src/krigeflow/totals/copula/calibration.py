@@ -88,7 +88,8 @@ class Calibration:
 
     Each time has ``ratios`` for its strata, and a last one for any other stratum. The rest is
     about a total's logarithm: the model's standard ``error`` for it, and how many times as far it
-    may really lie ``below`` and ``above``; above, as a share of the estimate.
+    may really lie ``below`` and ``above``; above, as a share of the estimate. ``apart`` is a
+    further error that each time has on its own.
     """
 
     ratios: list[Array]
@@ -97,12 +98,20 @@ class Calibration:
     error: float
     below: float
     above: float
+    apart: float = 0.0
 
     @classmethod
     def of(
-        cls, evidence: Evidence, periods: Sequence[Array], samplings: Sequence[Sampling | None]
+        cls,
+        evidence: Evidence,
+        periods: Sequence[Array],
+        samplings: Sequence[Sampling | None],
+        borrowed: float,
     ) -> "Calibration":
-        """For times whose plots are the rows ``periods``, and were sampled so."""
+        """For times whose plots are the rows ``periods``, and were sampled so.
+
+        Each gives up the share ``borrowed`` of its ratio's departure from that of all the times.
+        """
         y, mean, trust = evidence.y, evidence.mean, evidence.trust
         typical = float(mean.sum() / evidence.effort.sum())
         size = np.log(mean / evidence.effort / typical + _FLOOR)
@@ -118,15 +127,21 @@ class Calibration:
             most = _MOST_LEFT * np.sqrt(evidence.cost * evidence.model_variance / part)
             return float(np.exp(-np.clip((1 - trust) * gap, -most, most)))
 
+        common = left_undone(np.arange(len(y)))
+
+        def departure(rows: Array) -> float:
+            own = (y[rows].sum() + prior / 10) / (pooled * flat[rows] @ mean[rows] + prior / 10)
+            return float(np.log(own * left_undone(rows) / common))
+
         # Each plot's factor, and its squared share of its time's total.
         ratios, factors, shares = [], pooled * flat, np.zeros(len(y))
         for rows, sampling in zip(periods, samplings, strict=True):
             if sampling is None:
-                ratios.append(np.array([pooled * left_undone(np.arange(len(y)))]))
+                ratios.append(np.array([pooled * common]))
                 continue
             weights = sampling.unmeasured if sampling.unmeasured.any() else np.ones(len(rows))
             own = _ratios(y[rows], (flat * mean)[rows], weights, sampling.strata, pooled, prior)
-            ratios.append(own * left_undone(rows))
+            ratios.append(own * left_undone(rows) * np.exp(-borrowed * departure(rows)))
             factors[rows] = own[sampling.strata] * flat[rows]
             shares[rows] = (
                 weights * (weights + sampling.own) / (weights @ (factors * mean)[rows]) ** 2
@@ -139,7 +154,11 @@ class Calibration:
         skewness = shares**1.5 @ (factors**3 * evidence.third) / (times * variance) ** 1.5
         below = observed**_SAY_OF_ERRORS * np.sqrt(1 + trust**2 * evidence.cost)
         above = below * (1 + _TAIL_ALLOWANCE * np.clip(skewness, 0, 1) * min(observed, 1) ** 2)
-        return cls(ratios, typical, power, np.sqrt(variance), below, above)
+        surveyed = [
+            (mean[rows].sum() / mean.sum(), departure(rows)) for rows in periods if len(rows)
+        ]
+        apart = np.sqrt(borrowed * _between_times(*np.array(surveyed).T))
+        return cls(ratios, typical, power, np.sqrt(variance), below, above, apart)
 
     def factors(self, predicted: Array, time: int, strata: Array | int) -> Array:
         """What multiplies these predictions, at this time and in these strata."""
@@ -174,6 +193,12 @@ def _ratios(
     measured, expected = (np.append(np.bincount(strata, each), 0.0) for each in (y, predicted))
     ratios, slack = (measured + prior) / (expected + prior / pooled), weights.mean() * prior / 10
     return ratios * (weights @ y + slack) / (weights @ (predicted * ratios[strata]) + slack)
+
+
+def _between_times(parts: Array, departures: Array) -> float:
+    """The variance of the times' departures, with about Student's allowance for few of them."""
+    variance = parts @ departures**2 / max(parts @ (1 - parts), 1e-3)
+    return float(variance * (1 + 4 / max(len(parts) - 1, 1)))
 
 
 def _flattening(y: Array, predicted: Array, size: Array) -> float:

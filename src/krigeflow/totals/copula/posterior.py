@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from krigeflow.field.censoring import Cavities, CensoredField
 from krigeflow.field.links import SameLabel, SamePlace
@@ -19,6 +20,9 @@ from krigeflow.totals.margins import Hurdle, MarginFit, Terms
 
 _FOLDS = 10
 _DROWNED = 1e8
+# Times share their calibration by this much of the lasting field's share. With the same plots,
+# most of its noise cancels in a change anyway.
+_BORROWED_IF_FRESH, _BORROWED_IF_SAME = 0.75, 0.25
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,19 @@ class Posterior:
         shares = len(self.coefficients) + np.flatnonzero(self.likelihood.dependence.is_share)
         error = np.sqrt(self.estimate.covariance[np.ix_(shares, shares)].sum())
         return float(error / total) if 0 < error < (total := self.estimate.x[shares].sum()) else 1.0
+
+    @property
+    def borrowed(self) -> float:
+        """How far each time leans on the calibration of all, from 0 to 1.
+
+        Through a lasting field, the fit knows a time's level better than its own plots do.
+        """
+        if self.likelihood is None or len((sites := self.likelihood.solver.sites).by_time()) < 2:
+            return 0.0
+        terms = self.likelihood.covariance(self.dependence).terms
+        lasting = sum(term.sill for term in terms if term.link is None)
+        again = pd.Series(sites.places).duplicated(keep=False).mean()
+        return float(lasting * np.interp(again, [0, 1], [_BORROWED_IF_FRESH, _BORROWED_IF_SAME]))
 
     @cached_property
     def field(self) -> CensoredField | None:
