@@ -11,9 +11,11 @@ from krigeflow import CopulaModel
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.replicates import replicate_streams
 from krigeflow.studies.simulation import scenario_of
+from krigeflow.survey.design import Sampling
+from krigeflow.survey.zones import Region
 from krigeflow.totals.checks.estimates import compare_estimates
 from krigeflow.totals.checks.verdict import _sample_mean
-from krigeflow.totals.copula.calibration import Calibration
+from krigeflow.totals.copula.calibration import Calibration, Evidence
 from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.margins.families import GeneralisedGamma, Lognormal
 from krigeflow.totals.margins.hurdle import Hurdle
@@ -168,6 +170,20 @@ def test_the_models_error_raises_a_total_by_its_share_and_that_of_cells_as_drawn
     drawn = 100 * np.exp([[-0.5], [0.0], [0.5]])
     found = calibration.stretched(drawn, np.array([100.0]), doubt=0.0)
     np.testing.assert_allclose(found[:, 0], [100 * np.e**-0.5, 100, upper])
+
+
+@pytest.mark.parametrize("reported", [2, 1])
+@pytest.mark.parametrize(("borrowed", "power"), [(0.0, 1.0), (0.5, 0.5), (1.0, 0.0)])
+def test_times_share_their_ratios_and_admit_what_they_gave_up(borrowed, power, reported):
+    ones, surveys = np.ones(4000), np.split(np.arange(4000), 2)
+    evidence = Evidence(np.repeat([1.2, 0.8], 2000), ones, ones, ones, 0 * ones, 0.01, cost=0.0)
+    plots = pd.DataFrame(index=surveys[0])
+    samplings = [Sampling.of({}, plots, Region(pd.DataFrame(index=range(10**5))))] * reported
+    found = Calibration.of(evidence, surveys[:reported], samplings, surveys, borrowed)
+    assert found.ratios[0][0] == pytest.approx(1.2**power, rel=1e-3)
+    # Two departures have one degree of freedom, and so five times their variance is allowed.
+    squares = np.log(1.2) ** 2 + np.log(0.8) ** 2
+    assert found.apart**2 == pytest.approx(5 * borrowed * squares, rel=1e-2)
 
 
 def test_a_joint_fit_that_inflates_the_margins_gives_way_to_two_stages(download):

@@ -58,7 +58,7 @@ class CalibratedPrediction(Prediction):
     def calibration(self) -> Calibration:
         """The factors, and the spread of the totals."""
         at = self.posterior
-        return Calibration.of(at.evidence, self.periods, self._samplings, at.borrowed)
+        return Calibration.of(at.evidence, self.periods, self._samplings, at.surveys, at.borrowed)
 
     @cached_property
     def _blocks(self) -> list[_Block]:

@@ -106,11 +106,13 @@ class Calibration:
         evidence: Evidence,
         periods: Sequence[Array],
         samplings: Sequence[Sampling | None],
+        surveys: Sequence[Array],
         borrowed: float,
     ) -> "Calibration":
         """For times whose plots are the rows ``periods``, and were sampled so.
 
         Each gives up the share ``borrowed`` of its ratio's departure from that of all the times.
+        ``surveys`` has the rows of every surveyed time, whether it is reported or not.
         """
         y, mean, trust = evidence.y, evidence.mean, evidence.trust
         typical = float(mean.sum() / evidence.effort.sum())
@@ -154,9 +156,7 @@ class Calibration:
         skewness = shares**1.5 @ (factors**3 * evidence.third) / (times * variance) ** 1.5
         below = observed**_SAY_OF_ERRORS * np.sqrt(1 + trust**2 * evidence.cost)
         above = below * (1 + _TAIL_ALLOWANCE * np.clip(skewness, 0, 1) * min(observed, 1) ** 2)
-        surveyed = [
-            (mean[rows].sum() / mean.sum(), departure(rows)) for rows in periods if len(rows)
-        ]
+        surveyed = [(mean[rows].sum() / mean.sum(), departure(rows)) for rows in surveys]
         apart = np.sqrt(borrowed * _between_times(*np.array(surveyed).T))
         return cls(ratios, typical, power, np.sqrt(variance), below, above, apart)
 

@@ -62,16 +62,23 @@ class Posterior:
         return float(error / total) if 0 < error < (total := self.estimate.x[shares].sum()) else 1.0
 
     @property
+    def surveys(self) -> list[Array]:
+        """The rows of each time that a field ties to the others; without one, all the rows."""
+        if self.likelihood is None:
+            return [np.arange(len(self.first_stage.margins.sample.y))]
+        return self.likelihood.solver.sites.by_time()
+
+    @property
     def borrowed(self) -> float:
         """How far each time leans on the calibration of all, from 0 to 1.
 
         Through a lasting field, the fit knows a time's level better than its own plots do.
         """
-        if self.likelihood is None or len((sites := self.likelihood.solver.sites).by_time()) < 2:
+        if self.likelihood is None or len(self.surveys) < 2:
             return 0.0
         terms = self.likelihood.covariance(self.dependence).terms
         lasting = sum(term.sill for term in terms if term.link is None)
-        again = pd.Series(sites.places).duplicated(keep=False).mean()
+        again = pd.Series(self.likelihood.solver.sites.places).duplicated(keep=False).mean()
         return float(lasting * np.interp(again, [0, 1], [_BORROWED_IF_FRESH, _BORROWED_IF_SAME]))
 
     @cached_property
