@@ -48,6 +48,9 @@ def test_the_wheel_runs_the_example_without_extras_or_activation(from_wheel, pro
     assert total["lower"] < 115_800 < total["upper"]
     assert (results / "report.html").exists()
     assert "site-packages/krigeflow/pipeline/" in output
+    # Only the list of jobs names the Snakefile.
+    jobs = project.command(from_wheel, "run", "birds/config.yaml", "--dry-run", "-F", env=bare)
+    assert "site-packages/krigeflow/pipeline/Snakefile" in jobs
 
 
 def test_a_git_url_installs_a_workflow_that_finds_all_its_rules(from_wheel, project, root):
