@@ -31,9 +31,8 @@ _ENDS = ["estimate", "lower", "upper"]
 
 def fit_rivals(fit: CopulaFit) -> dict[int, KrigingFit]:
     """Block kriging's fit at each time where it has one, under the row of its first plot."""
-    times, fits = fit.margins.margins.sample.times, {}
-    numbers = np.zeros(len(fit.plots)) if times is None else times.of(fit.plots)
-    for rows in fit.plots.groupby(numbers).indices.values():
+    fits = {}
+    for rows in fit.model.locate(fit.plots, fit.plots).by_time():
         if fit.model.kernel is not None and len(rows) > 1:
             with suppress(InputError):
                 fits[int(rows[0])] = fit_block_kriging(fit.model, fit.plots.iloc[rows])

@@ -138,4 +138,4 @@ class Rivals:
     def _mean(self, sampling: Sampling) -> Answer:
         y, effort = amounts(self.plots, self.model.response), efforts(self.plots, self.model.effort)
         total = estimators.mean_total(sampling, y, effort, level=self.level)
-        return Answer(total, self._by_zone(sampling, _densities(self.model, self.plots)))
+        return Answer(total, self._by_zone(sampling, y / effort))

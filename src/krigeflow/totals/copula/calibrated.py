@@ -143,7 +143,8 @@ class CalibratedPrediction(Prediction):
         if apart := self.calibration.apart:
             for rows in self.region.rows:
                 moves = np.exp(apart * rng.standard_normal(GROUP_SIZE) - apart**2 / 2)
-                drawn[rows] = self._limited(drawn[rows], drawn[rows] * moves)
+                amounts = drawn[rows]
+                drawn[rows] = self._limited(amounts, amounts * moves)
 
     def cells(self, level: float) -> pd.DataFrame:
         """Each cell's summaries. Its error and its interval allow for the coefficients' own."""
