@@ -15,80 +15,90 @@ from numba.extending import intrinsic
 from krigeflow.field.solvers.compiled import compiled
 
 # A tile that spills from the vector registers runs at half the speed. Its width changes no bits.
-ROWS, COLUMNS = 4, 16 if binding.get_host_cpu_features().get("avx512f") else 8
+_LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+ROWS, COLUMNS = 4, 3 * _LANES
+# For so many columns or more, a row takes so many vectors of so many lanes.
+_SHAPES = [(2 * _LANES + 1, 3, _LANES), *((n, 2, n) for n in (8, 4, 2) if n <= _LANES), (1, 1, 1)]
 _SIGNATURE = types.void(*[types.int64] * 10, types.float64, types.float64)
 
-_INTEGER, _VECTOR = ir.IntType(64), ir.VectorType(ir.DoubleType(), COLUMNS)
+_INTEGER = ir.IntType(64)
 
 
-def _spread(builder: Any, value: Any) -> Any:
+def _spread(builder: Any, value: Any, lanes: int) -> Any:
     """A vector with the value in every lane."""
-    empty = ir.Constant(ir.VectorType(value.type, COLUMNS), None)
+    empty = ir.Constant(ir.VectorType(value.type, lanes), None)
     first = builder.insert_element(empty, value, _INTEGER(0))
     return builder.shuffle_vector(
-        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), COLUMNS), None)
+        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
     )
 
 
-def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+def _emit(builder: Any, arguments: list[Any], height: int, vectors: int, lanes: int) -> None:
+    c, c_row, a, a_row, a_step, b, b_row, rows, columns, depth, keep, scale = arguments
+    vector = ir.VectorType(ir.DoubleType(), lanes)
+    zero, signature = ir.Constant(vector, None), ir.FunctionType(vector, [vector] * 3)
+    fused = cgutils.get_or_insert_function(builder.module, signature, f"llvm.fmuladd.v{lanes}f64")
 
+    def on(start: Any, count: Any, stride: Any) -> Any:
+        return builder.add(start, builder.mul(count, stride))
 
-def _emit(builder: Any, arguments: list[Any], mask: Any) -> None:
-    c, c_row, a, a_row, a_step, b, b_row, rows, _, depth, keep, scale = arguments
-    zero, alignment = ir.Constant(_VECTOR, None), ir.IntType(32)(8)
+    # The last vector overlaps its neighbour, since some processors take long over a masked store.
+    last, full = builder.sub(columns, _INTEGER(lanes)), _INTEGER(lanes * (vectors - 1))
+    last = builder.select(builder.icmp_signed("<", last, full), last, full)
+    offsets = [*(_INTEGER(lanes * k) for k in range(vectors - 1)), last]
 
-    def at(start: Any, count: Any, stride: Any, kind: Any = _VECTOR) -> Any:
-        return builder.inttoptr(builder.add(start, builder.mul(count, stride)), kind.as_pointer())
-
-    def load(pointer: Any) -> Any:
-        name = f"llvm.masked.load.v{COLUMNS}f64.p0"
-        return _call(builder, name, _VECTOR, pointer, alignment, mask, zero)
-
-    def fused(x: Any, y: Any, z: Any) -> Any:
-        return _call(builder, f"llvm.fmuladd.v{COLUMNS}f64", _VECTOR, x, y, z)
+    def load_row(start: Any) -> tuple[list[Any], list[Any]]:
+        at = [builder.inttoptr(on(start, k, _INTEGER(8)), vector.as_pointer()) for k in offsets]
+        return at, [builder.load(pointer, align=8) for pointer in at]
 
     # A row beyond the last repeats the first, and is never stored.
-    wanted = [builder.icmp_signed("<", _INTEGER(i), rows) for i in range(ROWS)]
-    starts = [
-        builder.select(wanted[i], builder.add(a, builder.mul(_INTEGER(i), a_row)), a)
-        for i in range(ROWS)
-    ]
-    totals = [cgutils.alloca_once_value(builder, zero) for _ in range(ROWS)]
+    wanted = [builder.icmp_signed("<", _INTEGER(i), rows) for i in range(height)]
+    starts = [builder.select(wanted[i], on(a, _INTEGER(i), a_row), a) for i in range(height)]
+    totals = [[cgutils.alloca_once_value(builder, zero) for _ in offsets] for _ in starts]
     with cgutils.for_range(builder, depth) as loop:
-        right = load(at(b, loop.index, b_row))
-        for start, total in zip(starts, totals, strict=True):
-            left = builder.load(at(start, loop.index, a_step, ir.DoubleType()))
-            builder.store(fused(_spread(builder, left), right, builder.load(total)), total)
-    for i, total in enumerate(totals):
+        _, rights = load_row(on(b, loop.index, b_row))
+        for start, row in zip(starts, totals, strict=True):
+            pointer = builder.inttoptr(on(start, loop.index, a_step), ir.DoubleType().as_pointer())
+            left = _spread(builder, builder.load(pointer), lanes)
+            for right, total in zip(rights, row, strict=True):
+                builder.store(builder.call(fused, [left, right, builder.load(total)]), total)
+    kept, scaled = _spread(builder, keep, lanes), _spread(builder, scale, lanes)
+    forget = builder.fcmp_ordered("==", keep, keep.type(0))
+    for i, row in enumerate(totals):
         with builder.if_then(wanted[i]):
-            pointer = at(c, _INTEGER(i), c_row)
-            old = builder.fmul(_spread(builder, keep), load(pointer))
-            old = builder.select(builder.fcmp_ordered("==", keep, keep.type(0)), zero, old)
-            new = fused(_spread(builder, scale), builder.load(total), old)
-            name = f"llvm.masked.store.v{COLUMNS}f64.p0"
-            _call(builder, name, ir.VoidType(), new, pointer, alignment, mask)
+            for pointer, old, total in zip(*load_row(on(c, _INTEGER(i), c_row)), row, strict=True):
+                part = builder.select(forget, zero, builder.fmul(kept, old))
+                new = builder.call(fused, [scaled, builder.load(total), part])
+                builder.store(new, pointer, align=8)
 
 
-@intrinsic
-def _tile(
-    context: Any, c: Any, c_row: Any, a: Any, a_row: Any, a_step: Any, b: Any, b_row: Any,
-    rows: Any, columns: Any, depth: Any, keep: Any, scale: Any,
-) -> Any:  # fmt: skip
-    """The first ROWS × COLUMNS of :func:`tiles`."""
+def _emit_first_that_fits(builder: Any, arguments: list[Any], height: int, shapes: list) -> None:
+    (fewest, vectors, lanes), *narrower = shapes
+    with builder.if_else(builder.icmp_signed(">=", arguments[8], _INTEGER(fewest))) as (yes, no):
+        with yes:
+            _emit(builder, arguments, height, vectors, lanes)
+        with no:
+            if narrower:
+                _emit_first_that_fits(builder, arguments, height, narrower)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> None:
-        columns = arguments[8]
-        lanes = ir.Constant(ir.VectorType(_INTEGER, COLUMNS), list(range(COLUMNS)))
-        mask = builder.icmp_signed("<", lanes, _spread(builder, columns))
-        # Some processors have no masked loads, so a whole tile gets a constant mask of its own.
-        with builder.if_else(builder.icmp_signed(">=", columns, _INTEGER(COLUMNS))) as branches:
-            for branch, used in zip(branches, (mask.type([1] * COLUMNS), mask), strict=True):
-                with branch:
-                    _emit(builder, arguments, used)
 
-    return _SIGNATURE, generate
+def _tile(height: int) -> Any:
+    """The first ``height`` × COLUMNS of :func:`tiles`."""
+
+    @intrinsic
+    def tile(
+        context: Any, c: Any, c_row: Any, a: Any, a_row: Any, a_step: Any, b: Any, b_row: Any,
+        rows: Any, columns: Any, depth: Any, keep: Any, scale: Any,
+    ) -> Any:  # fmt: skip
+        def generate(context: Any, builder: Any, signature: Any, arguments: list[Any]) -> None:
+            _emit_first_that_fits(builder, arguments, height, _SHAPES)
+
+        return _SIGNATURE, generate
+
+    return tile
+
+
+_one_row, _all_rows = _tile(1), _tile(ROWS)
 
 
 @partial(compiled, signature=_SIGNATURE)
@@ -100,9 +110,16 @@ def tiles(
 
     With ``keep`` zero, C may hold anything beforehand.
     """
+    if rows == 1:
+        for j in range(0, columns, COLUMNS):
+            _one_row(
+                c + 8 * j, c_row, a, a_row, a_step, b + 8 * j, b_row,
+                rows, columns - j, depth, keep, scale,
+            )  # fmt: skip
+        return
     for j in range(0, columns, COLUMNS):
         for i in range(0, rows, ROWS):
-            _tile(  # type: ignore[call-arg]
+            _all_rows(
                 c + i * c_row + 8 * j, c_row, a + i * a_row, a_row, a_step, b + 8 * j, b_row,
                 rows - i, columns - j, depth, keep, scale,
             )  # fmt: skip
