@@ -5,7 +5,7 @@ from functools import partial
 from numba import types
 from numba.extending import intrinsic
 
-from krigeflow.field.solvers.compiled import compiled
+from krigeflow.support.compiled import compiled
 
 ROWS = 4
 

@@ -23,3 +23,9 @@ def blocks(rows: int, columns: int) -> Iterator[slice]:
     step = max(1, _BLOCK_ELEMENTS // max(columns, 1))
     for start in range(0, rows, step):
         yield slice(start, min(start + step, rows))
+
+
+def run_of(rows: Array) -> Array | slice:
+    """Rising row numbers as a slice if they have no gap, so that indexing copies nothing."""
+    unbroken = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    return slice(rows[0], rows[-1] + 1) if unbroken else rows

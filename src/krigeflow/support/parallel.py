@@ -8,16 +8,12 @@ from functools import cache
 from itertools import pairwise
 from typing import TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
-
-from krigeflow.support.arrays import Array
 
 T = TypeVar("T")
 S = TypeVar("S")
 
 _PIECES = 16
-_FEW_ROWS = 2**16
 
 
 @cache
@@ -64,16 +60,3 @@ def for_each(work: Callable[[S], T], items: list[S], *, smallest: int = 16) -> l
     """``work`` on each item, in threads that take at least ``smallest`` at a time."""
     parts = in_threads(lambda a, b: list(map(work, items[a:b])), 0, len(items), smallest=smallest)
     return [result for part in parts for result in part]
-
-
-def fill_with_normals(table: Array, rng: np.random.Generator) -> Array:
-    """Overwrite a table with standard normals. A long one takes a stream for each piece."""
-    if len(table) < 2 * _FEW_ROWS:
-        return rng.standard_normal(out=table)
-    seed = int(rng.integers(2**63))
-
-    def fill(start: int, stop: int) -> None:
-        np.random.default_rng([seed, start]).standard_normal(out=table[start:stop])
-
-    in_threads(fill, 0, len(table), smallest=_FEW_ROWS)
-    return table

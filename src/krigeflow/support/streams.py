@@ -5,6 +5,9 @@ import hashlib
 import numpy as np
 
 from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array
+
+_MANY_NORMALS = 2**16
 
 
 def stream(seed: int, *path: str | int) -> np.random.Generator:
@@ -24,3 +27,14 @@ def generator(rng: object) -> np.random.Generator:
     raise InputError(
         f"'rng' is {rng!r}, but must be a seed of 0 or more, or numpy.random.default_rng(seed)."
     )
+
+
+def fill_with_normals(table: Array, rng: np.random.Generator, sd: float = 1.0) -> Array:
+    """Overwrite a contiguous table with normal numbers of mean zero."""
+    if table.size < _MANY_NORMALS:
+        return np.multiply(rng.standard_normal(out=table), sd, out=table)
+    # Numba takes half a second to import, which small jobs need not pay.
+    from krigeflow.support import splitmix
+
+    splitmix.fill(table.reshape(-1), rng.integers(2**64, dtype=np.uint64), float(sd))
+    return table

@@ -11,7 +11,7 @@ from scipy.sparse import sparray
 from krigeflow.field.locations import Locations, Where
 from krigeflow.field.terms import Covariance
 from krigeflow.problems import InputError
-from krigeflow.support.arrays import Array
+from krigeflow.support.arrays import Array, run_of
 
 
 class SingularCovarianceError(InputError):
@@ -69,6 +69,11 @@ class Factor(ABC):
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
         """The two parts of the log-likelihood's gradient."""
 
+    def gradient(self, values: Array, names: Sequence[str]) -> Array:
+        """That of the log density of one vector of values, for a solver to speed up if it can."""
+        found = self.derivatives(values[:, None], names)
+        return -(found.log_determinant + found.quadratic[:, 0]) / 2
+
     @abstractmethod
     def information(self, names: Sequence[str]) -> Array:
         """The expected information ½ tr(Σ⁻¹ ∂Σ Σ⁻¹ ∂Σ)."""
@@ -107,7 +112,7 @@ class Sampler(ABC):
         for rows, part in self.by_time(factor, values, rng):
             if len(rows) == len(field):
                 return part
-            field[rows] = part
+            field[run_of(rows)] = part
         return field
 
 

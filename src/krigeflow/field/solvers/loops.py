@@ -8,17 +8,16 @@ hold W′.
 Numba checks a cached function against its own file alone, so loops that call each other stay here.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from krigeflow.field.solvers.compiled import compiled
 from krigeflow.field.solvers.ordering import Blocks
 from krigeflow.field.solvers.tables import FIRST, LAST, MATCH, NONE, SHIFT, Products
 from krigeflow.field.solvers.tile import ROWS, tiles
 from krigeflow.support.arrays import Array
-
-_LANES = 128
+from krigeflow.support.compiled import compiled
 
 
 class Field(NamedTuple):
@@ -294,14 +293,35 @@ def covariances(field: Field, members: Array, targets: Array) -> Array:
     return _terms(field, ends[0], ends[1], np.bool_(False))
 
 
-@compiled
+@partial(compiled, any_order=True)
 def _inner(a: Array, b: Array) -> float:
     """The sum of the products of two arrays' entries, both in C order."""
-    a, b, totals = a.ravel(), b.ravel(), np.zeros(_LANES)
-    for start in range(0, len(a), _LANES):
-        for lane in range(np.uint64(min(_LANES, len(a) - start))):
-            totals[lane] += a[np.uint64(start) + lane] * b[np.uint64(start) + lane]
-    return totals.sum()
+    a, b, total = a.ravel(), b.ravel(), 0.0
+    for j in range(np.uint64(len(a))):
+        total += a[j] * b[j]
+    return total
+
+
+@partial(compiled, any_order=True)
+def _inner_triangles(a: Array, b: Array) -> float:
+    """Half of that for two symmetric matrices, from their upper triangles."""
+    total = 0.0
+    for i in range(np.uint64(len(a))):
+        total -= a[i, i] * b[i, i] / 2
+        for j in range(np.uint64(i), np.uint64(len(a))):
+            total += a[i, j] * b[i, j]
+    return total
+
+
+@partial(compiled, any_order=True)
+def _inner_rows(a: Array, low: int, high: int, b: Array, rows: Array) -> float:
+    """The same for the columns low to high of A, and the first columns of some rows of B."""
+    total = 0.0
+    for i in range(np.uint64(len(a))):
+        row = np.uint64(rows[i])
+        for j in range(np.uint64(high - low)):
+            total += a[i, np.uint64(low) + j] * b[row, j]
+    return total
 
 
 @compiled
@@ -356,6 +376,59 @@ def differentiate(
             _substitute(upper, g, np.bool_(True))
             traces[p] += 2 * _inner(g, spread)
     return traces, information
+
+
+@compiled
+def _symmetrised(a: Array, b: Array) -> Array:
+    """AB′ + BA′, from the diagonal on."""
+    size, total = len(a), np.empty((len(a), len(a)))
+    for left, right, keep in ((a, b, 0.0), (b, a, 1.0)):
+        turned = _axes(right, np.arange(size))
+        for top in range(0, size, 2 * ROWS):
+            rows = slice(top, top + 2 * ROWS)
+            _product(total[rows, top:], keep, 1.0, left[rows], turned[:, top:])
+    return total
+
+
+@compiled
+def pull_back(
+    field: Field, blocks: Blocks, offsets: Array, weights: Array, changes: Products,
+    shifts: Array, whitened_basis: Array, solved: Array, residuals: Array, innovations: Array,
+    first: int, last: int,
+) -> Array:  # fmt: skip
+    """The blocks' part of ∂log|Σ| + 2 innovations′ ∂U residuals: :func:`differentiate` in reverse.
+
+    A block's part is linear in ∂W′, with coefficients X. So it is −⟨YW, ∂S⟩ for one Y, which all
+    the parameters share: Y = L′⁻¹ (L⁻¹X, cut as G is) − W′.
+    """
+    gradient, scale = np.zeros(len(changes.parts)), np.empty(solved.shape[1])
+    for term, variance in enumerate(field.variances):
+        scale[field.spans[term] : field.spans[term + 1]] = variance
+    for k in range(first, last):
+        members, w, earlier = _block(blocks, k, offsets, weights)
+        count, own = w.shape[1], slice(blocks.own[k], blocks.own[k + 1])
+        upper, basis = _cholesky(field, members)[0], _gather(field.basis, members)
+        y = _times(basis, _axes(solved[own] * scale, np.arange(count)))
+        _product(y, 2.0, 2.0, _gather(residuals, members), innovations[own].reshape(1, count))
+        _substitute(upper, y, np.bool_(False))
+        for j in range(count):
+            y[earlier + j, :j] = 0.0
+            y[earlier + j, j] = y[earlier + j, j] / 2 - 1
+        _substitute(upper, y, np.bool_(True))
+        projected = _gather(solved[own], np.arange(count))
+        _product(projected, 2.0, 1.0, y.T, basis)
+        of_basis = _times(y, whitened_basis[own])
+        _product(of_basis, 1.0, 1.0, w, projected)
+        both, axes = _symmetrised(y, w), _axes(field.rows, members)
+        for p in range(len(gradient)):
+            if changes.factors[p, 3]:
+                gradient[p] -= np.trace(both) / 2
+                continue
+            low, high = field.spans[changes.parts[p, 0]], field.spans[changes.parts[p, 0] + 1]
+            change = _look_up(changes, p, 1.0, axes, axes, np.bool_(True))
+            gradient[p] += _inner_rows(of_basis, low, high, shifts[p], members)
+            gradient[p] -= _inner_triangles(both, change)
+    return gradient
 
 
 @compiled

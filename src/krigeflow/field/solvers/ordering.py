@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigeflow.field.solvers.compiled import compiled
 from krigeflow.support.arrays import Array
+from krigeflow.support.compiled import compiled
 from krigeflow.support.parallel import in_threads
 
 _LEAF = 16

@@ -15,7 +15,8 @@ from krigeflow.field.solvers.separable import Levels, mix
 from krigeflow.field.solvers.sequential import FieldSequence
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
-from krigeflow.support.parallel import fill_with_normals, serial_blas
+from krigeflow.support.parallel import serial_blas
+from krigeflow.support.streams import fill_with_normals
 
 _MAX_STEPS = 500
 # Makes a smooth link invertible, and stands in for the noise of a site that has none.
@@ -59,7 +60,8 @@ class _TermDraw:
         self._root = term.kernel and geometry.at_sites.recent_root(term.kernel, keep=True)
         self._spread = self._levels.spread(place, places)
         self.noise = term.sill * self._levels.lone[: self._sites]
-        table = np.sqrt(term.sill) * rng.standard_normal((places, len(self._levels.keys), draws))
+        table = np.empty((places, len(self._levels.keys), draws))
+        fill_with_normals(table, rng, np.sqrt(term.sill))
         self.table = self._coloured(table if self._link is None else _root(self._link) @ table)
 
     def _coloured(self, table: Array) -> Array:
@@ -87,7 +89,7 @@ class _TermDraw:
         known, wanted = geometry.at_sites.positions[sequence.given], np.flatnonzero(counts[1:])
         root = sequence.recent_root(term.kernel, keep=len(wanted) > 1)
         link = None if self._link is None else self._link[np.ix_(wanted, wanted)]
-        normals = _correlated_normals(link, (len(sequence) - len(known), draws), self._rng)
+        fill = _correlated_normals(link, np.sqrt(term.sill), self._rng)
         fields: dict[int, Array] = {}
         pending = iter(wanted.tolist())
 
@@ -97,7 +99,7 @@ class _TermDraw:
                     fields.clear()
                 values, following = np.empty((len(sequence), draws)), next(pending)
                 values[: len(known)] = self.table[known, following]
-                np.multiply(next(normals), np.sqrt(term.sill), out=values[len(known) :])
+                fill(values[len(known) :])
                 fields[following] = root.colour(values)
             return fields[level]
 
@@ -123,23 +125,28 @@ def _root(link: Array) -> Array:
 
 
 def _correlated_normals(
-    link: Array | None, shape: tuple[int, int], rng: np.random.Generator
-) -> Iterator[Array]:
-    """Standard normals for one level after another, each by its regression on the earlier ones.
+    link: Array | None, sd: float, rng: np.random.Generator
+) -> Callable[[Array], object]:
+    """Fills in normals for one level after another, each by its regression on the earlier ones.
 
     Only those that a later level needs are kept, which for AR(1) is the last.
     """
-    while link is None:
-        yield fill_with_normals(np.empty(shape), rng)
+    if link is None:
+        return lambda table: fill_with_normals(table, rng, sd)
     inverse = np.linalg.inv(_root(link))
     needed = np.abs(inverse) > 1e-5 * np.diag(inverse)[:, None]
-    kept: dict[int, Array] = {}
-    for k, row in enumerate(inverse):
-        new = fill_with_normals(np.empty(shape), rng) / row[k]
+    rows, kept = enumerate(inverse), dict[int, Array]()
+
+    def fill(table: Array) -> None:
+        nonlocal kept
+        k, row = next(rows)
+        fill_with_normals(table, rng, sd / row[k])
         for j, earlier in kept.items():
-            new -= row[j] / row[k] * earlier
-        kept = {j: each for j, each in (kept | {k: new}).items() if needed[k + 1 :, j].any()}
-        yield new
+            table -= row[j] / row[k] * earlier
+        kept[k] = table.copy()
+        kept = {j: each for j, each in kept.items() if needed[k + 1 :, j].any()}
+
+    return fill
 
 
 def _condition(

@@ -9,7 +9,8 @@ from krigeflow.field.solvers import loops, ordering, tables
 from krigeflow.field.solvers.base import SingularCovarianceError
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
-from krigeflow.support.parallel import fill_with_normals, in_threads
+from krigeflow.support.parallel import in_threads
+from krigeflow.support.streams import fill_with_normals
 
 _BLOCK = 24
 _NEIGHBOURS = 16
@@ -92,8 +93,7 @@ class FieldSequence:
         given = len(self.given)
         values = np.empty((len(self), known.shape[1]))
         values[:given] = known[self.given]
-        fill_with_normals(values[given:], rng)
-        values[given:] *= np.sqrt(variance)
+        fill_with_normals(values[given:], rng, np.sqrt(variance))
         return self.recent_root(kernel, keep=False).colour(values).take(self.positions, axis=0)
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from krigeflow.field.kernels import Kernel
 from krigeflow.field.links import Link
 from krigeflow.field.terms import NUGGET, Covariance, Term
+from krigeflow.support import cubics
 from krigeflow.support.arrays import Array
 
 SHIFT = 52 - 7
@@ -39,15 +40,11 @@ class Products(NamedTuple):
 
 def _tabulate(function: Callable[[Array], Array]) -> Array:
     """Rows of coefficients in the position 0 to 1 within a piece. Row 0 serves distance zero."""
-    edges = (np.arange(FIRST, LAST + 2, dtype=np.int64) << SHIFT).view(np.float64)
-    nodes = np.array([0.0, 0.25, 0.75, 1.0])
-    values = function(np.sqrt(edges[:-1, None] + np.diff(edges)[:, None] * nodes))
+    values = function(np.sqrt(cubics.nodes(cubics.octaves(FIRST, LAST + 1, SHIFT))))
     values[0] = function(np.zeros(1))
     # Subnormal numbers are many times slower to multiply.
     values[np.abs(values) < 1e-40] = 0.0
-    table = (values - values[:, :1]) @ np.linalg.inv(np.vander(nodes, increasing=True)).T
-    table[:, 0] = values[:, 0]
-    return table
+    return cubics.through(values)
 
 
 @lru_cache(maxsize=16)

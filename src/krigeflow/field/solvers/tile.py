@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from krigeflow.field.solvers.compiled import compiled
+from krigeflow.support.compiled import compiled
 
 # A tile that spills from the vector registers runs at half the speed. Its width changes no bits.
 _LANES = 8 if binding.get_host_cpu_features().get("avx512f") else 4

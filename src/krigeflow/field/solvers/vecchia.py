@@ -140,21 +140,26 @@ class VecchiaFactor(Factor):
         """Let go of the derivatives, which take several times the memory of the factor."""
         self._last = None
 
+    def _shifts(
+        self, names: Sequence[str]
+    ) -> tuple[tables.Products, Array, list[slice], list[Array]]:
+        """The terms' derivatives, and each one's Z: all in one array, its columns, and alone."""
+        changes, basis = tables.changes(self.covariance, names), self._basis
+        room = np.empty((len(names), len(self._a), np.diff(basis.spans).max()))
+        columns, shifts = [], []
+        for p, name in enumerate(names):
+            columns.append(slice(0, 0) if name == NUGGET else basis.columns[changes.parts[p, 0]])
+            shifts.append(room[p, :, : columns[p].stop - columns[p].start])
+            if name == NUGGET or self.covariance.find(name)[1] == "variance":
+                np.divide(basis.at_sites[:, columns[p]], 2, out=shifts[p])
+            else:
+                basis.fill_shift(changes, p, shifts[p])
+        return changes, room, columns, shifts
+
     def _changes(self, names: Sequence[str]) -> _Changes:
         if self._last is None or self._last.names != tuple(names):
-            changes, basis = tables.changes(self.covariance, names), self._basis
+            changes, room, columns, shifts = self._shifts(names)
             slopes = np.empty((len(names), len(self._u)))
-            room = np.empty((len(names), len(self._a), np.diff(basis.spans).max()))
-            columns, shifts = [], []
-            for p, name in enumerate(names):
-                columns.append(
-                    slice(0, 0) if name == NUGGET else basis.columns[changes.parts[p, 0]]
-                )
-                shifts.append(room[p, :, : columns[p].stop - columns[p].start])
-                if name == NUGGET or self.covariance.find(name)[1] == "variance":
-                    np.divide(basis.at_sites[:, columns[p]], 2, out=shifts[p])
-                else:
-                    basis.fill_shift(changes, p, shifts[p])
             solved, inverse = np.empty_like(self._a), self._shrinkage
             loop = partial(loops.differentiate, self._field, *self._shape, self._u)
 
@@ -168,17 +173,41 @@ class VecchiaFactor(Factor):
             self._last = _Changes(tuple(names), slopes, columns, shifts, traces, information)
         return self._last
 
+    def _split(
+        self, values: Array, columns: list[slice], shifts: list[Array]
+    ) -> tuple[Array, Array, Array]:
+        """The values less the basis's part, U times that, and ∂(v′Σ⁻¹v) with U held."""
+        v, values = self._basis.at_sites, self._ordered(values)
+        whitened = self._times(self._u, values)
+        coefficients = self._coefficients(whitened)
+        whitened -= self._a @ coefficients
+        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
+        projected = v.T @ solved
+        parts = [z.T @ solved * projected[own] for z, own in zip(shifts, columns, strict=True)]
+        quadratic = -2 * np.array([part.sum(axis=0) for part in parts])
+        return values - v @ coefficients, whitened, quadratic
+
     @serial_blas()
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
-        changes, v, values = self._changes(names), self._basis.at_sites, self._ordered(values)
-        whitened = self._times(self._u, values)
-        residuals, whitened = values - v @ self._coefficients(whitened), self._deflate(whitened)
-        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
-        projected, quadratic = v.T @ solved, np.empty((len(names), values.shape[1]))
-        for k, (slope, shift) in enumerate(zip(changes.slopes, changes.shifts, strict=True)):
-            quadratic[k] = 2 * (whitened * self._times(slope, residuals)).sum(axis=0)
-            quadratic[k] -= 2 * (shift.T @ solved * projected[changes.columns[k]]).sum(axis=0)
+        changes = self._changes(names)
+        residuals, whitened, quadratic = self._split(values, changes.columns, changes.shifts)
+        for k, slope in enumerate(changes.slopes):
+            quadratic[k] += 2 * (whitened * self._times(slope, residuals)).sum(axis=0)
         return Derivatives(changes.traces.copy(), quadratic)
+
+    @serial_blas()
+    def gradient(self, values: Array, names: Sequence[str]) -> Array:
+        changes, room, columns, shifts = self._shifts(names)
+        residuals, whitened, quadratic = self._split(values, columns, shifts)
+        solved, inverse = np.empty_like(self._a), self._shrinkage
+        loop = partial(loops.pull_back, self._field, *self._shape, self._u, changes, room, self._a)
+
+        def work(first: int, last: int) -> Array:
+            own = slice(*self._layout.blocks.own[[first, last]])
+            np.matmul(self._a[own], inverse, out=solved[own])
+            return loop(solved, residuals, whitened, first, last)
+
+        return -(sum(in_threads(work, 0, self._count)) + quadratic[:, 0]) / 2
 
     @serial_blas()
     def information(self, names: Sequence[str]) -> Array:

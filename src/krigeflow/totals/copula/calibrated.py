@@ -14,9 +14,9 @@ import pandas as pd
 
 from krigeflow.problems import Flag
 from krigeflow.support import limits
-from krigeflow.support.arrays import Array
+from krigeflow.support.arrays import Array, run_of
 from krigeflow.support.parallel import for_each
-from krigeflow.support.streams import stream
+from krigeflow.support.streams import fill_with_normals, stream
 from krigeflow.survey.design import Sampling
 from krigeflow.totals.copula import tally as tallies
 from krigeflow.totals.copula.bootstrap import GROUP_SIZE, Group, first_draws
@@ -101,13 +101,13 @@ class CalibratedPrediction(Prediction):
 
     def _calibrated(self, amounts: Array, factors: Array, rows: slice) -> Array:
         """For one unit of effort."""
-        return self._limited(amounts, amounts * (factors[rows] / self.terms.effort[rows])[:, None])
+        return self._scaled(amounts, (factors[rows] / self.terms.effort[rows])[:, None])
 
-    def _limited(self, amounts: Array, scaled: Array) -> Array:
-        """An amount at the limit stays there, and no other passes it."""
+    def _scaled(self, amounts: Array, factors: Array) -> Array:
+        """Multiply in place. An amount at the limit stays there, and no other passes it."""
         if (limit := self.family.limit) == np.inf:
-            return scaled
-        return np.where(amounts >= limit, limit, np.minimum(scaled, limit))
+            return np.multiply(amounts, factors, out=amounts)
+        return np.where(amounts >= limit, limit, np.minimum(amounts * factors, limit))
 
     def groups(
         self, draws: int, rng: np.random.Generator, *, batch: int = 0, batches: int = 1
@@ -133,18 +133,18 @@ class CalibratedPrediction(Prediction):
 
         def overwrite(k: int) -> None:
             block = self._blocks[k]
-            scores = drawn[block.rows] + block.doubt @ errors
-            scores += np.sqrt(nugget) * streams[k].standard_normal(scores.shape)
+            scores = drawn[block.rows]
+            scores += block.doubt @ errors
+            scores += fill_with_normals(np.empty(scores.shape), streams[k], np.sqrt(nugget))
             with np.errstate(over="ignore", invalid="ignore"):
                 amounts = block.forecast.hurdle.amounts(scores)
-                drawn[block.rows] = self._calibrated(amounts, factors, block.rows)
+                scores[:] = self._calibrated(amounts, factors, block.rows)
 
         for_each(overwrite, list(range(len(streams))))
         if apart := self.calibration.apart:
-            for rows in self.region.rows:
+            for rows in map(run_of, self.region.rows):
                 moves = np.exp(apart * rng.standard_normal(GROUP_SIZE) - apart**2 / 2)
-                amounts = drawn[rows]
-                drawn[rows] = self._limited(amounts, amounts * moves)
+                drawn[rows] = self._scaled(drawn[rows], moves)
 
     def cells(self, level: float) -> pd.DataFrame:
         """Each cell's summaries. Its error and its interval allow for the coefficients' own."""

@@ -66,8 +66,7 @@ class Dependence:
 
     def gradient(self, x: Array, factor: Factor, values: Array) -> Array:
         """That of the normal log density of ``values``."""
-        found = factor.derivatives(values[:, None], self._derived)
-        slopes = -(found.log_determinant + found.quadratic[:, 0]) / 2
+        slopes = factor.gradient(values, self._derived)
         parts, shares = self._parts(x), x[self.is_share]
         count, left = len(shares), np.cumprod([1.0, *(1 - shares)])[:-1]
         later = np.cumsum((parts * slopes[: count + 1])[::-1])[::-1][1:]

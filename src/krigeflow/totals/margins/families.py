@@ -18,6 +18,8 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box
 
 TINY = 1e-300
+# Scores further out than this are beyond what a double can say about a probability.
+MAX_SCORE = 37.0
 _NODES, _STEP = np.linspace(-9.0, 3.0, 61, retstep=True)
 
 
@@ -32,6 +34,8 @@ class Family(ABC):
     shape_names: ClassVar[tuple[str, ...]]
     box: ClassVar[Box] = Box(np.array([-12.0]), np.array([3.0]), np.array([1.0]))
     discrete: ClassVar[bool] = False
+    scales: ClassVar[bool] = False
+    """Whether the location only multiplies the amounts by exp(location), which speeds the draws."""
     typical: float = 1.0
     limit: float = np.inf
     own_zeros: bool = False
@@ -62,6 +66,7 @@ class Lognormal(Family):
 
     name = "lognormal"
     shape_names = ("sigma",)
+    scales = True
 
     def log_density(self, y: Array, location: Array, shape: Array) -> Array:
         w = (np.log(y) - location) / np.exp(shape[0])
@@ -79,6 +84,7 @@ class Gamma(Family):
 
     name = "gamma"
     shape_names = ("shape",)
+    scales = True
 
     def reported(self, shape: Array) -> Array:
         return np.exp(-2 * shape)
@@ -141,6 +147,7 @@ class GeneralisedGamma(Family):
 
     name = "generalised_gamma"
     shape_names = ("sigma", "skew")
+    scales = True
     box = Family.box + Box(np.array([0.02]), np.array([3.0]), np.array([0.5]))
 
     @staticmethod

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from krigeflow.support.arrays import Array
-from krigeflow.totals.margins.families import TINY, Family
+from krigeflow.totals.margins.families import MAX_SCORE, TINY, Family
 
-# Scores further out than this are beyond what a double can say about a probability.
-_MAX_SCORE = 37.0
+# From so many rows on, tables repay their making and the import of Numba.
+_MANY_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Hurdle:
             first = np.where(y > 0, self.log_survival(self.before(y)), 0.0)
             last = np.where(y >= self.family.limit, -np.inf, above)
             above = first + np.log1p(jitter * np.expm1(last - first))
-        return np.clip(-special.ndtri_exp(above), -_MAX_SCORE, _MAX_SCORE)
+        return np.clip(-special.ndtri_exp(above), -MAX_SCORE, MAX_SCORE)
 
     def _positive_amounts(self, log_survival: Array, rows: Array) -> Array:
         return self.family.amount(log_survival, self.location[rows], self.shape) * self.effort[rows]
@@ -102,9 +102,14 @@ class Hurdle:
     def amounts(self, scores: Array) -> Array:
         """F⁻¹(Φ(z)): the amounts that have these normal scores, one or several for each row."""
         table = scores.reshape(len(scores), -1)
+        if self.family.scales and scores.ndim == 2 and len(scores) >= _MANY_ROWS:
+            from krigeflow.totals.margins import tabulated
+
+            scale = np.exp(self.location) * self.effort
+            return tabulated.amounts(self.family, self.shape, scores, self._log_positive, scale)
         positive = np.flatnonzero(table > self.threshold[:, None])
         rows, amounts = positive // table.shape[1], np.zeros(table.size)
-        above = np.log(special.ndtr(-np.minimum(table.ravel()[positive], _MAX_SCORE)))
+        above = np.log(special.ndtr(-np.minimum(table.ravel()[positive], MAX_SCORE)))
         found = self._positive_amounts(np.minimum(above - self._log_positive[rows], -1e-16), rows)
         amounts[positive] = np.minimum(found, self.family.limit)
         return amounts.reshape(scores.shape)

@@ -13,9 +13,15 @@ T = TypeVar("T")
 np.empty(30_000_000, dtype=np.uint8)
 
 
-def compiled(function: Callable[..., T], signature: Any = None) -> Callable[..., T]:
-    """Compile a loop that releases the interpreter, and cache it if any folder is writable."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+def compiled(
+    function: Callable[..., T], signature: Any = None, *, any_order: bool = False
+) -> Callable[..., T]:
+    """Compile a loop that releases the interpreter, and cache it if any folder is writable.
+
+    A sum that may be taken in ``any_order`` can use the vector registers.
+    """
+    liberties = {"contract", "reassoc"} if any_order else {"contract"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": liberties}
     try:
         return numba.njit(signature, cache=True, **options)(function)
     except RuntimeError:
