@@ -24,6 +24,7 @@ from krigeflow.support.streams import stream
 from krigeflow.survey.scores import crps
 
 Row = dict[str, Any]
+COSTS = ("seconds", "cpu_seconds", "peak_mb")
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Bench:
     threads: int
     cap: float
     tiny: bool
+    rounds: int
 
     def size(self, full: int, tiny: int) -> int:
         """One size or the other."""
@@ -68,9 +70,17 @@ class Bench:
         cost = measure_call(task, python=version.python, threads=self.threads, **arguments)
         return replace(cost, **cost.value or {})
 
+    def in_turn(self, run: Callable[[Version], Measurement]) -> list[Measurement]:
+        """The release's cost, and then the current one: the medians of rounds that alternate."""
+        rounds = [[run(version) for version in VERSIONS] for _ in range(self.size(self.rounds, 1))]
+        return [
+            replace(runs[0], **{n: np.median([getattr(each, n) for each in runs]) for n in COSTS})
+            for runs in zip(*rounds, strict=True)
+        ]
+
     def both(self, task: Callable[..., Any], **arguments: Any) -> list[Measurement]:
-        """The release's cost, and then the current one."""
-        return [self.call(version, task, **arguments) for version in VERSIONS]
+        """The same for one task."""
+        return self.in_turn(lambda version: self.call(version, task, **arguments))
 
     def fit(self, version: Version, name: str, plots: pd.DataFrame, **model: Any) -> Measurement:
         """Fit a copula, and keep it under the ``name``."""
@@ -92,7 +102,7 @@ def row(task: str, measure: str, baseline: float, current: float, target: float 
 
 def rows(task: str, costs: list[Measurement], **targets: float) -> Iterator[Row]:
     """Wall time, CPU time and memory of a baseline and the current code."""
-    for name in ("seconds", "cpu_seconds", "peak_mb"):
+    for name in COSTS:
         baseline, current = (getattr(cost, name) for cost in costs)
         yield row(task, name, baseline, current, targets.get(name))
 
@@ -103,14 +113,16 @@ def _workflow_options(bench: Bench) -> list[str]:
 
 def tutorial(bench: Bench) -> Iterator[Row]:
     """The example of `krigeflow init`, from the file to the report."""
-    costs = []
-    for version in VERSIONS:
+
+    def run(version: Version) -> Measurement:
         command: list[str | Path] = [version.python, "-m", "krigeflow"]
-        folder = bench.folder / f"{version.name}.tutorial"
+        folder = Path(tempfile.mkdtemp(dir=bench.folder), "tutorial")
         measure([*command, "init", folder])
         # The first start of a version finds nothing in the caches.
         measure([*command, "run", folder / "config.yaml", "--dry-run"])
-        costs.append(measure([*command, "run", folder / "config.yaml", *_workflow_options(bench)]))
+        return measure([*command, "run", folder / "config.yaml", *_workflow_options(bench)])
+
+    costs = bench.in_turn(run)
     yield from rows("the tutorial", costs, seconds=0.5)
 
 
@@ -149,10 +161,8 @@ def cod(bench: Bench) -> Iterator[Row]:
     }
     one_core = replace(bench, threads=1)
     one_core.call(CURRENT, tasks.warm_up, over_time=True)
-    costs = [
-        one_core.call(RELEASE, tasks.cod_in_one_field, **arguments),
-        one_core.call(CURRENT, tasks.cod_in_both_fields, **arguments),
-    ]
+    task = {RELEASE: tasks.cod_in_one_field, CURRENT: tasks.cod_in_both_fields}
+    costs = bench.in_turn(lambda version: one_core.call(version, task[version], **arguments))
     yield from rows("cod, fit and totals", costs, cpu_seconds=0.55)
 
 
@@ -165,7 +175,7 @@ def _fit_inventory(bench: Bench, version: Version, count: int) -> Measurement:
 def large_fit(bench: Bench) -> Iterator[Row]:
     """The zero-inflated fit to the forest inventory, its held-out scores, and GPBoost's memory."""
     count, held = bench.size(ALL_PLOTS, 330), bench.size(HELD_OUT, 30)
-    costs = [_fit_inventory(bench, version, count) for version in VERSIONS]
+    costs = bench.in_turn(lambda version: _fit_inventory(bench, version, count))
     yield from rows(f"fit to {count:,} plots", costs, seconds=0.6)
 
     case: Row = {"model": "zero-inflated", "plots": count, "search": "default"}
@@ -262,19 +272,19 @@ def plain(bench: Bench) -> Iterator[Row]:
 
     plots = io.read_table(ROOT / "resources/fulmar.csv").query("year == 1999")[:: bench.size(1, 4)]
     model: Row = {"response": "fulmar", "terms": "depth + coast", "settings": {}}
-    costs = [bench.fit(version, "fulmar", plots, **model) for version in VERSIONS]
+    costs = bench.in_turn(lambda version: bench.fit(version, "fulmar", plots, **model))
     yield from rows("the fulmar fit", costs, seconds=1.1)
     region: Row = {"cells": file("sea", "fulmar_grid.csv", 20), "draws": bench.size(1000, 20)}
-    costs = [
-        bench.call(v, tasks.add_up, saved=bench.saved(v, "fulmar"), **region) for v in VERSIONS
-    ]
+    costs = bench.in_turn(
+        lambda v: bench.call(v, tasks.add_up, saved=bench.saved(v, "fulmar"), **region)
+    )
     yield from rows("the fulmar total", costs, seconds=1.1)
 
     plots = io.read_table("download:oregon")[:: bench.size(1, 6)]
     points = Coordinates("lon_fuzzed", "lat_fuzzed", "EPSG:4326", "EPSG:5070").points(plots)
     plots = plots.assign(x=points[:, 0], y=points[:, 1])
     model = {"response": "totvol", "terms": "tc3 + annpre + anntmp + smrtp + ndvi", "settings": {}}
-    costs = [bench.fit(version, "oregon", plots, **model) for version in VERSIONS]
+    costs = bench.in_turn(lambda version: bench.fit(version, "oregon", plots, **model))
     yield from rows("the Oregon fit", costs, seconds=1.1)
 
 
@@ -290,6 +300,7 @@ def main() -> None:
     )
     parser.add_argument("cases", nargs="*", help="by default, all")
     parser.add_argument("--threads", type=int, default=2, help="of the tasks and the workflows")
+    parser.add_argument("--rounds", type=int, default=3, help="of the cases under a minute")
     parser.add_argument("--cap", type=float, default=60, help="seconds that GPBoost may take")
     parser.add_argument(
         "--tiny", action="store_true", help="only try the cases; ratios mean nothing"
@@ -300,7 +311,7 @@ def main() -> None:
     if not RELEASE.python.exists():
         parser.error("the release is not installed. Start with 'make benchmark'.")
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(Path(folder), options.threads, options.cap, options.tiny)
+        bench = Bench(Path(folder), options.threads, options.cap, options.tiny, options.rounds)
         for version in VERSIONS:
             measure([version.python, "-m", "compileall", "-q", version.root / "src"])
             bench.call(version, tasks.warm_up)

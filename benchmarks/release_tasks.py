@@ -42,7 +42,7 @@ def warm_up(over_time: bool = False) -> None:
     plots["amount"] = np.maximum(np.sin(6 * plots["x"]) + rng.normal(size=len(plots)), 0)
     for settings in [{}, {"time": "year"}][: 1 + over_time]:
         fit = _copula("amount", "1", margin="gamma", solver="vecchia", **settings).fit(plots)
-        cells = plots[["x", "y"]] + 0.01
+        cells = pd.DataFrame(rng.random((5000, 2)), columns=["x", "y"])
         fit.predict_totals(cells, draws=2, rng=rng)
 
 

@@ -46,6 +46,10 @@ class Box:
         """Which parameters lie on a bound."""
         return np.minimum(x - self.lower, self.upper - x) < 1e-6
 
+    def pressed(self, x: Array, gradient: Array) -> Array:
+        """Which parameters lie on the bound that the gradient points to."""
+        return np.where(gradient > 0, self.upper - x, x - self.lower) < 1e-6
+
 
 @dataclass(frozen=True)
 class Maximum:
@@ -64,10 +68,12 @@ def maximise(
     *,
     tolerance: float = 1e-6,
     iterations: int = 100,
+    secant: bool = False,
 ) -> Maximum:
     """Climb until a further step promises less than ``tolerance`` log-likelihood units.
 
-    The objective returns a value of minus infinity where it cannot be evaluated.
+    The objective returns a value of minus infinity where it cannot be evaluated. Where the
+    information costs many evaluations, ``secant`` updates make it serve for longer.
     """
     progress = Progress("maximising the likelihood")
     x = np.clip(start, box.lower, box.upper)
@@ -79,7 +85,11 @@ def maximise(
         progress(f"step {iteration}, log-likelihood {here.value:.3f}")
         step, gain = _newton_step(x, here.gradient, information, box)
         if gain < tolerance:
-            break
+            if fresh or not secant:
+                break
+            # Updates can misjudge a ridge, so the information itself must confirm the top.
+            information, fresh, secant = here.information(), True, False
+            continue
         found = _advance(objective, x, here, step, gain if gain < nearest else 0, information, box)
         if found is None and fresh:
             break
@@ -87,15 +97,27 @@ def maximise(
             if found[1].value <= here.value:
                 # Each step downhill must start nearer the root than the last, or they could cycle.
                 nearest = 0.9 * gain
+            if secant:
+                information = _secant(information, found[0] - x, here.gradient - found[1].gradient)
             x, here = found
-        # The information costs several evaluations, so it is kept for as long as it serves.
-        fresh = found is None or _newton_step(x, here.gradient, information, box)[1] > gain / 20
+        # The information is kept for as long as each step leaves no more than this to gain.
+        most = gain / (2 if secant else 20)
+        fresh = found is None or _newton_step(x, here.gradient, information, box)[1] > most
         if fresh:
             information = here.information()
     if not fresh:
         information = here.information()
     remaining = _newton_step(x, here.gradient, information, box)[1]
     return Maximum(x, here.value, information, converged=remaining < max(1e-3, 4 * tolerance))
+
+
+def _secant(information: Array, step: Array, fall: Array) -> Array:
+    """The BFGS update, by which the gradient would ``fall`` along the step as it did."""
+    expected = information @ step
+    before, now = step @ expected, step @ fall
+    if not 0 < before / 5 < now:
+        return information
+    return information + np.outer(fall, fall) / now - np.outer(expected, expected) / before
 
 
 def _advance(

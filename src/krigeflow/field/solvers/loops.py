@@ -20,6 +20,23 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.compiled import compiled
 
 
+class Kept(NamedTuple):
+    """Each block's S without its noise, for all the noises that one covariance is tried with."""
+
+    starts: Array
+    room: Array
+
+    @classmethod
+    def of(cls, blocks: Blocks, most_bytes: float) -> "Kept":
+        """Room for these blocks, unless it would take more. A block starts as NaN."""
+        starts = np.cumsum([0, *np.diff(blocks.starts) ** 2])
+        if 8 * starts[-1] > most_bytes:
+            return cls(starts, np.empty(0))
+        room = np.empty(starts[-1])
+        room[starts[:-1]] = np.nan
+        return cls(starts, room)
+
+
 class Field(NamedTuple):
     """S = Σ variance × (ρ − VV′) + noise, summed over the terms.
 
@@ -32,6 +49,7 @@ class Field(NamedTuple):
     basis: Array
     spans: Array
     noise: Array
+    kept: Kept = Kept(np.empty(0, dtype=int), np.empty(0))
 
 
 @compiled
@@ -138,19 +156,43 @@ def _terms(field: Field, a: Array, b: Array, triangle: bool) -> Array:
 
 
 @compiled
-def _cholesky(field: Field, members: Array) -> tuple[Array, bool]:
-    """L′ in the upper triangle, and whether every pivot stands clear of the table's error."""
-    axes = _axes(field.rows, members)
-    upper, least = _terms(field, axes, axes, np.bool_(True)), 1e-11 * field.variances.sum()
-    basis, size = _axes(field.basis, members), len(members)
-    start, v, row = np.int64(upper.ctypes.data), np.int64(basis.ctypes.data), 8 * size
+def _remainder(field: Field, members: Array) -> Array:
+    """S without its noise, in the upper triangle."""
+    axes, basis, size = _axes(field.rows, members), _axes(field.basis, members), len(members)
+    upper = _terms(field, axes, axes, np.bool_(True))
+    for k, variance in enumerate(field.variances):
+        v = basis[field.spans[k] : field.spans[k + 1]]
+        for top in range(0, size if len(v) else 0, ROWS):
+            _product(
+                upper[top : top + ROWS, top:], 1.0, -variance, v.T[top : top + ROWS], v[:, top:]
+            )
+    return upper
+
+
+@compiled
+def _kept_remainder(field: Field, k: int, members: Array) -> Array:
+    """The same for block k, which is worked out only once if the field has room for it."""
+    starts, room = field.kept
+    if len(room) == 0:
+        return _remainder(field, members)
+    kept = room[starts[k] : starts[k + 1]]
+    if not np.isnan(kept[0]):
+        return kept.copy().reshape(len(members), len(members))
+    upper = _remainder(field, members)
+    flat = upper.ravel()
+    for j in range(np.uint64(len(kept))):
+        kept[j] = flat[j]
+    return upper
+
+
+@compiled
+def _cholesky(field: Field, members: Array, upper: Array) -> tuple[Array, bool]:
+    """The remainder overwritten by L′, and whether every pivot stands clear of the table's error."""
+    least, size = 1e-11 * field.variances.sum(), len(members)
+    start, row = np.int64(upper.ctypes.data), 8 * size
     for top in range(0, size, ROWS):
         rows, width = min(ROWS, size - top), size - top
         corner, above = start + top * (row + 8), start + 8 * top
-        for k, variance in enumerate(field.variances):
-            left, depth = v + 8 * top + field.spans[k] * row, field.spans[k + 1] - field.spans[k]
-            if depth:
-                tiles(corner, row, left, 8, row, left, row, rows, width, depth, 1.0, -variance)
         tiles(corner, row, above, 8, row, above, row, rows, width, top, 1.0, -1.0)
         for i in range(top, top + rows):
             pivot = upper[i, i] + field.noise[members[i]]
@@ -200,7 +242,7 @@ def factorise(
     log_determinant = 0.0
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
-        upper, sound = _cholesky(field, members)
+        upper, sound = _cholesky(field, members, _kept_remainder(field, k, members))
         if not sound:
             return np.nan
         w[:] = 0.0
@@ -218,7 +260,12 @@ def whiten(
     """Write the blocks' innovations, W values, to their rows of ``out``."""
     for k in range(first, last):
         members, w, _ = _block(blocks, k, offsets, weights)
-        _product(out[blocks.own[k] : blocks.own[k + 1]], 0.0, 1.0, w.T, _gather(values, members))
+        own, gathered = out[blocks.own[k] : blocks.own[k + 1]], _gather(values, members)
+        if values.shape[1] == 1:
+            # As a row, a single column fills the lanes too.
+            _product(own.T, 0.0, 1.0, gathered.T, w)
+        else:
+            _product(own, 0.0, 1.0, w.T, gathered)
 
 
 @compiled
@@ -339,7 +386,7 @@ def differentiate(
     traces, information = np.zeros(count), np.zeros((count, count))
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
-        upper, _ = _cholesky(field, members)
+        upper, _ = _cholesky(field, members, _kept_remainder(field, k, members))
         axes, basis = _axes(field.rows, members), _gather(field.basis, members)
         own = _axes(solved, members[earlier:])
         projected, scaled = _times(basis.T, w), own.copy()
@@ -407,7 +454,8 @@ def pull_back(
     for k in range(first, last):
         members, w, earlier = _block(blocks, k, offsets, weights)
         count, own = w.shape[1], slice(blocks.own[k], blocks.own[k + 1])
-        upper, basis = _cholesky(field, members)[0], _gather(field.basis, members)
+        upper, _ = _cholesky(field, members, _kept_remainder(field, k, members))
+        basis = _gather(field.basis, members)
         y = _times(basis, _axes(solved[own] * scale, np.arange(count)))
         _product(y, 2.0, 2.0, _gather(residuals, members), innovations[own].reshape(1, count))
         _substitute(upper, y, np.bool_(False))
@@ -434,7 +482,7 @@ def pull_back(
 @compiled
 def kriging_weights(field: Field, members: Array, cross: Array) -> Array:
     """S⁻¹ ``cross`` over the members, or NaN if S is singular."""
-    upper, sound = _cholesky(field, members)
+    upper, sound = _cholesky(field, members, _remainder(field, members))
     weights = cross.copy()
     _substitute(upper, weights, np.bool_(False))
     _substitute(upper, weights, np.bool_(True))

@@ -28,12 +28,13 @@ from krigeflow.field.solvers.base import (
 from krigeflow.field.solvers.basis import Basis, inverse_root
 from krigeflow.field.solvers.layout import Layout, structure
 from krigeflow.field.solvers.sampling import SequentialSampler
-from krigeflow.field.terms import NUGGET, Covariance
+from krigeflow.field.terms import NUGGET, Covariance, Term
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
 from krigeflow.support.parallel import in_threads, serial_blas
 
 NEIGHBOURS = 30
+_KEPT_BYTES = 40e6
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,16 @@ class _Local:
 class VecchiaFactor(Factor):
     """Σ by U and T. Inside, the sites stand in the layout's order."""
 
-    def __init__(self, layout: Layout, basis: Basis, covariance: Covariance, noise: Array) -> None:
+    def __init__(
+        self, layout: Layout, basis: Basis, covariance: Covariance, noise: Array, kept: loops.Kept
+    ) -> None:
         self.covariance, self.noise = covariance, noise
         self._layout, self._basis = layout, basis
         variances = np.array([term.sill for term in covariance.terms])
         self._d = variances.repeat(np.diff(basis.spans))
         self._field = loops.Field(
             basis.sites, basis.correlations, variances, basis.at_sites, basis.spans,
-            noise[layout.order],
+            noise[layout.order], kept,
         )  # fmt: skip
         self._shape, self._count = (layout.blocks, layout.offsets), len(layout.offsets) - 1
         self._u, self._a = np.empty(layout.offsets[-1]), np.empty_like(basis.at_sites)
@@ -106,7 +109,7 @@ class VecchiaFactor(Factor):
         """U values, or ∂U values."""
         product = np.empty_like(values)
         work = partial(loops.whiten, *self._shape, weights, values, product)
-        in_threads(work, 0, self._count, smallest=max(16, 1000 // max(values.shape[1], 1)))
+        in_threads(work, 0, self._count, smallest=max(16, 500 // max(values.shape[1], 1)))
         return product
 
     def _coefficients(self, whitened: Array) -> Array:
@@ -311,6 +314,7 @@ class VecchiaSolver(Solver):
         self._layout: Layout | None = None
         self._basis: Basis | None = None
         self._last: VecchiaFactor | None = None
+        self._kept: dict[tuple[Term, ...], loops.Kept] = {}
 
     @serial_blas()
     def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
@@ -328,7 +332,9 @@ class VecchiaSolver(Solver):
             self._layout = Layout(self.sites, shapes, self._neighbours)
         if self._basis is None or self._basis.terms != shapes:
             self._basis = Basis(shapes, self._layout)
-        self._last = VecchiaFactor(self._layout, self._basis, covariance, noise)
+        if (terms := tuple(covariance.terms)) not in self._kept:
+            self._kept = {terms: loops.Kept.of(self._layout.blocks, _KEPT_BYTES)}
+        self._last = VecchiaFactor(self._layout, self._basis, covariance, noise, self._kept[terms])
         return self._last
 
     def sampler(self, targets: Where) -> Sampler:

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from krigeflow.field.solvers import Sampler
 from krigeflow.problems import Flag
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, run_of
@@ -29,16 +30,24 @@ from krigeflow.totals.copula.totals import Totals
 _CELLS_AT_ONCE, _KRIGED_AT_ONCE = 4096, 2**18
 # The first order says nothing beyond this many standard deviations of a score.
 _MOST_DOUBT = 1.5
+# With so many cells the field takes most of the time, so every other group has the last one's,
+# turned about its mean. Such antithetic draws fix an interval's ends as well as new ones do.
+_MIRRORED_FROM = 20_000
 
 
 @dataclass(frozen=True)
 class _Block:
-    """Some cells before calibration. ``doubt`` × standard normals is their scores' error."""
+    """Some cells before calibration. ``scores`` has their kriged mean, and then their ``doubt``."""
 
     rows: slice
     forecast: Forecast
     mean: Array
-    doubt: Array
+    scores: Array
+
+    @property
+    def doubt(self) -> Array:
+        """Times standard normals, this is the coefficients' error in the scores."""
+        return self.scores[:, 1:]
 
 
 class CalibratedPrediction(Prediction):
@@ -86,7 +95,7 @@ class CalibratedPrediction(Prediction):
             of_levels = (shifts @ moves)[:, :, None] * walk[rows, None]
             doubt = np.hstack([(moved[own] + shifts) @ root, of_levels.reshape(len(mean), -1)])
             doubt /= np.maximum(np.linalg.norm(doubt, axis=1, keepdims=True) / _MOST_DOUBT, 1)
-            return _Block(rows, forecast, mean, doubt)
+            return _Block(rows, forecast, mean, np.column_stack([forecast.mean, doubt]))
 
         return for_each(block, list(range(0, len(places), _CELLS_AT_ONCE)))
 
@@ -114,31 +123,42 @@ class CalibratedPrediction(Prediction):
     ) -> Iterator[Group]:
         at, seed = self.posterior, int(rng.integers(2**63))
         sampler = at.likelihood and at.likelihood.solver.sampler(self.places)
-        nugget = 1.0 if at.field is None else at.field.factor.covariance.nugget
+        mirrors, deviations = len(self.places) >= _MIRRORED_FROM, None
         for first in first_draws(draws, batch, batches):
-            rng = stream(seed, "group", first)
-            if sampler and at.field:
-                values = np.tile(at.field.values[:, None], GROUP_SIZE)
-                drawn = sampler.draw(at.field.factor, values, rng)
+            rng, sign = stream(seed, "group", first), 1.0
+            if mirrors and first // GROUP_SIZE % 2:
+                sign, of_field = -1.0, stream(seed, "group", first - GROUP_SIZE)
             else:
-                drawn = np.zeros((len(self.places), GROUP_SIZE))
-            self._to_amounts(drawn, nugget, rng)
+                deviations, of_field = None, rng
+            if deviations is None:
+                deviations = self._deviations(sampler, of_field)
+            drawn = np.empty(deviations.shape) if mirrors and sign > 0 else deviations
+            self._fill(drawn, deviations, sign, rng)
             yield Group(first, at.dependence, drawn[:, : draws - first])
 
-    def _to_amounts(self, drawn: Array, nugget: float, rng: np.random.Generator) -> None:
-        """Overwrite draws of the field, after adding the coefficients' errors and the nugget."""
+    def _deviations(self, sampler: Sampler | None, rng: np.random.Generator) -> Array:
+        """A group's draws of the field about its kriged mean."""
+        if sampler is None or (field := self.posterior.field) is None:
+            return np.zeros((len(self.places), GROUP_SIZE))
+        return sampler.draw(field.factor, np.zeros((len(field.values), GROUP_SIZE)), rng)
+
+    def _fill(self, drawn: Array, deviations: Array, sign: float, rng: np.random.Generator) -> None:
+        """Write the amounts, after adding the coefficients' errors and the nugget to the field."""
+        field, combine = self.posterior.field, np.add if sign > 0 else np.subtract
+        nugget = 1.0 if field is None else field.factor.covariance.nugget
         errors = rng.standard_normal((self._blocks[0].doubt.shape[1], GROUP_SIZE))
+        errors = np.vstack([np.ones(GROUP_SIZE), errors])
         # The first block goes on with the group's stream, and each other one has its own.
         streams, factors = [rng, *rng.spawn(len(self._blocks) - 1)], self._factors
 
         def overwrite(k: int) -> None:
             block = self._blocks[k]
-            scores = drawn[block.rows]
-            scores += block.doubt @ errors
+            scores = block.scores @ errors
+            combine(scores, deviations[block.rows], out=scores)
             scores += fill_with_normals(np.empty(scores.shape), streams[k], np.sqrt(nugget))
             with np.errstate(over="ignore", invalid="ignore"):
                 amounts = block.forecast.hurdle.amounts(scores)
-                scores[:] = self._calibrated(amounts, factors, block.rows)
+                drawn[block.rows] = self._calibrated(amounts, factors, block.rows)
 
         for_each(overwrite, list(range(len(streams))))
         if apart := self.calibration.apart:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from krigeflow.field.censoring import LOOSE, Cavities, CensoredField, Intervals, propagate
+from krigeflow.field.censoring import LOOSE, TIGHT, Cavities, CensoredField, Intervals, propagate
 from krigeflow.field.solvers import Covariance, Solver, choose_solver
 from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.support.arrays import Array
@@ -99,6 +99,10 @@ class CopulaLikelihood:
         covariance, scores = self.covariance(x[self.of_dependence]), self.scores(x[self.of_margins])
         return propagate(self.solver, covariance, scores, self._rows, start, tolerance=LOOSE)
 
+    def beats(self, x: Array, value: float) -> bool:
+        """Whether the log-likelihood at ``x`` is above a value, without the cost of a gradient."""
+        return self._value(x, LOOSE)[0] > value
+
     def start(self, coefficients: Array) -> Array:
         """The best dependence of a coarse grid. No variogram is used, as that needs jitter."""
         scores = self.mean_scores(coefficients)
@@ -135,24 +139,33 @@ class CopulaLikelihood:
         of_dependence = self.dependence.gradient(dependence, field.factor, field.values)
         return np.concatenate([marginal.density.gradient + of_ends, of_dependence])
 
-    def __call__(self, x: Array) -> Evaluation:
-        marginal, dependence = self._marginal(x[self.of_margins]), x[self.of_dependence]
-        failed = Evaluation(-np.inf, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))
+    def _value(self, x: Array, tolerance: float) -> tuple[float, CensoredField | None]:
+        """The log-likelihood and its field, or minus infinity and none."""
+        marginal, covariance = (
+            self._marginal(x[self.of_margins]),
+            self.covariance(x[self.of_dependence]),
+        )
         jacobians = marginal.lower.jacobian, marginal.upper.jacobian
         if not (np.isfinite(marginal.density.value) and np.isfinite(jacobians).all()):
-            return failed
+            return -np.inf, None
         scores = self._intervals(marginal.lower.value, marginal.upper.value)
-        covariance = self.covariance(dependence)
-        field = propagate(self.solver, covariance, scores, self._rows, self._cavities)
+        field = propagate(
+            self.solver, covariance, scores, self._rows, self._cavities, tolerance=tolerance
+        )
         if not field.converged:
-            return failed
+            return -np.inf, None
         self._cavities = field.cavities
         exact = marginal.density.value + self._exact @ (marginal.upper.value**2 / 2 + LOG_ROOT_2PI)
+        return field.log_likelihood + exact, field
+
+    def __call__(self, x: Array) -> Evaluation:
+        value, field = self._value(x, TIGHT)
+        if field is None:
+            return Evaluation(value, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))
+        marginal, dependence = self._marginal(x[self.of_margins]), x[self.of_dependence]
         gradient = self._gradient(marginal, dependence, field)
         return Evaluation(
-            field.log_likelihood + exact,
-            gradient,
-            lambda: self._information(marginal, dependence, field, gradient),
+            value, gradient, lambda: self._information(marginal, dependence, field, gradient)
         )
 
     def _information(
@@ -160,7 +173,7 @@ class CopulaLikelihood:
     ) -> Array:
         """Minus the Hessian: in closed form for the margins, by differences for the rest."""
         own, other, jacobian = self.of_margins, self.of_dependence, marginal.upper.jacobian
-        information = np.empty((len(gradient), len(gradient)))
+        information = np.zeros((len(gradient), len(gradient)))
         information[own, own] = (
             field.information(Intervals(marginal.lower.jacobian, jacobian))
             - jacobian.T @ (self._exact[:, None] * jacobian)
@@ -174,7 +187,11 @@ class CopulaLikelihood:
             there = propagate(self.solver, covariance, field.scores, self._rows, field.cavities)
             return self._gradient(marginal, moved, there)
 
+        # A bound that holds a term's own parameter makes its curvature needless, and it is costly.
+        held = self.dependence.box.pressed(dependence, gradient[other]) & ~self.dependence.is_share
         for k, moved in enumerate(dependence + np.diag(steps)):
-            information[:, other][:, k] = (gradient - gradient_at(moved)) / steps[k]
+            if not held[k]:
+                information[:, other][:, k] = (gradient - gradient_at(moved)) / steps[k]
+        information[other, other][held] = np.eye(len(held))[held]
         information[other, own] = information[own, other].T
         return (information + information.T) / 2

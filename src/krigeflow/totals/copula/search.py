@@ -27,7 +27,7 @@ def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
         found = _along_the_ridges(pilot, pilot, first, pilot.box, _PILOT_TOLERANCE)
         x = np.clip(found.x, likelihood.box.lower, likelihood.box.upper)
         # A rare factor level can leave the pilot with a wild coefficient.
-        if likelihood(x).value > likelihood.margins.log_likelihood(coefficients).value:
+        if likelihood.beats(x, likelihood.margins.log_likelihood(coefficients).value):
             return x
     return np.concatenate([coefficients, likelihood.start(coefficients)])
 
@@ -108,6 +108,7 @@ def _along_the_ridges(
 
     stride = np.where(axes.shares, 0.7, box.stride)
     bounds = Box(axes.shares_to(box.lower), axes.shares_to(box.upper), stride)
-    top = maximise(in_u, axes.to(start), bounds, tolerance=tolerance)
+    several = axes.shares.sum() > 1
+    top = maximise(in_u, axes.to(start), bounds, tolerance=tolerance, secant=several)
     # The search ends by working out the information at the top, unless it could not start.
     return replace(top, x=axes.back(top.x), information=(informations or [top.information])[-1])

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from krigeflow.geometry import Coordinates
-from krigeflow.support.arrays import Array
+from krigeflow.support.arrays import Array, run_of
 from krigeflow.survey.periods import RegionOverTime
 from krigeflow.survey.scores import interval_ends
 
@@ -44,7 +43,7 @@ class Distribution:
     def __init__(self, region: RegionOverTime, coordinates: Coordinates) -> None:
         self._times = region.keys["time"].array[region.wholes]
         self._axes = ["centre_x", "centre_y"][: len(coordinates.names)]
-        self._weights = region.weights[region.wholes]
+        self._rows = [run_of(rows) for rows in region.rows]
         xy = coordinates.values(region.cells)
         # A region across the date line stays in one piece.
         wrapped = coordinates.geographic and np.ptp(xy[:, 0] % 360) < np.ptp(xy[:, 0]) - 1e-9
@@ -54,18 +53,22 @@ class Distribution:
             values[:, 0] = values[:, 0] % 360 if wrapped else values[:, 0]
             return np.column_stack([np.ones(len(table)), values])
 
-        self._moments = sparse.vstack([self._weights * each for each in factors(region.cells).T])
+        self._moments = region.cell_weights * factors(region.cells).T
         known = np.zeros((len(self._axes) + 2, len(self._times)))
         for k, part in enumerate(region.parts):
             if part.counted is not None:
                 table, y = part.counted
                 weights = part.own_weights(table)
                 known[:, k] = *(weights * y @ factors(table)), weights @ (y > 0)
-        self._known = known.reshape(-1, 1)
+        self._known = known[:, :, None]
 
     def sums(self, amounts: Array, occupied: Array) -> Array:
         """All that :meth:`table` needs, for each column of the cells' values."""
-        return np.vstack([self._moments @ amounts, self._weights @ occupied]) + self._known
+        parts = [
+            np.vstack([self._moments[:, r] @ amounts[r], self._moments[0, r] @ occupied[r]])
+            for r in self._rows
+        ]
+        return np.vstack(np.stack(parts, axis=1) + self._known)
 
     def table(self, expected: Array, drawn: Array, level: float) -> pd.DataFrame:
         """From the :meth:`sums` of the cells' expected values, and those of the draws."""

@@ -54,7 +54,7 @@ class Hurdle:
 
     def _log_density(self, y: Array) -> Array:
         positive = self._of_positives(self.family.log_density, y) - np.log(self.effort)
-        return np.where(y > 0, self._log_positive + positive, special.log_expit(self.logit))
+        return self._log_positive + np.where(y > 0, positive, self.logit)
 
     def log_density(self, y: Array) -> Array:
         """The logarithm of a censored value's probability, and of (1 − p) f(y) elsewhere."""
