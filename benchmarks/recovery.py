@@ -63,6 +63,12 @@ def _over_time(
     for value, ends in zip(np.diff(truth), steps.to_numpy(), strict=True):
         yield row("default", "change", value, ends=ends)
 
+    for axis in "xy":
+        centres = (units[axis] * units[response]).groupby(units["year"]).sum() / truth
+        found = totals.distribution.filter(like=f"centre_{axis}").to_numpy()
+        for value, ends in zip(centres, found, strict=True):
+            yield _row("default", "centre", value, units[axis].std(), ends)
+
     def estimates(model: CopulaModel, plots: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
         means = model.fit(plots).predict(cells, rng=rng)["mean"].groupby(cells["year"]).sum()
         return means + plots.groupby("year")[response].sum()
@@ -155,7 +161,7 @@ CASES: dict[str, Callable[[Rng], Iterator[Row]]] = {
 
 
 def summary(case: str, replicates: int, seed: int) -> list[Row]:
-    """Errors are shares of the mean true total, or of the true parameter."""
+    """Errors are shares of the mean true total, of the true parameter, or of the places' spread."""
     rows, failed = [], 0
     for replicate in range(replicates):
         try:

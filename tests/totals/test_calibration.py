@@ -179,11 +179,24 @@ def test_times_share_their_ratios_and_admit_what_they_gave_up(borrowed, power, r
     evidence = Evidence(np.repeat([1.2, 0.8], 2000), ones, ones, ones, 0 * ones, 0.01, cost=0.0)
     plots = pd.DataFrame(index=surveys[0])
     samplings = [Sampling.of({}, plots, Region(pd.DataFrame(index=range(10**5))))] * reported
-    found = Calibration.of(evidence, surveys[:reported], samplings, surveys, borrowed)
+    found = Calibration.of(evidence, surveys[:reported], samplings, surveys, borrowed, visits=1)
     assert found.ratios[0][0] == pytest.approx(1.2**power, rel=1e-3)
     # Two departures have one degree of freedom, and so five times their variance is allowed.
     squares = np.log(1.2) ** 2 + np.log(0.8) ** 2
     assert found.apart**2 == pytest.approx(5 * borrowed * squares, rel=1e-2)
+
+
+@pytest.mark.parametrize(("visits", "distinct"), [(1, 400), (4, 100)])
+def test_the_allowance_for_a_missed_tail_counts_a_plot_that_is_measured_again_once(
+    visits, distinct
+):
+    ones, surveys = np.ones(400), np.split(np.arange(400), 4)
+    evidence = Evidence(np.tile([0.0, 2.0], 200), ones, ones, ones, 5 * ones, 0.01, cost=0.0)
+    region = Region(pd.DataFrame(index=range(10**5)))
+    samplings = [Sampling.of({}, pd.DataFrame(index=surveys[0]), region)] * 4
+    found = Calibration.of(evidence, surveys, samplings, surveys, 0.0, visits)
+    # The skewness of a mean of n amounts is one amount's, divided by the root of n.
+    assert found.above / found.below == pytest.approx(1 + 5 / np.sqrt(distinct))
 
 
 def test_a_joint_fit_that_inflates_the_margins_gives_way_to_two_stages(download):

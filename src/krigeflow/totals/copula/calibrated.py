@@ -24,6 +24,7 @@ from krigeflow.totals.copula.bootstrap import GROUP_SIZE, Group, first_draws
 from krigeflow.totals.copula.calibration import Calibration
 from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.copula.prediction import Prediction
+from krigeflow.totals.copula.tilt import Tilt
 from krigeflow.totals.copula.totals import Totals
 
 # Few enough for the draws to stay in the processor's cache, and enough to be kriged efficiently.
@@ -67,7 +68,9 @@ class CalibratedPrediction(Prediction):
     def calibration(self) -> Calibration:
         """The factors, and the spread of the totals."""
         at = self.posterior
-        return Calibration.of(at.evidence, self.periods, self._samplings, at.surveys, at.borrowed)
+        return Calibration.of(
+            at.evidence, self.periods, self._samplings, at.surveys, at.borrowed, at.visits
+        )
 
     @cached_property
     def _blocks(self) -> list[_Block]:
@@ -106,7 +109,18 @@ class CalibratedPrediction(Prediction):
         for k, (rows, sampling) in enumerate(zip(self.region.rows, self._samplings, strict=True)):
             strata = -1 if sampling is None else sampling.cell_strata
             factors[rows] = self.calibration.factors(means[rows], k, strata)
+            if sampling is not None and self.posterior.changing:
+                factors[rows] *= self._tilt(k, sampling).factors(self.places.points[rows])
         return factors
+
+    def _tilt(self, time: int, sampling: Sampling) -> Tilt:
+        """A time's errors show a pattern of its own only as far as the field changes."""
+        at, rows, weights = self.posterior, self.periods[time], sampling.weights
+        y, mean, effort = at.evidence.y[rows], at.evidence.mean[rows], at.evidence.effort[rows]
+        predicted = mean * self.calibration.factors(mean / effort, time, sampling.strata)
+        assert at.likelihood is not None
+        points = at.likelihood.solver.points[rows]
+        return Tilt.of(points, weights * y, weights * predicted, at.changing)
 
     def _calibrated(self, amounts: Array, factors: Array, rows: slice) -> Array:
         """For one unit of effort."""

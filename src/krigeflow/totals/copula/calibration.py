@@ -108,11 +108,13 @@ class Calibration:
         samplings: Sequence[Sampling | None],
         surveys: Sequence[Array],
         borrowed: float,
+        visits: float,
     ) -> "Calibration":
         """For times whose plots are the rows ``periods``, and were sampled so.
 
         Each gives up the share ``borrowed`` of its ratio's departure from that of all the times.
-        ``surveys`` has the rows of every surveyed time, whether it is reported or not.
+        ``surveys`` has the rows of every surveyed time, whether it is reported or not. A place was
+        measured at ``visits`` of them, on average.
         """
         y, mean, trust = evidence.y, evidence.mean, evidence.trust
         typical = float(mean.sum() / evidence.effort.sum())
@@ -153,7 +155,9 @@ class Calibration:
             return cls(ratios, typical, power, 0.0, 1.0, 1.0)
         variance = shares @ (factors**2 * evidence.variance) / times
         observed = np.sqrt(shares @ (y - factors * mean) ** 2 / times / variance)
+        # Several samples are less likely than one to lack the largest, unless they are the same.
         skewness = shares**1.5 @ (factors**3 * evidence.third) / (times * variance) ** 1.5
+        skewness *= np.sqrt(min(visits, times))
         below = observed**_SAY_OF_ERRORS * np.sqrt(1 + trust**2 * evidence.cost)
         above = below * (1 + _TAIL_ALLOWANCE * np.clip(skewness, 0, 1) * min(observed, 1) ** 2)
         surveyed = [(mean[rows].sum() / mean.sum(), departure(rows)) for rows in surveys]

@@ -81,6 +81,20 @@ class Posterior:
         again = pd.Series(self.likelihood.solver.sites.places).duplicated(keep=False).mean()
         return float(lasting * np.interp(again, [0, 1], [_BORROWED_IF_FRESH, _BORROWED_IF_SAME]))
 
+    @property
+    def visits(self) -> float:
+        """At how many times a place was measured, on average."""
+        if self.likelihood is None:
+            return 1.0
+        places = self.likelihood.solver.sites.places
+        return sum(len(np.unique(places[rows])) for rows in self.surveys) / len(np.unique(places))
+
+    @property
+    def changing(self) -> float:
+        """The variance of the field that changes with time."""
+        terms = self.likelihood.covariance(self.dependence).terms if self.likelihood else ()
+        return sum(term.sill for term in terms if term.link and term.link.source == "time")
+
     @cached_property
     def field(self) -> CensoredField | None:
         """The plots' scores, if they are dependent."""
