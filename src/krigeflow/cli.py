@@ -1,22 +1,27 @@
 """The ``krigeflow`` command."""
 
 import argparse
+import atexit
+import gc
 import os
+import runpy
 import sys
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import NoReturn
 
 import krigeflow
 from krigeflow.problems import InputError
+from krigeflow.runner import fork_server
 from krigeflow.runner.internals import profile_file
 from krigeflow.starter.project import start_example, start_from_table
 
 _PACKAGE = Path(__file__).resolve().parent
 # Snakemake's options whose value can look like a config, or like a folder that holds one.
 _TAKE_A_PATH = ("--profile", "--workflow-profile", "--configfile", "--directory", "-d")
+# With no other options, the jobs run on this machine.
+_LOCAL_OPTIONS = ("--cores", "-c", "--verbose")
 
 
 def workflow_root() -> Path:
@@ -57,7 +62,7 @@ def check(config: Path) -> None:
     print(f"No problems found. Ready to run: {names or 'nothing'}.")
 
 
-def run(config: Path, before: Sequence[str], after: Sequence[str]) -> NoReturn:
+def run(config: Path, before: Sequence[str], after: Sequence[str]) -> None:
     """Run the studies in a config, and write results/ beside it."""
     from krigeflow.config.reading import read_yaml
 
@@ -68,8 +73,10 @@ def run(config: Path, before: Sequence[str], after: Sequence[str]) -> NoReturn:
         _require_writable(config.absolute().parent)
     root = workflow_root()
     profiles = root / "workflow" / "profiles"
-    command = [
-        *(sys.executable, "-m", "snakemake"),
+    if all(word in _LOCAL_OPTIONS for word in given if word.startswith("-")):
+        # The jobs' libraries load on another core while Snakemake loads its own.
+        fork_server.shared(*fork_server.FOR_MOST_RUNS)
+    sys.argv[1:] = [
         *("--configfile", str(config.absolute())),
         *("--directory", str(config.absolute().parent)),
         *("--workflow-profile", str(profiles / "default" / "config.yaml")),
@@ -79,7 +86,9 @@ def run(config: Path, before: Sequence[str], after: Sequence[str]) -> NoReturn:
         *("--snakefile", str(root / "Snakefile")),
         *_for_snakemake(after, profiles),
     ]
-    os.execv(sys.executable, command)
+    # Collecting the libraries' objects at the exit would take as long as a job.
+    atexit.register(gc.freeze)
+    runpy.run_module("snakemake", run_name="__main__", alter_sys=True)
 
 
 def _require_writable(folder: Path) -> None:

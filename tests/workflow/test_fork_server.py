@@ -96,12 +96,13 @@ def test_a_killed_run_leaves_no_process_and_a_later_job_starts_plainly(tmp_path)
 
 
 @pytest.mark.parametrize("name", ["with space", "long" * 30])
-def test_where_no_server_can_be_had_jobs_get_python_itself(tmp_path, name):
+def test_where_no_server_can_be_had_there_is_no_program(tmp_path, name):
     (tmp_path / name).mkdir()
-    assert fork_server.start(Path(tmp_path, name)) == sys.executable
+    assert fork_server.start(Path(tmp_path, name)) is None
 
 
 def test_the_modules_to_import_beforehand_exist():
     late = fork_server.IMPORTED_LATE
-    names = [*fork_server.FOR_EVERY_JOB, *late, *(name for each in late.values() for name in each)]
+    names = [*fork_server.FOR_EVERY_JOB, *fork_server.FOR_MOST_RUNS, *late]
+    names += [name for each in late.values() for name in each]
     assert all(map(find_spec, names))

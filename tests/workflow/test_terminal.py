@@ -80,7 +80,9 @@ def test_a_listing_is_printed_whole(survey):
 def test_options_may_stand_on_either_side_of_the_config(survey, monkeypatch, words, passed):
     commands = []
     monkeypatch.chdir(survey.folder)
-    monkeypatch.setattr(os, "execv", lambda _, command: commands.append(command))
+    monkeypatch.setattr(sys, "argv", ["krigeflow"])
+    monkeypatch.setattr(cli.fork_server, "shared", lambda *modules: None)
+    monkeypatch.setattr(cli.runpy, "run_module", lambda *_, **__: commands.append(sys.argv))
     cli.main(["run", *words.split()])
     command = ["S" if word.endswith("Snakefile") else word for word in commands[0]]
     assert command[command.index("--configfile") + 1] == str(survey.config)

@@ -30,7 +30,7 @@ def check_pending_studies():
 def fork_local_jobs():
     """Snakemake starts a script with `sys.executable`, unless the job has its own environment."""
     if RUN.runs_locally():
-        sys.executable = fork_server.start(Path(SCRATCH.name))
+        sys.executable = fork_server.shared() or sys.executable
 
 
 if not (RUN.in_job() or RUN.in_module()):

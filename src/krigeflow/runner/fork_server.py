@@ -32,41 +32,52 @@ FOR_EVERY_JOB = (
     *("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "krigeflow.runner.step"),
     *("pandas", "pyarrow.dataset", "pyarrow.pandas_compat", "pyproj", "scipy.optimize"),
 )
+FOR_MOST_RUNS = ("krigeflow.io", "krigeflow.studies.totals", "krigeflow.figures.totals.model")
 # What each key imports only on first use, so that a script's own imports do not show it.
 # Numba is left to the job, since it fixes its most threads when it is imported.
 IMPORTED_LATE = {
     "krigeflow.totals.margins": ("statsmodels.genmod.generalized_linear_model",),
     "matplotlib": ("matplotlib.backends.backend_pdf", "fontTools.subset"),
 }
+_running: list[str | None] = []
 
 
-def start(folder: Path) -> str:
+def shared(*modules: str) -> str | None:
+    """The program of this process's one server. The first call starts it, with its ``modules``."""
+    if not _running:
+        folder = tempfile.TemporaryDirectory(prefix="krigeflow-")
+        atexit.register(folder.cleanup)
+        _running.append(start(Path(folder.name), *modules))
+    return _running[0]
+
+
+def start(folder: Path, *modules: str) -> str | None:
     """Start the server in a private folder, and return the program to use in place of Python.
 
-    That is Python itself where no server can be had.
+    There is none where no server can be had. It imports the ``modules`` ahead of any job.
     """
     address, program = folder / "jobs", folder / "python"
     # The system libraries of macOS do not survive a fork, and Snakemake quotes no interpreter.
     if sys.platform != "linux" or shlex.quote(str(program)) != str(program):
-        return sys.executable
+        return None
     launcher = Path(__file__).with_name("launcher.py")
     words = [sys.executable, "-I", "-S", str(launcher), str(address), sys.executable]
     try:
         program.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n', encoding="utf-8")
         program.chmod(0o700)
         if not os.access(program, os.X_OK):
-            return sys.executable
+            return None
         with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as listener:
             listener.bind(str(address))
             listener.listen(socket.SOMAXCONN)
             server = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+                [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
                 env=_REUSE_MEMORY | os.environ | ONE_BLAS_THREAD,
             )
     except OSError:
-        return sys.executable
+        return None
     atexit.register(server.communicate)
     return str(program)
 
@@ -83,9 +94,9 @@ class _Server:
         signal.signal(signal.SIGCHLD, lambda *_: None)
         self._on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
 
-    def serve(self) -> str:
+    def serve(self, modules: Iterable[str]) -> str:
         """Returns only in a forked job, with the script that it must run."""
-        _preload(FOR_EVERY_JOB)
+        _preload([*FOR_EVERY_JOB, *modules])
         while True:
             watched = [sys.stdin, self._ended, self._listener, *self._launchers.values()]
             poll = select.poll()
@@ -172,7 +183,7 @@ def _preload(modules: Iterable[str]) -> None:
 
 if __name__ == "__main__":
     gc.disable()
-    sys.argv = [_Server(socket.socket(fileno=int(sys.argv[1]))).serve()]
+    sys.argv = [_Server(socket.socket(fileno=int(sys.argv[1]))).serve(sys.argv[2:])]
     gc.enable()
     runpy.run_path(sys.argv[0], run_name="__main__")
     # Taking the libraries apart would cost as much as a small job.

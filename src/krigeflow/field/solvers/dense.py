@@ -173,13 +173,18 @@ class ExactSampler(Sampler):
         needed = 8.0 * len(targets) * (4 * len(targets) + 3 * len(sites))
         limits.require_memory(needed, f"Exact simulation of {len(targets):,} cells", _REMEDY)
         self._sites, self.targets = sites, targets
+        self._last: tuple[Factor, Array, Array] | None = None
 
     def by_time(
         self, factor: Factor, values: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
-        cross = factor.covariance.matrix(self._sites, self.targets)
-        weights = factor.solve(cross)
-        root = square_root(factor.covariance.matrix(self.targets) - cross.T @ weights)
+        if self._last is None or self._last[0] is not factor:
+            self._last = None
+            cross = factor.covariance.matrix(self._sites, self.targets)
+            weights = factor.solve(cross)
+            root = square_root(factor.covariance.matrix(self.targets) - cross.T @ weights)
+            self._last = factor, weights, root
+        _, weights, root = self._last
         field = weights.T @ values + root @ rng.standard_normal((len(root), values.shape[1]))
         return ((rows, field[rows]) for rows in self.targets.by_time())
 
