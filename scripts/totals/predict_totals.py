@@ -13,8 +13,9 @@ from krigeflow.totals.copula.tally import Tally
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
+    kept = step.params.kept_level or study.level
     tallies = (
-        Tally.from_tables(*map(pd.read_parquet, paths), draws=study.draws, level=study.level)
+        Tally.from_tables(*map(pd.read_parquet, paths), draws=study.draws, level=kept)
         for paths in zip(step.input.batch_totals, step.input.batch_cells, strict=True)
     )
     fit = krigeflow.load(step.input.fit)

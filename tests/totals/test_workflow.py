@@ -77,6 +77,20 @@ def test_more_draws_rerun_only_the_bootstrap_and_what_follows(birds, config):
     assert birds.configure(changed(config, draws=300)).pending("totals") == AFTER_THE_BOOTSTRAP
 
 
+def test_another_level_repeats_none_of_the_plain_estimators_draws(project, config):
+    plain = changed(config, estimator="plain", dependence="none")
+    table = "results/totals/birds/predictions.csv"
+    project.configure(plain).run(table)
+    wide = pd.read_csv(project.folder / table)
+    assert project.configure(changed(plain, level=0.8)).pending(table) == {"predict_totals"}
+    project.run(table)
+    narrow = pd.read_csv(project.folder / table)
+    pd.testing.assert_series_equal(narrow["mean"], wide["mean"])
+    assert (narrow["upper"] <= wide["upper"]).all()
+    assert narrow["upper"].sum() < 0.8 * wide["upper"].sum()
+    assert "simulate_cells" in project.configure(changed(plain, level=0.5)).pending(table)
+
+
 def test_one_core_and_other_batches_give_the_same_numbers(birds, config, project):
     table = "results/totals/birds/totals.csv"
     project.configure(changed(config, batch_size=200)).run(table, "--cores", "1")

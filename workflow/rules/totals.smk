@@ -16,7 +16,7 @@ TOTALS_THREADS = lambda wildcards, input: (
     2 if sum(Path(file).stat().st_size for file in input if Path(file).exists()) > 3e5 else 1
 )
 BOOTSTRAP_BYTES = lambda study, wildcards, input: limits.bootstrap_bytes(
-    sizes.rows(input.cells), draws=study.draws, level=study.level
+    sizes.rows(input.cells), draws=study.draws, level=study.kept_level or 1
 )
 
 
@@ -220,8 +220,7 @@ rule simulate_cells:
         runtime=120,
     params:
         settings=settings("totals", *REGION_KEYS, "draws", "batch_size"),
-        # Only the plain estimator takes its cells' intervals from the draws.
-        level=from_study("totals", lambda study: None if study.calibrated else study.level),
+        level=from_study("totals", lambda study: study.kept_level),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/simulate_cells.py"
@@ -290,6 +289,7 @@ rule predict_totals:
         runtime=30,
     params:
         settings=settings("totals", *REGION_KEYS, "draws", "level"),
+        kept_level=from_study("totals", lambda study: study.kept_level),
     script:
         "../../scripts/totals/predict_totals.py"
 

@@ -31,6 +31,9 @@ def _dependence(value: Any) -> Any:
     return None if isinstance(value, dict) and value.get("kernel") == "none" else value
 
 
+_LOWEST_USUAL_LEVEL = 0.8
+
+
 class MarginSettings(Section):
     """The distribution of one plot's amount."""
 
@@ -178,6 +181,11 @@ class TotalsStudy(ModelSettings, StudyData):
         if self.times and self.time is None:
             raise ValueError("'times' needs 'time': name the plots' column of times")
         return self
+
+    @property
+    def kept_level(self) -> float | None:
+        """The plain estimator keeps the draws that cells' intervals need from this level up."""
+        return None if self.calibrated else min(self.level, _LOWEST_USUAL_LEVEL)
 
     @property
     def calibrated(self) -> bool:
