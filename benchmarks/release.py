@@ -25,6 +25,8 @@ from krigeflow.survey.scores import crps
 
 Row = dict[str, Any]
 COSTS = ("seconds", "cpu_seconds", "peak_mb")
+INVENTORY = ["x", "y", COMMON, *COVARIATES]
+INVENTORY_MODEL: Row = {"response": COMMON, "terms": FORMULA, "settings": {"margin": "gamma"}}
 
 
 @dataclass(frozen=True)
@@ -167,9 +169,8 @@ def cod(bench: Bench) -> Iterator[Row]:
 
 
 def _fit_inventory(bench: Bench, version: Version, count: int) -> Measurement:
-    plots = shuffled().head(count)[["x", "y", COMMON, *COVARIATES]]
-    model: Row = {"response": COMMON, "terms": FORMULA, "settings": {"margin": "gamma"}}
-    return bench.fit(version, f"inventory{count}", plots, **model)
+    plots = shuffled().head(count)[INVENTORY]
+    return bench.fit(version, f"inventory{count}", plots, **INVENTORY_MODEL)
 
 
 def large_fit(bench: Bench) -> Iterator[Row]:
@@ -183,19 +184,28 @@ def large_fit(bench: Bench) -> Iterator[Row]:
     stopped = f", stopped at {bench.cap:g} s" * peer.timed_out
     yield row(f"beside GPBoost{stopped}", "peak_mb", peer.peak_mb, costs[1].peak_mb, 1)
 
-    held_out, losses = shuffled().tail(held), []
-    observed, output = held_out[COMMON].to_numpy(), str(bench.folder / "draws.npy")
-    cells = bench.file("held_out", held_out[["x", "y", *COVARIATES]])
-    for version in VERSIONS:
-        _fit_inventory(bench, version, count - held)
-        saved = bench.saved(version, f"inventory{count - held}")
-        bench.call(version, tasks.simulate, saved=saved, cells=cells, draws=500, output=output)
-        draws = np.load(output)
-        losses.append({"mse": (draws.mean(axis=1) - observed) ** 2, "crps": crps(draws, observed)})
-    for name in losses[0]:
-        old, new = (each[name] for each in losses)
-        error = round(pd.Series(new - old).sem() / old.mean(), 4)
-        yield row(f"{held:,} held-out plots", name, old.mean(), new.mean(), 1) | {"ratio_se": error}
+    plots, output = shuffled().head(count), str(bench.folder / "draws.npy")
+    losses: dict[Version, list[pd.DataFrame]] = {version: [] for version in VERSIONS}
+    # On one fold, the noise of the draws is larger than any difference between the versions.
+    for fold in range(folds := bench.size(5, 1)):
+        held_out = plots.iloc[count - (fold + 1) * held : count - fold * held]
+        y, cells = (
+            held_out[COMMON].to_numpy(),
+            bench.file("held_out", held_out[["x", "y", *COVARIATES]]),
+        )
+        for version in VERSIONS:
+            bench.fit(version, "fold", plots.drop(held_out.index)[INVENTORY], **INVENTORY_MODEL)
+            saved = bench.saved(version, "fold")
+            bench.call(version, tasks.simulate, saved=saved, cells=cells, draws=500, output=output)
+            draws = np.load(output)
+            scores = {"mse": (draws.mean(axis=1) - y) ** 2, "crps": crps(draws, y)}
+            losses[version].append(pd.DataFrame(scores))
+    old, new = (pd.concat(losses[version], ignore_index=True) for version in VERSIONS)
+    for name in old:
+        figure = row(
+            f"{folds * held:,} held-out plots", name, old[name].mean(), new[name].mean(), 1
+        )
+        yield figure | {"ratio_se": round((new - old)[name].sem() / old[name].mean(), 4)}
 
 
 def cells(bench: Bench) -> Iterator[Row]:

@@ -13,8 +13,11 @@ def box(upper):
     return Box(np.full(2, -5.0), np.array(upper), np.ones(2))
 
 
-def test_a_curved_ridge_is_followed_to_its_top():
-    top = maximise(rosenbrock, np.array([-1.2, 1.0]), box([5.0, 5.0]), tolerance=1e-12)
+@pytest.mark.parametrize("secant", [False, True])
+def test_a_curved_ridge_is_followed_to_its_top(secant):
+    start = np.array([-1.2, 1.0])
+    top = maximise(rosenbrock, start, box([5.0, 5.0]), tolerance=1e-12, secant=secant)
+    np.testing.assert_array_equal(top.information, optimize.rosen_hess(top.x))
     assert top.converged
     assert top.x == pytest.approx([1, 1], abs=1e-5)
 

@@ -147,6 +147,9 @@ def test_the_gradient_and_information_follow_the_trace_formulas(problem):
     close = {"rtol": 1e-5, "atol": 1e-6}
     np.testing.assert_allclose(found.log_determinant, [np.trace(q @ c) for c in changes], **close)
     np.testing.assert_allclose(found.quadratic, [-np.diag(a.T @ c @ a) for c in changes], **close)
+    slopes = [(a[:, 0] @ c @ a[:, 0] - np.trace(q @ c)) / 2 for c in changes]
+    found = problem.factor.gradient(problem.values[:, 0], problem.names)
+    np.testing.assert_allclose(found, slopes, **close)
     expected = [[np.trace(q @ c @ q @ d) / 2 for c in changes] for d in changes]
     np.testing.assert_allclose(problem.factor.information(problem.names), expected, **close)
 

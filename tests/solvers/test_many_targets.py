@@ -18,11 +18,14 @@ KERNELS = [
 ]
 
 
-class UnitVectors:
+@pytest.fixture
+def unit_vectors(monkeypatch):
     """In place of normals, so that the draws are a square root of their covariance."""
 
-    def standard_normal(self, out):
-        out[:] = np.eye(*out.shape)
+    def fill(table, rng, sd):
+        table[:] = sd * np.eye(*table.shape)
+
+    monkeypatch.setattr("krigeflow.field.solvers.sequential.fill_with_normals", fill)
 
 
 def square_grid(side):
@@ -30,9 +33,9 @@ def square_grid(side):
 
 
 @pytest.mark.parametrize("kernel", KERNELS, ids=str)
-def test_a_total_keeps_the_dependence_between_distant_cells(kernel):
+def test_a_total_keeps_the_dependence_between_distant_cells(kernel, unit_vectors):
     cells = square_grid(32)
-    root = FieldSequence(cells).draw(kernel, 4.0, np.empty((0, len(cells))), UnitVectors())
+    root = FieldSequence(cells).draw(kernel, 4.0, np.empty((0, len(cells))), None)
     exact = 4.0 * kernel.matrix(cells)
     assert np.linalg.norm(root.sum(axis=0)) == pytest.approx(np.sqrt(exact.sum()), rel=0.02)
     np.testing.assert_allclose(np.linalg.norm(root, axis=1), 2.0, rtol=0.05)
@@ -47,11 +50,11 @@ def test_errors_do_not_build_up_under_a_smooth_kernel(reach):
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 3])
-def test_cells_beyond_the_sites_get_their_conditional_total(dimensions):
+def test_cells_beyond_the_sites_get_their_conditional_total(dimensions, unit_vectors):
     rng, kernel = np.random.default_rng(1), Exponential(range=0.3)
     sites, cells = rng.uniform(0, 0.5, (300, dimensions)), rng.uniform(size=(900, dimensions))
     sequence = FieldSequence(np.vstack([sites, cells]), len(sites))
-    root = sequence.draw(kernel, 1.0, np.zeros((300, 900)), UnitVectors())
+    root = sequence.draw(kernel, 1.0, np.zeros((300, 900)), None)
     cross = kernel.matrix(sites, cells).sum(axis=1)
     exact = kernel.matrix(cells).sum() - cross @ np.linalg.solve(kernel.matrix(sites), cross)
     assert np.linalg.norm(root.sum(axis=0)) == pytest.approx(np.sqrt(exact), rel=0.02)

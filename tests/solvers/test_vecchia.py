@@ -123,6 +123,8 @@ def test_the_gradient_is_that_of_the_approximate_likelihood_itself():
         for step in 1e-5 * np.eye(3)
     ]
     np.testing.assert_allclose(gradient(factor(np.zeros(3)), values), expected, rtol=1e-5)
+    in_reverse = factor(np.zeros(3)).gradient(values[:, 0], NAMES)
+    np.testing.assert_allclose(in_reverse, expected, rtol=1e-5)
 
 
 def everything(sites, values, targets):

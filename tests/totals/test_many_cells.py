@@ -4,12 +4,10 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from krigeflow import CopulaModel
 from krigeflow.field.kernels import Exponential
 from krigeflow.field.solvers import sequential
-from krigeflow.support.parallel import fill_with_normals
 
 
 def test_one_thread_and_three_give_the_same_totals_and_cells(monkeypatch):
@@ -25,10 +23,34 @@ def test_one_thread_and_three_give_the_same_totals_and_cells(monkeypatch):
     pd.testing.assert_frame_equal(results[0].cells, results[1].cells, check_exact=True)
 
 
-def test_the_pieces_of_a_long_table_are_independent_normals():
-    table = fill_with_normals(np.zeros((2**18, 2)), np.random.default_rng(0))
-    assert len(np.unique(table)) == table.size
-    assert stats.kstest(table.ravel(), "norm").pvalue > 0.001
+@pytest.fixture(scope="module")
+def many():
+    rng = np.random.default_rng(0)
+    plots = pd.DataFrame(rng.random((60, 2)), columns=["x", "y"])
+    plots["amount"] = np.exp(np.sin(9 * plots["x"]) * np.cos(7 * plots["y"]) + rng.random(60) / 2)
+    fit = CopulaModel(response="amount", margin="lognormal").fit(plots)
+    return fit.prediction(fit.region(pd.DataFrame(rng.random((20_000, 2)), columns=["x", "y"])))
+
+
+def amounts(prediction, draws, **batch):
+    groups = prediction.groups(draws, np.random.default_rng(1), **batch)
+    return np.hstack([group.amounts for group in groups])
+
+
+def test_mirrored_draws_are_the_same_when_a_pair_is_split_between_batches(many):
+    parts = [amounts(many, 70, batch=batch, batches=3) for batch in range(3)]
+    np.testing.assert_array_equal(np.hstack(parts), amounts(many, 70))
+    parts = [amounts(many, 70, batch=batch, batches=4) for batch in range(4)]
+    np.testing.assert_array_equal(np.hstack(parts), amounts(many, 70))
+
+
+def test_either_half_of_the_mirrored_draws_has_the_cells_closed_form_moments(many):
+    pairs, cells = amounts(many, 800)[:500].reshape(500, -1, 2, 20), many.cells(0.9)[:500]
+    first, second = (pairs[:, :, k].reshape(500, -1) for k in (0, 1))
+    for half in (first, second):
+        assert np.abs((half.mean(axis=1) - cells["mean"]) / cells["se"]).max() < 4.5 / 20
+        assert (half.std(axis=1) / cells["se"]).mean() == pytest.approx(1, abs=0.03)
+    assert np.mean([np.corrcoef(a, b)[0, 1] for a, b in zip(first, second, strict=True)]) < -0.2
 
 
 @pytest.mark.parametrize("reaches", [[0.2, 0.2, 0.2], [0.2, 0.2, 0.5, 0.2, 0.5, 0.5]])

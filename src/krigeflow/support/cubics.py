@@ -1,4 +1,7 @@
-"""A smooth function as a table of cubic pieces, which a compiled loop reads in nanoseconds."""
+"""A smooth function as a table of cubic pieces, which a compiled loop reads in nanoseconds.
+
+Numba checks a cached loop against its own file alone, so edit this one with those that use it.
+"""
 
 from collections.abc import Callable
 

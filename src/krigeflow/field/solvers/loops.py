@@ -187,7 +187,7 @@ def _kept_remainder(field: Field, k: int, members: Array) -> Array:
 
 @compiled
 def _cholesky(field: Field, members: Array, upper: Array) -> tuple[Array, bool]:
-    """The remainder overwritten by L′, and whether every pivot stands clear of the table's error."""
+    """L′ in place of the remainder, and whether each pivot is clear of the table's error."""
     least, size = 1e-11 * field.variances.sum(), len(members)
     start, row = np.int64(upper.ctypes.data), 8 * size
     for top in range(0, size, ROWS):
