@@ -49,5 +49,5 @@ def piece(table: Array, number: int, t: float) -> float:
 @compiled
 def read(table: Array, x: float) -> float:
     """The function at x, or at the nearer end of the table."""
-    bits = min(max(np.float64(x).view(np.int64), _FIRST << _SHIFT), (_END << _SHIFT) - 1)
+    bits = min(max(int(np.float64(x).view(np.int64)), _FIRST << _SHIFT), (_END << _SHIFT) - 1)
     return piece(table, (bits >> _SHIFT) - _FIRST, (bits & ((1 << _SHIFT) - 1)) * 2.0**-_SHIFT)

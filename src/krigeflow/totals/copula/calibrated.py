@@ -12,28 +12,26 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from krigeflow.field.solvers import Sampler
 from krigeflow.problems import Flag
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, run_of
 from krigeflow.support.parallel import for_each
-from krigeflow.support.streams import fill_with_normals, stream
+from krigeflow.support.streams import fill_with_normals
 from krigeflow.survey.design import Sampling
 from krigeflow.totals.copula import tally as tallies
 from krigeflow.totals.copula.bootstrap import GROUP_SIZE, Group, first_draws
 from krigeflow.totals.copula.calibration import Calibration
+from krigeflow.totals.copula.deviations import deviations
 from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.copula.prediction import Prediction
 from krigeflow.totals.copula.tilt import Tilt
 from krigeflow.totals.copula.totals import Totals
+from krigeflow.totals.margins.hurdle import MANY_ROWS
 
 # Few enough for the draws to stay in the processor's cache, and enough to be kriged efficiently.
-_CELLS_AT_ONCE, _KRIGED_AT_ONCE = 4096, 2**18
+_CELLS_AT_ONCE, _KRIGED_AT_ONCE = MANY_ROWS, 2**18
 # The first order says nothing beyond this many standard deviations of a score.
 _MOST_DOUBT = 1.5
-# With so many cells the field takes most of the time, so every other group has the last one's,
-# turned about its mean. Such antithetic draws fix an interval's ends as well as new ones do.
-_MIRRORED_FROM = 20_000
 
 
 @dataclass(frozen=True)
@@ -136,29 +134,14 @@ class CalibratedPrediction(Prediction):
         self, draws: int, rng: np.random.Generator, *, batch: int = 0, batches: int = 1
     ) -> Iterator[Group]:
         at, seed = self.posterior, int(rng.integers(2**63))
-        sampler = at.likelihood and at.likelihood.solver.sampler(self.places)
-        mirrors, deviations = len(self.places) >= _MIRRORED_FROM, None
-        for first in first_draws(draws, batch, batches):
-            rng, sign = stream(seed, "group", first), 1.0
-            if mirrors and first // GROUP_SIZE % 2:
-                sign, of_field = -1.0, stream(seed, "group", first - GROUP_SIZE)
-            else:
-                deviations, of_field = None, rng
-            if deviations is None:
-                deviations = self._deviations(sampler, of_field)
-            drawn = np.empty(deviations.shape) if mirrors and sign > 0 else deviations
-            self._fill(drawn, deviations, sign, rng)
+        firsts = first_draws(draws, batch, batches)
+        for first, drawn, own in deviations(at, self.places, firsts, seed):
+            self._to_amounts(drawn, own)
             yield Group(first, at.dependence, drawn[:, : draws - first])
 
-    def _deviations(self, sampler: Sampler | None, rng: np.random.Generator) -> Array:
-        """A group's draws of the field about its kriged mean."""
-        if sampler is None or (field := self.posterior.field) is None:
-            return np.zeros((len(self.places), GROUP_SIZE))
-        return sampler.draw(field.factor, np.zeros((len(field.values), GROUP_SIZE)), rng)
-
-    def _fill(self, drawn: Array, deviations: Array, sign: float, rng: np.random.Generator) -> None:
-        """Write the amounts, after adding the coefficients' errors and the nugget to the field."""
-        field, combine = self.posterior.field, np.add if sign > 0 else np.subtract
+    def _to_amounts(self, drawn: Array, rng: np.random.Generator) -> None:
+        """Overwrite the field's deviations, after adding the rest of each score."""
+        field = self.posterior.field
         nugget = 1.0 if field is None else field.factor.covariance.nugget
         errors = rng.standard_normal((self._blocks[0].doubt.shape[1], GROUP_SIZE))
         errors = np.vstack([np.ones(GROUP_SIZE), errors])
@@ -168,7 +151,7 @@ class CalibratedPrediction(Prediction):
         def overwrite(k: int) -> None:
             block = self._blocks[k]
             scores = block.scores @ errors
-            combine(scores, deviations[block.rows], out=scores)
+            scores += drawn[block.rows]
             scores += fill_with_normals(np.empty(scores.shape), streams[k], np.sqrt(nugget))
             with np.errstate(over="ignore", invalid="ignore"):
                 amounts = block.forecast.hurdle.amounts(scores)

@@ -151,7 +151,10 @@ class Results(Fit):
     def simulate(
         self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator, times: When = None
     ) -> Array:
-        """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws."""
+        """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws.
+
+        From 20,000 cells on, the calibrated estimator mirrors each field in a second draw.
+        """
         return self.drawn(self.region(cells, times=times), None, draws, streams.generator(rng))
 
     def drawn(

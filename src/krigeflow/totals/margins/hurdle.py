@@ -13,7 +13,7 @@ from krigeflow.support.arrays import Array
 from krigeflow.totals.margins.families import MAX_SCORE, TINY, Family
 
 # From so many rows on, tables repay their making and the import of Numba.
-_MANY_ROWS = 4096
+MANY_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class Hurdle:
     def amounts(self, scores: Array) -> Array:
         """F⁻¹(Φ(z)): the amounts that have these normal scores, one or several for each row."""
         table = scores.reshape(len(scores), -1)
-        if self.family.scales and scores.ndim == 2 and len(scores) >= _MANY_ROWS:
+        if self.family.scales and scores.ndim == 2 and len(scores) >= MANY_ROWS:
             from krigeflow.totals.margins import tabulated
 
             scale = np.exp(self.location) * self.effort
