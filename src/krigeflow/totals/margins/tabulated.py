@@ -38,7 +38,7 @@ def _look_up(
             t = (min(z, MAX_SCORE) - _LOWEST) * _PER_UNIT if z > _LOWEST else 0.0
             amounts[i, j] = cubics.piece(hazards, int(t), t - int(t)) + offset
         for j in range(np.uint64(scores.shape[1])):
-            amount = min(factor * cubics.read(quantiles, amounts[i, j]), limit)
+            amount = min(factor * max(cubics.read(quantiles, amounts[i, j]), 0.0), limit)
             amounts[i, j] = amount * (amounts[i, j] > 0)
     return amounts
 
