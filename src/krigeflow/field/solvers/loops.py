@@ -269,10 +269,12 @@ def whiten(
 
 
 @compiled
-def whiten_transposed(blocks: Blocks, offsets: Array, weights: Array, innovations: Array) -> Array:
-    """Σ W′ innovations."""
+def whiten_transposed(
+    blocks: Blocks, offsets: Array, weights: Array, innovations: Array, first: int, last: int
+) -> Array:
+    """Σ W′ innovations, over some blocks."""
     total = np.zeros(innovations.shape)
-    for k in range(len(blocks.own) - 1):
+    for k in range(first, last):
         members, w, _ = _block(blocks, k, offsets, weights)
         _scatter(total, members, 1.0, _times(w, innovations[blocks.own[k] : blocks.own[k + 1]]))
     return total

@@ -10,7 +10,7 @@ M = I + √D A′A √D and TT′ = √D M⁻¹ √D, Woodbury's identity gives
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 
 import numpy as np
 from scipy.sparse import csc_array, sparray
@@ -35,6 +35,7 @@ from krigeflow.support.parallel import in_threads, serial_blas
 
 NEIGHBOURS = 30
 _KEPT_BYTES = 40e6
+_BLOCKS_FOR_A_THREAD = 500
 
 
 @dataclass(frozen=True)
@@ -109,20 +110,39 @@ class VecchiaFactor(Factor):
         """U values, or ∂U values."""
         product = np.empty_like(values)
         work = partial(loops.whiten, *self._shape, weights, values, product)
-        in_threads(work, 0, self._count, smallest=max(16, 500 // max(values.shape[1], 1)))
+        in_threads(
+            work, 0, self._count, smallest=max(16, _BLOCKS_FOR_A_THREAD // max(values.shape[1], 1))
+        )
         return product
 
     def _coefficients(self, whitened: Array) -> Array:
         """The conditional mean of the basis functions' coefficients."""
         return self._root @ (self._root.T @ (self._a.T @ whitened))
 
-    def _deflate(self, whitened: Array) -> Array:
-        return whitened - self._a @ self._coefficients(whitened)
+    def _back(self, weights: Array, innovations: Array) -> Array:
+        """U′ innovations, or ∂U′ innovations."""
+        return loops.whiten_transposed(*self._shape, weights, innovations, 0, self._count)
 
     @serial_blas()
     def solve(self, values: Array) -> Array:
-        whitened = self._deflate(self._times(self._u, self._ordered(values)))
-        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
+        ordered, edges = self._ordered(values), self._layout.blocks.own
+        whitened = self._times(self._u, ordered)
+        # Each piece has a sum over all the sites, so only a single column is shared out.
+        smallest = _BLOCKS_FOR_A_THREAD if ordered.shape[1] == 1 else self._count
+
+        def project(first: int, last: int) -> Array:
+            own = slice(edges[first], edges[last])
+            return self._a[own].T @ whitened[own]
+
+        projected = sum(in_threads(project, 0, self._count, smallest=smallest))
+        coefficients = self._root @ (self._root.T @ projected)
+
+        def back(first: int, last: int) -> Array:
+            own = slice(edges[first], edges[last])
+            whitened[own] -= self._a[own] @ coefficients
+            return loops.whiten_transposed(*self._shape, self._u, whitened, first, last)
+
+        solved = reduce(np.add, in_threads(back, 0, self._count, smallest=smallest))
         return solved[self._layout.position].reshape(values.shape)
 
     @cached_property
@@ -130,7 +150,7 @@ class VecchiaFactor(Factor):
         def squares(first: int, last: int) -> Array:
             # The root is an upper triangle.
             part = self._a[:, :last] @ self._root[:last, first:last]
-            part = loops.whiten_transposed(*self._shape, self._u, part)
+            part = self._back(self._u, part)
             return np.einsum("ij,ij->i", part, part)
 
         low_rank = sum(in_threads(squares, 0, len(self._root), smallest=32))
@@ -184,7 +204,7 @@ class VecchiaFactor(Factor):
         whitened = self._times(self._u, values)
         coefficients = self._coefficients(whitened)
         whitened -= self._a @ coefficients
-        solved = loops.whiten_transposed(*self._shape, self._u, whitened)
+        solved = self._back(self._u, whitened)
         projected = v.T @ solved
         parts = [z.T @ solved * projected[own] for z, own in zip(shifts, columns, strict=True)]
         quadratic = -2 * np.array([part.sum(axis=0) for part in parts])
@@ -219,7 +239,7 @@ class VecchiaFactor(Factor):
         changes, a, t, e = self._changes(names), self._a, self._root, self._shrinkage
         sa, z = [], [self._times(self._u, np.ascontiguousarray(each)) for each in changes.shifts]
         for slope in changes.slopes:
-            back = loops.whiten_transposed(*self._shape, slope, a)
+            back = self._back(slope, a)
             loops.colour_transposed(*self._shape, self._u, back, 0, self._count)
             sa.append(-back - self._times(slope, self._basis.at_sites))
         sb, bsa = [each @ t for each in sa], [t.T @ (a.T @ each) for each in sa]
@@ -281,7 +301,7 @@ class VecchiaFactor(Factor):
             local[at.members] += (part @ at.weights.T).T
             leftover += part @ at.leftover
         whitened = self._a @ (self._root @ (self._root.T @ leftover.T))
-        local += loops.whiten_transposed(*self._shape, self._u, whitened)
+        local += self._back(self._u, whitened)
         return local[self._layout.position]
 
     @serial_blas()

@@ -10,6 +10,7 @@ import pandas as pd
 from krigeflow.problems import Flag
 from krigeflow.support import columns
 from krigeflow.support.optimise import Maximum, invert, maximise
+from krigeflow.support.parallel import for_each
 from krigeflow.support.registry import MARGIN_CLASSES
 from krigeflow.totals.margins import regressions
 from krigeflow.totals.margins.families import Family
@@ -24,6 +25,7 @@ FAMILIES: dict[str, type[Family]] = {
 
 # A logistic fit that keeps every logit within this has a finite maximum, and needs no check.
 _SUSPECT_LOGIT = 12.0
+_PLOTS_FOR_A_THREAD = 20_000
 
 
 def family_of(sample: Sample, name: str) -> Family:
@@ -61,16 +63,22 @@ class Candidate:
     maximum: Maximum
 
     @classmethod
-    def fit(
-        cls, sample: Sample, name: str, zeros: regressions.Regression, separated: bool
-    ) -> "Candidate":
-        """From the logistic regression ``zeros``."""
-        margins = Margins(sample, family_of(sample, name), separated)
-        regression = regressions.regress_amounts(
-            sample.terms.positive[~sample.is_zero], sample.densities, margins.family
-        )
-        start = np.concatenate([zeros.coefficients, regression.coefficients])
-        return cls(margins, regression, maximise(margins.log_likelihood, start, margins.box))
+    def each(
+        cls, sample: Sample, names: list[str], zeros: regressions.Regression, separated: bool
+    ) -> list["Candidate"]:
+        """The families of these names, from the logistic regression ``zeros``."""
+        families, terms = [family_of(sample, name) for name in names], sample.terms.positive
+        starts = [
+            (family, regressions.regress_amounts(terms[~sample.is_zero], sample.densities, family))
+            for family in families
+        ]
+
+        def climb(start: tuple[Family, regressions.Regression]) -> "Candidate":
+            margins, regression = Margins(sample, start[0], separated), start[1]
+            x = np.concatenate([zeros.coefficients, regression.coefficients])
+            return cls(margins, regression, maximise(margins.log_likelihood, x, margins.box))
+
+        return for_each(climb, starts, smallest=-(-_PLOTS_FOR_A_THREAD // len(sample.y)))
 
     def row(self, *, rounded: bool) -> dict[str, Any]:
         """Its AIC. A density cannot be compared with a count's chances until it is ``rounded``."""

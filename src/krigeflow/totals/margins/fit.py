@@ -133,7 +133,7 @@ class MarginModel:
         if compare:
             allowed = {True} if sample.own_zeros else {False, counts}
             names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
-        fits = {name: Candidate.fit(sample, name, zeros, bool(flags)) for name in names}
+        fits = dict(zip(names, Candidate.each(sample, names, zeros, bool(flags)), strict=True))
         comparison = pd.DataFrame([fit.row(rounded=counts) for fit in fits.values()])
         handicap = _CLEARLY_BETTER * (comparison["margin"] == "box_cox")
         scores = (comparison["aic"] + handicap).fillna(np.inf)[comparison["margin"].isin(eligible)]
