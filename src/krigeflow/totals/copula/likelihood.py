@@ -13,7 +13,9 @@ from krigeflow.totals.copula.dependence import Dependence
 from krigeflow.totals.margins.hurdle import Expansion
 from krigeflow.totals.margins.likelihood import Margins
 
-_STEP = 1e-3
+# The step of the information's differences, and the fixed point that it needs. The second pair
+# takes a fifth fewer sweeps, and moves a standard error by about 1%.
+_EXACT, _APPROXIMATE = (1e-3, TIGHT), (4e-3, 10 * TIGHT)
 # Far enough out in a tail, both ends of a count's interval round to the same score.
 _NARROWEST = 1e-7
 
@@ -48,6 +50,7 @@ class CopulaLikelihood:
         self._rows, self._exact = np.flatnonzero(censored), (~censored).astype(float)
         self._before = hurdle.before(y) if hurdle.step and jitter is None else None
         self._has_lower, self._open = censored & (y > 0), censored & (y >= margins.family.limit)
+        self._step, self._tolerance = _EXACT if solver.name == "dense" else _APPROXIMATE
         self._cavities: Cavities | None = None
         self._last: _Marginal | None = None
 
@@ -159,7 +162,7 @@ class CopulaLikelihood:
         return field.log_likelihood + exact, field
 
     def __call__(self, x: Array) -> Evaluation:
-        value, field = self._value(x, TIGHT)
+        value, field = self._value(x, self._tolerance)
         if field is None:
             return Evaluation(value, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))
         marginal, dependence = self._marginal(x[self.of_margins]), x[self.of_dependence]
@@ -180,11 +183,11 @@ class CopulaLikelihood:
             - sum(end.hessian(slope) for end, slope in self._of_ends(marginal, field))
             + marginal.density.information()
         )
-        steps = _STEP * np.where(self.dependence.is_share, 1 - dependence, 1.0)
+        steps = self._step * np.where(self.dependence.is_share, 1 - dependence, 1.0)
 
         def gradient_at(moved: Array) -> Array:
-            covariance = self.covariance(moved)
-            there = propagate(self.solver, covariance, field.scores, self._rows, field.cavities)
+            problem = self.solver, self.covariance(moved), field.scores, self._rows
+            there = propagate(*problem, field.cavities, tolerance=self._tolerance)
             return self._gradient(marginal, moved, there)
 
         # A bound that holds a term's own parameter makes its curvature needless, and it is costly.
