@@ -31,6 +31,7 @@ def test_a_long_table_has_independent_normals_on_any_number_of_threads(monkeypat
         monkeypatch.setattr(numba, "get_num_threads", lambda threads=threads: threads)
         tables.append(fill_with_normals(np.zeros((2**18, 20)), np.random.default_rng(0), 2.0))
     np.testing.assert_array_equal(*tables)
+    assert len(np.unique(tables[0])) == tables[0].size
     assert stats.kstest(tables[0].ravel() / 2, "norm").pvalue > 0.001
     assert np.abs(np.corrcoef(tables[0].T) - np.eye(20)).max() < 4.5 / 2**9
 

@@ -14,7 +14,7 @@ from krigeflow.totals.margins.hurdle import Expansion
 from krigeflow.totals.margins.likelihood import Margins
 
 # The step of the information's differences, and the fixed point that it needs. The second pair
-# takes a fifth fewer sweeps, and moves a standard error by about 1%.
+# takes a fifth fewer sweeps, and moves a standard error by up to 3%.
 _EXACT, _APPROXIMATE = (1e-3, TIGHT), (4e-3, 10 * TIGHT)
 # Far enough out in a tail, both ends of a count's interval round to the same score.
 _NARROWEST = 1e-7
