@@ -106,6 +106,8 @@ def test_the_summary_of_four_replicates_worked_by_hand():
     assert row[names].tolist() == pytest.approx(
         [1, 0.1, np.sqrt(0.08 / 12), np.sqrt(0.03), 0.5, 0.3, 3, 1.8, np.sqrt(0.07), 0.75]
     )
+    wilson = stats.binomtest(2, 4).proportion_ci(method="wilson")
+    assert row[["coverage_lower", "coverage_upper"]].tolist() == pytest.approx(list(wilson))
 
 
 def test_a_real_population_gives_its_own_total_and_hides_the_cells(resources):

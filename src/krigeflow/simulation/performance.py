@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from krigeflow.problems import Flag
 from krigeflow.survey.scores import interval_score
@@ -25,6 +26,20 @@ def _median(name: str, values: pd.Series) -> dict[str, float]:
 def _rmse(errors: pd.Series, name: str = "rmse") -> dict[str, float]:
     rmse = np.sqrt((errors**2).mean())
     return {name: rmse, f"{name}_mcse": (errors**2).sem() / (2 * rmse) if rmse else np.nan}
+
+
+def _share(name: str, hits: pd.Series) -> dict[str, float]:
+    """A binomial share, with Wilson's 95% interval, which has a width at 0 and at 100% too."""
+    share, count = hits.mean(), hits.count() or np.nan
+    spread = special.ndtri(0.975) ** 2 / count
+    reach = np.sqrt(spread * share * (1 - share) + spread**2 / 4)
+    lower, upper = (share + spread / 2 + np.array([-reach, reach])) / (1 + spread)
+    return {
+        name: share,
+        f"{name}_mcse": np.sqrt(share * (1 - share) / count),
+        f"{name}_lower": np.clip(lower, 0, share),
+        f"{name}_upper": np.clip(upper, share, 1),
+    }
 
 
 def _covered(rows: pd.DataFrame) -> pd.Series:
@@ -58,7 +73,7 @@ def summarise_totals(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFr
             | {"flagged": int((rows["flags"] != "").sum())}
             | _mean("bias", errors)
             | _rmse(errors)
-            | _mean("coverage", covered)
+            | _share("coverage", covered)
             | _mean("width", (rows["upper"] - rows["lower"]) / rows["truth"])
             | _median("mfn", rows["mfn"])
             | _mean("interval_score", scores)
@@ -78,7 +93,7 @@ def summarise_parameters(replicates: pd.DataFrame) -> pd.DataFrame:
             | _mean("mean", rows["estimate"])
             | _median("median", rows["estimate"])
             | _rmse(rows["estimate"] - rows["truth"])
-            | _mean("coverage", _covered(rows))
+            | _share("coverage", _covered(rows))
         )
 
     rows = replicates[replicates["quantity"] != "total"].rename(columns={"quantity": "parameter"})
