@@ -1,4 +1,4 @@
-# Small studies that between them ask for every result file of release 0.1.0.
+# Small studies that between them ask for every result file of each release. Only add to them.
 seed: 1
 totals:
   t:
@@ -9,6 +9,14 @@ totals:
     cells: {file: cells.csv, zones: zone, weight: 2}
     draws: 40
     folds: 2
+  years:
+    plots: sites.csv
+    response: amount
+    time: year
+    design: {strata: stratum}
+    cells: cells.csv
+    draws: 40
+    folds: 0
 kriging:
   k:
     sites: sites.csv
@@ -18,6 +26,14 @@ kriging:
     predict: {file: cells.csv, zones: zone}
     places: cells.csv
     draws: 2
+  seasons:
+    sites: sites.csv
+    response: a
+    time: year
+    covariance: {over_time: none}
+    profile: false
+    places: cells.csv
+    blocks: {cells: cells.csv}
 causal:
   c:
     sites: sites.csv
@@ -37,3 +53,4 @@ simulation:
     methods: [default, sample_mean]
     draws: 20
     replicates: 2
+    league: all

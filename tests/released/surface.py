@@ -1,6 +1,6 @@
 """Describes the public surface of whichever krigeflow is imported, as sets of plain statements.
 
-To record a release, run it with that release's code: python surface.py SCRATCH_FOLDER > 0.1.0.json
+To record a release, run it with that release's code: python surface.py SCRATCH > VERSION.json
 """
 
 import argparse
@@ -114,7 +114,9 @@ def set_up(folder):
     wave = np.sin(5 * table["x"]) + np.cos(4 * table["y"])
     a, b, log = (wave + rng.normal(scale=0.4, size=80) for _ in range(3))
     amount = np.exp(log) * (rng.uniform(size=80) > 0.3)
-    table.assign(a=a, b=b, amount=amount)[:60].to_csv(folder / "sites.csv", index=False)
+    table["stratum"] = np.where(table["y"] > 0.5, "north", "south")
+    sites = table.assign(a=a, b=b, amount=amount, year=[2019, 2020] * 40)
+    sites[:60].to_csv(folder / "sites.csv", index=False)
     table.assign(zone=["n", "s"] * 40)[60:].to_csv(folder / "cells.csv", index=False)
     shutil.copy(HERE / "config.yaml", folder)
 
@@ -161,7 +163,7 @@ def record(folder):
         summary = json.loads((folder / path).read_text("utf-8"))
         exhibits = (*summary["tables"], *summary["figures"], *summary["files"])
         public |= {path.replace("summary.json", each["file"]) for each in exhibits}
-    public |= {path for path in planned if path.endswith(".csv") and path.count("/") == 3}
+    public |= {path for path in planned if path.endswith(".csv") and path.count("/") <= 3}
     public &= planned
     tables = [path for path in public if path.endswith((".csv", "summary.json"))]
     parts = {
