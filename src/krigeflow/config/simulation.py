@@ -181,3 +181,6 @@ class SimulationStudy(ModelSettings, StudyData):
             )
             yield first, last
             first = last + 1
+
+
+AnySimulation = SimulationStudy
