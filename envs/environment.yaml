@@ -16,6 +16,7 @@ dependencies:
   - ipykernel >=6.29
   - jinja2 >=3.1
   - jupyter_client >=8
+  - llvmlite >=0.43
   - matplotlib-base >=3.9
   - nbclient >=0.10
   - nbformat >=5.10
