@@ -1,12 +1,22 @@
 """The cores that a run takes, and the memory that its jobs ask for."""
 
+import os
 import re
 import sys
+import tracemalloc
 
 import numpy as np
 import pandas as pd
 import pytest
 from snakemake.cli import parse_args
+
+from krigeflow import CausalModel, InputError
+from krigeflow.causal.interactions import make_interaction
+from krigeflow.config.causal import CausalStudy
+from krigeflow.field.solvers.dense import DenseSolver
+from krigeflow.runner.cluster import largest_node
+from krigeflow.studies import sizes
+from krigeflow.support import limits, memory
 
 
 @pytest.mark.parametrize(
@@ -50,3 +60,91 @@ def test_memory_follows_the_cells_and_not_the_size_of_their_file(project, resour
     assert 4_000 < first["prepare_cells"] < 20_000
     assert first["fit_copula"] < 3_000
     assert asked("--attempt", "2") == {rule: 2 * megabytes for rule, megabytes in first.items()}
+
+
+def causal_study(project, sites, **keys):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(sites, 4)), columns=list("xyab"))
+    table.to_csv(project.folder / "sites.csv", index=False)
+    study = {"sites": "sites.csv", "variables": ["a", "b"], "models": ["pointwise", "bisquare"]}
+    return table, study | keys
+
+
+def test_each_job_on_a_dense_model_asks_for_enough_to_pass_its_own_guard(project, monkeypatch):
+    table, causal = causal_study(project, 12_000, predict=[{"x": 0, "y": 0}])
+    kriging = {"sites": "sites.csv", "response": "a", "covariance": {"solver": "dense"}}
+    project.configure({"causal": {"big": causal, "small": causal}, "kriging": {"big": kriging}})
+    for folder, rows in {"causal/big": None, "kriging/big": None, "causal/small": 100}.items():
+        (project.results / folder).mkdir(parents=True)
+        table[:rows].to_parquet(project.results / folder / "sites.parquet")
+    pattern = r"rule (\w+):\n(?: .*\n)*? +wildcards: study=(\w+).*\n(?: .*\n)*?.* mem_mb=(\d+)"
+    asked = {(rule, s): int(mb) for rule, s, mb in re.findall(pattern, project.run("--dry-run"))}
+
+    assert asked["fit_causal_model", "small"] < 2_500
+    # One covariance of the 24,000 measurements is 4,608 MB.
+    assert 20 * 4_608 < asked["fit_causal_model", "big"] < 50 * 4_608
+    assert asked["prepare_causal_targets", "big"] < 5_000
+    model = CausalModel(variables=["a", "b"], interactions=make_interaction("pointwise"))
+    guarded = {
+        lambda: model.likelihood(table): ["fit_causal_model", "cokrige_model", "draw_causal_graph"],
+        lambda: DenseSolver(table[["x", "y"]].to_numpy()): ["fit_kriging", "validate_kriging"],
+    }
+    for start, rules in guarded.items():
+        for rule in rules:
+            with memory.planning_for(memory.Allowance(asked[rule, "big"] * 1e6, "asked for")):
+                start()
+        monkeypatch.setenv("SLURM_MEM_PER_NODE", "4000")
+        with pytest.raises(InputError, match=r"of the 4\.2 GB that Slurm gave this job"):
+            start()
+
+
+def test_a_causal_fit_takes_less_than_is_asked_for_it(project):
+    table, keys = causal_study(project, 120, models=["bisquare"])
+    table.to_parquet(project.folder / "sites.parquet")
+    model = CausalModel(variables=["a", "b"], interactions=make_interaction("bisquare"))
+    tracemalloc.start()
+    model.fit(table.assign(b=table["b"] + table["x"]))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # The correlations among the nodes are bounded whatever the sites, and belong to the base.
+    among_nodes = 5 * 8 * 1200**2
+    assert peak - among_nodes < sizes.to_model(CausalStudy(**keys), project.folder) < 10 * peak
+
+
+@pytest.mark.parametrize(
+    ("environment", "files", "expected"),
+    [
+        ({"SLURM_MEM_PER_NODE": "1000"}, {}, "0.8 GB: four fifths of the 1.0 GB that Slurm"),
+        ({"SLURM_MEM_PER_CPU": "500", "SLURM_CPUS_ON_NODE": "3"}, {}, "1.6 GB that Slurm"),
+        ({"SLURM_MEM_PER_NODE": "0"}, {"job/step/memory.max": "max"}, "GB of this machine"),
+        ({}, {"job/memory.max": 10**9, "job/step/memory.max": "max"}, "1.0 GB of this container"),
+        ({"SLURM_MEM_PER_NODE": "1500"}, {"memory.max": 10**9}, "1.0 GB of this container"),
+        ({}, {"memory/old/memory.limit_in_bytes": 5 * 10**8}, "0.5 GB of this container"),
+    ],
+)
+def test_the_guard_names_the_tightest_limit(tmp_path, monkeypatch, environment, files, expected):
+    for name, text in (files | {"own": "4:memory:/old\n3:cpu:/\n0::/job/step"}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(memory, "_MOUNTED_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(os, "environ", environment)
+    with pytest.raises(InputError, match=re.escape(expected)):
+        limits.require_memory(1e15, "This", "Use less.")
+
+
+def test_a_refusal_never_says_that_less_is_needed_than_there_is():
+    with memory.planning_for(memory.Allowance(25e9, "of this machine")):
+        limits.require_memory(19.99e9, "This", "Use less.")
+        with pytest.raises(InputError, match=r"20\.1 GB of memory, but can take only 20 GB: four"):
+            limits.require_memory(20.01e9, "This", "Use less.")
+
+
+@pytest.mark.parametrize(
+    ("listing", "size"), [("64000\n512000", 512_000 * 2**20), ("1", np.inf), ("", np.inf)]
+)
+def test_a_cluster_is_judged_by_its_largest_node(tmp_path, monkeypatch, listing, size):
+    (tmp_path / "sinfo").write_text(f"#!/bin/sh\necho '{listing}'\n")
+    (tmp_path / "sinfo").chmod(0o700)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert largest_node().size == size

@@ -32,7 +32,7 @@ rule prepare_causal_sites:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000, "causal", reading("sites")),
+        mem_mb=memory(2000, "causal", lambda study, *_: sizes.to_prepare_causal(study)),
         runtime=10,
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
@@ -82,7 +82,7 @@ rule sample_chain:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000),
+        mem_mb=memory(2000, "causal", fitting),
         runtime=240,
     params:
         settings=CAUSAL_MODEL,
@@ -121,7 +121,7 @@ rule fit_causal_model:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(4000),
+        mem_mb=memory(2000, "causal", fitting),
         runtime=120,
     params:
         settings=CAUSAL_MODEL,
@@ -191,7 +191,7 @@ rule compare_causal_models:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(4000),
+        mem_mb=memory(2000),
         runtime=60,
     params:
         settings=settings("causal", "models", "level"),
@@ -214,7 +214,7 @@ rule cokrige_model:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(4000),
+        mem_mb=memory(2000),
         runtime=120,
     params:
         settings=settings("causal", "level", "prediction_draws"),
@@ -356,7 +356,7 @@ rule summarise_causal:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(4000),
+        mem_mb=memory(2000),
         runtime=10,
     params:
         settings=settings("causal", "models", "show", "level", "variables", "degrees"),

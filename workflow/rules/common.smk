@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import sys
+from collections import Counter
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -107,18 +108,33 @@ def only_redrawing():
 
 
 def memory(base_mb, kind=None, more=None):
-    """The resource `mem_mb`: a base, the job's tables, and `more(study, wildcards, input)` bytes.
+    """The resource `mem_mb`: a base, the job's tables and fits, and `more(study, wildcards, input)`.
 
-    Snakemake asks again once the inputs exist, and for each new attempt.
+    Each but the base is in bytes. Snakemake asks again once the inputs exist, and for each new attempt.
     """
 
     def mem_mb(wildcards, input, attempt):
-        needed = sizes.to_hold(input)
+        needed = sizes.to_hold(input) + to_load_fits(input)
         if more is not None:
             needed += more(getattr(CONFIG, kind)[wildcards.study], wildcards, input)
-        return attempt * (base_mb + int(needed / 1e6))
+        return attempt * (base_mb + int(needed / limits.USABLE_SHARE / 1e6))
 
     return mem_mb
+
+
+def to_load_fits(files):
+    """The bytes of the matrices behind those of the files that are fits."""
+    fits = Counter(Path(file).parts[1:3] for file in files if Path(file).name == "fit.json")
+    return sum(
+        sizes.to_model(study, Path("results", kind, name), fits=fits[kind, name])
+        for kind, name, study in CONFIG.studies()
+        if (kind, name) in fits
+    )
+
+
+def fitting(study, wildcards, input):
+    """For `memory`: the bytes to fit a model to the study's sites, which are the first input."""
+    return sizes.to_model(study, Path(input[0]).parent)
 
 
 def reading(key):

@@ -4,10 +4,12 @@ import atexit
 import time
 
 from krigeflow.runner import fork_server
+from krigeflow.runner.cluster import largest_node
 from krigeflow.runner.fingerprint import fingerprint
 from krigeflow.runner.last_words import say_last_words
 from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.studies.checking import check_data
+from krigeflow.support.memory import allowance, planning_for
 
 
 def depend_on_code():
@@ -24,7 +26,8 @@ def studies_of(jobs):
 def check_pending_studies():
     """Snakemake deletes a job's outputs before it starts, so bad data must be caught before."""
     if not only_redrawing():
-        stop_on(check_data(studies_of(RUN.pending_jobs()), CONFIG.seed).problems)
+        with planning_for(allowance() if RUN.runs_locally() else largest_node()):
+            stop_on(check_data(studies_of(RUN.pending_jobs()), CONFIG.seed).problems)
 
 
 def fork_local_jobs():

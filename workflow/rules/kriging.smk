@@ -73,7 +73,7 @@ rule fit_kriging:
         ENVIRONMENT
     threads: KRIGING_THREADS
     resources:
-        mem_mb=memory(4000),
+        mem_mb=memory(4000, "kriging", fitting),
         runtime=60,
     params:
         settings=settings(

@@ -9,6 +9,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from krigeflow.config.causal import CausalStudy
+from krigeflow.config.kernels import SolverSettings
+from krigeflow.config.schema import Study
 from krigeflow.config.sources import CoordinateSettings, Source, Targets
 from krigeflow.support import limits
 
@@ -18,6 +21,8 @@ _BYTES_PER_VALUE = 24
 _BYTES_PER_SITE = 12_000
 _SITE_TABLES = ("plots.parquet", "sites.parquet")
 _GROWTH_OF_A_FIT = 200
+# What a loaded causal fit keeps; and the loadings that are cached, or made on the finer mesh.
+_MATRICES_OF_A_FIT, _MATRICES_OF_A_MESH = 6, 32
 _GROWTH_OF_A_FILE = 20
 _PACKED = (".gz", ".bz2", ".xz", ".zip", ".xlsx", ".rds", ".rda", ".rdata", ".kmz")
 
@@ -38,6 +43,50 @@ def to_hold(inputs: Iterable[str]) -> float:
         elif path.name == "fit.json" and path.exists():
             models.append(_GROWTH_OF_A_FIT * path.stat().st_size)
     return max(tables) + max(models)
+
+
+def to_model(study: Study, folder: str | Path, *, fits: int = 1) -> float:
+    """Bytes for the matrices of ``fits`` of a study's models, on the sites in its ``folder``.
+
+    These are what the library's own guards count, beyond what :func:`to_hold` allows.
+    """
+    sites = max(rows(Path(folder, name)) for name in _SITE_TABLES)
+    if isinstance(study, CausalStudy):
+        return _causal_bytes(study, sites, fits)
+    chosen = study if isinstance(study, SolverSettings) else getattr(study, "covariance", None)
+    if chosen and chosen.solver == "dense":
+        return limits.dense_bytes(sites)
+    return limits.vecchia_bytes(sites, chosen.neighbours) if chosen and chosen.neighbours else 0
+
+
+def to_prepare_causal(study: CausalStudy) -> float:
+    """Bytes to read a causal study's sites, or to simulate them."""
+    if study.simulate is None:
+        return to_read(study.sites, study.coordinates)
+    places = int(_pixels(Targets(grid=study.simulate.grid), study.coordinates))
+    dense = limits.causal_covariance_bytes(places, variables=len(study.names))
+    return dense + _mesh_bytes(study, places)
+
+
+def _causal_bytes(study: CausalStudy, sites: int, fits: int) -> float:
+    variables = len(study.names)
+    shared = len(study.graph) if study.graph else math.comb(variables, 2)
+    edges = max(shared if model.edges is None else len(model.edges) for model in study.models)
+    at_rest = (fits - 1) * _MATRICES_OF_A_FIT * 8 * (variables * sites) ** 2
+    in_use = limits.causal_bytes(sites, variables=variables, edges=edges)
+    return in_use + at_rest + _mesh_bytes(study, sites)
+
+
+def _mesh_bytes(study: CausalStudy, sites: int) -> float:
+    """The matrices of sites × nodes. A mesh of the user's own counts as the largest allowed."""
+    from krigeflow.causal.mesh import MAX_NODES
+    from krigeflow.causal.settings import DEFAULT_NODES
+
+    if not study.spreading:
+        return 0
+    usual = study.mesh.spacing is None and study.mesh.nodes == "grid"
+    nodes = DEFAULT_NODES[study.inference] if usual else MAX_NODES
+    return _MATRICES_OF_A_MESH * 8 * (len(study.names) - 1) * sites * nodes
 
 
 def to_read(source: Source | None, coordinates: CoordinateSettings) -> float:

@@ -1,14 +1,17 @@
 """The limits past which a job is refused at once, rather than left to fail or to run on."""
 
-import os
+import math
 
 from krigeflow.problems import InputError
+from krigeflow.support import memory
 
 MAX_SITES = 2_000_000
 MAX_CELLS = 20_000_000
 MAX_DRAWS = 1_000_000
 # Snakemake's time to plan grows faster than the number of jobs.
 MAX_BATCHES = 200
+# The rest of a job's memory is for Python, the tables and the error of an estimate.
+USABLE_SHARE = 0.8
 
 
 def batches(count: int, size: int) -> int:
@@ -20,6 +23,26 @@ def bootstrap_bytes(cells: int, *, draws: int, level: float, zones: int = 1) -> 
     """The memory of a bootstrap, which keeps each cell's draws beyond the ends of its interval."""
     kept = min(draws, 2000) * (1 - level) / 2 + 2
     return cells * (16.0 * kept + 1400) + 16.0 * draws * zones
+
+
+def dense_bytes(sites: int) -> float:
+    """The memory of the dense solver, which holds some eight matrices."""
+    return 8.0 * 8 * sites**2
+
+
+def vecchia_bytes(sites: int, neighbours: int) -> float:
+    """The memory of the Vecchia solver."""
+    return sites * (6000.0 + 200 * min(neighbours, sites))
+
+
+def causal_bytes(sites: int, *, variables: int, edges: int) -> float:
+    """The memory of a causal fit: a matrix for each parameter, and some twenty in its caches."""
+    return 8.0 * (20 + 4 * (variables + edges)) * (variables * sites) ** 2
+
+
+def causal_covariance_bytes(places: int, *, variables: int) -> float:
+    """The memory to build a causal model's covariance and to draw from it."""
+    return 8.0 * 6 * (variables * places) ** 2
 
 
 def require_at_most(count: int, limit: int, what: str, remedy: str) -> None:
@@ -49,10 +72,14 @@ def require_level(level: float) -> None:
 
 
 def require_memory(needed_bytes: float, job: str, remedy: str) -> None:
-    """Refuse a ``job`` that would take more than four fifths of this machine's memory."""
-    installed = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if needed_bytes > 0.8 * installed:
+    """Refuse a ``job`` whose arrays would take more than four fifths of the memory it may use."""
+    allowed = memory.allowance()
+    if needed_bytes > USABLE_SHARE * allowed.size:
+        # Rounding must not make the job seem to fit.
+        usable = math.floor(USABLE_SHARE * allowed.size / 1e8) / 10
+        needed = max(round(needed_bytes / 1e9, 1 if needed_bytes < 1e10 else 0), usable + 0.1)
         raise InputError(
-            f"{job} would need about {needed_bytes / 1e9:,.0f} GB of memory, and this machine "
-            f"has {installed / 1e9:,.0f} GB. {remedy}"
+            f"{job} would need about {needed:,.10g} GB of memory, but can take only "
+            f"{usable:,.10g} GB: four fifths of the {allowed.size / 1e9:,.1f} GB {allowed.source}. "
+            f"{remedy} {allowed.remedy}".rstrip()
         )
