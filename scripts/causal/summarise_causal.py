@@ -14,16 +14,17 @@ def main(step: Step) -> None:
         io.read_result(path) for path in [step.input.comparison, *step.input.accuracy]
     )
     shown = study.model_names[study.shown(comparison)]
-    narrator = wording.Narrator(fits, study.labels, study.degrees)
+    narrator = wording.Narrator(fits, study.labels, study.degrees, study.level)
     step.summarise(
         headline=[
             *(line for table in accuracies for line in narrator.accuracy(table)),
             *narrator.choice(comparison),
-            *narrator.effects(shown, study.level),
+            *narrator.effects(shown),
         ],
         warnings=[
             *(flag for each in data for flag in each.flags),
             *wording.warnings(fits, told=data[0].flags),
+            *wording.unfair_rivals(fits),
             *(flag for each in data[1:] for flag in wording.outside_mesh(fits, each.table)),
         ],
         notes=[

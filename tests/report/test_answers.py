@@ -1,12 +1,14 @@
 """The sentences with which causal studies and simulations answer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from krigeflow import CausalModel, Coordinates, Exponential
 from krigeflow.causal import Mesh, Pointwise, ShiftedBisquare, Variable
-from krigeflow.causal.wording import Narrator
+from krigeflow.causal.wording import Narrator, unfair_rivals
 from krigeflow.simulation.wording import describe
 
 
@@ -52,9 +54,42 @@ def test_a_gap_below_two_or_within_monte_carlo_error_favours_neither(narrator, c
 
 
 def test_an_effect_has_its_direction_its_units_and_its_place(narrator):
-    (here,), (afar,) = (narrator.effects(name, 0.95) for name in ("m1", "m2"))
-    assert "yield changes by 2 t when rain at the same place rises by 1 mm" in here
+    (here,), (afar,) = (narrator.effects(name) for name in ("m1", "m2"))
+    assert (
+        "yield changes by 2 t (held, and not estimated) when rain at the same place rises by 1 mm"
+        in here
+    )
     assert "yield falls as rain rises within 0.5° of a point 0.25° west and 0.125° north" in afar
+
+
+def test_a_flagged_fit_qualifies_the_choice_unless_it_only_lies_on_a_bound(narrator):
+    def answer(*flags):
+        return narrator.choice(criteria(aic=[120, 105, 100], flags=flags))[0]
+
+    assert answer("", "at_bound;coarse_mesh", "").endswith("of 'm1' is flagged (coarse_mesh).")
+    assert answer("at_bound", "", "at_bound").endswith("some way off.")
+
+
+def test_a_shift_that_the_data_do_not_show_is_not_reported():
+    held = {"kernel": Exponential(range=0.3), "variance": 1, "nugget_variance": 0.1}
+    truth = CausalModel(
+        variables=[Variable("a", **held), Variable("b", **held)],
+        interactions=ShiftedBisquare(amplitude=8, radius=0.4, shift=[0, 0]),
+        mesh=Mesh(spacing=0.2, margin=0.4),
+    )
+    rng = np.random.default_rng(1)
+    sites = truth.simulate(pd.DataFrame(rng.random((40, 2)), columns=["x", "y"]), rng=rng)
+    fit = replace(truth, interactions=ShiftedBisquare(amplitude=8, radius=0.4)).fit(sites)
+    (sentence,) = Narrator({"m": fit}, {"a": ("a", ""), "b": ("b", "")}).effects("m")
+    assert "within 0.4 (the data show no clear shift)" in sentence
+
+
+def test_a_rival_that_holds_an_effects_conditional_variance_is_called_unfair(narrator):
+    (flag,) = unfair_rivals(narrator.fits)
+    assert flag.message.startswith("m0: 'b' has no cause")
+    linked = narrator.fits["m1"]
+    fair = replace(linked.model, marginal=True).fit(linked.sites)
+    assert not list(unfair_rivals({"m1": linked, "fair": fair}))
 
 
 def test_a_simulation_sets_the_default_beside_the_sample_mean_and_its_best_rival():

@@ -8,7 +8,11 @@ from scipy import special
 
 from krigeflow.causal.model import CausalFit
 from krigeflow.problems import InputError, flag_codes
-from krigeflow.survey.scores import normal_crps
+
+
+def least_gap(error: float) -> float:
+    """The gap in AIC or DIC from which a model is preferred: 2, or two Monte Carlo errors."""
+    return float(np.maximum(2.0, 2 * error))
 
 
 def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
@@ -32,7 +36,7 @@ def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
             z = error / part["se"].to_numpy()
             row[f"rmse_{variable}"] = np.sqrt(np.mean(error**2))
             row[f"mae_{variable}"] = np.mean(np.abs(error))
-            row[f"crps_{variable}"] = normal_crps(error, part["se"].to_numpy()).mean()
+            row[f"crps_{variable}"] = part["crps"].mean()
             row[f"coverage_{variable}"] = np.mean(np.abs(z) < special.ndtri(0.975))
         rows.append(row | {"flags": flag_codes(fit.flags)})
     return pd.DataFrame(rows)

@@ -48,12 +48,20 @@ class Loading:
 
 
 class Network:
-    """The graph on a mesh. Matrices run through the places within each variable in turn."""
+    """The graph on a mesh. Matrices run through the places within each variable in turn.
+
+    With ``marginal``, the blocks between different variables are zero.
+    """
 
     def __init__(
-        self, order: Sequence[int], edges: Mapping[Edge, Interaction], nodes: Nodes | None
+        self,
+        order: Sequence[int],
+        edges: Mapping[Edge, Interaction],
+        nodes: Nodes | None,
+        marginal: bool = False,
     ) -> None:
         self.order, self.edges, self.nodes = list(order), dict(edges), nodes
+        self.marginal = marginal
         self._reach = {k: {k} for k in order}
         for k in reversed(order):
             self._reach[k].update(*(self._reach[q] for cause, q in edges if cause == k))
@@ -147,7 +155,14 @@ class Network:
                     smoothed = variance * self.smooth(kernel, spread, right.active, left.active)
                     for q, g in left.spread.items():
                         total[q, :, r] += g @ smoothed.T
-        return total.reshape(len(self.order) * len(a), -1)
+        return self.matrix(total)
+
+    def matrix(self, total: Array) -> Array:
+        """The covariances in an array of variable × place × variable × place, as one matrix."""
+        count, size = total.shape[:2]
+        if self.marginal:
+            total *= np.eye(count)[:, None, :, None]
+        return total.reshape(count * size, -1)
 
     def variances(self, state: State, places: Places) -> Array:
         """The diagonal of ``between(state, places, places)``."""
@@ -206,4 +221,4 @@ class SiteCovariance:
                 total[q, :, r] += variance * block
         for r, q in combinations(range(count), 2):
             total[r, :, q] = total[q, :, r].T
-        return total.reshape(count * size, -1)
+        return self._network.matrix(total)

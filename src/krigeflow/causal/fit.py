@@ -19,6 +19,7 @@ from krigeflow.saving.fitted import Fit
 from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import slips
+from krigeflow.survey.scores import normal_crps
 
 _VALIDATION_DRAWS = 400
 _COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5
@@ -46,6 +47,7 @@ class Results(Fit):
         model, nodes = self.model, self.likelihood.network.nodes
         edges = [f"{a} -> {b} ({c.name.replace('_', ' ')})" for (a, b), c in model.edges.items()]
         graph = ", ".join(edges) or f"{', '.join(model.names)} (independent)"
+        graph += ", less its cross-covariances" * model.marginal
         method = "maximum likelihood"
         if isinstance(self.estimates, Posterior):
             chains = self.estimates.chains
@@ -132,7 +134,9 @@ class Results(Fit):
 
     def cross_validate(self) -> pd.DataFrame:
         """Each measurement, predicted from the other sites. An ML fit keeps its covariance."""
-        return self._left_out.assign(flags=flag_codes(self.flags))
+        table = self._left_out
+        crps = normal_crps((table["observed"] - table["mean"]).to_numpy(), table["se"].to_numpy())
+        return table.assign(crps=crps, flags=flag_codes(self.flags))
 
     def covariance(self, places: pd.DataFrame) -> Array:
         """The fitted covariance of the fields, by variable and then by row of ``places``."""

@@ -143,11 +143,9 @@ class Likelihood:
 
     def refined(self) -> Self:
         """The same likelihood, with the same working scale, on a mesh of half the spacing."""
-        assert self.network.nodes is not None
-        finer = copy(self)
-        finer.network = Network(
-            self.network.order, self.network.edges, self.network.nodes.refined()
-        )
+        finer, coarse = copy(self), self.network
+        assert coarse.nodes is not None
+        finer.network = Network(coarse.order, coarse.edges, coarse.nodes.refined(), coarse.marginal)
         finer._fields = SiteCovariance(finer.network, self.region.sites)
         return finer
 

@@ -22,6 +22,7 @@ from krigeflow.saving import typed_tables
 from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import slips
+from krigeflow.survey.normality import check_normality
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,6 +34,8 @@ class CausalModel(Settings):
     ``errors="shared"`` all variables have one error variance. ``error_correlation`` is that
     of two errors in one row of the table, and ``None`` estimates it for each pair of variables.
     ``priors`` are keyed by a parameter's name, or by a label such as ``"range[pressure]"``.
+    ``marginal`` keeps each variable's whole covariance, such as C₂₂, and drops those between the
+    variables: kriging, as a rival to cokriging.
     """
 
     def likelihood(self, sites: pd.DataFrame, *, inference: str = "ml") -> Likelihood:
@@ -75,9 +78,11 @@ class CausalModel(Settings):
 
     def _doubts(self, sites: pd.DataFrame) -> tuple[Flag, ...]:
         columns.require(sites, self.names)
-        return slips.check_sites(
-            sites.dropna(subset=self.names, how="all"), self.coordinates, self.names
-        )
+        measured = sites.dropna(subset=self.names, how="all")
+        flags = slips.check_sites(measured, self.coordinates, self.names)
+        for name in self.names:
+            flags += check_normality(measured, name, skew_remedy="Model its logarithm instead.")
+        return flags
 
     def _known(self, places: pd.DataFrame) -> tuple[Array, State]:
         region = Region(self.coordinates, places)

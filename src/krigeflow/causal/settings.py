@@ -34,6 +34,7 @@ class Settings:
     errors: Literal["separate", "shared"] = "separate"
     error_correlation: float | None = 0.0
     priors: Mapping[str, Prior] = field(default_factory=dict)
+    marginal: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
@@ -44,7 +45,12 @@ class Settings:
                     f"The edge {cause} -> {effect} needs an interaction such as Pointwise() or "
                     f"Custom(function=...), not {interaction!r}."
                 )
-            interaction.given(len(self.coordinates.names))
+            given = interaction.given(len(self.coordinates.names))
+            if self.marginal and (free := [name for name in given if given[name] is None]):
+                raise InputError(
+                    f"A 'marginal' model has no cross-covariance from which to estimate the edge "
+                    f"{cause} -> {effect}. Give its {', '.join(free)}."
+                )
         own = [name for b in self.edges.values() if isinstance(b, Custom) for name in b.parameters]
         _check_priors(self.priors, self.names, own)
         if self.errors not in ("separate", "shared"):
@@ -77,6 +83,11 @@ class Settings:
         return {edge: b for edge, b in given.items() if b is not None}
 
     @property
+    def links(self) -> dict[tuple[str, str], Interaction]:
+        """The edges along which one variable tells of another. A marginal model has none."""
+        return {} if self.marginal else self.edges
+
+    @property
     def covariates(self) -> list[str]:
         """The columns that the means use."""
         return formulas.variables(*(variable.mean for variable in self.fields))
@@ -87,7 +98,7 @@ class Settings:
         edges = {(index(cause), index(effect)): b for (cause, effect), b in self.edges.items()}
         diffuse = any(isinstance(b, Diffuse) for b in edges.values())
         nodes = build_nodes(self.mesh, region, budget=budget) if diffuse else None
-        return Network(causal_order(self.names, self.edges), edges, nodes)
+        return Network(causal_order(self.names, self.edges), edges, nodes, self.marginal)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as JSON values."""
@@ -102,6 +113,7 @@ class Settings:
             "errors": self.errors,
             "error_correlation": self.error_correlation,
             "priors": {key: prior.to_dict() for key, prior in self.priors.items()},
+            "marginal": self.marginal,
         }
 
     @classmethod
@@ -120,6 +132,7 @@ class Settings:
             errors=stored["errors"],
             error_correlation=stored["error_correlation"],
             priors={key: make_prior(**prior) for key, prior in stored["priors"].items()},
+            marginal=stored.get("marginal", False),
         )
 
 

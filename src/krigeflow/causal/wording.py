@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from krigeflow.causal.comparison import least_gap
 from krigeflow.causal.interactions import SHIFTS, Pointwise
 from krigeflow.causal.model import CausalFit
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag
+from krigeflow.support import prose
 
-_CLOSE = 2.0
 _WHERE = {
     "pointwise": " at the same place",
     "bisquare": " in the area around it",
@@ -32,8 +33,15 @@ def rounded(value: float) -> str:
     return f"{float(f'{value:.3g}'):,g}"
 
 
-def _doubt(*codes: object) -> str:
-    return f", but the {warning}" if (warning := chain_warning(*codes)) else ""
+def _doubt(table: pd.DataFrame) -> str:
+    """A clause on the flags of a table's models. A maximum on a bound is still the maximum."""
+    if warning := chain_warning(*table["flags"]):
+        return f", but the {warning}"
+    codes = [set(entry.split(";")) - {"", "at_bound"} for entry in table["flags"].fillna("")]
+    if not (models := table["model"][[bool(own) for own in codes]].unique()).size:
+        return ""
+    fits = f"fit of '{models[0]}' is" if len(models) == 1 else f"fits of {len(models)} models are"
+    return f", but the {fits} flagged ({prose.listed(sorted(set().union(*codes)))})"
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,7 @@ class Narrator:
     fits: Mapping[str, CausalFit]
     labels: Mapping[str, tuple[str, str]]
     degrees: bool = False
+    level: float = 0.95
 
     def choice(self, comparison: pd.DataFrame) -> list[str]:
         """Which model the criterion favours, and by how much. Nothing for a single model."""
@@ -53,10 +62,10 @@ class Narrator:
         if len(table) == 1:
             return []
         best, second = table.iloc[0], table.iloc[1]
-        doubt = _doubt(*table["flags"])
+        doubt = _doubt(table)
         one, other = (self._model(row["model"]) for row in (best, second))
         gap = f"{second['gap']:.1f}" + (f" ± {second['gap_se']:.1f}" if second["gap_se"] else "")
-        if second["gap"] < max(_CLOSE, 2 * second["gap_se"]):
+        if second["gap"] < least_gap(second["gap_se"]):
             answer = (
                 f"The data cannot tell a model in which {one} from one in which {other}{doubt}."
             )
@@ -67,28 +76,27 @@ class Narrator:
                 "the other model" if len(table) == 2 else f"the next best of {len(table)} models"
             )
             margin = f"Its {criterion} is {gap} below that of {rival}, in which {other}"
-        unlinked = table[[not self.fits[name].model.edges for name in table["model"]]]
+        unlinked = table[[not self.fits[name].model.links for name in table["model"]]]
         if not unlinked.empty and {best["model"], second["model"]}.isdisjoint(unlinked["model"]):
             margin += f". Without any dependence it is {unlinked['gap'].iloc[0]:.1f} higher"
         return [answer, f"{margin}{doubt}."]
 
-    def effects(self, name: str, level: float) -> Iterator[str]:
+    def effects(self, name: str) -> Iterator[str]:
         """A sentence for each edge of a model: which way it acts, where, and how strongly."""
         fit = self.fits[name]
-        table = fit.parameters(level=level)
-        doubt = _doubt(*table["flags"])
-        if not fit.model.edges:
+        table = fit.parameters(level=self.level)
+        doubt = _doubt(table.assign(model=name))
+        if not fit.model.links:
             yield f"In the model '{name}', {self._model(name)}{doubt}."
-        for (cause, effect), function in fit.model.edges.items():
-            edge = table[(table["other"] == cause) & (table["variable"] == effect)]
-            rows = edge.set_index("parameter")
+        for (cause, effect), function in fit.model.links.items():
+            rows = _of_edge(table, cause, effect)
             amplitude = rows.loc["amplitude"]
             size = rounded(amplitude["estimate"])
             bounds = (
-                f" ({100 * level:g}% interval: {rounded(amplitude['lower'])} to "
+                f" ({100 * self.level:g}% interval: {rounded(amplitude['lower'])} to "
                 f"{rounded(amplitude['upper'])})"
                 if amplitude["se"] > 0
-                else ""
+                else " (held, and not estimated)" * (function.amplitude is not None)
             )
             (x, x_unit), (y, y_unit) = self.labels[cause], self.labels[effect]
             if isinstance(function, Pointwise):
@@ -100,7 +108,7 @@ class Narrator:
                 way = "rises" if amplitude["estimate"] > 0 else "falls"
                 if amplitude["lower"] <= 0 <= amplitude["upper"] or amplitude["estimate"] == 0:
                     way = "shows no clear change"
-                where = self._reach(rows["estimate"], fit.model.coordinates)
+                where = self._reach(rows, fit.model.coordinates)
                 finding = f"{y} {way} as {x} rises{where}, with an amplitude of {size}{bounds}"
             yield f"In the model '{name}', {finding}{doubt}."
 
@@ -119,20 +127,21 @@ class Narrator:
             errors = f"{best}, and {worst}" if len(part) > 1 else best
             yield (
                 f"Where the simulated {label} is not measured, it is predicted with an error (root "
-                f"mean square) of {errors}{_doubt(*part['flags'])}."
+                f"mean square) of {errors}{_doubt(part)}. That is one simulation."
             )
 
     def _model(self, name: str) -> str:
         """A clause that says what the model assumes."""
-        clauses = [
-            f"{self.labels[effect][0]} depends on {self.labels[cause][0]}{_WHERE.get(b.name, '')}"
-            for (cause, effect), b in self.fits[name].model.edges.items()
-        ]
+        fit, clauses = self.fits[name], []
+        for (cause, effect), b in fit.model.links.items():
+            unclear = _shift_is_unclear(_of_edge(fit.parameters(level=self.level), cause, effect))
+            where = " in an area that may be displaced" if unclear else _WHERE.get(b.name, "")
+            clauses.append(f"{self.labels[effect][0]} depends on {self.labels[cause][0]}{where}")
         return " and ".join(clauses) or "the variables are independent"
 
-    def _reach(self, values: pd.Series, coordinates: Coordinates) -> str:
+    def _reach(self, rows: pd.DataFrame, coordinates: Coordinates) -> str:
         """Where the cause of a bisquare lies, as seen from its effect."""
-        if "radius" not in values:
+        if "radius" not in (values := rows["estimate"]):
             return ""
         in_degrees = self.degrees or (coordinates.geographic and coordinates.project is None)
         unit = "°" if in_degrees else f" {coordinates.unit}".rstrip()
@@ -142,7 +151,20 @@ class Narrator:
                 ways = compass if unit else (f"lower in {axis}", f"higher in {axis}")
                 steps.append(f"{rounded(abs(step))}{unit} {ways[int(step > 0)]}")
         centre = f" of a point {' and '.join(steps)}" if steps else ""
+        if _shift_is_unclear(rows):
+            centre = " (the data show no clear shift)"
         return f" within {rounded(values['radius'])}{unit}{centre}"
+
+
+def _of_edge(parameters: pd.DataFrame, cause: str, effect: str) -> pd.DataFrame:
+    own = (parameters["other"] == cause) & (parameters["variable"] == effect)
+    return parameters[own].set_index("parameter")
+
+
+def _shift_is_unclear(edge: pd.DataFrame) -> bool:
+    """Whether the edge has an estimated shift, and zero lies within each of its intervals."""
+    shifts = edge[edge.index.isin(SHIFTS)]
+    return not shifts.empty and bool(((shifts["lower"] <= 0) & (shifts["upper"] >= 0)).all())
 
 
 def _ranked(comparison: pd.DataFrame) -> tuple[str, pd.DataFrame]:
@@ -168,6 +190,22 @@ def warnings(fits: Mapping[str, CausalFit], told: Collection[Flag] = ()) -> list
         for flag, names in models.items()
         if flag not in told
     ]
+
+
+def unfair_rivals(fits: Mapping[str, CausalFit]) -> Iterator[Flag]:
+    """A flag for a model that takes an effect's held conditional variance for its whole one."""
+    effects = {effect for fit in fits.values() for _, effect in fit.model.edges}
+    for name, fit in fits.items():
+        uncaused = effects - {effect for _, effect in fit.model.edges}
+        for variable in fit.model.fields:
+            if variable.name in uncaused and variable.variance is not None:
+                yield Flag(
+                    "unfair_rival",
+                    f"{name}: '{variable.name}' has no cause in this model, yet its variance is "
+                    "held at what is left of it given its causes. That alone makes the model fit "
+                    "worse. Estimate the variance, or compare with a model that has "
+                    "'marginal: true'.",
+                )
 
 
 def outside_mesh(fits: Mapping[str, CausalFit], targets: pd.DataFrame) -> list[Flag]:

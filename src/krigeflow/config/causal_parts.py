@@ -110,9 +110,12 @@ class ModelSettings(InteractionSettings):
     """One model. A plain string is short for `{interaction: ...}`, on every edge of the `graph`."""
 
     name: str | None = Field(None, pattern=f"^{MODEL_NAME}$")
-    """Its name in the results. By default its interaction, with `_reversed` if it is."""
+    """Its name in the results. By default its interaction, with `_reversed` or `_marginal`."""
     reverse: bool = False
     """`true` turns every edge around."""
+    marginal: bool = False
+    """`true` keeps each variable's whole covariance and drops those between the variables: kriging,
+    as a fair rival to cokriging. The interaction's parameters must be held."""
     edges: list[EdgeSettings] | None = None
     """Replaces the `graph` and the one `interaction`, for a model whose edges differ."""
 
@@ -137,7 +140,9 @@ class ModelSettings(InteractionSettings):
     @property
     def title(self) -> str:
         """The model's name in the results."""
-        return self.name or self.interaction + "_reversed" * self.reverse
+        return (
+            self.name or self.interaction + "_reversed" * self.reverse + "_marginal" * self.marginal
+        )
 
     @property
     def spreads(self) -> bool:

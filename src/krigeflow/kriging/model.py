@@ -14,6 +14,7 @@ from krigeflow.kriging.settings import Settings
 from krigeflow.problems import Flag
 from krigeflow.saving import typed_tables
 from krigeflow.survey import slips
+from krigeflow.survey.normality import check_normality
 
 _FEW_SITES = 20
 
@@ -47,6 +48,8 @@ class KrigingModel(Settings):
     def fit(self, sites: pd.DataFrame) -> "KrigingFit":
         """Maximise the likelihood over whatever is not held."""
         doubts = slips.check_sites(sites, self.coordinates, [self.response])
+        remedy = None if self.transform else "Try 'transform: log'."
+        doubts += check_normality(sites, self.response, skew_remedy=remedy)
         sites = formulas.unmarked(sites)
         likelihood = self.likelihood(sites)
         peak = search.find_peak(likelihood)

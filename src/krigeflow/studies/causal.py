@@ -57,6 +57,7 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
         if study.error_correlation == "estimate"
         else study.error_correlation,
         priors={k: make_prior(**v.model_dump(exclude_none=True)) for k, v in study.priors.items()},
+        marginal=model.marginal,
     )
 
 
