@@ -61,8 +61,8 @@ publications:
         tests:
           # 10 and 5% are the limits of the checks that every study of totals gets.
           - text: >-
-              In the Oregon plots its AIC is {value} above that of the best family of margins,
-              where up to {below} would pass.
+              In the Oregon plots, without the talk's covariates tc1 and tc2, its AIC is {value}
+              above that of the best family of margins, where up to {below} would pass.
             study: totals.oregon_talk
             file: margins.csv
             where: {margin: lognormal}
@@ -80,7 +80,7 @@ publications:
             above: -0.05
             below: 0.05
             percent: true
-          - text: Its 95% intervals hold {value} of those plots, where {above} would pass.
+          - text: Its 95% intervals hold {value} of those plots, zeros included, where {above} would pass.
             study: totals.oregon_talk
             file: validation.csv
             where: {scheme: random}
@@ -91,15 +91,18 @@ publications:
       - text: In the Oregon plots the covariates account for most of the spatial pattern.
         tests:
           - text: >-
-              By the variogram, {below} of the normal scores' variance is spatial without the
-              covariates, and {value} with them. The claim needs them to remove over half.
+              From the nearest pairs of plots to the furthest, the semivariance of the normal scores
+              rises by {below} without the covariates, and by {value} with them. The claim needs
+              them to remove over half.
             study: totals.oregon_talk
-            file: variogram_fit.csv
-            column: spatial_share
+            # The bins themselves: without the covariates they reach no sill for a fit to find.
+            file: variogram.csv
+            column: semivariance
+            take: rise
             value: {where: {margins: full}}
             below: {where: {margins: intercept_only}}
             times: 0.5
-            percent: true
+            decimals: 2
       - text: So spatial prediction is not needed there.
         studies: [totals.oregon_talk]
       - text: Back-transforming the kriged normal scores does not estimate a total.
@@ -154,10 +157,10 @@ publications:
         study: totals.oregon_talk
         file: scores.parquet
         rows:
-          - {quantity: plots, published: "1224", take: count}
-          - {quantity: plots with no volume, published: "298", where: {is_zero: true}, take: count}
-          - {quantity: plots with some, published: "926", where: {is_zero: false}, take: count}
-          - {quantity: share of zeros, published: "0.24", column: is_zero, take: mean}
+          - {quantity: plots, published: "1224", take: count, input: true}
+          - {quantity: plots with no volume, published: "298", where: {is_zero: true}, take: count, input: true}
+          - {quantity: plots with some, published: "926", where: {is_zero: false}, take: count, input: true}
+          - {quantity: share of zeros, published: "0.24", column: is_zero, take: mean, input: true}
 
       - title: Logistic model for the zeros
         about: Every covariate is standardised.
@@ -202,8 +205,9 @@ publications:
       # Each error is the standard deviation of our own fit over 200 random jitters of the zeros.
       - title: Variogram of the normal scores
         about: >-
-          The zeros are jittered at random, so the fit changes with the seed. The range changes so
-          much that agreement on it says little: 95% of 200 jitters gave between 6 and 28 km.
+          Our scores come from margins without tc1 and tc2, at fuzzed coordinates. The zeros are
+          jittered at random, so the fit changes with the seed, and the range most of all: 95% of
+          200 jitters gave between 6 and 28 km.
         study: totals.oregon_talk
         file: variogram_fit.csv
         where: {margins: full}
@@ -228,8 +232,8 @@ publications:
         file: design.csv
         where: {scenario: medium}
         rows:
-          - {quantity: observed plots, published: "481", column: plots}
-          - {quantity: unobserved plots, published: "3047", column: cells}
+          - {quantity: observed plots, published: "481", column: plots, input: true}
+          - {quantity: unobserved plots, published: "3047", column: cells, input: true}
           - {quantity: share of zeros (approximately 40%), published: "0.40", column: zero_share}
           - {quantity: intercept of the logit, published: "1", setting: truth.zero.0}
           - {quantity: slope of the logit, published: "-3", setting: truth.zero.1}
@@ -245,25 +249,18 @@ publications:
     authors: A lecture by Douglas Nychka.
     notebook: kriging
     claims:
-      - text: >-
-          The trend and the variance can be maximised in closed form, which leaves a search over the
-          range θ and the ratio λ alone.
+      - text: Given the range θ and the ratio λ, the trend and the variance have closed forms.
         tests:
-          - &searched
-            text: >-
-              For Colorado's spring temperatures the lecture finds θ = {value}. Our search gives a
-              95% interval from {above} to {below}.
-            study: kriging.colorado_spring
+          - text: >-
+              At the lecture's θ and λ, those forms give σ = {value} for Colorado's spring
+              temperatures. The lecture's σ lies between {above} and {below}.
+            study: kriging.colorado_spring_lecture
             file: parameters.csv
-            where: {parameter: range}
+            where: {parameter: nugget_sd}
             column: estimate
-            value: 0.867
-            above: {column: lower}
-            below: {column: upper}
-          - <<: *searched
-            text: It finds λ = {value}, and our interval runs from {above} to {below}.
-            where: {parameter: nugget_ratio}
-            value: 1.111
+            above: 1.0185
+            below: 1.0195
+            decimals: 4
       - text: The conditional mean of a multivariate normal is the kriging predictor.
         tests:
           - text: >-
@@ -323,16 +320,17 @@ publications:
       - text: Cokriging recovers a cause where only its effect was measured.
         tests:
           - text: >-
-              On the half of a simulated line where the cause is not measured, its error (RMSE) is
-              {value} by cokriging, and {below} by kriging.
+              On the half of a simulated line where the cause is not measured, its expected error
+              (RMSE) is {value} by cokriging, and {below} by kriging. All parameters are known, so
+              these are exact.
             study: causal.one_dimension
             file: accuracy.csv
             where: {variable: y1, places: unmeasured}
-            column: rmse
+            column: expected_rmse
             value: {where: {model: cokriging}}
             below: {where: {model: kriging}}
             decimals: 2
-      - text: In Colorado, the day's maximum temperature depends on the morning's minimum.
+      - text: In Colorado, the residual of the day's maximum temperature depends on that of the minimum.
         tests:
           - &dic
             text: The DIC is {value} with a dependence at the same place, and {below} with none.
@@ -343,7 +341,7 @@ publications:
             value: {where: {model: pointwise}}
             below: {where: {model: independent}}
             decimals: 1
-      - text: It is better explained by the minimum some way off than by that at the same place.
+      - text: It is better explained by the minimum over a displaced disc than by that at the same place.
         tests:
           - <<: *dic
             text: The DIC is {value} for a displaced disc, and {below} for the same place.
@@ -355,7 +353,7 @@ publications:
       - title: The Colorado stations
         study: causal.colorado_minmax
         rows:
-          - {quantity: stations, published: "94", file: sites.parquet, take: count}
+          - {quantity: stations, published: "94", file: sites.parquet, take: count, input: true}
           - {quantity: Matérn smoothness ν, published: "1.5", setting: covariance.smoothness}
 
       # The authors kept 490 draws. Each error is that of a quantile of so many independent draws,
@@ -443,6 +441,8 @@ publications:
             study: causal.weather
             file: comparison.csv
             column: aic
+            despite:
+              at_bound: An error variance is estimated as zero, which leaves the maximum valid.
             value: {where: {model: shifted_bisquare}}
             below: {where: {model: bisquare}}
             decimals: 1
@@ -465,16 +465,19 @@ publications:
             below: {where: {model: pointwise_reversed}}
       - text: It predicts both variables better than a model in which they are independent.
         tests:
-          - <<: *aic
+          - &crps
+            <<: *aic
             text: >-
               At sites left out in turn, its score (CRPS) for pressure is {value} Pa, against
               {below}.
-            column: crps_pressure
+            file: validation.csv
+            where: {variable: pressure}
+            column: crps
+            take: mean
             below: {where: {model: independent}}
-          - <<: *aic
+          - <<: *crps
             text: For temperature it is {value} °C, against {below}.
-            column: crps_temperature
-            below: {where: {model: independent}}
+            where: {variable: temperature}
             decimals: 3
     tables:
       - title: Models of the weather

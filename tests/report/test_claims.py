@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
@@ -12,7 +13,8 @@ def run(tmp_path):
     folder = tmp_path / "causal" / "rain"
     folder.mkdir(parents=True)
     (folder / "models.csv").write_text(
-        "model,dic,se,flags\nnone,100,0.3,\nnear,99.1,0.4,\nfar,98.9,0.4,few_draws\nonce,1,,\n"
+        "model,loss,dic,se,flags\nnone,100,984.4,0.3,\nnear,99.1,983.4,0.4,\nfar,98.9,982.3,0.4,\n"
+        "once,1,1,,\nshort,50,900,0.4,few_draws\n"
     )
     return Run(tmp_path, {"causal.rain": {}}, {"causal.snow": "No snow.csv."})
 
@@ -20,7 +22,7 @@ def run(tmp_path):
 def lower(model, than="none", **keys):
     read = {"text": "{value} and {below}.", "study": "causal.rain", "file": "models.csv"}
     bound = {"where": {"model": than}} if isinstance(than, str) else than
-    return read | {"column": "dic", "value": {"where": {"model": model}}, "below": bound} | keys
+    return read | {"column": "loss", "value": {"where": {"model": model}}, "below": bound} | keys
 
 
 def published(*tests):
@@ -45,6 +47,13 @@ def published(*tests):
         (lower("near", times=0.99), "fails"),
         (lower("near", 99.2, above=99), "holds"),
         (lower("far", 99.2, above=99), "fails"),
+        # A DIC must also be 2 lower, as in the study's own answer.
+        (lower("near", column="dic", error="se"), "undecided"),
+        (lower("none", "near", column="dic"), "undecided"),
+        (lower("far", column="dic", error="se"), "holds"),
+        (lower("short"), "undecided"),
+        (lower("none", "short"), "undecided"),
+        (lower("short", despite={"few_draws": "The gap is vast."}), "holds"),
     ],
 )
 def test_a_comparison_is_decided_by_a_gap_of_two_standard_errors(run, test, outcome):
@@ -67,8 +76,47 @@ def test_a_claim_is_confirmed_only_if_every_test_holds(run, tests, verdict):
 
 
 def test_a_finding_has_the_numbers_their_errors_and_the_flags(run):
-    row = judge_claims(published(lower("far", error="se", decimals=1)), run).iloc[0]
-    assert (row["finding"], row["flags"]) == ("98.9 ± 0.4 and 100.0 ± 0.3.", "few_draws")
+    row = judge_claims(published(lower("short", error="se", decimals=1)), run).iloc[0]
+    assert (row["finding"], row["flags"]) == ("50.0 ± 0.4 and 100.0 ± 0.3.", "few_draws")
+    assert "few_draws" in row["note"]
+
+
+def outcome_in(folder, study, files, **keys):
+    """The outcome of 'a is below b', on these files of a study."""
+    (own := folder.joinpath(*study.split("."))).mkdir(parents=True, exist_ok=True)
+    for name, table in files.items():
+        pd.DataFrame(table).to_csv(own / name, index=False)
+    test = lower("a", "b", study=study, **keys)
+    return judge_claims(published(test), Run(folder, {study: {}}, {}))["outcome"][0]
+
+
+@pytest.mark.parametrize(("replicates", "outcome"), [(3, "undecided"), (500, "holds")])
+def test_few_replicates_decide_nothing_however_wide_the_gap(tmp_path, replicates, outcome):
+    table = {"model": ["a", "b"], "loss": [0.07, 0.49], "se": 0.02, "replicates": replicates}
+    assert outcome_in(tmp_path, "simulation.s", {"models.csv": table}, error="se") == outcome
+
+
+@pytest.mark.parametrize(("flags", "outcome"), [("not_converged", "undecided"), ("", "holds")])
+def test_a_table_without_flags_still_answers_for_its_fit(tmp_path, flags, outcome):
+    files = {
+        "models.csv": {"model": ["a", "b"], "loss": [1, 2]},
+        "parameters.csv": {"parameter": ["range"], "flags": [flags]},
+    }
+    assert outcome_in(tmp_path, "totals.t", files) == outcome
+
+
+@pytest.mark.parametrize(
+    ("rival", "outcome"), [([11, 22, 31, 42], "holds"), ([5, 31, 25, 45], "undecided")]
+)
+def test_mean_scores_are_compared_site_by_site(tmp_path, rival, outcome):
+    """Both rivals are 1.5 worse on average. The paired t statistics are 5.2 and 0.4."""
+    table = {"model": [*"aaaabbbb"], "loss": [10, 20, 30, 40, *rival]}
+    assert outcome_in(tmp_path, "causal.c", {"models.csv": table}, take="mean") == outcome
+
+
+def test_a_rise_is_the_last_value_less_the_first(tmp_path):
+    table = {"model": [*"aaabbb"], "loss": [7, 9, 8, 1, 2, 3]}
+    assert outcome_in(tmp_path, "causal.c", {"models.csv": table}, take="rise") == "holds"
 
 
 def test_the_files_of_the_tests_are_made_before_the_scorecard():

@@ -16,6 +16,7 @@ REASONS = {
     "secret": {"text": "A covariate is secret.", "comparable": False},
     "short": {"text": "Short chains.", "if_flagged": "few_draws"},
 }
+NO_COUNTS = dict.fromkeys(["agrees", "differs", "undecided", "not comparable", "not run"], 0)
 
 
 def content(*rows):
@@ -69,6 +70,26 @@ def test_a_verdict_turns_on_the_last_printed_digit(run):
         *("study", "quantity", "published", "reproduced", "tolerance", "verdict", "note")
     ]
     assert list(card.iloc[0, :4]) == ["rain", "Fit: range", 1.234, 1.2344]
+
+
+def test_numbers_far_apart_never_agree_however_random_they_are(run):
+    """Ours is 1.23: within chance of the first two, and within a tenth of the first alone."""
+    rows = [row({"printed": each, "monte_carlo_error": 0.5}) for each in ("1.30", "2.60", "2.70")]
+    assert list(scorecard(published(*rows), run)["verdict"]) == ["agrees", "undecided", "differs"]
+
+
+def test_the_bundled_inputs_do_not_count_as_reproduced(root, tmp_path):
+    (folder := tmp_path / "simulation" / "copula_talk").mkdir(parents=True)
+    (folder / "design.csv").write_text("scenario,plots,cells,zero_share\nmedium,481,3047,0.396\n")
+    values = Published.load(root / "config/published.yaml")
+    for source in values.publications:
+        source.claims.clear()
+    study = review_files([root / "config/config.yaml"]).config.simulation["copula_talk"]
+    run = Run(tmp_path, {"simulation.copula_talk": study.model_dump(mode="json")}, {})
+    source = compare(values, scorecard(values, run), judge_claims(values, run))[0]
+    verdicts = {entry.published: entry.verdict for entry in source.tables[-1].entries}
+    assert (verdicts["481"], verdicts["3047"], verdicts["0.40"]) == ("input", "input", "agrees")
+    assert source.counts["agrees"] == source.tables[-1].counts["agrees"] == 1
 
 
 def test_a_reason_is_given_only_for_a_difference_and_a_missing_one_is_admitted(run):
@@ -156,7 +177,7 @@ def test_the_report_shows_more_decimals_and_counts_settings_apart(run):
     assert [entry.reproduced for entry in table.entries] == ["1.234", "1.234", "0.5", "−3"]
     assert [entry.notes for entry in table.entries] == [[], [1], [1, 2, 3], [4]]
     assert table.notes[:2] == ["A misprint.", "Short chains."]
-    assert source.counts == {"agrees": 1, "differs": 2, "not comparable": 0, "not run": 0}
+    assert source.counts == NO_COUNTS | {"agrees": 1, "differs": 2}
 
 
 def test_numbers_of_another_model_are_counted_apart_even_where_they_happen_to_agree(run):
@@ -167,7 +188,7 @@ def test_numbers_of_another_model_are_counted_apart_even_where_they_happen_to_ag
     assert list(card["verdict"]) == ["agrees", "differs", "differs", "differs"]
     assert card["note"][0] == "A covariate is secret."
     (source,) = compare(values, card, judge_claims(values, run))
-    assert source.counts == {"agrees": 0, "differs": 1, "not comparable": 3, "not run": 0}
+    assert source.counts == NO_COUNTS | {"differs": 1, "not comparable": 3}
 
 
 @pytest.mark.parametrize("name", ["config.yaml", "paper.yaml"])

@@ -131,11 +131,9 @@ class Likelihood:
         return variance
 
     def _require_memory(self) -> None:
-        # The information needs a matrix for each parameter, and the caches about twenty more.
         count = len(self.model.names)
-        matrices = 20 + 4 * (count + len(self.model.edges))
         limits.require_memory(
-            8 * matrices * (count * len(self.sites)) ** 2,
+            limits.causal_bytes(len(self.sites), variables=count, edges=len(self.model.edges)),
             f"A causal model of {count} variables at {len(self.sites):,} sites",
             "Its covariance is dense. Use fewer sites ('sample' or 'select'), or krige each "
             "variable alone in a 'kriging' study, which has a solver for large data.",

@@ -86,9 +86,9 @@ class CausalModel(Settings):
 
     def _known(self, places: pd.DataFrame) -> tuple[Array, State]:
         region = Region(self.coordinates, places)
-        size = len(places) * len(self.names)
+        needed = limits.causal_covariance_bytes(len(places), variables=len(self.names))
         job = f"The covariance of {len(self.names)} variables at {len(places):,} places"
-        limits.require_memory(8 * 6 * size**2, job, "Use fewer places.")
+        limits.require_memory(needed, job, "Use fewer places.")
         network = self.network(region)
         space = ParameterSpace(self, region, network, np.ones(len(self.names)))
         if space.free:

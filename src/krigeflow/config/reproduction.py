@@ -53,14 +53,19 @@ class Printed(Section):
         return 0.0 if self.printed.startswith("<") else float(self.printed)
 
     @property
-    def tolerance(self) -> float:
-        """The rounding, and two standard errors of the difference between two such runs."""
+    def precision(self) -> float:
+        """How far from `value` the source's own number can lie."""
         if self.printed.startswith("<"):
             return float(self.printed[1:])
+        if self.rounding is not None:
+            return self.rounding
         place = int(Decimal(self.printed).as_tuple().exponent)
-        rounding = float(f"5e{place - 1}") if place else 0.0
-        chance = 2 * math.sqrt(2) * self.monte_carlo_error
-        return (rounding if self.rounding is None else self.rounding) + chance
+        return float(f"5e{place - 1}") if place else 0.0
+
+    @property
+    def tolerance(self) -> float:
+        """The rounding, and two standard errors of the difference between two such runs."""
+        return self.precision + 2 * math.sqrt(2) * self.monte_carlo_error
 
 
 class Reason(Section):
@@ -93,6 +98,9 @@ class Row(Section):
     """The value in the one selected row, the number of such rows, or their mean."""
     setting: str | None = None
     """For an input that the source states: its key in the study, such as `truth.zero.0`."""
+    input: bool = False
+    """`true`: the number is read from a file, but only describes the data or the design that we
+    take from the source. Like a `setting`, it does not count as reproduced."""
     absent: bool = False
     """`true`: we cannot compute the number, for the `reasons` given."""
     reasons: Names | None = None
@@ -166,6 +174,11 @@ class Comparison(Section):
     """The column to read."""
     error: str | None = None
     """The column of standard errors. A gap of less than two of them decides nothing."""
+    take: Literal["value", "mean", "rise"] = "value"
+    """The value in the one selected row; the mean of the rows, with the standard error of a paired
+    difference; or the last row's value less the first's."""
+    despite: dict[str, str] = {}
+    """Flags that do not bear on this test, each with the reason. Any other leaves it undecided."""
     value: float | Result = Result()
     """What the claim is about."""
     below: float | Result | None = None
@@ -198,6 +211,12 @@ class Comparison(Section):
     def path(self) -> str:
         """The file that holds the results, from the folder of results."""
         return "/".join([*self.study.split(".", 1), self.file])
+
+    @property
+    def fit_path(self) -> str | None:
+        """The file with the flags of the study's fit, where the study has just one."""
+        kind, name = self.study.split(".", 1)
+        return f"{kind}/{name}/parameters.csv" if kind in ("totals", "kriging") else None
 
 
 class Claim(Section):
@@ -277,7 +296,8 @@ class Published(Section):
         rows = ((table, row) for table in self.tables for row in table.rows)
         read = ((table, row) for table, row in rows if not (row.setting or row.absent))
         claims = (claim for publication in self.publications for claim in publication.claims)
-        tested = {test.path for claim in claims for test in claim.tests if test.study in studies}
+        tests = [test for claim in claims for test in claim.tests if test.study in studies]
+        tested = {path for test in tests for path in (test.path, test.fit_path) if path}
         return sorted(tested | {t.path_of(row) for t, row in read if t.study in studies})
 
     @classmethod

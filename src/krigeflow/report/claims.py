@@ -6,16 +6,18 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from krigeflow.causal.comparison import least_gap
 from krigeflow.config.reproduction import Comparison, Published
 from krigeflow.problems import InputError
 from krigeflow.report.exhibits import with_minus
-from krigeflow.report.scorecard import MEND, NOT_RUN, Found, Run, read_number
+from krigeflow.report.scorecard import MEND, NOT_RUN, UNDECIDED, Found, Run, flags_of, read_number
 from krigeflow.support import prose
 
-HOLDS, FAILS, UNDECIDED = "holds", "fails", "undecided"
+HOLDS, FAILS = "holds", "fails"
 CONFIRMED, PARTLY, NOT_CONFIRMED = "confirmed", "partly confirmed", "not confirmed"
 NOT_TESTED = "not tested"
-_COLUMNS = ["publication", "claim", "verdict", "study", "outcome", "finding", "flags"]
+_COLUMNS = ["publication", "claim", "verdict", "study", "outcome", "finding", "flags", "note"]
+_CRITERIA = ("aic", "dic")
 
 
 def judge_claims(published: Published, run: Run) -> pd.DataFrame:
@@ -25,7 +27,7 @@ def judge_claims(published: Published, run: Run) -> pd.DataFrame:
         for claim in publication.claims:
             tests = [(test.study, *_carry_out(test, run)) for test in claim.tests]
             verdict = _verdict({outcome for _, outcome, *_ in tests})
-            rows += [(publication.title, claim.text, verdict, *t) for t in tests or [("",) * 4]]
+            rows += [(publication.title, claim.text, verdict, *t) for t in tests or [("",) * 5]]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -38,28 +40,44 @@ def _verdict(outcomes: Collection[str]) -> str:
     return CONFIRMED if outcomes else NOT_TESTED
 
 
-def _carry_out(test: Comparison, run: Run) -> tuple[str, str, str]:
-    """The outcome, the test's sentence with the numbers in it, and the flags of those."""
+def _carry_out(test: Comparison, run: Run) -> tuple[str, str, str, str]:
+    """The outcome, the test's sentence with the numbers in it, their flags, and why undecided."""
     if test.study not in run.settings:
-        return NOT_RUN, run.why_not(test.study), ""
+        return NOT_RUN, run.why_not(test.study), "", ""
     found = {role: _side(test, role, run) for role in test.sides}
-    value = found["value"]
-    gaps = [
-        (sign * (test.times * bound.value - value.value), test.times * bound.error)
-        for role, sign in (("below", 1), ("above", -1))
-        if (bound := found.get(role))
-    ]
-    outcomes = {_outcome(gap, float(np.hypot(error, value.error))) for gap, error in gaps}
     finding = re.sub(r"\{(\w+)\}", lambda slot: _shown(found[slot[1]], test), test.text)
-    flags = ";".join(dict.fromkeys(flag for each in found.values() for flag in each.flags))
-    return next(each for each in (FAILS, UNDECIDED, HOLDS) if each in outcomes), finding, flags
+    flags = [flag for each in found.values() for flag in each.flags]
+    if test.fit_path and (fit := run.results / test.fit_path).is_file():
+        flags += flags_of(pd.read_csv(fit))
+    flags = list(dict.fromkeys(flags))
+    if unsound := [flag for flag in flags if flag not in test.despite]:
+        note = f"A result that is flagged ({', '.join(unsound)}) decides nothing."
+        return UNDECIDED, finding, ";".join(flags), note
+    notes = dict(_weigh(test, found, role) for role in ("below", "above") if role in found)
+    outcome = next(each for each in (FAILS, UNDECIDED, HOLDS) if each in notes)
+    return outcome, finding, ";".join(flags), notes[outcome]
 
 
-def _outcome(gap: float, error: float) -> str:
-    """An error that is not known, as that of a single replicate, decides nothing."""
-    if gap > 2 * error:
-        return HOLDS
-    return FAILS if gap <= -2 * error else UNDECIDED
+def _weigh(test: Comparison, found: dict[str, Found], role: str) -> tuple[str, str]:
+    """The outcome against one bound, with a note. An error that is not known decides nothing."""
+    value, bound = found["value"], found[role]
+    gap = (test.times * bound.value - value.value) * (1 if role == "below" else -1)
+    error = float(np.hypot(value.error, test.times * bound.error))
+    if value.parts and bound.parts and len(value.parts) != len(bound.parts):
+        raise InputError(f"{test.study}, '{test.text}': the rows do not pair up.\n{MEND}")
+    if value.parts or bound.parts:
+        paired = np.subtract(
+            value.parts or value.value, test.times * np.array(bound.parts or bound.value)
+        )
+        error = float(pd.Series(paired).sem())
+    two_models = not any(isinstance(test.sides[side], float) for side in ("value", role))
+    least = least_gap(error) if two_models and test.column in _CRITERIA else 2 * error
+    if abs(gap) >= least:
+        return HOLDS if gap > 0 else FAILS, ""
+    if np.isnan(least):
+        return UNDECIDED, "The standard error is not known."
+    shown = (_shown(Found(size), test) for size in (abs(gap), least))
+    return UNDECIDED, "The gap is {}, and it takes {} to decide.".format(*shown)
 
 
 def _side(test: Comparison, role: str, run: Run) -> Found:
@@ -68,7 +86,7 @@ def _side(test: Comparison, role: str, run: Run) -> Found:
         return Found(side)
     path, where = run.results / test.path, test.where | side.where
     try:
-        return read_number(path, where, side.column or test.column, error=test.error)
+        return read_number(path, where, side.column or test.column, test.take, test.error)
     except InputError as error:
         raise InputError(f"{test.study}, '{test.text}': {error}\n{MEND}") from None
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from krigeflow.config.reproduction import Claim, Publication, Published, Table
 from krigeflow.report.exhibits import with_minus
-from krigeflow.report.scorecard import AGREES, DIFFERS, NOT_RUN
+from krigeflow.report.scorecard import AGREES, DIFFERS, NOT_RUN, UNDECIDED
 
-NOT_COMPARABLE = "not comparable"
+NOT_COMPARABLE, INPUT = "not comparable", "input"
 
 # A table with more numbers than this starts folded.
 _MOST_UNFOLDED = 20
@@ -44,17 +44,17 @@ class ComparedTable:
 
 @dataclass(frozen=True)
 class JudgedClaim:
-    """A claim, our verdict, each test's finding with its outcome, and the results' flags."""
+    """A claim, our verdict, each test's finding with its outcome, and the tests' notes."""
 
     claim: Claim
     verdict: str
     findings: dict[str, str]
-    flags: list[str]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
 class ComparedPublication:
-    """Its claims and tables. ``counts`` gives the results by verdict, without the settings."""
+    """Its claims and tables. ``counts`` gives the results by verdict, without the inputs."""
 
     publication: Publication
     claims: list[JudgedClaim]
@@ -67,7 +67,9 @@ def compare(
 ) -> list[ComparedPublication]:
     """Group the rows of a scorecard and of judged ``claims`` that come from ``published``."""
     counted = scorecard["comparable"] | (scorecard["verdict"] == NOT_RUN)
-    scorecard = scorecard.assign(verdict=scorecard["verdict"].where(counted, NOT_COMPARABLE))
+    copied = (scorecard["role"] == "setting") & (scorecard["verdict"] == AGREES)
+    verdicts = scorecard["verdict"].where(counted, NOT_COMPARABLE).mask(copied, INPUT)
+    scorecard = scorecard.assign(verdict=verdicts)
     compared, reasons = [], [reason.text for reason in published.reasons.values()]
     for publication in published.publications:
         rows = scorecard[scorecard["publication"] == publication.title]
@@ -83,12 +85,17 @@ def compare(
 
 def _claim(claim: Claim, tests: pd.DataFrame) -> JudgedClaim:
     findings = dict(zip(tests["finding"], tests["outcome"], strict=True)) if claim.tests else {}
-    flags = dict.fromkeys(filter(None, ";".join(tests["flags"]).split(";")))
-    return JudgedClaim(claim, tests["verdict"].iloc[0], findings, list(flags))
+    flags = ";".join(tests["flags"]).split(";")
+    reasons = {flag: why for test in claim.tests for flag, why in test.despite.items()}
+    notes = [*dict.fromkeys(filter(None, tests["note"]))]
+    notes += [
+        f"The flag {flag} is set aside. {why}" for flag, why in reasons.items() if flag in flags
+    ]
+    return JudgedClaim(claim, tests["verdict"].iloc[0], findings, notes)
 
 
 def _counts(rows: pd.DataFrame) -> dict[str, int]:
-    verdicts = (AGREES, DIFFERS, NOT_COMPARABLE, NOT_RUN)
+    verdicts = (AGREES, DIFFERS, UNDECIDED, NOT_COMPARABLE, NOT_RUN)
     return {verdict: int((rows["verdict"] == verdict).sum()) for verdict in verdicts}
 
 

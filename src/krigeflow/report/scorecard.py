@@ -10,11 +10,18 @@ import pandas as pd
 
 from krigeflow.config.reproduction import Printed, Published, Reason, Row, Table
 from krigeflow.problems import InputError, suggest
+from krigeflow.simulation.performance import ENOUGH_REPLICATES
 
-AGREES, DIFFERS, NOT_RUN = "agrees", "differs", "not run"
+AGREES, DIFFERS, UNDECIDED, NOT_RUN = "agrees", "differs", "undecided", "not run"
 MEND = "Mend the file of published values, or drop the key 'published' from the config."
 UNEXPLAINED = "No reason for this difference has been recorded."
 SETTING = "An input taken from the source, and not a result."
+TOO_RANDOM = (
+    "Ours is over a tenth away. Chance alone could do that, so it shows neither agreement nor a "
+    "difference."
+)
+# However random a computation is, numbers further apart than this share do not agree.
+_NEAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,11 +43,15 @@ class Run:
 
 @dataclass(frozen=True)
 class Found:
-    """A number of ours, with the flags of its rows and its standard error."""
+    """A number of ours, with the flags of its rows and its standard error.
+
+    ``parts`` are the values of which it is the mean.
+    """
 
     value: float = math.nan
     flags: tuple[str, ...] = ()
     error: float = 0.0
+    parts: tuple[float, ...] = ()
 
 
 def scorecard(published: Published, run: Run) -> pd.DataFrame:
@@ -66,7 +77,7 @@ def scorecard(published: Published, run: Run) -> pd.DataFrame:
                         "verdict": verdict,
                         "note": note,
                         "printed": printed.printed,
-                        "role": "setting" if row.setting else "result",
+                        "role": "setting" if row.setting or row.input else "result",
                         "kind": kind,
                         "publication": publication.title,
                         "table": table.title,
@@ -99,12 +110,16 @@ def _compare(
         path = run.results / table.path_of(row)
         found = read_number(path, table.where | row.where, column, row.take)
     flagged = [f"Our result is flagged: {', '.join(found.flags)}."] if found.flags else []
-    if abs(found.value - printed.value) <= printed.tolerance:
+    gap = abs(found.value - printed.value)
+    if gap <= min(printed.tolerance, printed.precision + _NEAR * abs(printed.value)):
         apart = [each.text for each in reasons if not each.comparable]
-        return found.value, AGREES, SETTING if row.setting else " ".join([*apart, *flagged])
+        note = SETTING if row.setting or row.input else " ".join([*apart, *flagged])
+        return found.value, AGREES, note
     apply = [
         each.text for each in reasons if not each.if_flagged or {*each.if_flagged} & {*found.flags}
     ]
+    if gap <= printed.tolerance:
+        return found.value, UNDECIDED, " ".join([*apply, TOO_RANDOM, *flagged])
     return found.value, DIFFERS, " ".join([*(apply or [UNEXPLAINED]), *flagged])
 
 
@@ -136,6 +151,14 @@ def read_number(
     values = pd.to_numeric(table[column], errors="coerce")
     if values.isna().any():
         raise InputError(f"{path.name} has no number under '{column}' at {dict(where)}.")
-    flags = ";".join(table["flags"].dropna()) if "flags" in table else ""
-    codes = tuple(dict.fromkeys(filter(None, flags.split(";"))))
-    return Found(float(values.mean()), codes, float(table[error].iloc[0]) if error else 0.0)
+    value = values.iloc[-1] - values.iloc[0] if take == "rise" else values.mean()
+    se = float(table[error].iloc[0]) if error else 0.0
+    return Found(float(value), flags_of(table), se, tuple(values) if take == "mean" else ())
+
+
+def flags_of(rows: pd.DataFrame) -> tuple[str, ...]:
+    """The codes in the column ``flags``, and a simulation's own warning of too few replicates."""
+    codes = ";".join(rows["flags"].dropna()).split(";") if "flags" in rows else []
+    if "replicates" in rows and rows["replicates"].min() < ENOUGH_REPLICATES:
+        codes.append("few_replicates")
+    return tuple(dict.fromkeys(filter(None, codes)))
