@@ -6,6 +6,7 @@ from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study, sites = step.settings(CausalStudy), io.Dataset.load(step.input.sites)
     labels = causal.Labels(study.labels, study.degrees)

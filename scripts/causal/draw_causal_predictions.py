@@ -8,6 +8,7 @@ from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study, targets = step.settings(CausalStudy), io.Dataset.load(step.input.targets).table
     labels = causal.Labels(study.labels, study.degrees)

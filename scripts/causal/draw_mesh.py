@@ -6,6 +6,7 @@ from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
     fit = load(step.input.fits[study.shown(io.read_result(step.input.comparison), spreading=True)])

@@ -6,6 +6,7 @@ from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import read_pair
 
 
+@style.as_configured
 def main(step: Step) -> None:
     pair, unit = (step.params.settings[key] for key in ("show_conditioning", "unit"))
     at = io.read_result(step.input.conditioning)["at"].dropna().tolist()

@@ -5,6 +5,7 @@ from krigeflow.normal import MultivariateNormal
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     normal = step.params.settings["show_density"]
     style.save(

@@ -8,6 +8,7 @@ from krigeflow.figures import kriging, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study = step.settings(KrigingStudy)
     figure = kriging.predictions(

@@ -6,6 +6,7 @@ from krigeflow.figures import kriging, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     surface, labels = io.read_result(step.input.surface), kriging.Labels(degrees=study.degrees)

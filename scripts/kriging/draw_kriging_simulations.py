@@ -9,6 +9,7 @@ from krigeflow.figures.kriging.results import SIMULATIONS_SHOWN
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study, targets = step.settings(KrigingStudy), io.Dataset.load(step.input.targets).table
     names = [f"draw_{k + 1}" for k in range(min(study.draws, SIMULATIONS_SHOWN))]

@@ -6,6 +6,7 @@ from krigeflow.figures import kriging, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study, validation = step.settings(KrigingStudy), io.read_result(step.input.validation)
     label = kriging.Labels(study.unit).modelled(load(step.input.fit))

@@ -6,6 +6,7 @@ from krigeflow.figures import kriging, style
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     bins, models = io.read_result(step.input.variogram), io.read_result(step.input.models)
     study = step.settings(KrigingStudy)

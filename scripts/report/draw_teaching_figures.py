@@ -1,5 +1,7 @@
 """Draw the figures that explain the ideas."""
 
+from pathlib import Path
+
 from krigeflow.figures import style, teaching
 from krigeflow.runner.step import Step, run
 from krigeflow.support.streams import stream
@@ -13,7 +15,7 @@ def main(step: Step) -> None:
         "dependence_levels": teaching.dependence_levels(stream(step.params.seed, "teaching")),
     }
     for name, figure in figures.items():
-        style.save(figure, [step.output[f"{name}_png"], step.output[f"{name}_pdf"]])
+        style.save(figure, [path for path in step.output if Path(path).stem == name])
 
 
 if __name__ == "__main__":

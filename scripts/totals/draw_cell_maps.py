@@ -9,6 +9,7 @@ from krigeflow.figures.totals import results, series
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     cells, predicted = io.Dataset.load(step.input.cells), pd.read_parquet(step.input.predicted)
     unit = step.settings(TotalsStudy).units.amount

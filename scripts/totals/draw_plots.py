@@ -7,6 +7,7 @@ from krigeflow.figures.totals import model
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots = io.Dataset.load(step.input.plots)

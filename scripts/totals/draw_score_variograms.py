@@ -6,6 +6,7 @@ from krigeflow.figures.totals import model
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     unit = io.Dataset.load(step.input.plots).coordinates.unit
     figure = model.variograms(

@@ -7,6 +7,7 @@ from krigeflow.figures.totals import model
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     figure = model.scores(pd.read_parquet(step.input.scores))
     style.save(figure, step.output)

@@ -13,6 +13,7 @@ from krigeflow.figures.totals import results, series
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     estimates = io.read_result(step.input.estimates)

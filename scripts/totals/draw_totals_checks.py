@@ -8,6 +8,7 @@ from krigeflow.figures.totals import results
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     unit = io.Dataset.load(step.input.plots).coordinates.unit
     residuals = pd.read_parquet(step.input.residuals)["residual"]

@@ -21,7 +21,7 @@ def test_the_three_models_are_the_talks_exponential_ones():
 
 def test_each_field_has_the_dependence_that_its_title_gives():
     axes = teaching.dependence_levels(np.random.default_rng(1)).axes
-    for share, ax in zip([0.3, 0.5, 0.8], axes[3:6], strict=True):
+    for share, ax in zip([0.3, 0.5, 0.8], axes[1::2], strict=True):
         semivariance = np.mean(np.diff(ax.images[0].get_array()) ** 2) / 2
         # At the lag of 5 km; 1,560 pairs leave a relative error of about 4.5%.
         np.testing.assert_allclose(semivariance, 1 - share * np.exp(-5 / 25), rtol=0.15)

@@ -5,6 +5,7 @@ rule draw_causal_data:
     """Draw the measurements."""
     input:
         sites="results/causal/{study}/sites.parquet",
+        outlines=OUTLINES,
     output:
         **figure(
             "causal",
@@ -22,6 +23,7 @@ rule draw_causal_data:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_causal_data.py"
 
@@ -46,6 +48,8 @@ rule draw_causal_comparison:
     resources:
         mem_mb=memory(2000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_causal_comparison.py"
 
@@ -57,6 +61,7 @@ rule draw_causal_predictions:
         comparison="results/causal/{study}/comparison.csv",
         targets="results/causal/{study}/targets.parquet",
         predicted=CAUSAL_PREDICTED,
+        outlines=OUTLINES,
     output:
         **figure(
             "causal",
@@ -75,6 +80,7 @@ rule draw_causal_predictions:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_causal_predictions.py"
 
@@ -103,6 +109,7 @@ rule draw_interaction:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_interaction.py"
 
@@ -129,6 +136,7 @@ rule draw_cross_covariance:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_cross_covariance.py"
 
@@ -155,6 +163,7 @@ rule draw_causal_graph:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_causal_graph.py"
 
@@ -164,6 +173,7 @@ rule draw_mesh:
     input:
         fits=CAUSAL_FITS,
         comparison="results/causal/{study}/comparison.csv",
+        outlines=OUTLINES,
     output:
         **figure(
             "causal",
@@ -182,6 +192,7 @@ rule draw_mesh:
         runtime=10,
     params:
         settings=settings("causal", "variables", "degrees", "models", "show", "transect"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_mesh.py"
 
@@ -209,5 +220,6 @@ rule draw_traces:
         runtime=10,
     params:
         settings=settings("causal", "models", "show"),
+        figures=FIGURES,
     script:
         "../../scripts/causal/draw_traces.py"

@@ -13,6 +13,7 @@ rule draw_kriging_map:
                 ["results/kriging/{study}/places.parquet"] if "places" in study.targets else []
             ),
         ),
+        outlines=OUTLINES,
     output:
         **figure(
             "kriging",
@@ -32,6 +33,7 @@ rule draw_kriging_map:
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_kriging_map.py"
 
@@ -59,6 +61,7 @@ rule draw_blocks:
         runtime=10,
     params:
         settings=settings("kriging", "response", "unit"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_blocks.py"
 
@@ -69,6 +72,7 @@ rule draw_kriging_simulations:
         fit="results/kriging/{study}/fit.json",
         targets="results/kriging/{study}/targets.parquet",
         simulations="results/kriging/{study}/simulations.parquet",
+        outlines=OUTLINES,
     output:
         **figure(
             "kriging",
@@ -88,6 +92,7 @@ rule draw_kriging_simulations:
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees", "draws"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_kriging_simulations.py"
 
@@ -116,6 +121,7 @@ rule draw_kriging_profile:
         runtime=10,
     params:
         settings=settings("kriging", "level", "profile", "degrees"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_kriging_profile.py"
 
@@ -144,6 +150,7 @@ rule draw_kriging_variogram:
         runtime=10,
     params:
         settings=settings("kriging", "unit", "degrees"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_kriging_variogram.py"
 
@@ -171,6 +178,7 @@ rule draw_kriging_validation:
         runtime=10,
     params:
         settings=settings("kriging", "unit"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_kriging_validation.py"
 
@@ -195,6 +203,7 @@ rule draw_density:
         runtime=10,
     params:
         settings=settings("kriging", "show_density"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_density.py"
 
@@ -223,5 +232,6 @@ rule draw_conditioning:
         runtime=10,
     params:
         settings=settings("kriging", "show_conditioning", "unit"),
+        figures=FIGURES,
     script:
         "../../scripts/kriging/draw_conditioning.py"

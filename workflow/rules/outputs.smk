@@ -41,6 +41,9 @@ PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
 GROUPS = ("tables", "figures", "files")
+# The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
+FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})
+OUTLINES = lambda wildcards: local_files(CONFIG.figures.outlines)
 
 
 def captioned(path, category, title, caption):
@@ -65,11 +68,11 @@ def declare(kind, group, file, **description):
 
 
 def figure(kind, name, *, title, caption, **conditions):
-    """The outputs `png` and `pdf` of a rule that draws."""
+    """The outputs of a rule that draws, by format. The rule also takes the param `figures`."""
     png = declare(
         kind, "figures", f"figures/{name}.png", title=title, caption=caption, **conditions
     )
-    return {"png": captioned(png, kind, title, caption), "pdf": as_pdf(png)}
+    return in_formats(png) | {"png": captioned(png, kind, title, caption)}
 
 
 def table(kind, file, *, title, caption, **conditions):
@@ -84,9 +87,9 @@ def result_file(kind, file, *, title, caption, **conditions):
 
 
 def shared_figure(path, *, category, title, caption):
-    """The outputs `png` and `pdf` of a figure that belongs to no study."""
-    SHARED_FIGURES.extend([path, as_pdf(path)])
-    return {"png": captioned(path, category, title, caption), "pdf": as_pdf(path)}
+    """The outputs, by format, of a figure that belongs to no study."""
+    SHARED_FIGURES.extend(in_formats(path).values())
+    return in_formats(path) | {"png": captioned(path, category, title, caption)}
 
 
 def page(path):
@@ -95,8 +98,9 @@ def page(path):
     return path
 
 
-def as_pdf(png):
-    return f"{png.removesuffix('.png')}.pdf"
+def in_formats(png):
+    """A figure's files. The report shows the PNG, so that is always among them."""
+    return {each: png.removesuffix("png") + each for each in ("png", *CONFIG.figures.formats)}
 
 
 def exhibits_of(kind, name, group):
@@ -135,7 +139,7 @@ def declared_files(kinds, groups, names=None):
         for group in groups:
             for exhibit in exhibits_of(kind, name, group):
                 path = f"results/{kind}/{name}/{exhibit['file']}"
-                yield from [path, as_pdf(path)] if group == "figures" else [path]
+                yield from in_formats(path).values() if group == "figures" else [path]
 
 
 def summaries(kinds=KINDS, names=None):

@@ -25,6 +25,7 @@ rule draw_total:
         runtime=10,
     params:
         settings=settings("totals", "response", "units", "level"),
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_total.py"
 
@@ -34,6 +35,7 @@ rule draw_cell_maps:
     input:
         cells="results/totals/{study}/cells.parquet",
         predicted="results/totals/{study}/predictions.parquet",
+        outlines=OUTLINES,
     output:
         **figure(
             "totals",
@@ -53,6 +55,7 @@ rule draw_cell_maps:
         runtime=10,
     params:
         settings=settings("totals", "units"),
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_cell_maps.py"
 
@@ -61,6 +64,7 @@ rule draw_plots:
     """The map of the data."""
     input:
         plots="results/totals/{study}/plots.parquet",
+        outlines=OUTLINES,
     output:
         **figure(
             "totals",
@@ -78,6 +82,7 @@ rule draw_plots:
         runtime=10,
     params:
         settings=settings("totals", "response", "units"),
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_plots.py"
 
@@ -106,6 +111,8 @@ rule draw_totals_checks:
     resources:
         mem_mb=memory(1000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_totals_checks.py"
 
@@ -133,6 +140,7 @@ rule draw_margin:
         runtime=10,
     params:
         settings=settings("totals", *MARGIN_KEYS, "units"),
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_margin.py"
 
@@ -157,6 +165,8 @@ rule draw_scores:
     resources:
         mem_mb=memory(1000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_scores.py"
 
@@ -183,6 +193,8 @@ rule draw_score_variograms:
     resources:
         mem_mb=memory(1000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_score_variograms.py"
 
@@ -208,5 +220,7 @@ rule draw_correlation:
     resources:
         mem_mb=memory(1000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/totals/draw_correlation.py"

@@ -1,4 +1,4 @@
-"""The whole config: a seed, and the studies of each kind by name."""
+"""The whole config: a seed, the look of the figures, and the studies of each kind by name."""
 
 import re
 from collections.abc import Iterator
@@ -8,12 +8,13 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from krigeflow.config.base import Section
 from krigeflow.config.causal import CausalStudy
+from krigeflow.config.figures import FigureSettings
 from krigeflow.config.kriging import KrigingStudy
-from krigeflow.config.simulation import SimulationStudy
+from krigeflow.config.simulation import AnySimulation
 from krigeflow.config.totals import TotalsStudy, split_responses
 
 KINDS = ("totals", "kriging", "causal", "simulation")
-Study = TotalsStudy | KrigingStudy | CausalStudy | SimulationStudy
+Study = TotalsStudy | KrigingStudy | CausalStudy | AnySimulation
 
 
 def _safe_as_a_folder(name: str) -> str:
@@ -38,7 +39,7 @@ def _distinct_as_folders(studies: dict[str, Any]) -> dict[str, Any]:
 Name = Annotated[str, AfterValidator(_safe_as_a_folder)]
 _SPLIT = AfterValidator(split_responses)
 _DISTINCT = AfterValidator(_distinct_as_folders)
-_MAY_BE_EMPTY = BeforeValidator(lambda studies: {} if studies is None else studies)
+_MAY_BE_EMPTY = BeforeValidator(lambda section: {} if section is None else section)
 
 
 class Config(Section):
@@ -49,14 +50,16 @@ class Config(Section):
     published: str | None = None
     """A file of published values, relative to the config. It adds the scorecard, the notebooks and
     the teaching figures of the bundled studies."""
+    figures: Annotated[FigureSettings, _MAY_BE_EMPTY] = FigureSettings()
+    """The size, formats and words of the figures."""
     totals: Annotated[dict[Name, TotalsStudy], _SPLIT, _DISTINCT, _MAY_BE_EMPTY] = {}
     """Regional totals from plots with many zeros, by study name."""
     kriging: Annotated[dict[Name, KrigingStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
     """Predictions of one field by likelihood kriging, by study name."""
     causal: Annotated[dict[Name, CausalStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
     """Models of how one field drives another, by study name."""
-    simulation: Annotated[dict[Name, SimulationStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
-    """Trials of the `totals` methods where the truth is known, by study name."""
+    simulation: Annotated[dict[Name, AnySimulation], _DISTINCT, _MAY_BE_EMPTY] = {}
+    """Trials of methods where the truth is known, by study name."""
 
     def studies(self) -> Iterator[tuple[str, str, Study]]:
         """The kind, the name and the settings of every study."""

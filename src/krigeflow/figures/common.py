@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import PowerNorm
+from matplotlib.dates import AutoDateFormatter, AutoDateLocator
 from matplotlib.ticker import FuncFormatter
 from scipy import special
 
@@ -18,6 +19,12 @@ def distance_axis(ax: Axes, unit: str) -> None:
         unit = "km"
         ax.xaxis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.10g}"))
     ax.set_xlabel(with_unit("Distance", unit))
+
+
+def date_axis(ax: Axes) -> None:
+    """Label the horizontal axis with dates, each no longer than it need be."""
+    locator = AutoDateLocator(minticks=3, maxticks=8)
+    ax.xaxis.set(major_locator=locator, major_formatter=AutoDateFormatter(locator))
 
 
 def qq_plot(ax: Axes, values: Array, label: str) -> None:

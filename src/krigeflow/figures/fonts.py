@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cache
 
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
@@ -12,18 +13,21 @@ from matplotlib.text import Text
 from krigeflow.support.progress import logger
 
 
-def add_fallbacks(figure: Figure) -> None:
+def add_fallbacks(root: Artist) -> None:
     """Give each text the installed fonts that it needs, and warn of what none of them has."""
-    for axes in figure.axes:
+    for axes in root.axes if isinstance(root, Figure) else ():
         # The labels of categories get their text only when they are asked for.
         axes.get_xticklabels()
         axes.get_yticklabels()
-    for text in figure.findobj(Text):
+    for text in root.findobj(Text):
         if not text.get_text().isascii():
-            own = font_manager.findfont(text.get_fontproperties())
-            lacking = {c for c in text.get_text() if c.isprintable()} - _characters(str(own))
-            families = [*text.get_fontfamily(), *_families_with(frozenset(lacking))]
-            text.set_fontfamily(list(dict.fromkeys(families)))
+            text.set_fontfamily(families_for(text.get_text(), text.get_fontproperties()))
+
+
+def families_for(words: str, font: font_manager.FontProperties) -> list[str]:
+    """The font's own families, and then those that have the characters which it lacks."""
+    lacking = {c for c in words if c.isprintable()} - _characters(str(font_manager.findfont(font)))
+    return list(dict.fromkeys([*font.get_family(), *_families_with(frozenset(lacking))]))
 
 
 @cache

@@ -1,17 +1,25 @@
 """Maps in true aspect, of scattered sites and of cells."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from krigeflow.figures.style import SEQUENTIAL, with_unit
+from krigeflow.figures.style import SEQUENTIAL, colour_bar, layout_of, with_unit
 from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array
+from krigeflow.support.progress import logger
 
 _MOST_DOTS, _PIXELS = 1500, 600
+# Height over width. A flatter map has no room for its colour bar, and a taller none for its ticks.
+_FLATTEST, _TALLEST = 0.45, 1.8
+HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+SITES: dict[str, Any] = {"color": "black", "markersize": 2.4, "mec": "white", "mew": 0.3}
+"""Dots that show on any colour of a map."""
 
 
 def positions(table: pd.DataFrame, coordinates: Coordinates) -> Array:
@@ -41,12 +49,62 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
         names = ("Easting", "Northing") if coordinates.crs else coordinates.names
         ax.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[-1], unit))
         ax.set_aspect("equal")
-    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    shape = float(ax.get_aspect()) * ax.get_data_ratio()
+    view = ax.viewLim.expanded(max(shape / _TALLEST, 1), max(_FLATTEST / shape, 1))
+    ax.set(xlim=view.intervalx, ylim=view.intervaly)
+
+
+def name_places(ax: Axes, xy: Array, names: Iterable[str]) -> None:
+    """Mark places, and put each name on the first side where it is clear of the rest."""
+    ax.plot(*xy.T, "o", markersize=4.5, markerfacecolor="white", markeredgecolor="black", zorder=4)
+    texts = [
+        ax.annotate(name, place, (0, 0), textcoords="offset points", path_effects=HALO, zorder=5)
+        for name, place in zip(names, xy, strict=True)
+        if name
+    ]
+    sides = [(x, y) for y in (0, 1, -1) for x in (1, -1, 0) if x or y]
+
+    def place(renderer: Any) -> None:
+        taken: list[Any] = []
+        for text in texts:
+            text.set_visible(True)
+            for x, y in sides:
+                ha, va = ("center", "left", "right")[x], ("center", "bottom", "top")[y]
+                text.set(position=(4 * x, 4 * y), ha=ha, va=va)
+                box = text.get_window_extent(renderer)
+                if all(
+                    ax.bbox.contains(*end) for end in box.get_points()
+                ) and not box.count_overlaps(taken):
+                    taken.append(box.padded(1))
+                    break
+            else:
+                text.set_visible(False)
+        if left_out := [text.get_text() for text in texts if not text.get_visible()]:
+            logger.warning(
+                "Warning: the map has no room to name %s, and only marks the place. A larger "
+                "'width_mm' or a smaller 'font_size' under 'figures' would help.",
+                ", ".join(left_out),
+            )
+
+    for text in texts:
+        text.set_in_layout(False)
+    layout_of(ax).finishers.append(place)
+
+
+def scatter(ax: Axes, xy: Array, area: float, **look: Any) -> Any:
+    """Markers of this ``area`` on a map of 8 cm, which grow and shrink with the map."""
+    dots = ax.scatter(xy[:, 0], xy[:, 1], s=area, rasterized=True, **look)
+    layout_of(ax).finishers.append(
+        lambda _: dots.set_sizes([area * (ax.bbox.size.max() / ax.figure.dpi * 2.54 / 8) ** 2])
+    )
+    return dots
 
 
 def paint(
     ax: Axes, xy: Array, values: Array, *, label: str | None, dots: bool = False, **colours: Any
-) -> None:
+) -> Any:
     """Colour the places by value: as an image if they are many or on a grid, or else as dots."""
     colours.setdefault("cmap", SEQUENTIAL)
     (xs, column), (ys, row) = _grid_axis(xy[:, 0]), _grid_axis(xy[:, 1])
@@ -57,11 +115,13 @@ def paint(
     elif not dots and len(xy) > _MOST_DOTS and np.ptp(xy, axis=0).all():
         artist = ax.pcolormesh(*_nearest_image(xy, values), rasterized=True, **colours)
     else:
-        x, y = xy.T
-        size = float(np.clip(12_000 / len(xy), 0.3, 30))
-        artist = ax.scatter(x, y, c=values, s=size, linewidths=0, rasterized=True, **colours)
+        # A rim keeps the palest dots apart from the paper.
+        rim = {"linewidths": 0.2 if len(xy) <= _MOST_DOTS else 0, "edgecolors": "0.35"}
+        area = float(np.clip(12_000 / len(xy), 0.3, 30))
+        artist = scatter(ax, xy, area, c=values, **rim, **colours)
     if label is not None:
-        ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label)
+        colour_bar(ax, artist, label)
+    return artist
 
 
 def _nearest_image(xy: Array, values: Array) -> tuple[Array, Array, Array]:

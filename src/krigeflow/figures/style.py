@@ -1,16 +1,27 @@
-"""The look that all figures share, and the one way to save them."""
+"""The look that all figures share, the user's settings for it, and the one way to save them."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
+from io import BytesIO
 from os import PathLike
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib
 import numpy as np
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from PIL import Image
+from pydantic import ValidationError
 
+from krigeflow.config.explaining import explain
+from krigeflow.config.figures import MM_PER_INCH, FigureSettings
 from krigeflow.figures.fonts import add_fallbacks
+from krigeflow.figures.layout import Key, Layout
+from krigeflow.problems import InputError
 from krigeflow.support.atomic import atomic_path
 
 # The colour-blind-safe palette of Okabe and Ito.
@@ -25,58 +36,182 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 GREY = "#6E6E6E"
 SEQUENTIAL, UNCERTAINTY, DIVERGING = "viridis", "magma_r", "RdBu_r"
+_MARKERS = "os^Dv<>PXph"
+_DASHES = ("-", "--", ":", "-.", (0, (8, 2)))
 
 _RC: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlesize": "medium",
+    "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 8),
-    "font.size": 9,
+    "figure.labelsize": "medium",
+    "figure.titlesize": "medium",
+    "hatch.linewidth": 0.5,
     "legend.frameon": False,
+    "lines.linewidth": 1.2,
     "pdf.fonttype": 42,
-    "savefig.dpi": 200,
+    "savefig.bbox": None,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "krigeflow",
+    # Hinted text would change its width with the resolution.
+    "text.hinting": "no_hinting",
     # A column name may hold dollar signs. Labels use Unicode in place of mathtext.
     "text.parse_math": False,
 }
+_NO_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
+
+_DEFAULTS = FigureSettings()
+_SETTINGS = ContextVar("figures", default=_DEFAULTS)
 
 P = ParamSpec("P")
-R = TypeVar("R")
+Job = TypeVar("Job")
 
 
-def styled(draw: Callable[P, R]) -> Callable[P, R]:
-    """Run ``draw`` in the shared style, and leave the caller's Matplotlib settings alone."""
+@contextmanager
+def using(**keys: Any) -> Iterator[None]:
+    """Draw with these keys of the config's ``figures``."""
+    try:
+        settings = FigureSettings.model_validate(dict(_SETTINGS.get()) | keys)
+    except ValidationError as error:
+        raise InputError(" ".join(m.message for m in explain(error, FigureSettings))) from None
+    token = _SETTINGS.set(settings)
+    try:
+        yield
+    finally:
+        _SETTINGS.reset(token)
+
+
+def as_configured(main: Callable[[Job], None]) -> Callable[[Job], None]:
+    """Run a script's ``main`` with the settings in its rule's param ``figures``."""
+
+    def wrapper(step: Any) -> None:
+        with using(**step.params.figures):
+            main(step)
+
+    return wrapper
+
+
+def _in_style(settings: FigureSettings) -> Any:
+    own = {"font.size": settings.font_size, "savefig.dpi": settings.dpi}
+    return matplotlib.rc_context(_RC | own)
+
+
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw in the shared style and arrange the panels. The caller's Matplotlib is left alone."""
 
     @wraps(draw)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
-        with matplotlib.rc_context(_RC):
-            return draw(*args, **kwargs)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        with _in_style(_SETTINGS.get()):
+            figure = draw(*args, **kwargs)
+            layout_of(figure).arrange(figure)
+            return figure
 
     return wrapper
 
 
 class _Figure(Figure):
-    """Finds fonts for its text, and shows itself in a notebook even without pyplot."""
+    """Keeps its style wherever it is drawn, and shows itself in a notebook even without pyplot."""
+
+    layout: Layout
 
     def draw(self, renderer: Any) -> None:
-        add_fallbacks(self)
-        super().draw(renderer)
+        with _in_style(self.layout.settings):
+            add_fallbacks(self)
+            super().draw(renderer)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _in_style(self.layout.settings):
+            super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
-        from io import BytesIO
-
         buffer = BytesIO()
-        styled(self.savefig)(buffer, format="png", dpi=110)
+        self.savefig(buffer, format="png", dpi=110)
         return buffer.getvalue()
 
 
+def layout_of(owner: Any) -> Layout:
+    """The layout of a figure from :func:`panels`, given the figure or one of its Axes."""
+    return owner.figure.layout
+
+
 def panels(
-    rows: int = 1, columns: int = 1, *, size: tuple[float, float] = (3.5, 3.0), **options: Any
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    size: tuple[float, float] = (3.5, 3.0),
+    least: float = 2.1,
+    **options: Any,
 ) -> tuple[Figure, list[Any]]:
-    """A figure and its axes in reading order; ``size`` is one panel's, in inches."""
-    figure = _Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
+    """A figure and its axes in reading order.
+
+    ``size`` is what suits one panel, and the panels take fewer columns before one gets narrower
+    than ``least``. Both are in inches beside text of 9 points, and grow with the text.
+    """
+    settings = _SETTINGS.get()
+    scale = settings.font_size / _DEFAULTS.font_size
+    width, height = scale * np.array(size)
+    across = settings.width_mm / MM_PER_INCH if settings.width_mm else width * columns
+    figure = _Figure(figsize=(across, height * rows))
+    axes = list(np.ravel(figure.subplots(rows, columns, squeeze=False, **options)))
+    narrowest = 72 * min(scale * least, 0.99 * width)
+    figure.layout = Layout(axes, columns, (72 * width, 72 * height), narrowest, settings)
+    figure.set_layout_engine(figure.layout)
+    return figure, list(axes)
+
+
+def panels_for(count: int, columns: int = 3, **options: Any) -> tuple[Figure, list[Any]]:
+    """As :func:`panels`, for a number of panels that need not fill their last row."""
+    rows = -(-count // columns)
+    figure, axes = panels(rows, -(-count // rows), **options)
+    for ax in axes[count:]:
+        layout_of(figure).axes.remove(ax)
+        ax.remove()
+    return figure, axes[:count]
+
+
+def line(k: int) -> dict[str, Any]:
+    """The look of the k-th curve. Its dashes tell it from the others without its colour."""
+    dashes = _DASHES[k] if k < len(_DASHES) else (0, (4, 1) + (1, 1) * (k - 3))
+    return {"color": PALETTE[k % len(PALETTE)], "linestyle": dashes}
+
+
+def marker(k: int) -> dict[str, Any]:
+    """The look of the k-th set of points. ``marker(k) | line(k)`` joins them."""
+    shape = _MARKERS[k % len(_MARKERS)]
+    return line(k) | {"marker": shape, "markersize": 4, "linestyle": "none"}
+
+
+def marked_line(k: int) -> dict[str, Any]:
+    """The look of the k-th curve where dashes cannot be seen, or mean something else."""
+    return marker(k) | {"linestyle": "-", "markevery": (0.03 * (k + 1), 0.15)}
+
+
+def legend(owner: Axes | Figure, handles: Iterable[Any] = (), *, title: str = "") -> None:
+    """A legend under a panel or under the whole figure, where it covers no data.
+
+    Without ``handles`` it has all that is labelled there so far, each label once.
+    """
+    axes = [owner] if isinstance(owner, Axes) else owner.axes
+    entries: dict[str, Any] = {}
+    for handle in list(handles) or (h for ax in axes for h in ax.get_legend_handles_labels()[0]):
+        entries.setdefault(str(handle.get_label()), handle)
+    if entries:
+        layout_of(owner).keys[owner] = Key(list(entries.values()), list(entries), title)
+
+
+def colour_bar(owner: Axes | Figure, coloured: Any, label: str, **options: Any) -> None:
+    """The scale of what is ``coloured``: beside a panel, or under the figure for all its panels."""
+    if isinstance(owner, Axes):
+        bar = owner.inset_axes((1.03, 0, 0.04, 1))
+    else:
+        bar = layout_of(owner).bar = Axes(owner, (0, 0, 1, 1))
+        # Not among the figure's axes, which are its panels.
+        owner.artists.append(bar)
+        options["orientation"] = "horizontal"
+    bar.figure.colorbar(coloured, cax=bar, label=label, **options)
 
 
 def with_unit(label: str, unit: str | None) -> str:
@@ -94,17 +229,20 @@ def plain_log_axis(axis: Any) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-@styled
 def save(figure: Figure, paths: Iterable[str | PathLike[str]]) -> None:
     """Write the figure to each path, in the format of its suffix and without a time stamp."""
-    # Laid out once: savefig would do it again for each path, which takes longer than drawing.
-    figure.draw_without_rendering()
-    box, layout = figure.get_tightbbox().padded(0.1), figure.get_layout_engine()
-    figure.set_layout_engine(None)
-    try:
-        for path in paths:
-            with atomic_path(path) as temporary:
-                metadata = {"CreationDate": None} if temporary.suffix == ".pdf" else None
-                figure.savefig(temporary, metadata=metadata, bbox_inches=box)
-    finally:
-        figure.set_layout_engine(layout)
+    for path in paths:
+        with atomic_path(path) as temporary:
+            if temporary.suffix == ".tiff":
+                _save_tiff(figure, temporary)
+            else:
+                figure.savefig(temporary, metadata=_NO_DATE.get(temporary.suffix))
+
+
+def _save_tiff(figure: Figure, path: Path) -> None:
+    """As journals ask for it: compressed without loss, and with no channel for transparency."""
+    settings, buffer = layout_of(figure).settings, BytesIO()
+    figure.savefig(buffer, format="tiff")
+    with Image.open(buffer) as image:
+        opaque = image.convert("L" if settings.colour == "grey" else "RGB")
+    opaque.save(path, compression="tiff_lzw", dpi=(settings.dpi, settings.dpi))

@@ -8,6 +8,7 @@ from scipy import special, stats
 from krigeflow.field.kernels import Exponential
 from krigeflow.field.solvers.dense import square_root
 from krigeflow.field.variograms import VariogramFit
+from krigeflow.figures import style
 from krigeflow.figures.common import distance_axis
 from krigeflow.figures.style import BLUE, DIVERGING, GREY, ORANGE, RED, SKY, panels, styled
 from krigeflow.support.arrays import Array
@@ -22,7 +23,7 @@ _SHARES, _RANGE = {"Weak": 0.3, "Medium": 0.5, "Strong": 0.8}, 25.0
 @styled
 def probability_transform() -> Figure:
     """F(Y) is uniform where F is continuous, and takes only a few values where it is discrete."""
-    figure, (smooth, flat, stepped, lumpy) = panels(2, 2, size=(3.3, 2.6), width_ratios=(3, 2))
+    figure, (smooth, flat, stepped, lumpy) = panels(2, 2, size=(3.3, 2.6), least=1.4)
     levels = np.arange(0.1, 1, 0.2)
     continuous, discrete = stats.lognorm(0.6, scale=2), stats.poisson(2)
     y, counts = np.linspace(0, 7, 300), np.arange(8)
@@ -59,7 +60,7 @@ def zero_inflated_margin() -> Figure:
     _jump(exact, 0, 0, p)
     exact.hlines(p, -1, 0, **_GUIDE)
     spread.plot([-1, 0, np.nan, *(y + epsilon)], [0, 0, np.nan, *cdf], color=BLUE)
-    spread.plot([0, epsilon], [0, p], color=RED)
+    spread.plot([0, epsilon], [0, p], "--", color=RED)
     spread.plot([-1, epsilon, epsilon], [p, p, -0.03], **_GUIDE)
     spread.text(epsilon + 0.25, p / 2, "Zeros, as Uniform(0, ε)", color=RED, va="center")
     for ax, title in [(exact, "Zero-inflated lognormal"), (spread, "Made continuous")]:
@@ -78,12 +79,12 @@ def dependence_models() -> Figure:
     sills = {0.0: "0", 1.0: "Sill"}
     views: list[tuple[str, Array, float, dict[float, str]]] = [
         ("Semivariogram γ(h)", gamma, 0.0, sills | {model.nugget: "Nugget"}),
-        ("Covariance C(h)", 1 - gamma, 1.0, sills | {model.partial_sill: "Partial\nsill"}),
+        ("Covariance C(h)", 1 - gamma, 1.0, sills | {model.partial_sill: "Partial sill"}),
         (
             "Correlation ρ(h)",
             1 - gamma,
             1.0,
-            {0: "0", 1: "1", model.spatial_share: "Spatial\nshare"},
+            {0: "0", 1: "1", model.spatial_share: "Spatial share"},
         ),
     ]
     for ax, (title, curve, at_zero, ticks) in zip(axes, views, strict=True):
@@ -102,19 +103,20 @@ def dependence_models() -> Figure:
 @styled
 def dependence_levels(rng: np.random.Generator) -> Figure:
     """Weak, medium and strong dependence: the correlation, and normal scores that have it."""
-    figure, axes = panels(2, 3, size=(2.6, 2.3), height_ratios=(2, 3), sharey="row")
+    figure, axes = panels(3, 2, size=(2.8, 2.3), least=1.4, sharex="col")
     kernel, h = Exponential(range=_RANGE), np.linspace(0, 4 * _RANGE, 200)
     centres = np.arange(2.5, 200, 5)
     points = np.stack(np.meshgrid(centres, centres), axis=-1).reshape(-1, 2)
     normals, noise = rng.standard_normal((2, len(points)))
     field = square_root(kernel.matrix(points)) @ normals
-    for (name, share), above, below in zip(_SHARES.items(), axes[:3], axes[3:], strict=True):
-        above.plot(h, share * kernel.correlation(h), color=BLUE)
-        _jump(above, 0, share, 1)
-        above.set(title=f"{name}: spatial share {share}", xlim=(0, h[-1]), ylim=(0, 1.05))
-        distance_axis(above, "km")
+    for (name, share), left, right in zip(_SHARES.items(), axes[::2], axes[1::2], strict=True):
+        left.plot(h, share * kernel.correlation(h), color=BLUE)
+        _jump(left, 0, share, 1)
+        left.set(title=f"{name}: spatial share {share}", xlim=(0, h[-1]), ylim=(0, 1.05))
+        left.set_ylabel("Correlation")
+        distance_axis(left, "km")
         scores = (np.sqrt(share) * field + np.sqrt(1 - share) * noise).reshape(len(centres), -1)
-        image = below.imshow(
+        image = right.imshow(
             scores,
             origin="lower",
             extent=(0, 200, 0, 200),
@@ -123,10 +125,8 @@ def dependence_levels(rng: np.random.Generator) -> Figure:
             vmax=3,
             interpolation="none",
         )
-        below.set(xlabel="x (km)", xticks=[0, 100, 200], yticks=[0, 100, 200])
-    axes[0].set_ylabel("Correlation")
-    axes[3].set_ylabel("y (km)")
-    figure.colorbar(image, ax=axes[3:], label="Normal score", extend="both")
+        right.set(xlabel="x (km)", ylabel="y (km)", xticks=[0, 100, 200], yticks=[0, 100, 200])
+    style.colour_bar(figure, image, "Normal score", extend="both")
     return figure
 
 

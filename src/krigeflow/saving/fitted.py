@@ -59,10 +59,11 @@ class Fit(ABC):
         notes = [f"Note: {note.message}" for note in self.notes]
         return Summary("\n\n".join([self.describe(), text, *warnings, *notes]))
 
-    def plot(self) -> "Figure":
-        """An overview of the fit."""
+    def plot(self, **settings: Any) -> "Figure":
+        """An overview of the fit. It takes the config's keys under ``figures``, as ``width_mm``."""
         # Looked up on demand: the figures depend on the models, and not the other way round.
-        return import_module(f"krigeflow.figures.{self.kind}").overview(self)
+        with import_module("krigeflow.figures.style").using(**settings):
+            return import_module(f"krigeflow.figures.{self.kind}").overview(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that :func:`load` reads."""

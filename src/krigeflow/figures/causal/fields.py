@@ -16,6 +16,8 @@ from krigeflow.figures.causal.labels import Labels, warn
 from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array
 
+_MAP: dict[str, Any] = {"size": (4.0, 3.3), "least": 2.4}
+
 
 def colours(values: Array) -> dict[str, Any]:
     """A diverging scale for values around zero, such as residuals, and else the default."""
@@ -36,16 +38,10 @@ def measurements(
         ax.set(xlabel=coordinates.x, ylabel=labels.axis(name))
         ax.update_datalim([(x, values[seen][0]) for x in xy[:, 0]])
         return
-    ax.set_facecolor("0.88")
     ax.plot(*xy[~seen].T, "x", color=style.GREY, markersize=3, markeredgewidth=0.6)
     scale = colours(values[seen])
     maps.paint(ax, xy[seen], values[seen], label=labels.axis(name), dots=True, **scale)
     maps.frame(ax, coordinates, degrees=labels.degrees)
-
-
-def _map_size(xy: Array) -> tuple[float, float]:
-    width, height = np.ptp(xy, axis=0)
-    return 4.2, float(np.clip(0.8 + 3.4 * height / (width or height or 1), 2.2, 4.2))
 
 
 @style.styled
@@ -56,14 +52,9 @@ def data(
     if coordinates.y is None:
         figure, axes = style.panels(len(names), 1, size=(6.5, 1.9), sharex=True)
     else:
-        size = _map_size(maps.positions(sites, coordinates))
-        figure, axes = style.panels(-(-len(names) // 2), 2, size=size)
-    for ax, name in zip(axes, names, strict=False):
+        figure, axes = style.panels_for(len(names), 2, **_MAP)
+    for ax, name in zip(axes, names, strict=True):
         measurements(ax, sites, name, coordinates, labels)
-        if coordinates.y is None:
-            ax.label_outer()
-    for ax in axes[len(names) :]:
-        ax.remove()
     return figure
 
 
@@ -77,7 +68,7 @@ def mesh(fit: CausalFit, labels: Labels, landmarks: Mapping[str, Sequence[float]
     )
     assert nodes is not None
     line = given.y is None
-    figure, (ax,) = style.panels(size=(6.5, 1.5) if line else (6.0, 1.35 * _map_size(nodes.box)[1]))
+    figure, (ax,) = style.panels(size=(6.5, 1.5) if line else (5.6, 4.6))
     if line:
         ax.vlines(np.unique(nodes.cells()), -1, 0, color="0.7", linewidth=0.4, label="Cell edge")
         ax.plot(sites.plane, np.full(len(sites), 0.5), "|", color=style.BLUE, label="Site")
@@ -86,23 +77,16 @@ def mesh(fit: CausalFit, labels: Labels, landmarks: Mapping[str, Sequence[float]
     else:
         ax.add_collection(PolyCollection(nodes.cells(), fc="none", ec="0.75", linewidths=0.4))
         ax.plot(*nodes.places.plane.T, ".", color=style.GREY, markersize=1.5, label="Node")
-        ax.plot(*sites.plane.T, "o", color=style.BLUE, markersize=3.5, label="Site")
+        ax.plot(*sites.plane.T, "^", color=style.BLUE, markersize=3.5, label="Site")
         if landmarks:
             table = pd.DataFrame(list(landmarks.values()), columns=given.names)
-            _mark(ax, list(landmarks), fit.likelihood.region.locate(table).plane)
+            maps.name_places(ax, fit.likelihood.region.locate(table).plane, landmarks)
         ax.set(xlim=nodes.box[:, 0], ylim=nodes.box[:, 1])
         plane = Coordinates(given.x, given.y, given.project or given.crs)
         maps.frame(ax, plane, degrees=labels.degrees)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
-    ax.set_title(f"{len(nodes):,} cells, spacing {labels.length(nodes.spacing, given)}", loc="left")
+    style.legend(ax)
+    ax.set_title(f"{len(nodes):,} cells, spacing {labels.length(nodes.spacing, given)}")
     return figure
-
-
-def _mark(ax: Axes, names: list[str], xy: Array) -> None:
-    ax.plot(*xy.T, "s", color="black", markeredgecolor="white", markersize=5)
-    box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-    for name, place in zip(names, xy, strict=True):
-        ax.annotate(name, place, (6, 0), textcoords="offset points", va="center", size=8, bbox=box)
 
 
 @style.styled
@@ -122,7 +106,7 @@ def predictions(
         pd.concat([targets[coordinates.names], fit.sites[coordinates.names]]), coordinates
     )
     cells, sites = xy[: len(targets)], xy[len(targets) :]
-    figure, axes = style.panels(len(names), 2, size=_map_size(xy))
+    figure, axes = style.panels(len(names), 2, sharex=True, sharey=True, **_MAP)
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=True):
         mean, se = table.loc[table["variable"] == name, ["mean", "se"]].to_numpy().T
         maps.paint(left, cells, mean, label=labels.axis(name, "Mean"), **colours(mean))
@@ -130,13 +114,14 @@ def predictions(
             right, cells, se, label=labels.axis(name, "Standard error"), cmap=style.UNCERTAINTY
         )
         for ax in (left, right):
-            ax.plot(*sites[fit.sites[name].notna()].T, ".", color="black", markersize=2)
-            ax.set_title(labels.name(name), loc="left")
-            maps.frame(ax, coordinates, degrees=labels.degrees)
+            ax.plot(*sites[fit.sites[name].notna()].T, "o", **maps.SITES)
+            ax.set_title(labels.name(name))
         if landmarks:
             places = pd.DataFrame(list(landmarks.values()), columns=coordinates.names)
-            _mark(left, list(landmarks), maps.positions(places, coordinates))
-    figure.suptitle(f"Model: {model}", fontsize="medium")
+            maps.name_places(left, maps.positions(places, coordinates), landmarks)
+    for ax in axes:
+        maps.frame(ax, coordinates, degrees=labels.degrees)
+    figure.suptitle(f"Model: {model}")
     return warn(figure, table["flags"].unique())
 
 
@@ -154,12 +139,11 @@ def _along_a_line(
             ax.plot(x, truth, color="black", linewidth=0.9, label="True field")
         for k, (model, table) in enumerate(predicted.items()):
             own = table[table["variable"] == name].iloc[order]
-            (line,) = ax.plot(x, own["mean"], "--" if k else "-", linewidth=1.3, label=model)
+            look = style.line(k + 1)
+            ax.plot(x, own["mean"], label=model, **look)
             if k == 0:
-                ax.fill_between(
-                    x, own["lower"], own["upper"], color=line.get_color(), alpha=0.18, lw=0
-                )
+                ax.fill_between(x, own["lower"], own["upper"], color=look["color"], alpha=0.2, lw=0)
         ax.set_ylabel(labels.axis(name))
     axes[-1].set_xlabel(column)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    style.legend(figure)
     return warn(figure, (code for table in predicted.values() for code in table["flags"].unique()))

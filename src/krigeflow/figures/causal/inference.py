@@ -16,7 +16,7 @@ _TRACE_POINTS = 500
 @style.styled
 def comparison(table: pd.DataFrame) -> Figure:
     """Each model's AIC or DIC, and its leave-one-site-out score."""
-    figure, axes = style.panels(1, 2, size=(3.6, 0.9 + 0.3 * len(table)), sharey=True)
+    figure, axes = style.panels(1, 2, size=(3.6, 0.9 + 0.3 * len(table)), least=2.4, sharey=True)
     rows, criterion = np.arange(len(table)), "aic" if "aic" in table else "dic"
     error = 2 * table["dic_se"] if criterion == "dic" else None
     axes[0].errorbar(table[criterion], rows, xerr=error, fmt="o", markersize=4, capsize=2)
@@ -35,23 +35,21 @@ def comparison(table: pd.DataFrame) -> Figure:
 
 @style.styled
 def traces(fit: CausalFit) -> Figure:
-    """Every estimated parameter's draws, a colour for each chain."""
+    """Every estimated parameter's draws, chain by chain."""
     assert isinstance(fit.estimates, Posterior)
     (parameters, draws), table = fit.estimates.draws, fit.parameters()
     shown = [k for k, p in enumerate(parameters) if p.fixed is None and p.name != "inverse_range"]
-    figure, axes = style.panels(-(-len(shown) // 2), 2, size=(4.2, 1.35))
+    figure, axes = style.panels_for(len(shown), 2, size=(4.0, 1.3), least=2.4, sharex=True)
     kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // _TRACE_POINTS))
-    for ax, k in zip(axes, shown, strict=False):
-        ax.plot(kept, draws[:, kept, k].T, linewidth=0.4, alpha=0.7, rasterized=True)
+    for ax, k in zip(axes, shown, strict=True):
+        for chain, values in enumerate(draws[:, kept, k]):
+            look = style.marked_line(chain) | {"linewidth": 0.4, "mec": "white", "mew": 0.4}
+            look["markevery"] = len(kept) // 8 + chain + 1
+            ax.plot(kept, values, alpha=0.8, label=f"Chain {chain + 1}", **look)
         if draws[..., k].min() > 0 and draws[..., k].max() > 10 * draws[..., k].min():
             ax.set_yscale("log")
             style.plain_log_axis(ax.yaxis)
         mixing = f"R-hat {table['r_hat'][k]:.3f}, {table['ess_bulk'][k]:,.0f} effective draws"
-        ax.set_title(f"{parameters[k].label}\n{mixing}", loc="left", fontsize=8)
-        ax.set_xmargin(0)
-        ax.tick_params(labelsize=7)
-    for ax in axes[len(shown) - 2 : len(shown)]:
-        ax.set_xlabel("Draw")
-    for ax in axes[len(shown) :]:
-        ax.remove()
+        ax.set(title=f"{parameters[k].label}\n{mixing}", xlabel="Draw", xmargin=0)
+    style.legend(figure)
     return warn(figure, (flag.code for flag in fit.flags))

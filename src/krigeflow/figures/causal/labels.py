@@ -41,5 +41,5 @@ class Labels:
 def warn(figure: Figure, codes: Iterable[object]) -> Figure:
     """The figure, with a warning under it if it comes from doubtful chains."""
     if warning := chain_warning(*codes):
-        figure.supxlabel(f"Warning: the {warning}.", color=RED, fontsize="small")
+        figure.supxlabel(f"Warning: the {warning}.", color=RED)
     return figure

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from krigeflow.figures import maps
+from krigeflow.figures import maps, style
 from krigeflow.figures.common import qq_plot
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.kriging.variograms import all_directions
@@ -73,13 +73,24 @@ def profile_surface(
     levels = MaxNLocator(10, steps=[1, 2, 5]).tick_values(np.clip(fall.min(), -20, -4), 0)
     filled = ax.contourf(*axes, fall, levels, cmap=SEQUENTIAL, extend="min")
     name = "Restricted log-likelihood" if fit.model.method == "reml" else "Log-likelihood"
-    figure.colorbar(filled, label=f"{name} less its maximum")
-    ax.contour(*axes, fall, [np.log1p(-level)], colors="black", linestyles="solid", linewidths=1.2)
+    style.colour_bar(ax, filled, f"{name} less its maximum")
+    edge = ax.contour(*axes, fall, [np.log1p(-level)], colors="black", linestyles="solid")
+    edge.set_path_effects(maps.HALO)
     ratio = max(covariance.nugget / covariance.variance, grid.columns[0])
-    (mark,) = ax.plot(ratio, covariance.kernel.range, "k+", label="Estimate", clip_on=False)
+    (mark,) = ax.plot(
+        ratio,
+        covariance.kernel.range,
+        "P",
+        color="black",
+        mec="white",
+        mew=0.6,
+        ms=7,
+        label="Estimate",
+        clip_on=False,
+    )
     region = f"{100 * level:g}% region" + ("" if exact else " (quadratic)")
-    outline = Line2D([], [], color="black", linewidth=1.2, label=region)
-    ax.legend(handles=[mark, outline], loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    outline = Line2D([], [], color="black", label=region)
+    style.legend(ax, [mark, outline])
     ax.set(xlabel="Nugget ratio λ", ylabel=with_unit("Range θ", labels.distance_unit(fit)))
     for axis, values, set_scale in zip(
         (ax.xaxis, ax.yaxis), axes, (ax.set_xscale, ax.set_yscale), strict=True

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from krigeflow.figures.style import GREY, PALETTE, SEQUENTIAL, panels, styled, with_unit
+from krigeflow.figures import style
+from krigeflow.figures.style import GREY, SEQUENTIAL, panels, styled, with_unit
 from krigeflow.normal import MultivariateNormal
 from krigeflow.support.arrays import Array
 
@@ -22,11 +23,13 @@ def _grid(joint: MultivariateNormal) -> tuple[Array, Array, Array]:
 def _in_three_dimensions(figure: Figure, flat: Any, names: Sequence[str]) -> Any:
     """Replace a panel by one in perspective."""
     ax = figure.add_subplot(flat.get_subplotspec(), projection="3d", computed_zorder=False)
+    order = style.layout_of(figure).axes
+    order[order.index(flat)] = ax
     flat.remove()
     ax.set(xlabel=names[0], ylabel=names[1], zlabel="Density")
-    ax.set_box_aspect((1, 1, 0.7), zoom=0.88)
+    ax.set_box_aspect((1, 1, 0.7), zoom=1.0)
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-        axis.set_major_locator(MaxNLocator(4))
+        axis.set_major_locator(MaxNLocator(3))
         axis.pane.set_visible(False)
     return ax
 
@@ -34,11 +37,11 @@ def _in_three_dimensions(figure: Figure, flat: Any, names: Sequence[str]) -> Any
 @styled
 def density_surface(joint: MultivariateNormal) -> Figure:
     """The density in perspective, and from above."""
-    figure, (left, right) = panels(1, 2, size=(4.0, 3.3))
+    figure, (left, right) = panels(1, 2, size=(3.8, 3.3), least=2.6)
     x, y, density = _grid(joint)
     left = _in_three_dimensions(figure, left, ("v₁", "v₂"))
     left.plot_surface(x, y, density, cmap=SEQUENTIAL, rcount=70, ccount=70, rasterized=True)
-    figure.colorbar(right.contourf(x, y, density, 10, cmap=SEQUENTIAL), label="Density")
+    style.colour_bar(right, right.contourf(x, y, density, 10, cmap=SEQUENTIAL), "Density")
     right.set(xlabel="v₁", ylabel="v₂", box_aspect=1)
     return figure
 
@@ -46,7 +49,7 @@ def density_surface(joint: MultivariateNormal) -> Figure:
 @styled
 def conditioning(pair: pd.DataFrame, at: Sequence[float], unit: str = "") -> Figure:
     """The normal fitted to two columns, and its slices and conditionals ``at`` known values."""
-    figure, (plan, solid, curves) = panels(1, 3, size=(3.5, 3.2), width_ratios=(1, 1.3, 1))
+    figure, (plan, solid, curves) = panels(1, 3, size=(3.5, 3.2), least=2.6)
     joint, names = MultivariateNormal.from_sample(pair), [with_unit(name, unit) for name in pair]
     x, y, density = _grid(joint)
     plan.contour(x, y, density, 6, colors=GREY, linewidths=0.7)
@@ -58,21 +61,17 @@ def conditioning(pair: pd.DataFrame, at: Sequence[float], unit: str = "") -> Fig
     solid.set_title("Slices")
     second = y[:, 0]
     marginal = MultivariateNormal(joint.mean[1], joint.covariance[1, 1])
-    curves.plot(second, marginal.density(second[:, None]), "--", color=GREY, label="unknown")
-    for value, colour in zip(at, PALETTE, strict=False):
-        line = np.column_stack([np.full_like(second, value), second])
-        plan.axvline(value, color=colour, linewidth=1)
-        solid.plot(*line.T, joint.density(line), color=colour)
-        conditional = joint.given({0: value}).density(second[:, None])
-        curves.plot(second, conditional, color=colour, label=f"{value:.3g}".replace("-", "−"))
-    curves.set(xlabel=names[1], ylabel="Density", title="Conditional densities")
-    curves.set_ylim(0, 1.3 * curves.get_ylim()[1])
-    curves.legend(
-        title=names[0],
-        loc="upper center",
-        ncols=4,
-        columnspacing=0.8,
-        handlelength=1.2,
-        fontsize="small",
+    curves.plot(
+        second, marginal.density(second[:, None]), color="0.7", linewidth=2.5, label="unknown"
     )
+    for k, value in enumerate(at):
+        look = style.line(k + 1)
+        line = np.column_stack([np.full_like(second, value), second])
+        plan.axvline(value, **look)
+        solid.plot(*line.T, joint.density(line), **look)
+        conditional = joint.given({0: value}).density(second[:, None])
+        curves.plot(second, conditional, label=f"{value:.3g}".replace("-", "−"), **look)
+    curves.set(xlabel=names[1], ylabel="Density", title="Conditional densities")
+    curves.set_ylim(bottom=0)
+    style.legend(curves, title=f"Given {names[0]}")
     return figure

@@ -2,16 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from krigeflow.figures import maps
+from krigeflow.figures import maps, style
+from krigeflow.figures.common import date_axis
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import (
     BLUE,
-    PALETTE,
     RED,
     SEQUENTIAL,
     UNCERTAINTY,
@@ -45,21 +44,23 @@ def predictions(
     moments = _moments(fit, targets, _MOST_TIMES)
     if coordinates.y is None:
         figure, ax = _transect(fit, label)
-        for (title, rows, _), colour in zip(moments, PALETTE, strict=False):
+        for k, (title, rows, _) in enumerate(moments):
+            look = style.line(k)
             order = rows[np.argsort(targets[coordinates.x].to_numpy()[rows])]
             x, line = targets[coordinates.x].iloc[order], predicted.iloc[order]
-            ax.fill_between(x, line["lower"], line["upper"], color=colour, alpha=0.25, linewidth=0)
-            ax.plot(x, line["mean"], color=colour, label=title)
+            ax.fill_between(
+                x, line["lower"], line["upper"], color=look["color"], alpha=0.25, linewidth=0
+            )
+            ax.plot(x, line["mean"], label=title, **look)
         if fit.times:
-            ax.legend()
+            style.legend(ax)
         return figure
     places = targets.iloc[:0] if places is None else places.drop_duplicates(coordinates.names)
     # Placed together, so that all fall on the same side of the date line.
     tables = [each[coordinates.names] for each in (targets, fit.sites, places)]
     together = maps.positions(pd.concat(tables), coordinates)
     xy, sites, marks = np.split(together, np.cumsum([len(targets), len(fit.sites)]))
-    size = _panel_size(together, labels.degrees or coordinates.geographic)
-    figure, axes = panels(len(moments), 2, size=size, sharex=True, sharey=True)
+    figure, axes = panels(len(moments), 2, size=(4.0, 3.3), least=2.4, sharex=True, sharey=True)
     shown = predicted.iloc[np.concatenate([rows for _, rows, _ in moments])]
     layers = [
         ("mean", f"Predicted {label}", SEQUENTIAL),
@@ -71,13 +72,11 @@ def predictions(
             maps.paint(ax, xy[rows], predicted[name].to_numpy()[rows], label=words, **scale)
             ax.set_title(title)
         if len(dots := sites[measured]) <= _MOST_SITES:
-            axes[2 * k + 1].plot(*dots.T, "o", markersize=1.6, color="black", markeredgewidth=0)
-    names = list(places.get("name", [""] * len(places)))
+            axes[2 * k + 1].plot(*dots.T, "o", **maps.SITES)
+    names = list(map(str, places.get("name", [""] * len(places))))
     for ax in axes:
-        for position, name in list(zip(marks, names, strict=True))[:_MOST_PLACES]:
-            _mark(ax, position, str(name))
+        maps.name_places(ax, marks[:_MOST_PLACES], names[:_MOST_PLACES])
         maps.frame(ax, coordinates, degrees=labels.degrees)
-        ax.label_outer()
     return figure
 
 
@@ -95,20 +94,6 @@ def _moments(fit: KrigingFit, targets: pd.DataFrame, most: int) -> list[tuple[st
         )
         for k in np.unique(np.linspace(len(numbers) - 1, 0, most).round().astype(int))
     ]
-
-
-def _panel_size(xy: Array, degrees: bool) -> tuple[float, float]:
-    """Wide enough that the map's height limits it, which leaves room for the colour bar."""
-    width, height = np.ptp(xy, axis=0)
-    if degrees:
-        width *= np.cos(np.radians(xy[:, 1].mean()))
-    return 4.3, 0.5 + 2.7 * float(np.clip(height / (width or 1.0), 0.5, 1.5))
-
-
-def _mark(ax: Axes, position: Array, name: str) -> None:
-    ax.plot(*position, "o", markersize=5, markerfacecolor="white", markeredgecolor="black")
-    halo = [patheffects.withStroke(linewidth=2, foreground="white")]
-    ax.annotate(name, tuple(position), (5, 3), textcoords="offset points", path_effects=halo)
 
 
 def _transect(fit: KrigingFit, label: str) -> tuple[Figure, Axes]:
@@ -133,24 +118,18 @@ def simulations(
         figure, ax = _transect(fit, label)
         order = np.argsort(targets[coordinates.x].to_numpy())
         ax.set_title(when)
-        ax.plot(targets[coordinates.x].iloc[order], shown[order], linewidth=0.8)
+        for k, values in enumerate(shown[order].T):
+            look = style.line(k) | {"linewidth": 0.8, "label": f"Draw {k + 1}"}
+            ax.plot(targets[coordinates.x].iloc[order], values, **look)
+        style.legend(ax)
         return figure
     xy, count = maps.positions(targets, coordinates), shown.shape[1]
-    shape = (2, 2) if count == 4 else (1, count)
-    width, height = _panel_size(xy, labels.degrees or coordinates.geographic)
-    figure, axes = panels(
-        *shape,
-        size=(width - 0.7, height),
-        sharex=True,
-        sharey=True,
-    )
+    figure, axes = style.panels_for(count, size=(3.2, 3.2), least=1.4, sharex=True, sharey=True)
     for number, (ax, values) in enumerate(zip(axes, shown.T, strict=True), start=1):
-        maps.paint(ax, xy, values, label=label, vmin=shown.min(), vmax=shown.max())
+        painted = maps.paint(ax, xy, values, label=None, vmin=shown.min(), vmax=shown.max())
         maps.frame(ax, coordinates, degrees=labels.degrees)
         ax.set_title(f"Draw {number}" + (when and f", {when}"))
-        if number % shape[1]:
-            ax.child_axes[0].set_visible(False)
-        ax.label_outer()
+    style.colour_bar(figure, painted, label)
     return figure
 
 
@@ -167,7 +146,7 @@ def blocks(table: pd.DataFrame, label: str) -> Figure:
     ax.plot(means["estimate"], rows, "o", color=BLUE, markersize=4, label="Estimate and interval")
     if "truth" in means:
         ax.plot(means["truth"], rows, "x", color=RED, label="Truth")
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+        style.legend(ax)
     ax.set_yticks(rows, means["zone"])
     ax.set(xlabel=f"Mean {label}", ylabel="Zone", ylim=(len(means) - 0.5, -0.5))
     return figure
@@ -176,22 +155,21 @@ def blocks(table: pd.DataFrame, label: str) -> Figure:
 def _series(means: pd.DataFrame, label: str) -> Figure:
     """The means by time, with a panel for each of the first zones."""
     zones = list(means.groupby("zone", sort=False))[:_MOST_SERIES]
-    across = 2 if len(zones) == 4 else min(len(zones), 3)
-    figure, axes = panels(-(-len(zones) // across), across, size=(3.6, 2.6), sharey=True)
-    for k, (ax, (zone, rows)) in enumerate(zip(axes, zones, strict=False)):
+    figure, axes = style.panels_for(
+        len(zones), size=(3.4, 2.6), least=1.5, sharex=True, sharey=True
+    )
+    for ax, (zone, rows) in zip(axes, zones, strict=True):
         time = rows["time"]
         if not pd.api.types.is_numeric_dtype(time):
             time = pd.to_datetime(time)
-            ax.tick_params(axis="x", labelrotation=30)
+            date_axis(ax)
         elif (time % 1 == 0).all():
             ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         ax.vlines(time, rows["lower"], rows["upper"], color=BLUE)
         ax.plot(time, rows["estimate"], "o", color=BLUE, markersize=4, label="Estimate")
         if "truth" in rows:
             ax.plot(time, rows["truth"], "x", color=RED, label="Truth")
-        ax.set(title=f"Zone {zone}", xlabel="Time", ylabel="" if k % across else f"Mean {label}")
-    for ax in axes[len(zones) :]:
-        ax.set_visible(False)
+        ax.set(title=f"Zone {zone}", xlabel="Time", ylabel=f"Mean {label}")
     if "truth" in means:
-        axes[0].legend()
+        style.legend(figure)
     return figure

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from krigeflow.field.variograms import VariogramFit
+from krigeflow.figures import style
 from krigeflow.figures.common import distance_axis
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import BLUE, GREY, RED, panels, styled, with_unit
@@ -26,22 +27,18 @@ def variogram(
         all_directions(ax, fit, bins, models, labels)
         return figure
     directions = list(bins.groupby("direction", sort=False))
-    across = 2 if len(directions) == 4 else min(len(directions), 3)
-    down = -(-len(directions) // across)
-    figure, axes = panels(down, across, size=(3.3, 2.6), sharex=True, sharey=True)
+    figure, axes = style.panels_for(
+        len(directions), size=(3.3, 2.6), least=1.5, sharex=True, sharey=True
+    )
     grid = _grid(fit, bins)
-    for ax, (_, part) in zip(axes, directions, strict=False):
+    for ax, (_, part) in zip(axes, directions, strict=True):
         bearing = part["direction"].iloc[0]
         _dots(ax, part, bins["pairs"].max())
         ax.plot(grid, model_semivariance(fit, grid, bearing), color="black", label="Model")
         ax.set_title(f"Bearing {bearing:g}°")
-    for k, ax in enumerate(axes):
+    for ax in axes:
         _frame(ax, fit, grid, labels)
-        ax.set_visible(k < len(directions))
-        ax.tick_params(labelbottom=k + across >= len(directions))
-        ax.xaxis.label.set_visible(k + across >= len(directions))
-        ax.yaxis.label.set_visible(k % across == 0)
-    axes[0].legend(loc="lower right")
+    style.legend(figure)
     return figure
 
 
@@ -56,7 +53,9 @@ def all_directions(
         angle = turned[0].value("angle")
         along = f"Model, at bearing {angle:.0f}°"
         ax.plot(grid, model_semivariance(fit, grid, angle), color="black", label=along)
-        ax.plot(grid, model_semivariance(fit, grid, angle + 90), color=RED, label="Model, across")
+        ax.plot(
+            grid, model_semivariance(fit, grid, angle + 90), ":", color=RED, label="Model, across"
+        )
     else:
         name = f"Model ({' + '.join(each.name for each in kernels)})"
         ax.plot(grid, model_semivariance(fit, grid), color="black", label=name)
@@ -65,7 +64,7 @@ def all_directions(
             curve = VariogramFit(replace(kernels[0], range=reach), nugget, variance).semivariance
             ax.plot(grid, curve(grid), "--", color=GREY, linewidth=1, label="Least-squares fit")
     _frame(ax, fit, grid, labels)
-    ax.legend(loc="lower right")
+    style.legend(ax)
 
 
 def _grid(fit: KrigingFit, bins: pd.DataFrame) -> Array:

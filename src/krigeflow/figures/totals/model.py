@@ -1,6 +1,7 @@
 """The plots, and the model fitted to them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ from matplotlib.figure import Figure
 from krigeflow import geometry
 from krigeflow.field.kernels import make_kernel
 from krigeflow.field.variograms import VariogramFit
-from krigeflow.figures import maps
+from krigeflow.figures import maps, style
 from krigeflow.figures.common import distance_axis, qq_plot, skewed_scale
-from krigeflow.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, panels, styled, with_unit
+from krigeflow.figures.style import BLUE, GREY, ORANGE, panels, styled, with_unit
 from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array
 from krigeflow.support.prose import number
@@ -20,6 +21,7 @@ from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.margins import MarginFit
 
 _TITLES = {"full": "Margins with covariates", "intercept_only": "Intercept-only margins"}
+_ZEROS: dict[str, Any] = {"facecolor": ORANGE, "hatch": "/////"}
 _TERMS = {
     "changing": "Added at the same time",
     "plot": "Added on the same plot",
@@ -50,8 +52,7 @@ def _plots(
 ) -> None:
     xy, y = maps.positions(plots, coordinates), plots[response].to_numpy(dtype=float)
     size = float(np.clip(6000 / len(y), 0.2, 14))
-    east, north = xy[y == 0].T
-    ax.scatter(east, north, s=size, marker="x", c="0.65", linewidths=0.5, rasterized=True)
+    maps.scatter(ax, xy[y == 0], size, marker="x", c="0.6", linewidths=0.5)
     order = np.argsort(y)[(y == 0).sum() :]
     maps.paint(ax, xy[order], y[order], label=label, dots=True, **skewed_scale(y[order]))
     ax.set_title(f"{len(y):,} plots; crosses mark the {(y == 0).sum():,} zeros")
@@ -65,9 +66,9 @@ def margin(margins: MarginFit, response: str, unit: str) -> Figure:
     y, label = margins.margins.sample.y, with_unit(response, unit)
     width = y.max() / 40
     left.hist(y[y > 0], bins=np.linspace(0, y.max(), 41), color=BLUE, label="Positive")
-    left.bar(-width, (y == 0).sum(), width, color=ORANGE, label=f"Zero ({(y == 0).mean():.0%})")
+    left.bar(-width, (y == 0).sum(), width, label=f"Zero ({(y == 0).mean():.0%})", **_ZEROS)
     left.set(xlabel=label, ylabel="Plots")
-    left.legend()
+    style.legend(left)
     _distribution_function(right, margins, label)
     return figure
 
@@ -76,12 +77,13 @@ def _distribution_function(ax: Axes, margins: MarginFit, label: str) -> None:
     y, hurdle = margins.margins.sample.y, margins.hurdle
     grid = np.quantile(y[y > 0], 0.99) * np.linspace(0, 1, 80) ** 2
     fitted = [1 - np.exp(hurdle.log_survival(np.full(len(y), at))).mean() for at in grid]
-    ax.ecdf(y, color=GREY, label="Plots")
-    ax.plot(grid, fitted, color=BLUE, label=f"Fitted {hurdle.family.name.replace('_', '-')} margin")
+    ax.ecdf(y, color="0.65", label="Plots")
+    name = f"Fitted {hurdle.family.name.replace('_', '-')} margin"
+    ax.plot(grid, fitted, "--", color=BLUE, label=name)
     ax.plot(0, fitted[0], "o", color=BLUE, markersize=4)
     ax.set(xlabel=label, ylabel="Distribution function, over all plots")
     ax.set(xlim=(-0.03 * grid[-1], grid[-1]), ylim=(0, 1.02))
-    ax.legend(loc="lower right")
+    style.legend(ax)
 
 
 @styled
@@ -90,17 +92,15 @@ def scores(table: pd.DataFrame) -> Figure:
     figure, (left, right) = panels(1, 2)
     z, zero = table["full"].to_numpy(), table["is_zero"].to_numpy(dtype=bool)
     grid = np.linspace(min(z.min(), -3.5), max(z.max(), 3.5), 200)
-    left.hist(
-        [z[zero], z[~zero]],
-        bins=30,
-        density=True,
-        stacked=True,
-        color=[ORANGE, BLUE],
-        label=["Zeros, jittered", "Positive"],
+    edges = np.histogram_bin_edges(z, 30)
+    lower, upper = (
+        np.histogram(z[part], edges)[0] / len(z) / np.diff(edges) for part in (zero, ~zero)
     )
+    left.stairs(lower, edges, fill=True, label="Zeros, jittered", **_ZEROS)
+    left.stairs(lower + upper, edges, baseline=lower, fill=True, color=BLUE, label="Positive")
     left.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="black", label="N(0, 1)")
-    left.set(xlabel="Normal score", ylabel="Density", ylim=(0, 1.3 * left.get_ylim()[1]))
-    left.legend(loc="upper left")
+    left.set(xlabel="Normal score", ylabel="Density")
+    style.legend(left)
     qq_plot(right, z, "Normal score")
     return figure
 
@@ -113,6 +113,10 @@ def _variogram_fit(fits: pd.DataFrame, margins: str) -> VariogramFit | None:
     return VariogramFit(kernel, row["nugget"], row["partial_sill"])
 
 
+def _is_sound(fits: pd.DataFrame, margins: str) -> bool:
+    return not fits.set_index("margins")["flags"].fillna("").loc[margins]
+
+
 @styled
 def variograms(binned: pd.DataFrame, fits: pd.DataFrame, unit: str) -> Figure:
     """The scores' variograms with their fits, with and without the covariates."""
@@ -122,12 +126,13 @@ def variograms(binned: pd.DataFrame, fits: pd.DataFrame, unit: str) -> Figure:
         ax.plot(bins["distance"], bins["semivariance"], "o", color=BLUE, markersize=4)
         if fit := _variogram_fit(fits, name):
             grid = np.linspace(0, bins["distance"].max(), 200)
-            label = (
-                f"{fit.kernel.name.capitalize()}: share {fit.spatial_share:.2f}, "
-                f"range {_length(fit.kernel.value('range'), unit)}"
-            )
+            found = "flagged as unsound"
+            if _is_sound(fits, name):
+                reach = _length(fit.kernel.value("range"), unit)
+                found = f"spatial share {fit.spatial_share:.2f}, range {reach}"
+            label = f"{fit.kernel.name.capitalize()} fit: {found}"
             ax.plot(grid, fit.semivariance(grid), color="black", label=label)
-            ax.legend(loc="lower right")
+            style.legend(ax)
         ax.set(title=title, xlim=(0, None))
         distance_axis(ax, unit)
     top = 1.1 * np.nanmax([1.0, binned["semivariance"].max()])
@@ -141,9 +146,10 @@ def _length(value: float, unit: str) -> str:
 
 @styled
 def correlation(fit: CopulaFit, variogram_fits: pd.DataFrame) -> Figure:
-    """The correlation function from the likelihood, beside that from the variogram."""
+    """The correlation function from the likelihood, beside that from a sound variogram."""
     figure, (ax,) = panels(size=(4.4, 3.2))
-    _correlation(ax, fit, _variogram_fit(variogram_fits, "full"))
+    sound = _is_sound(variogram_fits, "full")
+    _correlation(ax, fit, _variogram_fit(variogram_fits, "full") if sound else None)
     return figure
 
 
@@ -153,20 +159,22 @@ def _correlation(ax: Axes, fit: CopulaFit, variogram: VariogramFit | None) -> No
     if (covariance := fit.covariance) is None:
         ax.plot(grid, 0 * grid, color=BLUE, label="Model without dependence", clip_on=False)
     else:
-        for term, colour in zip(covariance.terms, (BLUE, GREEN, SKY, GREY), strict=False):
+        for k, term in enumerate(covariance.terms):
             label = _TERMS.get(term.name, f"{fit.model.likelihood.capitalize()} likelihood")
             if (kernel := term.kernel) is None:
-                ax.plot(0, term.sill, "s", color=colour, label=label, clip_on=False)
+                ax.plot(0, term.sill, label=label, clip_on=False, **style.marker(k + 1))
                 continue
-            ax.plot(grid, term.sill * kernel.correlation(grid), color=colour, label=label)
+            look = style.marked_line(k + 1) if k else style.line(0)
+            ax.plot(grid, term.sill * kernel.correlation(grid), label=label, **look)
             if not kernel.isotropic:
                 across = replace(kernel, range=kernel.value("range") * kernel.value("ratio"))
                 curve = term.sill * across.correlation(grid)
-                ax.plot(grid, curve, ":", color=colour, label="The same, across the main axis")
+                label = f"{label}, across the main axis"
+                ax.plot(grid, curve, label=label, **look | {"linestyle": ":"})
     if variogram is not None:
         curve = variogram.spatial_share * variogram.kernel.correlation(grid)
-        ax.plot(grid, curve, "--", color=ORANGE, label="Variogram of jittered scores")
+        ax.plot(grid, curve, "--", color=GREY, label="Variogram of jittered scores")
     ax.plot(0, 1, "o", color=BLUE, markersize=4, clip_on=False)
     ax.set(ylabel="Correlation of the normal scores", xlim=(0, None), ylim=(0, 1))
     distance_axis(ax, coordinates.unit)
-    ax.legend()
+    style.legend(ax)

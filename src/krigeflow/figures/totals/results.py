@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from krigeflow.figures import maps
+from krigeflow.figures import maps, style
 from krigeflow.figures.common import distance_axis, qq_plot, skewed_scale
 from krigeflow.figures.style import (
     BLUE,
@@ -19,6 +19,7 @@ from krigeflow.figures.style import (
     styled,
     with_unit,
 )
+from krigeflow.figures.totals.labels import METHODS, total_label
 from krigeflow.geometry import Coordinates
 from krigeflow.support.prose import interval
 
@@ -37,7 +38,6 @@ def prediction_maps(
     maps.paint(axes[2], xy, zero, label="Probability of a zero", cmap="cividis", vmin=0, vmax=1)
     for ax in axes:
         maps.frame(ax, coordinates)
-        ax.label_outer()
     return figure
 
 
@@ -45,32 +45,33 @@ def prediction_maps(
 def total(
     draws: pd.Series, estimates: pd.DataFrame, *, response: str, unit: str, level: float
 ) -> Figure:
-    """The bootstrap distribution of the total, and the other ``estimates`` of it."""
+    """The draws of the total, and the other ``estimates`` of it."""
     figure, (ax,) = panels(size=(5.6, 3.8))
     rows = estimates.set_index("method")
     estimate, lower, upper = rows.loc["bootstrap", ["estimate", "lower", "upper"]]
     shown = np.linspace(draws.min(), min(draws.max(), upper + 2 * (upper - lower)), 41)
-    ax.hist(draws, bins=shown if shown[-1] > shown[0] else 1, color=SKY)
-    ax.axvspan(lower, upper, color="0.92", zorder=0, label=f"{level:.0%} interval")
+    ax.hist(draws, bins=shown if shown[-1] > shown[0] else 1, color=SKY, alpha=0.7)
+    ax.axvspan(lower, upper, color="0.92", zorder=0, label=f"{100 * level:g}% interval")
     marks = {
-        "bootstrap": ("Estimate", BLUE, "-"),
-        "naive": ("Naive back-transform (does not work)", RED, ":"),
-        "sample_mean": ("Sample mean × area", ORANGE, "--"),
-        "stratified": ("The design's estimate", GREEN, "--"),
-        "truth": ("True total", "black", "-."),
+        "bootstrap": (BLUE, "-"),
+        "naive": (RED, ":"),
+        "sample_mean": (ORANGE, "--"),
+        "stratified": (GREEN, (0, (8, 2))),
+        "truth": ("black", "-."),
     }
-    for method, (label, colour, line) in marks.items():
-        if method in rows.index:
-            ax.axvline(rows.loc[method, "estimate"], color=colour, linestyle=line, label=label)
+    for method, (colour, line) in marks.items():
+        if pd.notna(rows["estimate"].get(method)):
+            at = rows.loc[method, "estimate"]
+            ax.axvline(at, color=colour, linestyle=line, label=METHODS[method])
     # A line just outside the bars would otherwise hide on the axis.
     ax.use_sticky_edges = False
     ax.autoscale(axis="x")
     ax.set_ylim(bottom=0)
     ax.xaxis.set_major_locator(MaxNLocator(5))
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.set(xlabel=with_unit(f"Total of {response}", unit), ylabel="Draws")
+    ax.set(xlabel=total_label(response, unit), ylabel="Draws")
     ax.set_title(interval(estimate, lower, upper, unit=unit))
-    figure.legend(loc="outside lower center", ncols=2)
+    style.legend(figure)
     return figure
 
 
@@ -96,5 +97,5 @@ def checks(
             ax.errorbar(p, bands["observed"], errors, fmt=marker, color=colour, ms=4, label=label)
         ax.set(xlabel="Predicted probability of a zero", ylabel="Share of zeros, held-out plots")
         ax.set(xlim=(-0.03, 1.03), ylim=(-0.03, 1.03))
-        ax.legend(loc="upper left")
+        style.legend(ax)
     return figure

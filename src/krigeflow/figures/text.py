@@ -1,0 +1,109 @@
+"""Text that fits: the user's words, line breaks, and ticks whose labels stand apart."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+from matplotlib.ticker import Locator
+
+from krigeflow.figures.fonts import families_for
+from krigeflow.support.arrays import Array
+
+LINE = 1.25
+"""The height of a line, in font sizes."""
+
+
+def rewording(labels: Mapping[str, str]) -> Callable[[str], str]:
+    """Replaces whole words and phrases, the longest first, and no replacement a second time."""
+    known = {" ".join(old.split()): new for old, new in labels.items()}
+    if not known:
+        return str
+    longest_first = sorted(known, key=len, reverse=True)
+    phrases = "|".join(r"\s+".join(map(re.escape, old.split())) for old in longest_first)
+    pattern = re.compile(rf"(?<!\w)(?:{phrases})(?!\w)")
+    return lambda words: pattern.sub(lambda found: known[" ".join(found[0].split())], words)
+
+
+@lru_cache(maxsize=4096)
+def width_of(words: str, size: float) -> float:
+    """The width of the longest line, in points."""
+    font = FontProperties(size=size)
+    font.set_family(families_for(words, font))
+    measure = text_to_path.get_text_width_height_descent
+    return max(measure(line, font, ismath=False)[0] for line in words.split("\n"))
+
+
+def height_of(words: str, size: float) -> float:
+    """The height of the lines, in points."""
+    return LINE * size * (words.count("\n") + 1) if words else 0.0
+
+
+def wrap(words: str, room: float, size: float, *, strict: bool = False) -> str:
+    """Lines of at most ``room`` points. Unless ``strict``, a word of up to ten ems stays whole."""
+    longest = max(room, (2 if strict else 10) * size)
+    lines: list[str] = []
+    for paragraph in words.split("\n"):
+        first, *others = paragraph.split(" ")
+        lines += _cut(first, longest, size)
+        for word in others:
+            if width_of(f"{lines[-1]} {word}", size) <= room:
+                lines[-1] += f" {word}"
+            else:
+                lines += _cut(word, longest, size)
+    return "\n".join(lines)
+
+
+def _cut(word: str, room: float, size: float) -> list[str]:
+    if width_of(word, size) <= room:
+        return [word]
+    end = next(k for k in range(len(word), 0, -1) if width_of(word[:k], size) <= room)
+    end = max(word.rfind(mark, 0, end) + 1 for mark in "_/,[>") or end
+    return [word[:end], *_cut(word[end:], room, size)]
+
+
+def along(axis: Any, values: Any) -> Array:
+    """Where values lie on an axis, as shares of its length."""
+    scale = axis.get_transform().transform
+    start, end = scale(np.asarray(axis.get_view_interval()))
+    return np.asarray((scale(np.asarray(values, dtype=float)) - start) / (end - start))
+
+
+def length_for(places: Array, extents: Any) -> float:
+    """The shortest axis on which labels of these extents, centred on their places, do not touch."""
+    order = np.argsort(places)
+    extents, gaps = np.asarray(extents)[order], np.diff(places[order])
+    return float(np.max((extents[1:] + extents[:-1]) / 2 / gaps.clip(1e-3), initial=0))
+
+
+class SpacedTicks(Locator):
+    """Another locator's ticks: all, every second or every third, as their labels have room."""
+
+    def __init__(self, locator: Locator, size: float) -> None:
+        self._locator, self._size = locator, size
+
+    def __call__(self) -> Any:
+        """The ticks in view."""
+        axis: Axis = self.axis  # type: ignore[assignment]
+        ticks = np.asarray(self._locator())
+        ticks = ticks[np.abs(along(axis, ticks) - 0.5) < 0.5 + 1e-9]
+        level = axis is axis.axes.xaxis
+        length = axis.axes.bbox.size[0 if level else 1] * 72 / axis.axes.figure.dpi
+        zero = int(np.argmax(ticks == 0)) if len(ticks) else 0
+        for step in range(1, len(ticks)):
+            kept = ticks[zero % step :: step]
+            extents = [
+                width_of(label, self._size) + 0.6 * self._size if level else LINE * self._size
+                for label in axis.get_major_formatter().format_ticks(list(kept))
+            ]
+            if length_for(along(axis, kept), extents) <= length:
+                return kept
+        return ticks[:1]
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        """As the other locator has it."""
+        return self._locator.nonsingular(v0, v1)
