@@ -21,6 +21,7 @@ def main(step: Step) -> None:
         map(Path, step.input.summaries),
         config=step.params.config,
         seed=step.params.seed,
+        redrawn=step.params.redrawn,
         skipped=step.params.skipped,
         publications=publications,
         league=[

@@ -136,6 +136,11 @@ if CONFIG.published:
             NOTEBOOK_FILES,
 
 
+def report_to_redraw(wildcards):
+    """A report that is there holds copies of the figures, so it is written again with them."""
+    return [path for path in ["results/report.html"] if os.path.exists(path)]
+
+
 rule write_report:
     """Gather every study's summary, figures and tables into one page."""
     input:
@@ -150,6 +155,8 @@ rule write_report:
         report=page("results/report.html"),
     log:
         "logs/report/write_report.log",
+    # A cluster's job would not know that the run only redraws.
+    localrule: asked_for("figures")
     conda:
         ENVIRONMENT
     threads: 1
@@ -159,6 +166,7 @@ rule write_report:
     params:
         config=lambda wildcards: config,
         seed=CONFIG.seed,
+        redrawn=lambda wildcards: only_redrawing(),
         skipped=lambda wildcards: dict(SKIPPED),
         league=[each for each in LEAGUE.values() if LEAGUES],
         teaching=[
