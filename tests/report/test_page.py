@@ -110,6 +110,19 @@ def test_an_embedded_figure_keeps_its_pixels(tmp_path, exact, error):
     assert np.abs(embedded - original).max() <= error
 
 
+def test_a_figure_for_print_is_embedded_at_200_dots_per_inch(tmp_path):
+    Image.new("RGBA", (3600, 1200), "teal").save(tmp_path / "f.png", dpi=(600, 600))
+    shown = picture(exhibit("f.png"), tmp_path, exact=True)
+    assert Image.open(BytesIO(base64.b64decode(shown.uri.partition(",")[2]))).size == (1200, 400)
+    assert (shown.width, shown.height) == (720, 240)
+
+
+def test_a_page_of_redrawn_figures_does_not_vouch_for_the_config():
+    options = {"config": {}, "seed": 1, "skipped": {}}
+    assert "As it was run" in render([], **options)
+    assert "As it was run" not in render([], **options, redrawn=True)
+
+
 # The report allows no script, so the probe looks at it from a page outside, in two frames.
 PROBE = """<iframe srcdoc="PAGE" width=1300 height=900></iframe>
 <iframe srcdoc="PAGE" width=360 height=700></iframe><pre id=out></pre>

@@ -5,7 +5,7 @@ from krigeflow.config.reproduction import Published
 TEACHING = {
     "probability_transform": {
         "title": "The probability transform",
-        "caption": "Read from the vertical axis, the orange lines turn evenly spaced probabilities "
+        "caption": "Read from the vertical axis, the thin lines turn evenly spaced probabilities "
         "into values of Y, for either margin. The way back, F(Y), is uniform only where F is "
         "continuous.",
     },
@@ -24,7 +24,7 @@ TEACHING = {
     "dependence_levels": {
         "title": "Three levels of dependence",
         "caption": "The correlation functions of the copula talk's simulation, with a range of "
-        "25 km, and under each a field of normal scores that has it. The three fields share their "
+        "25 km, and beside each a field of normal scores that has it. The three fields share their "
         "random numbers.",
     },
 }
@@ -62,6 +62,7 @@ if CONFIG.published:
             runtime=10,
         params:
             seed=CONFIG.seed,
+            figures=FIGURES,
         script:
             "../../scripts/report/draw_teaching_figures.py"
 

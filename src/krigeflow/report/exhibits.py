@@ -35,7 +35,7 @@ _PARTS = {
 _CRITERIA = {"log_likelihood", "aic", "delta_aic", "dic"}
 _NUMBER = re.compile(r"-?(inf|(0|[1-9]\d*)(\.\d+)?(e[-+]?\d+)?)")
 _MOST_DIGITS_AS_WRITTEN = 7
-_PIXELS_PER_INCH = 120
+_PIXELS_PER_INCH, _MOST_DPI = 120, 200
 
 
 @dataclass(frozen=True)
@@ -80,20 +80,22 @@ def picture(exhibit: Exhibit, folder: Path, *, exact: bool = False) -> Picture:
 
     Values are read off a map's colours, and fewer of them would put false edges into it.
     """
-    png = (folder / exhibit.file).read_bytes()
-    with Image.open(BytesIO(png)) as image:
-        scale = _PIXELS_PER_INCH / image.info.get("dpi", [_PIXELS_PER_INCH])[0]
-        width, height = (round(scale * side) for side in image.size)
-        data = base64.b64encode(png if exact else _in_few_colours(image)).decode()
+    buffer = BytesIO()
+    with Image.open(folder / exhibit.file) as image:
+        dpi = round(image.info.get("dpi", [_PIXELS_PER_INCH])[0])
+        width, height = (round(side * _PIXELS_PER_INCH / dpi) for side in image.size)
+        # A figure that was drawn for print would make the page too large to mail.
+        image.thumbnail((image.width * _MOST_DPI / dpi, image.height * _MOST_DPI / dpi))
+        (image if exact else _in_few_colours(image)).save(buffer, "PNG")
+    data = base64.b64encode(buffer.getvalue()).decode()
     return Picture(exhibit, f"data:image/png;base64,{data}", width, height)
 
 
-def _in_few_colours(image: Image.Image) -> bytes:
-    small, buffer = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE), BytesIO()
+def _in_few_colours(image: Image.Image) -> Image.Image:
+    small = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
     # The background is averaged with its neighbours, and would stand out grey on the page.
     small.putpalette([255 if level > 252 else level for level in small.getpalette() or ()])
-    small.save(buffer, "PNG")
-    return buffer.getvalue()
+    return small
 
 
 def grid(exhibit: Exhibit, folder: Path) -> Grid:
@@ -105,7 +107,8 @@ def grid(exhibit: Exhibit, folder: Path) -> Grid:
     kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
     header, *rows = ([row[k] for k in kept] for row in [header, *rows])
     numeric = [_all_numbers(column) for column in zip(*rows, strict=True)]
-    shown = [_shown(row, header, numeric) for row in rows]
+    named = ([exhibit.labels.get(cell, cell) for cell in row] for row in rows)
+    shown = [_shown(row, header, numeric) for row in named]
     return Grid(exhibit, [_text(name) for name in header], numeric, shown, total)
 
 

@@ -16,9 +16,11 @@ class Exhibit(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     file: str
-    """The path from the study's folder. A figure's is its PNG, which has a PDF beside it."""
+    """The path from the study's folder. A figure's is its PNG, with any other formats beside it."""
     title: str
     caption: str
+    labels: dict[str, str] = {}
+    """What the page shows in place of a table's cell, where the file keeps an older name."""
 
 
 class StudySummary(BaseModel):
