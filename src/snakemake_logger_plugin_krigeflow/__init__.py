@@ -55,6 +55,9 @@ class LogHandler(LogHandlerBase):
         """Take note of one of Snakemake's events."""
         if not self.writes_to_stream:
             return
+        if "KRIGEFLOW_INTERRUPTED" in os.environ:
+            # The jobs that Ctrl-C stops are no failures, and the run says one line at its end.
+            return
         event, fields = getattr(record, "event", None), vars(record)
         if event == LogEvent.RUN_INFO and "stats" in fields:
             self._jobs_of = fields["stats"]

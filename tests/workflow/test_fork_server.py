@@ -70,6 +70,29 @@ def test_a_failure_reaches_the_caller(python, tmp_path, code, status, message):
     assert started.returncode == status
 
 
+def test_the_server_has_one_thread_when_it_forks(python, tmp_path):
+    code = "import os; print(len(os.listdir(f'/proc/{os.getppid()}/task')))"
+    assert job(python, tmp_path, f"import pyarrow.parquet\n{code}").communicate()[0] == "1\n"
+
+
+def test_the_next_run_clears_a_killed_runs_folder_and_no_other(tmp_path):
+    code = "from krigeflow.runner.scratch import folder; print(folder(), flush=True); input()"
+    command, env = [sys.executable, "-c", code], os.environ | {"TMPDIR": str(tmp_path)}
+    (users := tmp_path / "krigeflow-notes").mkdir()
+    with (
+        subprocess.Popen(command, env=env, **PIPES) as alive,
+        subprocess.Popen(command, env=env, **PIPES) as killed,
+    ):
+        kept, left = (Path(each.stdout.readline().strip()) for each in (alive, killed))
+        killed.kill()
+        killed.wait()
+        assert left.is_dir()
+        subprocess.run(command, env=env, input=b"\n", check=True)
+        assert set(tmp_path.iterdir()) == {kept, users}
+        alive.communicate("\n")
+    assert list(tmp_path.iterdir()) == [users]
+
+
 def test_other_commands_get_a_plain_python(python):
     code = "import sys; print('pandas' in sys.modules, sys.prefix)"
     assert subprocess.check_output([python, "-c", code], text=True) == f"False {sys.prefix}\n"

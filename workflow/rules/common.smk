@@ -9,6 +9,7 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from krigeflow.runner import interrupts, scratch
 from krigeflow.support import limits
 from krigeflow.config import sources
 from krigeflow.config.loading import refuse, review_content, review_files
@@ -18,9 +19,11 @@ from krigeflow.problems import InputError
 from krigeflow.runner.internals import Internals, command_line
 
 RUN = Internals(workflow, rules)
+if not (RUN.in_job() or RUN.in_module()):
+    interrupts.watch()
 WORKFLOW_ROOT = RUN.current_folder().parent.parent
 ENVIRONMENT = "../../envs/environment.yaml"
-SCRATCH = TemporaryDirectory(prefix="krigeflow-")
+SCRATCH = TemporaryDirectory(dir=scratch.folder())
 
 
 # The config

@@ -23,11 +23,14 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
+from krigeflow.runner import interrupts, scratch
 from krigeflow.runner.threads import ONE_BLAS_THREAD
 
 _LONGEST_REQUEST = 1 << 20
 # Glibc would hand each freed matrix back to the system, and fault the next one in page by page.
 _REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(128 << 20)}
+# A fork copies one thread, so a lock that another held would stay held. Arrow's allocator has one.
+_ONE_THREAD = ONE_BLAS_THREAD | {"JE_ARROW_MALLOC_CONF": "background_thread:false"}
 FOR_EVERY_JOB = (
     *("snakemake.io", "snakemake.iocontainers", "snakemake.logging", "krigeflow.runner.step"),
     *("pandas", "pyarrow.dataset", "pyarrow.pandas_compat", "pyproj", "scipy.optimize"),
@@ -45,9 +48,7 @@ _running: list[str | None] = []
 def shared(*modules: str) -> str | None:
     """The program of this process's one server. The first call starts it, with its ``modules``."""
     if not _running:
-        folder = tempfile.TemporaryDirectory(prefix="krigeflow-")
-        atexit.register(folder.cleanup)
-        _running.append(start(Path(folder.name), *modules))
+        _running.append(start(scratch.folder(), *modules))
     return _running[0]
 
 
@@ -62,6 +63,8 @@ def start(folder: Path, *modules: str) -> str | None:
         return None
     launcher = Path(__file__).with_name("launcher.py")
     words = [sys.executable, "-I", "-S", str(launcher), str(address), sys.executable]
+    # The server inherits this, and so never sees a Ctrl-C, even while its Python starts.
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         program.write_text(f'#!/bin/sh\nexec {shlex.join(words)} "$@"\n', encoding="utf-8")
         program.chmod(0o700)
@@ -74,11 +77,13 @@ def start(folder: Path, *modules: str) -> str | None:
                 [sys.executable, "-P", "-m", __name__, str(listener.fileno()), *modules],
                 stdin=subprocess.PIPE,
                 pass_fds=[listener.fileno()],
-                env=_REUSE_MEMORY | os.environ | ONE_BLAS_THREAD,
+                env=_REUSE_MEMORY | os.environ | _ONE_THREAD,
             )
+        atexit.register(server.communicate)
     except OSError:
         return None
-    atexit.register(server.communicate)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
     return str(program)
 
 
@@ -92,7 +97,6 @@ class _Server:
         self._alarm.setblocking(False)
         signal.set_wakeup_fd(self._alarm.fileno(), warn_on_full_buffer=False)
         signal.signal(signal.SIGCHLD, lambda *_: None)
-        self._on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def serve(self, modules: Iterable[str]) -> str:
         """Returns only in a forked job, with the script that it must run."""
@@ -137,7 +141,10 @@ class _Server:
         if pid:
             self._launchers[pid] = launcher
         elif pid == 0:
-            launcher.send(b"+")
+            try:
+                launcher.send(b"+")
+            except OSError:
+                os._exit(1)  # The launcher was interrupted while it waited.
             self._become_job(streams, folder, environment)
             # Held until the job ends, so that the launcher waits even if the server is killed.
             launcher.detach()
@@ -148,7 +155,6 @@ class _Server:
     def _become_job(self, streams: list[int], folder: bytes, environment: dict[str, str]) -> None:
         signal.set_wakeup_fd(-1)
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-        signal.signal(signal.SIGINT, self._on_interrupt)
         for each in (self._listener, self._ended, self._alarm, *self._launchers.values()):
             each.close()
         for number, stream in enumerate(streams):
@@ -185,7 +191,11 @@ if __name__ == "__main__":
     gc.disable()
     sys.argv = [_Server(socket.socket(fileno=int(sys.argv[1]))).serve(sys.argv[2:])]
     gc.enable()
-    runpy.run_path(sys.argv[0], run_name="__main__")
+    try:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+        runpy.run_path(sys.argv[0], run_name="__main__")
+    except KeyboardInterrupt:
+        os._exit(interrupts.EXIT_STATUS)
     # Taking the libraries apart would cost as much as a small job.
     sys.stdout.flush()
     os._exit(0)

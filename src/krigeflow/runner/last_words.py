@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from krigeflow.report.closing import closing_summary, failure_summary
+from krigeflow.runner import interrupts
 from krigeflow.runner.internals import Internals
 
 
@@ -19,7 +20,7 @@ def say_last_words(
     since: float,
 ) -> None:
     """Speak of the ``studies``, each a kind and a name, whose results this run has up to date."""
-    if not run.has_started():
+    if interrupts.pressed() or not run.has_started():
         return
     pending = run.pending_jobs()
     made = {folder / file for job in set(run.jobs()) - set(pending) for file in job.outputs}

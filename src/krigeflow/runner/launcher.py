@@ -12,6 +12,8 @@ import sys
 
 def main(address: str, python: str, *arguments: str) -> int:
     """The job's exit status. Whatever the server cannot take becomes a plain Python."""
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ends without a traceback.
     if len(arguments) != 1 or not arguments[0].endswith(".py"):
         os.execv(python, [python, *arguments])
     request = marshal.dumps((arguments[0], os.getcwdb(), dict(os.environ)))  # noqa: PTH109
