@@ -13,7 +13,7 @@ from tempfile import TemporaryFile
 
 import krigeflow
 from krigeflow.problems import InputError
-from krigeflow.runner import fork_server
+from krigeflow.runner import fork_server, interrupts
 from krigeflow.runner.internals import profile_file
 from krigeflow.starter.project import start_example, start_from_table
 
@@ -64,6 +64,7 @@ def check(config: Path) -> None:
 
 def run(config: Path, before: Sequence[str], after: Sequence[str]) -> None:
     """Run the studies in a config, and write results/ beside it."""
+    interrupts.watch()
     from krigeflow.config.reading import read_yaml
 
     # Snakemake reads the file before the workflow does, and explains its faults less well.
@@ -88,7 +89,31 @@ def run(config: Path, before: Sequence[str], after: Sequence[str]) -> None:
     ]
     # Collecting the libraries' objects at the exit would take as long as a job.
     atexit.register(gc.freeze)
-    runpy.run_module("snakemake", run_name="__main__", alter_sys=True)
+    try:
+        runpy.run_module("snakemake", run_name="__main__", alter_sys=True)
+    finally:
+        if interrupts.pressed():
+            sys.exit(interrupts.EXIT_STATUS)
+
+
+def verify(config: Path, directory: Path | None = None) -> None:
+    """Name whatever has changed in the config, the data and the results since they were made."""
+    from krigeflow.runner import verifying
+
+    if directory is None:
+        # Plain Snakemake writes its results where it is started.
+        places = (config.parent, Path())
+        directory = next((p for p in places if (p / verifying.MANIFEST).exists()), config.parent)
+    verdict = verifying.verify(config, directory)
+    print(*verdict.notes, sep="\n")
+    if not verdict.changes:
+        print("Nothing has changed.")
+        return
+    print("", *verdict.changes, "", sep="\n", flush=True)
+    sys.exit(
+        "Not verified. 'krigeflow run CONFIG' follows a change of the config or the data, and "
+        "with '--forcerun FILE' it makes a result again."
+    )
 
 
 def _require_writable(folder: Path) -> None:
@@ -124,15 +149,15 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"krigeflow {krigeflow.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
-    starter, checker, runner = (
+    starter, checker, runner, verifier = (
         commands.add_parser(command.__name__, help=command.__doc__, description=command.__doc__)
-        for command in (init, check, run)
+        for command in (init, check, run, verify)
     )
     starter.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
     starter.add_argument("--table", metavar="FILE", type=Path, help="your plots, not the example")
     starter.add_argument("--cells", metavar="FILE", type=Path, help="a table or a GeoTIFF of cells")
     starter.add_argument("--response", metavar="COLUMN", help="what to add up; by default a guess")
-    for command in (checker, runner):
+    for command in (checker, runner, verifier):
         command.add_argument("config", metavar="CONFIG", type=_config_file, help="a YAML file")
     runner.add_argument(
         "arguments",
@@ -142,6 +167,9 @@ def _parser() -> argparse.ArgumentParser:
         "of Snakemake, such as --dry-run, --cores 1 or --profile slurm",
     )
     runner.add_argument("--verbose", action="store_true", help="show every job, as Snakemake does")
+    verifier.add_argument(
+        "--directory", "-d", metavar="DIR", type=Path, help="where the run wrote results/"
+    )
     return parser
 
 
@@ -165,14 +193,20 @@ def _options_before_config(words: Sequence[str]) -> list[str]:
 def main(argv: Sequence[str] | None = None) -> None:
     """Run the command line."""
     words = list(sys.argv[1:] if argv is None else argv)
-    before = _options_before_config(words)
-    given = _parser().parse_args(words[:1] + words[1 + len(before) :])
     try:
+        before = _options_before_config(words)
+        given = _parser().parse_args(words[:1] + words[1 + len(before) :])
         if given.command == "init":
             init(given.folder, given.table, given.cells, given.response)
         elif given.command == "check":
             check(given.config)
+        elif given.command == "verify":
+            verify(given.config, given.directory)
         else:
             run(given.config, before + ["--verbose"] * given.verbose, given.arguments)
     except InputError as error:
         sys.exit(str(error))
+    except KeyboardInterrupt:
+        if not interrupts.pressed():
+            print("Interrupted.", file=sys.stderr)
+        sys.exit(interrupts.EXIT_STATUS)

@@ -1,6 +1,7 @@
 """`krigeflow init` and `krigeflow check`, called in this process."""
 
 import re
+import tomllib
 from importlib.metadata import version
 
 import pytest
@@ -23,6 +24,11 @@ def example(tmp_path):
 def test_version_is_that_of_the_package(capsys):
     assert refusal("--version") == 0
     assert capsys.readouterr().out == f"krigeflow {version('krigeflow')}\n"
+
+
+def test_the_citation_names_the_packages_version(root):
+    declared = tomllib.loads((root / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {declared}\n" in (root / "CITATION.cff").read_text()
 
 
 def test_init_writes_nothing_where_one_of_its_files_exists(tmp_path):

@@ -1,15 +1,21 @@
 """The promises that hold for every kind of study, tried on one small finished run."""
 
+import hashlib
+import json
 import os
 import re
 import shutil
+import signal
+import subprocess
 import sys
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from krigeflow.report.summary import StudySummary
+from krigeflow.runner.verifying import verify
 
 SMALL = {"sites": "my sites.csv", "response": "height", "profile": False}
 CONFIG = {"kriging": {1999: SMALL, "remote": {"sites": "download:oregon", "response": "totvol"}}}
@@ -44,6 +50,10 @@ def finished(first_run, project):
     return project
 
 
+def changes(project):
+    return verify(project.config, project.folder).changes
+
+
 def studies_in(dry_run):
     return set(re.findall(r"wildcards: study=([\w.-]+)", dry_run))
 
@@ -74,6 +84,57 @@ def test_a_second_run_does_nothing_even_in_a_moved_folder_and_still_gives_the_an
     assert "Nothing to be done" in output
     assert f"Files: {finished.results / 'kriging' / '1999'}" in output
     assert finished.stamps() == before
+    assert not changes(finished)
+
+
+def test_the_manifest_has_every_file_and_the_fits_packages_but_no_folder(first_run, root):
+    project = first_run[0]
+    text = (project.results / "manifest.json").read_text()
+    manifest = json.loads(text)
+    results = {name: result["sha256"] for name, result in manifest["results"].items()}
+    names = {f"results/{name}" for name in project.stamps()} - {"results/manifest.json"}
+    assert manifest["config"] | manifest["data"] | results == {
+        name: hashlib.sha256((project.folder / name).read_bytes()).hexdigest()
+        for name in ("config.yaml", SMALL["sites"], *names)
+    }
+    software = manifest["software"][
+        manifest["results"]["results/kriging/1999/fit.json"]["software"]
+    ]
+    assert software["version"] == manifest["version"] == version("krigeflow")
+    assert software["packages"] == {name: version(name) for name in software["packages"]}
+    assert {"numpy", "scipy", "snakemake"} <= software["packages"].keys()
+    assert not [each for each in (project.folder.name, root, sys.prefix) if str(each) in text]
+    assert manifest["complete"]
+
+
+def test_a_run_that_builds_on_an_edited_result_does_not_vouch_for_either(finished):
+    name = "results/kriging/1999/parameters.csv"
+    honest = (finished.folder / name).read_bytes()
+    (finished.folder / name).write_bytes(honest.replace(b"1", b"2"))
+    assert "write report" in finished.run("--cores", "1")
+    assert f"edited: {name}\n" in finished.krigeflow("verify", ".", succeeds=False)
+    (finished.folder / name).write_bytes(honest)
+    assert changes(finished) == [
+        f"outdated: another version of {name} went into results/report.html"
+    ]
+
+
+def test_ctrl_c_gives_one_line_and_leaves_no_temporary_folder(finished, tmp_path):
+    with subprocess.Popen(
+        [sys.executable, "-m", "krigeflow", "run", finished.config, "--forceall", "--cores", "1"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        next(line for line in run.stdout if "fit kriging" in line)
+        assert list(tmp_path.glob("krigeflow-*"))
+        os.killpg(run.pid, signal.SIGINT)
+        assert run.stdout.read() == "Interrupted. Give the same command again to resume.\n"
+    assert run.returncode == 130
+    assert not list(tmp_path.glob("krigeflow-*"))
 
 
 def test_a_new_study_leaves_the_others_alone(finished):
@@ -164,8 +225,11 @@ def test_bad_input_that_only_a_job_finds_is_repeated_last_with_its_log(finished)
 
 
 def test_snakemake_with_a_configfile_needs_no_cores_and_brings_no_bundled_study(finished, root):
+    finished.config.write_text(f"# A remark\n{finished.config.read_text()}")
+    assert changes(finished) == ["edited: config.yaml"]
     output = finished.command(*SNAKEMAKE, "-s", root / "Snakefile", "--configfile", "config.yaml")
     assert "Nothing to be done" in output
+    assert not changes(finished)
 
 
 def test_the_target_chooses_between_the_quick_and_the_full_config(project, root):

@@ -35,7 +35,7 @@ def from_wheel(new_project, root):
     return install(project, root, next(project.folder.glob("*.whl")))
 
 
-def test_the_wheel_runs_the_example_without_extras_or_activation(from_wheel, project):
+def test_the_wheel_runs_the_example_without_extras_or_activation(from_wheel, project, root):
     bare = {"PATH": "/usr/bin:/bin", "PYTHONPATH": ""}
     project.command(from_wheel, "init", "birds", env=bare)
     project.command(from_wheel, "check", "birds/config.yaml", env=bare)
@@ -47,6 +47,8 @@ def test_the_wheel_runs_the_example_without_extras_or_activation(from_wheel, pro
     assert total["zone"] == "all"
     assert total["lower"] < 115_800 < total["upper"]
     assert (results / "report.html").exists()
+    head = project.command("git", "rev-parse", "HEAD", cwd=root).strip()
+    assert f"(commit {head}" in project.command(from_wheel, "verify", "birds", env=bare)
     assert "site-packages/krigeflow/pipeline/" in output
     # Only the list of jobs names the Snakefile.
     jobs = project.command(from_wheel, "run", "birds/config.yaml", "--dry-run", "-F", env=bare)

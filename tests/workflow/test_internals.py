@@ -28,6 +28,8 @@ CALLS = {
     "run.has_started()": True,
     "[job.outputs for job in run.jobs()]": [["out"]],
     "[job.logs for job in run.pending_jobs()]": [["log"]],
+    "run.up_to_date()": {},
+    "[run.includes('made'), run.includes('absent')]": [True, False],
 }
 SNAKEFILE = """
 import json

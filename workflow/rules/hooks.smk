@@ -2,8 +2,9 @@
 
 import atexit
 import time
+from contextlib import chdir
 
-from krigeflow.runner import fork_server
+from krigeflow.runner import fork_server, manifest
 from krigeflow.runner.cluster import largest_node
 from krigeflow.runner.fingerprint import fingerprint
 from krigeflow.runner.last_words import say_last_words
@@ -36,6 +37,23 @@ def fork_local_jobs():
         sys.executable = fork_server.shared() or sys.executable
 
 
+def write_manifest(folder, origins):
+    """Snakemake has left the run's `folder` by the time of the exit."""
+    if not RUN.has_started():
+        return
+    try:
+        with chdir(folder):
+            manifest.update(
+                origins,
+                RUN.up_to_date(),
+                succeeded=not RUN.pending_jobs(),
+                everything=RUN.includes("all") or RUN.includes("papers"),
+                skipped=SKIPPED,
+            )
+    except OSError as error:
+        print(f"Warning: {manifest.MANIFEST} waits for the next run: {error}", file=sys.stderr)
+
+
 if not (RUN.in_job() or RUN.in_module()):
     take_over_from_killed_run(Path(".snakemake"))
     # At exit, since Snakemake calls no `onsuccess` when there was nothing to do.
@@ -47,6 +65,11 @@ if not (RUN.in_job() or RUN.in_module()):
         skipped=SKIPPED,
         pages=PAGES,
         since=time.time(),
+    )
+    atexit.register(
+        write_manifest,
+        Path.cwd(),
+        manifest.Origins(RUN.config_files(), RUN.config_overrides(), CONFIG),
     )
 
 

@@ -114,6 +114,15 @@ class Internals:
         """Those that must run and have not finished."""
         return _plain(self._workflow.dag.needrun_jobs())
 
+    def up_to_date(self) -> dict[str, dict[str, Any]]:
+        """Each output that needs no more work, with the params that the config gives its job."""
+        finished = set(self._workflow.dag.jobs) - set(self._workflow.dag.needrun_jobs())
+        return {str(file): dict(job.params.items()) for job in finished for file in job.output}
+
+    def includes(self, rule: str) -> bool:
+        """Whether the targets need a job of this rule."""
+        return any(job.rule.name == rule for job in self._workflow.dag.jobs)
+
 
 def _plain(jobs: Iterable[Any]) -> list[Job]:
     return [Job(tuple(map(str, job.output)), tuple(map(str, job.log))) for job in jobs]

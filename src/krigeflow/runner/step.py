@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from krigeflow.problems import Flag, InputError
 from krigeflow.report.closing import STOPPED
 from krigeflow.report.summary import StudySummary
+from krigeflow.runner import interrupts, records
 from krigeflow.runner.threads import limit_threads
 from krigeflow.support.progress import logger
 
@@ -84,10 +85,12 @@ def run(main: Callable[[Step], None]) -> None:
     gc.freeze()
     start = time.monotonic()
     try:
-        main(Step(snakemake))
+        with records.recorded(snakemake):
+            main(Step(snakemake))
     except KeyboardInterrupt:
-        logger.error("%sinterrupted. Give the same command again to resume.", STOPPED)
-        sys.exit(130)
+        # No error, since the run itself tells the user, once for all its jobs.
+        logger.info("%sinterrupted.", STOPPED)
+        sys.exit(interrupts.EXIT_STATUS)
     except InputError as error:
         logger.error("%s%s", STOPPED, error)
         sys.exit(1)
