@@ -194,7 +194,7 @@ def test_figures_redraws_every_figure_and_refits_nothing_even_after_a_change(fin
     drawn = finished.run("figures", "--dry-run")
     outputs = ", ".join(re.findall(r"output: (.*)", drawn)).split(", ")
     figures = {f"results/{path}" for path in finished.stamps() if path.endswith((".png", ".pdf"))}
-    assert set(outputs) == figures
+    assert set(outputs) == figures | {"results/report.html"}
 
 
 def test_a_misspelt_key_stops_the_run_and_leaves_the_results_whole(finished):
@@ -255,7 +255,7 @@ def test_the_modules_figures_target_only_draws(finished, root):
     as_a_module(finished, root, {1999: {**SMALL, "method": "reml"}})
     output = finished.command(*SNAKEMAKE, "krigeflow_figures", "--dry-run")
     rules = set(re.findall(r"(?m)^rule krigeflow_([a-z]+)", output))
-    assert rules == {"draw", "figures"}
+    assert rules == {"draw", "write", "figures"}
 
 
 def test_the_module_runs_as_its_documentation_says(finished, root):

@@ -288,7 +288,7 @@ rule score_causal_predictions:
             "causal",
             "accuracy.csv",
             title="Accuracy against the true fields",
-            caption="Errors in this one simulation, and what they are expected to be over many.",
+            caption="Errors in this one simulation, and what they come to over many if the model is right.",
             when=lambda study: study.simulate is not None,
         ),
     log:

@@ -302,8 +302,9 @@ rule validate_kriging:
             "kriging",
             "validation_scores.csv",
             title="Leave-one-out scores",
-            caption="Each site is predicted from all the others. 'variance_ratio', the mean squared "
-            "standardised error, should be near 1.",
+            caption="Each site is predicted from all the others, under the covariance that was "
+            "fitted to them all. 'variance_ratio', the mean squared standardised error, should be "
+            "near 1.",
         ),
         validation=result_file(
             "kriging",

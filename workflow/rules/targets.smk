@@ -5,9 +5,10 @@ rule papers:
 
 
 rule figures:
-    """Draw every figure again, and refit nothing. Only results that are missing are computed."""
+    """Draw every figure again, in the report too. Only results that are missing are computed."""
     input:
         figures_to_redraw,
+        report_to_redraw,
 
 
 rule totals:

@@ -25,7 +25,8 @@ def say_last_words(
     pending = run.pending_jobs()
     made = {folder / file for job in set(run.jobs()) - set(pending) for file in job.outputs}
     summaries = []
-    for kind, name in studies:
+    # Redrawing takes the results as they are, so it has no answers to give.
+    for kind, name in () if run.is_only_target("figures") else studies:
         own = folder / "results" / kind / name
         if own / "summary.json" in made:
             summaries.append(own / "summary.json")
