@@ -21,6 +21,10 @@ rows <- data.frame(
   check.names = FALSE
 )
 rows$north[40] <- 5950000L
+rows$spelt <- sprintf("%.2f", rows$depth / 4)
+rows$moment <- as.POSIXct("2020-03-20", tz = "Europe/Amsterdam") + 60 * sample(30000, n)
+rows$lasted <- as.difftime(60 * sample(90, n), units = "secs")
+rows$grade <- ordered(rows$soil, c("sand", "loam", "peat", "clay"))
 write.csv(rows, "r_sites.csv", row.names = FALSE)
 
 formulas <- sub("^≈ ", "", readLines("r_formulas.txt", encoding = "UTF-8")[-1])

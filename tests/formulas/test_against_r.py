@@ -11,7 +11,10 @@ from krigeflow.formulas import Design
 
 HERE = Path(__file__).parent
 LINES = (HERE / "r_formulas.txt").read_text(encoding="utf-8").splitlines()[1:]
-ROWS = pd.read_csv(HERE / "r_sites.csv")
+ROWS = pd.read_csv(HERE / "r_sites.csv", dtype={"spelt": str})
+ROWS["moment"] = pd.to_datetime(ROWS["moment"]).dt.tz_localize("Europe/Amsterdam")
+ROWS["lasted"] = pd.to_timedelta(ROWS["lasted"], unit="s")
+ROWS["grade"] = pd.Categorical(ROWS["grade"], ["sand", "loam", "peat", "clay"], ordered=True)
 SITES, TARGETS = ROWS[:36], ROWS[36:]
 FROM_R = pd.read_csv(HERE / "r_matrices.csv.gz", index_col=["formula", "term"])
 

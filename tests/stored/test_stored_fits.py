@@ -41,7 +41,9 @@ def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_agai
 def test_only_a_fit_whose_formula_was_misread_says_so():
     flags = {name: krigeflow.load(HERE / f"{name}.json").flags for name in STORED}
     misread = {name for name in STORED if "old_formula" in (flag.code for flag in flags[name])}
-    assert misread == {"centred.v1", "spline.v1", "xor.v1"}
+    assert misread == {"centred.v1", "spline.v1", "xor.v1", "counted_from_0.v2", "compact_dates.v2"}
+    shifted = {name for name in STORED if "old_times" in (flag.code for flag in flags[name])}
+    assert shifted == {"in_utc.v2", "compact_dates.v2"}
 
 
 def test_fitting_an_old_model_again_reads_its_formula_as_r_does():

@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from krigeflow.formulas import before_0_3
 from krigeflow.problems import Flag, InputError
-from krigeflow.support import columns, limits
+from krigeflow.support import columns, dates, limits
 from krigeflow.support.arrays import Array
 
 
-def _typed(column: pd.Series) -> pd.Series:
-    """The column with text read as numbers or as dates, and a gap where it is neither."""
-    if columns.quantities(column) is not None:
-        return column
-    text = column.astype("string")
-    if text.str.match(r"\d{4}-\d\d-\d\d", na=False).any():
-        return pd.to_datetime(text, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(
-            None
+def _numbers_in(table: pd.DataFrame, name: str) -> pd.Series:
+    """Text as numbers, with a gap where it is none."""
+    text = table[name].astype("string").str.strip()
+    if (shortened := columns.shortened_parts(text)).any():
+        reason = (
+            "as a number that is the same as without its last 0. If it is a year with a month or a "
+            "week, write the times as dates, such as 2019-10-01. If it is a decimal number, list "
+            "the column under the file's 'numbers'."
         )
+        columns.reject(table, name, shortened, reason)
     return pd.to_numeric(text, errors="coerce")
 
 
@@ -30,13 +32,28 @@ def _are_numbers(column: pd.Series) -> bool:
 class Times:
     """The distinct times of the sites, in order: as ``numbers``, and their own ``labels``.
 
-    A date counts in days.
+    A date counts in days, by the clock of the place where it was written.
     """
 
     def __init__(self, sites: pd.DataFrame, column: str) -> None:
         columns.require(sites, [column])
-        self.column, self._plain = column, _are_numbers(sites[column].iloc[:1])
+        self.column, self._earlier = column, before_0_3.is_marked(sites)
+        self._zone, self._surveyed = getattr(sites[column].dtype, "tz", None), pd.Series()
+        self._surveyed = self._typed(sites).drop_duplicates()
+        self._plain = _are_numbers(self._surveyed.dropna().iloc[:1])
         self.numbers, self.labels = self.distinct(sites)
+
+    def _typed(self, table: pd.DataFrame) -> pd.Series:
+        """The column as numbers or as dates."""
+        column = table[self.column]
+        if self._earlier:
+            return before_0_3.times(column)
+        if self._zone is not None and getattr(column.dtype, "tz", None) is not None:
+            return columns.local_times(column.dt.tz_convert(self._zone))
+        is_text = column.dtype.kind == "O" and columns.quantities(column) is None
+        if (is_text or column.dtype.kind != "O") and dates.are_dates(column):
+            return dates.read(table, self.column, likely=self._surveyed)
+        return _numbers_in(table, self.column) if is_text else column
 
     @property
     def year(self) -> float:
@@ -46,7 +63,7 @@ class Times:
     def of(self, table: pd.DataFrame) -> Array:
         """Each row's time as a number."""
         columns.require(table, [self.column])
-        typed = _typed(table[self.column])
+        typed = self._typed(table)
         values = columns.quantities(typed)
         if values is None or _are_numbers(typed.dropna().iloc[:1]) != self._plain:
             values = np.full(len(table), np.nan)
@@ -73,6 +90,7 @@ class Times:
             if listed.empty:
                 raise InputError("'times' is empty. List some, or leave it out.")
             wanted, labels = self.distinct(listed)
+        targets = columns.respelt(targets, [self.column])
         if self.column in targets:
             own = self.of(targets)
             if times is not None and not (found := np.isin(wanted, own)).all():
@@ -81,12 +99,13 @@ class Times:
                     f"{columns.source(targets)} has that '{self.column}'. Add such rows, or "
                     "remove the column."
                 )
-            typed = targets.assign(**{self.column: _typed(targets[self.column]).array})
+            typed = targets.assign(**{self.column: self._typed(targets).array})
             return typed if times is None else typed[np.isin(own, wanted)]
         size = len(targets) * len(labels)
         limits.require_at_most(size, limits.MAX_CELLS, "targets × times", "List fewer 'times'.")
         repeated = targets.iloc[np.tile(np.arange(len(targets)), len(labels))]
-        return repeated.assign(**{self.column: _typed(labels).repeat(len(targets)).array})
+        typed = self._typed(labels.to_frame(self.column))
+        return repeated.assign(**{self.column: typed.repeat(len(targets)).array})
 
     def unsurveyed(self, table: pd.DataFrame) -> tuple[Flag, ...]:
         """A flag if some rows have a time that no site has."""

@@ -1,7 +1,6 @@
 """Design matrices from R's formulas. A formula gives R's model, or is refused with a remedy."""
 
-from krigeflow.formulas.design import Design
-from krigeflow.formulas.format_1 import unmarked
+from krigeflow.formulas.design import Design, unmarked
 from krigeflow.formulas.rank import redundant_columns, require_full_rank
 from krigeflow.formulas.terms import variables
 

@@ -1,5 +1,6 @@
 """The model matrix of a formula: R's columns, or others that span the same models."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,18 +11,23 @@ from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import types
 
-from krigeflow.formulas.covariates import Covariate
-from krigeflow.formulas.expressions import Expression
+from krigeflow.formulas.covariates import Covariate, as_date_remedy
+from krigeflow.formulas.expressions import Expression, is_truth
 from krigeflow.formulas.factors import Data, Factor
 from krigeflow.formulas.terms import Term, parse, variables
-from krigeflow.formulas.tokens import FormulaError
+from krigeflow.formulas.tokens import FormulaError, tokens
 from krigeflow.problems import InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
+# A curve or a scale of a column as it stands, with settings that are too short to be dates.
+_CURVE = re.compile(r"(ns|bs|poly|cr|cs|cc|scale|center) \( _0( , (\w+ = )?(\d\d?|True|False))* \)")
+
 
 class Basis:
     """Evaluates the factors, and leaves their contrasts and products to formulaic."""
+
+    factor, covariate = Factor, Covariate
 
     def __init__(self, formula: str, sites: pd.DataFrame, standardise: bool) -> None:
         parsed = parse(formula)
@@ -31,7 +37,18 @@ class Basis:
                 + remedy
             )
         self._formula, self._terms = formula, parsed.terms
-        self._covariates = {name: Covariate(name, sites) for name in variables(formula)}
+        calls = [e for e in parsed.factors if e.python and not _CURVE.fullmatch(e.python)]
+        self._covariates = {
+            name: self.covariate(name, sites, calculated=any(name in e.columns for e in calls))
+            for name in variables(formula)
+        }
+        words = list(tokens(formula))
+        for k, word in enumerate(words):
+            if is_truth(words, k) and word.text in sites and words[k - 1].text != "=":
+                raise InputError(
+                    f"In the formula '{formula}', {word.text} may be the column or a truth value. "
+                    f"Write `{word.text}` in backticks for the column, or else TRUE or FALSE."
+                )
         labels = ["1", "Intercept", *(factor.label for factor in parsed.factors)]
         for factor in parsed.factors:
             if factor.python is None and labels.count(factor.label) > 1:
@@ -46,9 +63,10 @@ class Basis:
                     f"In the formula '{formula}', pi may be the column or the number. Write `pi` "
                     "in backticks for the column, or np.pi for the number."
                 )
+        self.scales: dict[str, tuple[float, float]] = {}
         with self._explaining(sites):
             data = self._data(sites)
-            self._factors = {e: Factor(e, data) for e in parsed.factors}
+            self._factors = {e: self.factor(e, data, self._covariates) for e in parsed.factors}
             self._code_logicals()
             self._refuse_lost_level()
             if standardise:
@@ -96,9 +114,13 @@ class Basis:
         except InputError:
             raise
         except (FormulaError, FormulaicError, ValueError, TypeError) as error:
+            reason = str(error).splitlines()[0]
+            for name, covariate in self._covariates.items():
+                if covariate.dates_as_text and name in reason and "as.Date" not in reason:
+                    reason += f" '{name}' holds dates as text. {as_date_remedy(name)}"
             raise InputError(
                 f"The formula '{self._formula}' cannot be evaluated on {columns.source(table)}: "
-                f"{str(error).splitlines()[0]}"
+                + reason
             ) from error
 
     def _for_formulaic(self) -> SimpleFormula:
@@ -162,3 +184,4 @@ class Basis:
                 values = factor.at_sites.astype(float)
                 factor.centre = values.mean() if self._may_shift(e) else 0.0
                 factor.scale = values.std() if values.max() > values.min() else 1.0
+                self.scales[e.label] = factor.centre, factor.scale

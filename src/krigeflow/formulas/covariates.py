@@ -8,26 +8,40 @@ import pandas as pd
 
 from krigeflow.formulas.levels import codes, levels_of
 from krigeflow.problems import InputError
-from krigeflow.support import columns
+from krigeflow.support import columns, dates
 
-_DATE = re.compile(r"\d{4}([-/])\d\d?\1\d\d?([ T]\d.*)?|\d\d?([-/.])\d\d?\3\d{4}( \d.*)?")
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
 _DATES = {"date", "datetime", "datetime64", "period"}
 _DURATIONS = {"timedelta", "timedelta64"}
 
 
 class Covariate:
-    """``kind`` is number, date, duration, logical or label, whatever dtype pandas gave it."""
+    """``kind`` is number, date, duration, logical or label, whatever dtype pandas gave it.
 
-    def __init__(self, name: str, sites: pd.DataFrame) -> None:
+    Numbers such as 20190615 are dates, unless they are ``calculated`` with. ``calendar_kind``
+    tells a date from a time, which has a clock or a ``zone``.
+    """
+
+    def __init__(self, name: str, sites: pd.DataFrame, *, calculated: bool) -> None:
         self.name, column = name, sites[name]
-        self.kind = _kind(column)
+        self.kind, self.zone = _kind(column), getattr(column.dtype, "tz", None)
+        if self.kind == "number" and not calculated and dates.are_dates(column):
+            self.kind = "date"
+        self.calendar_kind = self.kind if self.kind in ("date", "duration") else None
+        self._site_dates: set[pd.Timestamp] = set()
+        if self.kind == "date" and pd.api.types.infer_dtype(column) != "period":
+            self._site_dates = set(dates.read(sites, name).dropna())
+        if self.zone or any(each != each.normalize() for each in self._site_dates):
+            self.calendar_kind = "time"
         if column.dtype.kind in "iu" and column.astype(float).nunique() < column.nunique():
             raise InputError(
                 f"{columns.source(sites)}: '{name}' has whole numbers too long to tell apart in "
                 "arithmetic. If they are codes, convert them to text."
             )
         self._is_factor = isinstance(column.dtype, pd.CategoricalDtype)
-        self._levels = levels_of(self._labels(sites)) if self.kind == "label" else []
+        self.dates_as_text = self.kind == "label" and dates.are_dates(column)
+        self._ordered = self._is_factor and bool(column.cat.ordered)
+        self._levels = levels_of(self._labels(sites), unused=True) if self.kind == "label" else []
 
     def at(self, table: pd.DataFrame) -> pd.Series:
         """Floats (days for dates and durations), true and false, or labels as at the sites."""
@@ -47,12 +61,24 @@ class Covariate:
             reason = "at the sites it is true or false. Give that, or 1 or 0."
             columns.reject(table, self.name, truth < 0, reason)
             return pd.Series(truth == 1)
-        if self.kind == "date" and _kind(column) == "label":
-            column = pd.to_datetime(column.astype(str), format="ISO8601", errors="coerce", utc=True)
+        if self.kind == "date":
+            column = self._dates(table)
         wrong = column.isna().to_numpy() | (_kind(column) != self.kind)
         reason = f"at the sites it is a {self.kind}. Give it the same type in both tables."
         columns.reject(table, self.name, wrong, reason)
         return pd.Series(columns.quantities(column))
+
+    def _dates(self, table: pd.DataFrame) -> pd.Series:
+        """The column with any text read. Where the sites have a zone, as moments in UTC."""
+        column = table[self.name]
+        if _kind(column) != "date" and dates.are_dates(column):
+            column = dates.read(table, self.name, likely=self._site_dates)
+        if self.zone is None or _kind(column) != "date":
+            return column
+        if getattr(column.dtype, "tz", None) is None:
+            summer = np.ones(len(column), dtype=bool)
+            column = columns.local_times(column).dt.tz_localize(self.zone, summer, "shift_forward")
+        return column.dt.tz_convert("UTC")
 
     def _labels(self, table: pd.DataFrame) -> pd.Series:
         try:
@@ -65,10 +91,11 @@ class Covariate:
     def _respelt(self, labels: pd.Series) -> pd.Series:
         own = labels.cat.categories
         places = codes(own, self._levels)
-        new = own[places < 0].tolist()
-        places[places < 0] = len(self._levels) + np.arange(len(new))
+        new = own[unknown := places < 0].tolist()
+        places[unknown] = len(self._levels) + np.arange(len(new))
         names = pd.Index([*self._levels, *new], dtype=object, tupleize_cols=False)
-        values = pd.Series(pd.Categorical.from_codes(places[labels.cat.codes], names))
+        ordered = self._ordered and not np.isin(labels.cat.codes, np.flatnonzero(unknown)).any()
+        values = pd.Series(pd.Categorical.from_codes(places[labels.cat.codes], names, ordered))
         return values if self._is_factor else values.astype(object)
 
     def refuse_disguise(self, sites: pd.DataFrame, written: str) -> None:
@@ -77,11 +104,15 @@ class Covariate:
             return
         levels, start = self._levels, f"{columns.source(sites)}: '{self.name}' holds"
         otherwise = f"For a level for each value, write factor({written})."
-        if levels and all(_DATE.fullmatch(str(level)) for level in levels):
+        if len(levels) > 10 and all(_CLOCK.fullmatch(str(level)) for level in levels):
             raise InputError(
-                f"{start} dates as text, such as '{levels[0]}'. For a trend in days, write "
-                f"as.Date({written}), with format = '%d/%m/%Y' or the like if the year is not "
-                f"first. {otherwise}"
+                f"{start} times of day as text, such as '{levels[0]}'. For a slope, give them as "
+                f"hours, such as 13.5. {otherwise}"
+            )
+        if self.dates_as_text:
+            raise InputError(
+                f"{start} dates as text, such as '{levels[0]}'. {as_date_remedy(written)} "
+                + otherwise
             )
         values = pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").astype(float)
         # Text that is a few short numbers may well be codes.
@@ -95,6 +126,14 @@ class Covariate:
                 f"{start} numbers as text, such as '{levels[0]}'. For a slope, write "
                 f"as.numeric({written}). {otherwise}"
             )
+
+
+def as_date_remedy(written: str) -> str:
+    """How to make dates of a column of text."""
+    return (
+        f"For a trend in days, write as.Date({written}). If no date shows which number is the "
+        "day, add format = '%d/%m/%Y' or the like to that, or 'date_order' beside 'file'."
+    )
 
 
 def _kind(column: pd.Series) -> str:

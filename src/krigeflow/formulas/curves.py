@@ -80,15 +80,22 @@ def bs(
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     extrapolation: str = "clip",
+    _continued: bool = True,
     _state: Any = None,
 ) -> Any:
-    """B-splines. A cubic runs wild beyond the data, so by default they are held level there."""
+    """B-splines. A cubic runs wild beyond the data, so by default they are held level there.
+
+    From ``Boundary_knots`` to the furthest sites the end pieces are continued, as in R.
+    """
     x, intercept = np.asarray(x, dtype=float), intercept or include_intercept
     if not _state:
         low, high = _boundary(x, Boundary_knots, lower_bound, upper_bound)
         if knots is None:
             knots = _inner_knots(x, int(df or 0) - degree - intercept, low, high)
         _state["settings"] = sorted(np.ravel(knots)), degree, intercept, low, high
+        _state["reach"] = min(low, np.nanmin(x)), max(high, np.nanmax(x))
+    if Boundary_knots is not None and _continued and extrapolation == "clip":
+        x, extrapolation = np.clip(x, *_state["reach"]), "extend"
     return TRANSFORMS["bs"](x, None, *_state["settings"], extrapolation, _state={})
 
 

@@ -6,7 +6,9 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import CodeType
+from typing import Any
 
+from krigeflow.formulas.calendar import WithUnits
 from krigeflow.formulas.functions import FUNCTIONS, INSTEAD, MODULES
 from krigeflow.formulas.tokens import FormulaError, Token, tokens
 from krigeflow.problems import suggest
@@ -16,7 +18,11 @@ _SIGNS = {"^": "**", "&": "and", "&&": "and", "|": "or", "||": "or", "!": "not"}
 _SIGNS |= {"%%": "@ _mod @", "%/%": "@ _floor_divide @", "%in%": "@ _is_in @"}
 _CONSTANTS = {"TRUE": "True", "FALSE": "False", "NULL": "None", "NA": "np.nan", "Inf": "np.inf"}
 _KEYWORDS = {"and", "or", "not", "True", "False", "None"}
-_SEQUENCE = re.compile(r"(%in%|\(|=)\s*(\d+):(\d+)(?=\s*[,)&|])")
+_MARKS = ("_mod", "_floor_divide", "_is_in", "_sequence")
+_ENDS, _STARTS = (
+    ("", ")", "}", ",", "&", "&&", "|", "||"),
+    ("", "(", "{", ",", "&", "&&", "|", "||"),
+)
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ def expression(text: str) -> Expression:
             raise FormulaError(f"has the term {text}, which uses no column.")
         return expression(re.sub(r"\bpi\b", "`pi`", text))
     try:
-        compiled(python)
+        compile(python, "<formula>", "eval")
     except SyntaxError:
         raise FormulaError(
             f"cannot be read in {text}. Check its commas and brackets, and put a column name with "
@@ -57,9 +63,37 @@ def expression(text: str) -> Expression:
 
 
 def _to_python(text: str) -> tuple[str, list[str]]:
-    words = list(tokens(_SEQUENCE.sub(r"\1 np.arange(\2, \3 + 1)", text)))
+    words = list(tokens(text))
     names: list[str] = []
     return " ".join(_translate(words, k, names) for k in range(len(words))), names
+
+
+def is_truth(words: list[Token], k: int) -> bool:
+    """Whether the word is T or F where it means true or false. Elsewhere T may be a temperature."""
+    if words[k].text not in ("T", "F"):
+        return False
+    two_before, before, _, after, two_after = (
+        words[j].text if 0 <= j < len(words) else "" for j in range(k - 2, k + 3)
+    )
+    if before in ("=", "==", "!="):
+        return before == "=" or after in _ENDS
+    if after in ("==", "!="):
+        return before in _STARTS and two_after[:1] not in "-.0123456789'\""
+    other = "F" if words[k].text == "T" else "T"
+    return (before in ("(", ",") and (after, two_after) == (",", other)) or (
+        (two_before, before) == (other, ",") and after in (")", ",")
+    )
+
+
+def _is_pythons_colon(words: list[Token], k: int) -> bool:
+    """Whether the colon belongs to a slice or a dictionary."""
+    opened: list[str] = []
+    for word in words[:k]:
+        if word.text in ("(", "[", "{"):
+            opened.append(word.text)
+        elif word.text in (")", "]", "}"):
+            opened = opened[:-1]
+    return opened[-1:] in (["["], ["{"])
 
 
 def _translate(words: list[Token], k: int, names: list[str]) -> str:
@@ -74,14 +108,16 @@ def _translate(words: list[Token], k: int, names: list[str]) -> str:
 
     if kind == "quoted":
         return of_column(word[1:-1])
+    if word == ":" and not _is_pythons_colon(words, k):
+        return "@ _sequence @"
     if kind != "name":
         return word.removesuffix("L") if kind == "number" else _SIGNS.get(word, word)
     if after == "=":
-        return word.replace(".", "_")
+        return "from_" if word == "from" else word.replace(".", "_")
     if before == "." or word in _KEYWORDS or ("." in word and word.split(".")[0] in MODULES):
         return word
     if after != "(":
-        if word in ("T", "F") and before == "=":
+        if is_truth(words, k):
             return str(word == "T")
         return "np.pi" if word == "pi" else _CONSTANTS.get(word) or of_column(word)
     if word in INSTEAD:
@@ -111,17 +147,46 @@ def _label(text: str) -> str:
 
 
 @lru_cache(maxsize=1024)
-def compiled(python: str) -> CodeType:
-    """Code that leaves each call to ``_call(k, lambda run: run(function, *arguments))``."""
-    tree = _AsInR().visit(ast.parse(python, mode="eval"))
-    return compile(ast.fix_missing_locations(tree), "<formula>", "eval")
+def compiled(python: str, kinds: tuple[tuple[str, str], ...], code: "type[AsInR]") -> CodeType:
+    """Code that leaves each call to ``_call(k, lambda run: run(function, *arguments))``.
+
+    ``kinds`` pairs the names of dates, times and durations with their kind.
+    """
+    tree = WithUnits(dict(kinds)).visit(ast.parse(python, mode="eval"))
+    return compile(ast.fix_missing_locations(code().visit(tree)), "<formula>", "eval")
 
 
 def _apply(name: str, *arguments: ast.expr) -> ast.Call:
     return ast.Call(ast.Name(name, ast.Load()), list(arguments), [])
 
 
-class _AsInR(ast.NodeTransformer):
+def _chain(node: ast.expr, start: int) -> list[Any]:
+    """The operands of a product, with the signs between them. Brackets make one operand."""
+    match node:
+        case ast.BinOp(ast.BinOp(left, ast.MatMult(), ast.Name(mark)), ast.MatMult(), right) if (
+            mark in _MARKS and node.col_offset == start
+        ):
+            return [*_chain(left, start), mark, right]
+        case ast.BinOp(
+            left, ast.Mult() | ast.Div() | ast.Mod() | ast.FloorDiv() as sign, right
+        ) if node.col_offset == start:
+            return [*_chain(left, start), sign, right]
+    return [node]
+
+
+def _is_pythons(node: ast.expr) -> bool:
+    """Whether the value is spelt as in Python, so that its elements count from 0."""
+    match node:
+        case ast.Call(ast.Name(name)):
+            return name not in {each.replace(".", "_") for each in FUNCTIONS}
+        case ast.Subscript(value):
+            return _is_pythons(value)
+    return isinstance(node, ast.Call | ast.Attribute | ast.List | ast.Tuple | ast.Dict)
+
+
+class AsInR(ast.NodeTransformer):
+    """Gives Python's operators the meaning and the precedence of R's."""
+
     def __init__(self) -> None:
         self.calls = 0
 
@@ -133,18 +198,43 @@ class _AsInR(ast.NodeTransformer):
         return _apply("_call", ast.Constant(self.calls), later)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        match node:
-            case ast.BinOp(ast.BinOp(left, ast.MatMult(), ast.Name(mark)), ast.MatMult(), right):
-                # R's %op% binds more tightly than * and /, unless those stand in brackets.
-                if (
-                    isinstance(left, ast.BinOp)
-                    and isinstance(left.op, ast.Mult | ast.Div)
-                    and left.col_offset == node.col_offset
-                ):
-                    inner = _apply(mark, self.visit(left.right), self.visit(right))
-                    return self._arithmetic(self.visit(left.left), left.op, inner)
-                return _apply(mark, self.visit(left), self.visit(right))
-        return self._arithmetic(self.visit(node.left), node.op, self.visit(node.right))
+        """In R ``:`` binds more tightly than ``%op%``, and that more tightly than * and /."""
+        parts = _chain(node, node.col_offset)
+        if len(parts) == 1:
+            return self._arithmetic(self.visit(node.left), node.op, self.visit(node.right))
+        parts[::2] = map(self.visit, parts[::2])
+        while "_sequence" in parts:
+            k = parts.index("_sequence")
+            parts[k - 1 : k + 2] = [_apply("_sequence", parts[k - 1], parts[k + 1])]
+        product, previous = parts[:1], None
+        for sign, right in zip(parts[1::2], parts[2::2], strict=True):
+            if isinstance(sign, str):
+                if not self._binds_tighter_than(previous):
+                    product = [self._multiplied(product)]
+                product[-1] = _apply(sign, product[-1], right)
+            else:
+                product += [sign, right]
+            previous = sign
+        return self._multiplied(product)
+
+    def _binds_tighter_than(self, sign: ast.operator | str | None) -> bool:
+        return True
+
+    def _multiplied(self, parts: list[Any]) -> ast.expr:
+        *left, last = parts
+        return self._arithmetic(self._multiplied(left[:-1]), left[-1], last) if left else last
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        if _is_pythons(node.value) or isinstance(node.slice, ast.Tuple):
+            return self.generic_visit(node)
+        match node.slice:
+            case ast.Slice(ast.Constant() as first, ast.Constant() as last, None):
+                index: ast.expr = _apply("_sequence", first, last)
+            case ast.Slice():
+                raise TypeError("put the sequence in round brackets, as in x[(a:b)]")
+            case other:
+                index = _apply("_truth", self.visit(other))
+        return _apply("_element", self.visit(node.value), index)
 
     def _arithmetic(self, left: ast.expr, sign: ast.operator, right: ast.expr) -> ast.expr:
         return ast.BinOp(_apply("_number", left), sign, _apply("_number", right))
@@ -167,5 +257,5 @@ class _AsInR(ast.NodeTransformer):
             case ast.Compare(left, [ast.NotEq()], [right]):
                 return _apply("_not", _apply("_equal", left, right))
             case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as sign], [right]):
-                return ast.Compare(_apply("_truth", left), [sign], [_apply("_truth", right)])
+                return _apply("_compare", left, ast.Constant(type(sign).__name__), right)
         return node

@@ -2,22 +2,25 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from krigeflow.formulas.expressions import Expression, compiled
+from krigeflow.formulas.calendar import by_local_clock
+from krigeflow.formulas.covariates import Covariate
+from krigeflow.formulas.expressions import AsInR, Expression, compiled
 from krigeflow.formulas.functions import FUNCTIONS, MODULES, OPERATORS
 from krigeflow.formulas.levels import Coded, codes, levels_of
 from krigeflow.formulas.tokens import FormulaError
+from krigeflow.formulas.vectors import ROWS_DEPEND
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
 Data = Mapping[str, pd.Series]
 
-_NAMES = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
 _ROW_BY_ROW = set(map(id, FUNCTIONS.values()))
 
 
@@ -29,11 +32,19 @@ class Factor:
     refused, since a target's prediction would then depend on which other targets there are.
     """
 
-    def __init__(self, expression: Expression, data: Data) -> None:
+    code: type = AsInR
+    names = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
+
+    def __init__(
+        self, expression: Expression, data: Data, covariates: Mapping[str, Covariate]
+    ) -> None:
         self.expression, self.label = expression, expression.label
+        own = {f"_{k}": covariates[name] for k, name in enumerate(expression.columns)}
+        self._kinds = tuple((k, c.calendar_kind) for k, c in own.items() if c.calendar_kind)
+        self._clocks = {f"{k}_local": partial(by_local_clock, zone=c.zone) for k, c in own.items()}
         self._states: dict[int, dict[Any, Any]] = {}
         self._summaries: dict[int, Any] = {}
-        self._foreign = any(sign in (expression.python or "") for sign in "[.")
+        self._foreign = any(sign in (expression.python or "") for sign in ("[", ".", "seq"))
         self._coding: tuple[Any, bool] = (None, True)
         self.centre, self.scale = 0.0, 1.0
         self.at_sites = values = self.evaluate(data, learn=True)
@@ -65,10 +76,11 @@ class Factor:
                 self._summaries[k] = result
             return result
 
-        names = _NAMES | {f"_{k}": x.copy() for k, x in enumerate(given)} | {"_call": call}
+        names = self.names | self._clocks | {"_call": call}
+        names |= {f"_{k}": x.copy() for k, x in enumerate(given)}
         try:
             with np.errstate(all="ignore"):
-                values = eval(compiled(self.expression.python), names)
+                values = eval(compiled(self.expression.python, self._kinds, self.code), names)
         except Exception as error:
             reason = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
             reason = re.sub(r"\S*<lambda>\(\)|\b_\w+\(\)", "the function", reason)
@@ -108,11 +120,7 @@ class Factor:
                     equal_nan=True,
                 )
             ):
-                raise FormulaError(
-                    f"{self.label} depends on the other rows, so it would mean something else at "
-                    "the targets. Use center(), scale() or cut(), which keep what they find at "
-                    "the sites, or work it out beforehand, as a column."
-                )
+                raise FormulaError(f"{self.label} {ROWS_DEPEND}")
 
     def _comparable(self, values: Any) -> Array:
         if self.levels is not None:
@@ -155,7 +163,8 @@ class Factor:
             return
         name, value = self.expression.columns[0], values[bad].iloc[0]
         if pd.isna(value):
-            reason = f"that lies outside the levels or breaks of {self.label}. Widen them."
+            reason = f"that lies outside the levels or breaks of {self.label}. Widen them"
+            reason += ", or add include.lowest = TRUE." if "cut(" in self.label else "."
         elif self.expression.python:
             reason = f"that makes {self.label} {value}, and {reason}"
         columns.reject(table, name, bad, reason)

@@ -20,25 +20,17 @@ from krigeflow.problems import InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
-_MARK = "format_1_formulas"
+MARK = "format_1_formulas"
 
 
 def mark(sites: pd.DataFrame, formula: str) -> None:
     """Have this formula read in the old way on these sites."""
-    sites.attrs[_MARK] = (*sites.attrs.get(_MARK, ()), formula)
+    sites.attrs[MARK] = (*sites.attrs.get(MARK, ()), formula)
 
 
 def is_marked(sites: pd.DataFrame, formula: str) -> bool:
     """Whether :func:`mark` was called."""
-    return formula in sites.attrs.get(_MARK, ())
-
-
-def unmarked(sites: pd.DataFrame) -> pd.DataFrame:
-    """The sites for a new fit, even if they come from a fit of format 1."""
-    if _MARK in sites.attrs:
-        sites = sites.copy()
-        del sites.attrs[_MARK]
-    return sites
+    return formula in sites.attrs.get(MARK, ())
 
 
 @stateful_transform
@@ -57,7 +49,7 @@ class Basis:
         self._formula, self._variables = formula, variables(formula)
         self._numeric = [n for n in self._variables if pd.api.types.is_numeric_dtype(sites[n])]
         inside = {name for e in parse(formula).factors if e.python for name in e.columns}
-        self._scales = {
+        self.scales = {
             name: (sites[name].mean(), sites[name].std() or 1.0)
             for name in self._numeric
             if standardise and name not in inside
@@ -90,8 +82,8 @@ class Basis:
         for name in self._variables:
             if name in self._numeric:
                 values = columns.numbers(table, name)
-                centre, scale = self._scales.get(name, (0.0, 1.0))
-                whole = name not in self._scales and pd.api.types.is_integer_dtype(table[name])
+                centre, scale = self.scales.get(name, (0.0, 1.0))
+                whole = name not in self.scales and pd.api.types.is_integer_dtype(table[name])
                 data[name] = values.astype(int) if whole else (values - centre) / scale
             else:
                 data[name] = pd.Series(table[name].to_numpy(), dtype=object)

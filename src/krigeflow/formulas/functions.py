@@ -1,5 +1,6 @@
 """The functions that a formula may call, under R's names and with R's arguments."""
 
+import operator
 from collections.abc import Callable
 from functools import reduce
 from typing import Any
@@ -9,9 +10,11 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from krigeflow.formulas import curves
+from krigeflow.formulas import calendar, curves, vectors
 from krigeflow.formulas.levels import Coded, codes, levels_of
-from krigeflow.support import columns
+
+_WITH_TEXT = "a number or a date is compared with text. Give a date as as.Date('2020-01-31')"
+_COMPARISONS = {"Lt": operator.lt, "LtE": operator.le, "Gt": operator.gt, "GtE": operator.ge}
 
 
 def _is_factor(x: Any) -> bool:
@@ -29,7 +32,7 @@ def _truth(x: Any) -> Any:
 
 def _number(x: Any) -> Any:
     """True and false as 1 and 0: NumPy would add them as "or"."""
-    x = _truth(x)
+    x = np.array(x) if isinstance(x, vectors.Vector) else _truth(x)
     if _is_factor(x):
         raise TypeError(
             "a factor has no arithmetic. If its labels are numbers, use as.numeric(as.character())"
@@ -57,16 +60,20 @@ def _log(x: Any, base: float | None = None) -> Any:
     return np.log(_number(x)) / (1.0 if base is None else np.log(base))
 
 
-def _combine(*parts: Any) -> list[Any]:
-    return [value for part in parts for value in np.ravel(part).tolist()]
+def _round(x: Any, digits: float = 0) -> Any:
+    """The nearer of the two candidates as they are stored, as in R 4; in a tie, the even one."""
+    x, digits = _number(x), np.floor(digits + 0.5)
+    size, power = np.abs(x), 10.0**digits
+    floor = np.floor(size * power)
+    down, up = floor / power, np.ceil(size * power) / power
+    lower = (size - down < up - size) | ((size - down == up - size) & (floor % 2 == 0))
+    return np.copysign(np.where(lower, down, up), x)
 
 
 def _is_in(x: Any, among: Any) -> Any:
-    among = _combine(among)
+    among = vectors.combine(among)
     if np.asarray(x).dtype.kind == "f" and pd.to_numeric(pd.Series(among), "coerce").isna().any():
-        raise TypeError(
-            "a number or a date is compared with text. Give a date as as.Date('2020-01-31')"
-        )
+        raise TypeError(_WITH_TEXT)
     return codes(x, among) >= 0
 
 
@@ -74,6 +81,18 @@ def _equal(a: Any, b: Any) -> Any:
     if np.ndim(a) == np.ndim(b):
         return np.asarray(a, dtype=object) == np.asarray(b, dtype=object)
     return _is_in(a, b) if np.ndim(a) else _is_in(b, a)
+
+
+def _compare(a: Any, sign: str, b: Any) -> Any:
+    try:
+        return _COMPARISONS[sign](_truth(a), _truth(b))
+    except TypeError:
+        if _is_factor(a) or _is_factor(b):
+            raise TypeError(
+                "only the known levels of an ordered factor have a size. List the levels, as in "
+                "g %in% c('a', 'b')"
+            ) from None
+        raise TypeError(_WITH_TEXT) from None
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -86,16 +105,38 @@ def _as_character(x: Any) -> pd.Series:
     )
 
 
-def _as_numeric(x: Any) -> Any:
-    return pd.to_numeric(_number(pd.Series(x))).astype(float)
+@stateful_transform
+def _as_numeric(x: Any, *, units: str | None = None, _state: Any = None) -> Any:
+    """Text gives the numbers that it spells, and a factor the places of its levels."""
+    values = _truth(pd.Series(x))
+    if _is_factor(values):
+        levels = _state.setdefault("levels", values.cat.categories.tolist())
+        if pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce").notna().all():
+            raise TypeError(
+                "R would give the places of the levels, 1, 2, 3, and not the numbers that they "
+                "spell. For those, write as.numeric(as.character())"
+            )
+        values = pd.Series(codes(values, levels) + 1).replace(0, np.nan)
+    values = pd.to_numeric(values, errors="coerce").astype(float)
+    if units is not None:
+        if units not in calendar.PER_DAY:
+            raise ValueError(f"'units' must be one of {', '.join(calendar.PER_DAY)}")
+        # Days cannot hold each second exactly.
+        seconds = (values * calendar.PER_DAY["secs"]).round(5)
+        values = seconds / (calendar.PER_DAY["secs"] / calendar.PER_DAY[units])
+    return values if np.ndim(x) else values[0]
 
 
-def _as_date(x: Any, format: str = "ISO8601") -> Any:
-    given = pd.Series(x)
-    days = columns.quantities(given)
-    if days is None:
-        days = columns.quantities(pd.to_datetime(given.astype(object), format=format))
-    return np.floor(np.asarray(days) if np.ndim(x) else np.asarray(days)[0])
+@stateful_transform
+def _as_integer(x: Any, *, units: str | None = None, _state: Any = None) -> Any:
+    return np.trunc(_as_numeric(x, units=units, _state=_state))
+
+
+def _as_logical(x: Any) -> Any:
+    words = {"t": "true", "f": "false"}
+    if pd.api.types.infer_dtype(pd.Series(x).astype(object)) == "string":
+        x = pd.Series(x).astype(str).str.lower().replace(words)
+    return _number(x) != 0
 
 
 def _factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
@@ -104,8 +145,13 @@ def _factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = Fals
     levels = levels_of(pd.Series(x)) if levels is None else list(levels)
     if labels is not None and len(labels) != len(levels):
         raise ValueError("'labels' and 'levels' must be equally long")
-    names = levels if labels is None else labels
-    return pd.Series(pd.Categorical.from_codes(codes(x, levels), pd.Index(names, dtype=object)))
+    # Levels that share a label are merged.
+    merged, names = pd.Index(levels if labels is None else labels, dtype=object).factorize()
+    return pd.Series(pd.Categorical.from_codes(np.append(merged, -1)[codes(x, levels)], names))
+
+
+def _as_factor(x: Any, *more: Any, **options: Any) -> pd.Series:
+    return x if _is_factor(x) and not (more or options) else _factor(x, *more, **options)
 
 
 @stateful_transform
@@ -141,14 +187,20 @@ def _cut(
     labels: Any = None,
     include_lowest: bool = False,
     right: bool = True,
+    dig_lab: int = 6,
+    ordered_result: bool = False,
     _state: Any = None,
 ) -> pd.Series:
     x = np.asarray(_number(x), dtype=float)
+    if isinstance(breaks, str):
+        raise TypeError("the breaks must be numbers. For months, write format(day, '%Y-%m')")
     if not _state:
         edges = np.sort(np.ravel(breaks)).astype(float)
         if len(edges) == 1:
             edges = np.linspace(x.min(), x.max(), int(edges[0]) + 1)
             edges[[0, -1]] += np.ptp(x) * np.array([-1e-3, 1e-3])
+        if not (np.diff(edges) > 0).all():
+            raise ValueError("two of the breaks are equal. Use fewer, or list them in c()")
         _state["edges"] = edges
     edges = _state["edges"]
     band = pd.cut(x, edges, right=right, labels=False)
@@ -156,8 +208,12 @@ def _cut(
         band = np.where(x == edges[0 if right else -1], 0 if right else len(edges) - 2, band)
     if labels is False:
         return pd.Series(band + 1.0)
-    form = "({:.6g},{:.6g}]" if right else "[{:.6g},{:.6g})"
-    return _factor(band, range(len(edges) - 1), labels or list(map(form.format, edges, edges[1:])))
+    if labels is None:
+        # As many digits as tell the breaks apart.
+        spelt = ([f"{edge:.{digits}g}" for edge in edges] for digits in range(dig_lab, 18))
+        ends = next(each for each in spelt if len(set(each)) == len(each))
+        labels = list(map(("({},{}]" if right else "[{},{})").format, ends, ends[1:]))
+    return _factor(band, range(len(edges) - 1), labels)
 
 
 _ELEMENTWISE = {
@@ -183,28 +239,31 @@ FUNCTIONS: dict[str, Any] = {
     **{name: TRANSFORMS[name] for name in _BORROWED},
     **{name: curves.centred(name) for name in ("cr", "cs", "cc")},
     **{name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
-    **dict.fromkeys(("factor", "as.factor", "ordered", "as.ordered"), _factor),
+    **dict.fromkeys(("factor", "ordered"), _factor),
+    **dict.fromkeys(("as.factor", "as.ordered"), _as_factor),
     "I": lambda x: x,
-    "c": _combine,
+    "c": vectors.combine,
+    "seq": vectors.sequence,
     "cbind": lambda *parts: np.column_stack([_truth(part) for part in parts]),
     "log": _log,
     "exp10": lambda x: 10.0 ** _number(x),
     "atan2": lambda y, x: np.arctan2(y, x),
     "ceiling": _numeric(np.ceil),
-    "round": lambda x, digits=0: np.round(_number(x), digits),
+    "round": _round,
     "pmin": lambda *parts: reduce(np.minimum, map(_number, parts)),
     "pmax": lambda *parts: reduce(np.maximum, map(_number, parts)),
     "ifelse": _ifelse,
     "sd": _summary(lambda x: x.std(ddof=1)),
     "var": _summary(lambda x: x.var(ddof=1)),
-    "range": _summary(lambda x: [x.min(), x.max()]),
+    "range": _summary(lambda x: vectors.Vector([x.min(), x.max()])),
     "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1), *, na_rm=False: np.quantile(x, probs),
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,
-    "as.integer": lambda x: np.trunc(_as_numeric(x)),
-    "as.logical": lambda x: _as_numeric(x) != 0,
+    "as.integer": _as_integer,
+    "as.logical": _as_logical,
     "as.character": _as_character,
-    "as.Date": _as_date,
+    "as.Date": calendar.as_date,
+    "format": calendar.formatted,
     "C": _with_contrasts,
     "relevel": _relevel,
     "interaction": _interaction,
@@ -223,6 +282,9 @@ OPERATORS: dict[str, Any] = {
     "_floor_divide": lambda a, b: _number(a) // _number(b),
     "_is_in": _is_in,
     "_equal": _equal,
+    "_compare": _compare,
+    "_sequence": vectors.sequence,
+    "_element": vectors.element,
     "_not": lambda x: _number(x) == 0,
     "_all": lambda *tests: reduce(np.logical_and, (_number(x) != 0 for x in tests)),
     "_any": lambda *tests: reduce(np.logical_or, (_number(x) != 0 for x in tests)),

@@ -19,9 +19,10 @@ class Coded:
     spans_intercept: bool
 
 
-def levels_of(values: pd.Series) -> list[Any]:
-    """The levels that occur: in the order of the categories, or else sorted."""
-    found = pd.Categorical(values).remove_unused_categories().categories.tolist()
+def levels_of(values: pd.Series, *, unused: bool = False) -> list[Any]:
+    """The levels that occur, or also the ``unused``: in the order of the categories, or sorted."""
+    factor = pd.Categorical(values)
+    found = (factor if unused else factor.remove_unused_categories()).categories.tolist()
     if all(isinstance(level, float) and level.is_integer() for level in found):
         return [int(level) for level in found]
     return list(dict.fromkeys(map(_rounded, found)))

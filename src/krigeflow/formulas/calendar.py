@@ -1,0 +1,120 @@
+"""Dates, times and durations in a call. All are held in days, where R holds a time in seconds.
+
+A time that has a zone is held in UTC, and its date is that of its own zone.
+"""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.support import columns, dates
+
+PER_DAY = {"secs": 86400.0, "mins": 1440.0, "hours": 24.0, "days": 1.0, "weeks": 1 / 7}
+_MOST_DAYS = 100_000
+_TO_NUMBER = ("as_numeric", "as_double", "as_integer")
+_KEEP_THE_KIND = ("I", "abs", "min", "max", "mean", "median", "quantile", "pmin", "pmax")
+
+
+def as_date(x: Any, format: str | None = None) -> Any:
+    """``as.Date()``: the whole days since 1970."""
+    given = pd.Series(x, name="the date")
+    if format is not None and given.dtype.kind in "iuf" and given.abs().max() < _MOST_DAYS:
+        # The reader has made dates of the column already, and never puts a short year first.
+        if format.startswith("%y"):
+            raise ValueError(
+                "the column was read as dates already. Add 'date_order: ymd' beside 'file', and "
+                "remove the format"
+            )
+        format = None
+    if format not in (None, "ISO8601"):
+        text = given.map(lambda v: f"{v:.0f}" if isinstance(v, float) else str(v)).astype(object)
+        given = text.map({each: pd.to_datetime(each, format=format) for each in text.unique()})
+    elif columns.quantities(given) is None or dates.are_dates(given):
+        try:
+            given = dates.read(given.to_frame(), "the date")
+        except ValueError:
+            raise ValueError(
+                "some text is no date, or does not show which number is the day. Correct it, or "
+                "add format = '%d/%m/%Y' or the like"
+            ) from None
+    days = np.floor(np.asarray(columns.quantities(given)))
+    return days if np.ndim(x) else days[0]
+
+
+def formatted(x: Any, format: str = "") -> pd.Series:
+    """``format()`` of a date or a time."""
+    if "%" not in format:
+        raise TypeError("only a date can be formatted, as in format(day, '%Y')")
+    return _moments(as_date(x) if columns.quantities(pd.Series(x)) is None else x).dt.strftime(
+        format
+    )
+
+
+def by_local_clock(days: pd.Series, zone: Any) -> pd.Series:
+    """Days in UTC as days by the clock of the zone."""
+    local = _moments(days).dt.tz_localize("UTC").dt.tz_convert(zone)
+    return pd.Series(columns.quantities(local))
+
+
+def _moments(days: Any) -> pd.Series:
+    milliseconds = np.round(np.asarray(days, dtype=float) * 1000 * PER_DAY["secs"])
+    return pd.Series(milliseconds.astype(np.int64).astype("datetime64[ms]"))
+
+
+class WithUnits(ast.NodeTransformer):
+    """Gives ``as.numeric()`` R's unit, and takes a time by its own clock where its date counts.
+
+    ``kinds`` says which of the names are a date, a time or a duration.
+    """
+
+    def __init__(self, kinds: Mapping[str, str]) -> None:
+        self._kinds, self._local = kinds, False
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        name = getattr(node.func, "id", None)
+        if name in _TO_NUMBER and node.args:
+            self._give_units(node, self._kinds_in(node.args[0]))
+            return self._within(node, local=False)
+        return self._within(node, local=self._local or name in ("as_Date", "format"))
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        return self._within(node, local=True)
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        if self._local and self._kinds.get(node.id) == "time":
+            return ast.Call(ast.Name(f"{node.id}_local", ast.Load()), [node], [])
+        return node
+
+    def _within(self, node: ast.AST, *, local: bool) -> ast.AST:
+        outside, self._local = self._local, local
+        self.generic_visit(node)
+        self._local = outside
+        return node
+
+    def _give_units(self, call: ast.Call, kinds: set[str]) -> None:
+        if any(keyword.arg == "units" for keyword in call.keywords):
+            if not kinds:
+                raise TypeError("'units' is for a duration, and this is a plain number. Remove it")
+        elif kinds - {"date"}:
+            if isinstance(call.args[0], ast.BinOp):
+                raise TypeError(
+                    "R would choose the unit by the values. Name it, as in "
+                    "as.numeric(end - start, units = 'hours')"
+                )
+            call.keywords.append(ast.keyword("units", ast.Constant("secs")))
+
+    def _kinds_in(self, node: ast.expr) -> set[str]:
+        """The kinds of the columns whose unit the value has."""
+        match node:
+            case ast.Name(name) if name in self._kinds:
+                return {self._kinds[name]}
+            case ast.BinOp(left, _, right):
+                return self._kinds_in(left) | self._kinds_in(right)
+            case ast.Call(ast.Name("as_Date")):
+                return {"date"}
+            case ast.Call(ast.Name(name), arguments) if name in _KEEP_THE_KIND:
+                return set().union(*map(self._kinds_in, arguments))
+        return set()
