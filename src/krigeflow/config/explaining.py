@@ -14,11 +14,13 @@ Location = tuple[str | int, ...]
 
 @dataclass(frozen=True)
 class Mistake:
-    """A message about the key at ``location``. For an unknown key, ``known`` lists the others."""
+    """A message about the key at ``location``. For an unknown key, ``known`` lists the others,
+    and ``required`` those that cannot be left out."""
 
     location: Location
     message: str
     known: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
 
     @property
     def unknown(self) -> bool:
@@ -108,10 +110,13 @@ def _children(member: Any, part: str | int) -> Iterator[Any]:
 def _mistake(location: Location, details: list[Any], parent: list[Any]) -> Mistake:
     where, first = dotted(location), details[0]
     if first["type"] == "extra_forbidden":
-        known = [key for member in parent for key in keys_of(member)]
+        known = {key: field for member in parent for key, field in keys_of(member).items()}
+        required = tuple(key for key, field in known.items() if field.is_required())
         prefix = f"{dotted(location[:-1])}: " if len(location) > 1 else ""
         hint = suggest(str(location[-1]), known)
-        return Mistake(location, f"{prefix}unknown key '{location[-1]}'. {hint}", tuple(known))
+        return Mistake(
+            location, f"{prefix}unknown key '{location[-1]}'. {hint}", tuple(known), required
+        )
     if first["type"] == "missing" and isinstance(location[-1], int):
         return Mistake(location, f"{where} is missing: the list is too short.")
     if first["type"] == "missing":

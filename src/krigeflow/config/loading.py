@@ -16,6 +16,9 @@ from krigeflow.config.schema import KINDS, Config
 from krigeflow.config.sources import paths_in, resolve_paths
 from krigeflow.problems import InputError, suggest
 
+# How alike two keys are, by difflib's ratio, if one letter of five is wrong.
+_SLIP_OF_THE_PEN = 0.8
+
 
 @dataclass(frozen=True)
 class Review:
@@ -48,7 +51,7 @@ def review_files(paths: list[Path], overrides: Mapping[str, Any] | None = None) 
 
 def review_content(content: Mapping[str, Any], folder: Path, *, source: str) -> Review:
     """Validate a config. Studies with a mistake are set aside, so that the rest can be checked."""
-    remaining, messages = copy.deepcopy(_merge({}, content)), []
+    remaining, messages, unclear = copy.deepcopy(_merge({}, content)), [], set()
     while True:
         try:
             config = resolve_paths(Config.model_validate(remaining), folder)
@@ -59,10 +62,12 @@ def review_content(content: Mapping[str, Any], folder: Path, *, source: str) -> 
         mistakes = [mistake for mistake in mistakes if mistake.unknown] or mistakes
         for mistake in mistakes:
             messages.append(mistake.message)
-            _set_aside(remaining, mistake)
+            if not _set_aside(remaining, mistake):
+                unclear.add(mistake.location[:2])
     for kind, name, study in list(config.studies()):
         if faults := [fault for path in paths_in(study) if (fault := _fault(path))]:
             messages += [f"{kind}.{name}: {fault}" for fault in faults]
+        if faults or (kind, name) in unclear:
             del getattr(config, kind)[name]
     if config.published is not None and (fault := _fault(folder / config.published)):
         messages.append(f"published: {fault}")
@@ -81,8 +86,12 @@ def _merge(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def _set_aside(content: dict[str, Any], mistake: Mistake) -> None:
-    """Put a misspelt key right, drop an unknown one, or else drop the study that is at fault."""
+def _set_aside(content: dict[str, Any], mistake: Mistake) -> bool:
+    """Put a misspelt key right, drop an unknown one, or else drop the study that is at fault.
+
+    Returns whether the study's data can still be checked. They cannot where the key's value may
+    name columns or say how to read them: a wrong guess would be blamed on the data.
+    """
     *path, key = mistake.location if mistake.unknown else mistake.location[:2]
     holder: Any = content
     try:
@@ -93,9 +102,15 @@ def _set_aside(content: dict[str, Any], mistake: Mistake) -> None:
         # A shorthand stood here, or an earlier mistake has already taken the study away.
         if len(mistake.location) > 2 and mistake.unknown:
             _set_aside(content, Mistake(mistake.location, mistake.message))
-        return
+        return True
     for meant in get_close_matches(str(key), mistake.known, n=1):
-        holder.setdefault(meant, value)
+        if meant in mistake.required or len(path) < 2:
+            holder.setdefault(meant, value)
+        elif meant not in holder:
+            if get_close_matches(str(key), [meant], cutoff=_SLIP_OF_THE_PEN):
+                holder[meant] = value
+            return isinstance(value, int | float)
+    return True
 
 
 def _fault(path: Path) -> str | None:

@@ -60,10 +60,12 @@ class _Loader(yaml.SafeLoader):
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
         node = super().compose_mapping_node(anchor)
         lines: dict[str, int] = {}
-        for key, _ in node.value:
+        for key, value in node.value:
             if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE:
                 continue
             key.tag, line = self.DEFAULT_SCALAR_TAG, key.start_mark.line + 1
+            if key.value in ("select", "times"):
+                _keep_last_zeros(value)
             if key.value in lines:
                 self.repeated.append(
                     f"line {line}: '{key.value}' was already given on line {lines[key.value]}. "
@@ -71,6 +73,15 @@ class _Loader(yaml.SafeLoader):
                 )
             lines.setdefault(key.value, line)
         return node
+
+
+def _keep_last_zeros(node: yaml.Node) -> None:
+    """Where a value names rows, 2019.10 stays text, since it may be another than 2019.1."""
+    if not isinstance(node, yaml.ScalarNode):
+        for part in node.value:
+            _keep_last_zeros(part[1] if isinstance(node, yaml.MappingNode) else part)
+    elif re.fullmatch(r"\d+\.[1-9]0", node.value):
+        node.tag = _Loader.DEFAULT_SCALAR_TAG
 
 
 _Loader.yaml_implicit_resolvers = {

@@ -89,6 +89,8 @@ class TableOptions(Source):
     """The decimal mark."""
     thousands: Literal[",", ".", " ", "'"] | None = None
     """The mark between groups of three digits."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in dates such as `01/06/2019`."""
     header_row: int | None = Field(default=None, ge=1)
     """The row that holds the column names, from 1."""
     sheet: str | int | None = None

@@ -17,10 +17,11 @@ import pyarrow.compute as pc
 
 from krigeflow.config.sources import TableOptions, Value
 from krigeflow.io.findings import Findings
-from krigeflow.io.spelling import label, label_key, tidy
+from krigeflow.io.spelling import label, label_key
 from krigeflow.problems import InputError
-from krigeflow.support import columns
+from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
+from krigeflow.support.columns import tidy
 
 # Among labels, words such as "None" are levels; among numbers they can only be gaps.
 _GAPS_IN_TEXT = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "\\N"]
@@ -30,7 +31,7 @@ _CODE = r"^(0\d+|\d{16,})$"
 _DECORATED = r"^([<>≤≥~$€£] ?[-+]?\d[\d.,]*|\([\d.,]+\)|[-+]?\d[\d.,]*(-| ?[%‰€°].*| \pL{1,3}))$"
 _OTHER_MARK = {".": ",", ",": "."}
 
-Origin = Literal["text", "semicolons", "workbook"]
+Origin = Literal["text", "semicolons", "workbook", "r"]
 
 
 def _number_pattern(decimal: str, groups: str) -> str:
@@ -91,17 +92,19 @@ def assign_types(
     findings: Findings,
     *,
     labels: Collection[str] = (),
+    keys: Collection[str] = (),
     origin: Origin = "text",
 ) -> tuple[pd.DataFrame, dict[str, str]]:
     """The table with numbers as numbers and gaps as NaN, and the doubts about its columns.
 
-    Columns in ``labels`` become numbers only if they are plain integers. ``origin`` bears on
-    what "1.234" and "1,234" may mean.
+    Columns in ``labels`` become numbers only if they are plain integers. Those in ``keys``
+    tell rows apart, so they stay text where 3.10 would become 3.1. ``origin`` bears on what
+    "1.234" and "1,234" may mean. Factors, durations and times with a zone keep their type.
     """
     texts = {
         name: _scan(column, options, keep_na=name in options.text)
         for name, column in table.items()
-        if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column)
+        if not _is_typed(column)
     }
     measured = [text for name, text in texts.items() if name not in (*options.text, *labels)]
     proven = [mark for mark in ".," if any(text.proves(mark) for text in measured)]
@@ -112,23 +115,55 @@ def assign_types(
     typed, doubts = table.copy(), {}
     for name in table.columns:
         if name not in texts:
-            typed[name] = _without_codes(table[name], options.missing)
+            if isinstance(table[name].dtype, pd.CategoricalDtype):
+                typed[name] = _tidy_levels(table[name], options.missing)
+                continue
+            if pd.api.types.is_numeric_dtype(table[name]):
+                typed[name] = _without_codes(table[name], options.missing)
             if name in options.text:
                 typed[name] = typed[name].map(label, na_action="ignore").astype(object)
             continue
         text = texts[name]
         typed[name] = text.strings.to_pandas().set_axis(table.index)
-        declared = name in options.text or isinstance(table[name].dtype, pd.CategoricalDtype)
-        if declared or (name in labels and not _all_match(text, r"^-?\d+([.,]0)?$")):
+        if name in options.text or (name in labels and not _all_match(text, r"^-?\d+([.,]0)?$")):
+            continue
+        if name not in options.numbers and _are_codes(text, key=name in keys, origin=origin):
             continue
         try:
-            if _holds_numbers(typed, name, text, options):
+            if options.date_order and dates.are_dates(typed[name]):
+                typed[name] = dates.read(typed, name, order=options.date_order)
+            elif _holds_numbers(typed, name, text, options):
                 mark = _decimal_mark(typed, name, text, file_mark, origin, options)
                 numbers = _parse(typed, name, text, mark, findings)
                 typed[name] = _without_codes(numbers, options.missing)
         except InputError as error:
             doubts[name] = str(error)
     return typed, doubts
+
+
+def _is_typed(column: pd.Series) -> bool:
+    return (
+        isinstance(column.dtype, pd.CategoricalDtype | pd.DatetimeTZDtype)
+        or column.dtype.kind in "iufm"
+    )
+
+
+def _tidy_levels(column: pd.Series, codes: Sequence[Value]) -> pd.Series:
+    """A factor with its levels as text, in their order. Only an empty one or a code is a gap."""
+    gaps = ["", *(label(code).strip() for code in codes)]
+    spelt = pd.Series([tidy(label(level)) for level in column.cat.categories], dtype=object)
+    places, levels = spelt.mask(spelt.isin(gaps)).factorize()
+    values = np.append(places, -1)[column.cat.codes]
+    return pd.Series(pd.Categorical.from_codes(values, levels, column.cat.ordered), column.index)
+
+
+def _are_codes(text: _Text, *, key: bool, origin: Origin) -> bool:
+    """Whether text that looks like numbers would lose its meaning as numbers."""
+    if origin == "r" and _all_match(text, r"^\d+$"):
+        return True  # R had them as text, and so as a factor.
+    if not (key or _all_match(text, r"^(19|20)\d\d[.,]\d\d?$")):
+        return False
+    return bool(columns.shortened_parts(text.strings.to_pandas()).any())
 
 
 def _matches(strings: pa.Array, pattern: str) -> Array:

@@ -38,6 +38,7 @@ class Dataset:
         stored.attrs = {
             "format_version": _FORMAT_VERSION,
             "source": columns.source(self.table),
+            "numbers": self.table.attrs.get("numbers", ()),
             "rows": len(self.table),
             "coordinates": asdict(self.coordinates),
             "flags": [asdict(flag) for flag in self.flags],
@@ -55,6 +56,8 @@ class Dataset:
         if record.get("format_version") != _FORMAT_VERSION:
             raise InputError(f"{path} is not from this krigeflow. Delete it, and run again.")
         stored.attrs = {"source": record["source"]}
+        if trusted := record.get("numbers"):
+            stored.attrs["numbers"] = tuple(trusted)
         rows, grid = record["rows"], record["grid"]
         return cls(
             stored.iloc[:rows],

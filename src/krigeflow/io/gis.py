@@ -1,5 +1,6 @@
 """What the GIS readers share: the optional packages, CRSs, and grids of pixels."""
 
+import re
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
@@ -10,6 +11,8 @@ from krigeflow.geometry import parse_crs, transform
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array, blocks
 
+# pyogrio takes a path with one of these for a URL, and cuts it there.
+URL_SIGNS = re.compile("[!;?]")
 _TOLERATED_DISTORTION = 0.001
 _STEP_METRES = 10.0
 

@@ -3,7 +3,10 @@
 import json
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -14,10 +17,11 @@ from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.spelling import label, spellings, tidy
+from krigeflow.io.spelling import label
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
+from krigeflow.support.columns import spellings, tidy
 
 # A thin or scattered region fills little of its bounding box.
 _MAX_BOX_PIXELS = 20 * limits.MAX_CELLS
@@ -46,6 +50,14 @@ def read_points(
     )
     points[np.flatnonzero(present)[rows]] = found
     return pd.DataFrame(frame.drop(columns=shapes.name)), points, crs
+
+
+def read_borders(polygons: Polygons) -> tuple[list[Array], str | None]:
+    """Each ring of the polygons as rows of (x, y), in short steps, and the file's CRS."""
+    frame, crs = _only_polygons(polygons, Findings())
+    shapely = gis.require("shapely", f"Reading {Path(polygons.file).name}")
+    rings = shapely.get_rings(shapely.get_parts(_in_short_steps(frame.geometry).to_numpy()))
+    return [shapely.get_coordinates(ring) for ring in rings], crs
 
 
 def fill_polygon(
@@ -156,12 +168,13 @@ def _read(
         if options.suffix == ".parquet":
             frame = geopandas.read_parquet(path)
         else:
-            file, layer = _chosen_layer(pyogrio, path, options.layer)
-            count = pyogrio.read_info(file, layer=layer)["features"]
-            limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
-            encoding = getattr(options, "encoding", None)
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                frame = pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
+            with _plainly_named(parts) as plain:
+                file, layer = _chosen_layer(pyogrio, plain, path.name, options.layer)
+                count = pyogrio.read_info(file, layer=layer)["features"]
+                limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
+                encoding = getattr(options, "encoding", None)
+                with warnings.catch_warnings(action="ignore", category=UserWarning):
+                    frame = pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
     except InputError:
         raise
     except (RuntimeError, ValueError, LookupError, OSError, zipfile.BadZipFile) as error:
@@ -173,6 +186,19 @@ def _read(
     return frame, gis.file_crs(own and own.to_wkt(), options.crs, path.name)
 
 
+@contextmanager
+def _plainly_named(parts: list[Path]) -> Iterator[Path]:
+    """The first of a layer's files, by way of links if pyogrio would take its path for a URL."""
+    if not gis.URL_SIGNS.search(str(parts[0])):
+        yield parts[0]
+        return
+    with TemporaryDirectory() as folder:
+        links = [Path(folder, gis.URL_SIGNS.sub("_", part.name)) for part in parts]
+        for link, part in zip(links, parts, strict=True):
+            link.symlink_to(part.absolute())
+        yield links[0]
+
+
 def _require_parts(shapefile: Path, present: list[Path]) -> None:
     own = {part.suffix.lower() for part in present if part.stem.lower() == shapefile.stem.lower()}
     if absent := {".shx", ".dbf"} - own:
@@ -182,7 +208,9 @@ def _require_parts(shapefile: Path, present: list[Path]) -> None:
         )
 
 
-def _chosen_layer(pyogrio: Any, path: Path, wanted: str | None) -> tuple[str | Path, str]:
+def _chosen_layer(
+    pyogrio: Any, path: Path, source: str, wanted: str | None
+) -> tuple[str | Path, str]:
     """The file as GDAL names it, and the one layer in it that can be meant."""
     files: list[str | Path] = [*_zipped(path)] if path.suffix.lower() == ".zip" else [path]
     layers = [
@@ -195,7 +223,7 @@ def _chosen_layer(pyogrio: Any, path: Path, wanted: str | None) -> tuple[str | P
     meant = names if wanted is None else spellings(wanted, names)
     chosen = [(file, name) for file, name in layers if name in meant]
     if len(chosen) != 1:
-        raise InputError(f"{path.name} has the layers {listed(names)}. Name one in 'layer'.")
+        raise InputError(f"{source} has the layers {listed(names)}. Name one in 'layer'.")
     return chosen[0]
 
 
@@ -232,10 +260,8 @@ def _require_every_feature(path: Path, frame: Any) -> None:
             )
 
 
-def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings) -> Any:
-    source = Path(polygons.file).name
+def _only_polygons(polygons: Polygons, findings: Findings) -> tuple[Any, str | None]:
     frame, crs = _read(polygons, findings, limits.MAX_SITES)
-    gis.require_comparable(crs, study_crs, source)
     if hasattr(frame, "active_geometry_name"):
         frame = frame[~frame.geometry.isna() & ~frame.geometry.is_empty]
     if (
@@ -243,19 +269,32 @@ def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings
         or frame.empty
         or not frame.geom_type.isin(["Polygon", "MultiPolygon"]).all()
     ):
-        raise InputError(f"{source} must hold polygons, and nothing else. Check 'layer'.")
+        raise InputError(
+            f"{Path(polygons.file).name} must hold polygons, and nothing else. Check 'layer'."
+        )
+    return frame, crs
+
+
+def _read_polygons(polygons: Polygons, study_crs: str | None, findings: Findings) -> Any:
+    source = Path(polygons.file).name
+    frame, crs = _only_polygons(polygons, findings)
+    gis.require_comparable(crs, study_crs, source)
     if crs is None and study_crs is not None:
         findings.notes.append(f"{source} has no CRS, and was taken to be in the sites' CRS.")
     frame = frame.set_geometry(frame.geometry.make_valid())
     return frame.set_crs(crs or study_crs, allow_override=True)
 
 
+def _in_short_steps(shapes: Any) -> Any:
+    """A long straight edge is a curve in another projection."""
+    west, south, east, north = shapes.total_bounds
+    return shapes.segmentize(np.hypot(east - west, north - south) / 500)
+
+
 def _projected(shapes: Any, crs: str | None, source: str) -> Any:
     if crs is None or shapes.crs == parse_crs(crs):
         return shapes
-    # A long straight edge is a curve in another projection.
-    west, south, east, north = shapes.total_bounds
-    moved = _to_crs(shapes.segmentize(np.hypot(east - west, north - south) / 500), crs)
+    moved = _to_crs(_in_short_steps(shapes), crs)
     if not np.isfinite(moved.total_bounds).all():
         raise InputError(f"{source} cannot be brought to the sites' CRS. Check the 'crs' of both.")
     return moved.make_valid()

@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 
 from krigeflow.io.column_types import is_number
 from krigeflow.io.findings import Findings
-from krigeflow.io.spelling import name_key, tidy
 from krigeflow.problems import InputError
-from krigeflow.support.columns import rows_named
+from krigeflow.support.columns import name_key, rows_named, tidy
 
 SAMPLE_ROWS = 200
 _TEXT = pd.StringDtype("pyarrow")

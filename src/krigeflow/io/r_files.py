@@ -1,85 +1,212 @@
-"""Read a data frame from R's .rds and .rda files."""
+"""Read a data frame from R's .rds and .rda files, with the meaning that R gives its columns."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import rdata
 
 from krigeflow.config.sources import TableOptions
-from krigeflow.io import gis
-from krigeflow.io.findings import listed
-from krigeflow.io.spelling import spellings
+from krigeflow.io import gis, r_objects
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.r_objects import Value
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
+from krigeflow.support.columns import spellings
+
+# Classes that only change how R prints or stores the values.
+_PLAIN = {
+    *("numeric", "double", "integer", "logical", "character", "matrix", "array", "AsIs", "ts"),
+    *("labelled", "haven_labelled", "haven_labelled_spss", "labelled_spss", "vctrs_vctr", "glue"),
+    *("noquote", "table", "difftime", "hms", "ITime", "Duration", "units", "yearmon", "yearqtr"),
+}
+_TYPES = {"VEC": "a list", "CPLX": "complex numbers", "CHAR": "raw bytes"}
+# Beyond these seconds from 1970 a time is infinite or a slip, and pandas cannot hold it.
+_LAST_SECOND = 9e9
 
 
-def read_frame(path: Path, options: TableOptions) -> tuple[pd.DataFrame, Array | None, str | None]:
-    """The data frame's columns, and the points and the CRS of one from the package sf."""
-    frames = {str(name): each for name, each in _objects(path).items() if isinstance(each, _Frame)}
-    if not frames:
-        raise InputError(
-            f"{path.name} holds no data frame. In R, save the result of as.data.frame() instead."
+class _Unreadable(Exception):
+    """Why a column is left out, to follow its name."""
+
+
+@dataclass
+class Frame:
+    """A data frame's ``table``, and the ``points`` and the ``crs`` of one from the package sf.
+
+    By the position of a column, ``coded`` has the rows whose gap is a code and not an empty value.
+    """
+
+    table: pd.DataFrame
+    points: Array | None = None
+    crs: str | None = None
+    coded: dict[int, Array] = field(default_factory=dict)
+
+
+def read_frame(
+    path: Path, options: TableOptions, expected: Collection[str], findings: Findings
+) -> Frame:
+    """The file's data frame. What is assumed is told only of the ``expected`` columns."""
+    chosen = _chosen(r_objects.read(path, options.encoding), path, options.sheet)
+    names: list[str] = []
+    frame, columns, unreadable = Frame(pd.DataFrame()), [], []
+    for number, (given, column) in enumerate(chosen.elements(), 1):
+        name = given or f"column_{number}"
+        if "sfc_POINT" in column["class"] and name in (chosen["sf_column"] or [name]):
+            frame.points = np.array([_numbers(point) for point in column.values])
+            frame.crs = _crs(column)
+            continue
+        try:
+            values = _column(column)
+        except _Unreadable as reason:
+            unreadable.append((name, f"{reason}. In R, make plain numbers, text or dates of it."))
+            continue
+        if (coded := _declared_missing(column, values)).any():
+            values, frame.coded[len(names)] = values.mask(coded), coded
+        if any(spellings(each, [name]) for each in expected):
+            _tell(f"{path.name}: '{name}'", column, values, coded, findings)
+        names.append(name)
+        columns.append(values)
+    if chosen.decode.guessed:
+        findings.flag(
+            "encoding_assumed",
+            f"{path.name} does not say how its text is encoded. It was read as Windows Western, "
+            f"which gives {min(chosen.decode.guessed)!r}. Confirm with 'encoding: cp1252', or "
+            "name the right code page.",
         )
-    chosen = list(frames) if options.sheet is None else spellings(str(options.sheet), frames)
+    rows = None if frame.points is None else range(len(frame.points))
+    frame.table = pd.DataFrame(dict(enumerate(columns)), index=rows).set_axis(names, axis=1)
+    frame.table.attrs["unreadable"] = tuple(unreadable)
+    frame.crs = gis.file_crs(frame.crs, options.crs, path.name)
+    return frame
+
+
+def _chosen(content: Value, path: Path, sheet: str | int | None) -> Value:
+    objects = {path.stem: content} if content["class"] else dict(content.elements())
+    frames = {name: each for name, each in objects.items() if "data.frame" in each["class"]}
+    if not frames:
+        classes = [each["class"][0] for each in objects.values() if each["class"]]
+        only = f", only {listed(classes)}" if classes else ""
+        raise InputError(
+            f"{path.name} holds no data frame{only}. In R, save the result of as.data.frame() "
+            "instead."
+        )
+    chosen = list(frames) if sheet is None else spellings(str(sheet), frames)
     if len(chosen) != 1:
         raise InputError(f"{path.name} has the data frames {listed(frames)}. Name one in 'sheet'.")
-    table, points, crs = {}, None, None
-    for name, column in frames[chosen[0]].columns.items():
-        if isinstance(column, _Points):
-            points, crs = column.xyz, column.crs
-        elif (plain := _plain(column)) is not None:
-            table[str(name)] = plain
-    frame = pd.DataFrame(table)
+    return frames[chosen[0]]
+
+
+def _crs(points: Value) -> str | None:
+    parts = dict(points.attributes["crs"].elements()) if "crs" in points.attributes else {}
+    # Before 2020 sf kept a PROJ string.
+    return next((parts[key].values[0] for key in ("wkt", "proj4string") if key in parts), None)
+
+
+def _column(column: Value) -> pd.Series:
+    if np.prod(column["dim"][1:]) > 1:
+        raise _Unreadable("is a matrix of several columns")
+    for name in column["class"]:
+        if name in _CLASSES:
+            return pd.Series(_CLASSES[name](column))
+    if unknown := [name for name in column["class"] if name not in _PLAIN]:
+        raise _Unreadable(f"has R's class '{unknown[0]}', whose meaning is not known")
+    if column.type == "STR":
+        return pd.Series(column.values, dtype=object)
+    if column.type not in ("LGL", "INT", "REAL"):
+        raise _Unreadable(f"holds {_TYPES.get(column.type, 'no values')}")
+    if column.type == "REAL":
+        return pd.Series(_numbers(column))
+    return pd.Series(np.ma.getdata(column.values)).mask(np.ma.getmaskarray(column.values))
+
+
+def _numbers(vector: Value) -> Array:
+    if vector.type not in ("LGL", "INT", "REAL"):
+        raise _Unreadable(f"has R's class '{vector['class'][0]}', but holds no numbers")
+    values = np.ma.filled(np.ma.asarray(vector.values).astype(float), np.nan)
     # R's NA is a signalling NaN, at which any arithmetic would warn.
-    for name in frame.select_dtypes("float"):
-        frame[name] = frame[name].mask(frame[name].isna())
-    return frame, points, gis.file_crs(crs, options.crs, path.name)
+    return np.where(np.isnan(values), np.nan, values)
 
 
-class _Frame:
-    """rdata's own data frame fails on a column that is a list or a matrix."""
-
-    def __init__(self, columns: Mapping[str, Any], _: Mapping[str, Any]) -> None:
-        self.columns = columns
-
-
-class _Points:
-    def __init__(self, points: list[Array], attributes: Mapping[str, Any]) -> None:
-        self.xyz = np.ma.filled(np.ma.stack(points).astype(float), np.nan)
-        wkt = np.ravel(attributes.get("crs", {}).get("wkt", [None]))[0]
-        self.crs = str(wkt) if isinstance(wkt, str) else None
+def _factor(column: Value) -> pd.Categorical:
+    # addNA() makes a level of NA, which is then no gap.
+    labels = pd.Index(["NA" if level is None else level for level in column["levels"]])
+    places, levels = labels.factorize()
+    codes = np.append(-1, places)[np.ma.filled(column.values, 0).astype(int)]
+    return pd.Categorical.from_codes(codes, levels, "ordered" in column["class"])
 
 
-def _times(unit: Any) -> Any:
-    return lambda values, _: pd.to_datetime(
-        np.ma.filled(np.ma.asarray(values).astype(float), np.nan), unit=unit
-    )
+def _integer64(column: Value) -> pd.Series:
+    values = pd.Series(np.asarray(column.values, dtype=float).view(np.int64))
+    gaps = values == np.iinfo(np.int64).min
+    too_long = (values[~gaps].abs() >= 2**53).any()
+    return (values.astype(str).astype(object) if too_long else values).mask(gaps)
 
 
-def _objects(path: Path) -> dict[str, Any]:
-    own = {"data.frame": _Frame, "sfc_POINT": _Points, "Date": _times("D"), "POSIXct": _times("s")}
-    classes: dict[Any, Any] = {**rdata.conversion.DEFAULT_CLASS_MAP, **own}
+def _moments(seconds: Array) -> pd.Series:
+    """Seconds since 1970 as times in UTC. One that no calendar holds is a gap."""
+    held = np.abs(seconds) < _LAST_SECOND
+    moments = np.round(np.where(held, seconds, 0) * 1e6).astype(np.int64).astype("datetime64[us]")
+    return pd.Series(moments).where(held)
+
+
+def _date(column: Value) -> pd.Series:
+    return _moments(86400 * np.floor(_numbers(column)))
+
+
+def _zone(column: Value) -> str | None:
+    return next(iter(column["tzone"]), None) or None
+
+
+def _in_zone(convert: Callable[[str], pd.Series], column: Value) -> pd.Series:
     try:
-        # rdata warns of every R class that it hands over as a plain list.
-        with warnings.catch_warnings(action="ignore"):
-            content = rdata.conversion.convert(rdata.parser.parse_file(path), classes)
-    except Exception:  # Its parser meets a damaged file with errors of every kind.
-        raise InputError(
-            f"{path.name} is damaged, or holds R objects that cannot be read. In R, save the data "
-            "frame alone with saveRDS() or write.csv()."
-        ) from None
-    return content if isinstance(content, dict) else {path.stem: content}
+        return convert(_zone(column) or "UTC")
+    except (KeyError, ValueError):
+        raise _Unreadable(f"has the time zone '{_zone(column)}', which is not known") from None
 
 
-def _plain(column: Any) -> Any:
-    """The column with gaps that pandas knows; ``None`` if it has not one value for each row."""
-    if isinstance(column, pd.Categorical | pd.DatetimeIndex):
-        return column
-    if not hasattr(column, "shape") or column.shape[1:] not in ((), (1,)):
-        return None
-    values = np.ma.ravel(column if isinstance(column, np.ndarray) else np.asarray(column))
-    return pd.Series(values.data).mask(np.ma.getmaskarray(values))
+def _posixct(column: Value) -> pd.Series:
+    return _in_zone(_moments(_numbers(column)).dt.tz_localize("UTC").dt.tz_convert, column)
+
+
+def _posixlt(column: Value) -> pd.Series:
+    part = {name: _numbers(each) for name, each in column.elements() if name != "zone"}
+    months = 12 * (part["year"] - 70) + part["mon"]
+    first = np.nan_to_num(months).astype(np.int64).astype("datetime64[M]").astype("datetime64[D]")
+    days = np.where(np.isnan(months), np.nan, first.astype(float)) + part["mday"] - 1
+    clock = _moments(86400 * days + 3600 * part["hour"] + 60 * part["min"] + part["sec"])
+    summer = np.broadcast_to(part["isdst"] > 0, len(clock))
+    return _in_zone(lambda zone: clock.dt.tz_localize(zone, summer, "shift_forward"), column)
+
+
+_CLASSES: dict[str, Callable[[Value], Any]] = {
+    "factor": _factor,
+    "integer64": _integer64,
+    "Date": _date,
+    "POSIXct": _posixct,
+    "POSIXlt": _posixlt,
+}
+
+
+def _declared_missing(column: Value, values: pd.Series) -> Array:
+    """Where a value is one of the codes for a gap that came with it from SPSS."""
+    coded = values.isin(list(column["na_values"]))
+    if len(ends := column["na_range"]):
+        coded |= values.between(*ends)
+    return coded.to_numpy()
+
+
+def _tell(what: str, column: Value, values: pd.Series, coded: Array, findings: Findings) -> None:
+    if coded.any():
+        findings.notes.append(f"{what} has SPSS's codes for a gap in {coded.sum():,} rows.")
+    if "difftime" in column["class"]:
+        findings.notes.append(f"{what} is a duration in {listed(column['units'])}.")
+    if "POSIXct" in column["class"] and _zone(column) is None:
+        known = values.dropna()
+        if (known != known.dt.normalize()).any():
+            findings.flag(
+                "time_zone_assumed",
+                f"{what} names no time zone, so R shows it in that of each computer. It was read "
+                "in UTC, which may change its dates. In R, set attr(x, 'tzone') and save again.",
+            )

@@ -1,4 +1,4 @@
-"""Match column names and labels that are spelt in different ways."""
+"""Match labels that are spelt in different ways."""
 
 import math
 import re
@@ -7,28 +7,9 @@ from collections.abc import Collection, Iterable
 
 import pandas as pd
 
+from krigeflow.support.columns import tidy
+
 TRUTH = {"true": 1.0, "false": 0.0}
-
-
-def tidy(name: object) -> str:
-    """A header without stray blanks, and with each accent in its composed form."""
-    return " ".join(unicodedata.normalize("NFC", str(name)).replace("\u200b", "").split())
-
-
-def name_key(name: object) -> str:
-    """What two spellings of one column name have in common."""
-    return re.sub(r"[ _.-]+", " ", tidy(name).casefold())
-
-
-def spellings(name: str, present: Collection[str]) -> list[str]:
-    """The columns that ``name`` may mean: itself if it is there, else its other spellings."""
-    return [name] if name in present else [c for c in present if name_key(c) == name_key(name)]
-
-
-def respelt(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
-    """A copy of the table, in which each of the columns that it has is spelt as given."""
-    found = {name: spellings(name, table.columns) for name in names}
-    return table.rename(columns={own[0]: name for name, own in found.items() if len(own) == 1})
 
 
 def unused(name: str, taken: Iterable[object], suffix: str = "_input") -> str:
@@ -44,13 +25,13 @@ def label(value: object) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, pd.Timestamp):
-        return str(value).removesuffix(" 00:00:00")
+        return str(value.tz_localize(None)).removesuffix(" 00:00:00")
     return str(value)
 
 
 def label_key(value: object) -> str | float:
     """What spellings of one value share: 7, 7.0 and "007"; "Oak" and "oak"; TRUE and 1."""
-    text = tidy(value).casefold()
+    text = tidy(label(value) if isinstance(value, pd.Timestamp) else value).casefold()
     if text in TRUTH:
         return TRUTH[text]
     try:

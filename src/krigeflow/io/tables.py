@@ -7,21 +7,20 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet
 
 from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, TableOptions
 from krigeflow.geometry import Coordinates
-from krigeflow.io import delimited, downloads, gis_layers
+from krigeflow.io import delimited, downloads, gis_layers, parquet
 from krigeflow.io.column_types import Origin, assign_types
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import spellings, tidy, unused
+from krigeflow.io.spelling import unused
 from krigeflow.io.text_encoding import read_text
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
-from krigeflow.support.columns import rows_named
+from krigeflow.support.columns import rows_named, several_columns, spellings, tidy
 from krigeflow.survey import slips
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
@@ -62,12 +61,14 @@ def read_sheet(
     place: Sequence[str] = (),
     expected: Collection[str] = (),
     labels: Collection[str] = (),
+    keys: Collection[str] = (),
     zero_if_blank: Collection[str] = (),
     limit: int = limits.MAX_CELLS,
 ) -> Sheet:
     """The typed table, in which the ``expected`` columns are spelt as they are given here.
 
     ``place`` names the columns of the coordinates, for a file that has no points of its own.
+    ``labels`` and ``keys`` are as for ``assign_types``.
     """
     path = downloads.fetch(options.download) if options.download else Path(options.file or "")
     findings.register(path)
@@ -76,20 +77,22 @@ def read_sheet(
 
     points, crs = None, options.crs
     origin: Origin = "text"
+    coded: dict[int, Array] = {}
     if options.download and downloads.PINS[options.download].recipe:
         table = _numbered(downloads.made_table(options.download))
     elif options.suffix in LAYER_SUFFIXES:
         attributes, points, crs = gis_layers.read_points(options, findings, limit)
         table = _numbered(attributes)
     elif magic == b"PAR1" or options.suffix == ".parquet":
-        table = _numbered(_read_parquet(path, limit))
-        if not spellings(next(iter(place), "x"), table.columns) and _has_shapes(path, place):
+        table = _numbered(parquet.read_frame(path, limit, _TOO_MANY))
+        if not spellings(next(iter(place), "x"), table.columns) and parquet.has_shapes(path, place):
             _, points, crs = gis_layers.read_points(options, findings, limit)
     elif path.suffix.lower() in _R_SUFFIXES:
         from krigeflow.io import r_files
 
-        attributes, points, crs = r_files.read_frame(path, options)
-        table = _numbered(attributes)
+        frame = r_files.read_frame(path, options, expected, findings)
+        table, origin = _numbered(frame.table), "r"
+        points, crs, coded = frame.points, frame.crs, frame.coded
     elif options.suffix in RASTER_SUFFIXES:
         raise _raster_for_a_table(path)
     elif options.suffix in _UNSUPPORTED or magic == b"\xd0\xcf\x11\xe0":
@@ -114,8 +117,11 @@ def read_sheet(
     if len(table) == 0:
         raise InputError(f"{path.name} has column names but no rows.")
     limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
-    table.attrs = {"source": path.name}
-    typed = partial(typed_sheet, options=options, expected=expected, labels=labels, origin=origin)
+    unreadable = table.attrs.get("unreadable")
+    table.attrs = {"source": path.name} | ({"unreadable": unreadable} if unreadable else {})
+    typed = partial(
+        typed_sheet, options=options, expected=expected, labels=labels, keys=keys, origin=origin
+    )
     header, sheet = table.columns, typed(table, findings=findings)
     if points is not None:
         _tell_of_heights(points, sheet.table, findings)
@@ -129,8 +135,10 @@ def read_sheet(
         # Its words and gaps may have decided the types of the columns.
         table = table[~sums].set_axis(header, axis=1)
         sheet = typed(table, findings=Findings())
-    for name in table.columns.intersection(list(zero_if_blank)):
-        _fill_blanks(sheet.table, table[name], findings)
+    for position, name in enumerate(table.columns):
+        if name in zero_if_blank:
+            stay_gaps = np.flatnonzero(coded.get(position, [])) + 1
+            _fill_blanks(sheet.table, table[name].drop(stay_gaps, errors="ignore"), findings)
     sheet.points, sheet.crs = points, crs
     return sheet
 
@@ -142,13 +150,18 @@ def typed_sheet(
     *,
     expected: Collection[str],
     labels: Collection[str],
+    keys: Collection[str] = (),
     origin: Origin = "text",
 ) -> Sheet:
     """Give the columns their names and types."""
     wanted = list(dict.fromkeys([*expected, *options.text, *options.numbers]))
     doubts = _name_columns(table, wanted, findings)
     factors = [*options.text, *table.select_dtypes("category")]
-    table, unsettled = assign_types(table, options, findings, labels=labels, origin=origin)
+    table, unsettled = assign_types(
+        table, options, findings, labels=labels, keys=keys, origin=origin
+    )
+    if options.numbers:
+        table.attrs["numbers"] = tuple(options.numbers)
     return Sheet(table, unsettled | doubts, crs=options.crs, factors=factors)
 
 
@@ -182,7 +195,7 @@ def _fill_blanks(table: pd.DataFrame, as_read: pd.Series, findings: Findings) ->
     """Only a value that is empty in the file is a zero: NA and the codes for gaps stay gaps."""
     blank, name = as_read.astype("string").fillna("").str.strip() == "", str(as_read.name)
     if blank.any() and pd.api.types.is_numeric_dtype(table[name]):
-        table.loc[blank.to_numpy(dtype=bool), name] = 0
+        table.loc[blank.index[blank], name] = 0
         findings.notes.append(
             f"{table.attrs['source']}: '{name}' is empty in {blank.sum():,} of {len(table):,} "
             "rows, which count as zeros."
@@ -205,10 +218,7 @@ def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) ->
         if found:
             renamed[found[0]] = name
         if len(found) > 1 or repeated.intersection(found):
-            doubts[name] = (
-                f"{source} has several columns that could be '{name}' ({listed(found)}). Rename "
-                "all but one."
-            )
+            doubts[name] = several_columns(source, name, found)
     if respelt := [f"'{old}' as '{new}'" for old, new in renamed.items() if old != new]:
         findings.notes.append(f"{source}: read {listed(respelt)}.")
     table.columns = pd.Index([renamed.get(name, name) for name in names])
@@ -217,30 +227,3 @@ def _name_columns(table: pd.DataFrame, wanted: list[str], findings: Findings) ->
 
 def _numbered(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.RangeIndex(1, len(table) + 1))
-
-
-def _read_parquet(path: Path, limit: int) -> pd.DataFrame:
-    try:
-        with pyarrow.parquet.ParquetFile(path) as file:
-            limits.require_at_most(file.metadata.num_rows, limit, f"rows in {path.name}", _TOO_MANY)
-            table = file.read()
-    except (pa.ArrowException, OSError):
-        raise InputError(f"{path.name} is not a Parquet file, or is damaged.") from None
-    kept = [
-        field.name
-        for field in table.schema
-        if not field.name.startswith("__index_level_")
-        and not (pa.types.is_binary(field.type) or pa.types.is_large_binary(field.type))
-    ]
-    frame = table.select(kept).to_pandas(ignore_metadata=True)
-    # Parquet itself keeps only categories of text. Those of numbers are in pandas' own record.
-    for column in (table.schema.pandas_metadata or {}).get("columns", ()):
-        if column["pandas_type"] == "categorical" and (name := column["field_name"]) in kept:
-            frame[name] = frame[name].astype("category")
-    return frame
-
-
-def _has_shapes(path: Path, place: Sequence[str]) -> bool:
-    """Whether the file is GeoParquet, and either its shapes are needed or they are points."""
-    geo = (pyarrow.parquet.read_schema(path).metadata or {}).get(b"geo")
-    return geo is not None and (bool(place) or b'"Point' in geo)

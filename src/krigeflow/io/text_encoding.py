@@ -5,7 +5,12 @@ import codecs
 import gzip
 import lzma
 import zlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
 
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
@@ -13,7 +18,12 @@ from krigeflow.support import limits
 
 _MAX_TEXT_BYTES = 2_000_000_000
 
-_DECOMPRESSORS = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
+_DECOMPRESSORS: dict[bytes, Callable[[Path], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": partial(pa.input_stream, compression="zstd"),
+}
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,7 +36,7 @@ _BYTE_ORDER_MARKS = {
 
 def read_text(path: Path, encoding: str | None, findings: Findings) -> str:
     """The file's text, with a line feed at the end of each line but the last."""
-    text = _decode(_read_bytes(path), encoding, path.name, findings).rstrip("\x00\x1a")
+    text = _decode(read_bytes(path), encoding, path.name, findings).rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(
             f"{path.name} is not a text table. Save it as CSV or xlsx, or give its 'encoding'."
@@ -34,17 +44,18 @@ def read_text(path: Path, encoding: str | None, findings: Findings) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\n")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The file's bytes, unpacked if they are compressed."""
     with path.open("rb") as stream:
         start = stream.read(8)
-    module = next((m for magic, m in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+    unpack = next((f for magic, f in _DECOMPRESSORS.items() if start.startswith(magic)), None)
     remedy = "Save the table as Parquet."
     limits.require_at_most(path.stat().st_size, _MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)
-    if module is None:
+    if unpack is None:
         return path.read_bytes()
     data = bytearray()
     try:
-        with module.open(path) as unpacked:
+        with unpack(path) as unpacked:
             while chunk := unpacked.read(1 << 24):
                 data += chunk
                 limits.require_at_most(len(data), _MAX_TEXT_BYTES, f"bytes in {path.name}", remedy)

@@ -20,7 +20,19 @@ from krigeflow.support.atomic import atomic_path
 _STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"
 _HARMLESS = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-$"
-_LABELS = ("zone", "model", "scenario", "cause", "effect", "name", "printed", "flags")
+_LABELS = (
+    "zone",
+    "model",
+    "scenario",
+    "cause",
+    "effect",
+    "name",
+    "printed",
+    "flags",
+    "method",
+    "reference",
+    "estimand",
+)
 
 
 def write_csv(table: pd.DataFrame, path: str | PathLike[str]) -> None:

@@ -16,8 +16,9 @@ import pandas as pd
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import headers
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label, spellings
+from krigeflow.io.spelling import label
 from krigeflow.problems import InputError
+from krigeflow.support.columns import spellings
 
 
 def read_sheet(

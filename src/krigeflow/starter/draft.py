@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from krigeflow.io.tables import Sheet
-from krigeflow.starter.guesses import Survey
+from krigeflow.starter.guesses import Survey, part_of
 
 _HEAD = """\
 # A krigeflow config. Paths start from the folder of this file, and results/ appears beside it.
@@ -32,7 +32,10 @@ def draft(survey: Survey, folder: Path) -> str:
     name = re.sub(r"\W+", "_", survey.file.stem, flags=re.ASCII).strip("_")[:40] or "survey"
     lines += ["", "seed: 1  # the same seed gives the same numbers", "", f"{kind}:"]
     lines.append(f"  {_quoted(name)}:  # its results go to results/{kind}/{name}/")
-    keys = [f"{rows}: {_path(survey.file, folder)}", *_data(survey), *rest(survey, folder)]
+    keys = [f"{rows}: {_path(survey.file, folder)}"]
+    if survey.sheet is not None:
+        keys = [f"{rows}:", *_file(survey.file, survey.sheet, folder)]
+    keys += [*_data(survey), *rest(survey, folder)]
     return "\n".join([*lines, *(f"    {key}".rstrip() for key in keys), ""])
 
 
@@ -66,7 +69,8 @@ def _data(survey: Survey) -> Iterator[str]:
         value = f"{latest:.12g}" if pd.api.types.is_number(latest) else _quoted(str(latest))
         yield f"# time: {_quoted(survey.times[0])}  # gives a result for each"
         yield f"# select: {{{_quoted(survey.times[0])}: {value}}}  # keeps only these rows"
-    yield "# missing: [-9999]  # codes that mark a gap"
+    codes = ", ".join(repr(code).removesuffix(".0") for code in survey.missing)
+    yield f"{'' if codes else '# '}missing: [{codes or -9999}]  # codes that mark a gap"
     if survey.plots.points is None:
         x, y = map(_quoted, survey.axes or ("x", "y"))
         yield ""
@@ -110,8 +114,14 @@ def _kriging(survey: Survey, folder: Path) -> Iterator[str]:
         yield "# predict: grid.csv  # the places to predict: a table or a GeoTIFF"
 
 
-def _targets(survey: Survey, file: Path, folder: Path) -> Iterator[str]:
+def _file(file: Path, sheet: str | None, folder: Path) -> Iterator[str]:
     yield f"  file: {_path(file, folder)}"
+    for key, name in part_of(file, sheet).items():
+        yield f"  {key}: {name if isinstance(name, int) else _quoted(name)}"
+
+
+def _targets(survey: Survey, file: Path, folder: Path) -> Iterator[str]:
+    yield from _file(file, survey.cells_sheet, folder)
     for key, name in zip("xy", survey.cell_axes or (), strict=False):
         yield f"  {key}: {_quoted(name)}"
 

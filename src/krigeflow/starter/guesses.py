@@ -9,10 +9,12 @@ from typing import Self
 
 import pandas as pd
 
-from krigeflow.config.sources import RASTER_SUFFIXES, DataFile
-from krigeflow.io.findings import Findings
+from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.spelling import label
 from krigeflow.io.tables import Sheet, read_sheet
 from krigeflow.problems import InputError, suggest
+from krigeflow.survey import gap_codes
 
 _DEGREES = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
 _AXES = (
@@ -20,7 +22,8 @@ _AXES = (
     ({"x", "xcoord", "utmx"}, {"y", "ycoord", "utmy"}),
     ({"east", "easting"}, {"north", "northing"}),
 )
-_TIMES = {"year", "yr", "month", "day", "date", "time", "season"}
+_YEARS = {"year", "yr"}
+_TIMES = {*_YEARS, "month", "day", "date", "time", "season"}
 _LABELS = {"id", "fid", "objectid", "code", "cn"}
 # A regression wants at least this many informative rows for each slope.
 _ROWS_PER_TERM = 20
@@ -35,16 +38,34 @@ class Survey:
     cells_file: Path | None = None
     cells: Sheet | None = None
     named_response: str | None = None
+    sheet: str | None = None
+    cells_sheet: str | None = None
+    missing: tuple[float, ...] = ()
 
     @classmethod
-    def read(cls, file: Path, cells_file: Path | None, response: str | None) -> Self:
-        """Read the files as a study would."""
+    def read(
+        cls,
+        file: Path,
+        cells_file: Path | None,
+        response: str | None,
+        sheet: str | None = None,
+        cells_sheet: str | None = None,
+    ) -> Self:
+        """Read the files as a study would, with the values that look like codes as gaps."""
         is_raster = cells_file is not None and cells_file.suffix.lower() in RASTER_SUFFIXES
         for path in filter(None, (file, cells_file)):
             if not path.is_file():
                 raise InputError(f"There is no file {path}.")
-        cells = _read(cells_file) if cells_file and not is_raster else None
-        return cls(file, _read(file), cells_file, cells, response)
+        plots = _read(file, sheet, "--sheet", [response] if response else [])
+        cells = None
+        if cells_file and not is_raster:
+            cells = _read(cells_file, cells_sheet, "--cells-sheet", list(plots.table))
+        tables = [each.table for each in (plots, cells) if each is not None]
+        missing = _gap_codes(tables)
+        for table in tables:
+            for name in _numeric(table):
+                table[name] = table[name].mask(table[name].isin(missing))
+        return cls(file, plots, cells_file, cells, response, sheet, cells_sheet, missing)
 
     @cached_property
     def axes(self) -> tuple[str, str] | None:
@@ -69,9 +90,10 @@ class Survey:
 
     @property
     def times(self) -> list[str]:
-        """The columns that seem to tell several surveys apart."""
+        """The columns that seem to tell several surveys apart: a year first, then the coarsest."""
         table = self.plots.table
-        return [name for name in table if _words(name) & _TIMES and table[name].nunique() > 1]
+        names = [name for name in table if _words(name) & _TIMES and table[name].nunique() > 1]
+        return sorted(names, key=lambda name: (not _words(name) & _YEARS, table[name].nunique()))
 
     @cached_property
     def response(self) -> str:
@@ -136,6 +158,8 @@ class Survey:
             yield f"It takes '{self.axes[0]}' and '{self.axes[1]}' as {kind}."
         elif self.plots.points is None:
             yield "No columns look like coordinates: name them under 'coordinates'."
+        if self.missing:
+            yield f"It takes {listed(map(label, self.missing))} for a gap: check 'missing'."
         if self.covariates:
             yield f"The covariates are those of both files: {', '.join(self.covariates)}."
         if self.times:
@@ -165,8 +189,33 @@ class Survey:
         ]
 
 
-def _read(path: Path) -> Sheet:
-    return read_sheet(DataFile(file=str(path)), Findings())
+def _read(path: Path, sheet: str | None, option: str, expected: list[str]) -> Sheet:
+    """The file's table, with the columns spelt as ``expected``. ``option`` names its sheet."""
+    options = DataFile.model_validate({"file": str(path), **part_of(path, sheet)})
+    try:
+        return read_sheet(options, Findings(), expected=expected)
+    except InputError as error:
+        raise InputError(re.sub(r"'(sheet|layer)'\.$", f"'{option}'.", str(error))) from None
+
+
+def part_of(path: Path, sheet: str | None) -> dict[str, str | int]:
+    """The key that chooses a sheet, a data frame or a layer of the file."""
+    if sheet is None:
+        return {}
+    if path.suffix.lower() in LAYER_SUFFIXES:
+        return {"layer": sheet}
+    return {"sheet": int(sheet) if re.fullmatch(r"[1-9]\d*", sheet) else sheet}
+
+
+def _gap_codes(tables: list[pd.DataFrame]) -> tuple[float, ...]:
+    """The negative values that stand out as codes, and that no column holds as a real value."""
+    codes, real = set(), set()
+    for table in tables:
+        for name in _numeric(table):
+            suspect = gap_codes.suspects(table[name])
+            codes |= set(table[name][suspect])
+            real |= set(table[name][~suspect & (table[name] < 0)])
+    return tuple(sorted(float(code) for code in codes - real if code < 0))
 
 
 def _words(name: str) -> set[str]:

@@ -17,12 +17,19 @@ def start_example(folder: Path, resources: Path) -> None:
     print(f"Next: krigeflow run {shlex.quote(str(folder / 'config.yaml'))}")
 
 
-def start_from_table(folder: Path, table: Path, cells: Path | None, response: str | None) -> None:
+def start_from_table(
+    folder: Path,
+    table: Path,
+    cells: Path | None,
+    response: str | None,
+    sheet: str | None = None,
+    cells_sheet: str | None = None,
+) -> None:
     """Write a config for the user's files, which stay where they are."""
     from krigeflow.starter.draft import draft
     from krigeflow.starter.guesses import Survey
 
-    survey = Survey.read(table, cells, response)
+    survey = Survey.read(table, cells, response, sheet, cells_sheet)
     _write(folder, {"config.yaml": draft(survey, folder).encode()})
     print(*survey.advice(), sep="\n")
     print(f"Next: krigeflow check {shlex.quote(str(folder / 'config.yaml'))}")

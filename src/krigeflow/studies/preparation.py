@@ -1,6 +1,7 @@
 """The steps from a table as read to a model's columns, which sites and targets share."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -12,14 +13,9 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.spelling import TRUTH, label, likeness, matching, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
-from krigeflow.support import columns
+from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
-
-_NINES = [sign * nines for sign in (-1, 1) for nines in (9999, 99999, 999999, 9999999, 9999.9)]
-_GAP_CODES = [*_NINES, -999, -999.9, -999.99, -9999.99, -8888, -32767, -32768, 32767, 65535]
-_POSSIBLE_GAP_CODES = [-99, -99.9, -99.99, 999, 999.9]
-_HUGE = 1e30
-_ISO_DATE = r"\d{4}-\d\d-\d\d($|[ T]\d\d:)"
+from krigeflow.survey import gap_codes
 
 
 def usable(
@@ -45,38 +41,31 @@ def as_numbers(table: pd.DataFrame, name: str) -> Array:
 
 
 def is_factor(column: pd.Series) -> bool:
-    """Whether the column holds labels, and not numbers or dates."""
-    return column.dtype.kind not in "iufbM"
+    """Whether the column holds labels, and not numbers, dates or durations."""
+    return column.dtype.kind not in "iufbMm"
 
 
-def type_covariates(sheet: Sheet, names: Collection[str], findings: Findings) -> None:
+def type_covariates(
+    sheet: Sheet, names: Collection[str], time: str | None, findings: Findings
+) -> None:
     """Make categories of declared labels, and dates of a column such as 2021-06-30.
 
     A formula takes categories as they are, where it would query text that looks like numbers.
     """
     table = sheet.table
-    for name in (name for name in names if is_factor(table[name])):
-        if name in sheet.factors:
+    for name in names:
+        if name in sheet.factors and is_factor(table[name]):
             table[name] = table[name].astype("category")
-        elif table[name].dropna().drop_duplicates().astype(str).str.match(_ISO_DATE).mean() > 0.5:
-            with findings.collecting():
-                as_dates(table, name)
-                findings.notes.append(
-                    f"{columns.source(table)}: '{name}' is a date, counted in days. To give each "
-                    "date an effect of its own, list the column under the file's 'text'."
-                )
-
-
-def as_dates(table: pd.DataFrame, name: str) -> None:
-    """Turn a column of text into dates; those with a time zone into UTC."""
-    if table[name].dtype.kind == "M":
-        return
-    text = table[name].astype("string")
-    dated = text.where(text.str.match(_ISO_DATE, na=False))
-    dates = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True).dt.tz_localize(None)
-    reason = "the column holds dates. Write it as 2021-06-30, or list it under 'missing'."
-    columns.reject(table, name, (dates.isna() & text.notna()).to_numpy(), reason)
-    table[name] = dates
+        elif (is_factor(table[name]) or name == time) and dates.are_dates(table[name]):
+            # A formula may give the format of such dates. What else uses them asks for it.
+            with findings.collecting(), suppress(dates.AmbiguousDates):
+                if table[name].dtype.kind != "M":
+                    written, table[name] = table[name].dropna().iloc[0], dates.read(table, name)
+                    findings.notes.append(
+                        f"{columns.source(table)}: '{name}' is a date, counted in days, and "
+                        f"{label(written)} is {table[name].dropna().iloc[0]:%d %B %Y}. If it "
+                        "holds labels, list the column under the file's 'text'."
+                    )
 
 
 def truth_as_numbers(table: pd.DataFrame, name: str) -> None:
@@ -179,6 +168,8 @@ def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findin
                 if len(absent) == len(values):
                     raise InputError(sheet.doubts.get(name, message))
                 findings.flag("unmatched_selection", message)
+            if is_factor(table[name]):
+                _tell_of_twins(name, found, levels, source, findings)
             keep &= table[name].isin([level for same in found for level in same]).to_numpy()
             if gaps := table[name].isna().sum():
                 findings.flag(
@@ -192,40 +183,31 @@ def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findin
         sheet.table = table[keep]
 
 
+def _tell_of_twins(
+    name: str, found: list[list[object]], levels: list[object], source: str, findings: Findings
+) -> None:
+    """Flag rows that ``select`` leaves out, though their label differs only by a slip."""
+    chosen = {level for same in found for level in same}
+    alike = {likeness(level): level for level in chosen}
+    for level in levels:
+        if level not in chosen and likeness(level) in alike:
+            findings.flag(
+                "similar_labels",
+                f"{source}: 'select' keeps the rows where '{name}' is {alike[likeness(level)]!r}, "
+                f"and leaves out those where it is {level!r}. If they are the same, list both.",
+            )
+
+
 def check_values(
     table: pd.DataFrame, names: Collection[str], trusted: Collection[str], findings: Findings
 ) -> None:
-    """Look for gap codes that were not declared, and for labels that are spelt in two ways."""
+    """Refuse gap codes that were not declared, and flag labels that are spelt in two ways."""
     for name in names:
         if is_factor(table[name]):
             _check_spelling(table, name, findings)
-        elif name not in trusted and pd.api.types.is_numeric_dtype(table[name]):
-            values = table[name].to_numpy(dtype=float)
-            reason = (
-                "that looks like a code for a gap. If it is one, list it under 'missing'; if it is "
-                "real, list the column under the file's 'numbers'."
-            )
+        elif name not in trusted:
             with findings.collecting():
-                columns.reject(table, name, _stands_out(values, _GAP_CODES), reason)
-                try:
-                    columns.reject(table, name, _stands_out(values, _POSSIBLE_GAP_CODES), reason)
-                except InputError as error:
-                    findings.flag("possible_gap_code", str(error))
-
-
-def _stands_out(values: Array, codes: Sequence[float]) -> Array:
-    """Where a value is a common code, and lies far from the others or has a sign of its own."""
-    rounded = values.round(2)
-    huge = np.abs(values) >= _HUGE
-    coded = np.isin(rounded, codes)
-    if not coded.any():
-        return huge
-    rest = values[~np.isin(rounded, _GAP_CODES + _POSSIBLE_GAP_CODES) & ~huge & ~np.isnan(values)]
-    if rest.size == 0:
-        return huge | (coded & (values < 0))
-    low, high = rest.min(), rest.max()
-    far = (values < low - (high - low) / 2) | (values > high + (high - low))
-    return huge | (coded & (far | ((values < 0) & (low >= 0))))
+                gap_codes.refuse(table, name)
 
 
 def _check_spelling(table: pd.DataFrame, name: str, findings: Findings) -> None:

@@ -15,7 +15,7 @@ from krigeflow.problems import InputError
 from krigeflow.studies import place_checks, preparation
 from krigeflow.support import columns, limits
 from krigeflow.support.columns import rows_named
-from krigeflow.survey import slips
+from krigeflow.survey import gap_codes, slips
 
 
 @dataclass(frozen=True)
@@ -76,12 +76,14 @@ def read_sites(
         numeric = [*needs.responses, *needs.numbers]
         needed = [*needs.responses, *needs.covariates, *needs.numbers, *needs.labels]
         codes = [*study.missing, *file.missing]
+        time = getattr(study, "time", None)
         sheet = read_sheet(
             file.model_copy(update={"missing": codes}),
             findings,
             place=coordinates.names,
             expected=[*coordinates.names, *needed, *study.select],
             labels=[name for name in needs.labels if name not in (*numeric, *needs.covariates)],
+            keys=[name for name in (time, *study.select) if name and name not in numeric],
             zero_if_blank=needs.responses if file.blanks == "zero" else (),
             limit=limits.MAX_SITES,
         )
@@ -96,7 +98,9 @@ def read_sites(
         preparation.select(sheet, study.select, findings)
         good = preparation.usable(sheet, needed, numeric, findings)
         terms = [name for name in needs.covariates if name in good]
-        preparation.type_covariates(sheet, [n for n in terms if n not in needs.labels], findings)
+        preparation.type_covariates(
+            sheet, [n for n in terms if n not in needs.labels], time, findings
+        )
         table, responses = sheet.table, [name for name in needs.responses if name in good]
 
         amounts = responses if needs.amounts else []
@@ -118,6 +122,7 @@ def read_sites(
             findings.flags += slips.repeated_rows(table, coordinates, responses)
         _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
+        findings.flags += gap_codes.flags(table, checked)
         return Dataset(
             table,
             coordinates,
@@ -213,7 +218,7 @@ def _complete_rows(
 def _note_factors(table: pd.DataFrame, covariates: list[str], findings: Findings) -> None:
     for name in covariates:
         if preparation.is_factor(table[name]):
-            levels = sorted(table[name].unique())
+            levels = pd.Categorical(table[name]).remove_unused_categories().categories
             message = (
                 f"{columns.source(table)}: '{name}' is a factor with the levels {listed(levels)}."
             )

@@ -12,12 +12,13 @@ from krigeflow.geometry import Coordinates
 from krigeflow.io import gis_layers, rasters
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.spelling import respelt
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
 from krigeflow.problems import InputError
 from krigeflow.studies import preparation
 from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array
+from krigeflow.support.columns import respelt
+from krigeflow.survey import gap_codes
 
 SQUARE_METRES = {"area_ha": 1e4, "area_km2": 1e6, "area_m2": 1.0, "area_acres": 4046.8564224}
 _PIXEL_VALUE = "value"
@@ -32,6 +33,7 @@ def target_sheet(
     place: Sequence[str],
     expected: Sequence[str],
     labels: Sequence[str],
+    keys: Sequence[str],
     findings: Findings,
 ) -> tuple[Sheet, PixelGrid | None]:
     """The targets, unchecked, and their grid if they are the centres of pixels."""
@@ -57,7 +59,8 @@ def target_sheet(
         if targets.file is not None:
             _add_pixel_values(sheet.table, values, targets, findings)
         return sheet, grid
-    return read_sheet(targets, findings, place=place, expected=expected, labels=labels), None
+    sheet = read_sheet(targets, findings, place=place, expected=expected, labels=labels, keys=keys)
+    return sheet, None
 
 
 def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -80,6 +83,7 @@ def _add_pixel_values(
     if _PIXEL_VALUE in targets.select:
         return
     preparation.check_values(table, [_PIXEL_VALUE], targets.numbers, findings)
+    findings.flags += gap_codes.flags(table, {_PIXEL_VALUE} - set(targets.numbers))
     if targets.weight == _PIXEL_VALUE or values.all():
         return
     others = np.abs(values[values != 0])

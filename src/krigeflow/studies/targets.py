@@ -21,15 +21,15 @@ from krigeflow.io import gis_layers, maps
 from krigeflow.io.column_types import is_number
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import matching, respelt, spelt_like
+from krigeflow.io.spelling import label, matching, spelt_like
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import Flag, InputError
 from krigeflow.studies import preparation
 from krigeflow.studies.sites import Needs, read_sites
 from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
-from krigeflow.support import columns
-from krigeflow.support.columns import rows_named
-from krigeflow.survey import slips
+from krigeflow.support import columns, dates
+from krigeflow.support.columns import respelt, rows_named
+from krigeflow.survey import gap_codes, slips
 from krigeflow.survey.zones import double_counting
 
 _NO_ZONE = "(no zone)"
@@ -154,7 +154,10 @@ def _read_targets(
     shared = [name for name in (*covariates, *labels) if name in known]
     factors = [name for name in shared if preparation.is_factor(known[name])]
     quantities = [name for name in covariates if name in known and _is_numeric(known, name)]
-    dates = [name for name in shared if known[name].dtype.kind == "M"]
+    dated = [name for name in shared if known[name].dtype.kind == "M"]
+    # The targets may lack these, so another spelling of them must not be overlooked.
+    time, groups = (getattr(study, key, None) for key in ("time", "groups"))
+    optional = [name for name in (time, groups) if name]
     zones, weights = _zones_and_weights(targets)
     needed = [*covariates, *numbers, *labels, *weights, *zones]
     targets = targets.model_copy(
@@ -167,12 +170,19 @@ def _read_targets(
         coordinates = study.coordinates.build() if sites is None else sites.coordinates
         pairs = zip((targets.x, targets.y), coordinates.names, strict=False)
         own = [given or usual for given, usual in pairs]
-        expected = [*own, *(n for n in (*needed, *targets.select) if n not in coordinates.names)]
+        expected = [
+            *own,
+            *(n for n in (*needed, *optional, *targets.select) if n not in coordinates.names),
+        ]
         as_text = [name for name in (*zones, *factors, *labels) if name not in quantities]
         held_out = None if sites is None else sites.held_out
         if targets.held_out and study.sample is None:
             held_out = None
-        sheet, grid = target_sheet(targets, coordinates, held_out, own, expected, as_text, findings)
+        keys = [name for name in (time, *targets.select) if name and name not in quantities]
+        sheet, grid = target_sheet(
+            targets, coordinates, held_out, own, expected, as_text, keys, findings
+        )
+        optional = [name for name in optional if name in respelt(sheet.table, optional)]
         if not _place(sheet, own, targets, coordinates, findings):
             derived = [*coordinates.names, *targets.rasters]
             derived += zones if isinstance(targets.zones, ZonePolygons) else []
@@ -187,9 +197,12 @@ def _read_targets(
             findings.problems.append(reason)
             needed.remove(str(targets.weight))
         good = preparation.usable(sheet, [*coordinates.names, *needed], numeric, findings)
-        table = sheet.table
-        for name in set(dates) & set(good):
-            preparation.as_dates(table, name)
+        table, optional = sheet.table, preparation.usable(sheet, optional, (), findings)
+        for name in set(dated) & set(good):
+            if table[name].dtype.kind != "M":
+                table[name] = dates.read(table, name, likely=known[name].drop_duplicates())
+        if groups in optional and groups in known and preparation.is_factor(known[groups]):
+            table[groups] = spelt_like(table[groups], known[groups])
         if grid is not None:
             table = table[list(dict.fromkeys([*coordinates.names, *table.columns]))]
         for name in set(factors) & set(good):
@@ -198,7 +211,9 @@ def _read_targets(
         preparation.whole_labels(table, [name for name in labels if name in good])
         if sites is None:
             return None
-        findings.flags += slips.repeated_targets(table, coordinates, getattr(study, "time", None))
+        if time in known and time not in table:
+            _refuse_unnamed_time(table, known[time], coordinates)
+        findings.flags += slips.repeated_targets(table, coordinates, time)
         findings.flags += slips.far_targets(table, known, coordinates, refuse_swapped=True)
         terms = [name for name in covariates if name in good and name in known]
         findings.flags += slips.beyond_covariates(table, known, terms)
@@ -210,6 +225,22 @@ def _read_targets(
             cells = replace(cells, grid=maps.pixel_grid(cells))
         return cells
     return None
+
+
+def _refuse_unnamed_time(table: pd.DataFrame, times: pd.Series, coordinates: Coordinates) -> None:
+    """Targets that come once for each survey would each be counted at every survey."""
+    if not (repeats := table.duplicated(coordinates.names).sum()):
+        return
+    surveyed = {label(time) for time in times.unique()}
+    for name in table.columns.difference(coordinates.names):
+        if surveyed & {label(value) for value in table[name].drop_duplicates()[:1000]} and (
+            not table.duplicated([*coordinates.names, name]).any()
+        ):
+            raise InputError(
+                f"{columns.source(table)} has no column '{times.name}', so each row would count at "
+                f"every time, but {repeats:,} rows repeat a place with another '{name}'. If that "
+                f"is the time, rename it '{times.name}'; if not, remove the column."
+            )
 
 
 def _no_such_weight(table: pd.DataFrame, weight: float | str, *, pixels: bool) -> str | None:
@@ -260,9 +291,9 @@ def _checked(
 ) -> pd.DataFrame:
     # The sites' own rows were checked with the sites, but for the columns that only targets use.
     own = [name for name in names if name in (targets.zone_column, targets.weight)]
-    preparation.check_values(
-        table, own if targets.among_sites else names, targets.numbers, findings
-    )
+    checked = own if targets.among_sites else names
+    preparation.check_values(table, checked, targets.numbers, findings)
+    findings.flags += gap_codes.flags(table, [n for n in checked if n not in targets.numbers])
     table = _without_gaps(table, names, targets, findings)
     if targets.zone_column in names:
         _check_zones(table, targets.zone_column, findings)

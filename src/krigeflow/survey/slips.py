@@ -17,6 +17,7 @@ from krigeflow.geometry import Coordinates, extent, spacing
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
+from krigeflow.survey import gap_codes
 
 _TOTAL = re.compile(
     r"\W*(grand|sub)?[ -]?"
@@ -32,16 +33,20 @@ _SHARE_THAT_MATTERS = 0.1
 
 
 def check_sites(
-    sites: pd.DataFrame, coordinates: Coordinates, responses: Sequence[str]
+    sites: pd.DataFrame,
+    coordinates: Coordinates,
+    responses: Sequence[str],
+    covariates: Sequence[str] = (),
 ) -> tuple[Flag, ...]:
     """Refuse a row of sums, and flag the slips that are less certain."""
-    columns.require(sites, [*coordinates.names, *responses])
+    columns.require(sites, [*coordinates.names, *responses, *covariates])
     refuse_sums(sites, coordinates)
     coordinates.values(sites)
     return (
         *possible_sum(sites, responses),
         *possible_mean(sites, coordinates, responses),
         *repeated_rows(sites, coordinates, responses),
+        *gap_codes.flags(sites, [*responses, *covariates]),
     )
 
 

@@ -1,0 +1,147 @@
+"""The objects in an R file, each with its type, its values and its attributes.
+
+rdata parses the file. Its conversion to Python is not used: that drops the classes that it does
+not know, and fails for the whole file on one odd column.
+"""
+
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
+from rdata.parser._xdr import ParserXDR
+
+from krigeflow.io.text_encoding import read_bytes
+from krigeflow.problems import InputError
+
+
+class Decoder:
+    """Decodes text. What bears no mark is in the first of the ``encodings`` that can read it."""
+
+    def __init__(self, *encodings: str | None) -> None:
+        self._encodings = [each for each in (*encodings, "utf-8") if each]
+        self.guessed: set[str] = set()
+
+    def __call__(self, char: RObject) -> str | None:
+        if char.value is None:
+            return None
+        marked = {CharFlags.UTF8: "utf-8", CharFlags.LATIN1: "cp1252"}
+        for encoding in [e for flag, e in marked.items() if char.info.gp & flag] + self._encodings:
+            try:
+                return str(char.value.decode(encoding))
+            except (UnicodeDecodeError, LookupError):
+                continue
+        self.guessed.add(text := char.value.decode("cp1252", "replace"))
+        return str(text)
+
+
+@dataclass(frozen=True)
+class Value:
+    """An object of R. ``value[name]`` is the values of an attribute, or none if it is absent."""
+
+    parsed: RObject
+    decode: Decoder
+
+    @property
+    def type(self) -> str:
+        """R's own type, such as REAL, STR or VEC."""
+        return str(self.parsed.info.type.name)
+
+    @cached_property
+    def attributes(self) -> dict[str, "Value"]:
+        """The attributes by their names."""
+        return dict(self.pairs(self.parsed.attributes))
+
+    @cached_property
+    def values(self) -> Any:
+        """An array of numbers, or a list of texts or of objects."""
+        if self.type == "STR":
+            return [self.decode(char) for char in self.parsed.value]
+        if self.type == "VEC":
+            return [Value(each, self.decode) for each in self.parsed.value]
+        return self.parsed.value
+
+    def __getitem__(self, attribute: str) -> Any:
+        return self.attributes[attribute].values if attribute in self.attributes else []
+
+    def elements(self) -> list[tuple[str, "Value"]]:
+        """The named elements of a list, among which a name may come twice."""
+        if self.type == "LIST":
+            return list(self.pairs(self.parsed))
+        return list(zip(self["names"], self.values, strict=False)) if self.type == "VEC" else []
+
+    def pairs(self, node: RObject | None) -> Iterator[tuple[str, "Value"]]:
+        """The names and the values of a pairlist."""
+        while node is not None and node.info.type == RObjectType.LIST and node.tag is not None:
+            symbol = node.tag.referenced_object or node.tag
+            yield str(self.decode(symbol.value)), Value(node.value[0], self.decode)
+            node = node.value[1]
+
+
+def read(path: Path, encoding: str | None) -> Value:
+    """The object of an .rds file, or the named objects of an .rda file."""
+    data = read_bytes(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            if start := re.match(rb"(RDX[23]\n)?X\n", data):
+                parser = _Parser(memoryview(data)[start.end() :], **_EXPANDED)
+                parsed = parser.parse_all()
+            else:
+                parsed = parse_data(data, **_EXPANDED)
+    except Exception as error:  # The parser meets a damaged file with errors of every kind.
+        cause = "is damaged, or is not from R's saveRDS() or save()"
+        if isinstance(error, KeyError) or "not implemented" in str(error):
+            name = re.sub(r"^b?'|'$|Type RObjectType\.| not implemented", "", str(error))
+            cause = f"holds an object of R's kind {name}, which cannot be read"
+        raise InputError(
+            f"{path.name} {cause}. In R, save the data frame alone with saveRDS() or write.csv()."
+        ) from None
+    return Value(parsed.object, Decoder(encoding, parsed.extra.encoding))
+
+
+class _Parser(ParserXDR):
+    """Gets past raw bytes, which rdata does not know, by taking them for a string's."""
+
+    _at_type = False
+
+    def parse_R_object(
+        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
+    ) -> RObject:
+        self._at_type = info_int is None
+        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
+
+    def parse_int(self) -> int:
+        value, at_type, self._at_type = super().parse_int(), self._at_type, False
+        if at_type and value & 0xFF == RObjectType.RAW.value:
+            return value - RObjectType.RAW.value + RObjectType.CHAR.value
+        return value
+
+
+def _compact_integers(state: RObject) -> tuple[Any, Any]:
+    """``10:1``, of which rdata would lose the last two."""
+    count, start, step = map(int, state.value)
+    return replace(state.info, type=RObjectType.INT), start + step * np.arange(count)
+
+
+def _deferred_text(state: RObject) -> tuple[Any, Any]:
+    """``as.character()`` of numbers, with its gaps and R's 15 digits."""
+    numbers = np.ma.filled(np.ma.asarray(state.value[0].value).astype(float), np.nan)
+    info = replace(state.info, type=RObjectType.CHAR, gp=CharFlags.ASCII)
+    texts = (None if np.isnan(number) else f"{number:.15g}".encode() for number in numbers)
+    return replace(info, type=RObjectType.STR), [RObject(info, text, None) for text in texts]
+
+
+_EXPANDED: dict[str, Any] = {
+    "expand_altrep": True,
+    "altrep_constructor_dict": {
+        **DEFAULT_ALTREP_MAP,
+        b"compact_intseq": _compact_integers,
+        b"deferred_string": _deferred_text,
+        b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
+    },
+}
