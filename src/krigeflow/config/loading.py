@@ -71,6 +71,9 @@ def review_content(content: Mapping[str, Any], folder: Path, *, source: str) -> 
             del getattr(config, kind)[name]
     if config.published is not None and (fault := _fault(folder / config.published)):
         messages.append(f"published: {fault}")
+    messages += [
+        f"figures: {fault}" for path in paths_in(config.figures) if (fault := _fault(path))
+    ]
     if not messages and not any(config.studies()):
         messages.append(f"there is no study. Add one under any of: {', '.join(KINDS)}.")
     return Review(config, tuple(f"{source}: {message}" for message in dict.fromkeys(messages)))
