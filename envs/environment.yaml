@@ -32,7 +32,7 @@ dependencies:
   - pyproj >=3.6
   - pyyaml >=6
   - rasterio >=1.3.10
-  - rdata >=0.11
+  - rdata >=0.11,<2
   - scipy >=1.14
   - shapely >=2.0.6
   - snakemake-executor-plugin-slurm >=2.8

@@ -31,13 +31,20 @@ def workflow_root() -> Path:
 
 
 def init(
-    folder: Path, table: Path | None = None, cells: Path | None = None, response: str | None = None
+    folder: Path,
+    table: Path | None = None,
+    cells: Path | None = None,
+    response: str | None = None,
+    sheet: str | None = None,
+    cells_sheet: str | None = None,
 ) -> None:
     """Write a commented config, for example data or for your own table."""
     if table is not None:
-        start_from_table(folder, table, cells, response)
-    elif cells or response:
-        raise InputError("'--cells' and '--response' go with '--table', which names your plots.")
+        start_from_table(folder, table, cells, response, sheet, cells_sheet)
+    elif cells or response or sheet or cells_sheet:
+        raise InputError(
+            "'--cells', '--response' and '--sheet' go with '--table', which names your plots."
+        )
     else:
         start_example(folder, workflow_root() / "resources")
 
@@ -157,6 +164,8 @@ def _parser() -> argparse.ArgumentParser:
     starter.add_argument("--table", metavar="FILE", type=Path, help="your plots, not the example")
     starter.add_argument("--cells", metavar="FILE", type=Path, help="a table or a GeoTIFF of cells")
     starter.add_argument("--response", metavar="COLUMN", help="what to add up; by default a guess")
+    starter.add_argument("--sheet", metavar="NAME", help="the plots' sheet, data frame or layer")
+    starter.add_argument("--cells-sheet", metavar="NAME", help="the same for the cells")
     for command in (checker, runner, verifier):
         command.add_argument("config", metavar="CONFIG", type=_config_file, help="a YAML file")
     runner.add_argument(
@@ -197,7 +206,14 @@ def main(argv: Sequence[str] | None = None) -> None:
         before = _options_before_config(words)
         given = _parser().parse_args(words[:1] + words[1 + len(before) :])
         if given.command == "init":
-            init(given.folder, given.table, given.cells, given.response)
+            init(
+                given.folder,
+                given.table,
+                given.cells,
+                given.response,
+                given.sheet,
+                given.cells_sheet,
+            )
         elif given.command == "check":
             check(given.config)
         elif given.command == "verify":
