@@ -3,6 +3,7 @@
 from krigeflow import io, load
 from krigeflow.causal import wording
 from krigeflow.config.causal import CausalStudy
+from krigeflow.report import captions
 from krigeflow.runner.step import Step, run
 
 
@@ -15,6 +16,9 @@ def main(step: Step) -> None:
     )
     shown = study.model_names[study.shown(comparison)]
     narrator = wording.Narrator(fits, study.labels, study.degrees, study.level)
+    coordinates = fits[shown].model.coordinates
+    units = captions.ranges(coordinates), captions.lags(coordinates) if study.spreading else ""
+    captions.annotate(step.params.exhibits, "parameters.csv", *units)
     step.summarise(
         headline=[
             *(line for table in accuracies for line in narrator.accuracy(table)),

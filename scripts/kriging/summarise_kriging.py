@@ -6,6 +6,7 @@ from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import validation_doubts
 from krigeflow.kriging.wording import Wording
+from krigeflow.report import captions
 from krigeflow.runner.step import Step, run
 from krigeflow.survey.zones import COUNTED_TWICE
 
@@ -16,6 +17,8 @@ def main(step: Step) -> None:
     words = Wording(fit, unit=study.unit, level=study.level, quantity=study.quantity)
     validation = io.read_result(step.input.validation).set_index("row")
     blocks = [io.read_result(path) for path in step.input.blocks]
+    for table in ("parameters.csv", "variogram_models.csv"):
+        captions.annotate(step.params.exhibits, table, captions.ranges(fit.model.coordinates))
     step.summarise(
         headline=[
             *map(words.blocks, blocks),

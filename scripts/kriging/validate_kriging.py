@@ -20,7 +20,8 @@ def main(step: Step) -> None:
     }
     flags = flag_codes([*fit.flags, *diagnostics.validation_doubts(validation)])
     for name, table in tables.items():
-        io.write_csv(table.assign(flags=flags), step.output[name])
+        both = (flags + ";" + table["flags"]).str.strip(";") if "flags" in table else flags
+        io.write_csv(table.assign(flags=both), step.output[name])
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Flag
+from krigeflow.report.captions import annotate_totals
 from krigeflow.runner.step import Step, run
 from krigeflow.support.atomic import atomic_path
 from krigeflow.totals.checks.estimates import describe_total
@@ -30,6 +31,7 @@ def main(step: Step) -> None:
     with atomic_path(step.output.verdict) as path:
         lines = [conclusion, *(f"- {flag.message}" for flag in (*concerns, *flags)), *of_zones]
         path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    annotate_totals(step.params.exhibits, fit)
     step.summarise(
         headline=[*headline, *of_zones, conclusion],
         warnings=[*flags, *concerns],

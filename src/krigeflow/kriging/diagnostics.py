@@ -10,7 +10,7 @@ from scipy import special
 from krigeflow.field.locations import Locations
 from krigeflow.field.variograms import fit_variogram
 from krigeflow.kriging.model import KrigingFit
-from krigeflow.problems import Flag, InputError
+from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey.scores import normal_crps
@@ -84,13 +84,16 @@ def variogram_models(fit: KrigingFit, variogram: pd.DataFrame) -> pd.DataFrame:
         for term in model.terms
         if nested and term.kernel
     ]
+    flags = [""] * len(rows)
     # A handful of sites fill too few bins for a second opinion.
     with suppress(InputError):
         found = fit_variogram(variogram, replace(model.kernel, range=None))
         rows.append(
             ("least_squares", found.nugget, found.partial_sill, found.kernel.value("range"))
         )
-    return pd.DataFrame(rows, columns=["source", "nugget_variance", "variance", "range"])
+        flags.append(flag_codes(found.flags))
+    table = pd.DataFrame(rows, columns=["source", "nugget_variance", "variance", "range"])
+    return table.assign(flags=flags)
 
 
 def beside_truth(

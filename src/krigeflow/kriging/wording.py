@@ -6,7 +6,7 @@ import pandas as pd
 
 from krigeflow.kriging.fit import Quantity
 from krigeflow.kriging.model import KrigingFit
-from krigeflow.support.prose import interval, number
+from krigeflow.support.prose import interval, listed, number
 
 _MOST_PLACES = 3
 
@@ -43,6 +43,10 @@ class Wording:
             if (correlation := values.get("correlation")) is not None:
                 parts[-1] += f", with a correlation in time of {correlation:.4g}"
         text = f"{'; '.join(parts)}, and the nugget variance is {number(model.nugget)}."
+        shown = [term.full_name(name) for term in model.terms for name in ("range", "variance")]
+        estimated = self.fit.model.held.estimated
+        if held := [name for name in (*shown, "nugget_variance") if name not in estimated]:
+            text += f" Held, and not estimated: {listed(held)}."
         if transform := self.fit.model.box_cox:
             return f"On the {transform.name} scale, {text}"
         return text[0].upper() + text[1:]
@@ -95,6 +99,6 @@ class Wording:
         if transform := self.fit.model.box_cox:
             rmse = f"{number(scores['rmse'])} on the {transform.name} scale"
         return (
-            f"Leaving out one site at a time gives an RMSE of {rmse}, and "
-            f"{100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the observations."
+            f"Leaving out one site at a time, under the same covariance, gives an RMSE of {rmse}, "
+            f"and {100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the sites."
         )
