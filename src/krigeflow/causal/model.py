@@ -79,7 +79,7 @@ class CausalModel(Settings):
     def _doubts(self, sites: pd.DataFrame) -> tuple[Flag, ...]:
         columns.require(sites, self.names)
         measured = sites.dropna(subset=self.names, how="all")
-        flags = slips.check_sites(measured, self.coordinates, self.names)
+        flags = slips.check_sites(measured, self.coordinates, self.names, self.covariates)
         for name in self.names:
             flags += check_normality(measured, name, skew_remedy="Model its logarithm instead.")
         return flags

@@ -47,7 +47,7 @@ class KrigingModel(Settings):
 
     def fit(self, sites: pd.DataFrame) -> "KrigingFit":
         """Maximise the likelihood over whatever is not held."""
-        doubts = slips.check_sites(sites, self.coordinates, [self.response])
+        doubts = slips.check_sites(sites, self.coordinates, [self.response], self.covariates)
         remedy = None if self.transform else "Try 'transform: log'."
         doubts += check_normality(sites, self.response, skew_remedy=remedy)
         sites = formulas.unmarked(sites)
