@@ -4,6 +4,7 @@ import atexit
 import os
 import signal
 import sys
+import threading
 import time
 from types import FrameType, TracebackType
 from typing import Any
@@ -16,7 +17,8 @@ _PRESSED = "KRIGEFLOW_INTERRUPTED"
 
 def watch() -> None:
     """From now on, note a Ctrl-C, and say so at the exit. An ignored one stays ignored."""
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+    in_main = threading.current_thread() is threading.main_thread()
+    if in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         os.environ.pop(_PRESSED, None)
         signal.signal(signal.SIGINT, _note)
         sys.excepthook, sys.unraisablehook = _report, _report_ignored

@@ -11,8 +11,7 @@ from krigeflow.support.compiled import compiled
 ROWS = 4
 
 
-@intrinsic
-def _at(context: Any, address: Any) -> Any:
+def _pointer(context: Any, address: Any) -> Any:
     """The numbers that start at an address."""
     pointer = types.CPointer(types.float64)
 
@@ -20,6 +19,9 @@ def _at(context: Any, address: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(pointer))
 
     return pointer(types.int64), generate
+
+
+_at: Any = intrinsic(_pointer)
 
 
 @partial(compiled, signature=types.void(*[types.int64] * 10, types.float64, types.float64))
