@@ -10,7 +10,7 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
     fit = load(step.input.fits[study.shown(io.read_result(step.input.comparison))])
-    style.save(causal.traces(fit), step.output)
+    style.save(causal.traces(fit, causal.Labels(study.labels, study.degrees)), step.output)
 
 
 if __name__ == "__main__":

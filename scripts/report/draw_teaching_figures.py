@@ -7,6 +7,7 @@ from krigeflow.runner.step import Step, run
 from krigeflow.support.streams import stream
 
 
+@style.as_configured
 def main(step: Step) -> None:
     figures = {
         "probability_transform": teaching.probability_transform(),

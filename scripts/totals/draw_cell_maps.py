@@ -12,7 +12,10 @@ from krigeflow.runner.step import Step, run
 @style.as_configured
 def main(step: Step) -> None:
     cells, predicted = io.Dataset.load(step.input.cells), pd.read_parquet(step.input.predicted)
-    unit = step.settings(TotalsStudy).units.amount
+    study = step.settings(TotalsStudy)
+    unit = study.units.amount
+    if study.effort:
+        unit = f"{unit} per unit of {study.effort}".strip()
     draw = series.maps_by_time if "time" in predicted else results.prediction_maps
     figure = draw(cells.table, predicted, cells.coordinates, unit)
     style.save(figure, step.output)

@@ -1,4 +1,4 @@
-"""Draw the bootstrap distribution of the total, or the totals over time."""
+"""Draw the draws of the total, or the totals over time."""
 
 from collections.abc import Callable
 from functools import partial

@@ -37,7 +37,7 @@ rule draw_causal_comparison:
             "causal",
             "comparison",
             title="Comparison of the models",
-            caption="The information criterion and the leave-one-site-out log score. Lower is better for both.",
+            caption="The information criterion and the leave-one-site-out log score. Lower is better for both. A gap of less than 2 in the criterion favours neither model, and the log score is shown without its sampling error.",
             when=lambda study: len(study.models) > 1,
         ),
     log:
@@ -151,7 +151,7 @@ rule draw_causal_graph:
             "causal",
             "graph",
             title="The graph",
-            caption="Each arrow runs from a cause to its effect, and names its interaction function.",
+            caption="Each arrow runs from a cause to its effect, and its line gives its interaction function. The arrows are assumed, and a good fit does not prove them.",
         ),
     log:
         "logs/causal/{study}/draw_causal_graph.log",
@@ -207,7 +207,7 @@ rule draw_traces:
             "causal",
             "traces",
             title="The chains",
-            caption="The draws after the warm-up, a colour for each chain. Chains that have mixed cover one band.",
+            caption="The draws after the warm-up, chain by chain. Chains that have mixed cover one band.",
             when=lambda study: study.inference == "mcmc",
         ),
     log:
@@ -219,7 +219,7 @@ rule draw_traces:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("causal", "models", "show"),
+        settings=settings("causal", "variables", "degrees", "models", "show"),
         figures=FIGURES,
     script:
         "../../scripts/causal/draw_traces.py"

@@ -165,8 +165,9 @@ rule draw_kriging_validation:
             "kriging",
             "validation",
             title="Cross-validation",
-            caption="Each site against its prediction from all the others, and the standardised "
-            "errors in the pointwise 95% band of independent normals.",
+            caption="Each site against its prediction from all the others, under the covariance "
+            "fitted to them all, and the standardised errors in the pointwise 95% band of "
+            "independent normals.",
         ),
     log:
         "logs/kriging/{study}/draw_kriging_validation.log",

@@ -2,7 +2,7 @@
 
 
 rule draw_total:
-    """The bootstrap distribution of the total."""
+    """The draws of the total."""
     input:
         draws="results/totals/{study}/draws.parquet",
         estimates="results/totals/{study}/estimates.csv",
@@ -54,7 +54,7 @@ rule draw_cell_maps:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "units"),
+        settings=settings("totals", "units", "effort"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_cell_maps.py"
@@ -100,7 +100,7 @@ rule draw_totals_checks:
             "checks",
             title="Residuals and calibration",
             caption="Under the model, the residual of each plot given the others is standard normal "
-            "(grey: pointwise 95% band), their variogram is nearly level at 1, and held-out "
+            "(shaded: pointwise 95% band), their variogram is nearly level at 1, and held-out "
             "plots are zero as often as predicted.",
         ),
     log:
@@ -154,8 +154,9 @@ rule draw_scores:
             "totals",
             "scores",
             title="Normal scores",
-            caption="If the margins are right, the scores are standard normal. The band is that of "
-            "independent plots, which dependent ones leave more often.",
+            caption="If the margins are right, the scores are standard normal. The zeros' scores "
+            "are drawn at random from the model, so they say little against it. The band is that "
+            "of independent plots, which dependent ones leave more often.",
         ),
     log:
         "logs/totals/{study}/draw_scores.log",
@@ -182,8 +183,9 @@ rule draw_score_variograms:
             "totals",
             "variograms",
             title="Variograms",
-            caption="Variograms of the jittered scores. The difference between the panels is the "
-            "spatial pattern that the covariates explain.",
+            caption="Variograms of the jittered scores. Each panel's scores have a variance near "
+            "1, and a smaller rise with the covariates means that they explain spatial pattern. "
+            "One that reaches no sill gives no share or range.",
         ),
     log:
         "logs/totals/{study}/draw_score_variograms.log",

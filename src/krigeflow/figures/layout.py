@@ -5,8 +5,8 @@ Lengths here are in points.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from itertools import count, product
+from math import ceil
 from string import ascii_lowercase
 from typing import Any
 
@@ -15,27 +15,49 @@ from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 from matplotlib.legend import Legend
-from matplotlib.transforms import Bbox
 
 from krigeflow.config.figures import MM_PER_INCH, FigureSettings
 from krigeflow.figures.fonts import add_fallbacks
 from krigeflow.figures.grey import to_grey
-from krigeflow.figures.panel import Lettering, Panel, in_points
-from krigeflow.figures.text import height_of, rewording, width_of, wrap
+from krigeflow.figures.legends import Key
+from krigeflow.figures.panel import Panel, in_points
+from krigeflow.figures.text import Lettering, height_of
 from krigeflow.support.arrays import Array
+from krigeflow.support.progress import logger
 
 # Panels get lower, as far as they can, so that a figure of a given width fits a journal's page.
 _PAGE_HEIGHT = 230 / MM_PER_INCH * 72
 _EDGE, _MOST_PASSES = 3.0, 10
+_ABOVE_LEGEND = 0.8  # in font sizes
+# Of a panel's least width, the share that its labels must leave for its data.
+_FOR_DATA = 0.6
 
 
-@dataclass(frozen=True)
-class Key:
-    """The entries of a legend."""
+class _Columns:
+    """Where the panels lie across the figure: columns of one inner width, between their margins."""
 
-    handles: list[Any]
-    labels: list[str]
-    title: str
+    def __init__(self, rows: list[list[Panel]], width: float, gap: float) -> None:
+        sides = np.zeros((len(rows), len(rows[0]), 2))
+        for r, row in enumerate(rows):
+            sides[r, : len(row)] = [panel.margins[::2] for panel in row]
+        # Else the label of a colour bar could be read as that of the next panel's axis.
+        sides[:, :-1, 1] += gap * any(panel.ax.child_axes for row in rows for panel in row)
+        widest = sides.max(axis=0)
+        self.share = width / len(widest)
+        inner = (width - 2 * _EDGE + gap - widest.sum()) / len(widest) - gap
+        self.inner, self.overflow = max(inner, 2 * gap), inner < 2 * gap
+        self.widths = widest.sum(axis=1) + self.inner
+        self.ends = _EDGE + np.cumsum(self.widths + gap) - gap
+        self.starts = self.ends - self.widths
+        self.spans: dict[Panel, tuple[float, float]] = {}
+        """The middle and the width of each panel's box."""
+        for r, row in enumerate(rows):
+            for c, panel in enumerate(row):
+                # Lining up is not worth much lost room, such as that of another's colour bar.
+                own = panel.stands_alone & (widest[c] - sides[r, c] > 3 * gap)
+                left, right = np.where(own, sides[r, c], widest[c])
+                inside = self.widths[c] - left - right
+                self.spans[panel] = self.starts[c] + left + inside / 2, inside
 
 
 class Layout(LayoutEngine):
@@ -62,7 +84,7 @@ class Layout(LayoutEngine):
         """Called with a renderer once the panels have their places."""
         self._columns, self._size, self._least_width = columns, size, least_width
         self._em = settings.font_size
-        self._lettering = Lettering(self._em, rewording(settings.labels))
+        self._lettering = Lettering(self._em, settings.labels)
         self._legends: dict[Any, Legend] = {}
         self._arranged: object = None
 
@@ -80,71 +102,79 @@ class Layout(LayoutEngine):
         if self.settings.colour == "grey":
             to_grey(figure)
         renderer = RendererAgg(1, 1, figure.dpi)
-        rows = self._rows(72 * figure.get_figwidth())
-        panels = [panel for row in rows for panel in row]
-        margins = {panel: self._em * np.array([4, 3, 0, 0.5]) for panel in panels}
-        # Margins set the panels' sizes, which break the lines, which change the margins.
-        for turn in range(_MOST_PASSES):
-            before = [panel.least_height + panel.heading_height for panel in panels]
-            for panel, cell in self._place(figure, rows, margins, renderer, height).items():
-                panel.fit_text(self._cell_width(figure, rows), cell.x1)
-            add_fallbacks(figure)
-            found = {panel: panel.margins(renderer) for panel in panels}
-            if turn > 1:
-                # From here on margins only grow, so that two sets cannot take turns for ever.
-                found = {panel: np.maximum(found[panel], margins[panel]) for panel in panels}
-            after = [panel.least_height + panel.heading_height for panel in panels]
-            if before == after and all(np.abs(found[p] - margins[p]).max() < 1 for p in panels):
+        most = int(np.clip(72 * figure.get_figwidth() // self._least_width, 1, self._columns))
+        for columns in range(most, 0, -1):
+            inner, fits = self._settle(figure, self._rows(columns), renderer, height)
+            if fits and inner >= _FOR_DATA * self._least_width:
                 break
-            margins = found
+        if not fits:
+            logger.warning(
+                "Warning: the figure is too small for its text, which may overlap. Under "
+                "'figures', raise 'width_mm', lower 'font_size' or give shorter 'labels'."
+            )
         for finish in self.finishers:
             finish(renderer)
         self._arranged = self._state(figure)
 
-    def _rows(self, width: float) -> list[list[Panel]]:
-        """The lettered panels, in the fewest rows that fit, and those as even as can be."""
+    def _rows(self, most: int) -> list[list[Panel]]:
+        """The lettered panels, in the fewest rows of this length, and those as even as can be."""
         axes = [ax for ax in self.axes if ax.get_visible()]
         letters = _letters() if len(axes) > 1 else iter([""])
         panels = [Panel(ax, next(letters), self._lettering) for ax in axes]
-        most = int(np.clip(width // self._least_width, 1, self._columns))
-        across = -(-len(panels) // -(-len(panels) // most))
+        across = ceil(len(panels) / ceil(len(panels) / most))
         for k, panel in enumerate(panels):
             left = panels[k - 1] if k % across else None
             panel.label_shared_axes(left, panels[k + across] if k + across < len(panels) else None)
         return [panels[k : k + across] for k in range(0, len(panels), across)]
 
-    @staticmethod
-    def _cell_width(figure: Figure, rows: list[list[Panel]]) -> float:
-        return 72 * figure.get_figwidth() / len(rows[0])
+    def _settle(
+        self, figure: Figure, rows: list[list[Panel]], renderer: Any, height: float | None
+    ) -> tuple[float, bool]:
+        """The panels' inner width, and whether all fits.
+
+        Margins set the panels' sizes, which break the lines, which change the margins.
+        """
+        panels, width = [panel for row in rows for panel in row], 72 * figure.get_figwidth()
+        for turn in range(_MOST_PASSES):
+            before = np.array([panel.demands for panel in panels])
+            columns = _Columns(rows, width, self._em)
+            self._place(figure, rows, columns, renderer, height)
+            for row in rows:
+                for panel, end in zip(row, columns.ends, strict=False):
+                    panel.fit_text(columns.share, end)
+            add_fallbacks(figure)
+            for panel in panels:
+                # In the end margins only grow, so that two sets cannot take turns for ever.
+                panel.measure(renderer, may_shrink=turn < 3)
+            if np.abs([panel.demands for panel in panels] - before).max() < 1:
+                held = all(panel.box.height > 0.8 * panel.least_height for panel in panels)
+                return columns.inner, held and not columns.overflow
+        return columns.inner, False
 
     def _place(
         self,
         figure: Figure,
         rows: list[list[Panel]],
-        margins: dict[Panel, Array],
+        columns: _Columns,
         renderer: Any,
         height: float | None,
-    ) -> dict[Panel, Bbox]:
-        """Move everything to its place, given the margins. Returns each panel's cell."""
+    ) -> None:
+        """Move everything to its place, given the panels' margins."""
         gap, width = self._em, 72 * figure.get_figwidth()
-        sides = np.zeros((len(rows), len(rows[0]), 4))
-        for r, row in enumerate(rows):
-            sides[r, : len(row)] = [margins[panel] for panel in row]
-        (lefts, rights), (bottoms, tops) = sides.max(0).T[::2], sides.max(1).T[1::2]
-        spare = width - 2 * _EDGE - (lefts + rights + gap).sum() + gap
-        inner = max(spare / len(lefts), self._em)
-        cells = lefts + inner + rights
-        starts = _EDGE + np.cumsum(cells + gap) - cells - gap
-
-        tops = tops + [max(panel.heading_height for panel in row) for row in rows]
-        keys = [
-            max(self._legend(p.ax, room, renderer) for p, room in zip(row, cells, strict=False))
-            for row in rows
-        ]
+        tops, bottoms, keys = np.array(
+            [
+                (
+                    max(p.margins[3] for p in row) + max(p.heading_height for p in row),
+                    max(p.margins[1] for p in row),
+                    max(self._legend(p.ax, columns.widths[c], renderer) for c, p in enumerate(row)),
+                )
+                for row in rows
+            ]
+        ).T
         title, warning = (self._fit_line(text, width) for text in _outer_texts(figure))
         bar, key = self._bar_height(width), self._legend(figure, width - 2 * _EDGE, renderer)
         around = (tops + bottoms + keys + gap).sum() - gap + title + bar + key + warning + 2 * _EDGE
-        heights = self._heights(rows, inner, self._cell_width(figure, rows), around, height)
+        heights = self._heights(rows, columns, around, height)
         if height is None:
             height = around + heights.sum()
             figure.set_figheight(height / 72)
@@ -152,39 +182,38 @@ class Layout(LayoutEngine):
         def at(*lengths: float) -> Any:
             return tuple(np.array(lengths) / np.resize([width, height], len(lengths)))
 
-        placed, y = {}, height - _EDGE - title
+        y = height - _EDGE - title
         for r, row in enumerate(rows):
             top, y = y - tops[r], y - tops[r] - heights[r] - bottoms[r]
             for c, panel in enumerate(row):
-                w = min(inner, heights[r] / panel.shape) if panel.shape else inner
+                middle, w = columns.spans[panel]
+                w = min(w, heights[r] / panel.shape) if panel.shape else w
                 h = w * panel.shape if panel.shape else heights[r]
-                middle = starts[c] + lefts[c] + inner / 2
                 panel.ax.set_position(at(middle - w / 2, top - h, w, h))
                 panel.place_heading(tops[r])
-                placed[panel] = Bbox.from_bounds(starts[c], y, cells[c], top - y)
                 if legend := self._legends.get(panel.ax):
                     half = in_points(legend, legend.get_window_extent(renderer)).width / 2
-                    x = np.clip(middle, starts[c] + half, starts[c] + cells[c] - half)
-                    legend.set_bbox_to_anchor(at(x, y - gap / 2), figure.transFigure)
+                    x = np.clip(middle, columns.starts[c] + half, columns.ends[c] - half)
+                    legend.set_bbox_to_anchor(at(x, y - _ABOVE_LEGEND * gap), figure.transFigure)
             y -= keys[r] + gap
         if self.bar:
             self.bar.set_position(at(0.15 * width, y - 0.8 * gap, 0.7 * width, 0.8 * gap))
+        y += gap - bar
         if legend := self._legends.get(figure):
-            legend.set_bbox_to_anchor(at(width / 2, y + gap / 2 - bar), figure.transFigure)
-        levels = (height - _EDGE, y + gap / 2 - bar - key)
+            legend.set_bbox_to_anchor(at(width / 2, y - _ABOVE_LEGEND * gap), figure.transFigure)
+        levels = (height - _EDGE, y - key - gap / 2)
         for text, level in zip(_outer_texts(figure), levels, strict=True):
             if text:
                 text.set(position=at(width / 2, level), va="top")
-        return placed
 
     def _heights(
-        self, rows: list[list[Panel]], inner: float, cell: float, around: float, total: float | None
+        self, rows: list[list[Panel]], columns: _Columns, around: float, total: float | None
     ) -> Array:
         """Each row's height, within a ``total`` of which ``around`` is taken by text."""
-        usual = (self._size[1] - 4.5 * self._em) * np.clip(cell / self._size[0], 0.8, 1.25)
+        usual = (self._size[1] - 4.5 * self._em) * np.clip(columns.share / self._size[0], 0.8, 1.25)
 
         def wanted(panel: Panel) -> float:
-            return min(inner * panel.shape, 1.3 * usual) if panel.shape else usual
+            return min(columns.spans[panel][1] * panel.shape, 1.3 * usual) if panel.shape else usual
 
         def needed(panel: Panel) -> float:
             own = self.least_heights.get(panel.ax, 0.0)
@@ -209,7 +238,8 @@ class Layout(LayoutEngine):
     def _bar_height(self, width: float) -> float:
         if self.bar is None:
             return 0.0
-        self._lettering.fit_axis(self.bar.xaxis, 0.7 * width, 0)
+        self._lettering.fit(self.bar.xaxis.label, 0.9 * width)
+        self._lettering.fit_ticks(self.bar.xaxis, 0.7 * width, 0)
         return 3 * self._em + 11 + height_of(self.bar.get_xlabel(), self._em)
 
     def _legend(self, owner: Any, room: float, renderer: Any) -> float:
@@ -218,27 +248,13 @@ class Layout(LayoutEngine):
             return 0.0
         if owner in self._legends:
             self._legends[owner].remove()
-        em, reword = self._em, self._lettering.reword
-        labels = [wrap(reword(label), room - 3 * em, em, strict=True) for label in key.labels]
-        widths = np.array([width_of(label, em) + 4 * em for label in labels])
-        fitting = (
-            across
-            for across in (-(-len(labels) // down) for down in range(1, len(labels)))
-            if sum(map(max, np.array_split(widths, across))) - em <= room
-        )
-        legend = self._legends[owner] = owner.legend(
-            key.handles,
-            labels,
-            title=wrap(reword(key.title), room, em),
-            ncols=next(fitting, 1),
-            loc="upper center",
-            **{"handlelength": 2.3, "handletextpad": 0.5, "columnspacing": 1.2},
-            **{"borderpad": 0, "borderaxespad": 0, "labelspacing": 0.3},
-        )
+        legend = self._legends[owner] = key.build(owner, room, self._lettering)
         if self.settings.colour == "grey":
             to_grey(legend)
         add_fallbacks(legend)
-        return in_points(legend, legend.get_window_extent(renderer)).height + em / 2
+        return (
+            in_points(legend, legend.get_window_extent(renderer)).height + _ABOVE_LEGEND * self._em
+        )
 
 
 def _outer_texts(figure: Figure) -> list[Any]:

@@ -33,10 +33,15 @@ def positions(table: pd.DataFrame, coordinates: Coordinates) -> Array:
 
 
 def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
-    """Label a finished map and give it its true aspect.
+    """Label a finished map, and give it the user's outlines and its true aspect.
 
     ``degrees`` says that the coordinates are longitude and latitude although they have no CRS.
     """
+    if layout_of(ax).settings.outlines:
+        # Imported late, since it loads the readers of files.
+        from krigeflow.figures import outlines
+
+        outlines.draw(ax, coordinates.crs or ("EPSG:4326" if degrees else None))
     if degrees or coordinates.geographic:
         ax.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
         ax.set_aspect(1 / np.cos(np.radians(np.clip(np.mean(ax.get_ylim()), -80, 80))))
@@ -85,7 +90,7 @@ def name_places(ax: Axes, xy: Array, names: Iterable[str]) -> None:
             logger.warning(
                 "Warning: the map has no room to name %s, and only marks the place. A larger "
                 "'width_mm' or a smaller 'font_size' under 'figures' would help.",
-                ", ".join(left_out),
+                ", ".join(left_out).replace("\n", " "),
             )
 
     for text in texts:
@@ -97,7 +102,7 @@ def scatter(ax: Axes, xy: Array, area: float, **look: Any) -> Any:
     """Markers of this ``area`` on a map of 8 cm, which grow and shrink with the map."""
     dots = ax.scatter(xy[:, 0], xy[:, 1], s=area, rasterized=True, **look)
     layout_of(ax).finishers.append(
-        lambda _: dots.set_sizes([area * (ax.bbox.size.max() / ax.figure.dpi * 2.54 / 8) ** 2])
+        lambda _: dots.set_sizes([area * (max(ax.bbox.size) / ax.figure.dpi * 2.54 / 8) ** 2])
     )
     return dots
 

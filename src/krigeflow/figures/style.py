@@ -20,7 +20,8 @@ from pydantic import ValidationError
 from krigeflow.config.explaining import explain
 from krigeflow.config.figures import MM_PER_INCH, FigureSettings
 from krigeflow.figures.fonts import add_fallbacks
-from krigeflow.figures.layout import Key, Layout
+from krigeflow.figures.layout import Layout
+from krigeflow.figures.legends import Key
 from krigeflow.problems import InputError
 from krigeflow.support.atomic import atomic_path
 
@@ -95,7 +96,8 @@ def as_configured(main: Callable[[Job], None]) -> Callable[[Job], None]:
 
 
 def _in_style(settings: FigureSettings) -> Any:
-    own = {"font.size": settings.font_size, "savefig.dpi": settings.dpi}
+    own: dict[Any, Any] = {"font.size": settings.font_size, "savefig.dpi": settings.dpi}
+    own |= dict.fromkeys(["xtick.major.pad", "ytick.major.pad"], 0.4 * settings.font_size)
     return matplotlib.rc_context(_RC | own)
 
 
@@ -172,21 +174,21 @@ def panels_for(count: int, columns: int = 3, **options: Any) -> tuple[Figure, li
     return figure, axes[:count]
 
 
-def line(k: int) -> dict[str, Any]:
+def line(k: int, **changes: Any) -> dict[str, Any]:
     """The look of the k-th curve. Its dashes tell it from the others without its colour."""
     dashes = _DASHES[k] if k < len(_DASHES) else (0, (4, 1) + (1, 1) * (k - 3))
-    return {"color": PALETTE[k % len(PALETTE)], "linestyle": dashes}
+    return {"color": PALETTE[k % len(PALETTE)], "linestyle": dashes} | changes
 
 
-def marker(k: int) -> dict[str, Any]:
+def marker(k: int, **changes: Any) -> dict[str, Any]:
     """The look of the k-th set of points. ``marker(k) | line(k)`` joins them."""
     shape = _MARKERS[k % len(_MARKERS)]
-    return line(k) | {"marker": shape, "markersize": 4, "linestyle": "none"}
+    return line(k, marker=shape, markersize=4, linestyle="none") | changes
 
 
-def marked_line(k: int) -> dict[str, Any]:
+def marked_line(k: int, **changes: Any) -> dict[str, Any]:
     """The look of the k-th curve where dashes cannot be seen, or mean something else."""
-    return marker(k) | {"linestyle": "-", "markevery": (0.03 * (k + 1), 0.15)}
+    return marker(k, linestyle="-", markevery=(0.03 * (k + 1), 0.15)) | changes
 
 
 def legend(owner: Axes | Figure, handles: Iterable[Any] = (), *, title: str = "") -> None:

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import Locator
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, Locator
 
 from krigeflow.figures.fonts import families_for
 from krigeflow.support.arrays import Array
@@ -107,3 +108,55 @@ class SpacedTicks(Locator):
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
         """As the other locator has it."""
         return self._locator.nonsingular(v0, v1)
+
+
+class Lettering:
+    """Sets a figure's texts in the user's words, and can break their lines again and again."""
+
+    def __init__(self, size: float, labels: Mapping[str, str]) -> None:
+        self.size, self.reword = size, rewording(labels)
+        self._texts: dict[Text, tuple[str, str]] = {}
+        self._names: dict[Any, tuple[list[str], bool]] = {}
+
+    def fit(self, text: Text, room: float, *, strict: bool = False) -> None:
+        """Break the text into lines of at most ``room`` points."""
+        whole, shown = self._texts.get(text, ("", ""))
+        if text.get_text() != shown:
+            whole = self.reword(text.get_text())
+        text.set_text(wrap(whole, room, float(text.get_fontsize()), strict=strict))
+        self._texts[text] = whole, text.get_text()
+
+    def fit_ticks(self, axis: Any, length: float, depth: float) -> float:
+        """Fit the ticks, and return the length that ticks with names need.
+
+        Numbers are thinned out. Names are all kept: those that ran along the axis still do if
+        they have room there, and the others stand out from it by at most ``depth``.
+        """
+        locator, formatter = axis.get_major_locator(), axis.get_major_formatter()
+        named = isinstance(formatter, FixedFormatter | FuncFormatter)
+        if not (named and isinstance(locator, FixedLocator)):
+            if not isinstance(locator, SpacedTicks):
+                axis.set_major_locator(SpacedTicks(locator, self.size))
+            return 0.0
+        ticks = list(locator())
+        # Axes that are shared have one ticker between them.
+        parallel = 0 if axis is axis.axes.xaxis else 90
+        if axis.major not in self._names:
+            turn = axis.get_major_ticks(1)[0].label1.get_rotation()
+            names = list(map(self.reword, formatter.format_ticks(ticks)))
+            self._names[axis.major] = names, turn == parallel
+        (names, runs_along), places = self._names[axis.major], along(axis, ticks)
+        if runs_along:
+            slot = length * np.min(np.diff(np.sort(places)), initial=1) - self.size / 2
+            lines = [wrap(name, slot, self.size) for name in names]
+            widths = [width_of(each, self.size) + self.size / 4 for each in lines]
+            if length_for(places, widths) <= length:
+                axis.set_tick_params(labelrotation=parallel)
+                axis.set_major_formatter(FixedFormatter(lines))
+                return 0.0
+        axis.set_tick_params(labelrotation=90 - parallel)
+        # A vertical axis can grow to hold more lines, and a horizontal one cannot.
+        lines = [wrap(name, depth, self.size) for name in names]
+        needed = length_for(places, [height_of(each, self.size) for each in lines])
+        axis.set_major_formatter(FixedFormatter(lines if parallel or needed <= length else names))
+        return needed

@@ -8,7 +8,7 @@ from krigeflow.causal import CausalFit
 from krigeflow.causal.posterior import Posterior
 from krigeflow.causal.wording import chain_warning
 from krigeflow.figures import style
-from krigeflow.figures.causal.labels import warn
+from krigeflow.figures.causal.labels import Labels, warn
 
 _TRACE_POINTS = 500
 
@@ -34,7 +34,7 @@ def comparison(table: pd.DataFrame) -> Figure:
 
 
 @style.styled
-def traces(fit: CausalFit) -> Figure:
+def traces(fit: CausalFit, labels: Labels | None = None) -> Figure:
     """Every estimated parameter's draws, chain by chain."""
     assert isinstance(fit.estimates, Posterior)
     (parameters, draws), table = fit.estimates.draws, fit.parameters()
@@ -43,13 +43,16 @@ def traces(fit: CausalFit) -> Figure:
     kept = np.arange(0, draws.shape[1], -(-draws.shape[1] // _TRACE_POINTS))
     for ax, k in zip(axes, shown, strict=True):
         for chain, values in enumerate(draws[:, kept, k]):
-            look = style.marked_line(chain) | {"linewidth": 0.4, "mec": "white", "mew": 0.4}
-            look["markevery"] = len(kept) // 8 + chain + 1
+            every = len(kept) // 8 + chain + 1
+            look = style.marked_line(chain, markevery=every, linewidth=0.4, mec="white", mew=0.4)
             ax.plot(kept, values, alpha=0.8, label=f"Chain {chain + 1}", **look)
         if draws[..., k].min() > 0 and draws[..., k].max() > 10 * draws[..., k].min():
             ax.set_yscale("log")
             style.plain_log_axis(ax.yaxis)
         mixing = f"R-hat {table['r_hat'][k]:.3f}, {table['ess_bulk'][k]:,.0f} effective draws"
-        ax.set(title=f"{parameters[k].label}\n{mixing}", xlabel="Draw", xmargin=0)
+        name = (labels or Labels()).parameter(
+            parameters[k].name, parameters[k].label, fit.model.coordinates
+        )
+        ax.set(title=f"{name}\n{mixing}", xlabel="Draw", xmargin=0)
     style.legend(figure)
     return warn(figure, (flag.code for flag in fit.flags))

@@ -33,6 +33,12 @@ class Labels:
         """A length in the unit of the lags."""
         return f"{rounded(value)} {self._lag_unit(coordinates)}".replace(" °", "°").strip()
 
+    def parameter(self, name: str, label: str, coordinates: Coordinates) -> str:
+        """A parameter's label, with its unit if it is a length."""
+        if name == "range":
+            return with_unit(label, coordinates.unit or self._lag_unit(coordinates))
+        return self.lag(label, coordinates) if name.startswith(("radius", "shift")) else label
+
     def _lag_unit(self, coordinates: Coordinates) -> str:
         in_degrees = self.degrees or (coordinates.geographic and coordinates.project is None)
         return "°" if in_degrees else coordinates.unit

@@ -19,35 +19,31 @@ from krigeflow.figures.common import qq_plot
 from krigeflow.support.arrays import Array
 
 # Dashes mark the quartiles, so rings tell the prior from the rest.
-_PRIOR = style.marked_line(0) | {"color": style.GREY, "markerfacecolor": "white"}
+_PRIOR = style.marked_line(0, color=style.GREY, markerfacecolor="white")
 
 
 def _draw_graph(ax: Axes, model: CausalModel, labels: Labels) -> None:
-    """The variables from the top in causal order; an edge that skips one bends round it."""
-    order = [model.names[k] for k in causal_order(model.names, model.edges)]
+    """The variables from the top in causal order; an edge that skips one goes round it."""
+    order = [model.names[k] for k in causal_order(model.names, model.links)]
     box = {"boxstyle": "round,pad=0.4", "facecolor": "0.94", "edgecolor": style.GREY}
     nodes = {
         name: ax.text(0, k, labels.name(name), ha="center", va="center", bbox=box)
         for k, name in enumerate(order)
     }
-    kinds = list(dict.fromkeys(function.name for function in model.edges.values()))
-    for (cause, effect), function in model.edges.items():
+    kinds = list(dict.fromkeys(function.name for function in model.links.values()))
+    lanes = np.linspace(0.8, 0.98, len(model.links)) * np.resize([1, -1], len(model.links))
+    for ((cause, effect), function), lane in zip(model.links.items(), lanes, strict=True):
         a, b = order.index(cause), order.index(effect)
-        side = 0 if b - a == 1 else 1 if a % 2 else -1
-        look = style.line(kinds.index(function.name))
-        ends = {"patchA": nodes[cause].get_bbox_patch(), "patchB": nodes[effect].get_bbox_patch()}
-        ax.add_patch(
-            FancyArrowPatch(
-                (0, a),
-                (0, b),
-                arrowstyle="-|>",
-                connectionstyle=f"arc3,rad={0.9 * side}",
-                mutation_scale=12,
-                zorder=4,
-                **ends,
-                **look,
-            )
-        )
+        look = style.line(kinds.index(function.name), linewidth=1.2)
+        start, end = (0.0, float(a)), (0.0, float(b))
+        if b - a > 1:
+            start, end = (lane, b - 0.06), (0.0, b - 0.06)
+            ax.plot([0, lane, lane], [a + 0.06, a + 0.06, b - 0.06], **look)
+        arrow = FancyArrowPatch(start, end, arrowstyle="-|>", shrinkA=0, mutation_scale=12, **look)
+        # Drawn after the boxes, whose sizes are known only then.
+        arrow.set(patchA=nodes[cause].get_bbox_patch(), patchB=nodes[effect].get_bbox_patch())
+        arrow.set_zorder(4)
+        ax.add_patch(arrow)
     ax.set(xlim=(-1, 1), ylim=(len(order) - 0.6, -0.4))
     ax.set_axis_off()
     layout = style.layout_of(ax)
@@ -79,19 +75,16 @@ def interaction(
             quartiles = own[["lower_quartile", "upper_quartile"]].to_numpy()
             ax.fill_between(lag, *quartiles.T, color=colour, alpha=0.2, linewidth=0)
             ax.plot(lag, quartiles, "--", color=colour, linewidth=0.7)
-            ax.plot(lag, own["median"], label=source.capitalize(), **look)
+            ax.plot(lag, own["median"], label=f"{source.capitalize()}: median, quartiles", **look)
         if landmarks:
             marks = [0, np.linalg.norm(transects.line(fit.estimates, *landmarks.values())[1])]
-            for name, lag, side in zip(landmarks, marks, ("right", "left"), strict=True):
-                place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-                outward = 2 if side == "left" else -2
-                ax.annotate(name, (lag, 1), (outward, 2), ha=side, va="bottom", **place)
-                ax.axvline(lag, color="black", linewidth=0.5, linestyle=":")
+            for name, lag, dashes in zip(landmarks, marks, (":", "-."), strict=True):
+                ax.axvline(lag, color="black", linewidth=0.7, linestyle=dashes, label=name)
         ax.set_title(f"{labels.name(cause)} → {labels.name(effect)}")
         ax.set(xlabel=labels.lag("Lag h from the effect to the cause", fit.model.coordinates))
         ax.set(ylabel="Interaction b(h)", xmargin=0)
         ax.locator_params(axis="x", nbins=7)
-        style.legend(ax, title="Median and quartiles")
+        style.legend(ax)
     return warn(figure, curves["flags"].unique())
 
 
@@ -105,12 +98,8 @@ def _cross_correlations(
         look = style.marked_line(k) if k else style.line(0)
         for first, second, dashes in ((q, r, "-"), (r, q, "--")):
             label = f"{names[first]} at s, {names[second]} at s\xa0+\xa0h"
-            ax.plot(
-                positions,
-                matrix[first, middle, second],
-                label=label,
-                **look | {"linestyle": dashes},
-            )
+            look.update(linestyle=dashes, label=label)
+            ax.plot(positions, matrix[first, middle, second], **look)
     ax.set(xlabel=labels.lag("Lag h", fit.model.coordinates), ylabel="Cross-correlation", xmargin=0)
     ax.locator_params(axis="x", nbins=5)
     style.legend(ax)

@@ -20,17 +20,18 @@ def _grid(joint: MultivariateNormal) -> tuple[Array, Array, Array]:
     return x, y, joint.density(np.stack([x, y], axis=-1))
 
 
-def _in_three_dimensions(figure: Figure, flat: Any, names: Sequence[str]) -> Any:
-    """Replace a panel by one in perspective."""
+def _in_three_dimensions(figure: Figure, flat: Any) -> Any:
+    """Replace a panel by one in perspective, whose short axes have room only for symbols."""
     ax = figure.add_subplot(flat.get_subplotspec(), projection="3d", computed_zorder=False)
     order = style.layout_of(figure).axes
     order[order.index(flat)] = ax
     flat.remove()
-    ax.set(xlabel=names[0], ylabel=names[1], zlabel="Density")
-    ax.set_box_aspect((1, 1, 0.7), zoom=1.0)
+    ax.set(xlabel="v₁", ylabel="v₂", zlabel="Density")
+    ax.set_box_aspect((1, 1, 0.7))
     for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
         axis.set_major_locator(MaxNLocator(3))
         axis.pane.set_visible(False)
+    ax.set_zticks([])
     return ax
 
 
@@ -39,7 +40,7 @@ def density_surface(joint: MultivariateNormal) -> Figure:
     """The density in perspective, and from above."""
     figure, (left, right) = panels(1, 2, size=(3.8, 3.3), least=2.6)
     x, y, density = _grid(joint)
-    left = _in_three_dimensions(figure, left, ("v₁", "v₂"))
+    left = _in_three_dimensions(figure, left)
     left.plot_surface(x, y, density, cmap=SEQUENTIAL, rcount=70, ccount=70, rasterized=True)
     style.colour_bar(right, right.contourf(x, y, density, 10, cmap=SEQUENTIAL), "Density")
     right.set(xlabel="v₁", ylabel="v₂", box_aspect=1)
@@ -55,10 +56,10 @@ def conditioning(pair: pd.DataFrame, at: Sequence[float], unit: str = "") -> Fig
     plan.contour(x, y, density, 6, colors=GREY, linewidths=0.7)
     plan.plot(*pair.to_numpy().T, "k.", markersize=4)
     plan.set(xlabel=names[0], ylabel=names[1], title="Joint density")
-    solid = _in_three_dimensions(figure, solid, names)
+    solid = _in_three_dimensions(figure, solid)
     solid.plot_wireframe(x, y, density, rcount=24, ccount=24, color="0.7", linewidth=0.4)
     solid.view_init(elev=25, azim=-35)
-    solid.set_title("Slices")
+    solid.set_title(f"Slices; v₁ is {names[0]}, and v₂ is {names[1]}")
     second = y[:, 0]
     marginal = MultivariateNormal(joint.mean[1], joint.covariance[1, 1])
     curves.plot(

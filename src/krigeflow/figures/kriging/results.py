@@ -119,7 +119,7 @@ def simulations(
         order = np.argsort(targets[coordinates.x].to_numpy())
         ax.set_title(when)
         for k, values in enumerate(shown[order].T):
-            look = style.line(k) | {"linewidth": 0.8, "label": f"Draw {k + 1}"}
+            look = style.line(k, linewidth=0.8, label=f"Draw {k + 1}")
             ax.plot(targets[coordinates.x].iloc[order], values, **look)
         style.legend(ax)
         return figure
@@ -156,7 +156,7 @@ def _series(means: pd.DataFrame, label: str) -> Figure:
     """The means by time, with a panel for each of the first zones."""
     zones = list(means.groupby("zone", sort=False))[:_MOST_SERIES]
     figure, axes = style.panels_for(
-        len(zones), size=(3.4, 2.6), least=1.5, sharex=True, sharey=True
+        len(zones), size=(3.4, 2.6), least=1.8, sharex=True, sharey=True
     )
     for ax, (zone, rows) in zip(axes, zones, strict=True):
         time = rows["time"]

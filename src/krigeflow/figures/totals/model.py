@@ -114,7 +114,8 @@ def _variogram_fit(fits: pd.DataFrame, margins: str) -> VariogramFit | None:
 
 
 def _is_sound(fits: pd.DataFrame, margins: str) -> bool:
-    return not fits.set_index("margins")["flags"].fillna("").loc[margins]
+    flags = fits.set_index("margins").loc[margins, "flags"]
+    return pd.isna(flags) or not flags
 
 
 @styled
@@ -170,7 +171,8 @@ def _correlation(ax: Axes, fit: CopulaFit, variogram: VariogramFit | None) -> No
                 across = replace(kernel, range=kernel.value("range") * kernel.value("ratio"))
                 curve = term.sill * across.correlation(grid)
                 label = f"{label}, across the main axis"
-                ax.plot(grid, curve, label=label, **look | {"linestyle": ":"})
+                look["linestyle"] = ":"
+                ax.plot(grid, curve, label=label, **look)
     if variogram is not None:
         curve = variogram.spatial_share * variogram.kernel.correlation(grid)
         ax.plot(grid, curve, "--", color=GREY, label="Variogram of jittered scores")

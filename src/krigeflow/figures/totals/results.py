@@ -71,7 +71,8 @@ def total(
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.set(xlabel=total_label(response, unit), ylabel="Draws")
     ax.set_title(interval(estimate, lower, upper, unit=unit))
-    style.legend(figure)
+    beyond = (draws > shown[-1]).sum()
+    style.legend(figure, title=f"Larger draws not shown: {beyond:,}" if beyond else "")
     return figure
 
 

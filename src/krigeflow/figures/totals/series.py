@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
 from krigeflow.field.times import Times
 from krigeflow.figures import maps, style
 from krigeflow.figures.common import date_axis, skewed_scale
 from krigeflow.figures.style import BLUE, ORANGE, panels, styled, with_unit
+from krigeflow.figures.text import SpacedTicks
 from krigeflow.figures.totals.labels import METHODS, total_label
 from krigeflow.geometry import Coordinates
 
@@ -35,10 +36,11 @@ def series(estimates: pd.DataFrame, *, response: str, unit: str, level: float) -
             ax.errorbar(x, rows["estimate"], errors, fmt=marker, color=colour, ms=4, label=label)
     if dated:
         date_axis(ax)
-    elif len(times.numbers) <= 10:
-        ax.set_xticks(times.numbers, times.labels.astype(str))
     else:
-        ax.xaxis.set_major_locator(MaxNLocator(8, integer=True))
+        names = dict(zip(times.numbers, times.labels.astype(str), strict=True))
+        ax.xaxis.set_major_formatter(lambda time, _: names.get(time, ""))
+        size = style.layout_of(ax).settings.font_size
+        ax.xaxis.set_major_locator(SpacedTicks(FixedLocator(list(names)), size))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     ax.set(xlabel="Time", ylabel=total_label(response, unit), ylim=(0, None))
     ax.set_xmargin(0.1)
