@@ -53,6 +53,7 @@ def check(config: Path) -> None:
     """Validate a config and its data, and list all problems at once."""
     from krigeflow.config.loading import refuse, review_files
     from krigeflow.studies.checking import check_data, unavailable
+    from krigeflow.studies.outlines import check_outlines
 
     review = review_files([config])
     studies = []
@@ -64,7 +65,8 @@ def check(config: Path) -> None:
     findings = check_data(studies, review.config.seed)
     for warning in findings.warnings:
         print(f"Warning: {warning}")
-    refuse([*review.problems, *findings.problems])
+    # A missing file of outlines is among the config's problems already.
+    refuse([*(review.problems or check_outlines(review.config.figures)), *findings.problems])
     names = ", ".join(f"{kind}.{name}" for kind, name, _ in studies)
     print(f"No problems found. Ready to run: {names or 'nothing'}.")
 

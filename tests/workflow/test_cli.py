@@ -57,6 +57,12 @@ def test_check_lists_the_problems_of_the_config_and_of_both_files_at_once(exampl
     assert "no column 'aera'. Did you mean 'area'?" in message
 
 
+def test_check_reads_the_outlines(example):
+    (example.parent / "coast.geojson").write_text("no polygons")
+    example.write_text(f"{example.read_text()}\nfigures: {{outlines: coast.geojson}}")
+    assert "coast.geojson" in refusal("check", example)
+
+
 def test_a_misspelt_download_is_a_problem_and_not_a_reason_to_skip(example):
     example.write_text(example.read_text().replace("plots: fulmar.csv", "plots: download:oregn"))
     assert "totals.fulmar: There is no download 'oregn'" in refusal("check", example)

@@ -197,6 +197,15 @@ def test_figures_redraws_every_figure_and_refits_nothing_even_after_a_change(fin
     assert set(outputs) == figures | {"results/report.html"}
 
 
+def test_the_settings_of_figures_redraw_them_all_and_refit_nothing(finished):
+    finished.configure({**CONFIG, "figures": {"width_mm": 84, "formats": ["svg"]}})
+    drawn = {path for path in finished.stamps() if path.endswith(".png")}
+    planned = finished.run("--dry-run")
+    outputs = set(", ".join(re.findall(r"output: (.*)", planned)).split(", "))
+    figures = {f"results/{path[:-3]}{suffix}" for path in drawn for suffix in ("png", "svg")}
+    assert {path for path in outputs if path.count("/") > 1} == figures
+
+
 def test_a_misspelt_key_stops_the_run_and_leaves_the_results_whole(finished):
     before = finished.stamps()
     finished.configure({"kriging": {1999: {**SMALL, "metod": "reml"}}})

@@ -10,6 +10,7 @@ from krigeflow.runner.fingerprint import fingerprint
 from krigeflow.runner.last_words import say_last_words
 from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.studies.checking import check_data
+from krigeflow.studies.outlines import check_outlines
 from krigeflow.support.memory import allowance, planning_for
 
 
@@ -26,6 +27,7 @@ def studies_of(jobs):
 
 def check_pending_studies():
     """Snakemake deletes a job's outputs before it starts, so bad data must be caught before."""
+    stop_on(check_outlines(CONFIG.figures))
     if not only_redrawing():
         with planning_for(allowance() if RUN.runs_locally() else largest_node()):
             stop_on(check_data(studies_of(RUN.pending_jobs()), CONFIG.seed).problems)
