@@ -126,7 +126,7 @@ causal:
     mesh: {spacing: 0.01, margin: 0.005}
     models:
       - {name: cokriging, interaction: shifted_bisquare, amplitude: 5, radius: 0.3, shift: -0.3}
-      - {name: kriging, interaction: independent}
+      - {name: kriging, interaction: shifted_bisquare, amplitude: 5, radius: 0.3, shift: -0.3, marginal: true}
     show: cokriging
 
   # The talk's Models 1, 2 and 3, with distances in degrees.
@@ -135,8 +135,8 @@ causal:
     coordinates: {x: Longitude, y: Latitude}
     degrees: true
     variables:
-      - {name: MinimumResidual, label: Minimum temperature, unit: °C}
-      - {name: MaximumResidual, label: Maximum temperature, unit: °C}
+      - {name: MinimumResidual, label: Minimum temperature residual, unit: °C}
+      - {name: MaximumResidual, label: Maximum temperature residual, unit: °C}
     mean: 0
     errors: shared
     error_correlation: estimate
@@ -199,12 +199,26 @@ simulation:
       zero: [1, -3]
       positive: [1, 5]
       sigma: 1
+    factors:
+      spatial_share: {weak: 0.3, medium: 0.5, strong: 0.8}
     scenarios:
-      weak: {spatial_share: 0.3}
-      medium: {spatial_share: 0.5}
-      strong: {spatial_share: 0.8}
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
+
+  # The lecture's folklore on which parameters are hard to estimate, on half of Colorado's stations.
+  # The truth has the covariance and the slope on elevation of the lecture's own fit.
+  kriging_folklore:
+    of: kriging
+    coordinates: {x: lon, y: lat}
+    truth:
+      sites: ../resources/colorado_spring.csv
+      range: 0.867
+      variance: 0.935
+      nugget_variance: 1.039
+      coefficients: {Intercept: 9, elevation: -0.0057}
+    plots: 100
+    methods: [default]
+    replicates: 20
 
 # Top level of config.yaml and paper.yaml, after seed:
 published: published.yaml

@@ -202,7 +202,7 @@ causal:
     mesh: {spacing: 0.01, margin: 0.005}
     models:
       - {name: cokriging, interaction: shifted_bisquare, amplitude: 5, radius: 0.3, shift: -0.3}
-      - {name: kriging, interaction: independent}
+      - {name: kriging, interaction: shifted_bisquare, amplitude: 5, radius: 0.3, shift: -0.3, marginal: true}
     show: cokriging
 
   # The talk's Models 1, 2 and 3, with distances in degrees.
@@ -211,8 +211,8 @@ causal:
     coordinates: {x: Longitude, y: Latitude}
     degrees: true
     variables:
-      - {name: MinimumResidual, label: Minimum temperature, unit: °C}
-      - {name: MaximumResidual, label: Maximum temperature, unit: °C}
+      - {name: MinimumResidual, label: Minimum temperature residual, unit: °C}
+      - {name: MaximumResidual, label: Maximum temperature residual, unit: °C}
     mean: 0
     errors: shared
     error_correlation: estimate
@@ -274,12 +274,46 @@ simulation:
       zero: [1, -3]
       positive: [1, 5]
       sigma: 1
+    factors:
+      spatial_share: {weak: 0.3, medium: 0.5, strong: 0.8}
     scenarios:
-      weak: {spatial_share: 0.3}
-      medium: {spatial_share: 0.5}
-      strong: {spatial_share: 0.8}
       wrong_margin: {spatial_share: 0.5, margin: weibull}
       mostly_zeros: {spatial_share: 0.5, zero: [3.1, -3]}
+
+  # The lecture's folklore on which parameters are hard to estimate, on Colorado's 213 stations.
+  # The truth has the covariance and the slope on elevation of the lecture's own fit.
+  kriging_folklore:
+    of: kriging
+    coordinates: {x: lon, y: lat}
+    truth:
+      sites: ../resources/colorado_spring.csv
+      range: 0.867
+      variance: 0.935
+      nugget_variance: 1.039
+      coefficients: {Intercept: 9, elevation: -0.0057}
+    factors:
+      plots: [50, 100, 200]
+    replicates: 200
+
+  # The causal talk's three models on its 94 stations, each of them true in turn. The parameters are
+  # round values near the fits to the real temperatures.
+  causal_choice:
+    of: causal
+    coordinates: {x: Longitude, y: Latitude}
+    variables: [minimum, maximum]
+    truth: {sites: "download:colorado_minmax", range: [1, 1.3], nugget_variance: 9, error_correlation: -0.2}
+    factors:
+      model:
+        independent: {interaction: independent, variance: [16, 25]}
+        pointwise: {interaction: pointwise, variance: [16, 3], amplitude: 1.2}
+        shifted: {interaction: shifted_bisquare, variance: [16, 3], amplitude: 1.2, radius: 1, shift: [0.1, -0.2]}
+    plots: 94
+    mean: 0
+    errors: shared
+    error_correlation: estimate
+    mesh: {spacing: 0.5, margin: 1}
+    methods: [independent, pointwise, shifted_bisquare]
+    replicates: 50
 
   # The league: real populations in which every unit is known. Large ones are thinned to 2,000.
   oregon: &oregon_population

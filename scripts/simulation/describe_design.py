@@ -5,26 +5,29 @@ from dataclasses import replace
 import pandas as pd
 
 from krigeflow import io
-from krigeflow.config.simulation import SimulationStudy
+from krigeflow.config.simulation import KINDS
 from krigeflow.runner.step import Step, run
-from krigeflow.simulation.replicates import replicate_streams
-from krigeflow.studies.simulation import load_population, scenario_of
+from krigeflow.simulation.performance import with_factors
+from krigeflow.simulation.replicates import first_sites
+from krigeflow.studies.simulation import load_table, scenario_of
 
 
 def main(step: Step) -> None:
-    study, seed = step.settings(SimulationStudy), step.params.seed
-    scenarios = {name: scenario_of(study.only(name), seed) for name in study.scenario_names}
-    design = pd.DataFrame(
-        [(name, each.plots, each.unobserved, each.zero_share) for name, each in scenarios.items()],
-        columns=["scenario", "plots", "cells", "zero_share"],
+    scenarios, seed = (
+        step.settings(KINDS[step.params.settings["of"]]).each_scenario(),
+        step.params.seed,
     )
-    io.write_csv(design, step.output.design)
+    design = pd.DataFrame(
+        {"scenario": name} | scenario_of(each.study, seed).sizes()
+        for name, each in scenarios.items()
+    )
+    io.write_csv(with_factors(design, step.params.levels), step.output.design)
 
     name, first = next(iter(scenarios.items()))
-    survey = first.survey(replicate_streams(seed, name, 1)("survey"))
-    sites = pd.concat([survey.plots.assign(observed=True), survey.cells.assign(observed=False)])
-    data = load_population(study, seed) or io.Dataset(sites, first.model.coordinates)
-    replace(data, table=sites).save(step.output.sites)
+    source = scenario_of(first.study, seed)
+    sites = first_sites(source, seed, name)
+    data = load_table(first.study, seed) or io.Dataset(sites, source.coordinates)
+    replace(data, table=sites, held_out=None).save(step.output.sites)
 
 
 if __name__ == "__main__":

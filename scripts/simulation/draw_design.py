@@ -6,10 +6,10 @@ from krigeflow.figures.simulation import design
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     sites = io.Dataset.load(step.input.sites)
-    figure = design(sites.table, sites.coordinates)
-    style.save(figure, step.output)
+    style.save(design(sites.table, sites.coordinates), step.output)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ from krigeflow.figures.simulation import league
 from krigeflow.runner.step import Step, run
 
 
+@style.as_configured
 def main(step: Step) -> None:
     style.save(league(io.read_result(step.input.populations)), step.output)
 

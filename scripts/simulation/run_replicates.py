@@ -1,19 +1,19 @@
 """Run one batch of replicates."""
 
 from krigeflow import io
-from krigeflow.config.simulation import SimulationStudy
+from krigeflow.config.simulation import KINDS
 from krigeflow.runner.step import Step, run
 from krigeflow.simulation.replicates import run_replicates
-from krigeflow.studies.simulation import scenario_of
+from krigeflow.studies.simulation import methods_of, scenario_of
 
 
 def main(step: Step) -> None:
-    study = step.settings(SimulationStudy)
+    study = step.settings(KINDS[step.params.settings["of"]])
+    scenario = scenario_of(study, step.params.seed)
     batch = run_replicates(
-        scenario_of(study, step.params.seed),
+        scenario,
         range(int(step.wildcards.first), int(step.wildcards.last) + 1),
-        methods=study.methods,
-        draws=study.draws,
+        methods=methods_of(study, scenario.coordinates),
         level=study.level,
         seed=step.params.seed,
         name=step.wildcards.scenario,

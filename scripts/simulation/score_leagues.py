@@ -9,12 +9,10 @@ from krigeflow.simulation.league import by_population, standings
 
 def main(step: Step) -> None:
     summaries = (
-        io.read_result(path).astype({"scenario": str}).assign(study=study, league=league)
-        for path, (study, league) in zip(
-            step.input.summaries, step.params.leagues.items(), strict=True
-        )
+        io.read_result(path).assign(**study)
+        for path, study in zip(step.input.summaries, step.params.studies, strict=True)
     )
-    populations = by_population(pd.concat(summaries, ignore_index=True))
+    populations = by_population(pd.concat(summaries, ignore_index=True), step.params.factors)
     io.write_csv(populations, step.output.populations)
     io.write_csv(standings(populations), step.output.standings)
 

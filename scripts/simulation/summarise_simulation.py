@@ -1,18 +1,26 @@
 """Write the headline figures and the warnings."""
 
 from krigeflow import io
-from krigeflow.config.simulation import SimulationStudy
+from krigeflow.config.simulation import Simulation
 from krigeflow.runner.step import Step, run
+from krigeflow.simulation import wording
 from krigeflow.simulation.performance import doubts
-from krigeflow.simulation.wording import describe
 
 
 def main(step: Step) -> None:
-    study = step.settings(SimulationStudy)
+    study = step.settings(Simulation)
     summary = io.read_result(step.input.summary)
     sites = io.Dataset.load(step.input.sites)
+    if study.of == "totals":
+        headline = wording.describe(summary, study.level)
+    else:
+        headline = wording.describe_fields(
+            summary, io.read_result(step.input.recovery), study.level
+        )
+    for path in step.input.selection:
+        headline = [*wording.describe_selection(io.read_result(path)), *headline]
     step.summarise(
-        headline=describe(summary, study.level),
+        headline=headline,
         warnings=[*sites.flags, *doubts(summary, study.level)],
         notes=sites.notes,
         checksums=sites.checksums,

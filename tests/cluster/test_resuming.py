@@ -1,4 +1,4 @@
-"""A simulation study that is killed part-way and resumed, locally and on a one-node Slurm."""
+"""A factorial study with a user's function, killed and resumed locally and on a one-node Slurm."""
 
 import os
 import re
@@ -9,28 +9,47 @@ import tempfile
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 TABLE = "results/simulation/trial/summary.csv"
 STUDY = {
-    "plots": 60,
     "truth": {"sites": 200},
-    "methods": ["default", "sample_mean"],
+    "factors": {"plots": [60, 80]},
+    "methods": ["default", "sample_mean", {"name": "resampled", "function": "mine.py:resampled"}],
     "draws": 20,
-    "replicates": 3,
+    "replicates": 2,
 }
+MINE = """
+import numpy as np
+
+def resampled(plots, cells, *, level, rng):
+    means = rng.choice(plots["amount"], (200, len(plots))).mean(axis=1)
+    ends = np.quantile(means, [0.5, (1 - level) / 2, (1 + level) / 2]) * (len(plots) + len(cells))
+    return dict(zip(["estimate", "lower", "upper"], ends))
+"""
+
+
+def tables(project):
+    """All the results but the replicates' times."""
+    folder = (project.folder / TABLE).parent
+    replicates = pd.read_csv(folder / "replicates.csv").drop(columns="seconds")
+    assert replicates["failure"].isna().all()
+    names = ("summary.csv", "summary.tex", "differences.csv", "recovery.csv")
+    return [replicates.to_csv(), *((folder / name).read_text() for name in names)]
 
 
 def configure(project, batch_size):
+    (project.folder / "mine.py").write_text(MINE)
     return project.configure({"simulation": {"trial": {**STUDY, "batch_size": batch_size}}})
 
 
 @pytest.fixture(scope="module")
-def local_table(new_project):
-    """From one batch, on this machine, undisturbed."""
-    project = configure(new_project(), batch_size=3)
+def local_tables(new_project):
+    """From whole batches, on this machine, undisturbed."""
+    project = configure(new_project(), batch_size=2)
     project.run(TABLE)
-    return (project.folder / TABLE).read_text()
+    return tables(project)
 
 
 @pytest.fixture
@@ -67,11 +86,11 @@ def kill_after_the_first_batch(project, *options):
     return batch, batch.stat().st_mtime_ns
 
 
-def test_a_killed_run_resumes_and_keeps_its_finished_batch(project, local_table):
+def test_a_killed_run_resumes_and_keeps_its_finished_batch(project, local_tables):
     batch, written = kill_after_the_first_batch(configure(project, batch_size=1), "--cores", "1")
     project.run(TABLE)
     assert batch.stat().st_mtime_ns == written
-    assert (project.folder / TABLE).read_text() == local_table
+    assert tables(project) == local_tables
 
 
 def queue(*options):
@@ -80,7 +99,7 @@ def queue(*options):
 
 
 @pytest.mark.cluster
-def test_on_slurm_a_killed_run_resumes_and_gives_the_local_table(project, local_table, slurm):
+def test_on_slurm_a_killed_run_resumes_and_gives_the_local_tables(project, local_tables, slurm):
     options = ("--profile", "slurm", "--slurm-init-seconds-before-status-checks", "2")
     batch, written = kill_after_the_first_batch(
         configure(project, batch_size=1), *options, "--jobs", "1"
@@ -93,8 +112,9 @@ def test_on_slurm_a_killed_run_resumes_and_gives_the_local_table(project, local_
 
     project.run(TABLE, *options)
     assert batch.stat().st_mtime_ns == written
-    assert (project.folder / TABLE).read_text() == local_table
-    # Three batches and the table ran there, each with the memory and the time of its rule.
+    assert tables(project) == local_tables
+    project.krigeflow("verify", project.config)
+    # Eight batches and the table ran there, each with the memory and the time of its rule.
     completed = queue("--states", "COMPLETED")
-    assert len(completed) == 4
+    assert len(completed) == 9
     assert all(re.fullmatch(r"[1-9]\d*[MG] [\d:]+", job) for job in completed)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from krigeflow import InputError
+from krigeflow.config.simulation import SimulationStudy, leagues
 from krigeflow.simulation.league import by_population, standings
 from krigeflow.simulation.sampling import AlongTransects, InStrata, nine_blocks
 
@@ -52,6 +53,32 @@ def test_standings_are_geometric_means_of_ratios_to_the_sample_mean():
     row = standings(by_population(summaries)).iloc[0]
     names = ["rmse_ratio", "worst_rmse_ratio", "largest_bias", "coverage", "lowest_coverage"]
     assert row[[*names, "flagged"]].tolist() == pytest.approx([0.5, 1, -0.03, 0.95, 0.9, 0.2])
+
+
+def test_a_method_without_a_result_on_one_population_has_no_mean_over_the_others():
+    populations = pd.DataFrame(
+        {"league": "a", "method": "m", "rmse_ratio": [0.5, np.nan], "bias": 0.0, "flagged": 0.0}
+        | dict.fromkeys(["width_ratio", "interval_score_ratio", "zone_rmse_ratio"], 1.0)
+        | {"coverage": 1.0, "zone_coverage": 1.0}
+    )
+    assert standings(populations)[["rmse_ratio", "worst_rmse_ratio"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("keys", "alike"),
+    [
+        ({"zero": "x2", "plots": 99, "methods": ["sample_mean", "default"]}, True),
+        ({"estimator": "plain"}, False),
+        ({"level": 0.8}, False),
+        ({"methods": ["default", "sample_mean", "regression"]}, False),
+    ],
+)
+def test_a_league_is_split_where_its_studies_differ_in_their_methods(keys, alike):
+    first = {"league": "toy", "methods": ["default", "sample_mean"]}
+    studies = {"a": first, "b": first | keys, "c": first}
+    found = leagues({name: SimulationStudy(**each) for name, each in studies.items()})
+    apart = {"a": "toy (a, c)", "c": "toy (a, c)", "b": "toy (b)"}
+    assert found == (dict.fromkeys(studies, "toy") if alike else apart)
 
 
 def test_the_workflow_sets_the_studies_of_a_league_side_by_side(project, resources):

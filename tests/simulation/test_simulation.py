@@ -10,10 +10,15 @@ from scipy.spatial import KDTree
 from krigeflow import InputError
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.methods import METHODS
-from krigeflow.simulation.performance import doubts, summarise_parameters, summarise_totals
-from krigeflow.simulation.replicates import run_replicates
-from krigeflow.simulation.scenarios import hexagonal_lattice
-from krigeflow.studies.simulation import check, scenario_of
+from krigeflow.simulation.performance import (
+    differences,
+    doubts,
+    summarise_parameters,
+    summarise_totals,
+)
+from krigeflow.simulation.replicates import replicate_streams, run_replicates
+from krigeflow.simulation.sites import hexagonal_lattice
+from krigeflow.studies.simulation import check, methods_of, scenario_of
 
 
 def scenario(plots=100, **truth):
@@ -80,7 +85,10 @@ def test_a_replicate_depends_neither_on_its_batch_nor_on_the_other_methods():
     every, alone = run(source, [1, 2], list(METHODS)), run(source, [2], ["default"])
     assert (every["failure"] == "").all()
     pd.testing.assert_frame_equal(
-        every.query("replicate == 2 and method == 'default'").reset_index(drop=True), alone
+        every.query("replicate == 2 and method == 'default'")
+        .reset_index(drop=True)
+        .drop(columns="seconds"),
+        alone.drop(columns="seconds"),
     )
 
 
@@ -119,14 +127,6 @@ def test_a_real_population_gives_its_own_total_and_hides_the_cells(resources):
         check(SimulationStudy.model_validate(keys | {"plots": 470}), seed=1)
 
 
-def test_more_replicates_reuse_every_batch_that_is_there(tmp_path):
-    (tmp_path / "truth").mkdir()
-    for name in ("1-4", "5-6"):
-        (tmp_path / "truth" / f"{name}.parquet").touch()
-    files = SimulationStudy(replicates=13, batch_size=5).batch_files(str(tmp_path))
-    assert files == [f"{tmp_path}/truth/{name}.parquet" for name in ("1-4", "5-6", "7-11", "12-13")]
-
-
 @pytest.mark.parametrize(
     "keys", [{"response": "V"}, {"population": "a.csv"}, {"dependence": "none"}, {"effort": "a"}]
 )
@@ -135,17 +135,121 @@ def test_keys_that_do_not_go_together_are_refused(keys):
         SimulationStudy.model_validate(keys)
 
 
-def test_the_workflow_says_that_replicates_are_too_few_and_adds_only_new_ones(project):
-    study = {"plots": 80, "truth": {"sites": 200}, "draws": 20, "replicates": 2}
-    study["scenarios"] = {"strong": {"spatial_share": 0.8}}
-    assert "too few" in project.configure({"simulation": {"s": study}}).run("simulation")
-    before, table = project.stamps(), "results/simulation/s/summary.csv"
-    project.configure({"simulation": {"s": study | {"replicates": 3}}}).run(table)
-    new = {name for name, stamp in project.stamps().items() if before.get(name) != stamp}
-    assert {name for name in new if "batches" in name} == {
-        "simulation/s/batches/strong/3-3.parquet"
+def test_the_talks_surveys_are_those_of_the_last_release(bundled):
+    """Commit 4d1a441 gave this total for the first replicate, on a lattice cut to 600 sites."""
+    study = bundled["copula_talk"]
+    assert study.scenario_names == ["weak", "medium", "strong", "wrong_margin", "mostly_zeros"]
+    small = study.model_copy(update={"truth": study.truth.model_copy(update={"sites": 600})})
+    survey = scenario_of(small.only("strong"), 1).survey(
+        replicate_streams(1, "strong", 1)("survey")
+    )
+    assert [survey.total, survey.plots["amount"].sum()] == pytest.approx([39425.452, 30717.8891])
+
+
+@pytest.fixture(scope="module")
+def two_methods():
+    """Estimates of 100 with standard errors. The second method errs as the first, and then some."""
+    rng = np.random.default_rng(3)
+    first = 102 + 10 * rng.standard_normal(300)
+    estimate = np.concatenate([first, first + 1 + 3 * rng.standard_normal(300)])
+    se = rng.uniform(7, 11, 600)
+    return pd.DataFrame(
+        {"scenario": "a", "replicate": np.tile(range(300), 2), "method": np.repeat(["m", "n"], 300)}
+        | {"quantity": "total", "truth": 100.0, "estimate": estimate, "se": se}
+        | {"lower": estimate - 1.96 * se, "upper": estimate + 1.96 * se, "flags": "", "failure": ""}
+    )
+
+
+def test_the_measures_are_those_of_morris_white_and_crowther(two_methods):
+    table = two_methods[:300].assign(mfn=np.nan, zone_error=np.nan, zone_coverage=np.nan)
+    theta, se, n = table["estimate"].to_numpy() / 100, table["se"].to_numpy() / 100, 300
+    spread, mse = sum((theta - sum(theta) / n) ** 2), sum((theta - 1) ** 2) / n
+    cover, model = sum(abs(theta - 1) <= 1.96 * se) / n, (sum(se**2) / n) ** 0.5
+    expected = {
+        "bias": sum(theta) / n - 1,
+        "bias_mcse": (spread / (n * (n - 1))) ** 0.5,
+        "rmse": mse**0.5,
+        "rmse_mcse": (sum(((theta - 1) ** 2 - mse) ** 2) / (n * (n - 1))) ** 0.5 / (2 * mse**0.5),
+        "coverage": cover,
+        "coverage_mcse": (cover * (1 - cover) / n) ** 0.5,
+        "empirical_se": (spread / (n - 1)) ** 0.5,
+        "empirical_se_mcse": (spread / (n - 1)) ** 0.5 / (2 * (n - 1)) ** 0.5,
+        "model_se": model,
+        "model_se_mcse": (np.var(se**2, ddof=1) / (4 * n * model**2)) ** 0.5,
     }
-    summary = pd.read_csv(project.folder / table)
-    assert summary["method"].tolist() == SimulationStudy().methods
-    assert set(summary["replicates"]) == {3}
-    assert {"failed", "bias", "rmse", "coverage", "width", "mfn", "rmse_mcse"} <= set(summary)
+    assert summarise_totals(table).iloc[0][list(expected)].to_dict() == pytest.approx(expected)
+
+
+def test_paired_differences_have_the_errors_of_a_paired_test_and_of_a_bootstrap(two_methods):
+    found = differences(two_methods).set_index("measure")
+    assert found.loc["bias", ["method", "reference", "pairs"]].tolist() == ["n", "m", 300]
+    first, second = two_methods["estimate"].to_numpy().reshape(2, -1) / 100 - 1
+    assert found.loc["bias", "difference"] / found.loc["bias", "difference_mcse"] == pytest.approx(
+        stats.ttest_rel(second, first).statistic
+    )
+
+    def gap(a, b, axis=-1):
+        return np.sqrt(np.mean(a**2, axis)) - np.sqrt(np.mean(b**2, axis))
+
+    rows = np.random.default_rng(0).integers(300, size=(4000, 300))
+    assert found.loc["rmse", "difference"] == pytest.approx(gap(second, first))
+    assert found.loc["rmse", "difference_mcse"] == pytest.approx(
+        gap(second[rows], first[rows]).std(), rel=0.05
+    )
+
+
+def test_three_replicates_that_all_cover_leave_the_coverage_in_doubt(two_methods):
+    row = summarise_totals(two_methods[:3].assign(lower=0.0, upper=1000.0)).iloc[0]
+    wilson = stats.binomtest(3, 3).proportion_ci(method="wilson")
+    assert row[["coverage_lower", "coverage_upper"]].tolist() == pytest.approx(list(wilson))
+
+
+EVERY = {"spatial_share", "range", "sigma", "zero:Intercept", "zero:x1"}
+EVERY |= {"positive:Intercept", "positive:x2"}
+
+
+@pytest.mark.parametrize(
+    ("keys", "lost"),
+    [
+        ({}, set()),
+        ({"dependence": "spherical"}, {"range"}),
+        ({"dependence": {"range": 20_000}}, {"range"}),
+        ({"method": "independent"}, {"range", "spatial_share"}),
+        ({"standardise": True}, {name for name in EVERY if ":" in name}),
+        ({"positive": 1}, {"sigma", "positive:Intercept", "positive:x2"}),
+        ({"margin": "gamma"}, {"sigma", "positive:Intercept", "positive:x2"}),
+    ],
+)
+def test_only_parameters_that_mean_the_same_as_the_truths_are_scored(keys, lost):
+    settings = {"plots": 60, "truth": {"sites": 80}, "draws": 20, "margin": "lognormal"}
+    study = SimulationStudy.model_validate(settings | {"methods": [{"name": "m"} | keys]})
+    source = scenario_of(study, 1)
+    table = run(source, [1], methods_of(study, source.coordinates))
+    assert set(summarise_parameters(table)["parameter"]) == EVERY - lost
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"margin": "poisson"}, "needs whole numbers"),
+        ({"methods": [{"name": "a", "margin": "negative_binomial"}]}, "needs whole numbers"),
+        ({"methods": [{"name": "a", "zero": "x3"}]}, "no column 'x3'"),
+        ({"factors": {"plots": [50, 4000]}}, "'plots-4000'.* only 3,528 units"),
+        ({"sampling": {"strata": "x1", "rates": [1, 1000]}}, "Each must give at least"),
+    ],
+)
+def test_the_check_refuses_a_study_in_which_every_replicate_would_fail(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        check(SimulationStudy.model_validate(keys), seed=1)
+
+
+def test_a_truth_on_the_users_sites_keeps_their_places_and_covariates(tmp_path):
+    sites = pd.DataFrame({"east": np.arange(60.0), "north": np.arange(60.0) % 7, "x1": 0.25})
+    sites.to_csv(tmp_path / "sites.csv", index=False)
+    keys = {"truth": {"sites": tmp_path / "sites.csv", "range": 3}, "plots": 20}
+    study = SimulationStudy.model_validate(keys | {"coordinates": {"x": "east", "y": "north"}})
+    source = scenario_of(study, 1)
+    survey = source.survey(np.random.default_rng(0))
+    both = pd.concat([survey.plots, survey.cells]).sort_index()
+    assert both[list(sites)].to_numpy() == pytest.approx(sites.to_numpy())
+    assert source.sizes()["zero_share"] == pytest.approx(special.expit(0.25))

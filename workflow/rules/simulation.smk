@@ -1,15 +1,58 @@
 # Simulation studies: replicates in batches, and their summaries.
 
-from krigeflow.config.simulation import SCENARIO_NAME
-from krigeflow.config.totals import ModelSettings
+from krigeflow.config.simulation import SCENARIO_NAME, leagues, unseen
 
-SURVEY_KEYS = ("plots", "sampling", "truth", "population", "cells")
-SCENARIO_KEYS = (*DATA_KEYS, *ModelSettings.model_fields, *SURVEY_KEYS)
-EACH_SCENARIO = lambda study: {"scenario": study.scenario_names}
-scenario_settings = lambda *keys: lambda wildcards: {
-    key: getattr(CONFIG.simulation[wildcards.study].only(wildcards.scenario), key)
-    for key in (*SCENARIO_KEYS, *keys)
+
+@cache
+def scenarios_of(study):
+    return CONFIG.simulation[study].each_scenario()
+
+
+def factors_of(study):
+    return list(next(iter(scenarios_of(study).values())).levels)
+
+
+def in_scenario(function):
+    """An input or a param that is `function` of the study with one scenario, and the wildcards."""
+    return lambda wildcards: function(
+        scenarios_of(wildcards.study)[wildcards.scenario].study, wildcards
+    )
+
+
+def in_all_scenarios(function):
+    return lambda wildcards: function(
+        [each.study for each in scenarios_of(wildcards.study).values()]
+    )
+
+
+def simulated_files(studies):
+    """A user's Python file is no input. Each function has its own checksum, in the param `unseen`."""
+    return local_files(
+        [[study.table, study.rasters, getattr(study, "mesh", None)] for study in studies]
+    )
+
+
+def simulating(study, wildcards, input):
+    """For `memory`: the bytes of the largest scenario of the job."""
+    scenarios = scenarios_of(wildcards.study)
+    names = [wildcards.scenario] if "scenario" in wildcards.keys() else scenarios
+    return max(scenarios[name].study.bytes_to_simulate() for name in names)
+
+
+def tables_by_kind(**tables):
+    """An input of the study's own tables, which depend on what it is a study of."""
+    return lambda wildcards: [
+        f"results/simulation/{wildcards.study}/{name}.csv"
+        for name in tables.get(CONFIG.simulation[wildcards.study].of, [])
+    ]
+
+
+EACH_SCENARIO = lambda study: {"scenario": study.scenarios_drawn}
+LEVELS = lambda wildcards: {
+    name: each.levels for name, each in scenarios_of(wildcards.study).items()
 }
+NAMED = from_study("simulation", lambda study: study.scenarios_by_name)
+FACTORS = lambda wildcards: factors_of(wildcards.study)
 
 
 wildcard_constraints:
@@ -17,24 +60,28 @@ wildcard_constraints:
 
 
 rule run_replicates:
-    """One batch of replicates of one scenario, by every method."""
+    """One batch of replicates of one scenario, by one method or by several built-in ones."""
     input:
-        files=data_files("simulation", "population", "rasters"),
+        files=in_scenario(lambda study, _: simulated_files([study])),
     output:
-        batch="results/simulation/{study}/batches/{scenario}/{first}-{last}.parquet",
+        batch="results/simulation/{study}/batches/{scenario}/{methods}/{first}-{last}.parquet",
     log:
-        "logs/simulation/{study}/run_replicates.{scenario}.{first}-{last}.log",
+        "logs/simulation/{study}/run_replicates.{scenario}.{methods}.{first}-{last}.log",
     wildcard_constraints:
+        methods=r"\w[\w.+-]*",
         first=r"\d+",
         last=r"\d+",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000),
-        runtime=lambda wildcards: 10 + int(wildcards.last) - int(wildcards.first),
+        mem_mb=memory(2000, "simulation", simulating),
+        runtime=lambda wildcards: min(10 + int(wildcards.last) - int(wildcards.first), 720),
     params:
-        settings=scenario_settings("methods", "draws", "level"),
+        settings=in_scenario(lambda study, wildcards: study.settings_of_batch(wildcards.methods)),
+        unseen=in_scenario(
+            lambda study, wildcards: unseen([study.truth, *study.methods_in(wildcards.methods)])
+        ),
         seed=CONFIG.seed,
     script:
         "../../scripts/simulation/run_replicates.py"
@@ -51,22 +98,34 @@ rule score_methods:
             "simulation",
             "summary.csv",
             title="Methods compared",
-            caption="Bias, RMSE, width and interval score are fractions of the true total, and mcse is a Monte Carlo "
-            "error. A failed fit counts as an interval that missed. mfn is the median "
-            "Frobenius norm of the error in the correlation matrix of the plots.",
+            caption="For totals, the errors and widths are fractions of the true total; for predictions they "
+            "are in the response's unit. mcse is a Monte Carlo error, and coverage has Wilson's 95% interval. "
+            "A failed fit counts as an interval that missed.",
+        ),
+        latex=result_file(
+            "simulation",
+            "summary.tex",
+            title="The table for LaTeX",
+            caption="A tabular of the main measures, which needs no package.",
+        ),
+        differences=result_file(
+            "simulation",
+            "differences.csv",
+            title="Paired differences",
+            caption="Each method less each other one on the same surveys, with the Monte Carlo error.",
         ),
         recovery=table(
             "simulation",
             "recovery.csv",
             title="Parameter recovery",
             caption="The estimates of each true parameter, and the coverage of their intervals.",
-            when=lambda study: study.population is None,
+            when=lambda study: study.knows_parameters,
         ),
         replicates=result_file(
             "simulation",
             "replicates.csv",
             title="Replicates",
-            caption="Every estimate, flag and failure.",
+            caption="Every estimate, with its standard error, its processor time, and any flag or failure.",
         ),
     log:
         "logs/simulation/{study}/score_methods.log",
@@ -77,23 +136,55 @@ rule score_methods:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("simulation", "replicates", "level"),
+        settings=settings("simulation", "of", "replicates", "level"),
+        methods=from_study("simulation", lambda study: study.method_names),
+        levels=LEVELS,
+        factors=FACTORS,
+        named=NAMED,
     script:
         "../../scripts/simulation/score_methods.py"
+
+
+rule score_selection:
+    """How often AIC or DIC picks each causal model."""
+    input:
+        replicates="results/simulation/{study}/replicates.csv",
+    output:
+        selection=table(
+            "simulation",
+            "selection.csv",
+            title="The choice of a model",
+            caption="The share of the replicates in which each model had the lowest AIC or DIC.",
+            when=lambda study: study.of == "causal",
+        ),
+    log:
+        "logs/simulation/{study}/score_selection.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        levels=LEVELS,
+    script:
+        "../../scripts/simulation/score_selection.py"
 
 
 rule draw_performance:
     """The methods side by side, in one scenario."""
     input:
         summary="results/simulation/{study}/summary.csv",
-        replicates="results/simulation/{study}/replicates.csv",
+        more=tables_by_kind(
+            totals=["replicates"], kriging=["recovery"], causal=["recovery", "selection"]
+        ),
     output:
         **figure(
             "simulation",
             "performance_{scenario}",
             title="Scenario {scenario}",
-            caption="Errors and widths are shares of the true total. Bars reach two Monte Carlo "
-            "errors either way, and grey lines mark the ideal.",
+            caption="Errors and widths of totals are shares of the true total. Bars are 95% Monte Carlo "
+            "intervals, and grey lines mark the ideal.",
             each=EACH_SCENARIO,
         ),
     log:
@@ -105,21 +196,80 @@ rule draw_performance:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("simulation", "level"),
+        settings=settings("simulation", "of", "level"),
+        figures=FIGURES,
     script:
         "../../scripts/simulation/draw_performance.py"
+
+
+rule draw_zip:
+    """Each replicate's interval, in one scenario."""
+    input:
+        replicates="results/simulation/{study}/replicates.csv",
+    output:
+        **figure(
+            "simulation",
+            "zip_{scenario}",
+            title="The intervals of scenario {scenario}",
+            caption="Each line is one replicate's interval, with those that come nearest to missing the truth "
+            "at the top. The misses should begin at the nominal level.",
+            each=EACH_SCENARIO,
+        ),
+    log:
+        "logs/simulation/{study}/draw_zip.{scenario}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("simulation", "of", "level"),
+        figures=FIGURES,
+    script:
+        "../../scripts/simulation/draw_zip.py"
+
+
+rule draw_nested_loop:
+    """All the scenarios in one figure."""
+    input:
+        summary="results/simulation/{study}/summary.csv",
+    output:
+        **figure(
+            "simulation",
+            "nested_loop",
+            title="All scenarios",
+            caption="The scenarios run from left to right, and the last panel shows what each is made of. Bars "
+            "are 95% Monte Carlo intervals, and grey lines mark the ideal.",
+            when=lambda study: len(study.scenario_names) > 1,
+        ),
+    log:
+        "logs/simulation/{study}/draw_nested_loop.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("simulation", "of", "level"),
+        factors=FACTORS,
+        named=NAMED,
+        figures=FIGURES,
+    script:
+        "../../scripts/simulation/draw_nested_loop.py"
 
 
 rule describe_design:
     """The size of each scenario, and the sites of the first replicate."""
     input:
-        files=data_files("simulation", "population", "rasters"),
+        files=in_all_scenarios(simulated_files),
     output:
         design=table(
             "simulation",
             "design.csv",
             title="Design",
-            caption="The observed plots, the unobserved cells and the expected share of zeros.",
+            caption="The observed plots, the unobserved cells and for totals the share of zeros.",
         ),
         sites="results/simulation/{study}/sites.parquet",
     log:
@@ -128,10 +278,12 @@ rule describe_design:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000),
-        runtime=10,
+        mem_mb=memory(2000, "simulation", simulating),
+        runtime=30,
     params:
-        settings=settings("simulation", *SCENARIO_KEYS, "scenarios"),
+        settings=from_study("simulation", lambda study: study.settings_of_design()),
+        unseen=in_all_scenarios(lambda studies: unseen([study.truth for study in studies])),
+        levels=LEVELS,
         seed=CONFIG.seed,
     script:
         "../../scripts/simulation/describe_design.py"
@@ -141,6 +293,7 @@ rule draw_design:
     """The sites of the first replicate."""
     input:
         sites="results/simulation/{study}/sites.parquet",
+        outlines=OUTLINES,
     output:
         **figure(
             "simulation",
@@ -157,6 +310,8 @@ rule draw_design:
     resources:
         mem_mb=memory(2000),
         runtime=10,
+    params:
+        figures=FIGURES,
     script:
         "../../scripts/simulation/draw_design.py"
 
@@ -165,6 +320,8 @@ rule summarise_simulation:
     """The default method's figures, and every warning."""
     input:
         summary="results/simulation/{study}/summary.csv",
+        recovery="results/simulation/{study}/recovery.csv",
+        selection=tables_by_kind(causal=["selection"]),
         sites="results/simulation/{study}/sites.parquet",
     output:
         summary="results/simulation/{study}/summary.json",
@@ -177,16 +334,16 @@ rule summarise_simulation:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("simulation", "level"),
+        settings=settings("simulation", "of", "level"),
         exhibits=exhibits("simulation"),
     script:
         "../../scripts/simulation/summarise_simulation.py"
 
 
 LEAGUES = {
-    name: study.league
-    for name, study in CONFIG.simulation.items()
-    if study.league and not unavailable(study)
+    name: league
+    for name, league in leagues(CONFIG.simulation).items()
+    if not unavailable(CONFIG.simulation[name])
 }
 LEAGUE = {
     "standings": {
@@ -198,7 +355,7 @@ LEAGUE = {
     "figure": {
         "file": "results/simulation/league.png",
         "title": "The populations side by side",
-        "caption": "Each mark is a method's result over all the replicates of one population.",
+        "caption": "Each mark is a method's result over all the replicates of one population. Coverage has Wilson's 95% interval.",
     },
     "populations": {
         "file": "results/simulation/league.csv",
@@ -226,7 +383,11 @@ if LEAGUES:
             mem_mb=memory(1000),
             runtime=10,
         params:
-            leagues=LEAGUES,
+            studies=[
+                {"study": name, "league": league, "level": CONFIG.simulation[name].level}
+                for name, league in LEAGUES.items()
+            ],
+            factors=list(dict.fromkeys(factor for name in LEAGUES for factor in factors_of(name))),
         script:
             "../../scripts/simulation/score_leagues.py"
 
@@ -249,5 +410,7 @@ if LEAGUES:
         resources:
             mem_mb=memory(1000),
             runtime=10,
+        params:
+            figures=FIGURES,
         script:
             "../../scripts/simulation/draw_leagues.py"

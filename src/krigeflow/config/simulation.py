@@ -1,133 +1,330 @@
 """The keys of a simulation study."""
 
-import re
-from collections.abc import Iterable
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
-from pydantic import Field, PositiveFloat, StringConstraints, model_validator
+from pydantic import (
+    Discriminator,
+    Field,
+    StringConstraints,
+    Tag,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
 
-from krigeflow.config.base import Section
+from krigeflow.config import factors as factorial
+from krigeflow.config.causal_parts import Formula, InteractionName
+from krigeflow.config.simulation_parts import (
+    OF_THE_SURVEY,
+    CausalChanges,
+    CausalKeys,
+    CausalMethod,
+    CausalTruth,
+    Changes,
+    CopulaKeys,
+    KrigingChanges,
+    KrigingKeys,
+    KrigingMethod,
+    KrigingName,
+    KrigingTruth,
+    NamedMethod,
+    Population,
+    SamplingKeys,
+    SamplingSettings,
+    SiteTable,
+    TotalsChanges,
+    TotalsMethod,
+    TotalsName,
+    Truth,
+    given,
+)
 from krigeflow.config.sources import DataFile, Names, StudyData
 from krigeflow.config.totals import ModelSettings, as_folder
-
-if TYPE_CHECKING:
-    from krigeflow.simulation.sampling import Scheme
+from krigeflow.problems import suggest
+from krigeflow.simulation import batches
+from krigeflow.simulation.fingerprint import fingerprint
+from krigeflow.support import limits
 
 SCENARIO_NAME = r"\w[\w.-]*"
-Method = Literal[
-    "naive",
-    "jittered",
-    "default",
-    "independent",
-    "block_kriging",
-    "sample_mean",
-    "stratified",
-    "regression",
-    "plain",
-]
+ScenarioName = Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")]
+
+_LEVELS = WithJsonSchema({"type": ["array", "object"]})
+_OF_THE_WHOLE_STUDY = ("replicates", "batch_size", "league", "factors", "scenarios")
+_SCENARIOS_DRAWN = 12
 
 
-class Truth(Section):
-    """A simulated population on a hexagonal lattice, with covariates `x1` and `x2` on (0, 1)."""
+@dataclass(frozen=True)
+class Scenario:
+    """The ``study`` with this scenario alone, and its level of each factor."""
 
-    sites: int = Field(3528, ge=10)
-    """The number of sites, observed or not."""
-    area_per_site: PositiveFloat = 24e6
-    """The area of each site's hexagon, in m²."""
-    kernel: Literal["exponential", "gaussian", "spherical"] = "exponential"
-    """The correlation function of the normal scores."""
-    range: PositiveFloat = 25_000.0
-    """Its range, in m."""
-    spatial_share: float = Field(0.5, ge=0, le=1)
-    """The spatial share of the scores' variance: the talk's α_N."""
-    zero: tuple[float, float] = (1.0, -3.0)
-    """The intercept and the slope on `x1` of the logit of a zero."""
-    positive: tuple[float, float] = (1.0, 5.0)
-    """The intercept and the slope on `x2` of the mean logarithm of a positive amount."""
-    sigma: PositiveFloat = 1.0
-    """The standard deviation of that logarithm."""
-    margin: Literal["lognormal", "weibull"] = "lognormal"
-    """The family of the positive amounts. No fitted family contains `weibull`."""
+    study: "Simulation"
+    levels: dict[str, Any]
 
 
-class SamplingSettings(Section):
-    """How each replicate chooses its plots: in `strata`, along `transects`, or else at random."""
+class Simulation(StudyData):
+    """The keys that every simulation has."""
 
-    strata: str | None = None
-    """A column whose labels are the strata, or whose numbers are cut into equally large ones."""
-    rates: list[PositiveFloat] | None = Field(None, min_length=2)
-    """Each stratum's rate of sampling, relative to the others and in their sorted order."""
-    transects: int | None = Field(None, ge=2)
-    """The number of strips, from south to north and chosen at random, that are measured in full."""
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if (self.strata is None) != (self.rates is None):
-            raise ValueError("'strata' and 'rates' go together")
-        if self.strata is not None and self.transects is not None:
-            raise ValueError("give either 'strata' or 'transects', not both")
-        return self
-
-    def scheme(self) -> "Scheme":
-        """The way to sample."""
-        from krigeflow.simulation import sampling
-
-        if self.strata is not None and self.rates is not None:
-            return sampling.InStrata(self.strata, tuple(self.rates))
-        return sampling.AlongTransects(self.transects) if self.transects else sampling.AtRandom()
-
-
-class SimulationStudy(ModelSettings, StudyData):
-    """A comparison of methods for totals. The model's keys set the method called `default`."""
-
-    plots: int = Field(481, ge=10)
-    """How many units each replicate measures."""
+    of: str = "totals"
+    plots: int | None = Field(None, ge=10)
+    """How many sites each replicate measures. By default four fifths of them."""
     sampling: SamplingSettings = SamplingSettings()
     """How it chooses them. The methods that can use strata are told of them."""
+    truth: Any = None
+    factors: Any = None
+    scenarios: Any = None
+    methods: Any = None
+    replicates: int = Field(200, ge=1)
+    """Replicates of each scenario. Asking for more computes only the new ones."""
+    batch_size: int | None = Field(None, ge=1)
+    """The replicates in one job. By default 20, or as many more as keep to about 100 jobs. It
+    changes no result."""
+    level: float = Field(0.95, gt=0, lt=1)
+    """The level of every interval."""
+
+    changes: ClassVar[type[Changes]]
+    built_in: ClassVar[tuple[str, ...]]
+
+    @field_validator("factors", mode="before")
+    @classmethod
+    def _levels_are_changes(cls, factors: Any) -> Any:
+        if not isinstance(factors, dict):
+            return factors
+        keys = cls.changes.model_fields
+        return {name: factorial.spelt_out(name, each, keys) for name, each in factors.items()}
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        factorial.require_crossable(self.factors)
+        own = [method.name for method in self.methods if isinstance(method, NamedMethod)]
+        if taken := set(own) & set(self.built_in):
+            raise ValueError(f"'{min(taken)}' is a built-in method: give yours another 'name'")
+        scenarios = list(self._scenarios())
+        named = {"methods": self.method_names, "scenarios": [name for name, _ in scenarios]}
+        for what, names in named.items():
+            name, count = Counter(name.casefold() for name in names).most_common(1)[0]
+            if count > 1:
+                raise ValueError(f"two {what} are called '{name}': do not name anything twice")
+        for _, scenario in scenarios:
+            scenario.study._require_one_population()
+        if not any(scenario.study.table for _, scenario in scenarios):
+            own_places = any(scenario.study.truth.function for _, scenario in scenarios)
+            keys = set(StudyData.model_fields) - ({"coordinates"} if own_places else set())
+            if stray := list(given(self, keys)):
+                raise ValueError(f"'{stray[0]}' needs a 'population', or a table of 'sites'")
+        return self
+
+    def _require_one_population(self) -> None:
+        """Raise if the keys of this one scenario do not go together."""
+        self.sampling.require_one_way()
+        if self.truth.arguments and not self.truth.function:
+            name, keys = next(iter(self.truth.arguments)), self.changes.model_fields
+            raise ValueError(
+                f"'{name}' is no key of the truth or the sampling, and the truth has no "
+                f"'function' to take it. {suggest(name, keys).rstrip('.')}"
+            )
+
+    @property
+    def table(self) -> DataFile | None:
+        """The table that this one scenario reads, if it reads one."""
+        return self.truth.sites if isinstance(self.truth.sites, SiteTable) else None
+
+    @property
+    def knows_parameters(self) -> bool:
+        """Whether any scenario has true parameters to recover."""
+        return any(each.study._is_built_in for each in self.each_scenario().values())
+
+    @property
+    def _is_built_in(self) -> bool:
+        return not self.truth.function
+
+    def bytes_to_simulate(self) -> float:
+        """The memory that this one scenario's exact simulation takes, and any dense fit."""
+        sites = self.truth.sites
+        if isinstance(sites, SiteTable):
+            # A request to a cluster, made without reading the table: a row for each line.
+            lines = 0 if sites.download else Path(sites.file).read_bytes().count(b"\n")
+            sites = min(lines, self.sample or lines)
+        return self._bytes(sites if self._is_built_in else 0)
+
+    def _bytes(self, sites: int) -> float:
+        return limits.dense_bytes(sites) / 2
+
+    # The scenarios
+
+    def each_scenario(self) -> dict[str, Scenario]:
+        """By their names in tables and paths: the combinations of the factors, then the others."""
+        return dict(self._scenarios())
+
+    @property
+    def scenario_names(self) -> list[str]:
+        """The names of :meth:`each_scenario`."""
+        return list(self.each_scenario())
+
+    @property
+    def scenarios_by_name(self) -> list[str]:
+        """Those that only their names tell from the others, as they are no combinations."""
+        names = self.scenario_names
+        return list(self.scenarios) if self.factors or len(names) == 1 else names
+
+    @property
+    def scenarios_drawn(self) -> list[str]:
+        """Those that get figures of their own. A large factorial study would drown in them."""
+        return self.scenario_names[: _SCENARIOS_DRAWN if self.factors else None]
+
+    def only(self, scenario: str) -> Self:
+        """The study with this scenario alone, so that a change to another does not rerun it."""
+        return self.each_scenario()[scenario].study  # type: ignore[return-value]
+
+    def _scenarios(self, prefix: str = "") -> Iterator[tuple[str, Scenario]]:
+        for labels in factorial.crossed(self.factors) if self.factors or not self.scenarios else []:
+            study = self._changed([self.factors[factor][labels[factor]] for factor in labels])
+            name = factorial.name_of(labels, prefix) or "truth"
+            yield name, Scenario(study, {k: study._level(k, labels[k]) for k in self.factors})
+        for name, changes in self.scenarios.items():
+            study = self._changed([changes])
+            yield name, Scenario(study, {k: study._level(k, None) for k in self.factors})
+
+    def _changed(self, levels: Sequence[Changes]) -> Self:
+        keys = {key: value for level in levels for key, value in given(level).items()}
+        if "arguments" in keys:
+            parts = (dict(each)["arguments"] for each in [self.truth, *levels])
+            keys["arguments"] = {key: value for part in parts for key, value in part.items()}
+        own = {key: keys.pop(key) for key in SamplingKeys.model_fields if key in keys}
+        update = {"sampling": keys.pop("sampling", self.sampling).model_copy(update=own)}
+        if plots := keys.pop("plots", None):
+            update["plots"] = plots
+        return self.model_copy(update=update | {"truth": self.truth.model_copy(update=keys)})
+
+    def _level(self, factor: str, label: str | None) -> Any:
+        """A factor's value in this one scenario, or its label where it is no number or word."""
+        values = self.truth.arguments | dict(self.truth) | dict(self.sampling)
+        value = (values | {"plots": self.plots, "sampling": self.sampling}).get(factor, [])
+        if isinstance(value, list) and len(value) == 1:
+            (value,) = value
+        if isinstance(value, int | float | str) and not isinstance(value, bool):
+            return value
+        return factorial.as_text(value) if label is None else label.removeprefix(f"{factor}-")
+
+    # The methods, and the jobs
+
+    @property
+    def method_names(self) -> list[str]:
+        """What the results call the methods."""
+        return [each if isinstance(each, str) else each.name for each in self.methods]
+
+    def batch_files(self, folder: str) -> list[str]:
+        """The files that hold the replicates: those that are there, and new ones for the rest."""
+        names = self.scenario_names
+        shared = [each for each in self.methods if isinstance(each, str)]
+        apart = [factorial.as_path(each.name) for each in self.methods if each not in shared]
+        series = len(names) * (bool(shared) + len(apart))
+        size = self.batch_size or batches.size(self.replicates, series)
+        return [
+            f"{folder}/{name}/{batch}"
+            for name in names
+            for batch in batches.plan(
+                Path(folder, name), shared, apart, replicates=self.replicates, size=size
+            )
+        ]
+
+    def methods_in(self, batch: str) -> list[Any]:
+        """The methods that a batch's path names."""
+        own = {factorial.as_path(m.name): m for m in self.methods if isinstance(m, NamedMethod)}
+        return [own.get(name, name) for name in batch.split(batches.AND)]
+
+    def settings_of_batch(self, methods: str) -> dict[str, Any]:
+        """The keys of this one scenario on which the results of a batch's ``methods`` depend."""
+        chosen = self.methods_in(methods)
+        keys = {key: value for key, value in self if key not in _OF_THE_WHOLE_STUDY}
+        if isinstance(chosen[0], NamedMethod) and chosen[0].function:
+            fields = type(self).model_fields
+            keys |= {key: fields[key].default for key in self._only_for_built_in_methods()}
+        return keys | {"methods": chosen}
+
+    def _only_for_built_in_methods(self) -> set[str]:
+        raise NotImplementedError
+
+    def settings_of_design(self) -> dict[str, Any]:
+        """The keys on which the surveys of all the scenarios depend."""
+        apart = ("replicates", "batch_size", "league", "level")
+        return {key: value for key, value in self if key not in apart} | {"methods": []}
+
+
+def unseen(parts: Sequence[Population | NamedMethod | str]) -> list[Any]:
+    """What the values of some truths and methods do not show: their code, and the keys given."""
+    return [
+        (list(given(part)), part.function and fingerprint(part.function.file, part.function.name))
+        for part in parts
+        if isinstance(part, NamedMethod) or (isinstance(part, Population) and part.function)
+    ]
+
+
+def _names_any(value: Any, keys: set[str]) -> bool:
+    """Whether one of the keys stands anywhere in a part of a config."""
+    if isinstance(value, dict):
+        return bool(keys & value.keys()) or _names_any(list(value.values()), keys)
+    return isinstance(value, list) and any(_names_any(item, keys) for item in value)
+
+
+class SimulationStudy(ModelSettings, Simulation):
+    """A comparison of methods for totals. The model's keys set the method called `default`."""
+
+    of: Literal["totals"] = "totals"
+    """What the methods estimate. `kriging` and `causal` have keys of their own."""
+    plots: int = Field(481, ge=10)
+    """How many units each replicate measures."""
     league: str | None = None
     """A name. The populations of all the studies that share it are scored side by side."""
     truth: Truth = Truth()
-    """The simulated population that all `scenarios` start from."""
-    scenarios: dict[Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")], Truth] = {}
-    """By name, the keys of `truth` that each scenario changes. By default there is one: `truth`."""
+    """The simulated population that all scenarios start from."""
+    factors: dict[str, Annotated[dict[str, TotalsChanges], _LEVELS]] = {}
+    """Each combination of levels is a scenario. A factor is `plots`, `sampling`, or a key of it or
+    of `truth`, with a list of values or with values by name. Under any other name, each level
+    holds the keys that it changes."""
+    scenarios: dict[ScenarioName, TotalsChanges] = {}
+    """More scenarios by name, each with the keys that it changes."""
     population: DataFile | None = None
     """A fully measured population to sample, in place of `truth`. Each response is a scenario."""
     response: Names = Field(["amount"], min_length=1)
     """The column of amounts in the `population`, or a list of them."""
     cells: int | None = Field(None, ge=1)
     """Thins a `population`: each replicate adds up only this many of the unmeasured units."""
-    methods: list[Method] = Field(
+    methods: list[TotalsName | TotalsMethod] = Field(
         ["naive", "jittered", "default", "independent", "block_kriging", "sample_mean"],
         min_length=1,
     )
     """The methods to compare."""
-    replicates: int = Field(200, ge=1)
-    """Replicates of each scenario. Asking for more computes only the new ones."""
-    batch_size: int = Field(20, ge=1)
-    """The replicates in one job. It changes no result."""
     draws: int = Field(500, ge=2, le=1_000_000)
     """The bootstrap draws in each replicate."""
-    level: float = Field(0.95, gt=0, lt=1)
-    """The level of every interval."""
+
+    changes = TotalsChanges
+    built_in = get_args(TotalsName)
 
     @model_validator(mode="before")
     @classmethod
     def _simulated_covariates(cls, keys: object) -> object:
-        """A simulated population is fitted by default with its own terms, on their own scale."""
-        if isinstance(keys, dict) and keys.get("population") is None:
+        """The built-in truth is fitted by default with its own terms, on their own scale."""
+        if not isinstance(keys, dict):
+            return keys
+        if keys.get("of", "totals") != "totals":
+            raise ValueError(f"'of' is {keys['of']!r}, but must be {', '.join(KINDS)}")
+        truths = [keys.get(key) for key in ("truth", "factors", "scenarios")]
+        if keys.get("population") is None and not _names_any(truths, {"function", "survey"}):
             return {"zero": "x1", "positive": "x2", "standardise": False} | keys
         return keys
 
-    @model_validator(mode="after")
-    def _one_kind_of_population(self) -> Self:
-        given = self.model_fields_set
-        simulated, real = {"truth", "scenarios"}, {"response", "cells", *StudyData.model_fields}
-        if self.population is None and (stray := sorted(given & real)):
+    def _require_one_population(self) -> None:
+        super()._require_one_population()
+        if self.population is None and (stray := list(given(self, ["response", "cells"]))):
             raise ValueError(f"'{stray[0]}' needs a 'population'")
-        if self.population is not None and (stray := sorted(given & simulated)):
-            raise ValueError(f"give either '{stray[0]}' or 'population', not both")
-        if self.population is not None and "response" not in given:
+        if self.population and (stray := [*given(self.truth), *given(self, ["scenarios"])]):
+            raise ValueError(f"a 'population' takes the place of the truth, and of '{stray[0]}'")
+        if self.population and "response" not in self.model_fields_set:
             raise ValueError("a 'population' needs a 'response'")
         if self.effort is not None:
             raise ValueError("a simulation takes no 'effort': its units must be of one size")
@@ -141,46 +338,154 @@ class SimulationStudy(ModelSettings, StudyData):
             raise ValueError("a 'league' needs 'sample_mean' among the 'methods', to compare with")
         if self.dependence is None:
             raise ValueError("'dependence' cannot be none here: that is the method 'independent'")
-        if len(self.scenario_names) < len(self.response) or len(set(self.methods)) < len(
-            self.methods
-        ):
-            raise ValueError("'response' and 'methods' must not name anything twice")
-        return self
+        if self.truth.survey is not None:
+            others = [*given(self, ["plots", *ModelSettings.model_fields]), *given(self.sampling)]
+            if stray := [key for key in [*given(self.truth), *others] if key != "survey"]:
+                raise ValueError(
+                    f"a 'survey' has its own plots and model, so it takes no '{stray[0]}'. "
+                    "To change its model, list a variant under 'methods'"
+                )
+            if any(isinstance(each, NamedMethod) and each.function for each in self.methods):
+                raise ValueError("a 'survey' has several totals, and a 'function' gives only one")
 
     @property
-    def scenario_names(self) -> list[str]:
-        """The scenarios, as they stand in tables and paths."""
-        if self.population is not None:
-            return list(dict.fromkeys(map(as_folder, self.response)))
-        return list(self.scenarios) or ["truth"]
+    def table(self) -> DataFile | None:
+        return self.population or super().table
 
-    def only(self, scenario: str) -> Self:
-        """The study with this scenario alone, so that a change to another does not rerun it."""
-        if self.population is not None:
-            response = self.response[self.scenario_names.index(scenario)]
-            return self.model_copy(update={"response": [response]})
-        changes = self.scenarios.get(scenario, Truth()).model_dump(exclude_unset=True)
-        return self.model_copy(update={"truth": self.truth.model_copy(update=changes)})
+    @property
+    def _is_built_in(self) -> bool:
+        return not (self.population or self.truth.function or self.truth.survey)
 
-    def batch_files(self, folder: str) -> list[str]:
-        """The files that hold the replicates: those that are there, and new ones for the rest."""
-        return [
-            f"{folder}/{scenario}/{first}-{last}.parquet"
-            for scenario in self.scenario_names
-            for first, last in self._batches(Path(folder, scenario))
-        ]
+    def _scenarios(self, prefix: str = "") -> Iterator[tuple[str, Scenario]]:
+        if self.population is None:
+            yield from super()._scenarios()
+            return
+        for response in self.response:
+            one = self.model_copy(update={"response": [response]} if self.response[1:] else {})
+            crossed = {"response": response} if self.factors and self.response[1:] else {}
+            for name, each in Simulation._scenarios(one, as_folder(response)):
+                yield name, Scenario(each.study, crossed | each.levels)
 
-    def _batches(self, folder: Path) -> Iterable[tuple[int, int]]:
-        names = (re.fullmatch(r"(\d+)-(\d+)\.parquet", path.name) for path in folder.glob("*"))
-        done = dict(sorted((int(name[1]), int(name[2])) for name in names if name))
-        first = 1
-        while first <= self.replicates:
-            before_the_next = [start - 1 for start in done if start > first]
-            last = done.get(
-                first, min(first + self.batch_size - 1, self.replicates, *before_the_next)
+    def _only_for_built_in_methods(self) -> set[str]:
+        # A population's rows must be complete in the columns that these name.
+        read = {"zero", "positive", "groups"} if self.population else set()
+        return {*CopulaKeys.model_fields, "method", "draws"} - read
+
+    @property
+    def contestants(self) -> str:
+        """What its methods are, apart from the keys that describe its own population."""
+        apart = {*OF_THE_SURVEY, "zero", "positive", "standardise", "groups", "upper_limit"}
+        model = self.model_dump(include=set(ModelSettings.model_fields) - apart | {"level"})
+        methods = (each if isinstance(each, str) else repr(given(each)) for each in self.methods)
+        return repr((model, sorted(methods)))
+
+
+class KrigingSimulation(KrigingKeys, Simulation):
+    """A comparison of ways to krige. By default the `trend` has the truth's own terms."""
+
+    of: Literal["kriging"] = "kriging"
+    """`kriging` chooses these keys."""
+    truth: KrigingTruth = KrigingTruth()
+    """The simulated field that all scenarios start from."""
+    factors: dict[str, Annotated[dict[str, KrigingChanges], _LEVELS]] = {}
+    """Each combination of levels is a scenario, as for totals."""
+    scenarios: dict[ScenarioName, KrigingChanges] = {}
+    """More scenarios by name, each with the keys that it changes."""
+    methods: list[KrigingName | KrigingMethod] = Field(["default", "reml", "known"], min_length=1)
+    """`default` is maximum likelihood, and `known` is given the true covariance."""
+    trend: Formula | None = None
+    """The formula for the mean."""
+    profile: bool = False
+    """`true` scores profile-likelihood intervals, which cost some 50 fits more than Wald's."""
+
+    changes = KrigingChanges
+    built_in = get_args(KrigingName)
+
+    def _require_one_population(self) -> None:
+        super()._require_one_population()
+        names = (each if isinstance(each, str) else each.method for each in self.methods)
+        if self.truth.function and "known" in names:
+            raise ValueError(
+                "the method 'known' cannot know the covariance of a 'function'. List the "
+                "'methods' without it, and hold a variant's 'covariance' instead"
             )
-            yield first, last
-            first = last + 1
+
+    def _only_for_built_in_methods(self) -> set[str]:
+        return set(KrigingKeys.model_fields)
 
 
-AnySimulation = SimulationStudy
+class CausalSimulation(CausalKeys, Simulation):
+    """A comparison of causal models, and of how often AIC or DIC picks the true one."""
+
+    of: Literal["causal"] = "causal"
+    """`causal` chooses these keys."""
+    variables: list[str] = Field(["y1", "y2"], min_length=2)
+    """The names of the simulated variables, causes first."""
+    truth: CausalTruth = CausalTruth()
+    """The simulated fields that all scenarios start from. They use the study's `mesh`."""
+    factors: dict[str, Annotated[dict[str, CausalChanges], _LEVELS]] = {}
+    """Each combination of levels is a scenario, as for totals."""
+    scenarios: dict[ScenarioName, CausalChanges] = {}
+    """More scenarios by name, each with the keys that it changes."""
+    methods: list[InteractionName | CausalMethod] = Field(
+        ["independent", "pointwise", "shifted_bisquare"], min_length=1
+    )
+    """The models to fit and to choose between."""
+
+    changes = CausalChanges
+    built_in = get_args(InteractionName)
+
+    def _require_one_population(self) -> None:
+        super()._require_one_population()
+        for key in ("range", "variance", "nugget_variance"):
+            if len(getattr(self.truth, key)) not in (1, len(self.variables)):
+                raise ValueError(f"the truth's '{key}' takes one number, or one for each variable")
+
+    def _only_for_built_in_methods(self) -> set[str]:
+        return set(CausalKeys.model_fields) - {"graph", "mesh"}
+
+    def _bytes(self, sites: int) -> float:
+        count = len(self.variables)
+        return limits.causal_bytes(sites, variables=count, edges=math.comb(count, 2))
+
+
+KINDS: dict[str, type[Simulation]] = {
+    "totals": SimulationStudy,
+    "kriging": KrigingSimulation,
+    "causal": CausalSimulation,
+}
+
+
+def _class_name(study: Any) -> str:
+    kind = study.get("of") if isinstance(study, dict) else getattr(study, "of", None)
+    return KINDS.get(str(kind), SimulationStudy).__name__
+
+
+class _AnyOf:
+    """A study without `of` may fit several kinds, which an editor would refuse under ``oneOf``."""
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> dict[str, Any]:
+        return {"anyOf": handler(schema)["oneOf"]}
+
+
+AnySimulation = Annotated[
+    Annotated[SimulationStudy, Tag("SimulationStudy")]
+    | Annotated[KrigingSimulation, Tag("KrigingSimulation")]
+    | Annotated[CausalSimulation, Tag("CausalSimulation")],
+    Discriminator(_class_name),
+    _AnyOf(),
+]
+
+
+def leagues(studies: Mapping[str, Simulation]) -> dict[str, str]:
+    """Each study's league. One whose studies differ in their methods is split into like parts."""
+    parts: dict[str, dict[str, list[str]]] = {}
+    for name, study in studies.items():
+        if isinstance(study, SimulationStudy) and study.league:
+            parts.setdefault(study.league, {}).setdefault(study.contestants, []).append(name)
+    return {
+        name: league if len(alike) == 1 else f"{league} ({', '.join(names)})"
+        for league, alike in parts.items()
+        for names in alike.values()
+        for name in names
+    }

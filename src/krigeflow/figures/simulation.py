@@ -1,72 +1,130 @@
-"""Figures of a simulation study."""
+"""Figures of a simulation study. A coverage has its nominal line and Wilson's interval."""
 
-from itertools import cycle
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import StrMethodFormatter
+from matplotlib.ticker import PercentFormatter
 
-from krigeflow.figures import maps
-from krigeflow.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY, panels, styled
+from krigeflow.figures import maps, style
+from krigeflow.figures.style import BLUE, GREY, RED, SKY, panels, panels_for, styled
 from krigeflow.geometry import Coordinates
+from krigeflow.simulation.performance import CRITERIA, NO_SURVEY, loops, wilson
+from krigeflow.support.arrays import Array
 
 _LABELS = {
-    "naive": "Naive back-transform",
-    "jittered": "Jittered lognormal bootstrap",
-    "default": "Copula (default)",
-    "plain": "Copula, not calibrated",
-    "independent": "No dependence",
-    "block_kriging": "Gaussian block kriging",
-    "sample_mean": "Sample mean",
-    "stratified": "Stratified mean",
-    "regression": "Regression estimator",
+    "totals": {
+        "naive": "Naive back-transform",
+        "jittered": "Jittered lognormal bootstrap",
+        "default": "Copula (default)",
+        "plain": "Copula, not calibrated",
+        "independent": "No dependence",
+        "block_kriging": "Gaussian block kriging",
+        "sample_mean": "Sample mean",
+        "stratified": "Stratified mean",
+        "regression": "Regression estimator",
+    },
+    "kriging": {"default": "Maximum likelihood", "reml": "REML", "known": "Known covariance"},
+    "causal": {
+        "independent": "Independent",
+        "pointwise": "Pointwise",
+        "bisquare": "Bisquare",
+        "shifted_bisquare": "Shifted bisquare",
+    },
 }
+_IDEAL = {"color": GREY, "linewidth": 0.8, "zorder": 1}
+
+
+def _labels(rows: pd.DataFrame, of: str = "totals") -> pd.Series:
+    """Each row's method in words, with any estimand."""
+    methods = rows["method"].map(lambda name: _LABELS[of].get(name, name))
+    return (methods + ", " + rows.get("estimand", "")).str.removesuffix(", ")
+
+
+def _title(figure: Figure, scenario: str, replicates: int) -> None:
+    figure.suptitle(
+        f"Scenario {scenario}, {replicates:,} replicate{'' if replicates == 1 else 's'}"
+    )
+
+
+def _percent(axis: object) -> None:
+    axis.set_major_formatter(PercentFormatter(1.0))  # type: ignore[attr-defined]
+
+
+def _name_rows(ax: Axes, names: Sequence[str]) -> None:
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
+
+
+def _reach(rows: pd.DataFrame, name: str) -> Array:
+    """How far a measure's bar goes down and up: Wilson's interval, or two Monte Carlo errors."""
+    if f"{name}_lower" in rows:
+        return np.abs(rows[[f"{name}_lower", f"{name}_upper"]].to_numpy().T - rows[name].to_numpy())
+    return 2 * rows[f"{name}_mcse"].replace(np.inf, np.nan).fillna(0).to_numpy()
+
+
+def _dots(ax: Axes, rows: pd.DataFrame, name: str, heights: Array, **look: object) -> None:
+    look = style.marker(0) | look
+    ax.errorbar(rows[name], heights, xerr=_reach(rows, name), elinewidth=0.8, **look)
+    ax.grid(axis="y", color="0.92")
+    ax.set_axisbelow(True)
+
+
+def _coverage_axis(ax: Axes, level: float) -> None:
+    ax.axvline(level, **_IDEAL)
+    ax.set_xlim(max(ax.get_xlim()[0], -0.02), min(ax.get_xlim()[1], 1.02))
+    _percent(ax.xaxis)
+
+
+def _measures(axes: Sequence[Axes], summary: pd.DataFrame, labels: dict[str, str]) -> None:
+    for ax, (name, label) in zip(axes, labels.items(), strict=True):
+        _dots(ax, summary, name, np.arange(len(summary)))
+        ax.set_xlabel(label)
+        if name != "coverage":
+            ax.set_xlim(left=0)
+
+
+def _with_failures(summary: pd.DataFrame, of: str) -> list[str]:
+    failed = [f" ({count} failed)" if count else "" for count in summary["failed"]]
+    return list(_labels(summary, of) + failed)
 
 
 @styled
 def performance(replicates: pd.DataFrame, summary: pd.DataFrame, level: float) -> Figure:
-    """One scenario: the errors of the total, and each measure ± 2 Monte Carlo errors."""
+    """One scenario of totals: the errors, and each measure with its Monte Carlo error."""
     known = summary["mfn"].notna().any()
     figure, axes = panels(2, 3 if known else 2, size=(3.0, 2.3), sharey=True)
-    methods, totals = list(summary["method"]), replicates[replicates["quantity"] == "total"]
-    _boxes(axes[0], methods, totals, totals["estimate"] / totals["truth"] - 1, truth=0.0)
+    methods, totals = _labels(summary), replicates[replicates["quantity"] == "total"]
+    errors = (totals["estimate"] - totals["truth"]) / totals["truth"].abs()
+    _boxes(axes[0], methods, totals, errors, truth=0.0)
     axes[0].set_xlabel("Error of the total")
     measures = {
         "rmse": "RMSE of the total",
-        "coverage": f"Coverage of {level:.0%} intervals",
+        "coverage": f"Coverage of {100 * level:g}% intervals",
         "width": "Width of the interval",
     }
-    for ax, (name, label) in zip(axes[1:], measures.items(), strict=False):
-        _measure(ax, summary, name, label)
-    axes[2].axvline(level, color=GREY, linewidth=0.8)
+    _measures(axes[1:4], summary, measures)
     for ax in axes[:4]:
-        ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
-        ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
+        _percent(ax.xaxis)
+    _coverage_axis(axes[2], level)
     if known:
-        _measure(axes[4], summary, "mfn", "Median ‖estimated Σ − true Σ‖")
+        _measures(axes[4:5], summary, {"mfn": "Median ‖estimated Σ − true Σ‖"})
         shares = replicates[replicates["quantity"] == "spatial_share"]
         _boxes(axes[5], methods, shares, shares["estimate"], truth=shares["truth"].max())
         axes[5].set(xlabel="Estimated spatial share", xlim=(-0.03, 1.03))
-    labels = [
-        _LABELS[row.method] + (f"\n({row.failed} failed)" if row.failed else "")
-        for row in summary.itertuples()
-    ]
-    axes[0].set(yticks=range(len(methods)), yticklabels=labels, ylim=(len(methods) - 0.5, -0.5))
-    figure.suptitle(
-        f"Scenario {summary['scenario'].iloc[0]}, {summary['replicates'].iloc[0]} replicates",
-        fontsize="medium",
-    )
+    _name_rows(axes[0], _with_failures(summary, "totals"))
+    _title(figure, summary["scenario"].iloc[0], summary["replicates"].iloc[0])
     return figure
 
 
 def _boxes(
-    ax: Axes, methods: list[str], rows: pd.DataFrame, values: pd.Series, *, truth: float
+    ax: Axes, methods: pd.Series, rows: pd.DataFrame, values: pd.Series, *, truth: float
 ) -> None:
-    ax.axvline(truth, color=GREY, linewidth=0.8)
+    ax.axvline(truth, **_IDEAL)
     ax.boxplot(
-        [values[rows["method"] == method].dropna() for method in methods],
+        [values[(_labels(rows) == method) & np.isfinite(values)] for method in methods],
         positions=range(len(methods)),
         orientation="horizontal",
         manage_ticks=False,
@@ -77,15 +135,179 @@ def _boxes(
     )
 
 
-def _measure(ax: Axes, summary: pd.DataFrame, name: str, label: str) -> None:
-    errors = 2 * summary[f"{name}_mcse"].fillna(0)
-    ax.errorbar(summary[name], np.arange(len(summary)), xerr=errors, fmt="o", color=BLUE, ms=4)
-    ax.set_xlabel(label)
+@styled
+def field_performance(
+    summary: pd.DataFrame,
+    recovery: pd.DataFrame,
+    selection: pd.DataFrame | None,
+    level: float,
+    of: str,
+) -> Figure:
+    """One scenario of kriging or of causal models: predictions, parameters and any choice."""
+    chooses = selection is not None and len(selection) > 0
+    count = 2 + 2 * (len(recovery) > 0) + chooses
+    figure, axes = panels_for(count, 2, size=(3.6, 2.3), least=3.0)
+    coverage = f"Coverage of {100 * level:g}% intervals"
+    measures = {"rmse": "RMSE of the predictions", "coverage": f"{coverage} for the predictions"}
+    _measures(axes[:2], summary, measures)
+    _coverage_axis(axes[1], level)
+    for ax in axes[:2]:
+        _name_rows(ax, _with_failures(summary, of))
+    if len(recovery):
+        names = pd.Index(recovery["parameter"].unique())
+        _series(axes[2:4], recovery, ["relative_error", "coverage"], names, "parameter", of)
+        axes[2].set(xlabel="Median error ÷ the true value", xlim=(0, None))
+        _percent(axes[2].xaxis)
+        axes[3].set_xlabel(f"{coverage} for the parameters")
+        _coverage_axis(axes[3], level)
+    if chooses and selection is not None:
+        _measures(axes[-1:], selection, {"picked": "Picked as the best model"})
+        true = [" (true)" if each is True else "" for each in selection["true_model"].tolist()]
+        _name_rows(
+            axes[-1],
+            list(_labels(selection, of) + true + ", " + selection["criterion"].str.upper()),
+        )
+        axes[-1].set_xlim(-0.02, 1.02)
+        _percent(axes[-1].xaxis)
+    _title(figure, summary["scenario"].iloc[0], summary["replicates"].iloc[0])
+    return figure
+
+
+def _series(
+    axes: Sequence[Axes],
+    table: pd.DataFrame,
+    measures: Sequence[str],
+    names: pd.Index,
+    key: str,
+    of: str = "totals",
+) -> None:
+    """A row for each of ``names``, which the column ``key`` holds, and a mark for each method."""
+    methods = table.groupby(_labels(table, of), sort=False)
+    for k, (method, rows) in enumerate(methods):
+        heights = names.get_indexer(rows[key]) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
+        for ax, name in zip(axes, measures, strict=True):
+            known = rows if f"{name}_mcse" in rows else rows.assign(**{f"{name}_mcse": 0.0})
+            _dots(ax, known, name, heights, label=method, **style.marker(k) | {"markersize": 3})
+    for ax in axes:
+        _name_rows(ax, list(names))
+    style.legend(axes[0].figure)
+
+
+@styled
+def zip_plot(replicates: pd.DataFrame, level: float, of: str) -> Figure:
+    """One scenario's intervals, ranked by how far they are from missing (Morris and others 2019).
+
+    For totals there is a panel for each method. Otherwise there is one for each parameter, by the
+    method that estimates the most.
+    """
+    rows = replicates[~replicates["failure"].fillna("").str.startswith(NO_SURVEY)]
+    if totals := of == "totals":
+        rows = rows[rows["quantity"] == "total"]
+        rows, size = rows.assign(panel=_labels(rows)), rows["truth"].abs()
+    else:
+        rows = rows[~rows["quantity"].isin(["prediction", *CRITERIA])]
+        counts = rows.dropna(subset="lower").groupby("method", sort=False)["quantity"].nunique()
+        rows = rows[rows["method"].isin(counts.nlargest(1).index)]
+        rows, size = rows.assign(panel=rows["quantity"] + " (" + _labels(rows, of) + ")"), 1.0
+    ends = ["estimate", "lower", "upper"]
+    rows[ends] = rows[ends].sub(rows["truth"], axis=0).div(size, axis=0)
+    drawn = [each for each in rows.groupby("panel", sort=False) if each[1]["lower"].notna().any()]
+    figure, axes = panels_for(max(len(drawn), 1), 4, size=(2.2, 2.4), least=1.4, sharey=True)
+    for ax, (name, own) in zip(axes, drawn, strict=False):
+        _zip(ax, own, level)
+        ax.set_title(str(name))
+    for ax in axes:
+        ax.set(xlabel="Error of the total" if totals else "Estimate − truth", ylim=(0, 1.01))
+        ax.set_ylabel("Centile of the replicates")
+        for axis in [ax.yaxis, *[ax.xaxis] * totals]:
+            _percent(axis)
+    if not drawn:
+        axes[0].set_title("No method gave an interval")
+    style.legend(figure)
+    _title(figure, replicates["scenario"].iloc[0], replicates["replicate"].nunique())
+    return figure
+
+
+def _zip(ax: Axes, rows: pd.DataFrame, level: float) -> None:
+    """The rows' ends are differences from the truth. A failure ranks last, as a miss."""
+    estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
+    covers = (lower <= 0) & (upper >= 0) & (rows["failure"].fillna("") == "").to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        used = np.abs(estimate / (estimate - np.where(estimate > 0, lower, upper)))
+    centile = (np.argsort(np.lexsort([used, ~covers])) + 0.5) / len(rows)
+    # A few intervals without bound would squeeze all the others.
+    ends = np.abs([lower, upper])
+    reach = 1.5 * np.quantile(finite, 0.9) if (finite := ends[np.isfinite(ends)]).any() else 1.0
+    lower, upper = np.clip([lower, upper], -2 * reach, 2 * reach)
+    thick = float(np.clip(80 / len(rows), 0.3, 1.5))
+    for which, look in (
+        (covers, {"color": SKY, "label": "Covers"}),
+        (~covers, {"color": "black", "linestyle": (0, (6, 1)), "label": "Misses"}),
+    ):
+        pieces = np.column_stack([lower, upper, np.full(len(rows), np.nan)])[which].ravel()
+        ax.plot(pieces, np.repeat(centile[which], 3), linewidth=thick, **look)
+    ax.axvline(0, **_IDEAL)
+    ax.axhline(level, color=RED, linewidth=0.9, linestyle="-.", label="Nominal level")
+    for end in wilson(covers.mean(), len(rows)):
+        ax.axhline(end, color=BLUE, linewidth=0.9, linestyle=":", label="95% limits of coverage")
+    ax.set_xlim(max(ax.get_xlim()[0], -reach), min(ax.get_xlim()[1], reach))
+
+
+@styled
+def nested_loop(
+    summary: pd.DataFrame, factors: Sequence[str], named: Sequence[str], level: float, of: str
+) -> Figure:
+    """Every scenario in turn, above the levels that make it (Rücker and Schwarzer 2014).
+
+    The scenarios that are ``named`` are no combinations of the factors, and get rows of their own.
+    """
+    keys = list(summary.columns.intersection(["scenario", "estimand"]))
+    cases = summary.drop_duplicates(keys)
+    places = pd.MultiIndex.from_frame(cases[keys])
+    figure, axes = panels(4, 1, size=(7.0, 1.9), sharex=True)
+    measures = {
+        "bias": "Bias",
+        "rmse": "RMSE",
+        "coverage": f"Coverage of {100 * level:g}% intervals",
+    }
+    methods = summary.groupby("method", sort=False)
+    for k, (method, rows) in enumerate(methods):
+        x = places.get_indexer(pd.MultiIndex.from_frame(rows[keys])) + 1
+        dodged = x + 0.7 * ((k + 0.5) / len(methods) - 0.5)
+        look = style.marker(k) | {"markersize": 3 if len(cases) < 40 else 1.5, "elinewidth": 0.6}
+        for ax, name in zip(axes, measures, strict=False):
+            ax.plot(*_steps(x, rows[name].to_numpy()), linewidth=0.8, **style.line(k))
+            ax.errorbar(dodged, rows[name], yerr=_reach(rows, name), **look)
+        both = style.marker(k) | style.line(k)
+        axes[0].plot([], [], label=_LABELS[of].get(str(method), method), **both)
+    for ax, (name, label) in zip(axes, measures.items(), strict=False):
+        ax.set_ylabel(label)
+        if of == "totals" or name == "coverage":
+            _percent(ax.yaxis)
+    axes[0].axhline(0, **_IDEAL)
+    axes[1].set_ylim(bottom=0)
+    axes[2].axhline(level, **_IDEAL)
+    _loops(axes[3], loops(cases, factors, named))
+    axes[3].set(xlabel="Scenario", xticks=[], xlim=(0.5, len(cases) + 0.5))
+    style.legend(figure)
+    return figure
+
+
+def _steps(x: Array, y: Array) -> tuple[Array, Array]:
+    return (x[:, None] + [-0.5, 0.5]).ravel(), np.repeat(y, 2)
+
+
+def _loops(ax: Axes, table: pd.DataFrame) -> None:
+    """A row for each level of each factor, and for each factor a line that steps between them."""
+    names: list[str] = []
+    for factor, values in table.items():
+        codes, levels = pd.factorize(values.mask(values == ""))
+        heights = np.where(codes < 0, np.nan, len(names) + codes)
+        ax.plot(*_steps(np.arange(len(table)) + 1, heights), color="black", linewidth=0.9)
+        texts = (f"{each:g}" if isinstance(each, float) else str(each) for each in levels)
+        names += [text if factor == "scenario" else f"{factor} = {text}" for text in texts]
+    _name_rows(ax, names)
     ax.grid(axis="y", color="0.92")
-    if name != "coverage":
-        ax.set_xlim(left=0)
-    elif ax.get_xlim()[1] > 1.01:
-        ax.set_xlim(right=1.01)
 
 
 @styled
@@ -94,50 +316,35 @@ def design(sites: pd.DataFrame, coordinates: Coordinates) -> Figure:
     figure, (ax,) = panels(size=(4.6, 4.6))
     xy, observed = maps.positions(sites, coordinates), sites["observed"].to_numpy()
     plots, cells = xy[observed], xy[~observed]
-    size = float(np.clip(12_000 / len(xy), 0.3, 12))
-    options = {"linewidths": 0, "rasterized": True}
-    ax.scatter(*cells.T, s=size, c="0.75", label=f"{len(cells):,} unobserved", **options)
-    ax.scatter(*plots.T, s=2 * size, c=RED, label=f"{len(plots):,} observed", **options)
+    size = float(np.clip(9_000 / len(xy), 0.3, 12))
+    others = {"c": "0.75", "marker": "o", "label": f"{len(cells):,} unobserved"}
+    maps.scatter(ax, cells, size, linewidths=0, **others)
+    chosen = {"c": RED, "marker": "s", "label": f"{len(plots):,} observed"}
+    maps.scatter(ax, plots, 2 * size, linewidths=0, **chosen)
     maps.frame(ax, coordinates)
-    figure.legend(loc="outside lower center", ncols=2, markerscale=2)
+    style.legend(figure)
     return figure
 
 
 @styled
 def league(populations: pd.DataFrame) -> Figure:
-    """A row for each population, and a mark for each method. Leagues are ruled off."""
-    leagues = populations.drop_duplicates("population").set_index("population")["league"]
-    figure, axes = panels(1, 4, size=(2.7, 1.3 + 0.25 * len(leagues)), sharey=True)
+    """A row for each population under its league's name, and a mark for each method."""
+    leagues = populations.groupby("league", sort=False)["population"].unique()
+    names = pd.Index([row for name, own in leagues.items() for row in [f"League {name}", *own]])
+    figure, axes = panels(1, 4, size=(2.7, 1.3 + 0.25 * len(names)), least=1.6, sharey=True)
     measures = {
-        "rmse_ratio": ("RMSE of the total\n÷ the sample mean's", 1.0),
-        "zone_rmse_ratio": ("RMSE of the zones\n÷ the sample mean's", 1.0),
-        "bias": ("Bias of the total", 0.0),
-        "coverage": ("Coverage of the total", None),
+        "rmse_ratio": ("RMSE of the total ÷ the sample mean's", [1.0]),
+        "zone_rmse_ratio": ("RMSE of the zones ÷ the sample mean's", [1.0]),
+        "bias": ("Bias of the total", [0.0]),
+        "coverage": ("Coverage of the total", populations["level"].unique()),
     }
-    marks = zip(cycle([BLUE, ORANGE, GREEN, GREY, RED]), cycle("osD+^vx"))
-    for (method, rows), (colour, marker) in zip(
-        populations.groupby("method", sort=False), marks, strict=False
-    ):
-        heights = leagues.index.get_indexer(rows["population"])
-        look = {"color": colour, "ms": 5, "mfc": colour if method == "default" else "none"}
-        for ax, name in zip(axes, measures, strict=True):
-            ax.plot(rows[name], heights, marker, label=_LABELS[str(method)], **look)
-    firsts = np.flatnonzero(leagues != leagues.shift())
-    for ax, (name, (label, ideal)) in zip(axes, measures.items(), strict=True):
+    _series(axes, populations, list(measures), names, "population")
+    for ax, (name, (label, ideals)) in zip(axes, measures.items(), strict=True):
         ax.set_xlabel(label)
-        ax.grid(axis="y", color="0.92")
-        ax.set_axisbelow(True)
-        if ideal is not None:
-            ax.axvline(ideal, color=GREY, linewidth=0.8)
+        for ideal in ideals:
+            ax.axvline(ideal, **_IDEAL)
         if not name.endswith("ratio"):
-            ax.xaxis.set_major_formatter(StrMethodFormatter("{x:.0%}"))
-            ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
-        for first in firsts[1:]:
-            ax.axhline(first - 0.5, color="black", linewidth=0.6)
-    for first in firsts:
-        place = {"xycoords": ("axes fraction", "data"), "va": "top", "rotation": 270}
-        axes[-1].annotate(leagues.iloc[first], (1.03, first - 0.3), **place)
-    axes[0].set(yticks=range(len(leagues)), yticklabels=leagues.index)
-    axes[0].set_ylim(len(leagues) - 0.5, -0.5)
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+            _percent(ax.xaxis)
+        for heading in np.flatnonzero(~names.isin(populations["population"])):
+            ax.axhline(heading, color="black", linewidth=0.6)
     return figure

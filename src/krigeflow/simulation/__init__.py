@@ -1,1 +1,1 @@
-"""Measure how well the methods for totals work where the truth is known."""
+"""Measure how well methods work where the truth is known."""

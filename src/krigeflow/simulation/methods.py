@@ -1,111 +1,141 @@
-"""The methods that are compared. Each estimates the total of one survey, plots and cells alike."""
+"""The methods for totals. Each estimates the total of one survey, plots and cells alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
 
 from krigeflow.field.solvers import Covariance
+from krigeflow.problems import Flag
+from krigeflow.simulation import functions
+from krigeflow.simulation.functions import ANSWER
 from krigeflow.simulation.sampling import ZONE
-from krigeflow.simulation.scenarios import Scenario, Survey
-from krigeflow.survey.scores import Interval
+from krigeflow.simulation.scenarios import RIVALS, Scenario, Survey
+from krigeflow.simulation.trials import Row, Trial, comparable, doubts, recovered
+from krigeflow.support.arrays import Array
 from krigeflow.survey.zones import Region
 from krigeflow.totals.checks.rivals import Answer, Rivals
-from krigeflow.totals.copula import CopulaFit
+from krigeflow.totals.copula import CopulaFit, CopulaModel
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One method's answer. ``mfn`` is the median Frobenius norm of Σ − Σ̂ over the bootstrap."""
+    """One method's ``totals``: a row of ``ANSWER`` for the region, and for any zones.
 
-    answer: Answer
-    margin: str = ""
+    ``covariances`` are the dependence of the scores in each group of the bootstrap's draws.
+    """
+
+    totals: pd.DataFrame
+    flags: tuple[Flag, ...] = ()
+    fit: CopulaFit | None = None
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
-    mfn: float = np.nan
+    covariances: Sequence[Covariance | None] = ()
+
+    @classmethod
+    def of(cls, answer: Answer) -> "Outcome":
+        """The outcome of one of the rivals."""
+        totals = pd.DataFrame(map(vars, [answer.total, *answer.zones]))
+        return cls(totals.reindex(columns=ANSWER), answer.flags)
 
 
-@dataclass(frozen=True)
-class Trial:
-    """One survey and the methods on it. ``rng`` gives the stream of that name."""
+class TotalsTrial(Trial):
+    """A method for the total of one survey."""
 
     scenario: Scenario
     survey: Survey
-    draws: int
-    level: float
-    rng: Callable[[str], np.random.Generator]
+    quantity = "total"
+    columns = ("mfn", "zone_error", "zone_coverage")
+
+    @cached_property
+    def model(self) -> CopulaModel:
+        """The scenario's own, with the method's changes."""
+        return replace(self.scenario.model, **self.method.changes)
+
+    @cached_property
+    def region(self) -> Region:
+        """The cells and the plots, by zone."""
+        plots = self.survey.plots
+        counted = plots, plots[self.model.response].to_numpy(dtype=float)
+        return Region(self.survey.cells, zones=ZONE, counted=counted)
+
+    def run(self) -> Outcome:
+        if (function := self.method.function) is None:
+            return METHODS[self.method.built_in](self)
+        returned, source = self.ask(function), str(function)
+        totals = [functions.answers(returned, 1, source)]
+        if (zones := functions.entries(returned, source).get("zones")) is not None:
+            count = len(self.survey.zone_totals)
+            totals.append(functions.answers(zones, count, f"{source}, for its 'zones',"))
+        return Outcome(pd.concat(totals), parameters=functions.parameters(returned, source))
 
     def default(self) -> Outcome:
         """The scenario's own model: by default the calibrated estimator."""
-        return self._bootstrap(self.scenario.model.fit(self.survey.plots), "default")
+        return self._bootstrap(self._fit(), "default")
 
     def plain(self) -> Outcome:
         """The same model, neither shrunk nor calibrated, and with its margin chosen by AIC."""
-        model = replace(self.scenario.model, estimator="plain")
-        return self._bootstrap(model.fit(self.survey.plots), "default")
+        return self._bootstrap(self._fit(estimator="plain"), "default")
 
     def jittered(self) -> Outcome:
         """The talk's bootstrap: a lognormal margin and jittered zeros."""
-        return self._bootstrap(self._jittered_fit, "jittered")
+        return self._bootstrap(self._fit(**_THE_TALK), "jittered")
 
     def naive(self) -> Outcome:
         """The back-transform of the kriged scores, from the talk's fit. It has no interval."""
-        fit = self._jittered_fit
-        totals = self._region.add_up(fit.naive_amounts(self.survey.cells)[:, None])[:, 0]
-        total, *zones = (Interval(each, np.nan, np.nan) for each in totals)
-        answer = Answer(total, tuple(zones), fit.flags)
-        return Outcome(answer, mfn=self._median_norm([fit.covariance]))
+        fit = self._fit(**_THE_TALK)
+        totals = self.region.add_up(fit.naive_amounts(self.region.cells)[:, None])[:, 0]
+        table = pd.DataFrame({"estimate": totals}).reindex(columns=ANSWER)
+        return Outcome(table, fit.flags, covariances=[fit.covariance])
 
     def independent(self) -> Outcome:
         """The default's margins, without dependence."""
-        model = replace(self.scenario.model, kernel=None)
-        return self._bootstrap(model.fit(self.survey.plots), "independent")
+        return self._bootstrap(self._fit(kernel=None), "independent")
 
-    @cached_property
-    def rivals(self) -> Rivals:
-        """The estimators without a copula."""
-        return Rivals(self.scenario.model, self.survey.plots, self._region, self.level)
+    def rival(self, estimator: Callable[[Rivals], Answer]) -> Outcome:
+        """One of the estimators without a copula."""
+        return Outcome.of(estimator(Rivals(self.model, self.survey.plots, self.region, self.level)))
 
-    @cached_property
-    def _region(self) -> Region:
-        plots = self.survey.plots
-        counted = plots, plots[self.scenario.model.response].to_numpy(dtype=float)
-        return Region(self.survey.cells, zones=ZONE, counted=counted)
-
-    @cached_property
-    def _jittered_fit(self) -> CopulaFit:
-        model = replace(
-            self.scenario.model,
-            margin="lognormal",
-            likelihood="jittered",
-            method="joint",
-            estimator="plain",
-        )
+    def _fit(self, **keys: str | None) -> CopulaFit:
+        """A variant's own changes win over the ``keys`` that make the built-in method."""
+        model = replace(self.model, **{**keys, **self.method.changes})
         return model.fit(self.survey.plots, rng=self.rng("jitter"))
 
-    def _bootstrap(self, fit: CopulaFit, name: str) -> Outcome:
-        prediction, likelihood = fit.prediction(self._region), fit.likelihood
-        groups = list(prediction.groups(self.draws, self.rng(name)))
-        tally = prediction.tally(groups, draws=self.draws, level=self.level)
-        flags = fit.flags_in(self._region)
-        totals = prediction.totals([tally], level=self.level, flags=flags)
-        ends = totals.zones[["estimate", "lower", "upper"]].to_numpy().tolist()
-        total, *zones = (Interval(*row) for row in ends)
+    def _bootstrap(self, fit: CopulaFit, stream: str) -> Outcome:
+        prediction, likelihood = fit.prediction(self.region), fit.likelihood
+        draws = self.method.options["draws"]
+        groups = list(prediction.groups(draws, self.rng(stream)))
+        tally = prediction.tally(groups, draws=draws, level=self.level)
+        totals = prediction.totals([tally], level=self.level, flags=fit.flags_in(self.region))
         return Outcome(
-            Answer(total, tuple(zones), totals.flags),
-            fit.margins.margins.family.name,
+            totals.zones[ANSWER],
+            totals.flags,
+            fit,
             fit.parameters(level=self.level),
-            self._median_norm(
-                [likelihood.covariance(g.dependence) if likelihood else None for g in groups]
-            ),
+            [likelihood.covariance(g.dependence) if likelihood else None for g in groups],
         )
 
-    def _median_norm(self, estimates: list[Covariance | None]) -> float:
+    def unanswered(self) -> list[Row]:
+        return [{"truth": self.survey.total}]
+
+    def score(self, outcome: Outcome) -> list[Row]:
+        (row,), truth = self.unanswered(), self.scenario.parameters
+        row |= answered(outcome.totals.iloc[0], outcome)
+        row["mfn"] = self._median_norm(outcome.covariances)
+        if len(outcome.totals) > 1:
+            row |= _score_zones(outcome.totals[1:], self.survey.zone_totals)
+        if outcome.fit and self.scenario.covariance:
+            truth = _comparable(truth, self.scenario.covariance, outcome.fit, outcome.parameters)
+        margin = {"margin": row["margin"]}
+        return [row, *(each | margin for each in recovered(outcome.parameters, truth))]
+
+    def _median_norm(self, estimates: Sequence[Covariance | None]) -> float:
         """The median Frobenius norm of Σ − Σ̂ at the plots, where the true Σ is known."""
-        if (truth := self.scenario.covariance) is None:
+        if (truth := self.scenario.covariance) is None or not estimates:
             return np.nan
-        points = self.scenario.model.coordinates.points(self.survey.plots)
+        points = self.model.coordinates.points(self.survey.plots)
         true = truth.variance * truth.kernel.matrix(points)
 
         def norm(estimate: Covariance | None) -> float:
@@ -117,14 +147,56 @@ class Trial:
         return float(np.median([norms[estimate] for estimate in estimates]))
 
 
-METHODS: dict[str, Callable[[Trial], Outcome]] = {
-    "naive": Trial.naive,
-    "jittered": Trial.jittered,
-    "default": Trial.default,
-    "independent": Trial.independent,
-    "block_kriging": lambda trial: Outcome(trial.rivals.block_kriging()),
-    "sample_mean": lambda trial: Outcome(trial.rivals.sample_mean()),
-    "stratified": lambda trial: Outcome(trial.rivals.stratified()),
-    "regression": lambda trial: Outcome(trial.rivals.regression()),
-    "plain": Trial.plain,
+def answered(total: pd.Series, outcome: Outcome) -> Row:
+    """One total of an outcome, with the outcome's margin and its doubts."""
+    row = total.to_dict() | doubts(outcome.flags)
+    row["margin"] = outcome.fit.margins.margins.family.name if outcome.fit else ""
+    if not np.isfinite(row["estimate"]):
+        row |= {"estimate": np.nan, "failure": "The total is not finite."}
+    return row
+
+
+def _score_zones(zones: pd.DataFrame, truth: Array) -> Row:
+    """The zones' root mean squared error as a share of their mean total, and the share covered."""
+    estimate, lower, upper = zones[["estimate", "lower", "upper"]].to_numpy().T
+    # A zone's known part is added up in another order than its truth.
+    slack = 1e-9 * np.abs(truth)
+    covered = np.where(np.isnan(lower), np.nan, (lower - slack <= truth) & (truth <= upper + slack))
+    error = np.sqrt(np.mean((estimate - truth) ** 2)) / (abs(truth.mean()) or np.nan)
+    return {"zone_error": error, "zone_coverage": covered.mean()}
+
+
+def _comparable(
+    truth: dict[str, float], dependence: Covariance, fit: CopulaFit, estimates: pd.DataFrame
+) -> dict[str, float]:
+    """The true parameters that this fit estimates, and not merely others of the same name."""
+    model, family, truth = fit.model, fit.margins.margins.family.name, dict(truth)
+    if family == "generalised_gamma" and "sigma" in truth:
+        # Its location is the logarithm of the mean, and not the mean of the logarithm.
+        truth["positive:Intercept"] += truth["sigma"] ** 2 / 2
+    kept = ["spatial_share", *comparable(model.kernel, dependence.kernel)] if model.kernel else []
+    fitted = set(estimates["parameter"])
+    parts = ["zero", "positive"] if family in ("lognormal", "generalised_gamma") else ["zero"]
+    for part in parts:
+        terms = [name for name in truth if name.startswith(f"{part}:")]
+        if all(name in fitted for name in terms if truth[name]):
+            kept += [] if model.standardise else terms
+            kept += ["sigma"] if part == "positive" else []
+    return {name: truth[name] for name in kept if name in truth}
+
+
+_THE_TALK = {
+    "margin": "lognormal",
+    "likelihood": "jittered",
+    "method": "joint",
+    "estimator": "plain",
+}
+
+METHODS: dict[str, Callable[[TotalsTrial], Outcome]] = {
+    "naive": TotalsTrial.naive,
+    "jittered": TotalsTrial.jittered,
+    "default": TotalsTrial.default,
+    "independent": TotalsTrial.independent,
+    **{name: methodcaller("rival", getattr(Rivals, name)) for name in RIVALS},
+    "plain": TotalsTrial.plain,
 }

@@ -1,93 +1,96 @@
 """Run replicates, each on random streams of its own."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import astuple
+import os
+import time
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.problems import InputError, flag_codes
-from krigeflow.simulation.methods import METHODS, Trial
-from krigeflow.simulation.scenarios import Scenario
-from krigeflow.support.arrays import Array
+from krigeflow.problems import InputError
+from krigeflow.simulation.causal import CausalTrial
+from krigeflow.simulation.functions import ANSWER
+from krigeflow.simulation.kriging import KrigingTrial
+from krigeflow.simulation.methods import TotalsTrial
+from krigeflow.simulation.performance import NO_SURVEY
+from krigeflow.simulation.trials import Method, Row, Source, Streams, Trial
 from krigeflow.support.progress import Progress
 from krigeflow.support.streams import stream
-from krigeflow.survey.scores import Interval
 
-_COLUMNS = ["replicate", "method", "quantity", "truth", "estimate", "lower", "upper", "mfn"]
-_OF_ZONES = ["zone_error", "zone_coverage"]
-_TEXT = {"margin": "", "flags": "", "failure": ""}
+_TRIALS: dict[str, type[Trial]] = {
+    "totals": TotalsTrial,
+    "kriging": KrigingTrial,
+    "causal": CausalTrial,
+}
+_KEYS = ["scenario", "estimand", "replicate", "method", "quantity"]
 
 
-def replicate_streams(seed: int, name: str, replicate: int) -> Callable[[str], np.random.Generator]:
+def replicate_streams(seed: int, name: str, replicate: int) -> Streams:
     """The random streams of one replicate of the scenario ``name``, by their purpose."""
     return partial(stream, seed, "simulation", name, replicate)
 
 
 def run_replicates(
-    scenario: Scenario,
+    scenario: Source,
     replicates: Iterable[int],
     *,
-    methods: Sequence[str],
-    draws: int,
+    methods: Sequence[Method | str],
     level: float,
     seed: int,
     name: str,
+    draws: int = 500,
 ) -> pd.DataFrame:
-    """A row for each replicate, method and ``quantity``: the total, or a parameter.
+    """A row for each replicate, method and ``quantity``: the total or prediction, or a parameter.
 
     A replicate depends on the seed, the scenario's name and its own number, and on nothing else.
-    A method that fails keeps its row, with the reason under ``failure``.
+    A method that fails keeps its row, with the reason under ``failure``. A method that is given
+    by name is the built-in one for totals, with ``draws``.
     """
-    progress, rows = Progress(f"scenario {name}"), []
+    kind, progress, rows = _TRIALS[scenario.of], Progress(f"scenario {name}"), []
+    chosen = [Method(m, m, options={"draws": draws}) if isinstance(m, str) else m for m in methods]
+    text = ["margin", "flags", "failure"] if kind.quantity == "total" else ["flags", "failure"]
+    blank = dict.fromkeys(["estimand", *text], "") | {"scenario": name, "quantity": kind.quantity}
     for replicate in replicates:
         progress(f"replicate {replicate}")
         rng = replicate_streams(seed, name, replicate)
-        trial = Trial(scenario, scenario.survey(rng("survey")), draws, level, rng)
-        for method in methods:
-            key = {"replicate": replicate, "method": method}
-            rows += [_TEXT | key | row for row in _attempt(trial, method)]
-    table = pd.DataFrame(rows, columns=[*_COLUMNS, *_TEXT, *_OF_ZONES])
-    table.insert(0, "scenario", name)
-    return table.astype(dict.fromkeys([*_COLUMNS[3:], *_OF_ZONES], float))
+        try:
+            survey = scenario.survey(rng("survey"))
+        except InputError as error:
+            lost = [{"estimand": e, "failure": f"{NO_SURVEY}{error}"} for e in scenario.estimands]
+            results = [lost] * len(chosen)
+        else:
+            results = [_attempt(kind(scenario, survey, method, level, rng)) for method in chosen]
+        for method, result in zip(chosen, results, strict=True):
+            rows += [blank | {"replicate": replicate, "method": method.name} | r for r in result]
+    numbers = ["truth", *ANSWER, *kind.columns, "seconds"]
+    table = pd.DataFrame(rows, columns=[*_KEYS, *numbers, *text])
+    return table.astype(dict.fromkeys(numbers, float))
 
 
-def _score_zones(zones: Sequence[Interval], truth: Array) -> dict[str, float]:
-    """The zones' root mean squared error as a share of their mean total, and the share covered."""
-    estimate, lower, upper = np.array([astuple(zone) for zone in zones]).T
-    # A zone's known part is added up in another order than its truth.
-    slack = 1e-9 * truth
-    covered = np.where(np.isnan(lower), np.nan, (lower - slack <= truth) & (truth <= upper + slack))
-    error = np.sqrt(np.mean((estimate - truth) ** 2)) / (truth.mean() or np.nan)
-    return {"zone_error": error, "zone_coverage": covered.mean()}
+def _processor_time() -> float:
+    """In seconds, with that of any programs that a user's function has run."""
+    used = os.times()
+    return time.process_time() + used.children_user + used.children_system
 
 
-def _attempt(trial: Trial, method: str) -> list[dict[str, Any]]:
-    row: dict[str, Any] = {"quantity": "total", "truth": trial.survey.total}
+def _attempt(trial: Trial) -> list[Row]:
+    start = _processor_time()
     try:
-        outcome = METHODS[method](trial)
+        outcome = trial.run()
     except (InputError, np.linalg.LinAlgError) as error:
-        return [row | {"failure": str(error)}]
-    answer = outcome.answer
-    row |= vars(answer.total) | {"mfn": outcome.mfn, "margin": outcome.margin}
-    row |= _score_zones(answer.zones, trial.survey.zone_totals)
-    row["flags"] = flag_codes(answer.flags)
-    if not np.isfinite(answer.total.estimate):
-        row |= {"estimate": np.nan, "failure": "The total is not finite."}
-    elif "not_converged" in row["flags"].split(";"):
-        row["failure"] = "The fit did not converge."
-    truth = trial.scenario.parameters
-    if outcome.margin == "generalised_gamma" and "sigma" in truth:
-        # Its location is the logarithm of the mean, and not the mean of the logarithm.
-        truth["positive:Intercept"] += truth["sigma"] ** 2 / 2
-    elif outcome.margin != "lognormal":
-        # Another family's positive part has the same names, but not the same meaning.
-        truth = {k: v for k, v in truth.items() if not k.startswith(("positive:", "sigma"))}
-    return [row] + [
-        {"quantity": name, "truth": truth[name], "margin": outcome.margin}
-        | {key: estimate[key] for key in ("estimate", "lower", "upper")}
-        for estimate in outcome.parameters.to_dict("records")
-        if (name := estimate["parameter"]) in truth
-    ]
+        failed = {"failure": str(error), "seconds": _processor_time() - start}
+        return [row | failed for row in trial.unanswered()]
+    timed = {"seconds": _processor_time() - start}
+    return [row if "quantity" in row else row | timed for row in trial.score(outcome)]
+
+
+def first_sites(scenario: Source, seed: int, name: str) -> pd.DataFrame:
+    """The places of the first replicate, or another if it fails, and which are ``observed``."""
+    try:
+        survey = scenario.survey(replicate_streams(seed, name, 1)("survey"))
+    except InputError:
+        survey = scenario.survey(scenario.usable_stream())
+    sites = pd.concat([survey.plots.assign(observed=True), survey.cells.assign(observed=False)])
+    names = scenario.coordinates.names
+    return sites[[*names, "observed"]].drop_duplicates(names)

@@ -95,3 +95,20 @@ class AlongTransects:
         whole = len(units) * self.count // plots
         rank = np.append(rng.permutation(whole), whole)
         return line[np.argsort(rank[strips], kind="stable")]
+
+
+def split(
+    units: pd.DataFrame,
+    xy: Array,
+    scheme: Scheme,
+    plots: int,
+    rng: np.random.Generator,
+    *,
+    cells: int | None = None,
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The measured units, and at most ``cells`` others, with ``ZONE`` and any ``STRATUM``."""
+    units = units.assign(**{ZONE: nine_blocks(xy)})
+    if isinstance(scheme, InStrata):
+        units[STRATUM] = scheme.strata(units)
+    order = scheme.order(units, xy, plots, rng)
+    return units.iloc[np.sort(order[:plots])], units.iloc[np.sort(order[plots:][:cells])]

@@ -2,6 +2,9 @@
 
 import pandas as pd
 
+from krigeflow.simulation.performance import ENOUGH_REPLICATES, case_labels
+from krigeflow.support import prose
+
 _METHODS = {
     "default": "the copula model",
     "plain": "the copula model without its safeguards",
@@ -17,13 +20,12 @@ _METHODS = {
 
 def describe(summary: pd.DataFrame, level: float) -> list[str]:
     """How the default method did, or else the one most like it, and how its best rival did."""
+    summary = summary.assign(scenario=case_labels(summary))
     methods = list(summary["method"].unique())
     method = next((name for name in _METHODS if name in methods), methods[0])
     ours, name = summary[summary["method"] == method].set_index("scenario"), _name(method)
     count = int(ours["replicates"].min())
-    surveys = f"{count:,} simulated survey{'s' * (count != 1)} of " + (
-        f"each of {len(ours)} populations" if len(ours) > 1 else "a known population"
-    )
+    surveys = _surveys(count, len(ours))
     if ours["rmse"].isna().all():
         return [f"In {surveys}, {name} never gave a total."]
     errors = summary.pivot(index="scenario", columns="method", values="rmse").drop(columns=method)
@@ -36,8 +38,10 @@ def describe(summary: pd.DataFrame, level: float) -> list[str]:
     sentences = [
         f"In {surveys}, {name} missed the true total by {_span(ours['rmse'])} "
         f"(root mean square){beside}.",
-        f"Its bias was {_span(ours['bias'], '+')}{_coverage(ours['coverage'], level)}.",
+        f"Its bias was {_span(ours['bias'], '+')}{_coverage(ours, level, 'of the surveys')}.",
     ]
+    if count < ENOUGH_REPLICATES:
+        return sentences
     if len(ours) > 1:
         sentences[-1] += f" Its error was largest in the population '{ours['rmse'].idxmax()}'."
     if list(errors) not in ([], ["sample_mean"]):
@@ -48,16 +52,62 @@ def describe(summary: pd.DataFrame, level: float) -> list[str]:
     return sentences
 
 
+def describe_fields(summary: pd.DataFrame, recovery: pd.DataFrame, level: float) -> list[str]:
+    """How the first method predicted, and which parameters it found easy and hard."""
+    method = summary["method"].iloc[0]
+    ours = summary[summary["method"] == method]
+    surveys = _surveys(int(ours["replicates"].min()), ours["scenario"].nunique())
+    if ours["rmse"].isna().all():
+        return [f"In {surveys}, the method '{method}' never gave a prediction."]
+    errors = dict.fromkeys(prose.number(end) for end in ours["rmse"].agg(["min", "max"]))
+    sentences = [
+        f"In {surveys}, the predictions of the method '{method}' missed by {' to '.join(errors)} "
+        f"(root mean square){_coverage(ours, level, 'of the cells')}."
+    ]
+    own = recovery[recovery["method"] == method].dropna(subset="relative_error")
+    if own["parameter"].nunique() > 1:
+        relative = own.groupby("parameter")["relative_error"]
+        easy, hard = relative.mean().idxmin(), relative.mean().idxmax()
+        sentences.append(
+            f"Its estimates were typically off by {_span(relative.get_group(easy))} for '{easy}', "
+            f"and by {_span(relative.get_group(hard))} for '{hard}'."
+        )
+    return sentences
+
+
+def describe_selection(selection: pd.DataFrame) -> list[str]:
+    """How often each criterion picked the true model, where that was one of several."""
+    rivals = selection.groupby(["scenario", "criterion"])["method"].transform("size") > 1
+    true = selection[rivals & selection["true_model"].eq(True)]
+    return [
+        f"{criterion} picked the true model in {_share(rows, 'picked', 'of the surveys')}."
+        for criterion, rows in true.groupby(true["criterion"].str.upper())
+    ]
+
+
 def _name(method: str) -> str:
     return _METHODS.get(method, f"the method '{method}'")
 
 
-def _coverage(coverage: pd.Series, level: float) -> str:
-    if coverage.isna().all():
+def _surveys(count: int, populations: int) -> str:
+    whose = f"each of {populations} populations" if populations > 1 else "a known population"
+    return f"{count:,} simulated survey{'s' * (count != 1)} of {whose}"
+
+
+def _coverage(rows: pd.DataFrame, level: float, of_what: str) -> str:
+    if rows["coverage"].isna().all():
         return ""
-    return (
-        f", and its {100 * level:g}% intervals held the truth in {_span(coverage)} of the surveys"
-    )
+    held = _share(rows, "coverage", of_what)
+    return f", and its {100 * level:g}% intervals held the truth in {held}"
+
+
+def _share(rows: pd.DataFrame, name: str, of_what: str) -> str:
+    """A share of the replicates, and if they are few how little that says."""
+    words = f"{_span(rows[name])} {of_what}"
+    if rows["replicates"].min() >= ENOUGH_REPLICATES:
+        return words
+    lower, upper = rows[f"{name}_lower"].min(), rows[f"{name}_upper"].max()
+    return f"{words} (so few leave anything from {lower:.0%} to {upper:.0%} open)"
 
 
 def _span(fractions: pd.Series, sign: str = "") -> str:

@@ -1,0 +1,313 @@
+"""The parts of a simulation study: its truth, its sampling, its scenarios and its methods."""
+
+import copy
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    JsonValue,
+    NonNegativeFloat,
+    PositiveFloat,
+    create_model,
+    model_validator,
+)
+
+from krigeflow.config.base import Section
+from krigeflow.config.causal import CausalStudy
+from krigeflow.config.causal_parts import InteractionName
+from krigeflow.config.kernels import KernelName
+from krigeflow.config.kriging import KrigingStudy
+from krigeflow.config.sources import DataFile, Source
+from krigeflow.config.totals import ModelSettings
+
+if TYPE_CHECKING:
+    from krigeflow.simulation.sampling import Scheme
+
+TotalsName = Literal[
+    "naive",
+    "jittered",
+    "default",
+    "independent",
+    "block_kriging",
+    "sample_mean",
+    "stratified",
+    "regression",
+    "plain",
+]
+KrigingName = Literal["default", "reml", "known"]
+
+_AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+
+
+def given(section: Section, among: Iterable[str] | None = None) -> dict[str, Any]:
+    """The keys that the config spells out, with their values."""
+    keys = section.model_fields_set if among is None else section.model_fields_set & {*among}
+    return {key: getattr(section, key) for key in sorted(keys)}
+
+
+class PythonFunction(Source):
+    """A function of your own. `mine.py:forest` is short for `{file: mine.py, name: forest}`."""
+
+    file: str
+    """A Python file, relative to the config. It is run, so trust it as you would any program."""
+    name: str
+    """The function's name in it."""
+    crs: ClassVar[None] = None  # type: ignore[misc]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _string_is_the_file(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        file, _, name = value.rpartition(":")
+        if Path(file).suffix != ".py" or not name.isidentifier():
+            raise ValueError(f"'{value}' must name a file and a function, as in 'mine.py:forest'")
+        return {"file": file, "name": name}
+
+
+class SiteTable(DataFile):
+    """A table of places at which to simulate."""
+
+    file: str = Field("", min_length=1, validate_default=True)
+    """A table or a GIS layer of points, with the study's `coordinates` and any covariates."""
+
+
+# The truth
+
+
+class Population(Section):
+    """Where the values are simulated, or the function that simulates them."""
+
+    sites: Annotated[int, Field(ge=10)] | SiteTable = 400
+    """The number of sites on a hexagonal lattice, observed or not, or a table of your own sites.
+    The covariates `x1` and `x2` are drawn from (0, 1), unless the table has them."""
+    area_per_site: PositiveFloat = 1.0
+    """The area of each hexagon of the lattice."""
+    function: PythonFunction | None = None
+    """A function that returns the whole population as a data frame. It is called with `rng`,
+    and with each other key that the truth gives."""
+    arguments: dict[str, JsonValue] = {}
+    """More keywords for the `function`. A factor may be one of them."""
+
+
+class Truth(Population):
+    """A simulated population of amounts with zeros."""
+
+    sites: Annotated[int, Field(ge=10)] | SiteTable = 3528
+    """The number of sites on a hexagonal lattice, observed or not, or a table of your own sites.
+    The covariates `x1` and `x2` are drawn from (0, 1), unless the table has them."""
+    area_per_site: PositiveFloat = 24e6
+    """The area of each hexagon of the lattice, in m²."""
+    kernel: Literal["exponential", "gaussian", "spherical"] = "exponential"
+    """The correlation function of the normal scores."""
+    range: PositiveFloat = 25_000.0
+    """Its range, in the unit of distance."""
+    spatial_share: float = Field(0.5, ge=0, le=1)
+    """The spatial share of the scores' variance: the talk's α_N."""
+    zero: tuple[float, float] = (1.0, -3.0)
+    """The intercept and the slope on `x1` of the logit of a zero."""
+    positive: tuple[float, float] = (1.0, 5.0)
+    """The intercept and the slope on `x2` of the mean logarithm of a positive amount."""
+    sigma: PositiveFloat = 1.0
+    """The standard deviation of that logarithm."""
+    margin: Literal["lognormal", "weibull"] = "lognormal"
+    """The family of the positive amounts. No fitted family contains `weibull`."""
+    survey: str | None = None
+    """The name of a hard survey, such as `year_of_zeros`, in place of all the other keys. It has
+    its own plots, cells and model."""
+
+
+class KrigingTruth(Population):
+    """A trend, a Gaussian field and noise."""
+
+    kernel: KernelName = "exponential"
+    """The field's correlation function."""
+    smoothness: float = Field(1.5, gt=0, le=20)
+    """Its smoothness, if it is a Matérn."""
+    range: PositiveFloat = 3.0
+    """Its range θ, in the unit of distance."""
+    variance: PositiveFloat = 1.0
+    """The field's variance ρ."""
+    nugget_variance: NonNegativeFloat = 0.25
+    """The variance of the noise, σ²."""
+    coefficients: dict[str, float] = {"Intercept": 0.0}
+    """The trend d: the `Intercept`, and a slope for any columns of the sites."""
+
+
+class CausalTruth(Population):
+    """Gaussian fields of mean zero on the study's `graph`, measured with error. A key that takes a
+    list takes one number for all the variables, or one for each."""
+
+    kernel: KernelName = "matern"
+    """Each variable's correlation function, given its causes."""
+    smoothness: float = Field(1.5, gt=0, le=20)
+    """Its smoothness, if it is a Matérn."""
+    range: Annotated[list[PositiveFloat], _AS_LIST] = [2.0]
+    """Its range, in the unit of distance."""
+    variance: Annotated[list[PositiveFloat], _AS_LIST] = [1.0]
+    """The conditional variance."""
+    nugget_variance: Annotated[list[NonNegativeFloat], _AS_LIST] = [0.25]
+    """The variance of the measurement errors."""
+    error_correlation: float = Field(0.0, gt=-1, lt=1)
+    """The correlation of two variables' errors at one site."""
+    interaction: InteractionName = "pointwise"
+    """How each cause acts. It takes those of the next three keys that it has."""
+    amplitude: float = 1.0
+    """The height A."""
+    radius: PositiveFloat = 2.0
+    """The disc's radius r."""
+    shift: Annotated[list[float], _AS_LIST] = [1.0, 0.0]
+    """Δ, a number for each coordinate."""
+    reverse: bool = False
+    """`true` turns every edge around."""
+
+
+# The sampling, and what a scenario changes
+
+
+class SamplingKeys(Section):
+    """The keys of a way to sample."""
+
+    strata: str | None = None
+    """A column whose labels are the strata, or whose numbers are cut into equally large ones."""
+    rates: list[PositiveFloat] | None = Field(None, min_length=2)
+    """Each stratum's rate of sampling, relative to the others and in their sorted order."""
+    transects: int | None = Field(None, ge=2)
+    """The number of strips, from south to north and chosen at random, that are measured in full."""
+
+
+class SamplingSettings(SamplingKeys):
+    """How each replicate chooses its plots: in `strata`, along `transects`, or else at random."""
+
+    def require_one_way(self) -> None:
+        """Raise unless the keys describe a way to sample. A factor may yet complete them."""
+        if (self.strata is None) != (self.rates is None):
+            raise ValueError("the sampling's 'strata' and 'rates' go together")
+        if self.strata is not None and self.transects is not None:
+            raise ValueError("give the sampling either 'strata' or 'transects', not both")
+
+    def scheme(self) -> "Scheme":
+        """The way to sample."""
+        from krigeflow.simulation import sampling
+
+        if self.strata is not None and self.rates is not None:
+            return sampling.InStrata(self.strata, tuple(self.rates))
+        return sampling.AlongTransects(self.transects) if self.transects else sampling.AtRandom()
+
+
+class Changes(SamplingKeys):
+    """What a scenario may change besides the truth."""
+
+    plots: int | None = Field(None, ge=10)
+    """The number of plots."""
+    sampling: SamplingSettings = SamplingSettings()
+    """The whole `sampling`."""
+
+
+class TotalsChanges(Changes, Truth):
+    """A scenario, or a factor's level. A key that is left out keeps the study's value."""
+
+
+class KrigingChanges(Changes, KrigingTruth):
+    """A scenario, or a factor's level. A key that is left out keeps the study's value."""
+
+
+class CausalChanges(Changes, CausalTruth):
+    """A scenario, or a factor's level. A key that is left out keeps the study's value."""
+
+
+# The methods
+
+
+def _borrowed(name: str, section: type[Section], keys: Iterable[str], about: str) -> Any:
+    """A section with some keys of another."""
+    fields = {key: copy.copy(section.model_fields[key]) for key in keys}
+    typed: dict[str, Any] = {key: (field.annotation, field) for key, field in fields.items()}
+    return create_model(name, __base__=Section, __doc__=about, __module__=__name__, **typed)
+
+
+OF_THE_SURVEY = ("response", "time", "effort", "design")
+
+if TYPE_CHECKING:
+    CopulaKeys = KrigingKeys = CausalKeys = Section
+else:
+    CopulaKeys = _borrowed(
+        "CopulaKeys",
+        ModelSettings,
+        (key for key in ModelSettings.model_fields if key not in (*OF_THE_SURVEY, "method")),
+        "The keys of the copula that a method may change. One left out keeps the study's value.",
+    )
+    KrigingKeys = _borrowed(
+        "KrigingKeys",
+        KrigingStudy,
+        ["trend", "coefficients", "covariance", "transform", "profile"],
+        "The keys that a simulation shares with a study under `kriging`.",
+    )
+    CausalKeys = _borrowed(
+        "CausalKeys",
+        CausalStudy,
+        [
+            *("graph", "mean", "covariance", "errors", "error_correlation", "mesh"),
+            *("inference", "priors", "chains", "draws", "warmup", "thin", "prediction_draws"),
+        ],
+        "The keys that a simulation shares with a study under `causal`.",
+    )
+
+
+class NamedMethod(Section):
+    """A built-in method with some keys changed, or a function of your own."""
+
+    name: Annotated[str, BeforeValidator(str)] = Field(min_length=1, max_length=100)
+    """What the results call it."""
+    method: str = "default"
+    function: PythonFunction | None = None
+    """Your function, called as `function(plots, cells, level=..., rng=...)`."""
+    arguments: dict[str, JsonValue] = {}
+    """More keywords for the `function`."""
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """The keys that it changes."""
+        return {k: v for k, v in given(self).items() if k not in NamedMethod.model_fields}
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.function and (stray := [*given(self, ["method"]), *self.changes]):
+            raise ValueError(f"a 'function' takes no '{stray[0]}': put that under 'arguments'")
+        if self.arguments and not self.function:
+            raise ValueError("'arguments' need a 'function'")
+        return self
+
+
+class TotalsMethod(NamedMethod, CopulaKeys):
+    """A built-in method for totals with some keys changed, or a function of your own."""
+
+    method: Literal[TotalsName, "joint", "two_stage"] = "default"
+    """The method that it varies. `joint` and `two_stage` are the default, fitted in that way."""
+    draws: int = Field(500, ge=2, le=1_000_000)
+    """The bootstrap draws. Left out, the study's."""
+
+    @model_validator(mode="after")
+    def _kriging_has_a_kernel(self) -> Self:
+        if self.method == "block_kriging" and self.changes.get("dependence", True) is None:
+            raise ValueError("'block_kriging' needs a 'dependence'. Without, it is 'regression'")
+        return self
+
+
+class KrigingMethod(NamedMethod, KrigingKeys):
+    """A built-in way to krige with some keys changed, or a function of your own."""
+
+    method: KrigingName = "default"
+    """The method that it varies."""
+
+
+class CausalMethod(NamedMethod, CausalKeys):
+    """A built-in causal model with some keys changed, or a function of your own."""
+
+    method: InteractionName = "pointwise"
+    """The model that it varies."""
+    reverse: bool = False
+    """`true` turns every edge around."""

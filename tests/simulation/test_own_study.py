@@ -1,0 +1,71 @@
+"""The files and commands of docs/own_study.md, taken from the page itself."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import yaml
+
+FOLDER = "results/simulation/mine"
+
+
+@pytest.fixture(scope="module")
+def page(root):
+    return (root / "docs" / "own_study.md").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def paper(new_project, page):
+    """The reader's folder after the commands, and what they printed."""
+    project, blocks = new_project(), re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
+    files = {"python": "mine.py", "yaml": "config.yaml", "latex": "paper.tex"}
+    for language, name in files.items():
+        # To save time: fewer replicates, and half the scenarios.
+        text = dict(blocks)[language].replace("replicates: 200", "replicates: 3")
+        (project.folder / name).write_text(text.replace("[0.3, 0.8]", "[0.3]"), encoding="utf-8")
+    activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    commands = "".join(text for language, text in blocks if language == "bash")
+    return project, project.command("bash", "-ec", commands, env=activated)
+
+
+def test_the_page_leads_to_a_table_and_a_figure_in_a_paper(paper, pdflatex):
+    project, printed = paper
+    assert "too few" in printed
+    for name in ("summary", "differences", "replicates", "design"):
+        table = pd.read_csv(project.folder / FOLDER / f"{name}.csv")
+        assert set(zip(table["spatial_share"], table["plots"], strict=True)) == {
+            (0.3, 50),
+            (0.3, 100),
+        }
+    summary = pd.read_csv(project.folder / FOLDER / "summary.csv")
+    assert summary["method"].tolist() == ["sample_mean", "block_kriging", "Nearest neighbours"] * 2
+    assert (summary["failed"] == 0).all() and summary["rmse"].between(0.01, 1).all()
+    log = pdflatex(project.folder / "paper.tex")
+    assert "summary.tex" in log and "nested_loop.pdf" in log
+
+
+def test_the_revision_computes_only_what_is_new(paper, page):
+    project, _ = paper
+
+    def pending():
+        plan = project.run(f"{FOLDER}/summary.csv", "--dry-run")
+        return set(
+            re.findall(r"output: \S+/batches/plots-(\d+)\S*?/([a-zA-Z]+)\S*/(\S+).parquet", plan)
+        )
+
+    config = yaml.safe_load(project.config.read_text(encoding="utf-8"))
+    study, code = config["simulation"]["mine"], project.folder / "mine.py"
+    study["methods"] += ["regression", yaml.safe_load(re.search(r"`({name: Ten.*?)`", page)[1])]
+    study["factors"]["plots"].append(200)
+    study["dependence"] = {"kernel": "exponential"}
+    code.write_text(code.read_text() + "\n\nimport math\n\n\ndef other():\n    return math.pi\n")
+    project.configure(config)
+    new = {(plots, method, "1-3") for plots in ("50", "100") for method in ("regression", "Ten")}
+    new |= {("200", method, "1-3") for method in ("block", "Nearest", "Ten")}
+    assert pending() == new
+
+    code.write_text(code.read_text().replace("range(50)", "range(60)"))
+    assert pending() == new | {(plots, "Nearest", "1-3") for plots in ("50", "100")}
