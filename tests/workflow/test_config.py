@@ -56,6 +56,7 @@ def study(more):
         ),
         ("kriging: {a: {sites: sites.csv}}", "kriging.a: the key 'response' is missing."),
         ("kriging: {a: {sites: sites.csv, respons: z}}", "Did you mean 'response'?"),
+        (study("kernel: matern"), "unknown key 'kernel'. It belongs under 'covariance'."),
         (study("method: mle"), "kriging.a.method is 'mle', but it should be 'ml' or 'reml'."),
         (study("level: 95"), "kriging.a.level is 95, but it should be less than 1."),
         (study("draws: "), "kriging.a.draws is empty, but it should be a valid integer."),
@@ -100,6 +101,13 @@ def test_all_mistakes_are_listed_and_the_sound_studies_kept_for_the_data_check(c
     )
     assert len(review.problems) == 5
     assert list(review.config.kriging) == ["misspelt", "sound"]
+
+
+@pytest.mark.parametrize("key", ["time_unit: years", "timer: clock", "trends: none", "noisy: yes"])
+def test_an_unknown_key_is_not_blamed_on_the_data(config, key):
+    review = review_files([config(study(key))])
+    assert len(review.problems) == 1 and "unknown key" in review.problems[0]
+    assert not review.config.kriging
 
 
 def test_values_are_read_as_they_look(config):

@@ -82,6 +82,31 @@ def test_a_response_with_negative_values_is_kriged(start, resources):
     assert (kind, study["trend"]) == ("kriging", "elevation")
 
 
+def test_a_year_is_preferred_and_a_code_for_a_gap_is_no_negative_value(start, plots, tmp_path):
+    plots.insert(1, "date", pd.date_range("2001-06-01", periods=120, freq="5D"))
+    plots.insert(2, "year", plots["date"].dt.year)
+    plots.loc[[3, 9], "volume (m³/ha)"] = -9999
+    plots.to_csv(tmp_path / "plots.csv", index=False)
+    kind, study, text, _ = start("--table", tmp_path / "plots.csv")
+    assert (kind, study["response"], study["missing"]) == ("totals", "volume (m³/ha)", [-9999])
+    assert "# time: year" in text
+
+
+def test_sheets_can_be_chosen_and_names_match_in_any_case(start, plots, tmp_path):
+    book = tmp_path / "survey.xlsx"
+    with pd.ExcelWriter(book) as writer:
+        plots.to_excel(writer, sheet_name="2024", index=False)
+        cells = (plots.iloc[:, 1:4] + 0.001).rename(columns=str.upper)
+        cells.to_excel(writer, sheet_name="Grid", index=False)
+    with pytest.raises(SystemExit, match="Choose one with '--sheet'"):
+        start("--table", book)
+    _, study, *_ = start(
+        "--table", book, "--sheet", "2024", "--cells", book, "--cells-sheet", "grid"
+    )
+    assert (study["plots"]["sheet"], study["cells"]["sheet"]) == (2024, "grid")
+    assert study["positive"] == "`slope: %`"
+
+
 def test_coordinates_that_cannot_be_guessed_are_asked_for(start, plots, tmp_path):
     plots.drop(columns="Lat_DD").to_csv(tmp_path / "plots.csv", index=False)
     output = start("--table", tmp_path / "plots.csv", checked=False)[-1]

@@ -113,7 +113,14 @@ def _mistake(location: Location, details: list[Any], parent: list[Any]) -> Mista
         known = {key: field for member in parent for key, field in keys_of(member).items()}
         required = tuple(key for key, field in known.items() if field.is_required())
         prefix = f"{dotted(location[:-1])}: " if len(location) > 1 else ""
+        homes = [
+            f"'{key}'"
+            for key, field in known.items()
+            if any(location[-1] in keys_of(member) for member in members(field.annotation))
+        ]
         hint = suggest(str(location[-1]), known)
+        if homes:
+            hint = f"It belongs under {' or '.join(homes)}."
         return Mistake(
             location, f"{prefix}unknown key '{location[-1]}'. {hint}", tuple(known), required
         )

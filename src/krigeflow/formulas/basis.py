@@ -42,27 +42,7 @@ class Basis:
             name: self.covariate(name, sites, calculated=any(name in e.columns for e in calls))
             for name in variables(formula)
         }
-        words = list(tokens(formula))
-        for k, word in enumerate(words):
-            if is_truth(words, k) and word.text in sites and words[k - 1].text != "=":
-                raise InputError(
-                    f"In the formula '{formula}', {word.text} may be the column or a truth value. "
-                    f"Write `{word.text}` in backticks for the column, or else TRUE or FALSE."
-                )
-        labels = ["1", "Intercept", *(factor.label for factor in parsed.factors)]
-        for factor in parsed.factors:
-            if factor.python is None and labels.count(factor.label) > 1:
-                raise InputError(
-                    f"In the formula '{formula}', the column '{factor.label}' has the name of "
-                    "another term. Rename it."
-                )
-            if factor.python is None:
-                self._covariates[factor.label].refuse_disguise(sites, factor.written)
-            elif "pi" in sites and "np.pi" in factor.python and "np.pi" not in factor.label:
-                raise InputError(
-                    f"In the formula '{formula}', pi may be the column or the number. Write `pi` "
-                    "in backticks for the column, or np.pi for the number."
-                )
+        self._refuse_slips(parsed.factors, sites)
         self.scales: dict[str, tuple[float, float]] = {}
         with self._explaining(sites):
             data = self._data(sites)
@@ -103,6 +83,33 @@ class Basis:
             for factor in self._factors.values():
                 covered &= factor.covers(data)
         return covered
+
+    def _refuse_slips(self, factors: list[Expression], sites: pd.DataFrame) -> None:
+        """Raise where a name may mean two things, or a column is not what it looks like."""
+        start, words = f"In the formula '{self._formula}',", list(tokens(self._formula))
+        for k, word in enumerate(words):
+            if is_truth(words, k) and word.text in sites and words[k - 1].text != "=":
+                raise InputError(
+                    f"{start} {word.text} may be the column or a truth value. Write `{word.text}` "
+                    "in backticks for the column, or else TRUE or FALSE."
+                )
+        labels = ["1", "Intercept", *(factor.label for factor in factors)]
+        for factor in factors:
+            if factor.python is None:
+                if labels.count(factor.label) > 1:
+                    raise InputError(
+                        f"{start} the column '{factor.label}' has the name of another term. "
+                        "Rename it."
+                    )
+                self._covariates[factor.label].refuse_disguise(sites, factor.written)
+            elif "pi" in sites and "np.pi" in factor.python and "np.pi" not in factor.label:
+                raise InputError(
+                    f"{start} pi may be the column or the number. Write `pi` in backticks for the "
+                    "column, or np.pi for the number."
+                )
+            elif len(factor.columns) == 1 and re.search("_is_in|[=!]=", factor.python):
+                texts = [word.text[1:-1] for word in tokens(factor.label) if word.kind == "text"]
+                self._covariates[factor.columns[0]].refuse_miscased(sites, texts)
 
     def _data(self, table: pd.DataFrame) -> Data:
         return {name: covariate.at(table) for name, covariate in self._covariates.items()}

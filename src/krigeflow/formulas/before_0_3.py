@@ -1,10 +1,11 @@
 """Formulas and times as they were read before release 0.3, which the fits of then depend on.
 
 There ``x[1]`` was the second element, ``3:1`` was empty, a time was in days and in UTC, 20190615
-was a number, and ``round``, ``bs`` and a chain of ``%%`` differed from R's.
+was a number, a test of NaN was false, and ``round``, ``bs`` and chains of ``%%`` differed from R's.
 """
 
 import ast
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
@@ -59,6 +60,8 @@ class _Factor(factors.Factor):
     code = _Code
     names = factors.Factor.names | {
         "_sequence": lambda first, last: np.arange(first, last + 1),
+        "_compare": lambda *parts: OPERATORS["_compare"](*parts) == 1,
+        "_equal": lambda *parts: OPERATORS["_equal"](*parts) == 1,
         "as_Date": _as_date,
         "bs": _bs,
         "c": lambda *parts: list(factors.Factor.names["c"](*parts)),
@@ -73,6 +76,9 @@ class _Covariate(covariates.Covariate):
 
     def _dates(self, table: pd.DataFrame) -> pd.Series:
         return times(table[self.name])
+
+    def refuse_miscased(self, sites: pd.DataFrame, labels: Collection[str]) -> None:
+        """What was fitted is not refused."""
 
     def refuse_disguise(self, sites: pd.DataFrame, written: str) -> None:
         """What was fitted is not refused."""

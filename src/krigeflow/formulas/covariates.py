@@ -1,6 +1,7 @@
 """A column as a formula sees it: of one kind at the sites, and of that kind in any other table."""
 
 import re
+from collections.abc import Collection
 from numbers import Real
 
 import numpy as np
@@ -97,6 +98,16 @@ class Covariate:
         ordered = self._ordered and not np.isin(labels.cat.codes, np.flatnonzero(unknown)).any()
         values = pd.Series(pd.Categorical.from_codes(places[labels.cat.codes], names, ordered))
         return values if self._is_factor else values.astype(object)
+
+    def refuse_miscased(self, sites: pd.DataFrame, labels: Collection[str]) -> None:
+        """Raise if a formula compares with a label that no site has but for its letter case."""
+        others = {str(level).casefold(): level for level in self._levels if level not in labels}
+        for label in labels:
+            if codes([label], self._levels)[0] < 0 and label.casefold() in others:
+                raise InputError(
+                    f"{columns.source(sites)}: '{self.name}' is never '{label}', as the formula "
+                    f"has it. Write '{others[label.casefold()]}'."
+                )
 
     def refuse_disguise(self, sites: pd.DataFrame, written: str) -> None:
         """Raise if text that is about to become a factor is really numbers or dates."""

@@ -50,7 +50,8 @@ def expression(text: str) -> Expression:
     python, names = _to_python(text)
     if not names:
         if not any(word.text == "pi" for word in tokens(text)):
-            raise FormulaError(f"has the term {text}, which uses no column.")
+            hint = " To compare, write '=='." * any(word.text == "=" for word in tokens(text))
+            raise FormulaError(f"has the term {text}, which uses no column.{hint}")
         return expression(re.sub(r"\bpi\b", "`pi`", text))
     try:
         compile(python, "<formula>", "eval")

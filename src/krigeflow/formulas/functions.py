@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -77,15 +77,30 @@ def _is_in(x: Any, among: Any) -> Any:
     return codes(x, among) >= 0
 
 
+def _unless_unknown(result: Any, unknown: Any) -> Any:
+    """R's NA: a test of what is not a number, such as log(-1), is neither true nor false."""
+    return np.where(unknown, np.nan, result) if np.any(unknown) else result
+
+
 def _equal(a: Any, b: Any) -> Any:
     if np.ndim(a) == np.ndim(b):
-        return np.asarray(a, dtype=object) == np.asarray(b, dtype=object)
-    return _is_in(a, b) if np.ndim(a) else _is_in(b, a)
+        same = np.asarray(a, dtype=object) == np.asarray(b, dtype=object)
+    else:
+        same = _is_in(a, b) if np.ndim(a) else _is_in(b, a)
+    return _unless_unknown(same, pd.isna(a) | pd.isna(b))
+
+
+def _joined(decisive: bool, *tests: Any) -> Any:
+    """R's | where one true test is ``decisive``, and its & where one false test is."""
+    values = [_number(test) for test in tests]
+    decided = reduce(np.logical_or, (((x != 0) == decisive) & pd.notna(x) for x in values))
+    unknown = reduce(np.logical_or, map(pd.isna, values)) & ~np.asarray(decided)
+    return _unless_unknown(decided == decisive, unknown)
 
 
 def _compare(a: Any, sign: str, b: Any) -> Any:
     try:
-        return _COMPARISONS[sign](_truth(a), _truth(b))
+        return _unless_unknown(_COMPARISONS[sign](_truth(a), _truth(b)), pd.isna(a) | pd.isna(b))
     except TypeError:
         if _is_factor(a) or _is_factor(b):
             raise TypeError(
@@ -96,7 +111,10 @@ def _compare(a: Any, sign: str, b: Any) -> Any:
 
 
 def _ifelse(test: Any, yes: Any, no: Any) -> Any:
-    return np.where(_number(test) != 0, _truth(yes), _truth(no))
+    chosen = np.where(_number(test) != 0, _truth(yes), _truth(no))
+    return _unless_unknown(
+        chosen.astype(object) if chosen.dtype.kind == "U" else chosen, pd.isna(test)
+    )
 
 
 def _as_character(x: Any) -> pd.Series:
@@ -285,9 +303,9 @@ OPERATORS: dict[str, Any] = {
     "_compare": _compare,
     "_sequence": vectors.sequence,
     "_element": vectors.element,
-    "_not": lambda x: _number(x) == 0,
-    "_all": lambda *tests: reduce(np.logical_and, (_number(x) != 0 for x in tests)),
-    "_any": lambda *tests: reduce(np.logical_or, (_number(x) != 0 for x in tests)),
+    "_not": lambda x: _unless_unknown(_number(x) == 0, pd.isna(x)),
+    "_all": partial(_joined, False),
+    "_any": partial(_joined, True),
 }
 
 INSTEAD = {

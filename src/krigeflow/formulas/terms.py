@@ -21,6 +21,7 @@ _ARITHMETIC = "Outside a function the signs join terms. Put arithmetic in I(), a
 _MISPLACED = {
     "~": "must be only a right-hand side. Leave out the response and '~'.",
     **dict.fromkeys("–—−", "has a dash where it needs a minus sign. Type it as '-'."),
+    **dict.fromkeys(",;", "must join its terms with '+', as in depth + soil."),
     ".": "cannot use '.' for all the other columns. Name them, as in a + b.",
     **dict.fromkeys(
         ("|", "||"),

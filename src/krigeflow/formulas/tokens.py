@@ -16,6 +16,14 @@ _TOKEN = re.compile(
 )
 
 
+# What to say of a sign that no formula can hold, wherever it stands.
+_CURLY = "has a curly quotation mark, as from a word processor. Type a straight one: 'sand'."
+_NEVER = {
+    "$": "cannot hold '$'. Name the column alone, as in depth.",
+    **dict.fromkeys("“”‘„", _CURLY),
+}
+
+
 class FormulaError(Exception):
     """What is wrong with a formula, to complete the sentence "The formula '…' "."""
 
@@ -33,4 +41,6 @@ def tokens(text: str) -> Iterator[Token]:
     """The tokens in order. A package's prefix, as in ``splines::ns``, is dropped."""
     for match in _TOKEN.finditer(text):
         kind = str(match.lastgroup)
+        if kind in ("sign", "name") and match[kind][0] in _NEVER:
+            raise FormulaError(_NEVER[match[kind][0]])
         yield Token(kind, match[kind], *match.span())

@@ -29,6 +29,7 @@ _GAPS_IN_NUMBERS = ["na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "
 _BLANK_GROUPS = " \u00a0\u202f\u2009'’"
 _CODE = r"^(0\d+|\d{16,})$"
 _DECORATED = r"^([<>≤≥~$€£] ?[-+]?\d[\d.,]*|\([\d.,]+\)|[-+]?\d[\d.,]*(-| ?[%‰€°].*| \pL{1,3}))$"
+_DEGREES = r"^\d[\d.,]*(°.*\d.*|°? ?[NSEW])$"
 _OTHER_MARK = {".": ",", ",": "."}
 
 Origin = Literal["text", "semicolons", "workbook", "r"]
@@ -211,6 +212,11 @@ def _holds_numbers(table: pd.DataFrame, name: str, text: _Text, options: TableOp
             "a number must stand alone. Remove the unit or sign, or list the column under 'text' "
             "if it holds labels."
         )
+        degrees = (
+            "a number must stand alone. For a place, write decimal degrees, negative to the west "
+            "and the south: -5.5 for 5°30'W."
+        )
+        columns.reject(table, name, _matches(text.strings, _DEGREES), degrees)
         columns.reject(table, name, decorated, reason)
     return False
 
@@ -252,8 +258,9 @@ def _decimal_mark(
 def _parse(table: pd.DataFrame, name: str, text: _Text, mark: str, findings: Findings) -> pd.Series:
     other, fits = _OTHER_MARK[mark], text.fits[mark]
     reason = (
-        "the column holds numbers. Correct it; or list it under 'missing' if it marks a gap; or "
-        "list the column under 'text' if it holds labels."
+        "the column holds numbers. Correct it, with 0 for none and a small number for a trace; or "
+        "list it under 'missing' if nothing was measured; or list the column under 'text' if it "
+        "holds labels."
     )
     columns.reject(table, name, text.filled & ~fits & ~text.fits[other], reason)
     reason = (

@@ -47,7 +47,7 @@ def likeness(value: object) -> str | float:
     key = label_key(value)
     if isinstance(key, float):
         return key
-    letters = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFD", key))
+    letters = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", key))
     return re.sub(r"(?<=[^\W\d])[ _.-]+(?=\w)", "", letters).strip(" .,;:'\"") or key
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import openpyxl
 import pandas as pd
+from openpyxl.cell.read_only import EMPTY_CELL
 
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import headers
@@ -34,7 +35,11 @@ def read_sheet(
                     f"{path.name} has no worksheet that can be read, as happens with 'Strict Open "
                     "XML'. Save it as a plain 'Excel Workbook' or as CSV."
                 )
-            rows = _rows(_choose(book.worksheets, options, expected, path.name, findings), options)
+            sheet = _choose(book.worksheets, options, expected, path.name, findings)
+            rows = _rows(sheet, options)
+            if any(None in row for row in rows):
+                written = openpyxl.load_workbook(stream, read_only=True)[sheet.title]
+                _show_uncalculated(rows, written)
         except InputError:
             raise
         except (TypeError, ValueError, IndexError, AttributeError):
@@ -72,7 +77,7 @@ def _choose(
     for title, sheet in by_title.items():
         rows = _rows(sheet, options, headers.SAMPLE_ROWS)
         if any(map(any, rows)):
-            found[title] = max(headers.names_found(row, expected) for row in rows)
+            found[title] = max(headers.names_found([c for c in row if c], expected) for row in rows)
     if len(found) < 2:
         return by_title[next(iter(found or by_title))]
     # Sheets of plots and of cells share most names, so only a sheet with none is ruled out.
@@ -83,17 +88,27 @@ def _choose(
     return by_title[possible[0]]
 
 
-def _rows(sheet: Any, options: TableOptions, most: int | None = None) -> list[list[str]]:
+def _rows(sheet: Any, options: TableOptions, most: int | None = None) -> list[list[Any]]:
     # Some programs record a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
     mark = options.decimal or "."
     return [[_text(cell, mark) for cell in row] for row in islice(sheet.iter_rows(), most)]
 
 
-def _text(cell: Any, decimal: str) -> str:
+def _show_uncalculated(rows: list[list[Any]], written: Any) -> None:
+    """A program may write a formula without its value, which must not pass for a blank."""
+    written.reset_dimensions()
+    for row, formulas in zip(rows, written.iter_rows(values_only=True), strict=True):
+        for k in (k for k, text in enumerate(row) if text is None):
+            remedy = "(never calculated: open the file in a spreadsheet, and save it)"
+            row[k] = f"{formulas[k]} {remedy}" if formulas[k] else ""
+
+
+def _text(cell: Any, decimal: str) -> str | None:
+    """``None`` for a cell that is in the file, but has no value."""
     value = cell.value
     if value is None:
-        return ""
+        return None if cell is not EMPTY_CELL and cell.data_type == "n" else ""
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):

@@ -1,5 +1,6 @@
 """The steps from a table as read to a model's columns, which sites and targets share."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 
@@ -16,6 +17,8 @@ from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
 from krigeflow.survey import gap_codes
+
+_NO_SINGLE_VALUE = re.compile(r"^[<>!]|, |\d ?(-|:|\.\.|to) ?\d+$")
 
 
 def usable(
@@ -165,6 +168,8 @@ def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findin
                     f"{source}: 'select' asks for '{name}' to be {listed(absent)}, but no row has "
                     f"that. There are: {listed(map(label, levels), 12)}."
                 )
+                if any(_NO_SINGLE_VALUE.search(value) for value in absent):
+                    message += " It takes no range or comparison: list the values, as in [1, 2]."
                 if len(absent) == len(values):
                     raise InputError(sheet.doubts.get(name, message))
                 findings.flag("unmatched_selection", message)

@@ -12,7 +12,7 @@ from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
-from krigeflow.studies import place_checks, preparation
+from krigeflow.studies import layout_checks, place_checks, preparation
 from krigeflow.support import columns, limits
 from krigeflow.support.columns import rows_named
 from krigeflow.survey import gap_codes, slips
@@ -76,7 +76,7 @@ def read_sites(
         numeric = [*needs.responses, *needs.numbers]
         needed = [*needs.responses, *needs.covariates, *needs.numbers, *needs.labels]
         codes = [*study.missing, *file.missing]
-        time = getattr(study, "time", None)
+        time: str = getattr(study, "time", None) or ""
         sheet = read_sheet(
             file.model_copy(update={"missing": codes}),
             findings,
@@ -112,6 +112,8 @@ def read_sites(
             table, unmeasured = _split_off_unmeasured(table, responses, study, findings)
         elif file.blanks != "gap":
             _ask_about_blanks(table, responses if needs.summed else amounts, findings)
+        if time in good:
+            layout_checks.refuse_merged_times(table, time)
         table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
         if not located:
             return None
@@ -120,6 +122,9 @@ def read_sites(
         if responses:
             findings.flags += slips.possible_sum(table, responses)
             findings.flags += slips.repeated_rows(table, coordinates, responses)
+        if time in good:
+            layout_checks.check_times(table, time, amounts, findings)
+        layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
         _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
         findings.flags += gap_codes.flags(table, checked)
