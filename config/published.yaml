@@ -241,9 +241,9 @@ publications:
           - {quantity: slope of the log amount, published: "5", setting: truth.positive.1}
           - {quantity: σ of the log amount, published: "1", setting: truth.sigma}
           - {quantity: range α_R (m), published: "25000", setting: truth.range}
-          - {quantity: weak α_N, published: "0.3", setting: scenarios.weak.spatial_share}
-          - {quantity: medium α_N, published: "0.5", setting: scenarios.medium.spatial_share}
-          - {quantity: strong α_N, published: "0.8", setting: scenarios.strong.spatial_share}
+          - {quantity: weak α_N, published: "0.3", setting: factors.spatial_share.weak.spatial_share}
+          - {quantity: medium α_N, published: "0.5", setting: factors.spatial_share.medium.spatial_share}
+          - {quantity: strong α_N, published: "0.8", setting: factors.spatial_share.strong.spatial_share}
 
   - title: The multivariate normal, its likelihood and kriging
     authors: A lecture by Douglas Nychka.

@@ -23,11 +23,12 @@ _PARTS = {
     "Results": (
         *("totals.csv", "change.csv", "places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
         *("total.png", "blocks.png", "comparison.png", "performance_*.png", "distribution.csv"),
+        *("selection.csv", "nested_loop.png"),
     ),
     "Maps": ("predictions*.png", "simulations.png", "plots.png", "data.png", "design.png"),
     "Checks": (
         *("checks.*", "estimates.csv", "validation*", "accuracy.csv", "recovery.csv"),
-        *("resolution.csv", "residuals_by_time.csv", "traces*"),
+        *("resolution.csv", "residuals_by_time.csv", "traces*", "zip_*.png"),
     ),
     "Model": ("parameters.csv", "*.png", "*"),
 }
