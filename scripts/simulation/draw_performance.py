@@ -13,10 +13,10 @@ def main(step: Step) -> None:
     tables = [io.read_result(path) for path in step.input]
     summary, other, *selection = (t[t["scenario"] == step.wildcards.scenario] for t in tables)
     if study.of == "totals":
-        figure = performance(other, summary, study.level)
+        figure = performance(other, summary, study.level, step.params.title)
     else:
         chosen = selection[0] if selection else None
-        figure = field_performance(summary, other, chosen, study.level, study.of)
+        figure = field_performance(summary, other, chosen, study.level, study.of, step.params.title)
     style.save(figure, step.output)
 
 

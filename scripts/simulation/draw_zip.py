@@ -11,7 +11,7 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study, replicates = step.settings(Simulation), io.read_result(step.input.replicates)
     own = replicates[replicates["scenario"] == step.wildcards.scenario]
-    style.save(zip_plot(own, study.level, study.of), step.output)
+    style.save(zip_plot(own, study.level, study.of, step.params.title), step.output)
 
 
 if __name__ == "__main__":

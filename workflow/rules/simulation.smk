@@ -1,5 +1,6 @@
 # Simulation studies: replicates in batches, and their summaries.
 
+from krigeflow.config.factors import as_text
 from krigeflow.config.simulation import SCENARIO_NAME, leagues, unseen
 
 
@@ -37,6 +38,17 @@ def simulating(study, wildcards, input):
     scenarios = scenarios_of(wildcards.study)
     names = [wildcards.scenario] if "scenario" in wildcards.keys() else scenarios
     return max(scenarios[name].study.bytes_to_simulate() for name in names)
+
+
+def scenario_title(wildcards):
+    study, levels = (
+        CONFIG.simulation[wildcards.study],
+        scenarios_of(wildcards.study)[wildcards.scenario].levels,
+    )
+    words = ", ".join(f"{factor} = {as_text(level)}" for factor, level in levels.items())
+    if not words or wildcards.scenario in study.scenarios:
+        words = f"Scenario {wildcards.scenario}"
+    return f"{words}: {study.replicates:,} replicate{'s'*(study.replicates!=1)}"
 
 
 def tables_by_kind(**tables):
@@ -197,6 +209,7 @@ rule draw_performance:
         runtime=10,
     params:
         settings=settings("simulation", "of", "level"),
+        title=scenario_title,
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_performance.py"
@@ -225,6 +238,7 @@ rule draw_zip:
         runtime=10,
     params:
         settings=settings("simulation", "of", "level"),
+        title=scenario_title,
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_zip.py"

@@ -1,15 +1,17 @@
 """Figures of a simulation study. A coverage has its nominal line and Wilson's interval."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from krigeflow.figures import maps, style
-from krigeflow.figures.style import BLUE, GREY, RED, SKY, panels, panels_for, styled
+from krigeflow.figures.style import BLUE, RED, SKY, panels, panels_for, styled
 from krigeflow.geometry import Coordinates
 from krigeflow.simulation.performance import CRITERIA, NO_SURVEY, loops, wilson
 from krigeflow.support.arrays import Array
@@ -34,7 +36,8 @@ _LABELS = {
         "shifted_bisquare": "Shifted bisquare",
     },
 }
-_IDEAL = {"color": GREY, "linewidth": 0.8, "zorder": 1}
+# Broad and pale, so that it is taken for no method even in grey.
+_IDEAL: dict[str, Any] = {"color": "0.78", "linewidth": 2.2, "zorder": 0.8}
 
 
 def _labels(rows: pd.DataFrame, of: str = "totals") -> pd.Series:
@@ -43,14 +46,10 @@ def _labels(rows: pd.DataFrame, of: str = "totals") -> pd.Series:
     return (methods + ", " + rows.get("estimand", "")).str.removesuffix(", ")
 
 
-def _title(figure: Figure, scenario: str, replicates: int) -> None:
-    figure.suptitle(
-        f"Scenario {scenario}, {replicates:,} replicate{'' if replicates == 1 else 's'}"
+def _percent(axis: Axis) -> None:
+    axis.set_major_formatter(
+        FuncFormatter(lambda share, _: f"{round(100 * share, 6):zg}%".replace("-", "−"))
     )
-
-
-def _percent(axis: object) -> None:
-    axis.set_major_formatter(PercentFormatter(1.0))  # type: ignore[attr-defined]
 
 
 def _name_rows(ax: Axes, names: Sequence[str]) -> None:
@@ -65,7 +64,7 @@ def _reach(rows: pd.DataFrame, name: str) -> Array:
     return 2 * rows[f"{name}_mcse"].replace(np.inf, np.nan).fillna(0).to_numpy()
 
 
-def _dots(ax: Axes, rows: pd.DataFrame, name: str, heights: Array, **look: object) -> None:
+def _dots(ax: Axes, rows: pd.DataFrame, name: str, heights: Array, **look: Any) -> None:
     look = style.marker(0) | look
     ax.errorbar(rows[name], heights, xerr=_reach(rows, name), elinewidth=0.8, **look)
     ax.grid(axis="y", color="0.92")
@@ -92,10 +91,12 @@ def _with_failures(summary: pd.DataFrame, of: str) -> list[str]:
 
 
 @styled
-def performance(replicates: pd.DataFrame, summary: pd.DataFrame, level: float) -> Figure:
+def performance(
+    replicates: pd.DataFrame, summary: pd.DataFrame, level: float, title: str = ""
+) -> Figure:
     """One scenario of totals: the errors, and each measure with its Monte Carlo error."""
     known = summary["mfn"].notna().any()
-    figure, axes = panels(2, 3 if known else 2, size=(3.0, 2.3), sharey=True)
+    figure, axes = panels(2, 3 if known else 2, size=(3.0, 2.3), least=1.5, sharey=True)
     methods, totals = _labels(summary), replicates[replicates["quantity"] == "total"]
     errors = (totals["estimate"] - totals["truth"]) / totals["truth"].abs()
     _boxes(axes[0], methods, totals, errors, truth=0.0)
@@ -115,7 +116,7 @@ def performance(replicates: pd.DataFrame, summary: pd.DataFrame, level: float) -
         _boxes(axes[5], methods, shares, shares["estimate"], truth=shares["truth"].max())
         axes[5].set(xlabel="Estimated spatial share", xlim=(-0.03, 1.03))
     _name_rows(axes[0], _with_failures(summary, "totals"))
-    _title(figure, summary["scenario"].iloc[0], summary["replicates"].iloc[0])
+    figure.suptitle(title)
     return figure
 
 
@@ -142,6 +143,7 @@ def field_performance(
     selection: pd.DataFrame | None,
     level: float,
     of: str,
+    title: str = "",
 ) -> Figure:
     """One scenario of kriging or of causal models: predictions, parameters and any choice."""
     chooses = selection is not None and len(selection) > 0
@@ -169,7 +171,7 @@ def field_performance(
         )
         axes[-1].set_xlim(-0.02, 1.02)
         _percent(axes[-1].xaxis)
-    _title(figure, summary["scenario"].iloc[0], summary["replicates"].iloc[0])
+    figure.suptitle(title)
     return figure
 
 
@@ -190,11 +192,12 @@ def _series(
             _dots(ax, known, name, heights, label=method, **style.marker(k) | {"markersize": 3})
     for ax in axes:
         _name_rows(ax, list(names))
+        style.layout_of(ax).least_heights[ax] = 4.5 * len(names) * len(methods)
     style.legend(axes[0].figure)
 
 
 @styled
-def zip_plot(replicates: pd.DataFrame, level: float, of: str) -> Figure:
+def zip_plot(replicates: pd.DataFrame, level: float, of: str, title: str = "") -> Figure:
     """One scenario's intervals, ranked by how far they are from missing (Morris and others 2019).
 
     For totals there is a panel for each method. Otherwise there is one for each parameter, by the
@@ -214,7 +217,7 @@ def zip_plot(replicates: pd.DataFrame, level: float, of: str) -> Figure:
     drawn = [each for each in rows.groupby("panel", sort=False) if each[1]["lower"].notna().any()]
     figure, axes = panels_for(max(len(drawn), 1), 4, size=(2.2, 2.4), least=1.4, sharey=True)
     for ax, (name, own) in zip(axes, drawn, strict=False):
-        _zip(ax, own, level)
+        _zip(ax, own, level, _view(rows if totals else own))
         ax.set_title(str(name))
     for ax in axes:
         ax.set(xlabel="Error of the total" if totals else "Estimate − truth", ylim=(0, 1.01))
@@ -224,33 +227,38 @@ def zip_plot(replicates: pd.DataFrame, level: float, of: str) -> Figure:
     if not drawn:
         axes[0].set_title("No method gave an interval")
     style.legend(figure)
-    _title(figure, replicates["scenario"].iloc[0], replicates["replicate"].nunique())
+    figure.suptitle(title)
     return figure
 
 
-def _zip(ax: Axes, rows: pd.DataFrame, level: float) -> None:
+def _view(rows: pd.DataFrame) -> tuple[float, float]:
+    """Limits that take in the truth and nearly all intervals. A few may have no bound."""
+    ends = rows[["lower", "upper"]].replace([np.inf, -np.inf], np.nan)
+    low, high = min(0.0, ends["lower"].quantile(0.05)), max(0.0, ends["upper"].quantile(0.95))
+    margin = 0.15 * (high - low) or 1.0
+    return low - margin, high + margin
+
+
+def _zip(ax: Axes, rows: pd.DataFrame, level: float, view: tuple[float, float]) -> None:
     """The rows' ends are differences from the truth. A failure ranks last, as a miss."""
     estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy().T
     covers = (lower <= 0) & (upper >= 0) & (rows["failure"].fillna("") == "").to_numpy()
     with np.errstate(divide="ignore", invalid="ignore"):
         used = np.abs(estimate / (estimate - np.where(estimate > 0, lower, upper)))
     centile = (np.argsort(np.lexsort([used, ~covers])) + 0.5) / len(rows)
-    # A few intervals without bound would squeeze all the others.
-    ends = np.abs([lower, upper])
-    reach = 1.5 * np.quantile(finite, 0.9) if (finite := ends[np.isfinite(ends)]).any() else 1.0
-    lower, upper = np.clip([lower, upper], -2 * reach, 2 * reach)
+    lower, upper = np.clip([lower, upper], *view)
     thick = float(np.clip(80 / len(rows), 0.3, 1.5))
     for which, look in (
-        (covers, {"color": SKY, "label": "Covers"}),
+        (covers, {"color": "0.7", "label": "Covers"}),
         (~covers, {"color": "black", "linestyle": (0, (6, 1)), "label": "Misses"}),
     ):
         pieces = np.column_stack([lower, upper, np.full(len(rows), np.nan)])[which].ravel()
         ax.plot(pieces, np.repeat(centile[which], 3), linewidth=thick, **look)
-    ax.axvline(0, **_IDEAL)
+    ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(level, color=RED, linewidth=0.9, linestyle="-.", label="Nominal level")
     for end in wilson(covers.mean(), len(rows)):
         ax.axhline(end, color=BLUE, linewidth=0.9, linestyle=":", label="95% limits of coverage")
-    ax.set_xlim(max(ax.get_xlim()[0], -reach), min(ax.get_xlim()[1], reach))
+    ax.set_xlim(view)
 
 
 @styled
@@ -301,7 +309,7 @@ def _loops(ax: Axes, table: pd.DataFrame) -> None:
     """A row for each level of each factor, and for each factor a line that steps between them."""
     names: list[str] = []
     for factor, values in table.items():
-        codes, levels = pd.factorize(values.mask(values == ""))
+        codes, levels = pd.factorize(values.mask(values == ""), sort=values.dtype.kind in "if")
         heights = np.where(codes < 0, np.nan, len(names) + codes)
         ax.plot(*_steps(np.arange(len(table)) + 1, heights), color="black", linewidth=0.9)
         texts = (f"{each:g}" if isinstance(each, float) else str(each) for each in levels)
@@ -331,7 +339,7 @@ def league(populations: pd.DataFrame) -> Figure:
     """A row for each population under its league's name, and a mark for each method."""
     leagues = populations.groupby("league", sort=False)["population"].unique()
     names = pd.Index([row for name, own in leagues.items() for row in [f"League {name}", *own]])
-    figure, axes = panels(1, 4, size=(2.7, 1.3 + 0.25 * len(names)), least=1.6, sharey=True)
+    figure, axes = panels(1, 4, size=(2.7, 1.3 + 0.25 * len(names)), least=1.5, sharey=True)
     measures = {
         "rmse_ratio": ("RMSE of the total ÷ the sample mean's", [1.0]),
         "zone_rmse_ratio": ("RMSE of the zones ÷ the sample mean's", [1.0]),
