@@ -174,6 +174,7 @@ def test_true_and_false_match_1_and_0(formula, at_sites, at_targets):
     [
         ([f"2020-01-{day}" for day in range(10, 22)], r"as.Date\(c\)"),
         ([f"{day}/01/2020" for day in range(10, 22)], r"as.Date\(c\)"),
+        ([f"0 days 00:{k}:00" for k in range(10, 22)], "give them as hours"),
         ([str(k / 8) for k in range(12)], r"as.numeric\(c\)"),
         ([*range(11), "n/a"], "row 11: 'c' is 'n/a', but most of its values are numbers"),
     ],

@@ -1,5 +1,7 @@
 """Dates as people type them, and the column of times at the sites and at the targets."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -101,6 +103,14 @@ def test_a_time_with_a_zone_is_its_local_day():
     times = Times(sites, "when")
     assert times.numbers.tolist() == SINCE_1970
     assert times.of(sites.assign(when=sites["when"].dt.tz_convert("UTC"))).tolist() == SINCE_1970
+
+
+def test_a_layer_keeps_the_local_day_through_summer_and_winter(load, write):
+    point = {"type": "Feature", "geometry": {"type": "Point", "coordinates": [5, 52]}}
+    times = ["2019-06-15T00:00:00+02:00", "2019-12-01T00:00:00+01:00"]
+    features = [point | {"properties": {"v": k, "day": day}} for k, day in enumerate(times)]
+    file = write(json.dumps({"type": "FeatureCollection", "features": features}), "a.geojson")
+    assert Times(load(file, covariates=["day"])[0].table, "day").numbers.tolist() == SINCE_1970[:2]
 
 
 def test_a_compact_date_stays_a_number_in_arithmetic():

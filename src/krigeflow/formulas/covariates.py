@@ -11,7 +11,7 @@ from krigeflow.formulas.levels import codes, levels_of
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?")
+_CLOCK = re.compile(r"(\d+ days?,? )?\d\d?:\d\d(:\d\d(\.\d+)?)?")
 _DATES = {"date", "datetime", "datetime64", "period"}
 _DURATIONS = {"timedelta", "timedelta64"}
 
@@ -117,8 +117,8 @@ class Covariate:
         otherwise = f"For a level for each value, write factor({written})."
         if len(levels) > 10 and all(_CLOCK.fullmatch(str(level)) for level in levels):
             raise InputError(
-                f"{start} times of day as text, such as '{levels[0]}'. For a slope, give them as "
-                f"hours, such as 13.5. {otherwise}"
+                f"{start} times of day or durations as text, such as '{levels[0]}'. For a slope, "
+                f"give them as hours, such as 13.5. {otherwise}"
             )
         if self.dates_as_text:
             raise InputError(

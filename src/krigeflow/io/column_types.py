@@ -30,6 +30,7 @@ _BLANK_GROUPS = " \u00a0\u202f\u2009'’"
 _CODE = r"^(0\d+|\d{16,})$"
 _DECORATED = r"^([<>≤≥~$€£] ?[-+]?\d[\d.,]*|\([\d.,]+\)|[-+]?\d[\d.,]*(-| ?[%‰€°].*| \pL{1,3}))$"
 _DEGREES = r"^\d[\d.,]*(°.*\d.*|°? ?[NSEW])$"
+_PART_OF_A_YEAR = r"^(19|20)\d\d[.,]\d\d?$"
 _OTHER_MARK = {".": ",", ",": "."}
 
 Origin = Literal["text", "semicolons", "workbook", "r"]
@@ -162,7 +163,9 @@ def _are_codes(text: _Text, *, key: bool, origin: Origin) -> bool:
     """Whether text that looks like numbers would lose its meaning as numbers."""
     if origin == "r" and _all_match(text, r"^\d+$"):
         return True  # R had them as text, and so as a factor.
-    if not (key or _all_match(text, r"^(19|20)\d\d[.,]\d\d?$")):
+    # A few values rule out most columns, and spare them a pass over all.
+    dated = _matches(text.strings[:100], _PART_OF_A_YEAR).any()
+    if not (key or (dated and _all_match(text, _PART_OF_A_YEAR))):
         return False
     return bool(columns.shortened_parts(text.strings.to_pandas()).any())
 

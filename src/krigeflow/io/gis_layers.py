@@ -174,7 +174,9 @@ def _read(
                 limits.require_at_most(count, limit, f"rows in {path.name}", "Use fewer.")
                 encoding = getattr(options, "encoding", None)
                 with warnings.catch_warnings(action="ignore", category=UserWarning):
-                    frame = pyogrio.read_dataframe(file, layer=layer, encoding=encoding)
+                    frame = pyogrio.read_dataframe(
+                        file, layer=layer, encoding=encoding, mixed_offsets_as_utc=False
+                    )
     except InputError:
         raise
     except (RuntimeError, ValueError, LookupError, OSError, zipfile.BadZipFile) as error:

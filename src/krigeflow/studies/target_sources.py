@@ -40,7 +40,7 @@ def target_sheet(
     if targets.among_sites:
         if held_out is None:
             raise InputError(_NONE_HELD_OUT if targets.held_out else _NONE_UNMEASURED)
-        return Sheet(respelt(held_out, expected)), None
+        return Sheet(respelt(held_out, expected).copy()), None
     if targets.rows is not None:
         table = _table(pd.DataFrame(targets.rows), "the listed targets")
         return typed_sheet(table, targets, findings, expected=expected, labels=labels), None
