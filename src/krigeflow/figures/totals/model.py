@@ -21,7 +21,7 @@ from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.margins import MarginFit
 
 _TITLES = {"full": "Margins with covariates", "intercept_only": "Intercept-only margins"}
-_ZEROS: dict[str, Any] = {"facecolor": ORANGE, "hatch": "/////"}
+_ZEROS: dict[str, Any] = {"facecolor": ORANGE, "hatch": "/////", "ec": "black", "lw": 0}
 _TERMS = {
     "changing": "Added at the same time",
     "plot": "Added on the same plot",
