@@ -26,11 +26,10 @@ def in_all_scenarios(function):
     )
 
 
-def simulated_files(studies):
+def simulated_files(studies, methods=()):
     """A user's Python file is no input. Each function has its own checksum, in the param `unseen`."""
-    return local_files(
-        [[study.table, study.rasters, getattr(study, "mesh", None)] for study in studies]
-    )
+    meshes = [getattr(each, "mesh", None) for each in [*studies, *methods]]
+    return local_files([meshes, *([study.table, study.rasters] for study in studies)])
 
 
 def simulating(study, wildcards, input):
@@ -74,7 +73,9 @@ wildcard_constraints:
 rule run_replicates:
     """One batch of replicates of one scenario, by one method or by several built-in ones."""
     input:
-        files=in_scenario(lambda study, _: simulated_files([study])),
+        files=in_scenario(
+            lambda study, wildcards: simulated_files([study], study.methods_in(wildcards.methods))
+        ),
     output:
         batch="results/simulation/{study}/batches/{scenario}/{methods}/{first}-{last}.parquet",
     log:

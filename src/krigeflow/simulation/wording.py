@@ -64,7 +64,8 @@ def describe_fields(summary: pd.DataFrame, recovery: pd.DataFrame, level: float)
         f"In {surveys}, the predictions of the method '{method}' missed by {' to '.join(errors)} "
         f"(root mean square){_coverage(ours, level, 'of the cells')}."
     ]
-    own = recovery[recovery["method"] == method].dropna(subset="relative_error")
+    own = recovery[recovery["method"] == method].reindex(columns=["parameter", "relative_error"])
+    own = own.dropna()
     if own["parameter"].nunique() > 1:
         relative = own.groupby("parameter")["relative_error"]
         easy, hard = relative.mean().idxmin(), relative.mean().idxmax()
