@@ -51,6 +51,7 @@ def test_the_report_leads_with_claims_that_the_results_have_judged(offline):
     assert claims["totals.oregon_talk"] == {"not run"}
     text = (offline.results / "report.html").read_text(encoding="utf-8")
     assert text.index("Our kriging gives −0.283") < text.index("The published numbers")
+    assert ">nan" not in text
 
 
 def test_the_notebooks_run_without_the_skipped_studies(offline):

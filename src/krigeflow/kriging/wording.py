@@ -45,7 +45,9 @@ class Wording:
         text = f"{'; '.join(parts)}, and the nugget variance is {number(model.nugget)}."
         shown = [term.full_name(name) for term in model.terms for name in ("range", "variance")]
         estimated = self.fit.model.held.estimated
-        if held := [name for name in (*shown, "nugget_variance") if name not in estimated]:
+        held = [name for name in (*shown, "nugget_variance") if name not in estimated]
+        held += ["nugget_ratio"] * (self.fit.model.nugget_ratio is not None)
+        if held:
             text += f" Held, and not estimated: {listed(held)}."
         if transform := self.fit.model.box_cox:
             return f"On the {transform.name} scale, {text}"

@@ -70,6 +70,8 @@ def compare(
     copied = (scorecard["role"] == "setting") & (scorecard["verdict"] == AGREES)
     verdicts = scorecard["verdict"].where(counted, NOT_COMPARABLE).mask(copied, INPUT)
     scorecard = scorecard.assign(verdict=verdicts)
+    # Redrawing takes the results as they are, and those of an older release have no notes.
+    claims = claims.assign(note=claims.get("note", ""))
     compared, reasons = [], [reason.text for reason in published.reasons.values()]
     for publication in published.publications:
         rows = scorecard[scorecard["publication"] == publication.title]
@@ -87,7 +89,7 @@ def _claim(claim: Claim, tests: pd.DataFrame) -> JudgedClaim:
     findings = dict(zip(tests["finding"], tests["outcome"], strict=True)) if claim.tests else {}
     flags = ";".join(tests["flags"]).split(";")
     reasons = {flag: why for test in claim.tests for flag, why in test.despite.items()}
-    notes = [*dict.fromkeys(filter(None, tests["note"]))]
+    notes = [*dict.fromkeys(filter(None, tests["note"].fillna("")))]
     notes += [
         f"The flag {flag} is set aside. {why}" for flag, why in reasons.items() if flag in flags
     ]
