@@ -134,6 +134,11 @@ def test_a_sample_mean_is_not_called_the_designs_estimate_nor_a_total_a_total_of
     assert not re.search("design|bootstrap", " ".join(found))
 
 
+def test_sites_on_a_line_have_no_second_coordinate():
+    line = examples.kriging_fit(coordinates=examples.Coordinates(y=None)).plot().axes[0]
+    assert (line.get_xlabel(), line.get_ylabel(), len(line.get_yticks())) == ("x", "", 0)
+
+
 def test_a_flagged_variogram_shows_no_share_or_range():
     sound, flagged = (
         " ".join(words(model.variograms(*examples.score_variograms(flags))))

@@ -37,6 +37,10 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
 
     ``degrees`` says that the coordinates are longitude and latitude although they have no CRS.
     """
+    if coordinates.y is None:
+        ax.set(xlabel=coordinates.x, yticks=[], box_aspect=_FLATTEST)
+        ax.spines["left"].set_visible(False)
+        return
     if layout_of(ax).settings.outlines:
         # Imported late, since it loads the readers of files.
         from krigeflow.figures import outlines
@@ -52,7 +56,7 @@ def frame(ax: Axes, coordinates: Coordinates, *, degrees: bool = False) -> None:
             for axis in (ax.xaxis, ax.yaxis):
                 axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / 1000:.10g}"))
         names = ("Easting", "Northing") if coordinates.crs else coordinates.names
-        ax.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[-1], unit))
+        ax.set(xlabel=with_unit(names[0], unit), ylabel=with_unit(names[1], unit))
         ax.set_aspect("equal")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

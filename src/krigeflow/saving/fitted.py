@@ -90,6 +90,8 @@ def load(path: str | PathLike[str]) -> Any:
         return getattr(import_module("krigeflow"), name).from_dict(migrate(stored))
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}. Fit and save it again.") from error
+    except TypeError as error:
+        raise InputError(f"{path} is damaged, or was edited. Fit and save it again.") from error
 
 
 def _plain(value: Any) -> Any:

@@ -137,15 +137,14 @@ def covariance(fit: CausalFit, labels: Labels) -> Figure:
 def overview(fit: CausalFit) -> Figure:
     """For each variable its data and its leave-one-site-out errors; then how they are joined."""
     labels, names, left_out = Labels(), fit.model.names, fit.cross_validate().dropna()
-    figure, axes = style.panels_for(
-        2 * len(names) + 1 + (len(names) > 1), 2, size=(4.0, 2.9), least=2.4
-    )
+    joined = len(names) > 1
+    figure, axes = style.panels(len(names) + joined, 2, size=(4.0, 2.9), least=2.4)
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=False):
         measurements(left, fit.sites, name, fit.model.coordinates, labels)
         own = left_out[left_out["variable"] == name]
         errors = ((own["observed"] - own["mean"]) / own["se"]).to_numpy()
         qq_plot(right, errors, "Standardised error, site left out")
-    _draw_graph(axes[2 * len(names)], fit.model, labels)
-    if len(names) > 1:
+    if joined:
+        _draw_graph(axes[-2], fit.model, labels)
         _cross_correlations(axes[-1], fit, *transects.correlations(fit.estimates), labels)
     return warn(figure, (flag.code for flag in fit.flags))

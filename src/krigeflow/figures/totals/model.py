@@ -23,7 +23,7 @@ from krigeflow.totals.margins import MarginFit
 _TITLES = {"full": "Margins with covariates", "intercept_only": "Intercept-only margins"}
 _ZEROS: dict[str, Any] = {"facecolor": ORANGE, "hatch": "/////", "ec": "black", "lw": 0}
 _TERMS = {
-    "changing": "Added at the same time",
+    "changing": "Added between plots of one time",
     "plot": "Added on the same plot",
     "group": "Added in the same group",
 }
@@ -55,7 +55,8 @@ def _plots(
     maps.scatter(ax, xy[y == 0], size, marker="x", c="0.6", linewidths=0.5)
     order = np.argsort(y)[(y == 0).sum() :]
     maps.paint(ax, xy[order], y[order], label=label, dots=True, **skewed_scale(y[order]))
-    ax.set_title(f"{len(y):,} plots; crosses mark the {(y == 0).sum():,} zeros")
+    zeros = f"; a cross is a zero ({(y == 0).sum():,})" if (y == 0).any() else ""
+    ax.set_title(f"{len(y):,} plots{zeros}")
     maps.frame(ax, coordinates)
 
 

@@ -1,0 +1,44 @@
+import inspect
+import pkgutil
+from importlib import import_module
+
+import pytest
+from matplotlib.figure import Figure
+
+import krigeflow.figures
+from tests.figures import examples, simulation_examples
+from tests.figures.collisions import assert_fits_a_journal
+
+EXAMPLES = examples.EXAMPLES | simulation_examples.EXAMPLES
+CASES = [
+    pytest.param(function, form, id=f"{function.__module__.split('.')[2]}.{function.__name__}")
+    for function, forms in EXAMPLES.items()
+    for form in (forms if isinstance(forms, list) else [forms])
+]
+
+
+@pytest.mark.parametrize(("function", "example"), CASES)
+def test_nothing_collides_or_is_clipped_in_a_column_or_on_a_page(function, example):
+    assert_fits_a_journal(examples.drawing(function, example))
+
+
+def test_every_function_that_makes_a_figure_has_an_example():
+    modules = pkgutil.walk_packages(krigeflow.figures.__path__, "krigeflow.figures.")
+    makers = {
+        function
+        for module in modules
+        for name, function in inspect.getmembers(import_module(module.name), inspect.isfunction)
+        if not name.startswith("_") and makes_a_figure(function)
+    }
+    assert makers == set(EXAMPLES)
+
+
+def makes_a_figure(function):
+    given = dict(function.__annotations__)
+    return given.pop("return", None) is Figure and Figure not in given.values()
+
+
+def test_every_script_that_draws_takes_the_settings(root):
+    scripts = {path.name: path.read_text("utf-8") for path in root.glob("scripts/*/*.py")}
+    drawing = {name for name, text in scripts.items() if "krigeflow.figures" in text}
+    assert drawing == {name for name, text in scripts.items() if "@style.as_configured" in text}
