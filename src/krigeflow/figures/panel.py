@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axis import Axis
 from matplotlib.transforms import Bbox, offset_copy
 
 from krigeflow.figures.text import Lettering, height_of, width_of
@@ -99,6 +100,9 @@ class Panel:
         for text in headings:
             text.set_visible(False)
         extras = [each for each in (*ax.texts, *ax.child_axes) if each.get_in_layout()]
+        # Matplotlib 3.9 does not count the length of an axis's label by itself.
+        parts = (part for each in (ax, *ax.child_axes) for part in each.get_children())
+        extras += [part.label for part in parts if isinstance(part, Axis)]
         whole = ax.get_tightbbox(renderer, bbox_extra_artists=extras)
         for text in headings:
             text.set_visible(True)

@@ -13,7 +13,7 @@ import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from PIL import Image
 from pydantic import ValidationError
 
@@ -191,7 +191,9 @@ def marked_line(k: int, **changes: Any) -> dict[str, Any]:
     return marker(k, linestyle="-", markevery=(0.03 * (k + 1), 0.15)) | changes
 
 
-def legend(owner: Axes | Figure, handles: Iterable[Any] = (), *, title: str = "") -> None:
+def legend(
+    owner: Axes | Figure | SubFigure, handles: Iterable[Any] = (), *, title: str = ""
+) -> None:
     """A legend under a panel or under the whole figure, where it covers no data.
 
     Without ``handles`` it has all that is labelled there so far, each label once.
