@@ -102,7 +102,7 @@ class Panel:
         extras = [each for each in (*ax.texts, *ax.child_axes) if each.get_in_layout()]
         # Matplotlib 3.9 does not count the length of an axis's label by itself.
         parts = (part for each in (ax, *ax.child_axes) for part in each.get_children())
-        extras += [part.label for part in parts if isinstance(part, Axis)]
+        extras += [p.label for p in parts if isinstance(p, Axis) and p.label.get_visible()]
         whole = ax.get_tightbbox(renderer, bbox_extra_artists=extras)
         for text in headings:
             text.set_visible(True)
