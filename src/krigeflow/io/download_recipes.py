@@ -13,6 +13,22 @@ _SCBI_SPECIES = {"fram": "white_ash", "astr": "pawpaw"}
 _SCBI_YEARS = (2008, 2013, 2018)
 _SCBI_SQUARES = (20, 32)
 _SCBI_SIDE, _BARRO_SIDE, _FIR_SIDE = 20.0, 10.0, 10.0584
+# By their ITIS codes: the species that at least 30% of the West Coast hauls of 2015 to 2018 hold.
+_WEST_COAST_SPECIES = {
+    172887: "dover_sole",
+    167123: "sablefish",
+    160851: "longnose_skate",
+    172978: "rex_sole",
+    166783: "shortspine_thornyhead",
+    172871: "slender_sole",
+    164792: "pacific_hake",
+    161015: "spotted_ratfish",
+    172868: "petrale_sole",
+    172921: "english_sole",
+    172862: "arrowtooth_flounder",
+    167116: "lingcod",
+    172716: "pacific_sanddab",
+}
 
 
 def _objects(path: Path) -> dict[str, Any]:
@@ -80,6 +96,36 @@ def live_stems(census: pd.DataFrame) -> dict[str, np.ndarray]:
             sums = _add_up(own["gx"], own["gy"], values, _SCBI_SQUARES, _SCBI_SIDE)
             columns[f"{name}_{what}"] = sums
     return columns
+
+
+def pacific_ocean_perch(hauls: Path, catches: Path) -> pd.DataFrame:
+    """The hauls in Queen Charlotte Sound, of all years."""
+    return _trawls(hauls, catches, "SYN QCS", {166707: "density"}, "EPSG:32609")
+
+
+def west_coast(hauls: Path, catches: Path) -> pd.DataFrame:
+    """The West Coast hauls of 2015 to 2018, with a column for each common species."""
+    table = _trawls(hauls, catches, "NWFSC.Combo", _WEST_COAST_SPECIES, "EPSG:32610")
+    return table[table["year"].between(2015, 2018)]
+
+
+def _trawls(
+    haul_file: Path, catch_file: Path, survey: str, species: dict[int, str], crs: str
+) -> pd.DataFrame:
+    """One survey's hauls that have a depth and an effort: their starts in km, and their kg/ha."""
+    from pyproj import Transformer
+
+    with warnings.catch_warnings(action="ignore"):
+        hauls, catches = rdata.read_rds(haul_file), rdata.read_rds(catch_file)
+    hauls = hauls[hauls["survey_name"] == survey].dropna(subset=["depth_m", "effort", "lon_start"])
+    project = Transformer.from_crs("EPSG:4326", crs, always_xy=True).transform
+    x, y = np.array(project(hauls["lon_start"], hauls["lat_start"])) / 1000
+    years = pd.to_datetime(hauls["date"], unit="s").dt.year
+    table = pd.DataFrame({"x": x, "y": y, "year": years, "depth": hauls["depth_m"]})
+    for code, name in species.items():
+        weights = catches[catches["itis"].isin([code])].groupby("event_id")["catch_weight"].sum()
+        table[name] = hauls["event_id"].astype(float).map(weights).fillna(0.0) / hauls["effort"]
+    return table
 
 
 def _squares(shape: tuple[int, int], side: float) -> pd.DataFrame:

@@ -55,6 +55,7 @@ _SCBI_CENSUSES = (
     "7dba73cbb64c79fffb06ecf7ebc2200cde2f96289a975e5ca6328f8ef23afc99",
 )
 _STLMM = f"{_GITHUB}/finleya/stLMM/8dde6ca91f4cad17700781082d2604a89d3254f5/vignettes/wa_data"
+_TRAWLS = f"{_GITHUB}/DFO-NOAA-Pacific/surveyjoin-data/3ad708fb208f58bb6bd19ec605a569ca93b54fd8"
 
 PINS = {
     "oregon": Pin(
@@ -123,6 +124,28 @@ PINS = {
     "longline_grid": Pin(
         f"{_SDMTMB}/hbll_s_grid.rda",
         "74b92fb7daf8da2bfceee319b52e4d5acddc92a73e736a4d2ee910796562ad24",
+    ),
+    "pacific_ocean_perch": Pin(
+        f"{_TRAWLS}/pbs-haul.rds",
+        "b917e11f6cb6c427f47ef48422d226f02846c7b2c7d5c3bb92b8fadb5b870e9b",
+        "pacific_ocean_perch",
+        (
+            Pin(
+                f"{_TRAWLS}/pbs-catch.rds",
+                "43ae47c7096c9aad538d4331e9699b0a347aea9276720b3873de17759b568dfe",
+            ),
+        ),
+    ),
+    "west_coast": Pin(
+        f"{_TRAWLS}/nwfsc-haul.rds",
+        "c1ea8d12f85af91ffdc24b683e5e1125d66fd922a9f7b49780b734402c55bd6f",
+        "west_coast",
+        (
+            Pin(
+                f"{_TRAWLS}/nwfsc-catch.rds",
+                "594741bea7881f717bdb3121090c8475221f3057d25b15843babb8d87039d2f4",
+            ),
+        ),
     ),
     "alaska_moose": Pin(
         f"{_GITHUB}/cran/sptotal/ce691b22c4789fd5d74202c6da1b76fe856ba6bb/data/AKmoose_df.rda",
