@@ -8,7 +8,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import cache
 from importlib import import_module
 from multiprocessing import get_context
-from pathlib import Path
 
 import harness
 import large_plots
@@ -24,8 +23,9 @@ ROUNDS = 3
 def use_twin(folder: str) -> None:
     """Compile the loops afresh, around the twin."""
     os.environ["NUMBA_CACHE_DIR"] = folder
-    sys.path.insert(0, str(Path(harness.ROOT, "tests", "solvers")))
-    sys.modules["krigeflow.field.solvers.tile"] = import_module("plain_tile")
+    sys.modules["krigeflow.field.solvers.tile"] = import_module(
+        "krigeflow.field.solvers.plain_tile"
+    )
 
 
 @cache

@@ -1,8 +1,6 @@
 """The kernel tables, the neighbour search and the small matrix product."""
 
 from dataclasses import dataclass
-from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from krigeflow.field.kernels import Exponential, Gaussian, Kernel, Matern, Spherical
-from krigeflow.field.solvers import loops, ordering, tables, tile
+from krigeflow.field.solvers import loops, ordering, plain_tile, tables, tile
 from krigeflow.field.terms import Term
 
 
@@ -56,11 +54,7 @@ def test_each_point_is_conditioned_on_its_nearest_earlier_points(size, dimension
 
 @pytest.fixture(scope="module", params=["llvm", "plain"])
 def tiles(request):
-    if request.param == "llvm":
-        return tile.tiles
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(Path(__file__).parent)
-        return import_module("plain_tile").tiles
+    return (tile if request.param == "llvm" else plain_tile).tiles
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)

@@ -200,7 +200,7 @@ class DenseSolver(Solver):
 
     def __init__(self, sites: Where, *, strict: bool = True) -> None:
         job = f"The dense solver on {len(sites):,} sites"
-        limits.require_memory(8.0 * 8 * len(sites) ** 2, job, _REMEDY)
+        limits.require_memory(limits.dense_bytes(len(sites)), job, _REMEDY)
         self.sites, self.strict = as_locations(sites), strict
         self._last: dict[Term, Array] = {}
 

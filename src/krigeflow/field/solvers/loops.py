@@ -4,8 +4,6 @@ S = LL′ is the covariance of a block's members, its own points last. The last 
 the members' values into independent standard innovations of the own points, so the approximate
 precision is the sum of W′W over the blocks. ``upper`` holds L′, and a block's ``weights``
 hold W′.
-
-Numba checks a cached function against its own file alone, so loops that call each other stay here.
 """
 
 from functools import partial
@@ -15,7 +13,7 @@ import numpy as np
 
 from krigeflow.field.solvers.ordering import Blocks
 from krigeflow.field.solvers.tables import FIRST, LAST, MATCH, NONE, SHIFT, Products
-from krigeflow.field.solvers.tile import ROWS, tiles
+from krigeflow.field.solvers.working_tile import ROWS, tiles
 from krigeflow.support.arrays import Array
 from krigeflow.support.compiled import compiled
 

@@ -326,7 +326,7 @@ class VecchiaSolver(Solver):
     def __init__(self, sites: Where, *, neighbours: int = NEIGHBOURS) -> None:
         size, neighbours = len(sites), min(neighbours, len(sites))
         limits.require_memory(
-            size * (6000.0 + 200 * neighbours),
+            limits.vecchia_bytes(size, neighbours),
             f"The Vecchia solver on {size:,} sites with {neighbours:,} neighbours",
             "Use fewer neighbours, or split the region.",
         )
