@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from io import BytesIO
 from os import PathLike
 from pathlib import Path
 
@@ -141,4 +142,8 @@ def _write_geopackage(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
     frame = geopandas.GeoDataFrame(table, geometry=points, crs=cells.coordinates.crs)
     with _with_sidecars(path) as temporary, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        frame.to_file(temporary, driver="GPKG", layer=path.stem, index=False, engine="pyogrio")
+        # GDAL would read such a sign in the path as part of an address.
+        target = BytesIO() if gis.URL_SIGNS.search(str(temporary)) else temporary
+        frame.to_file(target, driver="GPKG", layer=path.stem, index=False, engine="pyogrio")
+        if isinstance(target, BytesIO):
+            temporary.write_bytes(target.getbuffer())
