@@ -130,7 +130,8 @@ def fit_variogram(variogram: pd.DataFrame, kernel: Kernel) -> VariogramFit:
         around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
         found = scipy.optimize.minimize_scalar(misfit, bounds=around, options={"xatol": 1e-9})
         kernel = kernel.at(["range"], [found.x])
-        if best in (0, len(grid) - 1):
+        # With a range beyond the last bin, the sill is an extrapolation.
+        if best == 0 or found.x > np.log(distance[-1]):
             shape = "is flat" if best == 0 else "reaches no sill"
             flags = (Flag("variogram_range", f"The variogram {shape}, so it gives no range."),)
     nugget, partial_sill = solve(kernel)[0]
