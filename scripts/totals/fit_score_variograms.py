@@ -6,7 +6,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.field.kernels import make_kernel
 from krigeflow.runner.step import Step, run
-from krigeflow.totals.copula.exploration import score_variograms
+from krigeflow.totals.checks.exploration import score_variograms
 
 
 def main(step: Step) -> None:

@@ -5,6 +5,7 @@ import pandas as pd
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
+from krigeflow.survey.zones import weighing
 from krigeflow.totals.checks.diagnostics import (
     SpatialTest,
     extrapolation,
@@ -20,6 +21,8 @@ def main(step: Step) -> None:
     held_out = [pd.read_parquet(path) for path in step.input.held_out]
     plots = io.Dataset.load(step.input.plots).table
     cells = io.Dataset.load(step.input.cells).table if step.input.cells else plots
+    if study.cells is not None:
+        cells = weighing(cells, study.cells.weight)
     residuals = pd.read_parquet(step.input.residuals)
     evidence = Evidence(
         comparison=io.read_result(step.input.comparison),

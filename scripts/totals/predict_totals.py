@@ -7,7 +7,8 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
-from krigeflow.totals.copula.tally import Tally
+from krigeflow.totals.predicting.direct import FAR_FROM_DESIGN
+from krigeflow.totals.predicting.tally import Tally
 
 
 def main(step: Step) -> None:
@@ -31,7 +32,9 @@ def main(step: Step) -> None:
         io.write_csv(pd.DataFrame(columns=["time"]) if table is None else table, path)
     io.write_parquet(totals.cells, step.output.predicted)
     io.write_parquet(totals.draws, step.output.draws)
-    io.write_json({"warnings": totals.flags, "zones": totals.notes}, step.output.flags)
+    # The verdict's check against the sample mean says that one.
+    warnings = [flag for flag in totals.flags if flag.code != FAR_FROM_DESIGN]
+    io.write_json({"warnings": warnings, "zones": totals.notes}, step.output.flags)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
 from krigeflow.support.streams import stream
-from krigeflow.totals.copula.exploration import normal_scores
+from krigeflow.totals.checks.exploration import normal_scores
 
 
 def main(step: Step) -> None:

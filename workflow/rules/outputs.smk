@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 from krigeflow.studies.checking import unavailable
@@ -103,9 +104,21 @@ def in_formats(png):
     return {each: png.removesuffix("png") + each for each in ("png", *CONFIG.figures.formats)}
 
 
+@cache
+def too_rare(name):
+    """Whether a study of totals gets the design's estimate, and none of a model's results."""
+    if CONFIG.totals[name].parent is None:
+        return False
+    from krigeflow.studies.totals import is_too_rare
+
+    return is_too_rare(CONFIG.totals[name], CONFIG.seed)
+
+
 def exhibits_of(kind, name, group):
     study = getattr(CONFIG, kind)[name]
     chosen = (each for each in PRODUCTS if (each.kind, each.group) == (kind, group))
+    if kind == "totals" and too_rare(name):
+        chosen = (each for each in chosen if each.file == "totals.csv")
     return [exhibit for each in chosen for exhibit in each.exhibits(study)]
 
 

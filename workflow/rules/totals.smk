@@ -5,7 +5,7 @@ from krigeflow.config.totals import MarginSettings, ModelSettings
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
 FORMULA_KEYS = ("response", "zero", "positive", "effort", "design", "time", "groups")
-REGION_KEYS = ("response", "effort", "time", "cells", "count_plots")
+REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
 OVER_TIME = lambda study: study.cells is not None and study.time is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
@@ -58,7 +58,7 @@ rule prepare_cells:
         mem_mb=memory(2000, "totals", reading("cells")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells", "times"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells", "times", "count_plots"),
     script:
         "../../scripts/totals/prepare_cells.py"
 
@@ -79,8 +79,8 @@ rule fit_margins:
             "totals",
             "coefficients.csv",
             title="Regression tables",
-            caption="As R prints them, before any shrinking, with z or t as the statistic. These standard errors ignore the"
-            " spatial dependence; those under Parameters do not.",
+            caption="The regressions before any shrinking, with z or t as the statistic. These standard "
+            "errors ignore the spatial dependence; those under Parameters do not.",
         ),
     log:
         "logs/totals/{study}/fit_margins.log",
@@ -130,7 +130,7 @@ rule fit_score_variograms:
             "variogram_fit.csv",
             title="Variogram fits",
             caption="Weighted least squares on the jittered scores, as in gstat. The likelihood does "
-            "not use them.",
+            "not use them. One with the flag variogram_range gives no sill, share or range.",
         ),
     log:
         "logs/totals/{study}/fit_score_variograms.log",
@@ -164,7 +164,7 @@ rule fit_copula:
         ENVIRONMENT
     threads: TOTALS_THREADS
     resources:
-        mem_mb=memory(2000),
+        mem_mb=memory(2000, "totals", fitting),
         runtime=60,
     params:
         settings=settings("totals", *MODEL_KEYS),
@@ -182,8 +182,7 @@ rule tabulate_copula_parameters:
             "totals",
             "parameters.csv",
             title="Parameters",
-            caption="Estimates of the copula, with Wald intervals. The range is in the unit of the "
-            "coordinates.",
+            caption="Estimates of the copula, with Wald intervals.",
         ),
     log:
         "logs/totals/{study}/tabulate_copula_parameters.log",
@@ -266,7 +265,8 @@ rule predict_totals:
             "distribution.csv",
             title="Where the amounts lie",
             caption="The centre of gravity, in the coordinates' unit, and the summed weight of the "
-            "cells that are not zero.",
+            "cells that are not zero. These intervals are the model's own: they are not tied to the "
+            "plots, and may cover less often than stated where the amounts are clumped.",
             when=OVER_TIME,
         ),
         predictions=result_file(
@@ -352,6 +352,40 @@ rule summarise_totals:
         exhibits=exhibits("totals"),
     script:
         "../../scripts/totals/summarise_totals.py"
+
+
+def plots_of_rare_response(wildcards):
+    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
+    name = "plots.parquet" if too_rare(wildcards.study) else "only_if_too_rare_to_model"
+    return f"results/totals/{wildcards.study}/{name}"
+
+
+ruleorder: estimate_without_model > predict_totals
+ruleorder: estimate_without_model > summarise_totals
+
+
+rule estimate_without_model:
+    """The design's own estimate, for one of several responses that is too rare to model."""
+    input:
+        plots=plots_of_rare_response,
+        cells=if_cells("results/totals/{study}/cells.parquet"),
+    output:
+        totals="results/totals/{study}/totals.csv",
+        summary="results/totals/{study}/summary.json",
+        verdict="results/totals/{study}/verdict.txt",
+    log:
+        "logs/totals/{study}/estimate_without_model.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=10,
+    params:
+        settings=settings("totals", *MODEL_KEYS, *REGION_KEYS, "level", "units"),
+        exhibits=exhibits("totals"),
+    script:
+        "../../scripts/totals/estimate_without_model.py"
 
 
 for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.totals.values()))):

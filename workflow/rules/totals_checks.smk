@@ -143,6 +143,6 @@ rule judge_totals:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", *MARGIN_KEYS, "level"),
+        settings=settings("totals", *MARGIN_KEYS, "level", "cells"),
     script:
         "../../scripts/totals/judge_totals.py"

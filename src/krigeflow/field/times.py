@@ -77,23 +77,35 @@ class Times:
         numbers, first = np.unique(self.of(table), return_index=True)
         return numbers, table[self.column].iloc[first].reset_index(drop=True)
 
-    def spread(self, targets: pd.DataFrame, times: Sequence[Any] | None = None) -> pd.DataFrame:
+    def typed_label(self, label: Any) -> Any:
+        """A time as :meth:`spread` writes it."""
+        return self._typed(pd.DataFrame({self.column: [label]})).iloc[0]
+
+    def listed(self, times: Sequence[Any] | None) -> tuple[Array, pd.Series]:
+        """The same for a list of times, which is by default the sites'."""
+        if times is None:
+            return self.numbers, self.labels
+        listed = pd.DataFrame({self.column: np.atleast_1d(np.array(times, dtype=object))})
+        listed = listed.infer_objects().set_axis(range(1, len(listed) + 1))
+        listed.attrs["source"] = "'times'"
+        if listed.empty:
+            raise InputError("'times' is empty. List some, or leave it out.")
+        return self.distinct(listed)
+
+    def spread(
+        self, targets: pd.DataFrame, times: Sequence[Any] | None = None, *, counted: bool = False
+    ) -> pd.DataFrame:
         """Targets without a time, once for each of ``times``: by default, those of the sites.
 
-        Targets that have times keep their rows at ``times``, by default all.
+        Targets that have times keep their rows at ``times``, by default all. Where the sites are
+        ``counted`` with them, a surveyed time needs no row.
         """
-        wanted, labels = self.numbers, self.labels
-        if times is not None:
-            listed = pd.DataFrame({self.column: np.atleast_1d(np.array(times, dtype=object))})
-            listed = listed.infer_objects().set_axis(range(1, len(listed) + 1))
-            listed.attrs["source"] = "'times'"
-            if listed.empty:
-                raise InputError("'times' is empty. List some, or leave it out.")
-            wanted, labels = self.distinct(listed)
+        wanted, labels = self.listed(times)
         targets = columns.respelt(targets, [self.column])
         if self.column in targets:
             own = self.of(targets)
-            if times is not None and not (found := np.isin(wanted, own)).all():
+            found = np.isin(wanted, np.append(own, self.numbers if counted else []))
+            if times is not None and not found.all():
                 raise InputError(
                     f"'times' has {labels[~found].iloc[0]}, but no row of "
                     f"{columns.source(targets)} has that '{self.column}'. Add such rows, or "
@@ -124,10 +136,28 @@ class Times:
         levels = np.eye(len(self.numbers))
         return np.column_stack([np.interp(times, self.numbers, level) for level in levels])
 
+    def walk_variance(self, times: Array) -> Array:
+        """The variance of a unit random walk that is known at the surveyed times."""
+        ends = np.concatenate([[-np.inf], self.numbers, [np.inf]])
+        after = np.searchsorted(ends, times)
+        with np.errstate(divide="ignore"):
+            return 1 / (1 / (times - ends[after - 1]) + 1 / (ends[after] - times))
+
+    def walks(self, times: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draws of that walk: times × ``count``."""
+        every = np.union1d(times, self.numbers)
+        gaps = np.diff(every, prepend=every[0])[:, None]
+        free = np.cumsum(np.sqrt(gaps) * rng.standard_normal((len(every), count)), axis=0)
+        known = self.interpolation(times) @ free[np.searchsorted(every, self.numbers)]
+        return free[np.searchsorted(every, times)] - known
+
     def wandering(self, times: Array) -> Array:
-        """A root of the covariance of a unit random walk that is known at the surveyed times."""
+        """A root of that walk's covariance."""
         new, which = np.unique(times, return_inverse=True)
         is_new = ~np.isin(new, self.numbers)
+        count = int(is_new.sum())
+        needed = 8.0 * count * (len(times) + 6 * count)
+        limits.require_memory(needed, f"{count:,} times without a survey", "List fewer 'times'.")
         new, root = new[is_new], np.zeros((len(new), is_new.sum()))
         weights, known = self.interpolation(new), self.numbers
         across = weights @ np.abs(known[:, None] - new)

@@ -30,7 +30,7 @@ from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.support import columns, dates
 from krigeflow.support.columns import respelt, rows_named
 from krigeflow.survey import gap_codes, slips
-from krigeflow.survey.zones import double_counting
+from krigeflow.survey.zones import double_counting, weighing
 
 _NO_ZONE = "(no zone)"
 
@@ -214,9 +214,10 @@ def _read_targets(
         if time in known and time not in table:
             _refuse_unnamed_time(table, known[time], coordinates)
         findings.flags += slips.repeated_targets(table, coordinates, time)
-        findings.flags += slips.far_targets(table, known, coordinates, refuse_swapped=True)
+        counting = weighing(table, targets.weight)
+        findings.flags += slips.far_targets(counting, known, coordinates, refuse_swapped=True)
         terms = [name for name in covariates if name in good and name in known]
-        findings.flags += slips.beyond_covariates(table, known, terms)
+        findings.flags += slips.beyond_covariates(counting, known, terms)
         notes = tuple(dict.fromkeys(findings.notes))
         cells = Dataset(
             table, coordinates, tuple(findings.flags), notes, findings.checksums, grid=grid

@@ -2,20 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.field.solvers import choose_solver
 from krigeflow.field.times import Times
-from krigeflow.problems import Flag
+from krigeflow.problems import Flag, InputError
+from krigeflow.studies.sites import load_sites
 from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
 from krigeflow.support import columns
 from krigeflow.support.streams import stream
-from krigeflow.survey.design import Sampling
 from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.survey.zones import Region
 from krigeflow.totals.margins.sample import amounts, efforts
+from krigeflow.totals.predicting.time_flags import flags_by_time
+from krigeflow.totals.without_model import too_rare
 
 
 def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
@@ -39,7 +42,8 @@ def load_cells(study: TotalsStudy, plots: io.Dataset) -> io.Dataset:
     )
     if study.time is None:
         return cells
-    return replace(cells, table=Times(plots.table, study.time).spread(cells.table, study.times))
+    times = Times(plots.table, study.time)
+    return replace(cells, table=times.spread(cells.table, study.times, counted=study.count_plots))
 
 
 def region_of(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Region:
@@ -52,8 +56,29 @@ def region_of(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Regio
     zones, weight = study.cells.zone_column, study.cells.weight
     if study.time is not None:
         times = Times(plots.table, study.time)
-        return RegionOverTime(cells.table, times, zones=zones, weight=weight, counted=counted)
+        return RegionOverTime(
+            cells.table,
+            times,
+            zones=zones,
+            weight=weight,
+            counted=counted,
+            listed=study.times,
+            all_unmeasured=study.predicts_unmeasured,
+        )
     return Region(cells.table, zones=zones, weight=weight, counted=counted)
+
+
+def is_too_rare(study: TotalsStudy, seed: int) -> bool:
+    """Whether this is one of several responses, and has too few positive plots for a model."""
+    if study.parent is None:
+        return False
+    try:
+        options = plot_options(study, seed)
+        plots = load_sites(study.plots, study, unmeasured=study.predicts_unmeasured, **options)
+        return too_rare(study.model(plots.coordinates), plots.table) is not None
+    except InputError:
+        # The check of the data reports it, with all the other problems.
+        return False
 
 
 def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
@@ -65,23 +90,25 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     plots, cells = load_study(study.plots, None if later else study.cells, study, **options)
     cells = load_cells(study, plots) if later else cells
     model = study.model(plots.coordinates)
+    if study.parent and (flag := too_rare(model, plots.table)):
+        return (*plots.flags, flag)
     sample, sites = model.margin_model.sample(plots.table), model.locate(plots.table, plots.table)
     if model.terms(sites) and study.solver == "dense":
         solver = choose_solver(sites, study.solver)
         if cells is not None:
             solver.sampler(model.locate(cells.table, plots.table))
+    flags = [*plots.flags, *sample.flags, *model.confounding(sample, plots.table)]
     if cells is None:
-        return (*plots.flags, *sample.flags)
+        return flags
     sample.terms_at(cells.table)
     if study.cells_are_measured:
         columns.numbers(cells.table, study.response[0])
-    region, flags = region_of(study, plots, cells), [*plots.flags, *cells.flags, *sample.flags]
+    region = region_of(study, plots, cells)
+    flags += chain(cells.flags, *flags_by_time(model, sample, plots.table, region))
     for part, rows in zip(region.parts, periods(region, sample.times, plots.table), strict=True):
-        then = plots.table.iloc[rows]
-        if len(rows):
-            flags += Sampling.of(model.design or {}, then, part, elsewhere=plots.table).flags
-        if part.counted is not None:
-            flags += counted_twice(replace(plots, table=then), replace(cells, table=part.cells))
-    if sample.times is not None and isinstance(region, RegionOverTime):
-        flags += [*sample.times.unsurveyed(cells.table), *region.flags]
+        if part.counted is not None and len(part.cells):
+            then = replace(plots, table=plots.table.iloc[rows])
+            flags += counted_twice(then, replace(cells, table=part.cells))
+    if isinstance(region, RegionOverTime):
+        flags += region.flags
     return dict.fromkeys(flags)

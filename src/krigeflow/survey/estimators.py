@@ -64,5 +64,6 @@ def _scales(terms: Array) -> Array:
 
 
 def _interval(estimate: float, variance: float, freedom: int, level: float) -> Interval:
-    reach = float(special.stdtrit(freedom, (1 + level) / 2) * np.sqrt(variance))
-    return Interval(float(estimate), float(estimate - reach), float(estimate + reach))
+    se = float(np.sqrt(variance))
+    reach = float(special.stdtrit(freedom, (1 + level) / 2)) * se
+    return Interval(float(estimate), float(estimate - reach), float(estimate + reach), se)

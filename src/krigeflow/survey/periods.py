@@ -1,19 +1,29 @@
 """A region at each of several times."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from krigeflow.field.times import Times
 from krigeflow.problems import Flag
+from krigeflow.support import limits
 from krigeflow.support.arrays import Array
 from krigeflow.survey.zones import Region
+
+# Regions whose sizes differ by less than this share count as the same.
+_SAME = 0.01
 
 
 class RegionOverTime(Region):
     """The ``parts`` of each time one after another, so that nothing is added up across times.
 
     ``cells`` have a row for each time. Each part has its ``rows`` there, and a time in ``numbers``.
+    A time without cells is a part too if its ``counted`` plots are the whole region: where they
+    fill as much as another time's region, or where the cells are ``all_unmeasured`` units.
+    ``listed`` has the times to report, by default all.
     """
 
     def __init__(
@@ -24,15 +34,33 @@ class RegionOverTime(Region):
         zones: str | None = None,
         weight: float | str = 1.0,
         counted: tuple[pd.DataFrame, Array] | None = None,
+        listed: Sequence[Any] | None = None,
+        all_unmeasured: bool = False,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
-        (self.numbers, labels), of_cells = times.distinct(cells), times.of(cells)
-        self.rows, self.parts = [np.flatnonzero(of_cells == t) for t in self.numbers], []
-        for number, rows in zip(self.numbers, self.rows, strict=True):
+        rows = pd.Series(np.arange(len(cells))).groupby(times.of(cells)).indices
+        # A field that is tied between times needs a few matrices of times × times.
+        limits.require_memory(48.0 * len(rows) ** 2, f"{len(rows):,} times", "List fewer 'times'.")
+        of_plots = np.empty(0) if counted is None else times.of(counted[0])
+
+        def part_at(number: float) -> Region:
             then = None
-            if counted is not None and (now := times.of(counted[0]) == number).any():
+            if counted is not None and (now := of_plots == number).any():
                 then = counted[0][now], counted[1][now]
-            self.parts.append(Region(cells.iloc[rows], zones=zones, weight=weight, counted=then))
+            own = cells.iloc[rows.get(number, [])]
+            return Region(own, zones=zones, weight=weight, counted=then)
+
+        label_of = dict(zip(*times.distinct(cells), strict=True))
+        parts = {number: part_at(number) for number in label_of}
+        smallest = min((part.sizes[0] for part in parts.values()), default=0.0)
+        for number, label in zip(*times.listed(listed), strict=True):
+            if number not in parts and number in of_plots:
+                part = part_at(number)
+                if all_unmeasured or listed is not None or part.sizes[0] >= (1 - _SAME) * smallest:
+                    parts[number], label_of[number] = part, times.typed_label(label)
+        self.numbers = np.array(sorted(parts))
+        self.parts, labels = ([each[t] for t in self.numbers] for each in (parts, label_of))
+        self.rows = [rows.get(number, np.empty(0, dtype=int)) for number in self.numbers]
         self.keys = pd.concat(
             [part.keys.assign(time=label) for part, label in zip(self.parts, labels, strict=True)],
             ignore_index=True,
@@ -49,7 +77,7 @@ class RegionOverTime(Region):
     def flags(self) -> tuple[Flag, ...]:
         """A flag if the times do not cover the same region."""
         sizes = self.sizes[self.wholes]
-        if np.ptp(sizes) <= 0.01 * sizes.max():
+        if np.ptp(sizes) <= _SAME * sizes.max():
             return ()
         message = (
             f"The region's size runs from {sizes.min():,.6g} to {sizes.max():,.6g} between the "
@@ -64,3 +92,10 @@ def periods(region: Region, times: Times | None, plots: pd.DataFrame) -> list[Ar
         return [np.arange(len(plots))]
     of_plots = times.of(plots)
     return [np.flatnonzero(of_plots == number) for number in region.numbers]
+
+
+def when(region: Region, part: int) -> str:
+    """The words " in 2020" for a message about one part of the region, if it has times."""
+    if "time" not in region.keys:
+        return ""
+    return f" in {region.keys['time'].iloc[region.wholes[part]]}"

@@ -37,15 +37,21 @@ def interval_ends(draws: Array, level: float, *, axis: int = 0) -> Array:
 
 @dataclass(frozen=True)
 class Interval:
-    """An estimate with its interval."""
+    """An estimate with its interval, and its standard error where there is one."""
 
     estimate: float
     lower: float
     upper: float
+    se: float = np.nan
 
     def moved(self, by: float) -> "Interval":
         """The same interval, with a known amount added."""
-        return Interval(self.estimate + by, self.lower + by, self.upper + by)
+        return Interval(self.estimate + by, self.lower + by, self.upper + by, self.se)
+
+    def overlaps(self, other: "Interval") -> bool:
+        """Whether the two intervals share a value, but for rounding."""
+        slack = 1e-9 * abs(self.estimate)
+        return bool(self.lower <= other.upper + slack and other.lower <= self.upper + slack)
 
 
 def interval_score(lower: Array, upper: Array, truth: Array, level: float) -> Array:

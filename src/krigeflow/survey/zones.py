@@ -43,6 +43,14 @@ def labels_of(table: pd.DataFrame, name: str, reason: str) -> pd.Series:
     return as_labels(table[name])
 
 
+def weighing(cells: pd.DataFrame, weight: float | str) -> pd.DataFrame:
+    """The cells that add to a total: those whose weight is not zero. If none does, all."""
+    if not (isinstance(weight, str) and weight in cells):
+        return cells
+    counts = pd.to_numeric(cells[weight], errors="coerce") != 0
+    return cells[counts] if counts.any() else cells
+
+
 class Region:
     """The ``names`` of the zones, after ``all``, and their ``weights`` (zones × cells).
 
@@ -62,9 +70,14 @@ class Region:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
         tables = [cells] if counted is None else [cells, counted[0]]
         labels = {label for table in tables for label in self._labels(table).unique()}
-        self.names = [WHOLE_REGION, *sorted(labels, key=_natural_order)]
+        ordered = sorted(labels, key=_natural_order)
+        if zones is not None and isinstance(kind := cells[zones].dtype, pd.CategoricalDtype):
+            levels = as_labels(pd.Series(kind.categories))
+            ordered = list(dict.fromkeys([*levels[levels.isin(labels)], *ordered]))
+        self.names = [WHOLE_REGION, *ordered]
         self.keys, self.weights = pd.DataFrame({"zone": self.names}), self._matrix(cells)
         self.parts, self.rows = [self], [np.arange(len(cells))]
+        self.numbers = np.zeros(1)
         self.part_of = np.zeros(len(self.names), dtype=int)
         self.cell_weights = self.weights[[0]].toarray()[0]
         self.known, self.sizes = np.zeros(len(self.names)), self.weights.sum(axis=1)

@@ -10,7 +10,7 @@ from krigeflow.field.kernels import Exponential
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.totals.copula import CopulaFit
-from krigeflow.totals.copula.estimation import estimate_independent
+from krigeflow.totals.fitting.estimation import estimate_independent
 
 
 def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:

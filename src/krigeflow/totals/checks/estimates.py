@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ _NOTES = {
     "naive": "back-transform of the kriged scores: the method that does not work",
     "sample_mean": "sound only if the plots are a simple random sample of the region",
     "stratified": "the design's own estimate",
-    "regression": "the design's estimate, corrected by a linear regression on the formulas' terms",
+    "regression": "the plots' own estimate, corrected by a regression on the formulas' terms",
     "block_kriging": "Gaussian block kriging of the raw amounts",
     "truth": "from the cells' measured amounts",
 }
@@ -53,6 +52,7 @@ def compare_estimates(
     ``ours`` is the table of totals, and ``fitted`` saves the work of :func:`fit_rivals`.
     """
     model, times, tables = fit.model, fit.margins.margins.sample.times, []
+    kind = "the calibrated estimator" if model.calibrated else "the bootstrap's median"
     values = {"naive": fit.naive_amounts(region.cells)}
     if truth_is_known:
         values["truth"] = amounts(region.cells, model.response) / efforts(
@@ -61,7 +61,7 @@ def compare_estimates(
     sums = {name: region.add_up(each[:, None])[:, 0] for name, each in values.items()}
     parts = zip(region.wholes, region.parts, periods(region, times, fit.plots), strict=True)
     for whole, part, plots in parts:
-        rows = [("bootstrap", *ours.iloc[whole][_ENDS], _NOTES["bootstrap"])]
+        rows = [("bootstrap", *ours.iloc[whole][_ENDS], f"{_NOTES['bootstrap']} ({kind})")]
         rows += [(name, each[whole], np.nan, np.nan, _NOTES[name]) for name, each in sums.items()]
         if len(plots) > 1:
             kriging = (fitted or {}).get(plots[0])
@@ -77,11 +77,12 @@ def _of_rivals(rivals: Rivals) -> Iterator[tuple[Any, ...]]:
     needs = {
         "stratified": model.design,
         "regression": model.covariates,
-        "block_kriging": model.kernel,
+        "block_kriging": model.kernel and len(rivals.region.cells),
     }
     for name in ("sample_mean", *(name for name, applies in needs.items() if applies)):
         try:
-            yield name, *astuple(getattr(rivals, name)().total), _NOTES[name]
+            total = getattr(rivals, name)().total
+            yield name, total.estimate, total.lower, total.upper, _NOTES[name]
         except InputError as error:
             yield name, np.nan, np.nan, np.nan, f"cannot be had: {error}"
 
@@ -99,7 +100,8 @@ def describe_total(
     by_method = estimates.set_index("method")
     estimate, lower, upper = by_method.loc["bootstrap", _ENDS]
     total = prose.interval(estimate, lower, upper, unit=unit)
-    first = f"Total of {response}{when}: {total}, with a {100 * level:g}% interval."
+    of = "" if response.casefold() == "total" else f" of {response}"
+    first = f"Total{of}{when}: {total}, with a {100 * level:g}% interval."
     sentences = [" ".join([first, *changes[:1]]), *changes[1:]]
     if "truth" in by_method.index:
         truth = by_method.loc["truth", "estimate"]

@@ -109,7 +109,7 @@ class Rivals:
         table = fit.predict_blocks(
             cells, zones=region.zones, weight=region.weight, observed=observed, level=self.level
         )
-        ends = table.loc[table["statistic"] == "total", ["estimate", "lower", "upper"]]
+        ends = table.loc[table["statistic"] == "total", ["estimate", "lower", "upper", "se"]]
         total, *zones = (Interval(*row) for row in ends.to_numpy().tolist())
         return Answer(total, tuple(zones), fit.flags)
 

@@ -9,6 +9,7 @@ import pandas as pd
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 from krigeflow.support.progress import Progress
+from krigeflow.survey.design import stratum_codes
 from krigeflow.survey.scores import crps
 from krigeflow.totals.copula import CopulaFit, CopulaModel
 from krigeflow.totals.margins.sample import efforts
@@ -19,6 +20,7 @@ _DRAWS = 200
 _BLOCKS_IN_A_FOLD = 4
 # With this many plots held out the scores are precise, and further folds would only cost time.
 _ENOUGH_PLOTS = 5000
+_UNSEEN = "No plot of the other folds has its stratum or its factor level."
 _PREDICTED = ["mean", "below", "up_to", "zero_probability", "crps", "sample_mean"]
 
 
@@ -67,7 +69,7 @@ def cross_validate(
             {"scheme": scheme, "fold": fold + 1, "row": held_out.index}
             | {"observed": held_out[model.response].to_numpy(dtype=float)}
             | dict.fromkeys(_PREDICTED, np.nan)
-            | {"failure": "No plot of the other folds has its factor level."}
+            | {"failure": _UNSEEN}
         )
         try:
             known, predicted = predict_held_out(model, training, held_out, _DRAWS, rng)
@@ -93,7 +95,9 @@ def predict_held_out(
     """
     fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
     sample = fit.margins.margins.sample
-    known = sample.covers(held_out)
+    known = sample.covers(held_out) & (stratum_codes(model.design or {}, held_out, training) >= 0)
+    if not known.any():
+        raise InputError(_UNSEEN)
     held_out = held_out[known]
     effort, y = efforts(held_out, model.effort), held_out[[model.response]].to_numpy(dtype=float)
     draws = fit.drawn(fit.region(held_out), effort, count, rng)
@@ -108,7 +112,10 @@ def predict_held_out(
 
 
 def score_validation(schemes: list[pd.DataFrame], level: float = 0.95) -> pd.DataFrame:
-    """The scores of each scheme. ``bias`` is that of the held-out plots' sum, as a fraction."""
+    """The scores of each scheme. ``bias`` is that of the held-out plots' sum, as a fraction.
+
+    ``failure`` is the commonest reason why a plot could not be predicted.
+    """
     rows, tail = [], (1 - level) / 2
     for every in schemes:
         plots = every[every["failure"] == ""]
@@ -126,6 +133,7 @@ def score_validation(schemes: list[pd.DataFrame], level: float = 0.95) -> pd.Dat
                 "crps": plots["crps"].mean(),
                 "coverage": ((plots["up_to"] >= tail) & (plots["below"] <= 1 - tail)).mean(),
                 "brier": ((plots["zero_probability"] - (y == 0)) ** 2).mean(),
+                "failure": next(iter(every["failure"][every["failure"] != ""].mode()), ""),
             }
         )
     return pd.DataFrame(rows, columns=list(rows[0]) if rows else ["scheme"])

@@ -5,23 +5,27 @@ so that a big survey is not faulted for trifles.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from krigeflow.problems import Flag
 from krigeflow.support.prose import interval
+from krigeflow.survey.scores import Interval
 from krigeflow.totals.checks.diagnostics import Normality, SpatialTest
+
+_ENDS = ["estimate", "lower", "upper"]
 
 
 @dataclass(frozen=True)
 class Check:
-    """One finding, and whether it ``warns``."""
+    """One finding, and whether it ``warns``. A check that was not ``done`` in full cannot pass."""
 
     check: str
     warns: bool
     finding: str
+    done: bool = True
 
 
 @dataclass(frozen=True)
@@ -63,14 +67,19 @@ def weigh(evidence: Evidence) -> list[Check]:
 def verdict(checks: list[Check], flags: tuple[Flag, ...]) -> str:
     """A sentence or two on the whole, given also the ``flags`` of the data and the fit."""
     concerns = [check.check.replace("_", " ") for check in checks if check.warns]
+    undone = [check.check.replace("_", " ") for check in checks if not (check.done or check.warns)]
+    rest = f" {len(undone)} could not be done in full ({'; '.join(undone)})." if undone else ""
     if concerns:
         return (
             f"Warning: {len(concerns)} of {len(checks)} checks found a problem "
-            f"({'; '.join(concerns)}). Look into that before you publish the total."
+            f"({'; '.join(concerns)}). Look into that before you publish the total.{rest}"
         )
+    if undone:
+        also = " Read the warnings on the data and the fit." if flags else ""
+        return f"{len(checks) - len(undone)} of {len(checks)} checks pass, and{rest}{also}"
     if flags:
         return f"All {len(checks)} checks pass, but read the warnings on the data and the fit."
-    return f"All {len(checks)} checks pass: nothing here speaks against the total or its interval."
+    return f"All {len(checks)} checks pass: none of them speaks against the total or its interval."
 
 
 def _spared(check: Check) -> Check:
@@ -109,6 +118,9 @@ def _by_time(table: pd.DataFrame) -> Check:
     shifted = table["mean"].abs() / np.maximum(0.25, chance)
     excess = np.fmax(shifted, np.abs(np.log(table["sd"])) / np.maximum(0.25, chance / np.sqrt(2)))
     if excess.max() <= 1:
+        if table["sd"].isna().any():
+            finding = "A time with a single plot has no spread of residuals to compare."
+            return Check("residuals_by_time", False, finding, done=False)
         return Check("residuals_by_time", False, "The residuals are alike at all times.")
     worst = table.iloc[excess.argmax()]
     finding = (
@@ -141,8 +153,13 @@ def _validation(scores: dict, level: float) -> Iterator[Check]:
         where = "In a forecast of the last time from the earlier ones"
     if scores["failed"]:
         finding = f"{where}, {scores['failed']:,} plots could not be predicted from the others."
-        yield Check(f"{scheme}_folds", scores["failed"] > count, finding)
+        finding = f"{finding} {scores.get('failure', '')}".rstrip()
+        yield Check(f"{scheme}_folds", scores["failed"] > count, finding, done=False)
     if not count:
+        return
+    if not np.isfinite(scores["bias"]):
+        finding = f"{where}, every plot that could be predicted is zero, which tests nothing."
+        yield Check(f"{scheme}_bias", False, finding, done=False)
         return
     # A forecast cannot know the new level, and the surveyed times' totals do not need it to.
     matters = scheme != "forecast"
@@ -190,39 +207,37 @@ def _extrapolation(table: pd.DataFrame) -> Check:
 
 
 def _designs(estimates: pd.DataFrame) -> list[Check]:
-    """Over time: a warning if over a quarter of the times disagree, and else the latest."""
+    """Over time: the last time that disagrees, else one without a comparison, else the last."""
     if "time" not in estimates:
         return [_sample_mean(estimates)]
-    compared = estimates.groupby("time", sort=False).filter(
-        lambda rows: rows.loc[rows["method"] == "sample_mean", "upper"].notna().any()
-    )
-    checks = {time: _sample_mean(rows) for time, rows in compared.groupby("time", sort=False)}
-    doubted = [time for time, check in checks.items() if check.warns]
-    warns = len(doubted) > len(checks) / 4
-    shown = doubted if warns else [time for time in checks if time not in doubted]
-    tally = f"{len(checks) - len(doubted)} of {len(checks)} times agree."
-    return [Check("sample_mean", warns, f"{tally} At {t}: {checks[t].finding}") for t in shown[-1:]]
+    checks = {time: _sample_mean(rows) for time, rows in estimates.groupby("time", sort=False)}
+    shown = max(reversed(checks), key=lambda time: (checks[time].warns, not checks[time].done))
+    passed = sum(check.done and not check.warns for check in checks.values())
+    tally = f"{passed} of {len(checks)} times pass. At {shown}: "
+    return [replace(checks[shown], finding=tally + checks[shown].finding)]
 
 
 def _sample_mean(estimates: pd.DataFrame) -> Check:
     """Compare with the design's own estimate, and failing that with its regression estimator."""
     rows = estimates.set_index("method")
-    agrees = (rows["lower"] <= rows["upper"]["bootstrap"]) & (
-        rows["lower"]["bootstrap"] <= rows["upper"]
-    )
+    own = "stratified" if "stratified" in rows.index else "sample_mean"
+    name = "design's own estimator" if own == "stratified" else "sample mean"
+    if pd.isna(rows["upper"].get(own)):
+        why = rows["note"].get(own, "cannot be had from fewer than two plots.")
+        return Check("sample_mean", False, f"The {name} {why}", done=False)
+    intervals = {name: Interval(*row) for name, row in rows[_ENDS].iterrows()}
+    agrees = {name: intervals["bootstrap"].overlaps(each) for name, each in intervals.items()}
 
     def stated(method: str) -> str:
-        return interval(*rows.loc[method, ["estimate", "lower", "upper"]])
+        return interval(*rows.loc[method, _ENDS])
 
-    own = "stratified" if pd.notna(rows["upper"].get("stratified")) else "sample_mean"
-    name = "design's own estimator" if own == "stratified" else "sample mean"
     finding = f"The {name} gives {stated(own)}"
     if agrees[own]:
-        return Check("sample_mean", False, f"{finding}, which agrees with the model.")
+        return Check("sample_mean", False, f"{finding}, an interval that overlaps the model's.")
     if agrees.get("regression", False):
         finding += (
-            f". Corrected for the plots' covariates it gives {stated('regression')}, which agrees "
-            "with the model."
+            f". Corrected for the plots' covariates it gives {stated('regression')}, an interval "
+            "that overlaps the model's."
         )
         return Check("sample_mean", False, finding)
     finding += ", far from the model's total. " + (

@@ -1,19 +1,20 @@
 """Each family fitted to the same plots, with its regression tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from krigeflow.formulas import redundant_columns
 from krigeflow.problems import Flag
 from krigeflow.support import columns
 from krigeflow.support.optimise import Maximum, invert, maximise
 from krigeflow.support.parallel import for_each
 from krigeflow.support.registry import MARGIN_CLASSES
 from krigeflow.totals.margins import regressions
-from krigeflow.totals.margins.families import Family
+from krigeflow.totals.margins.families import EffortEffect, Family
 from krigeflow.totals.margins.likelihood import Margins
 from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.margins.separation import separated_rows
@@ -28,10 +29,21 @@ _SUSPECT_LOGIT = 12.0
 _PLOTS_FOR_A_THREAD = 20_000
 
 
-def family_of(sample: Sample, name: str) -> Family:
+def family_of(sample: Sample, name: str, effect: EffortEffect | None = None) -> Family:
     """The family of this name, for these plots."""
     typical = float(np.exp(np.log(sample.densities).mean()))
-    return FAMILIES[name](typical, sample.limit, sample.own_zeros)
+    return FAMILIES[name](typical, sample.limit, sample.own_zeros, effect)
+
+
+def effort_effect(sample: Sample) -> EffortEffect | None:
+    """The power is that of the logistic regression, from 0 to 2. It is 0 if it is not known."""
+    effort, zero = sample.terms.effort, sample.terms.zero
+    if not sample.zero_names or np.ptp(effort) == 0:
+        return None
+    matrix, power = np.column_stack([zero, np.log(effort / effort.mean())]), 0.0
+    if not redundant_columns(matrix):
+        power = -regressions.regress_zeros(matrix, sample.is_zero).coefficients[-1]
+    return EffortEffect(float(effort.max()), float(effort.mean()), float(np.clip(power, 0, 2)))
 
 
 def fit_zeros(sample: Sample, plots: pd.DataFrame) -> tuple[regressions.Regression, list[Flag]]:
@@ -64,10 +76,10 @@ class Candidate:
 
     @classmethod
     def each(
-        cls, sample: Sample, names: list[str], zeros: regressions.Regression, separated: bool
+        cls, sample: Sample, families: list[Family], zeros: regressions.Regression, separated: bool
     ) -> list["Candidate"]:
-        """The families of these names, from the logistic regression ``zeros``."""
-        families, terms = [family_of(sample, name) for name in names], sample.terms.positive
+        """These families, from the logistic regression ``zeros``."""
+        terms = sample.terms.positive
         starts = [
             (family, regressions.regress_amounts(terms[~sample.is_zero], sample.densities, family))
             for family in families
@@ -76,7 +88,13 @@ class Candidate:
         def climb(start: tuple[Family, regressions.Regression]) -> "Candidate":
             margins, regression = Margins(sample, start[0], separated), start[1]
             x = np.concatenate([zeros.coefficients, regression.coefficients])
-            return cls(margins, regression, maximise(margins.log_likelihood, x, margins.box))
+            top = maximise(margins.log_likelihood, x, margins.box)
+            thinned = margins.family.discrete and margins.family.effort_effect
+            if thinned and not separated and margins.hurdle(top.x).logit.min() < -_SUSPECT_LOGIT:
+                # Thinning alone can explain all of a count's zeros, which separates them too.
+                margins = replace(margins, separated=True)
+                top = maximise(margins.log_likelihood, x, margins.box)
+            return cls(margins, regression, top)
 
         return for_each(climb, starts, smallest=-(-_PLOTS_FOR_A_THREAD // len(sample.y)))
 

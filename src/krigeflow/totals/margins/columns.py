@@ -13,7 +13,8 @@ class Columns:
     """The ``matrix`` at the plots, with its ``names`` and which of them are ``continuous``.
 
     With ``times`` it starts with an intercept and the later times' differences from the first.
-    A time between two surveys lies on the line between their levels.
+    A time between two surveys lies on the line between their levels. ``absorbed`` names the
+    terms that were left out because the levels hold them.
     """
 
     def __init__(
@@ -30,8 +31,15 @@ class Columns:
         self.names = [*self.level_names, *design.names]
         self.continuous = np.append(np.zeros(len(self.level_names), dtype=bool), design.continuous)
         self.matrix, self._kept = self._joined(design.matrix, plots), np.arange(len(self.names))
+        self.absorbed: list[str] = []
+        self.time_levels = self.matrix[:, : len(self.level_names)]
         if times is not None:
-            self.drop(redundant_columns(self.matrix))
+            redundant = redundant_columns(self.matrix)
+            # A term of the time alone only repeats the levels.
+            others = [name for name in design.variables if name != times.column]
+            dropped = (self.names[k] for k in redundant if self.names[k] != "Intercept")
+            self.absorbed = [name for name in dropped if any(other in name for other in others)]
+            self.drop(redundant)
 
     def drop(self, positions: list[int]) -> None:
         """Leave out these columns."""

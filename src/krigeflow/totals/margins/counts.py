@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -86,7 +87,8 @@ class NegativeBinomial(CountFamily):
     """Its variance is mean + mean² / size. The spread is 1 / √size, as for the gamma."""
 
     name = "negative_binomial"
-    shape_names = ("size",)
+    shape_names = falling_shapes = ("size",)
+    at_lower_bound: ClassVar = {"size": "The counts vary no more than Poisson counts do."}
     box = Box(np.array([-3.0]), np.array([2.5]), np.array([1.0]))
 
     def reported(self, shape: Array) -> Array:

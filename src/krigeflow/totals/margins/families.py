@@ -6,8 +6,8 @@ logarithm of the survival function, which keeps its digits in both tails.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
@@ -20,7 +20,20 @@ from krigeflow.support.optimise import Box
 TINY = 1e-300
 # Scores further out than this are beyond what a double can say about a probability.
 MAX_SCORE = 37.0
-_NODES, _STEP = np.linspace(-9.0, 3.0, 61, retstep=True)
+
+
+@dataclass(frozen=True)
+class EffortEffect:
+    """How the chance of a zero follows the effort, while the mean stays in proportion to it.
+
+    A count is thinned from the ``largest`` effort, at which the formula for the zeros holds. For a
+    continuous amount it holds at the ``usual`` effort, and the odds of a positive amount go with
+    this ``power`` of the effort.
+    """
+
+    largest: float
+    usual: float
+    power: float
 
 
 @dataclass(frozen=True)
@@ -36,9 +49,19 @@ class Family(ABC):
     discrete: ClassVar[bool] = False
     scales: ClassVar[bool] = False
     """Whether the location only multiplies the amounts by exp(location), which speeds the draws."""
+    slow_quantiles: ClassVar[bool] = False
+    """Whether a family that ``scales`` gains from a table for even a few thousand amounts."""
+    falling_shapes: ClassVar[tuple[str, ...]] = ()
+    """The shapes that fall as their working values rise."""
+    at_lower_bound: ClassVar[Mapping[str, str]] = {}
+    """What it means if a shape's working value reaches its lower bound."""
+    cut_normal: ClassVar[bool] = False
+    """Whether it is a normal that is cut off, with the shape (log sigma, power). The search and the
+    draws then follow the curved ridge that this puts in the likelihood."""
     typical: float = 1.0
     limit: float = np.inf
     own_zeros: bool = False
+    effort_effect: EffortEffect | None = None
 
     @abstractmethod
     def log_density(self, y: Array, location: Array, shape: Array) -> Array:
@@ -83,8 +106,8 @@ class Gamma(Family):
     """Gamma with mean exp(location). The spread is the coefficient of variation, 1 / √shape."""
 
     name = "gamma"
-    shape_names = ("shape",)
-    scales = True
+    shape_names = falling_shapes = ("shape",)
+    scales = slow_quantiles = True
 
     def reported(self, shape: Array) -> Array:
         return np.exp(-2 * shape)
@@ -100,7 +123,7 @@ class Gamma(Family):
 
     def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
         k = self.reported(shape)[0]
-        return np.exp(_gamma_log_quantile(k, log_survival) + location) / k
+        return _gamma_quantile(k, log_survival) * np.exp(location) / k
 
 
 class BoxCox(Family):
@@ -111,6 +134,8 @@ class BoxCox(Family):
 
     name = "box_cox"
     shape_names = ("sigma", "power")
+    cut_normal = True
+    at_lower_bound: ClassVar = {"power": "The lognormal margin is its limit, and would do as well."}
     box = Family.box + Box(np.array([0.01]), np.array([2.0]), np.array([0.3]))
 
     def location_of(self, y: float, shape: Array) -> float:
@@ -147,7 +172,10 @@ class GeneralisedGamma(Family):
 
     name = "generalised_gamma"
     shape_names = ("sigma", "skew")
-    scales = True
+    scales = slow_quantiles = True
+    at_lower_bound: ClassVar = {
+        "skew": "The positive amounts are lognormal, or have a yet longer tail."
+    }
     box = Family.box + Box(np.array([0.02]), np.array([3.0]), np.array([0.5]))
 
     @staticmethod
@@ -172,7 +200,7 @@ class GeneralisedGamma(Family):
 
     def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
         k = shape[1] ** -2
-        u = _gamma_log_quantile(k, log_survival) - np.log(k)
+        u = np.log(_gamma_quantile(k, log_survival) / k)
         return np.exp(location - self._log_mean(shape) + u * np.exp(shape[0]) / shape[1])
 
 
@@ -195,31 +223,3 @@ def _gamma_quantile(k: float, log_survival: Array) -> Array:
     x[high] = special.gammainccinv(k, np.maximum(np.exp(log_survival[high]), TINY))
     x[~high] = special.gammaincinv(k, -np.expm1(log_survival[~high]))
     return np.maximum(x, TINY)
-
-
-@lru_cache(maxsize=1)
-def _cubics(k: float) -> Array:
-    """For each step between the nodes, the coefficients of log x from the highest power down."""
-    x = _gamma_quantile(k, -np.exp(_NODES))
-    values = np.log(x)
-    slopes = _STEP * np.exp(_NODES - np.exp(_NODES) + x - k * values + special.gammaln(k))
-    rise, first, last = np.diff(values), slopes[:-1], slopes[1:]
-    return np.array([first + last - 2 * rise, 3 * rise - 2 * first - last, first, values[:-1]])
-
-
-def _gamma_log_quantile(k: float, log_survival: Array) -> Array:
-    """The inverse is slow, but log x is so smooth in log(−log S) that cubics hold 6 digits."""
-    if log_survival.size < 2 * len(_NODES):
-        return np.log(_gamma_quantile(k, log_survival))
-    t = np.log(-log_survival) / _STEP - _NODES[0] / _STEP
-    beyond = (t < 0) | (t >= len(_NODES) - 1)
-    t[beyond] = 0.0
-    node = t.astype(np.intp)
-    t -= node
-    highest, *others = _cubics(float(k))
-    result = highest.take(node, mode="clip")
-    for coefficients in others:
-        result *= t
-        result += coefficients.take(node, mode="clip")
-    result[beyond] = np.log(_gamma_quantile(k, log_survival[beyond]))
-    return result

@@ -6,10 +6,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from krigeflow.formulas import variables
 from krigeflow.problems import Flag, InputError, Note, suggest
 from krigeflow.saving.fitted import table_to_dict
 from krigeflow.support.arrays import Array
-from krigeflow.totals.margins.candidates import FAMILIES, Candidate, family_of, fit_zeros
+from krigeflow.totals.margins.candidates import (
+    FAMILIES,
+    Candidate,
+    effort_effect,
+    family_of,
+    fit_zeros,
+)
+from krigeflow.totals.margins.families import EffortEffect
 from krigeflow.totals.margins.hurdle import Hurdle
 from krigeflow.totals.margins.likelihood import Margins
 from krigeflow.totals.margins.sample import Sample
@@ -29,7 +37,8 @@ _LARGE_COUNT = 64
 class MarginFit:
     """The chosen margins, and the ``comparison`` of the families.
 
-    The ``table`` is R's, and so never shrunk, while the ``coefficients`` may be.
+    The ``table`` is R's, and so never shrunk, while the ``coefficients`` may be. Their prior
+    takes ``shrunk_away`` from their degrees of freedom.
     """
 
     margins: Margins
@@ -37,6 +46,7 @@ class MarginFit:
     table: pd.DataFrame
     comparison: pd.DataFrame
     flags: tuple[Flag, ...]
+    shrunk_away: float = 0.0
 
     @property
     def hurdle(self) -> Hurdle:
@@ -61,10 +71,13 @@ class MarginFit:
 
     def to_dict(self) -> dict[str, Any]:
         """What :meth:`MarginModel.restore` needs, as JSON values."""
+        effect = self.margins.family.effort_effect
         return {
+            "effort_effect": effect and vars(effect),
             "family": self.margins.family.name,
             "separated": self.margins.separated,
             "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
+            "shrunk_away": self.shrunk_away,
             "coefficients": self.coefficients.tolist(),
             "table": table_to_dict(self.table),
             "comparison": table_to_dict(self.comparison),
@@ -133,9 +146,13 @@ class MarginModel:
         if compare:
             allowed = {True} if sample.own_zeros else {False, counts}
             names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
-        fits = dict(zip(names, Candidate.each(sample, names, zeros, bool(flags)), strict=True))
+        # A formula that names the effort says for itself how the zeros follow it.
+        follows = self.estimator == "calibrated" and self.effort not in variables(self.zero or "1")
+        effect = effort_effect(sample) if follows else None
+        families = [family_of(sample, name, effect) for name in names]
+        fits = dict(zip(names, Candidate.each(sample, families, zeros, bool(flags)), strict=True))
         comparison = pd.DataFrame([fit.row(rounded=counts) for fit in fits.values()])
-        handicap = _CLEARLY_BETTER * (comparison["margin"] == "box_cox")
+        handicap = [_CLEARLY_BETTER * family.cut_normal for family in families]
         scores = (comparison["aic"] + handicap).fillna(np.inf)[comparison["margin"].isin(eligible)]
         chosen = fits[comparison["margin"][scores.idxmin()]]
         comparison["delta_aic"] = comparison["aic"] - comparison["aic"].min()
@@ -146,16 +163,19 @@ class MarginModel:
         if not chosen.maximum.converged and margins.prior is None:
             message = "The fit of the margins did not converge. Try fewer terms or another margin."
             flags.append(Flag("not_converged", message))
-        return MarginFit(margins, x, chosen.table(zeros), comparison, (*sample.flags, *flags))
+        table, lost = chosen.table(zeros), margins.shrunk_away(x)
+        return MarginFit(margins, x, table, comparison, (*sample.flags, *flags), lost)
 
     def restore(self, plots: pd.DataFrame, stored: dict[str, Any]) -> MarginFit:
         """The fit that :meth:`MarginFit.to_dict` stored."""
         sample, prior = self.sample(plots), stored.get("prior")
-        family = family_of(sample, stored["family"])
+        effect = stored.get("effort_effect")
+        family = family_of(sample, stored["family"], effect and EffortEffect(**effect))
         return MarginFit(
             Margins(sample, family, stored["separated"], prior and np.array(prior)),
             np.array(stored["coefficients"]),
             pd.DataFrame(stored["table"]),
             pd.DataFrame(stored["comparison"]),
             tuple(Flag(**flag) for flag in stored["flags"]),
+            stored.get("shrunk_away", 0.0),
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import ClassVar
 
@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from krigeflow.support.arrays import Array
+from krigeflow.totals.margins import quantiles
 from krigeflow.totals.margins.families import MAX_SCORE, TINY, Family
 
-# From so many rows on, tables repay their making and the import of Numba.
+# From so many rows on, the compiled loop repays the import of Numba.
 MANY_ROWS = 4096
 
 
@@ -34,11 +35,25 @@ class Hurdle:
     @property
     def zero_probability(self) -> Array:
         """p."""
-        return special.expit(self.logit)
+        return special.expit(self._own_logit)
+
+    @cached_property
+    def _own_logit(self) -> Array:
+        """At the row's own effort."""
+        if (effect := self.family.effort_effect) is None:
+            return self.logit
+        return self.logit - effect.power * np.log(self.effort / effect.usual)
 
     @cached_property
     def _log_positive(self) -> Array:
-        return -np.logaddexp(0.0, self.logit)
+        return -np.logaddexp(0.0, self._own_logit)
+
+    @cached_property
+    def _scale(self) -> Array:
+        """What multiplies a positive amount: the effort, less the part that made it positive."""
+        if self.family.effort_effect is None:
+            return self.effort
+        return self.effort * np.exp(-np.logaddexp(0.0, self.logit) - self._log_positive)
 
     @cached_property
     def threshold(self) -> Array:
@@ -48,13 +63,13 @@ class Hurdle:
     def _of_positives(self, function: Callable[[Array, Array, Array], Array], y: Array) -> Array:
         result, positive = np.zeros(len(y)), y > 0
         result[positive] = function(
-            (y / self.effort)[positive], self.location[positive], self.shape
+            (y / self._scale)[positive], self.location[positive], self.shape
         )
         return result
 
     def _log_density(self, y: Array) -> Array:
-        positive = self._of_positives(self.family.log_density, y) - np.log(self.effort)
-        return self._log_positive + np.where(y > 0, positive, self.logit)
+        positive = self._of_positives(self.family.log_density, y) - np.log(self._scale)
+        return self._log_positive + np.where(y > 0, positive, self._own_logit)
 
     def log_density(self, y: Array) -> Array:
         """The logarithm of a censored value's probability, and of (1 − p) f(y) elsewhere."""
@@ -97,16 +112,19 @@ class Hurdle:
         return np.clip(-special.ndtri_exp(above), -MAX_SCORE, MAX_SCORE)
 
     def _positive_amounts(self, log_survival: Array, rows: Array) -> Array:
-        return self.family.amount(log_survival, self.location[rows], self.shape) * self.effort[rows]
+        amount = self.family.amount
+        if self.family.slow_quantiles and len(rows) > quantiles.COST:
+            amount = partial(quantiles.amount, self.family)
+        return amount(log_survival, self.location[rows], self.shape) * self._scale[rows]
 
     def amounts(self, scores: Array) -> Array:
         """F⁻¹(Φ(z)): the amounts that have these normal scores, one or several for each row."""
         table = scores.reshape(len(scores), -1)
         if self.family.scales and scores.ndim == 2 and len(scores) >= MANY_ROWS:
-            from krigeflow.totals.margins import tabulated
+            from krigeflow.totals.margins import many_amounts
 
-            scale = np.exp(self.location) * self.effort
-            return tabulated.amounts(self.family, self.shape, scores, self._log_positive, scale)
+            scale = np.exp(self.location) * self._scale
+            return many_amounts.amounts(self.family, self.shape, scores, self._log_positive, scale)
         positive = np.flatnonzero(table > self.threshold[:, None])
         rows, amounts = positive // table.shape[1], np.zeros(table.size)
         above = np.log(special.ndtr(-np.minimum(table.ravel()[positive], MAX_SCORE)))
@@ -124,17 +142,24 @@ class CountHurdle(Hurdle):
     def _log_mean(self) -> Array:
         return self.location + np.log(self.effort)
 
-    @cached_property
-    def _log_own_zero(self) -> Array:
-        return self.family.log_density(np.zeros(1), self._log_mean, self.shape)
+    def _log_any(self, log_mean: Array) -> Array:
+        """The log probability that the count itself is above zero."""
+        own_zero = self.family.log_density(np.zeros(1), log_mean, self.shape)
+        return np.log(np.maximum(-np.expm1(own_zero), TINY))
 
     @cached_property
     def _log_uncut(self) -> Array:
-        return np.log(np.maximum(-np.expm1(self._log_own_zero), TINY))
+        return self._log_any(self._log_mean)
 
     @cached_property
     def _log_positive(self) -> Array:
-        return self._log_uncut if self.family.own_zeros else -np.logaddexp(0.0, self.logit)
+        if self.family.own_zeros:
+            return self._log_uncut
+        in_full = -np.logaddexp(0.0, self.logit)
+        if (effect := self.family.effort_effect) is None:
+            return in_full
+        thinned = self._log_uncut - self._log_any(self.location + np.log(effect.largest))
+        return in_full + np.minimum(thinned, 0.0)
 
     @property
     def zero_probability(self) -> Array:
@@ -145,7 +170,7 @@ class CountHurdle(Hurdle):
         if self.family.own_zeros:
             return own
         positive = own - self._log_uncut + self._log_positive
-        return np.where(y > 0, positive, special.log_expit(self.logit))
+        return np.where(y > 0, positive, np.log(np.maximum(self.zero_probability, TINY)))
 
     def log_survival(self, y: Array) -> Array:
         own = self.family.log_survival(y, self._log_mean, self.shape)

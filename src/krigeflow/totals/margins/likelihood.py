@@ -82,6 +82,13 @@ class Margins:
             ]
         return margins, x
 
+    def shrunk_away(self, coefficients: Array) -> float:
+        """The degrees of freedom that the prior P takes away: tr (I + P)⁻¹P."""
+        if self.prior is None:
+            return 0.0
+        information = self.log_likelihood(coefficients).information()
+        return float(np.sum(invert(information, ~self.box.touched(coefficients)) * self.prior))
+
     def log_likelihood(self, coefficients: Array, weights: Array | None = None) -> Evaluation:
         """The weighted sum of the plots' log densities, with the penalty."""
         y, penalty = self.sample.y, self.penalty(coefficients)

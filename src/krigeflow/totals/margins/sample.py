@@ -1,6 +1,7 @@
 """The plots as the margins see them: checked amounts, and the terms that can be estimated."""
 
 from copy import copy
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,14 @@ from krigeflow.totals.margins.hurdle import Terms
 _MIN_SPARE_POSITIVES = 3
 _ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM = 25, 5
 _ENOUGH_AT_A_TIME, _ENOUGH_POSITIVES_AT_A_TIME = 10, 3
-# Before the plots are heard, the logit and the log amount move this far from survey to survey.
-_EXPECTED_MOVE = np.array([0.5, 0.3])
+
+
+class TooFewPositivesError(InputError):
+    """The positive amounts cannot carry a model. The message is the ``finding`` and a remedy."""
+
+    def __init__(self, finding: str, remedy: str = "") -> None:
+        super().__init__(f"{finding} {remedy}".rstrip())
+        self.finding = finding
 
 
 def amounts(table: pd.DataFrame, response: str) -> Array:
@@ -66,12 +73,13 @@ class Sample:
         columns.reject(plots, response, self.y > self.limit, reason)
         self._what = f"{columns.source(plots)}: '{response}'"
         if self.is_zero.all():
-            raise InputError(
-                f"{self._what} is zero on all {len(plots):,} plots, so nothing is known of the "
-                "positive amounts, and no total can be estimated. Check the column and 'select'."
+            raise TooFewPositivesError(
+                f"{self._what} is zero on all {len(plots):,} plots.",
+                "Nothing is known of the positive amounts, and no total can be estimated. Check "
+                "the column and 'select'.",
             )
         self.times = None if time is None else Times(plots, time)
-        thin = self._thin_times(plots)
+        self._thin, self._thin_flags = self._thin_times(plots)
         zeros, positives = self._parts = [
             Columns(f, plots, self.times, standardise=standardise) for f in (zero or "1", positive)
         ]
@@ -93,7 +101,7 @@ class Sample:
         self.continuous = zeros.continuous, positives.continuous
         self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
         self._require_spread(counts=counts)
-        self.flags = (*self._doubts(aliased), *thin)
+        self.flags = (*self._doubts(aliased), *self._thin_flags)
 
     @property
     def densities(self) -> Array:
@@ -120,22 +128,57 @@ class Sample:
         zeros, positives = (part.at(table) for part in self._parts)
         return Terms(zeros, positives, np.ones(len(table)) * effort)
 
-    def level_moves(self, coefficients: Array) -> Array:
-        """How the levels wander in one unit of time: a root of that covariance, in coefficients."""
+    def level_moves(self, coefficients: Array, expected: tuple[float, float]) -> Array:
+        """A root of the covariance of the levels' steps in one unit of time, in coefficients.
+
+        The ``expected`` steps of the two levels between surveys count as one more observed step.
+        """
         assert self.times is not None
         split, end = len(self.zero_names), len(self.zero_names) + len(self.positive_names)
         parts = zip(self._parts, np.split(coefficients[:end], [split]), strict=True)
         gaps = np.diff(self.times.numbers)
         moves = np.diff([part.levels(values) for part, values in parts]) / np.sqrt(gaps)
         usual = np.median(gaps) if gaps.size else self.times.year
-        rate = (moves @ moves.T + np.diag(_EXPECTED_MOVE**2) / usual) / max(len(gaps), 1)
+        rate = (moves @ moves.T + np.diag(expected) ** 2 / usual) / max(len(gaps), 1)
         intercepts = np.zeros((len(coefficients), 2))
         intercepts[0, 0], intercepts[split, 1] = bool(split), 1.0
         return intercepts @ np.linalg.cholesky(rate)
 
-    def _thin_times(self, plots: pd.DataFrame) -> list[Flag]:
+    @property
+    def confounding(self) -> tuple[Flag, ...]:
+        """A flag if the times' levels absorb a term."""
+        absorbed = dict.fromkeys(name for part in self._parts for name in part.absorbed)
+        if not absorbed or self.times is None:
+            return ()
+        message = (
+            f"The term {prose.listed(absorbed)} changes only with '{self.times.column}', so the "
+            "times' levels absorb it and it is left out. No total is corrected for it, and a "
+            "change between times includes its effect. Only plots that differ in it at one time "
+            "can part the two."
+        )
+        return (Flag("confounded_with_time", message),)
+
+    def factors(self, terms: Terms) -> Array:
+        """The columns of ``terms`` that code the levels of either formula's factors, once each."""
+        return np.hstack([terms.zero[:, self._factors[0]], terms.positive[:, self._factors[1]]])
+
+    @cached_property
+    def _factors(self) -> list[Array]:
+        """Neither the intercept nor the times' levels are among them."""
+        levels = np.ones((len(self.y), 1)) if self.times is None else self._parts[1].time_levels
+        is_level = np.concatenate([~each for each in self.continuous])
+        both = np.hstack([self.terms.zero, self.terms.positive])[:, is_level]
+        redundant = np.array(redundant_columns(np.hstack([levels, both])), dtype=int)
+        is_level[np.flatnonzero(is_level)[redundant - levels.shape[1]]] = False
+        return np.split(is_level, [len(self.zero_names)])
+
+    def thin_time_flags(self, rows: Array) -> list[Flag]:
+        """The flag for a time with few plots, if these rows belong to one."""
+        return self._thin_flags if self._thin[rows].any() else []
+
+    def _thin_times(self, plots: pd.DataFrame) -> tuple[Array, list[Flag]]:
         if self.times is None:
-            return []
+            return np.zeros(len(plots), dtype=bool), []
         time = np.searchsorted(self.times.numbers, self.times.of(plots))
         counts, positives = np.bincount(time), np.bincount(time, ~self.is_zero)
         if np.median(counts) < _ENOUGH_POSITIVES_AT_A_TIME:
@@ -150,23 +193,26 @@ class Sample:
             f"{_ENOUGH_AT_A_TIME} plots, or under {_ENOUGH_POSITIVES_AT_A_TIME} with a positive "
             "amount. Its total and its changes are rough. Join it to another time, or omit it."
         )
-        return [Flag("few_plots_at_time", message)] if thin.any() else []
+        return thin[time], [Flag("few_plots_at_time", message)] if thin.any() else []
 
     def _require_spread(self, *, counts: bool) -> None:
         matrix, logs = self.terms.positive[~self.is_zero], np.log(self.densities)
         needed = matrix.shape[1] + _MIN_SPARE_POSITIVES
         if len(logs) < needed:
-            raise InputError(
-                f"{self._what} is positive on only {len(logs)} plots, and the 'positive' formula "
-                f"needs at least {needed}. Use fewer terms, or more plots."
+            fewer = "Use fewer terms, or" if len(logs) > _MIN_SPARE_POSITIVES else "It takes"
+            raise TooFewPositivesError(
+                f"{self._what} is positive on only {len(logs)} plot{'s' * (len(logs) > 1)}, and "
+                f"the 'positive' formula needs at least {needed}.",
+                f"{fewer} more plots.",
             )
         if (
             not (counts and self.own_zeros)
             and np.std(logs - matrix @ np.linalg.lstsq(matrix, logs)[0]) < 1e-5
         ):
-            raise InputError(
+            raise TooFewPositivesError(
                 f"{self._what} has no spread among its positive values, given the 'positive' "
-                "formula. The model is for amounts, not for presence and absence."
+                "formula.",
+                "The model is for amounts, not for presence and absence.",
             )
 
     def _doubts(self, aliased: list[str]) -> list[Flag]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
-from krigeflow.totals.copula.estimation import Estimate
+from krigeflow.totals.fitting.estimation import Estimate
 from krigeflow.totals.margins.likelihood import Margins
 
 
@@ -18,7 +18,7 @@ class ParameterDraws:
 
     def __init__(self, margins: Margins, estimate: Estimate) -> None:
         split, covariance = len(margins.names), estimate.covariance
-        self._box_cox = "power" in margins.family.shape_names
+        self._box_cox = margins.family.cut_normal
         self._sigma = split - len(margins.family.shape_names)
         if self._box_cox:
             covariance = covariance - np.outer(_slope(covariance, split - 1), covariance[split - 1])

@@ -14,16 +14,17 @@ from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import slips
 from krigeflow.survey.periods import RegionOverTime, periods
-from krigeflow.survey.zones import Region, double_counting
-from krigeflow.totals.copula import estimation
-from krigeflow.totals.copula.calibrated import CalibratedPrediction
-from krigeflow.totals.copula.likelihood import CopulaLikelihood
-from krigeflow.totals.copula.parameters import parameter_table
-from krigeflow.totals.copula.posterior import Posterior
-from krigeflow.totals.copula.prediction import Prediction
-from krigeflow.totals.copula.settings import Settings
-from krigeflow.totals.copula.totals import Totals
+from krigeflow.survey.zones import Region, double_counting, weighing
+from krigeflow.totals.fitting import estimation
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
+from krigeflow.totals.fitting.parameters import parameter_table
+from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins import MarginFit
+from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
+from krigeflow.totals.predicting.estimator import Estimator
+from krigeflow.totals.predicting.plain_estimator import PlainEstimator
+from krigeflow.totals.predicting.posterior import Posterior
+from krigeflow.totals.predicting.zone_table import Totals
 
 When = Sequence[Any] | None
 
@@ -50,7 +51,9 @@ class Results(Fit):
         self.model, self.plots, self.margins = model, plots, margins
         self.estimate, self.likelihood = estimate, likelihood
         self.posterior = Posterior(margins, likelihood, estimate, model.ceiling)
-        found = (*margins.flags, *estimate.flags)
+        found = dict.fromkeys(
+            [*margins.flags, *model.confounding(margins.margins.sample, plots), *estimate.flags]
+        )
         self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
         self.notes = tuple(flag for flag in found if isinstance(flag, Note))
         if (
@@ -102,16 +105,18 @@ class Results(Fit):
 
         A parameter that is fixed, on a bound or not identified has no standard error.
         The variances, with the nugget's, are the parts of the scores' unit variance.
+        The ``aic`` counts shrunk slopes by their effective degrees of freedom.
         """
         limits.require_level(level)
         dependence = self.likelihood.dependence if self.likelihood else None
-        table = parameter_table(self.margins.margins, dependence, self.estimate, level)
+        count = len(self.estimate.x) - self.margins.shrunk_away
+        table = parameter_table(self.margins.margins, dependence, self.estimate, level, count)
         return table.assign(flags=flag_codes(self.flags))
 
-    def prediction(self, region: Region, effort: Array | None = None) -> Prediction:
-        """The engine behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
+    def prediction(self, region: Region, effort: Array | None = None) -> Estimator:
+        """The estimator behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
         limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
-        kind = CalibratedPrediction if self.model.calibrated else Prediction
+        kind = CalibratedEstimator if self.model.calibrated else PlainEstimator
         return kind(self.model, self.plots, self.posterior, region, effort)
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
@@ -120,21 +125,23 @@ class Results(Fit):
 
     def flags_in(self, region: Region) -> tuple[Flag, ...]:
         """The same for a region that is already made."""
-        model, cells, times = self.model, region.cells, self.margins.margins.sample.times
+        model, times = self.model, self.margins.margins.sample.times
+        cells = weighing(region.cells, region.weight)
         covariates = [name for name in model.covariates if name != model.time]
         flags = self.flags + slips.check_targets(
             cells, self.plots, model.coordinates, covariates, time=model.time
         )
         if times is not None and isinstance(region, RegionOverTime):
-            flags += times.unsurveyed(cells) + region.flags
+            flags += times.unsurveyed(region.cells) + region.flags
         for part, rows in zip(region.parts, periods(region, times, self.plots), strict=True):
-            if part.counted is not None:
+            if part.counted is not None and len(part.cells):
                 places = model.coordinates.points(part.cells, around=self.plots)
                 flags += double_counting(model.coordinates.points(self.plots)[rows], places)
         return (*dict.fromkeys(flags), *self._held_back(cells))
 
     def _held_back(self, cells: pd.DataFrame) -> tuple[Flag, ...]:
-        terms = self.margins.margins.sample.terms_at(cells)
+        sample = self.margins.margins.sample
+        terms = sample.terms_at(cells, sample.terms.effort.mean())
         hurdle = self.margins.margins.hurdle(self.coefficients, terms)
         held = self.posterior.hurdle(terms).location < hurdle.location
         rows = cells.index[held & (hurdle.zero_probability < 0.95)]
@@ -153,6 +160,7 @@ class Results(Fit):
     ) -> Array:
         """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws.
 
+        With the same ``rng`` they add up to the draws of :meth:`predict_totals` over these cells.
         From 20,000 cells on, the calibrated estimator mirrors each field in a second draw.
         """
         return self.drawn(self.region(cells, times=times), None, draws, streams.generator(rng))
@@ -164,13 +172,14 @@ class Results(Fit):
         draws = limits.whole(draws, "draws")
         size = 16.0 * len(region.cells) * draws
         limits.require_memory(size, "So many draws", "Use predict_totals.")
-        groups = self.prediction(region, effort).groups(draws, rng)
-        amounts = np.hstack([group.amounts for group in groups])
+        amounts = self.prediction(region, effort).amounts(draws, rng)
         if effort is not None:
             amounts *= effort[:, None]
         if self.margins.margins.family.discrete:
-            # Calibration and effort scale a count. Rounding it at random keeps its mean.
-            amounts = np.floor(amounts + rng.uniform(1e-9, 1 - 1e-9, amounts.shape))
+            # Calibration and effort scale a count. Systematic rounding keeps its mean, and keeps
+            # each draw's total to within one.
+            sums = np.cumsum(amounts, axis=0) + rng.uniform(1e-6, 1 - 1e-6, draws)
+            amounts = np.diff(np.floor(sums), axis=0, prepend=0.0)
         return amounts
 
     def region(
@@ -189,8 +198,10 @@ class Results(Fit):
         sample = self.margins.margins.sample
         counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
         if sample.times is not None:
-            cells = sample.times.spread(cells, times)
-            return RegionOverTime(cells, sample.times, zones=zones, weight=weight, counted=counted)
+            cells = sample.times.spread(cells, times, counted=count_plots)
+            return RegionOverTime(
+                cells, sample.times, zones=zones, weight=weight, counted=counted, listed=times
+            )
         if times is not None:
             raise InputError("'times' needs a model with 'time': name the plots' column of times.")
         return Region(cells, zones=zones, weight=weight, counted=counted)
@@ -232,10 +243,7 @@ class Results(Fit):
     ) -> pd.DataFrame:
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
         prediction = self.prediction(self.region(cells, times=times))
-        if not isinstance(prediction, CalibratedPrediction):
-            return self.predict_totals(cells, times=times, draws=draws, level=level, rng=rng).cells
-        limits.whole(draws, "draws")
-        return prediction.labelled(prediction.cells(level))
+        return prediction.cells(limits.whole(draws, "draws"), level, streams.generator(rng))
 
     def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""

@@ -1,6 +1,6 @@
 """A copula's settings, and the likelihood that they describe."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, Self
 
@@ -15,13 +15,16 @@ from krigeflow.field.solvers import SolverName, choose_solver
 from krigeflow.field.terms import Covariance, Term
 from krigeflow.field.times import Times
 from krigeflow.geometry import Coordinates, as_coordinates
-from krigeflow.problems import InputError
+from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns
 from krigeflow.support.arrays import Array, is_number
 from krigeflow.survey import design as designs
+from krigeflow.survey.comparability import replaced_groups
 from krigeflow.survey.zones import as_labels
-from krigeflow.totals.copula.likelihood import CopulaLikelihood
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.margins import MarginFit, MarginModel
 from krigeflow.totals.margins.fit import Estimator
+from krigeflow.totals.margins.sample import Sample
 
 # Plots get a lasting effect of their own once this share of them are second visits.
 _REVISITS = 0.1
@@ -112,10 +115,22 @@ class Settings:
         time = None if self.time is None else Times(plots, self.time).of(table)
         labels = {}
         if self.groups is not None:
-            own = table.get(self.groups, pd.Series(np.nan, index=table.index))
+            own = columns.respelt(table, [self.groups]).get(
+                self.groups, pd.Series(np.nan, table.index)
+            )
             labels["group"] = label_codes(as_labels(own), as_labels(plots[self.groups]))
         around = None if table is plots else plots
         return Locations(self.coordinates.points(table, around=around), time, labels)
+
+    def confounding(self, sample: Sample, plots: pd.DataFrame) -> Iterator[Flag]:
+        """Flags for whatever the plots cannot tell from time."""
+        yield from sample.confounding
+        if sample.times is not None and self.groups is not None:
+            times = sample.times
+            order = pd.Categorical.from_codes(
+                np.searchsorted(times.numbers, times.of(plots)), times.labels.astype(str)
+            )
+            yield from replaced_groups(plots[self.groups], order)
 
     def terms(self, sites: Locations) -> list[Term]:
         """The terms of the dependence at these plots."""

@@ -9,7 +9,7 @@ from krigeflow.field.solvers import Covariance, Solver, choose_solver
 from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation
-from krigeflow.totals.copula.dependence import Dependence
+from krigeflow.totals.fitting.dependence import Dependence
 from krigeflow.totals.margins.hurdle import Expansion
 from krigeflow.totals.margins.likelihood import Margins
 

@@ -8,17 +8,13 @@ import numpy as np
 from numpy.polynomial import hermite_e
 from scipy import special
 
-from krigeflow.field.censoring import Cavities
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import invert
-from krigeflow.totals.margins import Hurdle, MarginFit, Terms
+from krigeflow.totals.margins import Hurdle, Terms
 from krigeflow.totals.margins.hurdle import Expansion
 
 _FINE, _ROUGH = (
     (nodes, masses / masses.sum()) for nodes, masses in map(hermite_e.hermegauss, (12, 5))
 )
-# One step of Newton's method overshoots for a plot that alone determines a slope.
-_LONGEST_STEP = 1.0
 _EXACT_STEPS = 10
 
 
@@ -106,24 +102,3 @@ def _beyond(
     log_chance = special.log_ndtr(above)
     scores = -special.ndtri_exp(log_chance[:, None] + special.log_ndtr(-nodes))
     return hurdle.amounts(mean[:, None] + sd[:, None] * scores), np.exp(log_chance)
-
-
-def left_out(first_stage: MarginFit, hurdle: Hurdle, cavities: Cavities | None) -> Forecast:
-    """Each plot given the others, without refitting.
-
-    Its score has the distribution of its cavity, and its pull on the regressions is taken back.
-    """
-    margins, terms = first_stage.margins, first_stage.margins.sample.terms
-    split, end = terms.zero.shape[1], terms.zero.shape[1] + terms.positive.shape[1]
-    pulls = Expansion(lambda each: each.log_density(margins.sample.y), first_stage.hurdle, terms)
-    information = margins.log_likelihood(first_stage.coefficients).information()[:end, :end]
-    steps = pulls.jacobian[:, :end] @ invert(information, np.ones(end, dtype=bool))
-    in_location = np.einsum("ij,ij->i", steps[:, split:], terms.positive)
-    hurdle = replace(
-        hurdle,
-        logit=hurdle.logit - np.einsum("ij,ij->i", steps[:, :split], terms.zero),
-        location=hurdle.location - np.clip(in_location, -_LONGEST_STEP, _LONGEST_STEP),
-    )
-    if cavities is None:
-        return Forecast(hurdle, np.zeros(len(steps)), np.ones(len(steps)))
-    return Forecast(hurdle, cavities.mean, cavities.variance)

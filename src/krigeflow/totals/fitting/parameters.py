@@ -5,13 +5,17 @@ import pandas as pd
 from scipy import special
 
 from krigeflow.support.arrays import Array
-from krigeflow.totals.copula.dependence import Dependence
-from krigeflow.totals.copula.estimation import Estimate
+from krigeflow.totals.fitting.dependence import Dependence
+from krigeflow.totals.fitting.estimation import Estimate
 from krigeflow.totals.margins.likelihood import Margins
 
 
 def parameter_table(
-    margins: Margins, dependence: Dependence | None, estimate: Estimate, level: float
+    margins: Margins,
+    dependence: Dependence | None,
+    estimate: Estimate,
+    level: float,
+    effective_parameters: float,
 ) -> pd.DataFrame:
     """Standard errors by the delta method, and Wald intervals carried over within the bounds."""
 
@@ -48,5 +52,5 @@ def parameter_table(
             if value is not None and name not in hidden:
                 table.loc[term.full_name(name), "estimate"] = value
     table.loc["log_likelihood", "estimate"] = estimate.log_likelihood
-    table.loc["aic", "estimate"] = 2 * len(x) - 2 * estimate.log_likelihood
+    table.loc["aic", "estimate"] = 2 * effective_parameters - 2 * estimate.log_likelihood
     return table.rename_axis("parameter").reset_index()

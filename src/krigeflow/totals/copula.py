@@ -11,10 +11,14 @@ from krigeflow.problems import Flag, InputError, Note
 from krigeflow.saving import typed_tables
 from krigeflow.support import columns, limits, streams
 from krigeflow.survey import slips
-from krigeflow.totals.copula import estimation
-from krigeflow.totals.copula.fit import Results
-from krigeflow.totals.copula.settings import Settings
+from krigeflow.totals.fitting import estimation
+from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins import MarginFit
+from krigeflow.totals.predicting.forecast import Forecast
+from krigeflow.totals.results import Results
+
+# A sound joint fit does not multiply the margins' mean by this much.
+_MAX_INFLATION = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +73,7 @@ class CopulaModel(Settings):
             if rng is None:
                 raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
             jitter = streams.generator(rng).uniform(size=len(plots))
-        doubts = slips.check_sites(plots, self.coordinates, [self.response])
+        doubts = slips.check_sites(plots, self.coordinates, [self.response], self.covariates)
         if margins is None:
             plots = formulas.unmarked(plots)
             margins = self.margin_model.fit(plots)
@@ -79,7 +83,7 @@ class CopulaModel(Settings):
             estimate = estimation.estimate_independent(margins)
         elif self.method == "joint":
             estimate = estimation.estimate_joint(likelihood, margins)
-            if self.calibrated and (note := estimation.inflation(margins, estimate)):
+            if self.calibrated and (note := _inflation(margins, estimate)):
                 model, doubts = replace(self, method="two_stage"), (*doubts, note)
                 estimate = estimation.estimate_two_stage(likelihood, margins)
         else:
@@ -90,6 +94,26 @@ class CopulaModel(Settings):
             found = tuple(Flag(**vars(flag)) for flag in found)
         estimate = replace(estimate, flags=(*doubts, *found))
         return CopulaFit(model, plots.copy(), margins, estimate, likelihood)
+
+
+def _inflation(start: MarginFit, joint: estimation.Estimate) -> Note | None:
+    """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
+
+    A field that is low at every plot then hides the excess. But cells in the gaps between the
+    plots return to that mean, and calibration at the plots cannot see it.
+    """
+    ones = np.ones(len(start.margins.sample.y))
+    alone, together = (
+        Forecast(start.margins.hurdle(x), 0 * ones, ones).moments()[0].sum()
+        for x in (start.coefficients, joint.x[: len(start.coefficients)])
+    )
+    if together <= _MAX_INFLATION * alone:
+        return None
+    return Note(
+        "two_stage",
+        f"A joint fit would expect {together / alone:.1f} times as much away from the plots as at "
+        "them. So the margins were fitted first, and then the dependence.",
+    )
 
 
 class CopulaFit(Results):

@@ -10,7 +10,7 @@ import pandas as pd
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
-from krigeflow.totals.copula.bootstrap import Group
+from krigeflow.totals.predicting.draws import Group
 
 # A cell's interval comes from this many draws at most, which bounds the extremes to be kept.
 _INTERVAL_DRAWS = 2000

@@ -9,7 +9,7 @@ import numpy as np
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
-from krigeflow.totals.copula.likelihood import CopulaLikelihood
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 
 Objective = Callable[[Array], Evaluation]
 
@@ -63,8 +63,9 @@ class _Straightened:
         self.shares = np.append(np.zeros(len(start) - len(is_share), dtype=bool), is_share)
         self._scaled = np.array([name.startswith("positive:") for name in names])
         self._sigma, self._power = 0, 0.0
-        if "power" in names:
-            self._sigma, self._power = names.index("sigma"), start[names.index("power")]
+        if likelihood.margins.family.cut_normal and len(start) > len(is_share):
+            self._sigma = len(likelihood.margins.names) - 2
+            self._power = start[self._sigma + 1]
 
     def _cut(self, x: Array) -> float:
         return float((self._power * np.exp(x[self._sigma])) ** 2) if self._power else 0.0

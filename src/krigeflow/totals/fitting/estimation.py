@@ -7,12 +7,12 @@ import numpy as np
 from krigeflow.problems import Flag, Note
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
-from krigeflow.totals.copula.dependence import Dependence
-from krigeflow.totals.copula.forecast import Forecast
-from krigeflow.totals.copula.likelihood import CopulaLikelihood
-from krigeflow.totals.copula.sandwich import score_variance, two_stage_covariance
-from krigeflow.totals.copula.search import climb, joint_start
+from krigeflow.totals.fitting.dependence import Dependence
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
+from krigeflow.totals.fitting.sandwich import score_variance, two_stage_covariance
+from krigeflow.totals.fitting.search import climb, joint_start
 from krigeflow.totals.margins import MarginFit
+from krigeflow.totals.margins.families import Family
 from krigeflow.totals.margins.likelihood import Margins
 
 # A parameter is not identified if its standard error is above these: the whole unit interval for
@@ -20,16 +20,12 @@ from krigeflow.totals.margins.likelihood import Margins
 _MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
 # The intercepts absorb a field's own average, so a sound fit leaves far less than this.
 _MAX_SHIFT = 1.0
-# Nor does it multiply the margins' mean by this much.
-_MAX_INFLATION = 2.0
 # Beyond this product of its power and its sigma, a Box-Cox margin no longer depends on its sigma.
 _MOSTLY_CUT = 8.0
 _ONLY_A_TAIL = (
     "The Box-Cox margin keeps only the far tail of its normal, so its 'sigma' and its coefficients "
     "mean nothing apart. 'margin: generalised_gamma' has the same shapes without that fault."
 )
-# These fall as their working values rise.
-_INVERSE = ("size", "shape")
 
 
 @dataclass(frozen=True)
@@ -56,7 +52,7 @@ def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
     margins, box = likelihood.margins, likelihood.box
     top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box)
     coefficients = top.x[likelihood.of_margins]
-    covariance, flags = _identified_covariance(top, box, likelihood.names, likelihood.dependence)
+    covariance, flags = _identified_covariance(top, box, margins, likelihood.dependence)
     if abs(shift := likelihood.mean_scores(coefficients).mean()) > _MAX_SHIFT:
         message = (
             f"The joint fit has moved the margins far from the plots, whose normal scores average "
@@ -66,26 +62,6 @@ def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
         flags.append(Flag("margins_shifted", message))
     value = top.value - margins.penalty(coefficients).value
     return Estimate(top.x, covariance, box, value, tuple(flags))
-
-
-def inflation(start: MarginFit, joint: Estimate) -> Note | None:
-    """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
-
-    A field that is low at every plot then hides the excess. But cells in the gaps between the
-    plots return to that mean, and calibration at the plots cannot see it.
-    """
-    ones = np.ones(len(start.margins.sample.y))
-    alone, together = (
-        Forecast(start.margins.hurdle(x), 0 * ones, ones).moments()[0].sum()
-        for x in (start.coefficients, joint.x[: len(start.coefficients)])
-    )
-    if together <= _MAX_INFLATION * alone:
-        return None
-    return Note(
-        "two_stage",
-        f"A joint fit would expect {together / alone:.1f} times as much away from the plots as at "
-        "them. So the margins were fitted first, and then the dependence.",
-    )
 
 
 def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
@@ -103,7 +79,7 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
 
     top = climb(given_margins, likelihood, likelihood.start(coefficients), dependence.box)
     x = np.concatenate([coefficients, top.x])
-    of_dependence, flags = _identified_covariance(top, dependence.box, dependence.names, dependence)
+    of_dependence, flags = _identified_covariance(top, dependence.box, None, dependence)
     bread, margin_flags = _margin_covariance(
         margins, coefficients, margins.log_likelihood(coefficients).information()
     )
@@ -119,17 +95,19 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
 
 def _margin_covariance(margins: Margins, x: Array, information: Array) -> tuple[Array, list[Flag]]:
     top = Maximum(x, np.nan, information, converged=True)
-    return _identified_covariance(top, margins.box, margins.names, None)
+    return _identified_covariance(top, margins.box, margins, None)
 
 
 def _identified_covariance(
-    top: Maximum, box: Box, names: list[str], dependence: Dependence | None
+    top: Maximum, box: Box, margins: Margins | None, dependence: Dependence | None
 ) -> tuple[Array, list[Flag]]:
     """Invert the information over the parameters that it identifies, and flag the others.
 
     Those of the ``dependence`` come last. A parameter on a bound is held, except a share: its
     information stays finite at both ends, so that its draws can leave them.
     """
+    names = [name for part in (margins, dependence) if part for name in part.names]
+    family = margins.family if margins else Family
     on_bound, limits = box.touched(top.x), np.full(len(names), np.inf)
     free, idle = ~on_bound, np.zeros(len(names), dtype=bool)
     own = np.arange(len(names) - len(dependence.names if dependence else ()), len(names))
@@ -139,11 +117,11 @@ def _identified_covariance(
         free[own] = (free[own] | dependence.is_share) & ~idle[own]
         limits[own] = np.where(dependence.is_share, _MAX_SHARE_SE, _MAX_KERNEL_SE)
     flags = [
-        _bound_flag(names[k], upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
+        _bound_flag(names[k], family, upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
         for k in np.flatnonzero(on_bound & ~idle)
     ]
-    if "power" in names:
-        sigma, power = names.index("sigma"), names.index("power")
+    if margins and family.cut_normal:
+        sigma, power = len(margins.names) - 2, len(margins.names) - 1
         if top.x[power] * np.exp(top.x[sigma]) > _MOSTLY_CUT:
             free[sigma] = False
             flags.append(Note("at_bound", _ONLY_A_TAIL))
@@ -177,7 +155,7 @@ def _identified_covariance(
     return invert(top.information, free), flags
 
 
-def _bound_flag(name: str, *, upper: bool) -> Flag:
+def _bound_flag(name: str, family: Family | type[Family], *, upper: bool) -> Flag:
     meanings = {
         (
             "spatial_share",
@@ -196,10 +174,7 @@ def _bound_flag(name: str, *, upper: bool) -> Flag:
             "plot_share",
             False,
         ): "A plot is no more like itself at another time than like a neighbour.",
-        ("size", False): "The counts vary no more than Poisson counts do.",
-        ("skew", False): "The positive amounts are lognormal, or have a yet longer tail.",
-        ("power", False): "The lognormal margin is its limit, and would do as well.",
-    }
+    } | {(shape, False): meaning for shape, meaning in family.at_lower_bound.items()}
     meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
-    side = "upper" if upper != (name in _INVERSE) else "lower"
+    side = "upper" if upper != (name in family.falling_shapes) else "lower"
     return Note("at_bound", f"'{name}' reached its {side} bound. {meaning}")

@@ -1,0 +1,72 @@
+"""What keeps one time's plots from being compared with another's."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from krigeflow.problems import Flag
+from krigeflow.support import prose
+from krigeflow.support.arrays import Array
+from krigeflow.survey.zones import as_labels
+
+# With this many groups at every time they are a sample of clusters, whose effects average out.
+_MANY_GROUPS = 20
+# A label that should have had this many plots has none by chance less than once in a hundred.
+_EXPECTED_PLOTS = 5
+_CELLS_TRIED, _WIDE_GAP, _SHARE_IN_GAPS = 2000, 2.0, 0.1
+
+
+def replaced_groups(groups: pd.Series, times: pd.Categorical) -> Iterator[Flag]:
+    """A flag if, between some two times, most plots have passed to other groups."""
+    shares = pd.crosstab(times, as_labels(groups).to_numpy(), normalize="index")
+    table = shares.to_numpy()
+    if len(table) < 2 or (table > 0).sum(axis=1).min() >= _MANY_GROUPS:
+        return
+    for later in range(1, len(table)):
+        if (apart := np.minimum(table[:later], table[later]).sum(axis=1) < 0.5).any():
+            earlier = np.flatnonzero(apart)[-1]
+            then, now = (prose.listed(shares.columns[table[k] > 0], 4) for k in (earlier, later))
+            yield Flag(
+                "confounded_with_time",
+                f"'{groups.name}' is {then} in {shares.index[earlier]}, but {now} in "
+                f"{shares.index[later]}. The plots cannot tell its effect from a change over time, "
+                "so the change between such times includes any difference between those groups. "
+                "Only plots of both at one time can part the two.",
+            )
+            return
+
+
+def missed_labels(labels: pd.Series, rows: Array, of_cells: pd.Series, at: str) -> Iterator[Flag]:
+    """A flag for the cells' labels that the other times' plots often have, and these never."""
+    labels = as_labels(labels)
+    others = labels.iloc[np.setdiff1d(np.arange(len(labels)), rows)]
+    usual = others.value_counts(normalize=True) * len(rows) >= _EXPECTED_PLOTS
+    missed = set(usual.index[usual]) & set(as_labels(of_cells.drop_duplicates()))
+    if missed := missed - set(labels.iloc[rows]):
+        yield Flag(
+            "unmeasured_at_time",
+            f"No plot has the '{labels.name}' {prose.listed(sorted(missed))}{at}, though many do "
+            "at other times. That time's total there, and any change to or from it, rests on the "
+            "model and not on plots.",
+        )
+
+
+def missed_area(
+    points: Array, times: Sequence[Array], own: Array, cells: Array, at: str
+) -> Iterator[Flag]:
+    """A flag if many cells lie much further from the plots ``own`` than from other times' plots."""
+    cells = cells[:: -(-len(cells) // _CELLS_TRIED)]
+    others = [rows for rows in times if rows[0] != own[0]]
+    if not others:
+        return
+    gaps = [np.quantile(KDTree(points[rows]).query(cells)[0], 0.95) for rows in others]
+    share = np.mean(KDTree(points[own]).query(cells)[0] > _WIDE_GAP * np.median(gaps))
+    if share > _SHARE_IN_GAPS:
+        yield Flag(
+            "unmeasured_at_time",
+            f"About {share:.0%} of the cells lie far from any plot{at}, though not at the other "
+            "times. If the amounts there differ from the rest, that time's total and its changes "
+            "are biased. Name the parts of the region as strata under 'design'.",
+        )

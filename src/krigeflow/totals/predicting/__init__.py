@@ -1,0 +1,1 @@
+"""From an estimate to totals: forecasts, calibration, draws, intervals and series."""

@@ -1,0 +1,144 @@
+"""Tie the predictions to the plots, by a regression of the amounts on their own predictions.
+
+It is model calibration (Wu and Sitter 2001) on leave-one-out predictions ŷ, with a log link:
+
+    log E y = log ŷ + a + b log(ŷ + floor) + the effects of the row's time, stratum and levels.
+
+``docs/methods/totals.md`` has every equation.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from krigeflow.support.arrays import Array
+from krigeflow.totals.predicting import constants
+from krigeflow.totals.predicting.leave_one_out import LeftOut
+
+_MOST_STEPS, _TOLERANCE = 100, 1e-9
+
+
+@dataclass(frozen=True)
+class Classes:
+    """Each row's ``time`` and ``stratum`` as codes from 0, and the columns of its ``factors``.
+
+    A time without a survey has the code −1.
+    """
+
+    time: Array
+    stratum: Array
+    factors: Array
+
+    def take(self, rows: Array | slice) -> "Classes":
+        """Some of the rows."""
+        return Classes(self.time[rows], self.stratum[rows], self.factors[rows])
+
+
+class Calibration:
+    """The penalised quasi-Poisson regression, fitted to the plots of all times.
+
+    A domain is one stratum at one time. The times are followed by one for all the unsurveyed.
+    """
+
+    def __init__(self, plots: LeftOut, classes: Classes) -> None:
+        self._times, self._strata = classes.time.max() + 2, classes.stratum.max() + 1
+        domains = self.domains(classes)
+        typical = np.bincount(classes.time, plots.mean) / np.bincount(classes.time)
+        self._typical = np.append(typical, np.median(typical))
+        self._of_domains, precision = _domain_effects(self._times, self._strata)
+        self._at_plots = self._of_domains[domains]
+        self._prior_root = np.sqrt(precision)
+        columns = sparse.hstack([self._at_plots, self._covariates(plots.mean, classes)], "csr")
+        prior = sparse.block_diag(
+            [sparse.diags_array(precision), [[constants.SLOPE_SD**-2]], _of_levels(classes.factors)]
+        )
+        weights = 1 / _dispersions(plots, domains)[domains]
+        coefficients = _quasi_poisson(plots.y, plots.mean, weights, columns, prior)
+        self._effects, self._slopes = np.split(coefficients, [len(precision)])
+        self.fitted = plots.mean * np.exp(columns @ coefficients)
+        self._information = weights * self.fitted
+
+    def domains(self, classes: Classes) -> Array:
+        """Each row's domain."""
+        return classes.time % self._times * self._strata + classes.stratum
+
+    def _covariates(self, predicted: Array, classes: Classes) -> Array:
+        size = np.log(predicted / self._typical[classes.time] + constants.FLOOR)
+        return np.column_stack([size, classes.factors])
+
+    def factors(self, predicted: Array, classes: Classes) -> Array:
+        """What the regression multiplies these predictions by."""
+        of_domains = (self._of_domains @ self._effects)[self.domains(classes)]
+        return np.exp(of_domains + self._covariates(predicted, classes) @ self._slopes)
+
+    @cached_property
+    def _precision(self) -> sparse.csc_array:
+        at = self._at_plots
+        return sparse.csc_array(
+            at.T @ (at * self._information[:, None]) + sparse.diags_array(self._prior_root**2)
+        )
+
+    def domain_errors(self, terms: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draws of the error in each domain's log factor: domains × ``count``.
+
+        The fit's own draws have the errors along its ``terms``, so those are projected out.
+        """
+        root = np.sqrt(self._information)[:, None]
+        noise, basis = rng.standard_normal((len(root), count)), root * terms
+        noise -= basis @ np.linalg.lstsq(basis, noise)[0]
+        of_prior = self._prior_root[:, None] * rng.standard_normal((len(self._effects), count))
+        scores = self._at_plots.T @ (root * noise) + of_prior
+        return self._of_domains @ splu(self._precision).solve(scores)
+
+
+def _domain_effects(times: int, strata: int) -> tuple[sparse.csr_array, Array]:
+    """Domains × effects, and the effects' prior precisions. The intercept's prior is flat."""
+    time, stratum = np.divmod(np.arange(times * strata), strata)
+    blocks = [(np.ones((times * strata, 1)), np.inf)]
+    if times > 2:
+        blocks.append((sparse.eye_array(times, times - 1).tocsr()[time], constants.LEVEL_SD))
+    if strata > 1:
+        blocks.append((sparse.eye_array(strata).tocsr()[stratum], constants.LEVEL_SD))
+    if times > 2 and strata > 1:
+        blocks.append((sparse.eye_array(times * strata), constants.SLOPE_SD))
+    precision = np.concatenate([np.full(block.shape[1], sd**-2) for block, sd in blocks])
+    return sparse.hstack([sparse.csr_array(block) for block, _ in blocks], "csr"), precision
+
+
+def _of_levels(factors: Array) -> Array:
+    """The prior precision that gives a factor's levels independent effects, whatever its coding."""
+    if not factors.size:
+        return np.empty((0, 0))
+    levels = np.unique(factors, axis=0)
+    return np.atleast_2d(np.cov(levels.T)) * factors.shape[1] / constants.LEVEL_SD**2
+
+
+def _dispersions(plots: LeftOut, domains: Array) -> Array:
+    """Each domain's Σy² ÷ Σy, in a geometric mean with the model's, which counts as one plot."""
+    y, mean = plots.y, plots.mean
+    positive, total, squares, expected, expected_squares = (
+        np.bincount(domains, each) for each in (y > 0, y, y**2, mean, plots.variance + mean**2)
+    )
+    with np.errstate(invalid="ignore"):
+        own, model = squares / total, expected_squares / expected
+    return model * np.where(positive > 0, own / model, 1.0) ** (positive / (positive + 1))
+
+
+def _quasi_poisson(
+    y: Array, offset: Array, weights: Array, columns: sparse.csr_array, prior: sparse.sparray
+) -> Array:
+    """The posterior mode, by Newton's steps that move no fitted value by more than a factor e."""
+    coefficients = np.zeros(columns.shape[1])
+    for _ in range(_MOST_STEPS):
+        fitted = offset * np.exp(columns @ coefficients)
+        information = columns.T @ (columns * (weights * fitted)[:, None]) + prior
+        score = columns.T @ (weights * (y - fitted)) - prior @ coefficients
+        step = splu(sparse.csc_array(information)).solve(score)
+        largest = np.abs(columns @ step).max()
+        coefficients += step / max(largest, 1.0)
+        if largest < _TOLERANCE:
+            break
+    return coefficients

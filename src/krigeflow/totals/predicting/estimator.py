@@ -1,0 +1,133 @@
+"""What the estimators share: from a fit and a region, through draws, to the table of totals."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property, reduce
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.problems import Flag
+from krigeflow.support.arrays import Array
+from krigeflow.survey.design import Sampling, samplings
+from krigeflow.survey.periods import RegionOverTime, periods
+from krigeflow.survey.zones import Region
+from krigeflow.totals.fitting.settings import Settings
+from krigeflow.totals.predicting import series
+from krigeflow.totals.predicting import tally as tallies
+from krigeflow.totals.predicting.direct import DirectEstimate
+from krigeflow.totals.predicting.draws import Group
+from krigeflow.totals.predicting.posterior import Posterior
+from krigeflow.totals.predicting.time_flags import flags_by_time
+from krigeflow.totals.predicting.zone_table import Totals, summarise
+
+
+class Estimator(ABC):
+    """The cells' amounts are for one unit of effort.
+
+    They are drawn for an ``effort``, by default the plots' mean, and then divided by it.
+    """
+
+    def __init__(
+        self,
+        model: Settings,
+        plots: pd.DataFrame,
+        posterior: Posterior,
+        region: Region,
+        effort: Array | None = None,
+    ) -> None:
+        self.model, self.plots, self.posterior, self.region = model, plots, posterior, region
+        self.margins = posterior.first_stage.margins
+        self.sample, self.family = self.margins.sample, self.margins.family
+        usual = self.sample.terms.effort.mean() if effort is None else effort
+        self.terms = self.sample.terms_at(region.cells, usual)
+        self.places = model.locate(region.cells, plots)
+        self.periods = periods(region, self.sample.times, plots)
+        self._distribution = None
+        if isinstance(region, RegionOverTime):
+            self._distribution = series.Distribution(region, model.coordinates)
+
+    @abstractmethod
+    def groups(
+        self, draws: int, rng: np.random.Generator, *, batch: int = 0, batches: int = 1
+    ) -> Iterator[Group]:
+        """One batch's share of the draws of the cells, for :meth:`tally`."""
+
+    @abstractmethod
+    def amounts(self, draws: int, rng: np.random.Generator) -> Array:
+        """Cells × draws, which add up to the draws of :meth:`totals`."""
+
+    @abstractmethod
+    def cells(self, draws: int, level: float, rng: np.random.Generator) -> pd.DataFrame:
+        """The cells' summaries alone."""
+
+    @abstractmethod
+    def _extremes_kept(self, draws: int, level: float | None) -> int | None:
+        """How many of each cell's draws a tally must keep at either end, if any."""
+
+    @abstractmethod
+    def _estimates(
+        self, tally: tallies.Tally, drawn: Array, level: float
+    ) -> tuple[pd.DataFrame, Array | None, Array]:
+        """The cells' summaries, the expected totals if they are known, and the final draws."""
+
+    @cached_property
+    def samplings(self) -> list[Sampling | None]:
+        """How each time's plots stand for its region; ``None`` for a time without a survey."""
+        return samplings(self.model.design or {}, self.plots, self.region, self.periods)
+
+    @cached_property
+    def _time_flags(self) -> list[tuple[Flag, ...]]:
+        return flags_by_time(self.model, self.sample, self.plots, self.region)
+
+    def tally(self, groups: Iterable[Group], *, draws: int, level: float | None) -> tallies.Tally:
+        """All that :meth:`totals` needs of some of the ``draws``."""
+
+        def sums(amounts: Array) -> Array:
+            totals = self.region.add_up(amounts)
+            if self._distribution is None:
+                return totals
+            return np.vstack([totals, self._distribution.sums(amounts, amounts > 0)])
+
+        return tallies.tally(groups, sums, len(self.places), keep=self._extremes_kept(draws, level))
+
+    def totals(
+        self, batches: Iterable[tallies.Tally], *, level: float, flags: Iterable[Flag] = ()
+    ) -> Totals:
+        """The result, from the tallies of all the batches in their order."""
+        tally, region = reduce(tallies.Tally.__add__, batches).finite(), self.region
+        drawn, others = np.hsplit(tally.totals, [len(region.names)])
+        cells, expected, drawn = self._estimates(tally, drawn, level)
+        direct = [
+            DirectEstimate(self.sample, self.terms, self.plots, rows, region, part, sampling, level)
+            for part, (rows, sampling) in enumerate(zip(self.periods, self.samplings, strict=True))
+        ]
+        totals = summarise(
+            drawn,
+            region,
+            self._labelled(cells),
+            expected=expected,
+            level=level,
+            flags=flags,
+            flags_of_part=lambda part, total: (*self._time_flags[part], *direct[part].flags(total)),
+        )
+        if self._distribution is None:
+            return totals
+        mean, zero = cells[["mean", "zero_probability"]].to_numpy().T[:, :, None]
+        beside = pd.DataFrame([each.columns for each in direct], index=region.wholes)
+        return replace(
+            totals,
+            zones=totals.zones.join(beside),
+            change=series.change(totals.zones, drawn, level),
+            distribution=self._distribution.table(
+                self._distribution.sums(mean, 1 - zero), others.T, level
+            ),
+        )
+
+    def _labelled(self, summaries: pd.DataFrame) -> pd.DataFrame:
+        """The cells' summaries with their rows' labels, and with their times."""
+        table = summaries.set_index(self.region.cells.index)
+        if self.model.time is not None:
+            table.insert(0, "time", self.region.cells[self.model.time].array)
+        return table

@@ -1,0 +1,96 @@
+"""Each plot predicted from the others, without refitting."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.field.censoring import Cavities, CensoredField
+from krigeflow.field.links import SameLabel, SamePlace
+from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import Solver
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import invert
+from krigeflow.totals.margins import Hurdle, MarginFit
+from krigeflow.totals.margins.hurdle import Expansion
+from krigeflow.totals.predicting import constants
+from krigeflow.totals.predicting.forecast import Forecast
+
+_FOLDS = 10
+# A plot with this much noise tells nothing, which leaves it out without a new solver.
+_UNINFORMATIVE = 1e8
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """For one unit of effort: the plots' amounts ``y``, and the moments of their forecasts."""
+
+    y: Array
+    mean: Array
+    variance: Array
+
+    @classmethod
+    def of(cls, first_stage: MarginFit, hurdle: Hurdle, scores: Cavities) -> "LeftOut":
+        """From the plots' fitted margins, and each one's score given the others."""
+        sample = first_stage.margins.sample
+        forecast = Forecast(_without_own_plot(first_stage, hurdle), scores.mean, scores.variance)
+        (mean, second), effort = forecast.moments(2), sample.terms.effort
+        return cls(sample.y / effort, mean / effort, np.maximum(second - mean**2, 0.0) / effort**2)
+
+    def take(self, rows: Array) -> "LeftOut":
+        """Some of the plots."""
+        return LeftOut(self.y[rows], self.mean[rows], self.variance[rows])
+
+
+def _without_own_plot(first_stage: MarginFit, hurdle: Hurdle) -> Hurdle:
+    """One-step leave-one-out coefficients: β − I⁻¹sᵢ."""
+    margins, terms = first_stage.margins, first_stage.margins.sample.terms
+    split, end = terms.zero.shape[1], terms.zero.shape[1] + terms.positive.shape[1]
+    scores = Expansion(lambda each: each.log_density(margins.sample.y), first_stage.hurdle, terms)
+    information = margins.log_likelihood(first_stage.coefficients).information()[:end, :end]
+    steps = scores.jacobian[:, :end] @ invert(information, np.ones(end, dtype=bool))
+    in_location = np.einsum("ij,ij->i", steps[:, split:], terms.positive)
+    longest = constants.LONGEST_STEP
+    return replace(
+        hurdle,
+        logit=hurdle.logit - np.einsum("ij,ij->i", steps[:, :split], terms.zero),
+        location=hurdle.location - np.clip(in_location, -longest, longest),
+    )
+
+
+def held_out_scores(solver: Solver, field: CensoredField, cells: Locations) -> Cavities:
+    """Each plot's score, given as much as one of these cells' would be.
+
+    A cell has no fellows in a cluster, and as a rule no other visits. So where the model has
+    those, a tenth of the clusters or the places is left out at a time.
+    """
+    covariance, sites = field.factor.covariance, solver.sites
+    links = [t.link for t in covariance.terms if isinstance(t.link, SameLabel | SamePlace)]
+    if SamePlace() in links and _visited_as_plots_are(cells, sites):
+        links.remove(SamePlace())
+    codes = (_numbered(link.keys(sites), sites) for link in links)
+    units = min((each for each in codes if each.max() >= _FOLDS), key=np.max, default=None)
+    if units is None:
+        found = field.every_cavity()
+        return Cavities(found.mean, np.clip(found.variance, covariance.nugget, 1.0))
+    mean, variance = np.empty((2, len(units)))
+    for fold in range(_FOLDS):
+        held = units % _FOLDS == fold
+        noise = field.factor.noise - covariance.nugget + _UNINFORMATIVE * held
+        kriged = solver.factor(covariance, noise).predict(field.values[:, None], sites[held])
+        mean[held], variance[held] = kriged.mean[:, 0], kriged.variance
+    return Cavities(mean, variance + covariance.nugget)
+
+
+def _visited_as_plots_are(cells: Locations, sites: Locations) -> bool:
+    """Whether the share of cells at a measured place is nearer the plots' own than zero."""
+    of_plots = pd.Series(sites.places).duplicated(keep=False).mean()
+    return bool(pd.Series(cells.places).isin(sites.places).mean() > of_plots / 2)
+
+
+def _numbered(keys: Array, sites: Locations) -> Array:
+    """The keys numbered from west to east, so that neither row order nor unit of length matters."""
+    times = [] if sites.time is None else [sites.time]
+    order = np.lexsort([*times, *sites.points.T[::-1]])
+    distinct, first = np.unique(keys[order], return_index=True)
+    return np.argsort(np.argsort(first))[np.searchsorted(distinct, keys)]

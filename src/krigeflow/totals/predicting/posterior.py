@@ -1,0 +1,106 @@
+"""The model at its estimate, given the plots."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from krigeflow.field.censoring import Cavities, CensoredField
+from krigeflow.field.locations import Locations
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import invert
+from krigeflow.totals.fitting.estimation import Estimate
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
+from krigeflow.totals.margins import Hurdle, MarginFit, Terms
+from krigeflow.totals.predicting.forecast import Forecast
+from krigeflow.totals.predicting.leave_one_out import LeftOut, held_out_scores
+from krigeflow.totals.predicting.parameter_draws import matrix_root
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """``first_stage`` is the fit of the margins alone, and ``estimate`` that of the whole."""
+
+    first_stage: MarginFit
+    likelihood: CopulaLikelihood | None
+    estimate: Estimate
+    ceiling: float | None
+
+    @property
+    def coefficients(self) -> Array:
+        """The margins' part of the estimate."""
+        return self.estimate.x[: len(self.first_stage.coefficients)]
+
+    @property
+    def dependence(self) -> Array:
+        """The rest of it."""
+        return self.estimate.x[len(self.coefficients) :]
+
+    @cached_property
+    def coefficient_root(self) -> Array:
+        """A root of the coefficients' covariance, given the dependence."""
+        count, covariance = len(self.coefficients), self.estimate.covariance
+        cross, rest = covariance[:count, count:], covariance[count:, count:]
+        explained = cross @ invert(rest, np.diag(rest) > 0) @ cross.T
+        return matrix_root(covariance[:count, :count] - explained)
+
+    @property
+    def share_error(self) -> float:
+        """The standard error of the dependence's shares, as a part of their sum, up to 1."""
+        if self.likelihood is None:
+            return 0.0
+        shares = len(self.coefficients) + np.flatnonzero(self.likelihood.dependence.is_share)
+        error = np.sqrt(self.estimate.covariance[np.ix_(shares, shares)].sum())
+        return float(error / total) if 0 < error < (total := self.estimate.x[shares].sum()) else 1.0
+
+    @property
+    def nugget(self) -> float:
+        """The part of a score's unit variance that no other score shares."""
+        return 1.0 if self.field is None else self.field.factor.covariance.nugget
+
+    @cached_property
+    def field(self) -> CensoredField | None:
+        """The plots' scores, if they are dependent."""
+        return None if self.likelihood is None else self.likelihood.field(self.estimate.x)
+
+    def left_out(self, cells: Locations) -> LeftOut:
+        """Each plot given the others, as if it were one of these cells."""
+        terms = self.first_stage.margins.sample.terms
+        scores = Cavities(np.zeros(len(terms.zero)), np.ones(len(terms.zero)))
+        if self.likelihood is not None and self.field is not None:
+            scores = held_out_scores(self.likelihood.solver, self.field, cells)
+        return LeftOut.of(self.first_stage, self.supported_hurdle(terms), scores)
+
+    def hurdle(self, terms: Terms) -> Hurdle:
+        """The margins of some rows, under the ceiling."""
+        return self.first_stage.margins.capped_hurdle(self.coefficients, terms, self.ceiling)
+
+    def supported_hurdle(self, terms: Terms) -> Hurdle:
+        """The same, without extrapolating the amounts to where none was ever found.
+
+        A row that is more surely zero than any positive plot takes at most their highest location.
+        """
+        hurdle, (logit, location) = self.hurdle(terms), self._highest_at_positives
+        bound = np.where(hurdle.logit > logit, location, np.inf)
+        return replace(hurdle, location=np.minimum(hurdle.location, bound))
+
+    @cached_property
+    def _highest_at_positives(self) -> tuple[float, float]:
+        margins = self.first_stage.margins
+        fitted, positive = margins.hurdle(self.coefficients), ~margins.sample.is_zero
+        return fitted.logit[positive].max(), fitted.location[positive].max()
+
+    def kriged(self, cells: Locations) -> tuple[Cavities, Array]:
+        """The cells' scores given the plots, and how their means move with the coefficients."""
+        if self.likelihood is None or self.field is None:
+            zeros = np.zeros(len(cells))
+            return Cavities(zeros, zeros + 1), zeros[:, None]
+        factor, jacobian = self.field.factor, self.likelihood.score_jacobian(self.coefficients)
+        found = factor.predict(np.column_stack([self.field.values, jacobian]), cells)
+        variance = found.variance + factor.covariance.nugget
+        return Cavities(found.mean[:, 0], variance), found.mean[:, 1:]
+
+    def forecast(self, terms: Terms, cells: Locations) -> Forecast:
+        """These rows given the plots."""
+        scores = self.kriged(cells)[0]
+        return Forecast(self.hurdle(terms), scores.mean, scores.variance)
