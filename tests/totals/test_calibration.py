@@ -11,14 +11,11 @@ from krigeflow import CopulaModel
 from krigeflow.config.simulation import SimulationStudy
 from krigeflow.simulation.replicates import replicate_streams
 from krigeflow.studies.simulation import scenario_of
-from krigeflow.survey.design import Sampling
-from krigeflow.survey.zones import Region
 from krigeflow.totals.checks.estimates import compare_estimates
 from krigeflow.totals.checks.verdict import _sample_mean
-from krigeflow.totals.copula.calibration import Calibration, Evidence
-from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.margins.families import GeneralisedGamma, Lognormal
 from krigeflow.totals.margins.hurdle import Hurdle
+from krigeflow.totals.predicting.forecast import Forecast
 
 
 def rng(seed=0):
@@ -162,41 +159,6 @@ def test_a_harmless_bound_is_a_note_and_no_warning():
     fit = CopulaModel(response="v").fit(plots)
     assert "at_bound" in {note.code for note in fit.notes}
     assert fit.flags == ()
-
-
-@pytest.mark.parametrize(("error", "upper"), [(1.0, 100 * (1 + 1.5 * 0.5)), (0.0, 100 * np.e**0.5)])
-def test_the_models_error_raises_a_total_by_its_share_and_that_of_cells_as_drawn(error, upper):
-    calibration = Calibration([np.ones(1)], 1.0, 0.0, error, below=1.0, above=1.5)
-    drawn = 100 * np.exp([[-0.5], [0.0], [0.5]])
-    found = calibration.stretched(drawn, np.array([100.0]), doubt=0.0)
-    np.testing.assert_allclose(found[:, 0], [100 * np.e**-0.5, 100, upper])
-
-
-@pytest.mark.parametrize("reported", [2, 1])
-@pytest.mark.parametrize(("borrowed", "power"), [(0.0, 1.0), (0.5, 0.5), (1.0, 0.0)])
-def test_times_share_their_ratios_and_admit_what_they_gave_up(borrowed, power, reported):
-    ones, surveys = np.ones(4000), np.split(np.arange(4000), 2)
-    evidence = Evidence(np.repeat([1.2, 0.8], 2000), ones, ones, ones, 0 * ones, 0.01, cost=0.0)
-    plots = pd.DataFrame(index=surveys[0])
-    samplings = [Sampling.of({}, plots, Region(pd.DataFrame(index=range(10**5))))] * reported
-    found = Calibration.of(evidence, surveys[:reported], samplings, surveys, borrowed, visits=1)
-    assert found.ratios[0][0] == pytest.approx(1.2**power, rel=1e-3)
-    # Two departures have one degree of freedom, and so five times their variance is allowed.
-    squares = np.log(1.2) ** 2 + np.log(0.8) ** 2
-    assert found.apart**2 == pytest.approx(5 * borrowed * squares, rel=1e-2)
-
-
-@pytest.mark.parametrize(("visits", "distinct"), [(1, 400), (4, 100)])
-def test_the_allowance_for_a_missed_tail_counts_a_plot_that_is_measured_again_once(
-    visits, distinct
-):
-    ones, surveys = np.ones(400), np.split(np.arange(400), 4)
-    evidence = Evidence(np.tile([0.0, 2.0], 200), ones, ones, ones, 5 * ones, 0.01, cost=0.0)
-    region = Region(pd.DataFrame(index=range(10**5)))
-    samplings = [Sampling.of({}, pd.DataFrame(index=surveys[0]), region)] * 4
-    found = Calibration.of(evidence, surveys, samplings, surveys, 0.0, visits)
-    # The skewness of a mean of n amounts is one amount's, divided by the root of n.
-    assert found.above / found.below == pytest.approx(1 + 5 / np.sqrt(distinct))
 
 
 def test_a_joint_fit_that_inflates_the_margins_gives_way_to_two_stages(download):

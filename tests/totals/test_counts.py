@@ -11,10 +11,10 @@ from scipy.spatial.distance import cdist
 
 import krigeflow
 from krigeflow import CopulaModel, InputError
-from krigeflow.totals.copula.forecast import Forecast
 from krigeflow.totals.margins import MarginModel
 from krigeflow.totals.margins.counts import NegativeBinomial, Poisson
 from krigeflow.totals.margins.hurdle import CountHurdle
+from krigeflow.totals.predicting.forecast import Forecast
 
 
 def rng(seed=0):

@@ -10,8 +10,8 @@ from scipy import stats
 
 from krigeflow import CopulaModel, Exponential, Matern, Spherical
 from krigeflow.simulation.scenarios import Synthetic
-from krigeflow.totals.copula import estimation, search
-from krigeflow.totals.copula.sandwich import score_variance
+from krigeflow.totals.fitting import estimation, search
+from krigeflow.totals.fitting.sandwich import score_variance
 
 MODEL = partial(
     CopulaModel, response="amount", zero="x1", positive="x2", margin="lognormal", estimator="plain"

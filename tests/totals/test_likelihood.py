@@ -10,7 +10,7 @@ from krigeflow import CopulaModel, Exponential, Matern, Spherical
 from krigeflow.field.censoring import Intervals, propagate
 from krigeflow.field.solvers import choose_solver
 from krigeflow.field.terms import Covariance, Term
-from krigeflow.totals.copula.likelihood import CopulaLikelihood
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 
 
 def survey(size, seed, zero_share=0.35):

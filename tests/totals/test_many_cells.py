@@ -45,7 +45,7 @@ def test_mirrored_draws_are_the_same_when_a_pair_is_split_between_batches(many):
 
 
 def test_either_half_of_the_mirrored_draws_has_the_cells_closed_form_moments(many):
-    pairs, cells = amounts(many, 800)[:500].reshape(500, -1, 2, 20), many.cells(0.9)[:500]
+    pairs, cells = amounts(many, 800)[:500].reshape(500, -1, 2, 20), many.cells(2, 0.9, None)[:500]
     first, second = (pairs[:, :, k].reshape(500, -1) for k in (0, 1))
     for half in (first, second):
         assert np.abs((half.mean(axis=1) - cells["mean"]) / cells["se"]).max() < 4.5 / 20

@@ -7,7 +7,7 @@ import pytest
 
 from krigeflow import Coordinates, CopulaModel, Exponential
 from krigeflow.totals.checks.diagnostics import normality, quantile_residuals
-from krigeflow.totals.copula.exploration import normal_scores, score_variograms
+from krigeflow.totals.checks.exploration import normal_scores, score_variograms
 
 OREGON = partial(
     CopulaModel,

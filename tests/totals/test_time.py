@@ -96,7 +96,7 @@ def test_a_time_without_a_survey_is_flagged_and_less_sure_the_further_it_lies(fi
     totals = fit.predict_totals(GRID, times=[2014, 2015, 2020], draws=400, rng=rng())
     surveyed, near, far = totals.zones["se"] / totals.zones["estimate"]
     assert 2 * surveyed < near < far
-    assert "unsurveyed_time" in totals.zones["flags"][0]
+    assert totals.zones["flags"].tolist() == ["", "unsurveyed_time", "unsurveyed_time"]
     assert totals.zones["design_estimate"].isna().tolist() == [False, True, True]
 
 

@@ -1,0 +1,109 @@
+"""A total worked out from the equations of docs/methods/totals.md, with SciPy alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from krigeflow import CopulaModel
+
+RNG = np.random.default_rng(0)
+UNITS = pd.DataFrame(RNG.uniform(size=(900, 3)), columns=["x", "y", "u"]).assign(
+    year=RNG.choice([1, 2], 900),
+    side=RNG.choice(["a", "b"], 900, p=[0.7, 0.3]),
+    soil=RNG.choice(["clay", "peat", "sand"], 900),
+)
+MEAN = np.exp(UNITS["u"] + np.sin(5 * UNITS["x"]) + (UNITS["side"] == "b"))
+UNITS["v"] = MEAN * RNG.lognormal(size=900) * (RNG.uniform(size=900) < 0.6)
+MEASURED = RNG.uniform(size=900) < np.where(UNITS["side"] == "b", 0.4, 0.15)
+PLOTS, CELLS = UNITS[MEASURED], UNITS[~MEASURED]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    model = CopulaModel(response="v", positive="u + soil", time="year", design={"strata": "side"})
+    return model.fit(PLOTS)
+
+
+def regression(plots, cells):
+    """Equations 1 and 2: the fitted values at the plots, and at the cells."""
+    both = pd.concat([plots, cells], ignore_index=True)
+    typical = both["year"].map(plots.groupby("year")["m"].mean())
+    domain = both["year"].astype(str) + both["side"]
+    blocks = [
+        (np.ones((len(both), 1)), np.inf),
+        (np.log(both[["m"]].div(typical, axis=0) + 0.05), 0.4),
+        *((pd.get_dummies(both[name]), 2.0) for name in ("year", "side", "soil")),
+        (pd.get_dummies(domain), 0.4),
+    ]
+    x = np.hstack([np.asarray(block, dtype=float) for block, _ in blocks])
+    sd = np.concatenate([np.full(block.shape[1], each) for block, each in blocks])
+    y, m, n = plots["v"].to_numpy(), both["m"].to_numpy(), len(plots)
+
+    def in_domain(values):
+        return pd.Series(np.asarray(values)).groupby(domain[:n]).transform("sum").to_numpy()
+
+    k, own = in_domain(y > 0), in_domain(y**2) / in_domain(y)
+    model = in_domain(plots["variance"] + plots["m"] ** 2) / in_domain(plots["m"])
+    phi = (own**k * model) ** (1 / (k + 1))
+    beta = optimize.root(
+        lambda beta: x[:n].T @ ((y - m[:n] * np.exp(x[:n] @ beta)) / phi) - beta / sd**2,
+        np.zeros(len(sd)),
+    ).x
+    return np.split(m * np.exp(x @ beta), [n])
+
+
+@pytest.mark.parametrize("year", [1, 2])
+def test_a_total_and_its_interval_follow_from_the_manuals_equations(fit, year):
+    estimator = fit.prediction(fit.region(CELLS))
+    left_out = estimator.left_out
+    predicted = fit.posterior.forecast(estimator.terms, estimator.places).moments()[0]
+    plots, cells = (
+        PLOTS.assign(m=left_out.mean, variance=left_out.variance),
+        CELLS.assign(m=predicted),
+    )
+    plots["mu"], cells["mu"] = regression(plots, cells)
+    by_year = plots.groupby("year")
+    gaps = np.log(by_year["m"].sum() / by_year["v"].sum())
+    squares = (by_year["v"].sem() / by_year["v"].mean()) ** 2
+    gap, c2 = gaps[year] - np.average(gaps, weights=1 / squares), squares[year]
+    plots, cells = (table[table["year"] == year] for table in (plots, cells))
+
+    # Equations 3 and 4.
+    y, w = (
+        plots["v"],
+        plots["side"].map(cells["side"].value_counts() / plots["side"].value_counts()),
+    )
+    ratio = w @ y / (w @ plots["mu"])
+    total = ratio * np.exp(gap * c2 / (c2 + gap**2)) * cells["mu"].sum()
+
+    # Equations 5 and 6.
+    drawn = np.hstack([group.amounts for group in estimator.groups(399, np.random.default_rng(1))])
+    e = w * (y - ratio * plots["mu"])
+    dispersion = e @ e / ((w * ratio * plots["mu"] / plots["m"]) ** 2 @ plots["variance"])
+    cv = stats.variation(drawn[CELLS["year"] == year].sum(axis=0), ddof=1)
+    variance = max(dispersion, 1) * (total * cv) ** 2
+    moments = [(total, variance), (total + e.max(), variance + e.max() ** 2)]
+    gammas = [stats.gamma(mean**2 / each, scale=each / mean) for mean, each in moments]
+    ends = [
+        optimize.brentq(lambda t, p=p: np.mean([g.cdf(t) for g in gammas]) - p, 0, 100 * total)
+        for p in (0.025, 0.975)
+    ]
+
+    found = fit.predict_totals(CELLS, draws=399, rng=np.random.default_rng(1)).zones
+    found = found.set_index("time").loc[year, ["estimate", "lower", "upper"]]
+    assert found.tolist() == pytest.approx([total, *ends], rel=1e-6)
+
+
+def test_the_one_step_predictions_are_near_those_of_a_refit_without_the_plot():
+    plots = PLOTS[:60]
+    model = CopulaModel(response="v", positive="soil", margin="gamma", kernel=None)
+    positive = plots[plots["v"] > 0]
+    refitted = [
+        (plots["v"].drop(row) > 0).mean()
+        * positive.drop(row, errors="ignore").groupby("soil")["v"].mean()[soil]
+        for row, soil in plots["soil"].items()
+    ]
+    fit = model.fit(plots)
+    errors = np.log(fit.prediction(fit.region(CELLS)).left_out.mean / refitted)
+    assert np.median(np.abs(errors)) < 0.005
