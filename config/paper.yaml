@@ -315,6 +315,23 @@ simulation:
     methods: [independent, pointwise, shifted_bisquare]
     replicates: 50
 
+  # Small surveys that mislead an estimator, beside the design's own.
+  hard_surveys:
+    factors:
+      survey:
+        - year_of_zeros
+        - lonely_plot
+        - one_huge_catch
+        - effort_by_year
+        - effort_by_area
+        - effort_without_strata
+        - strata_as_zones
+        - levels_as_zones
+        - spline_where_absent
+    methods: [default, stratified]
+    replicates: 200
+    draws: 200
+
   # The league: real populations in which every unit is known. Large ones are thinned to 2,000.
   oregon: &oregon_population
     <<: &league
@@ -367,13 +384,39 @@ simulation:
     positive: elev + grad
     plots: 300
   cod_hauls:
-    <<: *league
+    <<: &hauls
+      <<: *league
+      zero: poly(log(depth), 2)
+      positive: poly(log(depth), 2)
+      plots: 250
     population: download:pacific_cod
     coordinates: {x: X, y: Y}
     response: density
-    zero: poly(log(depth), 2)
-    positive: poly(log(depth), 2)
-    plots: 250
+  perch:
+    <<: *hauls
+    population: download:pacific_ocean_perch
+    sample: 2000
+    response: density
+
+  # The test league: populations on which the estimator was not developed.
+  west_coast:
+    <<: *hauls
+    league: test
+    population: download:west_coast
+    response:
+      - dover_sole
+      - sablefish
+      - longnose_skate
+      - rex_sole
+      - shortspine_thornyhead
+      - slender_sole
+      - pacific_hake
+      - spotted_ratfish
+      - petrale_sole
+      - english_sole
+      - arrowtooth_flounder
+      - lingcod
+      - pacific_sanddab
 
   # Four of them, in thirds by a covariate that are sampled at unequal rates.
   oregon_strata:

@@ -33,8 +33,8 @@ def test_a_users_sample_mean_gives_the_rows_of_the_built_in_one(write, study, re
     write(SAMPLE_MEAN)
     table = replicates(study(**SMALL, methods=[MINE, "sample_mean"]), 10)
     for rows, names in (
-        (table, ["truth", "estimate", "lower", "upper"]),
-        (summarise_totals(table), ["bias", "rmse", "rmse_mcse", "coverage", "width"]),
+        (table, ["truth", "estimate", "se", "lower", "upper"]),
+        (summarise_totals(table), ["bias", "rmse", "rmse_mcse", "coverage", "width", "model_se"]),
     ):
         mine, built_in = (own[names].to_numpy() for _, own in rows.groupby("method"))
         np.testing.assert_allclose(mine, built_in, rtol=1e-12, equal_nan=False)

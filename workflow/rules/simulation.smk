@@ -40,10 +40,8 @@ def simulating(study, wildcards, input):
 
 
 def scenario_title(wildcards):
-    study, levels = (
-        CONFIG.simulation[wildcards.study],
-        scenarios_of(wildcards.study)[wildcards.scenario].levels,
-    )
+    study = CONFIG.simulation[wildcards.study]
+    levels = scenarios_of(wildcards.study)[wildcards.scenario].levels
     words = ", ".join(f"{factor} = {as_text(level)}" for factor, level in levels.items())
     if not words or wildcards.scenario in study.scenarios:
         words = f"Scenario {wildcards.scenario}"

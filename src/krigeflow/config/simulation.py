@@ -70,14 +70,19 @@ class Simulation(StudyData):
     """The keys that every simulation has."""
 
     of: str = "totals"
+    """What the methods estimate: `totals`, `kriging` or `causal`."""
     plots: int | None = Field(None, ge=10)
     """How many sites each replicate measures. By default four fifths of them."""
     sampling: SamplingSettings = SamplingSettings()
     """How it chooses them. The methods that can use strata are told of them."""
     truth: Any = None
+    """The population. This key and the next three take what the kind of study says."""
     factors: Any = None
+    """What varies between the scenarios."""
     scenarios: Any = None
+    """More scenarios, by name."""
     methods: Any = None
+    """What is compared."""
     replicates: int = Field(200, ge=1)
     """Replicates of each scenario. Asking for more computes only the new ones."""
     batch_size: int | None = Field(None, ge=1)
@@ -411,7 +416,7 @@ class KrigingSimulation(KrigingKeys, Simulation):
             )
 
     def _only_for_built_in_methods(self) -> set[str]:
-        return set(KrigingKeys.model_fields)
+        return {*KrigingKeys.model_fields, "profile"}
 
 
 class CausalSimulation(CausalKeys, Simulation):

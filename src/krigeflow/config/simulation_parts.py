@@ -232,7 +232,13 @@ def _borrowed(name: str, section: type[Section], keys: Iterable[str], about: str
 OF_THE_SURVEY = ("response", "time", "effort", "design")
 
 if TYPE_CHECKING:
-    CopulaKeys = KrigingKeys = CausalKeys = Section
+
+    class CopulaKeys(Section): ...
+
+    class KrigingKeys(Section): ...
+
+    class CausalKeys(Section): ...
+
 else:
     CopulaKeys = _borrowed(
         "CopulaKeys",
@@ -243,7 +249,7 @@ else:
     KrigingKeys = _borrowed(
         "KrigingKeys",
         KrigingStudy,
-        ["trend", "coefficients", "covariance", "transform", "profile"],
+        ["trend", "coefficients", "covariance", "transform"],
         "The keys that a simulation shares with a study under `kriging`.",
     )
     CausalKeys = _borrowed(
@@ -263,6 +269,7 @@ class NamedMethod(Section):
     name: Annotated[str, BeforeValidator(str)] = Field(min_length=1, max_length=100)
     """What the results call it."""
     method: str = "default"
+    """The method that it varies."""
     function: PythonFunction | None = None
     """Your function, called as `function(plots, cells, level=..., rng=...)`."""
     arguments: dict[str, JsonValue] = {}
@@ -302,6 +309,8 @@ class KrigingMethod(NamedMethod, KrigingKeys):
 
     method: KrigingName = "default"
     """The method that it varies."""
+    profile: bool = False
+    """`true` scores profile-likelihood intervals. Left out, as the study does."""
 
 
 class CausalMethod(NamedMethod, CausalKeys):

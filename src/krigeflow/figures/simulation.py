@@ -158,6 +158,7 @@ def field_performance(
     if len(recovery):
         names = pd.Index(recovery["parameter"].unique())
         _series(axes[2:4], recovery, ["relative_error", "coverage"], names, "parameter", of)
+        style.legend(figure)
         axes[2].set(xlabel="Median error ÷ the true value", xlim=(0, None))
         _percent(axes[2].xaxis)
         axes[3].set_xlabel(f"{coverage} for the parameters")
@@ -193,7 +194,6 @@ def _series(
     for ax in axes:
         _name_rows(ax, list(names))
         style.layout_of(ax).least_heights[ax] = 4.5 * len(names) * len(methods)
-    style.legend(axes[0].figure)
 
 
 @styled
@@ -347,6 +347,7 @@ def league(populations: pd.DataFrame) -> Figure:
         "coverage": ("Coverage of the total", populations["level"].unique()),
     }
     _series(axes, populations, list(measures), names, "population")
+    style.legend(figure)
     for ax, (name, (label, ideals)) in zip(axes, measures.items(), strict=True):
         ax.set_xlabel(label)
         for ideal in ideals:

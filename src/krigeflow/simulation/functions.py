@@ -62,7 +62,8 @@ class UserFunction:
     @cached_property
     def _function(self) -> Callable[..., Any]:
         # From the source, since Python's cached bytecode misses an edit within the same second.
-        module = sys.modules[name] = ModuleType(name := f"_krigeflow_{self.path.stem}")
+        module = ModuleType(f"_krigeflow_{self.path.stem}")
+        sys.modules[module.__name__] = module
         module.__file__ = str(self.path.absolute())
         if (folder := str(self.path.absolute().parent)) not in sys.path:
             sys.path.append(folder)

@@ -59,9 +59,10 @@ def escaped(text: str) -> str:
 def _character(character: str) -> str:
     if character in _SPELT or " " <= character <= "~":
         return _SPELT.get(character, character)
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return rf"\{_ACCENTS[accents[0]]}{{{letter}}}"
+    parts = unicodedata.normalize("NFD", character)
+    letter, accent = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _ACCENTS:
+        return rf"\{_ACCENTS[accent]}{{{letter}}}"
     return f"{{[U+{ord(character):04X}]}}"
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from operator import methodcaller
 
 import numpy as np
@@ -23,7 +22,7 @@ from krigeflow.totals.copula import CopulaFit, CopulaModel
 
 @dataclass(frozen=True)
 class Outcome:
-    """One method's ``totals``: a row of ``ANSWER`` for the region, and for any zones.
+    """One method's ``totals``: a row for the region and any zones, with some of ``ANSWER``.
 
     ``covariances`` are the dependence of the scores in each group of the bootstrap's draws.
     """
@@ -34,12 +33,6 @@ class Outcome:
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     covariances: Sequence[Covariance | None] = ()
 
-    @classmethod
-    def of(cls, answer: Answer) -> "Outcome":
-        """The outcome of one of the rivals."""
-        totals = pd.DataFrame(map(vars, [answer.total, *answer.zones]))
-        return cls(totals.reindex(columns=ANSWER), answer.flags)
-
 
 class TotalsTrial(Trial):
     """A method for the total of one survey."""
@@ -49,14 +42,16 @@ class TotalsTrial(Trial):
     quantity = "total"
     columns = ("mfn", "zone_error", "zone_coverage")
 
-    @cached_property
+    @property
     def model(self) -> CopulaModel:
         """The scenario's own, with the method's changes."""
         return replace(self.scenario.model, **self.method.changes)
 
-    @cached_property
-    def region(self) -> Region:
-        """The cells and the plots, by zone."""
+    def region(self, fit: CopulaFit) -> Region:
+        """How the cells and the plots add up for a fit."""
+        return self._zones()
+
+    def _zones(self) -> Region:
         plots = self.survey.plots
         counted = plots, plots[self.model.response].to_numpy(dtype=float)
         return Region(self.survey.cells, zones=ZONE, counted=counted)
@@ -86,9 +81,9 @@ class TotalsTrial(Trial):
     def naive(self) -> Outcome:
         """The back-transform of the kriged scores, from the talk's fit. It has no interval."""
         fit = self._fit(**_THE_TALK)
-        totals = self.region.add_up(fit.naive_amounts(self.region.cells)[:, None])[:, 0]
-        table = pd.DataFrame({"estimate": totals}).reindex(columns=ANSWER)
-        return Outcome(table, fit.flags, covariances=[fit.covariance])
+        region = self.region(fit)
+        totals = region.add_up(fit.naive_amounts(region.cells)[:, None])[:, 0]
+        return Outcome(region.keys.assign(estimate=totals), fit.flags, covariances=[fit.covariance])
 
     def independent(self) -> Outcome:
         """The default's margins, without dependence."""
@@ -96,7 +91,8 @@ class TotalsTrial(Trial):
 
     def rival(self, estimator: Callable[[Rivals], Answer]) -> Outcome:
         """One of the estimators without a copula."""
-        return Outcome.of(estimator(Rivals(self.model, self.survey.plots, self.region, self.level)))
+        answer = estimator(Rivals(self.model, self.survey.plots, self._zones(), self.level))
+        return Outcome(pd.DataFrame(map(vars, [answer.total, *answer.zones])), answer.flags)
 
     def _fit(self, **keys: str | None) -> CopulaFit:
         """A variant's own changes win over the ``keys`` that make the built-in method."""
@@ -104,13 +100,13 @@ class TotalsTrial(Trial):
         return model.fit(self.survey.plots, rng=self.rng("jitter"))
 
     def _bootstrap(self, fit: CopulaFit, stream: str) -> Outcome:
-        prediction, likelihood = fit.prediction(self.region), fit.likelihood
-        draws = self.method.options["draws"]
+        region, draws = self.region(fit), self.method.options["draws"]
+        prediction, likelihood = fit.prediction(region), fit.likelihood
         groups = list(prediction.groups(draws, self.rng(stream)))
         tally = prediction.tally(groups, draws=draws, level=self.level)
-        totals = prediction.totals([tally], level=self.level, flags=fit.flags_in(self.region))
+        totals = prediction.totals([tally], level=self.level, flags=fit.flags_in(region))
         return Outcome(
-            totals.zones[ANSWER],
+            totals.zones,
             totals.flags,
             fit,
             fit.parameters(level=self.level),
@@ -149,7 +145,7 @@ class TotalsTrial(Trial):
 
 def answered(total: pd.Series, outcome: Outcome) -> Row:
     """One total of an outcome, with the outcome's margin and its doubts."""
-    row = total.to_dict() | doubts(outcome.flags)
+    row = total.reindex(ANSWER).to_dict() | doubts(outcome.flags)
     row["margin"] = outcome.fit.margins.margins.family.name if outcome.fit else ""
     if not np.isfinite(row["estimate"]):
         row |= {"estimate": np.nan, "failure": "The total is not finite."}
@@ -158,7 +154,7 @@ def answered(total: pd.Series, outcome: Outcome) -> Row:
 
 def _score_zones(zones: pd.DataFrame, truth: Array) -> Row:
     """The zones' root mean squared error as a share of their mean total, and the share covered."""
-    estimate, lower, upper = zones[["estimate", "lower", "upper"]].to_numpy().T
+    estimate, _, lower, upper = zones.reindex(columns=ANSWER).to_numpy().T
     # A zone's known part is added up in another order than its truth.
     slack = 1e-9 * np.abs(truth)
     covered = np.where(np.isnan(lower), np.nan, (lower - slack <= truth) & (truth <= upper + slack))

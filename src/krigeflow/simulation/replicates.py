@@ -11,6 +11,7 @@ import pandas as pd
 from krigeflow.problems import InputError
 from krigeflow.simulation.causal import CausalTrial
 from krigeflow.simulation.functions import ANSWER
+from krigeflow.simulation.hard_trials import HardTrial
 from krigeflow.simulation.kriging import KrigingTrial
 from krigeflow.simulation.methods import TotalsTrial
 from krigeflow.simulation.performance import NO_SURVEY
@@ -20,6 +21,7 @@ from krigeflow.support.streams import stream
 
 _TRIALS: dict[str, type[Trial]] = {
     "totals": TotalsTrial,
+    "hard": HardTrial,
     "kriging": KrigingTrial,
     "causal": CausalTrial,
 }

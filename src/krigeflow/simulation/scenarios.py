@@ -39,6 +39,15 @@ class Survey:
     zone_totals: Array
 
 
+def require_fitting(model: CopulaModel, methods: Sequence[Method], units: pd.DataFrame) -> None:
+    """Raise if one of these built-in methods could not take such units as its plots."""
+    for method in methods:
+        own = replace(model, **method.changes)
+        columns.require(units, filter(None, [*own.covariates, own.groups]))
+        if method.built_in not in RIVALS:
+            own.margin_model.sample(units)
+
+
 class Scenario(Source):
     """Samples from populations of amounts. ``model`` is the default analysis of them."""
 
@@ -79,12 +88,7 @@ class Scenario(Source):
         return Survey(measured, hidden.drop(columns=response), float(zones.sum()), zones)
 
     def check(self, methods: Sequence[Method] = ()) -> None:
-        units = self.population(self.usable_stream())
-        for method in methods:
-            model = replace(self.model, **method.changes)
-            columns.require(units, filter(None, [*model.covariates, model.groups]))
-            if method.built_in not in RIVALS:
-                model.margin_model.sample(units)
+        require_fitting(self.model, methods, self.population(self.usable_stream()))
 
     def sizes(self) -> Row:
         zeros = (self.population(self.usable_stream())[self.model.response] == 0).mean()

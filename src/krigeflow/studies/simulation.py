@@ -33,6 +33,7 @@ from krigeflow.kriging import KrigingModel
 from krigeflow.problems import Flag, InputError
 from krigeflow.simulation import functions
 from krigeflow.simulation.causal import CausalScenario
+from krigeflow.simulation.hard_trials import HardScenario
 from krigeflow.simulation.kriging import INTERCEPT, RESPONSE, KrigingScenario, NoisyField
 from krigeflow.simulation.sampling import STRATUM
 from krigeflow.simulation.scenarios import Generated, Resampled, Synthetic
@@ -93,6 +94,8 @@ def _generator(study: Simulation, sites: int | pd.DataFrame) -> functions.UserFu
 
 
 def _totals(study: SimulationStudy, sites: Any, coordinates: Coordinates) -> Source:
+    if study.truth.survey is not None:
+        return HardScenario(study.truth.survey)
     model, scheme = study.model(coordinates), study.sampling.scheme()
     model = replace(model, design={"strata": STRATUM} if study.sampling.strata else None)
     if study.population is not None:
