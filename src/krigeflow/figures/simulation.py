@@ -232,9 +232,12 @@ def zip_plot(replicates: pd.DataFrame, level: float, of: str, title: str = "") -
 
 
 def _view(rows: pd.DataFrame) -> tuple[float, float]:
-    """Limits that take in the truth and nearly all intervals. A few may have no bound."""
-    ends = rows[["lower", "upper"]].replace([np.inf, -np.inf], np.nan)
-    low, high = min(0.0, ends["lower"].quantile(0.05)), max(0.0, ends["upper"].quantile(0.95))
+    """Limits that take in the truth and nearly all estimates, and the intervals within reason."""
+    ends = rows[["lower", "estimate", "upper"]].replace([np.inf, -np.inf], np.nan)
+    least, most = ends.quantile(0.05), ends.quantile(0.95)
+    reach = 2 * (ends["upper"] - ends["lower"]).median()
+    low = min(0.0, least["estimate"], max(least["lower"], -reach))
+    high = max(0.0, most["estimate"], min(most["upper"], reach))
     margin = 0.15 * (high - low) or 1.0
     return low - margin, high + margin
 
@@ -254,6 +257,9 @@ def _zip(ax: Axes, rows: pd.DataFrame, level: float, view: tuple[float, float]) 
     ):
         pieces = np.column_stack([lower, upper, np.full(len(rows), np.nan)])[which].ravel()
         ax.plot(pieces, np.repeat(centile[which], 3), linewidth=thick, **look)
+    if (lacking := np.isnan(lower) & ~np.isnan(estimate)).any():
+        look = {"color": "black", "markersize": 1.5, "label": "No interval"}
+        ax.plot(estimate[lacking], centile[lacking], "x", **look)
     ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(level, color=RED, linewidth=0.9, linestyle="-.", label="Nominal level")
     for end in wilson(covers.mean(), len(rows)):
