@@ -20,12 +20,13 @@ _METHODS = {
 
 def describe(summary: pd.DataFrame, level: float) -> list[str]:
     """How the default method did, or else the one most like it, and how its best rival did."""
+    populations = summary["scenario"].nunique()
     summary = summary.assign(scenario=case_labels(summary))
     methods = list(summary["method"].unique())
     method = next((name for name in _METHODS if name in methods), methods[0])
     ours, name = summary[summary["method"] == method].set_index("scenario"), _name(method)
     count = int(ours["replicates"].min())
-    surveys = _surveys(count, len(ours))
+    surveys = _surveys(count, populations)
     if ours["rmse"].isna().all():
         return [f"In {surveys}, {name} never gave a total."]
     errors = summary.pivot(index="scenario", columns="method", values="rmse").drop(columns=method)
