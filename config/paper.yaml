@@ -315,19 +315,19 @@ simulation:
     methods: [independent, pointwise, shifted_bisquare]
     replicates: 50
 
-  # Small surveys that mislead an estimator, beside the design's own.
+  # Small surveys that mislead an estimator, beside the design's own. Each names its scenario.
   hard_surveys:
     factors:
       survey:
-        - year_of_zeros
-        - lonely_plot
-        - one_huge_catch
-        - effort_by_year
-        - effort_by_area
-        - effort_without_strata
-        - strata_as_zones
-        - levels_as_zones
-        - spline_where_absent
+        year_of_zeros: year_of_zeros
+        lonely_plot: lonely_plot
+        one_huge_catch: one_huge_catch
+        effort_by_year: effort_by_year
+        effort_by_area: effort_by_area
+        effort_without_strata: effort_without_strata
+        strata_as_zones: strata_as_zones
+        levels_as_zones: levels_as_zones
+        spline_where_absent: spline_where_absent
     methods: [default, stratified]
     replicates: 200
     draws: 200

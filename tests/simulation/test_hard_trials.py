@@ -8,8 +8,9 @@ from krigeflow.simulation.replicates import replicate_streams
 
 
 def test_the_bundled_study_has_every_hard_survey(bundled):
-    scenarios = bundled["hard_surveys"].each_scenario().values()
-    assert [each.study.truth.survey for each in scenarios] == list(HARD_SURVEYS)
+    scenarios = bundled["hard_surveys"].each_scenario()
+    found = {name: each.study.truth.survey for name, each in scenarios.items()}
+    assert found == {name: name for name in HARD_SURVEYS}
 
 
 def first(name):

@@ -258,8 +258,7 @@ def _zip(ax: Axes, rows: pd.DataFrame, level: float, view: tuple[float, float]) 
         pieces = np.column_stack([lower, upper, np.full(len(rows), np.nan)])[which].ravel()
         ax.plot(pieces, np.repeat(centile[which], 3), linewidth=thick, **look)
     if (lacking := np.isnan(lower) & ~np.isnan(estimate)).any():
-        look = {"color": "black", "markersize": 1.5, "label": "No interval"}
-        ax.plot(estimate[lacking], centile[lacking], "x", **look)
+        ax.plot(estimate[lacking], centile[lacking], "kx", markersize=1.5, label="No interval")
     ax.axvline(0, color="black", linewidth=0.6)
     ax.axhline(level, color=RED, linewidth=0.9, linestyle="-.", label="Nominal level")
     for end in wilson(covers.mean(), len(rows)):
