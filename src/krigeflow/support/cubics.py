@@ -24,10 +24,16 @@ def octaves(first: int, end: int, shift: int) -> Array:
     return (np.arange(first, end + 1, dtype=np.int64) << shift).view(np.float64)
 
 
+def piece(table: Array, number: int, t: float) -> float:
+    """One piece at the position t, for a loop to compile."""
+    k = np.uint64(number)
+    return table[k, 0] + t * (table[k, 1] + t * (table[k, 2] + t * table[k, 3]))
+
+
 def evaluate(table: Array, positions: Array) -> Array:
     """The function at positions whose whole part is the number of a piece."""
-    piece = positions.astype(np.intp)
-    t, (*lower, result) = positions - piece, (each.take(piece) for each in table.T)
+    number = positions.astype(np.intp)
+    t, (*lower, result) = positions - number, (each.take(number) for each in table.T)
     for coefficients in reversed(lower):
         result *= t
         result += coefficients

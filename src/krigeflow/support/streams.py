@@ -7,6 +7,8 @@ import numpy as np
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
+_MANY_NORMALS = 2**16
+
 
 def stream(seed: int, *path: str | int) -> np.random.Generator:
     """The generator that belongs to ``seed`` and a path such as ("totals", "fulmar", 3)."""
@@ -29,5 +31,10 @@ def generator(rng: object) -> np.random.Generator:
 
 def fill_with_normals(table: Array, rng: np.random.Generator, sd: float = 1.0) -> Array:
     """Overwrite a contiguous table with normal numbers of mean zero."""
-    rng.standard_normal(out=table)
-    return table if sd == 1 else np.multiply(table, sd, out=table)
+    if table.size < _MANY_NORMALS:
+        return np.multiply(rng.standard_normal(out=table), sd, out=table)
+    # Numba takes half a second to import, which small jobs need not pay.
+    from krigeflow.support import splitmix
+
+    splitmix.fill(table.reshape(-1), rng.integers(2**64, dtype=np.uint64), float(sd))
+    return table

@@ -17,13 +17,12 @@ _LOWEST_SCORE, _PER_SCORE = -9.0, 64
 _HAZARDS = cubics.through(
     -special.log_ndtr(-cubics.nodes(np.arange(_LOWEST_SCORE, MAX_SCORE + 1, 1 / _PER_SCORE)))
 )
+_piece = compiled(cubics.piece)
 
 
 @compiled
-def _piece(table: Array, position: float) -> float:
-    k = np.uint64(position)
-    t = position - k
-    return table[k, 0] + t * (table[k, 1] + t * (table[k, 2] + t * table[k, 3]))
+def _read(table: Array, position: float) -> float:
+    return _piece(table, int(position), position - int(position))
 
 
 @compiled
@@ -37,13 +36,13 @@ def _look_up(
         count = 0
         for j in range(columns):
             z = min(scores[i, j], MAX_SCORE) if scores[i, j] > _LOWEST_SCORE else _LOWEST_SCORE
-            hazard = _piece(hazards, (z - _LOWEST_SCORE) * _PER_SCORE) + log_positive[i]
+            hazard = _read(hazards, (z - _LOWEST_SCORE) * _PER_SCORE) + log_positive[i]
             found[count], where[count] = hazard, j
             count += hazard > 0
         for k in range(count):
             found[k] = min(max(np.log(found[k]), LOWEST), HIGHEST - 1e-9)
         for k in range(count):
-            found[k] = _piece(logs, (found[k] - LOWEST) * PER_UNIT)
+            found[k] = _read(logs, (found[k] - LOWEST) * PER_UNIT)
         for k in range(count):
             amounts[i, where[k]] = min(scale[i] * np.exp(found[k]), limit)
     return amounts

@@ -15,6 +15,7 @@ import pandas as pd
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, run_of
 from krigeflow.support.parallel import for_each
+from krigeflow.support.streams import fill_with_normals
 from krigeflow.survey.design import stratum_codes
 from krigeflow.totals.margins import Terms
 from krigeflow.totals.margins.hurdle import MANY_ROWS
@@ -36,15 +37,15 @@ _CELLS_AT_ONCE, _KRIGED_AT_ONCE = MANY_ROWS, 2**18
 class _Block:
     """Some cells before calibration, with their ``mean`` at the fit's estimate.
 
-    Times standard normals, ``coefficient_error`` is the coefficients' error in the scores.
-    Times the walk of an unsurveyed time's two levels, ``level_error`` is theirs. ``wide`` is the
-    forecast with both.
+    Times a one and standard normals, ``scores`` gives the kriged scores with the coefficients'
+    error. Times the walk of an unsurveyed time's two levels, ``level_error`` is theirs. ``wide``
+    is the forecast with both errors.
     """
 
     rows: slice
     mean: Array
     forecast: Forecast
-    coefficient_error: Array
+    scores: Array
     level_error: Array
     wide: Forecast
 
@@ -135,9 +136,10 @@ class CalibratedEstimator(Estimator):
             of_coefficients, of_levels = (np.einsum("ij,ij->i", each, each) for each in errors)
             sd = np.sqrt(of_coefficients + of_levels * walked[own])
             excess = np.maximum(sd / constants.LARGEST_SCORE_ERROR, 1.0)
-            first_error, second_error = (each / excess[:, None] for each in errors)
+            coefficient_error, level_error = (each / excess[:, None] for each in errors)
+            drawn = np.column_stack([forecast.mean, coefficient_error])
             wide = forecast.widened((sd / excess) ** 2)
-            return _Block(rows, mean, forecast, first_error, second_error, wide)
+            return _Block(rows, mean, forecast, drawn, level_error, wide)
 
         return for_each(block, list(range(0, len(places), _CELLS_AT_ONCE)))
 
@@ -178,6 +180,7 @@ class CalibratedEstimator(Estimator):
     def _to_amounts(self, drawn: Array, rng: np.random.Generator) -> None:
         """Overwrite the field's deviations, after adding the rest of each score."""
         errors = rng.standard_normal((len(self.posterior.coefficients), GROUP_SIZE))
+        errors = np.vstack([np.ones(GROUP_SIZE), errors])
         factors, of_domains = self._factors, self._domain_factors(rng)
         allowance, time = self._allowance, self._parts
         shifts = allowance.shifts(drawn, rng)
@@ -188,11 +191,10 @@ class CalibratedEstimator(Estimator):
 
         def overwrite(k: int) -> None:
             block, rows = self._blocks[k], self._blocks[k].rows
-            scores = streams[k].standard_normal(drawn[rows].shape)
+            scores = fill_with_normals(np.empty(drawn[rows].shape), streams[k])
             scores *= allowance.nugget_sd[rows, None]
             scores += np.multiply(drawn[rows], allowance.field_scale[rows, None], out=drawn[rows])
-            scores += block.coefficient_error @ errors
-            scores += block.wide.mean[:, None]
+            scores += block.scores @ errors
             scores += shifts.take(time[rows], axis=0)
             if self._unsurveyed:
                 levels = walks[time[rows]].reshape(-1, 2, GROUP_SIZE)

@@ -9,7 +9,7 @@ from krigeflow.support.arrays import Array
 from krigeflow.survey.design import Sampling
 from krigeflow.totals.predicting.leave_one_out import LeftOut
 
-_BISECTIONS = 50
+_BISECTIONS = 24
 
 
 @dataclass(frozen=True)
