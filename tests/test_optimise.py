@@ -40,3 +40,19 @@ def test_a_poor_information_on_a_flat_top_causes_no_cycle():
 
 def test_running_out_of_steps_is_not_convergence():
     assert not maximise(rosenbrock, np.array([-1.2, 1.0]), box([5.0, 5.0]), iterations=2).converged
+
+
+def test_a_costly_search_stops_on_a_ridge_that_is_flat_for_all_purposes():
+    """An information 200 times too large leaves each step 0.5% of the way, for next to no gain."""
+    informations = []
+
+    def objective(x):
+        def information():
+            informations.append(x)
+            return np.array([[20.0]])
+
+        return Evaluation(-0.05 * x[0] ** 2, -0.1 * x, information)
+
+    box = Box(np.array([-9.0]), np.array([9.0]), np.array([1.0]))
+    top = maximise(objective, np.ones(1), box, tolerance=1e-5, secant=True)
+    assert top.converged and len(informations) <= 4

@@ -58,7 +58,7 @@ class MarginSettings(Section):
     """`censored` treats a zero exactly. `jittered` spreads the zeros at random, as the talk does,
     which weakens the dependence."""
     effort: str | None = None
-    """A column of plot areas or efforts: its logarithm is an offset in the positive part. Cells
+    """A column of plot areas or efforts: a plot's mean is in proportion to it. Cells
     are then predicted for one unit of effort, so give their own area or effort as `weight`."""
     standardise: bool = True
     """Scales each numeric covariate by the plots' standard deviation, and centres it where the

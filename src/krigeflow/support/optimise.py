@@ -16,6 +16,8 @@ from krigeflow.support.progress import Progress
 
 _MAX_HALVINGS = 12
 _NEAR_THE_TOP = 20.0
+# A search has converged if a further step promises less than this.
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,8 @@ def maximise(
     """Climb until a further step promises less than ``tolerance`` log-likelihood units.
 
     The objective returns a value of minus infinity where it cannot be evaluated. Where the
-    information costs many evaluations, ``secant`` updates make it serve for longer.
+    information costs many evaluations, ``secant`` updates make it serve for longer. Such a search
+    also ends when three informations running promise a negligible gain: it is on a flat ridge.
     """
     progress = Progress("maximising the likelihood")
     x = np.clip(start, box.lower, box.upper)
@@ -81,9 +84,13 @@ def maximise(
     if not np.isfinite(here.value):
         return Maximum(x, here.value, np.full((len(x), len(x)), np.nan), converged=False)
     information, fresh, nearest = here.information(), True, _NEAR_THE_TOP
+    costly, creeping = secant, 0
     for iteration in range(iterations):
         progress(f"step {iteration}, log-likelihood {here.value:.3f}")
         step, gain = _newton_step(x, here.gradient, information, box)
+        creeping = creeping + fresh if gain < _NEGLIGIBLE else 0
+        if costly and creeping == 3:
+            break
         if gain < tolerance:
             if fresh or not secant:
                 break
@@ -108,7 +115,7 @@ def maximise(
     if not fresh:
         information = here.information()
     remaining = _newton_step(x, here.gradient, information, box)[1]
-    return Maximum(x, here.value, information, converged=remaining < max(1e-3, 4 * tolerance))
+    return Maximum(x, here.value, information, converged=remaining < max(_NEGLIGIBLE, 4 * tolerance))
 
 
 def _secant(information: Array, step: Array, fall: Array) -> Array:

@@ -35,7 +35,7 @@ class CopulaModel(Settings):
         positive: The formula for the positive amounts.
         margin: Their family; ``"auto"`` is the generalised gamma, or for small counts the
             negative binomial if that fits better. The plain estimator chooses by AIC.
-        effort: A column of areas or efforts, whose logarithm is an offset in the positive part.
+        effort: A column of areas or efforts, to which a plot's mean is in proportion.
             Predictions are then for one unit of effort.
         standardise: Centre and scale numeric covariates by the plots' own means and scales.
         likelihood: ``"censored"`` treats a zero exactly; ``"jittered"`` spreads the zeros at

@@ -13,7 +13,7 @@ FLOOR = 0.05
 """The share of the mean prediction that is added to each before its logarithm is taken."""
 
 SHARE_ERRORS = 2.0
-"""By how many of the spatial share's standard errors the draws favour the field over the nugget."""
+"""The field's variance in the zones' draws grows by this many of its relative standard errors."""
 
 LONGEST_STEP = 1.0
 """The most that leaving a plot out may move its own location."""
