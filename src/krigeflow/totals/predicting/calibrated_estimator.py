@@ -132,13 +132,9 @@ class CalibratedEstimator(Estimator):
                 mean = forecast.moments()[0] / terms.effort
                 require_finite(mean)
                 shifts = forecast.shifts(terms)
-            errors = (moved[own] + shifts) @ root, shifts @ moves
-            of_coefficients, of_levels = (np.einsum("ij,ij->i", each, each) for each in errors)
-            sd = np.sqrt(of_coefficients + of_levels * walked[own])
-            excess = np.maximum(sd / constants.LARGEST_SCORE_ERROR, 1.0)
-            coefficient_error, level_error = (each / excess[:, None] for each in errors)
-            drawn = np.column_stack([forecast.mean, coefficient_error])
-            wide = forecast.widened((sd / excess) ** 2)
+            of_coefficients, level_error = (moved[own] + shifts) @ root, shifts @ moves
+            added = (of_coefficients**2).sum(axis=1) + (level_error**2).sum(axis=1) * walked[own]
+            drawn, wide = np.column_stack([forecast.mean, of_coefficients]), forecast.widened(added)
             return _Block(rows, mean, forecast, drawn, level_error, wide)
 
         return for_each(block, list(range(0, len(places), _CELLS_AT_ONCE)))

@@ -18,8 +18,5 @@ SHARE_ERRORS = 2.0
 LONGEST_STEP = 1.0
 """The most that leaving a plot out may move its own location."""
 
-LARGEST_SCORE_ERROR = 1.5
-"""The largest standard deviation that the coefficients' errors may add to a normal score."""
-
 EXPECTED_MOVE = (0.5, 0.3)
 """Prior standard deviations of a survey-to-survey step in the logit and in the log amount."""
