@@ -12,10 +12,11 @@ _SOURCES = (".py", ".html", ".css")
 
 
 def fingerprint(script: Path) -> str:
-    """The script and the library, less the figures and the report if the script uses neither."""
+    """The script and the library, less the figures or the report if the script uses none of it."""
     text = script.read_bytes()
-    presents = any(part.encode() in line for line in _imports(text) for part in _PRESENTATION)
-    return hashlib.sha256(text + _library(presents)).hexdigest()[:16]
+    imports = b" ".join(_imports(text))
+    spared = tuple(part for part in _PRESENTATION if part.encode() not in imports)
+    return hashlib.sha256(text + _library(spared)).hexdigest()[:16]
 
 
 def _imports(script: bytes) -> list[bytes]:
@@ -25,7 +26,7 @@ def _imports(script: bytes) -> list[bytes]:
 
 
 @cache
-def _library(with_presentation: bool) -> bytes:
+def _library(spared: tuple[str, ...]) -> bytes:
     digest = hashlib.sha256()
     for path in sorted(_PACKAGE.rglob("[!.]*")):
         name = path.relative_to(_PACKAGE).as_posix()
@@ -33,7 +34,6 @@ def _library(with_presentation: bool) -> bytes:
         # An installed package holds the workflow too, whose scripts count one by one.
         if path.suffix not in _SOURCES or folder == "pipeline":
             continue
-        unused = _NEVER_USED if with_presentation else (*_NEVER_USED, *_PRESENTATION)
-        if name in _ALWAYS_USED or {name, folder}.isdisjoint(unused):
+        if name in _ALWAYS_USED or {name, folder}.isdisjoint((*_NEVER_USED, *spared)):
             digest.update(name.encode() + b"\0" + path.read_bytes())
     return digest.digest()
