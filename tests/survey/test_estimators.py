@@ -43,13 +43,13 @@ def counted(units, **options):
 def test_totals_of_a_finite_population_equal_those_of_r(units, method, keys, expected):
     model = CopulaModel(response="fulmar", zero="depth", positive="scale(depth)", **keys)
     total = getattr(Rivals(model, *counted(units), 0.95), method)().total
-    assert astuple(total) == pytest.approx(expected, rel=1e-8)
+    assert astuple(total)[:3] == pytest.approx(expected, rel=1e-8)
 
 
 def test_the_weighted_mean_equals_that_of_r(units):
     model = CopulaModel(response="fulmar", design={"weights": "weight"})
     total = Rivals(model, units[units["measured"]], Region(units), 0.95).stratified().total
-    assert astuple(total) == pytest.approx((2828.456489, 2057.089845, 3599.823132), rel=1e-8)
+    assert astuple(total)[:3] == pytest.approx((2828.456489, 2057.089845, 3599.823132), rel=1e-8)
 
 
 def test_zones_that_are_the_strata_add_up_to_the_stratified_total(units):

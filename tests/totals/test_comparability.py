@@ -201,9 +201,9 @@ def test_a_response_too_rare_to_model_gets_the_designs_estimate_and_stops_no_oth
     study = {"plots": "plots.csv", "cells": "cells.csv", "response": ["v", "rare", "absent"]}
     project.configure({"totals": {"s": study | {"folds": 0, "draws": 200, "dependence": "none"}}})
     assert "positive on only 1 plot" in project.run()
-    totals = pd.read_csv(project.results / "totals/s/totals.csv").set_index("response").fillna("")
-    assert totals["flags"].tolist() == ["", "too_rare", "too_rare"]
+    totals = pd.read_csv(project.results / "totals/s/totals.csv").set_index("response")
+    assert totals["flags"].astype("string").fillna("").tolist() == ["", "too_rare", "too_rare"]
     rare = totals.loc["rare", ["estimate", "se", "lower"]]
     assert rare.tolist() == pytest.approx([400 * 5 / 100, 400 * plots["rare"].sem(), 0])
-    assert totals.loc["absent", ["estimate", "upper"]].tolist() == [0, ""]
+    assert totals["estimate"]["absent"] == 0 and np.isnan(totals["upper"]["absent"])
     assert "too rare" in (project.results / "report.html").read_text().replace("_", " ")

@@ -82,7 +82,14 @@ def test_the_centre_and_the_area_occupied_hold_the_truth(totals):
     } | {"area_occupied": by_year["v"].agg(np.count_nonzero)}
     for name, values in truth.items():
         assert values.between(table[f"{name}_lower"], table[f"{name}_upper"]).all(), name
-        assert (table[f"{name}_upper"] - table[f"{name}_lower"] < 0.4 * values).all(), name
+    widths = {name: table[f"{name}_upper"] - table[f"{name}_lower"] for name in truth}
+    assert (widths["area_occupied"] < 0.4 * truth["area_occupied"]).all()
+    # The plots' own centre is a ratio estimator, whose 99% interval is the one to beat.
+    shares = PLOTS["v"] / PLOTS.groupby("year")["v"].transform("sum")
+    for axis in "xy":
+        own = (shares * PLOTS[axis]).groupby(PLOTS["year"]).transform("sum")
+        se = np.sqrt(((shares * (PLOTS[axis] - own)) ** 2).groupby(PLOTS["year"]).sum())
+        assert (widths[f"centre_{axis}"] < 2 * stats.norm.ppf(0.995) * se).all(), axis
 
 
 def test_cells_without_a_time_stand_for_every_time_also_after_saving(fit, tmp_path):

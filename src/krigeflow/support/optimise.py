@@ -115,7 +115,9 @@ def maximise(
     if not fresh:
         information = here.information()
     remaining = _newton_step(x, here.gradient, information, box)[1]
-    return Maximum(x, here.value, information, converged=remaining < max(_NEGLIGIBLE, 4 * tolerance))
+    return Maximum(
+        x, here.value, information, converged=remaining < max(_NEGLIGIBLE, 4 * tolerance)
+    )
 
 
 def _secant(information: Array, step: Array, fall: Array) -> Array:

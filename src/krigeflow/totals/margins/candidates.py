@@ -36,14 +36,16 @@ def family_of(sample: Sample, name: str, effect: EffortEffect | None = None) -> 
 
 
 def effort_effect(sample: Sample) -> EffortEffect | None:
-    """The power is that of the logistic regression, from 0 to 2. It is 0 if it is not known."""
+    """The power is the logistic regression's, up to 2, if it is positive and earns its AIC."""
     effort, zero = sample.terms.effort, sample.terms.zero
     if not sample.zero_names or np.ptp(effort) == 0:
         return None
     matrix, power = np.column_stack([zero, np.log(effort / effort.mean())]), 0.0
     if not redundant_columns(matrix):
-        power = -regressions.regress_zeros(matrix, sample.is_zero).coefficients[-1]
-    return EffortEffect(float(effort.max()), float(effort.mean()), float(np.clip(power, 0, 2)))
+        table = regressions.regress_zeros(matrix, sample.is_zero).table
+        if table is not None and table[-1, 2] < -np.sqrt(2):
+            power = min(-table[-1, 0], 2.0)
+    return EffortEffect(float(effort.max()), float(effort.mean()), float(power))
 
 
 def fit_zeros(sample: Sample, plots: pd.DataFrame) -> tuple[regressions.Regression, list[Flag]]:
