@@ -193,6 +193,17 @@ def everything_or_stop(wildcards):
     return files
 
 
+def plots_of_rare_response(wildcards):
+    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
+    name = "plots.parquet" if too_rare(wildcards.study) else "only_if_too_rare_to_model"
+    return f"results/totals/{wildcards.study}/{name}"
+
+
+def report_to_redraw(wildcards):
+    """A report that is there holds copies of the figures, so it is written again with them."""
+    return [path for path in ["results/report.html"] if os.path.exists(path)]
+
+
 def figures_to_redraw(wildcards):
     if only_redrawing():
         RUN.ignore_changes()

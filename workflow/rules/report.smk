@@ -137,11 +137,6 @@ if CONFIG.published:
             NOTEBOOK_FILES,
 
 
-def report_to_redraw(wildcards):
-    """A report that is there holds copies of the figures, so it is written again with them."""
-    return [path for path in ["results/report.html"] if os.path.exists(path)]
-
-
 rule write_report:
     """Gather every study's summary, figures and tables into one page."""
     input:

@@ -354,12 +354,6 @@ rule summarise_totals:
         "../../scripts/totals/summarise_totals.py"
 
 
-def plots_of_rare_response(wildcards):
-    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
-    name = "plots.parquet" if too_rare(wildcards.study) else "only_if_too_rare_to_model"
-    return f"results/totals/{wildcards.study}/{name}"
-
-
 ruleorder: estimate_without_model > predict_totals
 ruleorder: estimate_without_model > summarise_totals
 
