@@ -261,9 +261,9 @@ causal:
       grid: {x: {from: -131, to: -115, step: 0.25}, y: {from: 41, to: 52, step: 0.25}}
 
 simulation:
-  # The copula talk's study, and two harder scenarios. 500 replicates measure a coverage to 1 point.
+  # The copula talk's study, and two harder scenarios. 200 replicates measure a coverage to 1.5 points.
   copula_talk:
-    replicates: 500
+    replicates: 200
     methods: [naive, jittered, plain, default, independent, block_kriging, sample_mean]
     plots: 481
     truth:
