@@ -11,6 +11,7 @@ from krigeflow.config.sources import DataFile, Names, StudyData, Targets
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.registry import MARGIN_CLASSES
+from krigeflow.survey import relations
 
 if TYPE_CHECKING:
     from krigeflow.geometry import Coordinates
@@ -38,7 +39,7 @@ class MarginSettings(Section):
     """The distribution of one plot's amount."""
 
     response: Names = Field(min_length=1)
-    """The column of amounts, or a list of columns that are each analysed on their own."""
+    """The column of amounts, or a list of columns. An empty cell means "not measured there"."""
     zero: Formula | None = "1"
     """The formula for the logit of the probability of a zero. `none` leaves the zeros to a count's
     own distribution."""
@@ -154,6 +155,14 @@ class TotalsStudy(ModelSettings, StudyData):
     """The measured plots."""
     cells: Targets | None = None
     """The units to predict and add up. Without them, the model is only fitted and checked."""
+    graph: list[tuple[str, str]] = []
+    """Edges between the responses' normal scores, each `[cause, effect]`. The responses that they
+    join are fitted together, so that one that few plots have gains from one that many have."""
+    parts: dict[str, list[str]] = {}
+    """For a response, those that add up to it in every cell, zone and draw. Where they fall short
+    of it on the plots, the rest is one more part."""
+    ratios: dict[str, tuple[str, str]] = {}
+    """Ratios of two responses' totals, by name, each `[numerator, denominator]`."""
     times: list[int | float | Annotated[str, BeforeValidator(str)]] | None = Field(
         None, min_length=1
     )
@@ -180,6 +189,17 @@ class TotalsStudy(ModelSettings, StudyData):
     def _times_need_time(self) -> Self:
         if self.times and self.time is None:
             raise ValueError("'times' needs 'time': name the plots' column of times")
+        return self
+
+    @model_validator(mode="after")
+    def _responses_are_related(self) -> Self:
+        relations.checked_graph(self.response, self.graph)
+        relations.checked_parts(self.response, self.parts)
+        relations.checked_ratios(self.response, self.ratios)
+        if (self.parts or self.ratios) and self.cells is None:
+            raise ValueError("'parts' and 'ratios' are about totals, and so need 'cells'")
+        if self.graph and not (self.calibrated and self.likelihood == "censored"):
+            raise ValueError("'graph' needs the default 'estimator' and 'likelihood'")
         return self
 
     @property
