@@ -37,13 +37,16 @@ def init(
     response: str | None = None,
     sheet: str | None = None,
     cells_sheet: str | None = None,
+    records: Path | None = None,
+    records_sheet: str | None = None,
 ) -> None:
     """Write a commented config, for example data or for your own table."""
     if table is not None:
-        start_from_table(folder, table, cells, response, sheet, cells_sheet)
-    elif cells or response or sheet or cells_sheet:
+        start_from_table(folder, table, cells, response, sheet, cells_sheet, records, records_sheet)
+    elif cells or response or sheet or cells_sheet or records or records_sheet:
         raise InputError(
-            "'--cells', '--response' and '--sheet' go with '--table', which names your plots."
+            "'--records', '--cells', '--response' and '--sheet' go with '--table', which names "
+            "your plots."
         )
     else:
         start_example(folder, workflow_root() / "resources")
@@ -63,6 +66,8 @@ def check(config: Path) -> None:
         else:
             studies.append((kind, name, study))
     findings = check_data(studies, review.config.seed)
+    for note in findings.notes:
+        print(f"Note: {note}")
     for warning in findings.warnings:
         print(f"Warning: {warning}")
     # A missing file of outlines is among the config's problems already.
@@ -164,10 +169,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     starter.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
     starter.add_argument("--table", metavar="FILE", type=Path, help="your plots, not the example")
+    starter.add_argument("--records", metavar="FILE", type=Path, help="their catches or trees")
     starter.add_argument("--cells", metavar="FILE", type=Path, help="a table or a GeoTIFF of cells")
     starter.add_argument("--response", metavar="COLUMN", help="what to add up; by default a guess")
     starter.add_argument("--sheet", metavar="NAME", help="the plots' sheet, data frame or layer")
     starter.add_argument("--cells-sheet", metavar="NAME", help="the same for the cells")
+    starter.add_argument("--records-sheet", metavar="NAME", help="the same for the records")
     for command in (checker, runner, verifier):
         command.add_argument("config", metavar="CONFIG", type=_config_file, help="a YAML file")
     runner.add_argument(
@@ -215,6 +222,8 @@ def main(argv: Sequence[str] | None = None) -> None:
                 given.response,
                 given.sheet,
                 given.cells_sheet,
+                given.records,
+                given.records_sheet,
             )
         elif given.command == "check":
             check(given.config)

@@ -140,9 +140,11 @@ def fitting(study, wildcards, input):
     return sizes.to_model(study, Path(input[0]).parent)
 
 
-def reading(key):
-    """For `memory`: the bytes to read the sites or targets that a study names under the key."""
-    return lambda study, wildcards, input: sizes.to_read(getattr(study, key), study.coordinates)
+def reading(*keys):
+    """For `memory`: the bytes to read the tables that a study names under the keys."""
+    return lambda study, wildcards, input: sum(
+        sizes.to_read(getattr(study, key), study.coordinates) for key in keys
+    )
 
 
 DATA_KEYS = tuple(sources.StudyData.model_fields)

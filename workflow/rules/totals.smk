@@ -23,7 +23,7 @@ BOOTSTRAP_BYTES = lambda study, wildcards, input: limits.bootstrap_bytes(
 rule prepare_plots:
     """Read and check the plots."""
     input:
-        files=data_files("totals", "plots", "rasters"),
+        files=data_files("totals", "plots", "records", "rasters"),
     output:
         plots="results/totals/{study}/plots.parquet",
     log:
@@ -32,10 +32,10 @@ rule prepare_plots:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000, "totals", reading("plots")),
+        mem_mb=memory(2000, "totals", reading("plots", "records")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records"),
         unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
         seed=CONFIG.seed,
     script:

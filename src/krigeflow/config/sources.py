@@ -22,7 +22,9 @@ _ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
 
 Value = bool | int | float | str
 Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
-Names = Annotated[list[str], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+# A species' code is a name too, though YAML reads it as a number.
+_Name = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
+Names = Annotated[list[_Name], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Crs = Annotated[str, BeforeValidator(lambda v: f"EPSG:{v}" if isinstance(v, int) else v)]
 Settings = TypeVar("Settings")
 

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_v
 
 from krigeflow.config.base import Section
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
+from krigeflow.config.records import Records
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
 from krigeflow.problems import InputError
 from krigeflow.support import limits
@@ -153,6 +154,8 @@ class TotalsStudy(ModelSettings, StudyData):
 
     plots: DataFile
     """The measured plots."""
+    records: Records | None = None
+    """A long table of catches or trees. `response` then lists its labels."""
     cells: Targets | None = None
     """The units to predict and add up. Without them, the model is only fitted and checked."""
     graph: list[tuple[str, str]] = []

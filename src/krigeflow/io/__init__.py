@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from krigeflow.io.dataset import Dataset
     from krigeflow.io.maps import write_map
+    from krigeflow.io.records import sum_records
     from krigeflow.io.tables import read_table
     from krigeflow.io.writers import (
         join_predictions,
@@ -25,6 +26,7 @@ __all__ = [
     "read_json",
     "read_result",
     "read_table",
+    "sum_records",
     "write_csv",
     "write_json",
     "write_map",
@@ -34,7 +36,7 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for module in ("writers", "dataset", "tables", "maps"):
+        for module in ("writers", "dataset", "tables", "records", "maps"):
             if found := getattr(import_module(f"{__name__}.{module}"), name, None):
                 return found
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

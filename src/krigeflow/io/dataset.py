@@ -21,7 +21,8 @@ class Dataset:
 
     ``held_out`` holds the rows that the model does not see: those that a sample left out, or
     else the unmeasured ones. ``grid`` has the pixels that the targets are the centres of, and
-    ``checksums`` the SHA-256 of each file that was read.
+    ``checksums`` the SHA-256 of each file that was read. ``counts`` repeats the notes that the
+    check of a study prints.
     """
 
     table: pd.DataFrame
@@ -31,6 +32,7 @@ class Dataset:
     checksums: dict[str, str] = field(default_factory=dict)
     held_out: pd.DataFrame | None = None
     grid: PixelGrid | None = None
+    counts: tuple[str, ...] = ()
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one Parquet file, in which any held-out rows follow the others."""

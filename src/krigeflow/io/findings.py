@@ -12,12 +12,16 @@ from krigeflow.support.prose import listed as listed
 
 @dataclass
 class Findings:
-    """Problems stop a study, flags cast doubt on it, and notes say what was done."""
+    """Problems stop a study, flags cast doubt on it, and notes say what was done.
+
+    ``counts`` are the notes that `krigeflow check` prints too.
+    """
 
     problems: list[str] = field(default_factory=list)
     flags: list[Flag] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     checksums: dict[str, str] = field(default_factory=dict)
+    counts: list[str] = field(default_factory=list)
 
     def flag(self, code: str, message: str) -> None:
         """Record a reason for doubt."""

@@ -4,12 +4,14 @@ import json
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from krigeflow.io.tables import Sheet
 from krigeflow.starter.guesses import Survey, part_of
+from krigeflow.starter.records import RecordGuess
 
 _HEAD = """\
 # A krigeflow config. Paths start from the folder of this file, and results/ appears beside it.
@@ -23,7 +25,11 @@ _LABELS_SHOWN = 3
 
 def draft(survey: Survey, folder: Path) -> str:
     """A commented config to be saved in ``folder``, with the columns of the tables on top."""
-    lines = [_HEAD, *_columns(survey.file, survey.plots)]
+    summed = list(survey.records.sums) if survey.records else []
+    own = replace(survey.plots, table=survey.plots.table.drop(columns=summed))
+    lines = [_HEAD, *_columns(survey.file, own)]
+    if survey.records:
+        lines += _columns(survey.records.file, survey.records.sheet)
     if survey.cells_file and survey.cells:
         lines += _columns(survey.cells_file, survey.cells)
     kind, rows, rest = (
@@ -35,6 +41,8 @@ def draft(survey: Survey, folder: Path) -> str:
     keys = [f"{rows}: {_path(survey.file, folder)}"]
     if survey.sheet is not None:
         keys = [f"{rows}:", *_file(survey.file, survey.sheet, folder)]
+    if survey.records:
+        keys += _records(survey.records, folder)
     keys += [*_data(survey), *rest(survey, folder)]
     return "\n".join([*lines, *(f"    {key}".rstrip() for key in keys), ""])
 
@@ -80,10 +88,30 @@ def _data(survey: Survey) -> Iterator[str]:
             yield '# The columns that locate a row. For a map in a GIS, add crs: "EPSG:...".'
             yield f"coordinates: {{x: {x}, y: {y}}}"
     yield ""
-    yield f"response: {_quoted(survey.response)}"
+    if survey.records and survey.records.responses[1:]:
+        yield f"response: [{', '.join(map(_quoted, survey.records.responses))}]"
+    else:
+        yield f"response: {_quoted(survey.response)}"
+
+
+def _records(guess: RecordGuess, folder: Path) -> Iterator[str]:
+    yield "records:  # summed by plot and label; a plot without a record is a zero"
+    yield from _file(guess.file, guess.sheet_name, folder)
+    pairs = [(_quoted(mine), _quoted(theirs)) for mine, theirs in guess.key.items()]
+    if any(mine != theirs for mine, theirs in pairs):
+        yield f"  key: {{{', '.join(map(': '.join, pairs))}}}  # in the plots, and in the records"
+    else:
+        names = ", ".join(mine for mine, _ in pairs)
+        yield f"  key: {f'[{names}]' if pairs[1:] else names}  # names the plot in both tables"
+    if guess.label:
+        yield f"  label: {_quoted(guess.label)}  # 'response' lists its labels"
+    if guess.amount:
+        yield f"  amount: {_quoted(guess.amount)}  # without it, the records are counted"
 
 
 def _totals(survey: Survey, folder: Path) -> Iterator[str]:
+    if survey.plots.points is None and survey.axes is None:
+        yield "# estimator: design  # needs no coordinates: give 'design', and the areas as 'cells'"
     yield f'units: {{amount: {_quoted(survey.unit)}, total: ""}}  # such as m³/ha and m³'
     yield ""
     yield "# What explains whether a plot is zero, and how much it holds if it is not. Each column"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -14,6 +14,8 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.spelling import label
 from krigeflow.io.tables import Sheet, read_sheet
 from krigeflow.problems import InputError, suggest
+from krigeflow.starter.names import LABELS, TIMES, YEARS, words
+from krigeflow.starter.records import RecordGuess
 from krigeflow.survey import gap_codes
 
 _DEGREES = ({"lon", "long", "lng", "longitude"}, {"lat", "latitude"})
@@ -22,9 +24,6 @@ _AXES = (
     ({"x", "xcoord", "utmx"}, {"y", "ycoord", "utmy"}),
     ({"east", "easting"}, {"north", "northing"}),
 )
-_YEARS = {"year", "yr"}
-_TIMES = {*_YEARS, "month", "day", "date", "time", "season"}
-_LABELS = {"id", "fid", "objectid", "code", "cn"}
 # A regression wants at least this many informative rows for each slope.
 _ROWS_PER_TERM = 20
 
@@ -41,6 +40,7 @@ class Survey:
     sheet: str | None = None
     cells_sheet: str | None = None
     missing: tuple[float, ...] = ()
+    records: RecordGuess | None = None
 
     @classmethod
     def read(
@@ -50,22 +50,32 @@ class Survey:
         response: str | None,
         sheet: str | None = None,
         cells_sheet: str | None = None,
+        records_file: Path | None = None,
+        records_sheet: str | None = None,
     ) -> Self:
         """Read the files as a study would, with the values that look like codes as gaps."""
         is_raster = cells_file is not None and cells_file.suffix.lower() in RASTER_SUFFIXES
-        for path in filter(None, (file, cells_file)):
+        for path in filter(None, (file, cells_file, records_file)):
             if not path.is_file():
                 raise InputError(f"There is no file {path}.")
         plots = _read(file, sheet, "--sheet", [response] if response else [])
         cells = None
         if cells_file and not is_raster:
             cells = _read(cells_file, cells_sheet, "--cells-sheet", list(plots.table))
-        tables = [each.table for each in (plots, cells) if each is not None]
+        long = records_file and _read(
+            records_file, records_sheet, "--records-sheet", list(plots.table)
+        )
+        tables = [each.table for each in (plots, cells, long) if each is not None]
         missing = _gap_codes(tables)
         for table in tables:
             for name in _numeric(table):
                 table[name] = table[name].mask(table[name].isin(missing))
-        return cls(file, plots, cells_file, cells, response, sheet, cells_sheet, missing)
+        records = None
+        if records_file and long:
+            records = RecordGuess(records_file, records_sheet, long, plots.table, response)
+            plots = replace(plots, table=plots.table.assign(**records.sums))
+            response = records.responses[0]
+        return cls(file, plots, cells_file, cells, response, sheet, cells_sheet, missing, records)
 
     @cached_property
     def axes(self) -> tuple[str, str] | None:
@@ -92,8 +102,8 @@ class Survey:
     def times(self) -> list[str]:
         """The columns that seem to tell several surveys apart: a year first, then the coarsest."""
         table = self.plots.table
-        names = [name for name in table if _words(name) & _TIMES and table[name].nunique() > 1]
-        return sorted(names, key=lambda name: (not _words(name) & _YEARS, table[name].nunique()))
+        names = [name for name in table if words(name) & TIMES and table[name].nunique() > 1]
+        return sorted(names, key=lambda name: (not words(name) & YEARS, table[name].nunique()))
 
     @cached_property
     def response(self) -> str:
@@ -143,6 +153,7 @@ class Survey:
             name
             for name in self._measures
             if name != self.response and name in _numeric(cells)
+            if not (self.records and name in self.records.key)
             if table[name].notna().all() and cells[name].notna().all()
         ]
         values = table[self.response].dropna()
@@ -152,7 +163,10 @@ class Survey:
         """The guesses, and what only the user can know."""
         task = "add up" if self.is_amount else "map by kriging, as it has negative values"
         guess = "" if self.named_response else " That is a guess: '--response' names another."
-        yield f"It takes '{self.response}' as the column to {task}.{guess}"
+        if self.records:
+            yield from self.records.advice()
+        else:
+            yield f"It takes '{self.response}' as the column to {task}.{guess}"
         if self.axes:
             kind = "longitude and latitude" if self.in_degrees else "plane coordinates"
             yield f"It takes '{self.axes[0]}' and '{self.axes[1]}' as {kind}."
@@ -184,7 +198,7 @@ class Survey:
         return [
             name
             for name in _numeric(table)
-            if name not in places and not _words(name) & (_TIMES | _LABELS)
+            if name not in places and not words(name) & (TIMES | LABELS)
             if table[name].nunique() > 1 and not (table[name].diff().iloc[1:] == 1).all()
         ]
 
@@ -218,21 +232,15 @@ def _gap_codes(tables: list[pd.DataFrame]) -> tuple[float, ...]:
     return tuple(sorted(float(code) for code in codes - real if code < 0))
 
 
-def _words(name: str) -> set[str]:
-    """The words of ``plotID``, ``UTM_X`` or ``lon.dd``, without a unit in brackets."""
-    bare = re.sub(r"[(\[].*", "", name)
-    return set(re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare).lower()))
-
-
 def _numeric(table: pd.DataFrame) -> list[str]:
     return list(table.select_dtypes("number"))
 
 
 def _axes(table: pd.DataFrame) -> list[tuple[str, str]]:
     """The pairs of columns that are named like coordinates."""
-    names = sorted(_numeric(table), key=lambda name: len(_words(name)))
+    names = sorted(_numeric(table), key=lambda name: len(words(name)))
     pairs = (
-        [next((name for name in names if _words(name) & words), "") for words in kind]
+        [next((name for name in names if words(name) & known), "") for known in kind]
         for kind in _AXES
     )
     return [(x, y) for x, y in pairs if x and y and x != y]
@@ -240,4 +248,4 @@ def _axes(table: pd.DataFrame) -> list[tuple[str, str]]:
 
 def _in_degrees(table: pd.DataFrame, axes: tuple[str, str]) -> bool:
     x, y = (table[name].abs().max() for name in axes)
-    return bool(_words(axes[0]) & _DEGREES[0] and x <= 360 and y <= 90)
+    return bool(words(axes[0]) & _DEGREES[0] and x <= 360 and y <= 90)

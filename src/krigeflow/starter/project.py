@@ -24,12 +24,14 @@ def start_from_table(
     response: str | None,
     sheet: str | None = None,
     cells_sheet: str | None = None,
+    records: Path | None = None,
+    records_sheet: str | None = None,
 ) -> None:
     """Write a config for the user's files, which stay where they are."""
     from krigeflow.starter.draft import draft
     from krigeflow.starter.guesses import Survey
 
-    survey = Survey.read(table, cells, response, sheet, cells_sheet)
+    survey = Survey.read(table, cells, response, sheet, cells_sheet, records, records_sheet)
     _write(folder, {"config.yaml": draft(survey, folder).encode()})
     print(*survey.advice(), sep="\n")
     print(f"Next: krigeflow check {shlex.quote(str(folder / 'config.yaml'))}")

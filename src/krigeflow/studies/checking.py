@@ -7,7 +7,7 @@ from importlib import import_module
 
 from krigeflow.config.schema import Study
 from krigeflow.config.sources import downloads_in
-from krigeflow.problems import InputError
+from krigeflow.problems import InputError, Note
 
 
 @dataclass(frozen=True)
@@ -16,19 +16,23 @@ class Findings:
 
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
 
 def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings:
     """Read the data of each study, given with its kind and its name."""
-    problems, warnings = [], []
+    problems, warnings, notes = [], [], []
     for kind, name, study in studies:
         # Imported by name, so that a run pays only for the kinds that it has.
         check = import_module(f"krigeflow.studies.{kind}").check
         try:
-            warnings += [f"{kind}.{name}: {flag.message}" for flag in check(study, seed=seed)]
+            for flag in check(study, seed=seed):
+                (notes if isinstance(flag, Note) else warnings).append(
+                    f"{kind}.{name}: {flag.message}"
+                )
         except InputError as error:
             problems += [f"{kind}.{name}: {line}" for line in str(error).splitlines()]
-    return Findings(tuple(problems), tuple(warnings))
+    return Findings(tuple(problems), tuple(warnings), tuple(notes))
 
 
 def unavailable(study: Study) -> str | None:

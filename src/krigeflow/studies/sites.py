@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from krigeflow.config.records import Records
 from krigeflow.config.sources import DataFile, StudyData
 from krigeflow.geometry import Coordinates
 from krigeflow.io.dataset import Dataset
@@ -13,6 +14,7 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import read_sheet
 from krigeflow.problems import InputError
 from krigeflow.studies import layout_checks, place_checks, preparation
+from krigeflow.studies.records import add_sums
 from krigeflow.support import columns, limits
 from krigeflow.support.columns import rows_named
 from krigeflow.survey import gap_codes, slips
@@ -30,6 +32,8 @@ class Needs:
     allow_gaps: bool
     unmeasured: bool
     summed: bool
+    records: Records | None
+    placed: bool
 
 
 def load_sites(
@@ -44,6 +48,8 @@ def load_sites(
     allow_gaps: bool = False,
     unmeasured: bool = False,
     summed: bool = False,
+    records: Records | None = None,
+    placed: bool = True,
     rng: np.random.Generator | None = None,
 ) -> Dataset:
     """The sites that a model can use, or one ``InputError`` with a line for each problem.
@@ -53,10 +59,22 @@ def load_sites(
     response cannot be negative. A row with a gap is left out and reported; with ``allow_gaps``,
     one response is enough. With ``unmeasured``, the rows without a response are held out, to be
     the targets. ``summed`` says that a total is wanted, though the responses may be negative.
+    ``records`` are summed to responses. Sites that are not ``placed`` need no coordinates.
     ``rng`` draws the study's ``sample``.
     """
     findings = Findings()
-    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured, summed)
+    needs = Needs(
+        responses,
+        covariates,
+        numbers,
+        labels,
+        amounts,
+        allow_gaps,
+        unmeasured,
+        summed,
+        records,
+        placed,
+    )
     sites = read_sites(file, study, needs, rng, findings)
     findings.raise_problems()
     assert sites is not None
@@ -77,25 +95,32 @@ def read_sites(
         needed = [*needs.responses, *needs.covariates, *needs.numbers, *needs.labels]
         codes = [*study.missing, *file.missing]
         time: str = getattr(study, "time", None) or ""
+        keys = list(needs.records.key) if needs.records else []
+        labels = [*needs.labels, *keys]
         sheet = read_sheet(
             file.model_copy(update={"missing": codes}),
             findings,
             place=coordinates.names,
-            expected=[*coordinates.names, *needed, *study.select],
-            labels=[name for name in needs.labels if name not in (*numeric, *needs.covariates)],
+            expected=[*coordinates.names, *needed, *study.select, *keys],
+            labels=[name for name in labels if name not in (*numeric, *needs.covariates)],
             keys=[name for name in (time, *study.select) if name and name not in numeric],
             zero_if_blank=needs.responses if file.blanks == "zero" else (),
             limit=limits.MAX_SITES,
         )
         crs = coordinates.crs or sheet.crs
         coordinates = Coordinates(coordinates.x, coordinates.y, crs, study.coordinates.project)
-        located = preparation.locate(sheet, coordinates.names, coordinates, findings)
+        located = needs.placed and preparation.locate(
+            sheet, coordinates.names, coordinates, findings
+        )
         if located:
             preparation.add_rasters(sheet, study.rasters, coordinates, codes, findings)
             needed = [*coordinates.names, *needed]
         else:
             needed = [name for name in needed if name not in study.rasters]
+        every, sums = sheet.table, []
         preparation.select(sheet, study.select, findings)
+        if needs.records is not None:
+            sums = add_sums(sheet, every, needs.records, study, needs.responses, findings)
         good = preparation.usable(sheet, needed, numeric, findings)
         terms = [name for name in needs.covariates if name in good]
         preparation.type_covariates(
@@ -105,26 +130,29 @@ def read_sites(
 
         amounts = responses if needs.amounts else []
         negative = [name for name in amounts if _refuse_negative(table, name, findings)]
-        checked = [name for name in good if name not in negative]
+        checked = [name for name in good if name not in (*negative, *sums)]
         preparation.check_values(table, checked, file.numbers, findings)
         unmeasured = None
         if needs.unmeasured and responses:
             table, unmeasured = _split_off_unmeasured(table, responses, study, findings)
         elif file.blanks != "gap":
-            _ask_about_blanks(table, responses if needs.summed else amounts, findings)
+            asked = responses if needs.summed else amounts
+            _ask_about_blanks(table, [name for name in asked if name not in sums], findings)
         if time in good:
             layout_checks.refuse_merged_times(table, time)
         table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
-        if not located:
+        if needs.placed and not located:
             return None
         preparation.whole_labels(table, [name for name in needs.labels if name in good])
-        place_checks.check_sites(table, coordinates, findings)
-        if responses:
-            findings.flags += slips.possible_sum(table, responses)
+        if located:
+            place_checks.check_sites(table, coordinates, findings)
+        findings.flags += slips.possible_sum(table, responses)
+        if located and responses:
             findings.flags += slips.repeated_rows(table, coordinates, responses)
         if time in good:
             layout_checks.check_times(table, time, amounts, findings)
-        layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
+        if located:
+            layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
         _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
         findings.flags += gap_codes.flags(table, checked)
@@ -132,9 +160,10 @@ def read_sites(
             table,
             coordinates,
             tuple(findings.flags),
-            tuple(findings.notes),
+            (*findings.notes, *findings.counts),
             dict(findings.checksums),
             held_out if unmeasured is None else unmeasured,
+            counts=tuple(findings.counts),
         )
     return None
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from krigeflow.config.records import Records
 from krigeflow.config.sources import (
     LAYER_SUFFIXES,
     DataFile,
@@ -69,6 +70,7 @@ def load_study(
     allow_gaps: bool = False,
     unmeasured: bool = False,
     summed: bool = False,
+    records: Records | None = None,
     rng: np.random.Generator | None = None,
 ) -> tuple[Dataset, Dataset | None]:
     """The sites and the targets, or one ``InputError`` with the problems of both.
@@ -78,7 +80,18 @@ def load_study(
     """
     findings, cells = Findings(), None
     unmeasured = unmeasured or (targets is not None and targets.unmeasured)
-    needs = Needs(responses, covariates, numbers, labels, amounts, allow_gaps, unmeasured, summed)
+    needs = Needs(
+        responses,
+        covariates,
+        numbers,
+        labels,
+        amounts,
+        allow_gaps,
+        unmeasured,
+        summed,
+        records,
+        True,
+    )
     sites = read_sites(file, study, needs, rng, findings)
     if targets is not None:
         if sites is not None:

@@ -9,7 +9,8 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.field.solvers import choose_solver
 from krigeflow.field.times import Times
-from krigeflow.problems import Flag, InputError
+from krigeflow.io.findings import Findings
+from krigeflow.problems import Flag, InputError, Note
 from krigeflow.studies.sites import load_sites
 from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
 from krigeflow.support import columns
@@ -29,6 +30,7 @@ def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
         "numbers": list(filter(None, [study.effort, study.design and study.design.weights])),
         "labels": list(filter(None, [*study.labels, study.groups])),
         "amounts": True,
+        "records": study.records,
         "rng": stream(seed, "sample"),
     }
 
@@ -90,14 +92,18 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     plots, cells = load_study(study.plots, None if later else study.cells, study, **options)
     cells = load_cells(study, plots) if later else cells
     model = study.model(plots.coordinates)
+    counts = [Note("counts", message) for message in plots.counts]
     if study.parent and (flag := too_rare(model, plots.table)):
-        return (*plots.flags, flag)
+        return (*plots.flags, *counts, flag)
+    if not plots.table[study.response[0]].any():
+        refuse = [flag.message for flag in plots.flags if flag.code == "label_without_records"]
+        Findings(refuse).raise_problems()
     sample, sites = model.margin_model.sample(plots.table), model.locate(plots.table, plots.table)
     if model.terms(sites) and study.solver == "dense":
         solver = choose_solver(sites, study.solver)
         if cells is not None:
             solver.sampler(model.locate(cells.table, plots.table))
-    flags = [*plots.flags, *sample.flags, *model.confounding(sample, plots.table)]
+    flags = [*plots.flags, *counts, *sample.flags, *model.confounding(sample, plots.table)]
     if cells is None:
         return flags
     sample.terms_at(cells.table)

@@ -1,0 +1,211 @@
+"""Sum a long table of catches or trees by plot and label."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from krigeflow.config.explaining import explain
+from krigeflow.config.records import RecordColumns
+from krigeflow.io.findings import Findings, listed
+from krigeflow.io.spelling import label, label_key, spelt_like
+from krigeflow.problems import InputError, suggest
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.support.columns import rows_named
+
+
+def sum_records(
+    plots: pd.DataFrame, records: pd.DataFrame, *, response: str | Sequence[str], **keys: Any
+) -> pd.DataFrame:
+    """The plots with a column for each ``response``. A plot without a record gets a zero.
+
+    The other keywords are those under ``records`` in a config: ``key``, ``label``, ``amount``,
+    ``expansion`` and ``classes``. Doubts about the records are given as Python warnings.
+    """
+    try:
+        meaning = RecordColumns.model_validate(keys)
+    except ValidationError as error:
+        mistakes = explain(error, RecordColumns)
+        raise InputError("\n".join(each.message.lstrip(": ") for each in mistakes)) from None
+    findings, names = Findings(), [label(each) for each in np.atleast_1d(response).tolist()]
+    sums = Join(plots, records, meaning).sums(names, np.ones(len(plots), dtype=bool), findings)
+    for flag in findings.flags:
+        warnings.warn(f"{flag.code}: {flag.message}", stacklevel=2)
+    return plots.assign(**sums)
+
+
+@dataclass(frozen=True)
+class Join:
+    """The records, each with its plot."""
+
+    plots: pd.DataFrame
+    records: pd.DataFrame
+    meaning: RecordColumns
+
+    def __post_init__(self) -> None:
+        meaning = self.meaning
+        columns.require(self.plots, meaning.key)
+        named = [*meaning.key.values(), meaning.label, *meaning.factors]
+        columns.require(self.records, filter(None, named))
+
+    @cached_property
+    def _keyless(self) -> Array:
+        return self.plots[list(self.meaning.key)].isna().any(axis=1).to_numpy()
+
+    @cached_property
+    def plot_of(self) -> Array:
+        """Each record's position among the plots, or −1. A key of 7 finds 7.0 and "007"."""
+        plots, records, key = self.plots, self.records, self.meaning.key
+        own = pd.MultiIndex.from_arrays([spelt_like(plots[name], plots[name]) for name in key])
+        reason = (
+            "an earlier plot has the same key, so their records cannot be told apart. Remove a "
+            "copy. If plots were measured again, add the time to 'key', as in [plot, year]."
+        )
+        columns.reject(plots, next(iter(key)), own.duplicated() & ~self._keyless, reason)
+        theirs = [spelt_like(records[name], plots[mine]) for mine, name in key.items()]
+        found = own[~self._keyless].get_indexer(pd.MultiIndex.from_arrays(theirs))
+        if (found < 0).all():
+            raise InputError(
+                f"No record of {columns.source(records)} belongs to a plot of "
+                f"{columns.source(plots)}. The records' keys are like "
+                f"{_examples(records[list(key.values())])}, and the plots' like "
+                f"{_examples(plots[list(key)])}. Check 'key'."
+            )
+        return np.append(np.flatnonzero(~self._keyless), -1)[found]
+
+    @cached_property
+    def _amounts(self) -> Array:
+        amounts = np.ones(len(self.records))
+        for name in self.meaning.factors:
+            amounts = amounts * columns.numbers(self.records, name, gaps=True)
+        return amounts
+
+    @cached_property
+    def _labels(self) -> tuple[Array, list[object]]:
+        """Each record's position among the distinct labels, or −1; and those labels."""
+        if self.meaning.label is None:
+            return np.zeros(len(self.records), dtype=int), []
+        codes, levels = pd.factorize(self.records[self.meaning.label])
+        return codes, levels.tolist()
+
+    def sums(
+        self, responses: Sequence[str], used: Array, findings: Findings
+    ) -> Mapping[str, Array]:
+        """A value at every plot, for each response that is not a column of the plots.
+
+        Only the records of the plots that are ``used`` are checked.
+        """
+        chosen = {name: self._records_of(name, findings) for name in responses}
+        summed = {name: rows for name, rows in chosen.items() if rows is not None}
+        if self.meaning.label is None and len(summed) > 1:
+            raise InputError(
+                f"{columns.source(self.plots)} has no column {listed(map(repr, summed))}, and the "
+                "records have no 'label' to tell them apart. Name that column."
+            )
+        if not summed:
+            return {}
+        in_use = np.append(used, False)[self.plot_of]
+        counting = in_use & np.any(list(summed.values()), axis=0)
+        self._check_amounts(counting, findings)
+        self._count(in_use, counting, findings)
+        sums = {}
+        for name, rows in summed.items():
+            found = np.bincount(self.plot_of[rows] + 1, self._amounts[rows], len(self.plots) + 1)
+            sums[name] = np.where(self._keyless, np.nan, found[1:])
+        return sums
+
+    def _records_of(self, response: str, findings: Findings) -> Array | None:
+        """Which records a response adds up; ``None`` for a column of the plots."""
+        meaning, (codes, levels) = self.meaning, self._labels
+        source, keys = columns.source(self.records), [label_key(level) for level in levels]
+        wanted = meaning.classes.get(response, [response])
+        found = [[k for k, key in enumerate(keys) if key == label_key(each)] for each in wanted]
+        if response not in meaning.classes and not any(found):
+            if response in self.plots:
+                return None
+            if meaning.label is None or columns.spellings(response, meaning.factors[:1]):
+                return np.ones(len(codes), dtype=bool)
+        if response in self.plots:
+            raise InputError(
+                f"'{response}' is both a column of {columns.source(self.plots)} and a label of "
+                f"{source}. Rename the column, or give the label another name under 'classes'."
+            )
+        for each, same in zip(map(label, wanted), found, strict=True):
+            if not same:
+                findings.flag(
+                    "label_without_records",
+                    f"{source}: no record has the '{meaning.label}' {each}, so it is zero on every "
+                    f"plot. {suggest(each, map(label, levels))}",
+                )
+            elif len(same) > 1:
+                spelt = listed(repr(label(levels[k])) for k in same)
+                findings.notes.append(f"{source}: the labels {spelt} count as one.")
+        return np.isin(codes, [k for same in found for k in same])
+
+    def _check_amounts(self, counting: Array, findings: Findings) -> None:
+        records = self.records
+        reason = "amounts cannot be negative. If that marks a gap, list it under 'missing'."
+        for name in self.meaning.factors:
+            negative = columns.numbers(records, name, gaps=True) < 0
+            columns.reject(records, name, negative & counting, reason)
+        if (gaps := counting & np.isnan(self._amounts)).any():
+            findings.flag(
+                "records_without_amount",
+                f"{self._some(gaps)} no {' or no '.join(map(repr, self.meaning.factors))}, so the "
+                "sum on their plots is a gap. Leaving out plots where something was found lowers "
+                "a total. Fill them in, or add 'blanks: zero' under 'records' if an empty value "
+                "adds nothing.",
+            )
+
+    def _count(self, in_use: Array, counting: Array, findings: Findings) -> None:
+        """Tell of records without a plot or a label, and of repeated ones."""
+        records, meaning, codes = self.records, self.meaning, self._labels[0]
+        if (lost := self.plot_of < 0).any():
+            keys = _examples(records.loc[lost, list(meaning.key.values())])
+            findings.flag(
+                "records_without_plot",
+                f"{self._some(lost)} no plot in {columns.source(self.plots)}, and so no part in "
+                f"any total. Their keys are like {keys}. If one is misspelt, its plot has "
+                "become a zero.",
+            )
+        if (unlabelled := in_use & (codes < 0)).any():
+            findings.flag(
+                "records_without_label",
+                f"{self._some(unlabelled)} no '{meaning.label}', and so count only in a sum over "
+                "all labels. If some belong to a response, its total is too low.",
+            )
+        again = in_use & pd.MultiIndex.from_arrays([self.plot_of, codes]).duplicated()
+        again &= codes >= 0
+        copies = np.zeros(len(records), dtype=bool)
+        if meaning.amount is not None and again.any():
+            copies[counting] = records[counting].duplicated()
+            copies &= self._amounts > 0
+        if copies.any():
+            findings.flag(
+                "repeated_records",
+                f"{self._some(copies)} the same values as an earlier one, in every column. Each "
+                "is added, so remove any that are copies.",
+            )
+        findings.counts.append(
+            f"{columns.source(records)}: {in_use.sum():,} of {len(records):,} records are on the "
+            f"study's plots, and {lost.sum():,} have no plot. Of the former, {unlabelled.sum():,} "
+            f"have no label, and {again.sum():,} repeat the plot and the label of an earlier one "
+            "and are added to it."
+        )
+
+    def _some(self, rows: Array) -> str:
+        """The start of a sentence about these records, up to its verb."""
+        count, where = rows.sum(), rows_named(self.records.index[rows], most=5)
+        subject = f"1 record ({where}) has" if count == 1 else f"{count:,} records ({where}) have"
+        return f"{columns.source(self.records)}: {subject}"
+
+
+def _examples(keys: pd.DataFrame) -> str:
+    rows = keys.drop_duplicates()[:3].astype(object).fillna("").to_numpy()
+    return ", ".join(repr(" ".join(map(label, row))) for row in rows)

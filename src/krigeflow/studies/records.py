@@ -1,0 +1,75 @@
+"""Give the plots their responses from a file of records."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.config.records import Records
+from krigeflow.config.sources import StudyData
+from krigeflow.io.findings import Findings
+from krigeflow.io.records import Join
+from krigeflow.io.spelling import spelt_like
+from krigeflow.io.tables import Sheet, read_sheet
+from krigeflow.studies import preparation
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.survey import gap_codes
+
+
+def add_sums(
+    sheet: Sheet,
+    every_plot: pd.DataFrame,
+    file: Records,
+    study: StudyData,
+    responses: Sequence[str],
+    findings: Findings,
+) -> list[str]:
+    """Add the responses that come from the records, and name them.
+
+    ``sheet`` has the plots that the study selects. A record of any other is not a lost one.
+    """
+    own = Findings(flags=findings.flags, notes=findings.notes, checksums=findings.checksums)
+    preparation.usable(sheet, file.key, (), own)
+    labels = [*file.key.values(), *filter(None, [file.label])]
+    shared = [name for name in (getattr(study, "time", None), *study.select) if name]
+    records = read_sheet(
+        file.model_copy(update={"missing": [*study.missing, *file.missing]}),
+        own,
+        expected=[*labels, *file.factors, *file.select],
+        labels=labels,
+        keys=list(file.select),
+        zero_if_blank=file.factors if file.blanks == "zero" else (),
+    )
+    preparation.select(records, file.select, own)
+    good = preparation.usable(records, [*labels, *file.factors], file.factors, own)
+    measured = [name for name in file.factors if name in good]
+    preparation.check_values(records.table, measured, file.numbers, own)
+    own.raise_problems()
+    findings.flags += gap_codes.flags(records.table, measured)
+    if file.label is not None and preparation.is_factor(records.table[file.label]):
+        preparation.check_values(records.table, [file.label], (), findings)
+
+    join, used = Join(every_plot, records.table, file), every_plot.index.isin(sheet.table.index)
+    sums = join.sums(responses, used, findings)
+    for name in shared:
+        _check_agreement(join, name, used, findings)
+    sheet.table = sheet.table.assign(**{name: values[used] for name, values in sums.items()})
+    return list(sums)
+
+
+def _check_agreement(join: Join, name: str, used: Array, findings: Findings) -> None:
+    """Records of another visit to a plot would be added to this one's."""
+    records = columns.respelt(join.records, [name])
+    if name not in records or name not in join.plots:
+        return
+    rows = np.flatnonzero(np.append(used, False)[join.plot_of] & records[name].notna())
+    own = spelt_like(join.plots[name], join.plots[name])
+    theirs = spelt_like(records[name].iloc[rows], join.plots[name]).to_numpy()
+    if len(others := rows[theirs != own.to_numpy()[join.plot_of[rows]]]):
+        findings.flag(
+            "records_disagree",
+            f"{columns.source(records)}, {columns.rows_named(records.index[others])}: the record "
+            f"has another '{name}' than its plot, and is still added to it. If it is of another "
+            f"visit, add '{name}' to 'key'.",
+        )

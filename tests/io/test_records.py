@@ -1,0 +1,135 @@
+"""A long table of catches becomes the plots' responses."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+from krigeflow import InputError, cli, io
+from krigeflow.config.totals import TotalsStudy
+from krigeflow.studies.sites import load_sites
+from krigeflow.studies.totals import plot_options
+
+HAULS = "haul,x,y,year\n007,0,0,2020\n008,1,5,2020\n009,2,1,2020\n010,7,3,2021\n"
+CATCHES = "haul,species,kg\n7,sole,1.5\n7,sole,2\n7.0,cod,4\n9,Sole,8\n10,cod,16\n"
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(hauls=HAULS, catches=CATCHES, records=None, **keys):
+        (tmp_path / "hauls.csv").write_text(hauls)
+        (tmp_path / "catches.csv").write_text(catches)
+        own = {"file": str(tmp_path / "catches.csv"), "key": "haul", "label": "species"}
+        own |= {"amount": "kg", **(records or {})}
+        keys = {"response": ["sole", "cod", "kg"], "records": own} | keys
+        study = TotalsStudy(plots=str(tmp_path / "hauls.csv"), **keys)
+        return load_sites(study.plots, study, **plot_options(study, 1))
+
+    return load
+
+
+def messages(plots):
+    return {flag.code: flag.message for flag in plots.flags}
+
+
+def test_records_are_summed_by_plot_and_label_and_a_plot_without_one_is_zero(load):
+    table = load().table
+    assert table["sole"].tolist() == [3.5, 0, 8, 0]
+    assert table["cod"].tolist() == [4, 0, 0, 16]
+    assert table["kg"].tolist() == [7.5, 0, 8, 16]
+
+
+def test_records_of_plots_that_are_not_selected_are_not_lost_ones(load):
+    plots = load(select={"year": 2020})
+    assert plots.table["cod"].tolist() == [4, 0, 0]
+    assert "records_without_plot" not in messages(plots)
+
+
+def test_lost_unlabelled_and_repeated_records_are_counted(load):
+    plots = load(catches=CATCHES + "11,cod,1\n,cod,1\n8,,32\n10,cod,16\n")
+    found = messages(plots)
+    assert "2 records (rows 7, 8) have no plot" in found["records_without_plot"]
+    assert "1 record (row 9) has no 'species'" in found["records_without_label"]
+    assert "1 record (row 10)" in found["repeated_records"]
+    assert "2 repeat the plot and the label" in plots.counts[0]
+    assert plots.table["kg"].tolist() == [7.5, 32, 8, 32]
+
+
+def test_codes_classes_an_expansion_and_a_key_of_other_names(load):
+    trees = "PLT,yr,sp,v,tpa\n7,2020,108,2,6\n7,2020,122,1,75\n10,2021,19,3,6\n"
+    records = {"key": {"haul": "PLT", "year": "yr"}, "label": "sp", "amount": "v"}
+    records |= {"expansion": "tpa", "classes": {"pines": [108, 122]}}
+    table = load(catches=trees, records=records, response=["pines", 19]).table
+    assert table[["pines", "19"]].to_numpy().T.tolist() == [[87, 0, 0, 0], [0, 0, 0, 18]]
+
+
+def test_without_an_amount_the_records_are_counted(load):
+    assert load(records={"amount": None}, response="sole").table["sole"].tolist() == [2, 0, 1, 0]
+
+
+def test_a_catch_that_was_not_weighed_is_no_zero_unless_the_study_says_so(load):
+    plots = load(catches=CATCHES + "8,sole,\n", response="sole")
+    assert plots.table["sole"].tolist() == [3.5, 8, 0]
+    assert "records_without_amount" in messages(plots)
+    plots = load(catches=CATCHES + "8,sole,\n", response="sole", records={"blanks": "zero"})
+    assert plots.table["sole"].tolist() == [3.5, 0, 8, 0]
+
+
+def test_a_label_without_records_is_zero_and_queried(load):
+    plots = load(response=["sole", "codd"])
+    assert not plots.table["codd"].any()
+    assert "Did you mean 'cod'" in messages(plots)["label_without_records"]
+
+
+def test_records_of_another_visit_are_queried(load):
+    catches = "haul,Year,species,kg\n7,2020,sole,1\n7,2019,sole,2\n"
+    plots = load(catches=catches, response="sole", time="year")
+    assert "row 3: the record has another 'year'" in messages(plots)["records_disagree"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"hauls": HAULS + "007,9,9,2021\n"}, r"row 6.*add the time to 'key'"),
+        ({"catches": "haul,species,kg\nA7,sole,1\n"}, r"like 'A7', and the plots' like '007'"),
+        ({"catches": CATCHES + "8,cod,-1\n"}, r"catches.csv, row 7.*cannot be negative"),
+        ({"catches": CATCHES + "8,cod,trace\n"}, r"catches.csv, row 7"),
+        ({"records": {"amount": "kgs"}}, "Did you mean 'kg'"),
+        ({"records": {"key": "tow"}}, "hauls.csv has no column 'tow'"),
+        ({"hauls": HAULS.replace("year", "cod")}, "both a column"),
+    ],
+)
+def test_a_mistake_is_named(load, keys, message):
+    with pytest.raises(InputError, match=message):
+        load(**keys)
+
+
+def test_the_library_keeps_the_plots_index_and_matches_long_keys_exactly():
+    keys = [2**60, 2**60 + 1]
+    plots = pd.DataFrame({"cn": list(map(str, keys))}, index=[5, 5])
+    trees = pd.DataFrame({"cn": [keys[1], keys[1], 3], "v": [1.0, 2.0, 4.0]})
+    with pytest.warns(UserWarning, match="records_without_plot"):
+        summed = io.sum_records(plots, trees, response="v", key="cn", amount="v")
+    assert summed["v"].tolist() == [0, 3] and summed.index.tolist() == [5, 5]
+
+
+@pytest.mark.parametrize("key", ["haul", "tow"])
+def test_init_starts_from_both_tables_and_check_counts_the_records(tmp_path, capsys, key):
+    rng = np.random.default_rng(1)
+    hauls = pd.DataFrame(rng.uniform(size=(60, 2)), columns=["x", "y"]).assign(haul=range(101, 161))
+    catches = pd.DataFrame({key: rng.choice(hauls["haul"], 90), "fish": rng.integers(1, 9, 90)})
+    catches = catches.assign(species=["cod", "cod", "sole"] * 30, kg=rng.gamma(2, size=90))
+    hauls.to_csv(tmp_path / "hauls.csv", index=False)
+    catches.to_csv(tmp_path / "catches.csv", index=False)
+    cli.init(tmp_path, tmp_path / "hauls.csv", records=tmp_path / "catches.csv")
+    study = yaml.safe_load((tmp_path / "config.yaml").read_text())["totals"]["hauls"]
+    assert study["response"] == ["cod", "sole"]
+    assert study["records"] == {
+        "file": "catches.csv",
+        "key": "haul" if key == "haul" else {"haul": "tow"},
+        "label": "species",
+        "amount": "kg",
+    }
+    cli.check(tmp_path / "config.yaml")
+    repeats = catches.duplicated([key, "species"]).sum()
+    assert f"and {repeats} repeat the plot and the label" in capsys.readouterr().out
