@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 
+from krigeflow.field.chain import Chain
+from krigeflow.field.graph import joined
 from krigeflow.field.kernels import Exponential, Gaussian, Matern, Spherical
-from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SameTime
+from krigeflow.field.links import Autoregressive, SameLabel, SamePlace, SamePlot, SameTime
 from krigeflow.field.locations import Locations, label_codes
 from krigeflow.field.solvers import SingularCovarianceError, choose_solver
 from krigeflow.field.solvers.separable import SumVariance
@@ -43,6 +45,17 @@ CASES = {
         2,
     ),
     "groups alone": ([Term(None, 0.9, SameLabel("cluster"))], 2),
+    "three responses": (
+        [
+            replace(LASTING, loadings=(1.0, -0.6, 0.0)),
+            Term(TURNED, 0.8, Autoregressive(0.6), "changing", (0.0, 1.0, 0.7)),
+            Term(None, 0.4, SameLabel("vessel"), "vessel", (0.5, 0.0, 1.0)),
+            Term(None, 0.2, SamePlace(), "common"),
+            Term(None, 0.3, SamePlot(), "first", (1.0, 0.8, -0.5)),
+            Term(None, 0.2, SamePlot(), "second", (0.0, 1.0, 0.4)),
+        ],
+        2,
+    ),
 }
 
 
@@ -56,12 +69,16 @@ def field_matrix(covariance, a, b):
                 link = same_row | (a[name].to_numpy()[:, None] == b[name].to_numpy())
             case SamePlace():
                 link = (here[:, None] == there).all(axis=2)
+            case SamePlot():
+                link = a["plot"].to_numpy()[:, None] == b["plot"].to_numpy()
             case SameTime():
                 link = a["time"].to_numpy()[:, None] == b["time"].to_numpy()
             case Autoregressive(correlation=phi):
                 link = phi ** np.abs(a["time"].to_numpy()[:, None] - b["time"].to_numpy())
             case _:
                 link = 1.0
+        if term.loadings:
+            link = link * np.outer(*(np.take(term.loadings, rows["response"]) for rows in (a, b)))
         total += term.variance * link * (term.kernel.matrix(here, there) if term.kernel else 1.0)
     return total
 
@@ -71,13 +88,17 @@ def locations(table, sites=None):
         name: label_codes(table[name], None if sites is None else sites[name])
         for name in ("vessel", "cluster")
     }
-    return Locations(table.filter(like="axis").to_numpy(), table["time"].to_numpy(), labels)
+    stacked = [table[name].to_numpy() for name in ("response", "plot") if name in table]
+    return Locations(
+        table.filter(like="axis").to_numpy(), table["time"].to_numpy(), labels, *stacked
+    )
 
 
 class Problem:
     """Sites far from the origin, two of them alike, some with much extra noise.
 
-    Some targets lie at a site, and some have a new time, a new label or none.
+    Some targets lie at a site, and some have a new time, a new label or none. With several
+    responses, some rows share a plot, and a target has a measured plot, a new one or none.
     """
 
     def __init__(self, solver, case):
@@ -94,6 +115,14 @@ class Problem:
         ]:
             table[name] = np.append(rng.choice(of_sites, SITES), rng.choice(of_targets, 43))
         table.iloc[:2, -3:] = [2001.0, 1.0, 0.0]
+        if terms[0].loadings:
+            table["vessel"] = table["vessel"].fillna(4.0)
+            table["plot"] = np.where(np.arange(len(table)) < 120, np.arange(len(table)), np.nan)
+            table.iloc[[*range(50, 80), *range(90, 100)]] = table.iloc[
+                [*range(20, 50), *range(15, 25)]
+            ]
+            table.iloc[100:105] = table.iloc[105:110]
+            table["response"] = np.append([0, 0], np.arange(2, len(table)) % 7 % 3)
         self.table, targets = table[:SITES], table[SITES:]
         self.sites, self.targets = locations(self.table), locations(targets, self.table)
         self.extra = rng.choice([0.0, 0.5, 1e4], SITES)
@@ -137,6 +166,8 @@ def test_the_likelihood_is_exact_when_every_site_is_a_neighbour(problem):
     found = -(factor.log_determinant + y @ factor.solve(y) + SITES * np.log(2 * np.pi)) / 2
     assert found == pytest.approx(stats.multivariate_normal(cov=problem.sigma).logpdf(y), rel=1e-10)
     np.testing.assert_allclose(factor.solve(np.eye(SITES)), problem.precision, atol=1e-9)
+    i, j = np.random.default_rng(5).integers(SITES, size=(2, 300))
+    np.testing.assert_allclose(factor.precision_at(i, j), problem.precision[i, j], atol=1e-9)
     np.testing.assert_allclose(factor.precision_diagonal(), np.diag(problem.precision), rtol=1e-9)
 
 
@@ -147,6 +178,7 @@ def test_the_gradient_and_information_follow_the_trace_formulas(problem):
     close = {"rtol": 1e-5, "atol": 1e-6}
     np.testing.assert_allclose(found.log_determinant, [np.trace(q @ c) for c in changes], **close)
     np.testing.assert_allclose(found.quadratic, [-np.diag(a.T @ c @ a) for c in changes], **close)
+    np.testing.assert_allclose(found.moved().T, [c @ a[:, 0] for c in changes], **close)
     slopes = [(a[:, 0] @ c @ a[:, 0] - np.trace(q @ c)) / 2 for c in changes]
     found = problem.factor.gradient(problem.values[:, 0], problem.names)
     np.testing.assert_allclose(found, slopes, **close)
@@ -180,7 +212,8 @@ def test_draws_come_one_time_after_another(problem):
     sampler = problem.solver.sampler(problem.targets)
     parts = list(sampler.by_time(problem.factor, problem.values, np.random.default_rng(3)))
     times = [set(problem.targets.time[rows]) for rows, _ in parts]
-    assert times == [{2001.0}, {2003.0}, {2004.5}, {2007.0}]
+    assert times == [{time} for time in sorted(set(problem.targets.time))]
+    assert len(times) > 3
     assert sorted(np.concatenate([rows for rows, _ in parts])) == list(range(43))
 
 
@@ -214,5 +247,38 @@ def test_cavities_are_those_of_the_whole_matrix(problem):
 
 
 def test_sites_at_one_place_without_a_nugget_are_singular(problem):
+    field = Covariance(tuple(term for term in problem.covariance.terms if not term.is_nugget))
     with pytest.raises(SingularCovarianceError, match="Allow a nugget"):
-        problem.solver.factor(replace(problem.covariance, nugget=0.0))
+        problem.solver.factor(field)
+
+
+@pytest.mark.parametrize("solver", ["dense", "vecchia"])
+def test_a_graph_has_the_density_and_the_gradient_of_its_equations(solver):
+    """Y = AY + W, written out for every response at every plot and scaled to unit variance."""
+    rng = np.random.default_rng(6)
+    points, measured = rng.uniform(size=(40, 2)), rng.uniform(size=(3, 40)) < 0.7
+    y, x = rng.normal(size=measured.sum()), np.array([0.3, 0.5, 0.7, -1.0, -2.0, -1.5, 0.8, 0.0])
+
+    def parts(x):
+        own = [
+            Covariance.single(Exponential(range=np.exp(x[3 + k])), x[k], 1 - x[k]) for k in range(3)
+        ]
+        return own, np.array([[0, 0, x[6]], [x[7], 0, 0], [0, 0, 0]])
+
+    def density(x):
+        own, a = parts(x)
+        inverse = np.linalg.inv(np.eye(120) - np.kron(a, np.eye(40)))
+        of_w = linalg.block_diag(*(w.matrix(points) + w.nugget * np.eye(40) for w in own))
+        sigma = (inverse @ of_w @ inverse.T)[measured.ravel()][:, measured.ravel()]
+        sd = np.sqrt(sigma.diagonal())
+        return stats.multivariate_normal(cov=sigma / np.outer(sd, sd)).logpdf(y)
+
+    def covariance_of(x):
+        return joined(*parts(x), unit_variance=True)
+
+    sites = Locations(points).stacked(measured)
+    factor = choose_solver(sites, solver, neighbours=120).factor(covariance_of(x))
+    found = -(factor.log_determinant + y @ factor.solve(y) + len(y) * np.log(2 * np.pi)) / 2
+    assert found == pytest.approx(density(x), rel=1e-9)
+    slopes = [(density(x + step) - density(x - step)) / 2e-5 for step in 1e-5 * np.eye(len(x))]
+    np.testing.assert_allclose(Chain(covariance_of, x).gradient(factor, y), slopes, rtol=1e-4)

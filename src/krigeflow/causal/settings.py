@@ -10,10 +10,11 @@ import pandas as pd
 
 from krigeflow import formulas
 from krigeflow.causal.covariance import Network
-from krigeflow.causal.graph import Variable, causal_order
+from krigeflow.causal.graph import Variable
 from krigeflow.causal.interactions import SHIFTS, Custom, Diffuse, Interaction, make_interaction
 from krigeflow.causal.mesh import Mesh, Region, build_nodes
 from krigeflow.causal.priors import Prior, make_prior
+from krigeflow.field.graph import causal_order
 from krigeflow.field.kernels import make_kernel
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.problems import InputError, suggest

@@ -160,11 +160,12 @@ def propagate(
 
     ``start`` is the cavities of a nearby solution, which saves sweeps.
     """
-    sill, ends, exact = covariance.variance + covariance.nugget, scores.take(rows), scores.upper
-    cavities = start or Cavities(np.zeros(len(rows)), np.full(len(rows), sill))
+    ends, exact, censored = scores.take(rows), scores.upper, solver.sites[rows]
+    sill = covariance.variances(censored) + covariance.nugget
+    cavities = start or Cavities(np.zeros(len(rows)), sill)
     if rows.size == 0:
         return CensoredField(solver.factor(covariance), scores, exact, rows, cavities, True)
-    update = solver.cavities(covariance, exact, rows)
+    update, least = solver.cavities(covariance, exact, rows), covariance.least_variances(censored)
     natural, damping, change = cavities.matched(ends), 1.0, np.inf
     for _ in range(_MAX_SWEEPS):
         noise, pseudo = 1 / natural[0], natural[1] / natural[0]
@@ -175,7 +176,7 @@ def propagate(
                 pseudo = pseudo + damping * (settled - pseudo)
             a, diagonal = update(pseudo, noise)
             # An approximate solver can stray outside what a conditional variance can be.
-            variance = np.clip(1 / diagonal - noise, covariance.nugget, sill)
+            variance = np.clip(1 / diagonal - noise, least, sill)
             cavities = Cavities(pseudo - a / diagonal, variance)
         natural[1] = pseudo / noise
         step = cavities.matched(ends) - natural

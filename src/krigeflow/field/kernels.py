@@ -38,7 +38,7 @@ class Kernel(ABC):
     ratio: float | None = 1.0
 
     def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
+        for name, value in vars(self).items():
             least = -np.inf if name == "angle" else 0
             if value is not None and not (is_number(value) and least < value < np.inf):
                 raise InputError(f"The kernel's '{name}' must be a positive number, not {value!r}.")

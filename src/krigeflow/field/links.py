@@ -124,6 +124,30 @@ class SamePlace(SameTime):
         return rows.places
 
 
+@dataclass(frozen=True)
+class SamePlot(SameTime):
+    """1 for the responses of one plot, and else 0. A row without a plot has no part in the term."""
+
+    @property
+    def source(self) -> str:
+        return "plot"
+
+    def keys(self, rows: Locations) -> Array:
+        return rows.plot_keys
+
+
+@dataclass(frozen=True)
+class SameResponse(SameTime):
+    """1 for rows of one response, and else 0."""
+
+    @property
+    def source(self) -> str:
+        return "response"
+
+    def keys(self, rows: Locations) -> Array:
+        return rows.responses.astype(float)
+
+
 def _log_memory(correlation: float) -> float:
     with np.errstate(divide="ignore"):
         return float(-np.log(-np.log(correlation)))

@@ -1,39 +1,78 @@
-"""Where the rows of a field lie: each has a place, and perhaps a time and labels."""
+"""Where the rows of a field lie: each has a place, and perhaps a time, labels and a response."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.support.arrays import Array
+from krigeflow.problems import InputError
+from krigeflow.support.arrays import Array, run_of
 
 
 @dataclass(frozen=True, eq=False)
 class Locations:
-    """Rows at ``points``, with ``time`` as numbers and ``labels`` from :func:`label_codes`."""
+    """Rows at ``points``, with ``time`` as numbers and ``labels`` from :func:`label_codes`.
+
+    Where several responses are :meth:`stacked`, each row has the number of its ``response``.
+    Rows of one key in ``plots`` were measured together, and differ in nothing but their response.
+    """
 
     points: Array
     time: Array | None = None
     labels: Mapping[str, Array] = field(default_factory=dict)
+    response: Array | None = None
+    plots: Array | None = None
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, rows: Array | slice) -> "Locations":
-        time = None if self.time is None else self.time[rows]
+        time, response, plots = (
+            None if each is None else each[rows] for each in (self.time, self.response, self.plots)
+        )
         labels = {name: codes[rows] for name, codes in self.labels.items()}
-        return Locations(self.points[rows], time, labels)
+        return Locations(self.points[rows], time, labels, response, plots)
 
     def __add__(self, other: "Locations") -> "Locations":
-        """These rows and then the others, with the time and the labels that both have."""
-        time = None
-        if self.time is not None and other.time is not None:
-            time = np.concatenate([self.time, other.time])
+        """These rows and then the others, with the time, labels and responses that both have."""
+        time, response = (
+            None if mine is None or theirs is None else np.concatenate([mine, theirs])
+            for mine, theirs in [(self.time, other.time), (self.response, other.response)]
+        )
         shared = [name for name in self.labels if name in other.labels]
         labels = {name: np.concatenate([self.labels[name], other.labels[name]]) for name in shared}
-        return Locations(np.concatenate([self.points, other.points], dtype=float), time, labels)
+        plots = None if response is None else np.concatenate([self.plot_keys, other.plot_keys])
+        points = np.concatenate([self.points, other.points], dtype=float)
+        return Locations(points, time, labels, response, plots)
+
+    def stacked(self, measured: Array, *, plots: bool = True, first: int = 0) -> "Locations":
+        """A row for each true entry of ``measured``, responses × rows, response after response.
+
+        With ``plots``, each of these rows is a plot, and their keys count from ``first``.
+        """
+        response, row = np.nonzero(measured)
+        keys = first + row.astype(float) if plots else None
+        return replace(self[row], response=response, plots=keys)
+
+    @property
+    def plot_keys(self) -> Array:
+        """Each row's plot, or NaN if it has none."""
+        return np.full(len(self), np.nan) if self.plots is None else self.plots
+
+    @property
+    def responses(self) -> Array:
+        """Each row's response, which must be known."""
+        if self.response is None:
+            raise InputError("The covariance has several responses, so every row must name one.")
+        return self.response
+
+    @cached_property
+    def by_response(self) -> dict[int, tuple[Array | slice, "Locations"]]:
+        """For each response: the positions of its rows, and those rows."""
+        found = {int(q): np.flatnonzero(self.response == q) for q in np.unique(self.responses)}
+        return {q: (run_of(rows), self[rows]) for q, rows in found.items()}
 
     @cached_property
     def places(self) -> Array:
@@ -57,6 +96,15 @@ Where = Locations | Array
 def as_locations(rows: Where) -> Locations:
     """The rows as locations."""
     return rows if isinstance(rows, Locations) else Locations(rows)
+
+
+def pairs_alike(keys: Array) -> tuple[Array, Array]:
+    """Every pair of rows i, j that have one key, i = j included. NaN matches nothing."""
+    order = np.argsort(keys, kind="stable")[: np.count_nonzero(~np.isnan(keys))]
+    _, first, counts = np.unique(keys[order], return_index=True, return_counts=True)
+    first, counts = first.repeat(counts), counts.repeat(counts)
+    within = np.arange(counts.sum()) - (np.cumsum(counts) - counts).repeat(counts)
+    return order.repeat(counts), order[first.repeat(counts) + within]
 
 
 def label_codes(labels: pd.Series, of_sites: pd.Series | None = None) -> Array:

@@ -3,39 +3,61 @@
 The term ``changing`` has the parameters ``changing_variance``, ``changing_range`` and so on; a
 term without a name has plain ``variance`` and ``range``. ``None`` marks one that is to be
 estimated. The working scale of a variance, and of the ``nugget``, is its own.
+
+With several responses, a term has a *loading* for each: ``loading0``, ``loading1`` and so on. The
+nugget is then a sum of terms too, which tie together only the responses of one plot.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from krigeflow.field.kernels import Kernel, working_scale
-from krigeflow.field.links import Link
+from krigeflow.field.links import Link, SamePlot
 from krigeflow.field.locations import Locations, Where, as_locations
 from krigeflow.field.scales import PLAIN, Scale
 from krigeflow.problems import InputError, suggest
-from krigeflow.support.arrays import Array
+from krigeflow.support.arrays import Array, crossed, run_of
 
-NUGGET = "nugget"
+NUGGET, LOADING = "nugget", "loading"
 
 
 @dataclass(frozen=True)
 class Term:
-    """``variance`` × a ``kernel`` of the places × a ``link``. What is left out counts as 1."""
+    """``variance`` × a ``kernel`` of the places × a ``link`` × the two rows' ``loadings``.
 
+    What is left out counts as 1.
+    """
+
+    separable: ClassVar[bool] = True
+    """Whether the term is that product. Only the dense solver takes one that is not."""
     kernel: Kernel | None = None
     variance: float | None = None
     link: Link | None = None
     name: str = ""
+    loadings: tuple[float, ...] | None = None
 
     @property
     def parameters(self) -> dict[str, float | None]:
         """The parameters, by their names within the term."""
-        of_kernel = asdict(self.kernel) if self.kernel else {}
-        return {"variance": self.variance} | of_kernel | (self.link.parameters if self.link else {})
+        return {
+            "variance": self.variance,
+            **(vars(self.kernel) if self.kernel else {}),
+            **(self.link.parameters if self.link else {}),
+            **{f"{LOADING}{q}": value for q, value in enumerate(self.loadings or ())},
+        }
+
+    @property
+    def is_nugget(self) -> bool:
+        """Whether the term belongs to a plot alone, and not to the field."""
+        return isinstance(self.link, SamePlot) and self.kernel is None
+
+    def response_of(self, own: str) -> int | None:
+        """The response, if the parameter is its loading."""
+        return int(own.removeprefix(LOADING)) if own.startswith(LOADING) else None
 
     def full_name(self, own: str) -> str:
         """A parameter's name within the whole covariance."""
@@ -49,12 +71,15 @@ class Term:
         """A parameter's working scale."""
         if link := self.link_of(own):
             return link.scales[own]
-        return PLAIN if own == "variance" else working_scale(own)
+        return PLAIN if own == "variance" or own.startswith(LOADING) else working_scale(own)
 
     def holding(self, own: str, value: float | None) -> Self:
         """This term with a parameter set."""
         if link := self.link_of(own):
             return replace(self, link=link.holding(own, value))
+        if (q := self.response_of(own)) is not None:
+            assert self.loadings is not None and value is not None
+            return replace(self, loadings=(*self.loadings[:q], value, *self.loadings[q + 1 :]))
         if self.kernel and own != "variance":
             return replace(self, kernel=replace(self.kernel, **{own: value}))
         return replace(self, variance=value)
@@ -67,8 +92,38 @@ class Term:
             raise InputError(f"There is no '{name}' yet. Give one, or fit the model first.")
         return float(self.variance)
 
+    def loading(self, rows: Locations) -> Array:
+        """What scales the term at each row."""
+        found = np.array(self.loadings)[rows.responses] if self.loadings else np.ones(len(rows))
+        return found * ~np.isnan(rows.plot_keys) if isinstance(self.link, SamePlot) else found
+
+    def coupling(self, own: str = "variance") -> Array:
+        """Responses × responses: what multiplies kernel × link in a parameter's derivative.
+
+        A further, last response has a loading of 1, and so stands for the term as it is.
+        """
+        loadings = np.array([*(self.loadings or ()), 1.0])
+        if (q := self.response_of(own)) is None:
+            return loadings[:, None] * loadings
+        change = np.outer(np.arange(len(loadings)) == q, loadings)
+        return change + change.T
+
+    def diagonal(self, rows: Locations) -> Array:
+        """The term's variance at each row, if its own ``variance`` were 1."""
+        return self.loading(rows) ** 2
+
     def correlation(self, a: Locations, b: Locations) -> Array:
-        """The term between two sets of rows, at unit variance."""
+        """The term between two sets of rows, if its ``variance`` were 1."""
+        if self.loadings is None:
+            return self._unloaded(a, b)
+        left, right, matrix = self.loading(a), self.loading(b), np.zeros((len(a), len(b)))
+        i, j = np.flatnonzero(left), np.flatnonzero(right)
+        if i.size and j.size:
+            part = self._unloaded(a[i], b[j]) * left[i, None] * right[j]
+            matrix[crossed(run_of(i), run_of(j))] = part
+        return matrix
+
+    def _unloaded(self, a: Locations, b: Locations) -> Array:
         if self.kernel is None:
             return np.ones((len(a), len(b))) * self._linked(a, b)
         matrix = self.kernel.matrix(a.points, b.points)
@@ -78,7 +133,7 @@ class Term:
         return self.link.between(self.link.keys(a), self.link.keys(b)) if self.link else 1.0
 
     def derivatives(self, rows: Locations, names: Sequence[str]) -> Iterator[Array]:
-        """The term's derivative among the rows, in each parameter of its kernel or its link."""
+        """The derivative among the rows in each parameter of the kernel or the link, unloaded."""
         of_kernel = [own for own in names if not self.link_of(own)]
         changes = self.kernel.derivatives(rows.points, of_kernel) if self.kernel else iter(())
         for own in names:
@@ -109,8 +164,28 @@ class Covariance:
 
     @property
     def variance(self) -> float:
-        """The variance of the field: that of all the terms together."""
+        """The variance of a field of one response: that of all the terms together."""
         return sum(term.sill for term in self.terms)
+
+    def variances(self, rows: Locations) -> Array:
+        """The variance of the terms at each row: the diagonal of :meth:`matrix`."""
+        parts = (term.sill * term.diagonal(rows) for term in self.terms)
+        return sum(parts, start=next(parts))
+
+    @cached_property
+    def nugget_matrix(self) -> Array:
+        """Responses × responses: the covariance of what the responses of one plot have alone."""
+        count = max(len(term.loadings or (1,)) for term in self.terms)
+        parts = (t.sill * t.coupling()[:count, :count] for t in self.terms if t.is_nugget)
+        return sum(parts, start=self.nugget * np.eye(count))
+
+    def least_variances(self, rows: Locations) -> Array:
+        """A diagonal matrix that lies below the nugget's, and so below any variance of a site."""
+        if len(matrix := self.nugget_matrix) == 1:
+            return np.full(len(rows), matrix[0, 0])
+        sd = np.sqrt(matrix.diagonal()).clip(1e-150)
+        least = max(np.linalg.eigvalsh(matrix / sd / sd[:, None])[0], 0.0)
+        return (least * matrix.diagonal())[rows.responses]
 
     @property
     def kernel(self) -> Kernel:
@@ -134,7 +209,7 @@ class Covariance:
             raise InputError(f"The covariance has no '{name}'. {suggest(name, self._owners)}")
         return self._owners[name]
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, float | None]:
         """Every parameter of the terms, on its own scale."""
         return {

@@ -13,8 +13,8 @@ from scipy import linalg
 
 from krigeflow.field.solvers import SingularCovarianceError, Solver
 from krigeflow.field.terms import Covariance
+from krigeflow.field.trend import Trend
 from krigeflow.kriging.held import NOISE, RATIO, Held
-from krigeflow.kriging.trend import Trend
 from krigeflow.support.arrays import Array
 
 

@@ -14,11 +14,11 @@ from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import SolverName, choose_solver
 from krigeflow.field.terms import Covariance, Term
 from krigeflow.field.times import Times
+from krigeflow.field.transform import BoxCox, make_transform
+from krigeflow.field.trend import Trend
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.kriging.held import VARIANCES, Held
 from krigeflow.kriging.likelihood import Likelihood
-from krigeflow.kriging.transform import BoxCox, make_transform
-from krigeflow.kriging.trend import Trend
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array, is_number

@@ -7,7 +7,6 @@ from pandas import DataFrame
 
 from krigeflow import io
 from krigeflow.causal import CausalModel, Mesh, Variable
-from krigeflow.causal.graph import causal_order
 from krigeflow.causal.interactions import make_interaction
 from krigeflow.causal.posterior import require_samplable
 from krigeflow.causal.priors import make_prior
@@ -16,6 +15,7 @@ from krigeflow.config.causal_parts import (
     InteractionSettings,
 )
 from krigeflow.config.sources import Targets
+from krigeflow.field.graph import causal_order
 from krigeflow.field.kernels import make_kernel
 from krigeflow.problems import Flag, InputError
 from krigeflow.studies.targets import load_study, load_targets

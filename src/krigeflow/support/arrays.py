@@ -26,6 +26,13 @@ def blocks(rows: int, columns: int) -> Iterator[slice]:
 
 
 def run_of(rows: Array) -> Array | slice:
-    """Rising row numbers as a slice if they have no gap, so that indexing copies nothing."""
-    unbroken = len(rows) and rows[-1] - rows[0] == len(rows) - 1
+    """Row numbers as a slice if they rise without a gap, so that indexing copies nothing."""
+    unbroken = len(rows) and (rows[1:] - rows[:-1] == 1).all()
     return slice(rows[0], rows[-1] + 1) if unbroken else rows
+
+
+def crossed(rows: Array | slice, columns: Array | slice) -> tuple[Any, Any]:
+    """The index of a matrix's entries in these rows and columns."""
+    if isinstance(rows, slice) or isinstance(columns, slice):
+        return rows, columns
+    return rows[:, None], columns

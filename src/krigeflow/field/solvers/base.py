@@ -31,6 +31,8 @@ class Derivatives:
 
     log_determinant: Array
     quadratic: Array
+    moved: Callable[[], Array]
+    """Works out ∂Σ Σ⁻¹v for the first column, as sites × names."""
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,13 @@ class Factor(ABC):
     """Σ = the terms + nugget × I + diag(extra noise) at the sites, ready to solve with.
 
     Wherever ``values`` are taken, they are sites × columns, each column a zero-mean data set.
+    The *field* is the sum of the terms: with several responses it has a nugget at rows of a plot.
     ``names`` are those of the covariance's parameters, and derivatives are on the working scale.
     """
 
     covariance: Covariance
     noise: Array
-    """The whole noise variance at each site: the nugget and the extra noise."""
+    """The whole noise variance at each site: the nugget and the extra noise, but no term."""
 
     @property
     @abstractmethod
@@ -64,6 +67,10 @@ class Factor(ABC):
     @abstractmethod
     def precision_diagonal(self) -> Array:
         """The diagonal of Σ⁻¹."""
+
+    @abstractmethod
+    def precision_at(self, i: Array, j: Array) -> Array:
+        """The entries of Σ⁻¹ at some pairs of sites."""
 
     @abstractmethod
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:

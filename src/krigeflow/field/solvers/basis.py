@@ -27,7 +27,7 @@ def inverse_root(matrix: Array) -> Array:
 class Basis:
     """For each term, functions V with VV′ = ρ(·, knots) ρ(knots, knots)⁻¹ ρ(knots, ·).
 
-    They stand side by side, term k in ``columns[k]``, and take no account of its variance.
+    They stand side by side, term k in ``columns[k]``, and have its loadings but not its variance.
     """
 
     def __init__(self, terms: Sequence[Term], layout: Layout) -> None:
@@ -41,6 +41,7 @@ class Basis:
         self._knots, self._roots = [], []
         for k, (term, knots) in enumerate(zip(terms, layout.knots, strict=True)):
             scaled = np.tile(tables.scaled(term, knots.points, knots.keys), len(terms))
+            scaled = self._with_responses(scaled, np.full(len(scaled), tables.classes(terms) - 1))
             among = loops.between(self.correlations, k, scaled, scaled)
             self._knots.append(scaled)
             self._roots.append(inverse_root(among + _KNOT_NOISE * np.eye(len(among))))
@@ -55,14 +56,21 @@ class Basis:
     def scaled(self, rows: Locations) -> Array:
         """The rows as the loops take them."""
         points = rows.points - self._origin
-        return np.hstack(
-            [tables.scaled(t, points, t.link.keys(rows) if t.link else 0.0) for t in self.terms]
-        )
+        parts = [tables.scaled(t, points, t.link.keys(rows) if t.link else 0.0) for t in self.terms]
+        return self._with_responses(np.hstack(parts), rows.response)
+
+    def _with_responses(self, scaled: Array, response: Array | None) -> Array:
+        if not tables.classes(self.terms):
+            return scaled
+        assert response is not None
+        return np.column_stack([scaled, response])
 
     def at(self, scaled: Array) -> Array:
         """V: rows × knots."""
         values = np.empty((len(scaled), self.spans[-1]))
         for k, columns in enumerate(self.columns):
+            if columns.start == columns.stop:
+                continue
             cross = loops.between(self.correlations, k, scaled, self._knots[k])
             np.matmul(cross, self._roots[k], out=values[:, columns])
         return values

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy.sparse import csc_array, sparray
 
 from krigeflow.field.locations import Locations, Where, as_locations
 from krigeflow.field.solvers import sums
+from krigeflow.field.solvers.assembly import Assembly
 from krigeflow.field.solvers.base import (
     CavityUpdate,
     Conditional,
@@ -21,7 +21,7 @@ from krigeflow.field.solvers.base import (
     SingularCovarianceError,
     Solver,
 )
-from krigeflow.field.terms import NUGGET, Covariance, Term
+from krigeflow.field.terms import Covariance
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
 
@@ -58,20 +58,15 @@ def _add_diagonal(matrix: Array, diagonal: Array | float) -> Array:
     return matrix
 
 
-def _total(covariance: Covariance, correlations: list[Array], noise: Array | float) -> Array:
-    parts = (t.sill * matrix for t, matrix in zip(covariance.terms, correlations, strict=True))
-    return _add_diagonal(sum(parts, start=next(parts)), noise)
-
-
 class DenseFactor(Factor):
     """Σ by its Cholesky factor."""
 
-    def __init__(
-        self, solver: "DenseSolver", covariance: Covariance, correlations: list[Array], noise: Array
-    ) -> None:
+    def __init__(self, solver: "DenseSolver", covariance: Covariance, noise: Array) -> None:
         self.covariance, self.noise = covariance, noise
-        self._sites, self._strict, self._correlations = solver.sites, solver.strict, correlations
-        self._lower = cholesky(_total(covariance, correlations, noise))
+        self._sites, self._strict, self._assembly = solver.sites, solver.strict, solver.assembly
+        self._correlations = self._assembly.correlations(covariance)
+        total = self._assembly.total(covariance, self._correlations)
+        self._lower = cholesky(_add_diagonal(total, noise))
 
     @cached_property
     def _precision(self) -> Array:
@@ -88,30 +83,20 @@ class DenseFactor(Factor):
     def precision_diagonal(self) -> Array:
         return np.diag(self._precision).copy()
 
+    def precision_at(self, i: Array, j: Array) -> Array:
+        return self._precision[i, j]
+
     def _changes(self, names: Sequence[str]) -> Iterator[Array | None]:
-        """∂Σ for each name; ``None`` is the identity."""
-        owners = {name: self.covariance.find(name) for name in names if name != NUGGET}
-        of_terms = [
-            term.derivatives(
-                self._sites, [own for j, own in owners.values() if j == k and own != "variance"]
-            )
-            for k, term in enumerate(self.covariance.terms)
-        ]
-        for name in names:
-            if name == NUGGET:
-                yield None
-            else:
-                k, own = owners[name]
-                yield self._correlations[k] if own == "variance" else next(of_terms[k])
+        return self._assembly.changes(self.covariance, self._correlations, names)
 
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
-        a = self.solve(values)
+        a, moved = self.solve(values), np.empty((len(values), len(names)))
         trace, quadratic = np.empty(len(names)), np.empty((len(names), a.shape[1]))
         for k, change in enumerate(self._changes(names)):
-            q = self._precision
+            q, product = self._precision, a if change is None else change @ a
             trace[k] = np.trace(q) if change is None else np.einsum("ij,ij->", q, change)
-            quadratic[k] = -np.einsum("ij,ij->j", a, a if change is None else change @ a)
-        return Derivatives(trace, quadratic)
+            quadratic[k], moved[:, k] = -np.einsum("ij,ij->j", a, product), product[:, 0]
+        return Derivatives(trace, quadratic, lambda: moved)
 
     def information(self, names: Sequence[str]) -> Array:
         products = [
@@ -128,7 +113,7 @@ class DenseFactor(Factor):
             mean[rows] = cross @ a
             whitened = _forward(self._lower, cross.T)
             explained[rows] = np.einsum("ij,ij->j", whitened, whitened)
-        return Conditional(mean, np.maximum(self.covariance.variance - explained, 0.0))
+        return Conditional(mean, np.maximum(self.covariance.variances(targets) - explained, 0.0))
 
     def _cross(self, targets: Locations, weights: sparray) -> Array:
         """The covariances of the sites with weighted sums of the targets."""
@@ -202,21 +187,13 @@ class DenseSolver(Solver):
         job = f"The dense solver on {len(sites):,} sites"
         limits.require_memory(limits.dense_bytes(len(sites)), job, _REMEDY)
         self.sites, self.strict = as_locations(sites), strict
-        self._last: dict[Term, Array] = {}
-
-    def _correlations(self, covariance: Covariance) -> list[Array]:
-        shapes = [replace(term, variance=None) for term in covariance.terms]
-        self._last = {shape: self._last[shape] for shape in shapes if shape in self._last}
-        for shape in shapes:
-            if shape not in self._last:
-                self._last[shape] = shape.correlation(self.sites, self.sites)
-        return [self._last[shape] for shape in shapes]
+        self.assembly = Assembly(self.sites)
 
     def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
         noise = np.full(len(self.points), float(covariance.nugget))
         if extra_noise is not None:
             noise += extra_noise
-        return DenseFactor(self, covariance, self._correlations(covariance), noise)
+        return DenseFactor(self, covariance, noise)
 
     def sampler(self, targets: Where) -> Sampler:
         if self.strict or len(targets) <= _FEW_TO_SIMULATE:
@@ -228,7 +205,8 @@ class DenseSolver(Solver):
     def cavities(self, covariance: Covariance, values: Array, rows: Array) -> CavityUpdate:
         # Conditioning once on the other sites leaves each sweep a matrix the size of ``rows``.
         others = np.setdiff1d(np.arange(len(self.points)), rows)
-        full = _total(covariance, self._correlations(covariance), covariance.nugget)
+        full = self.assembly.total(covariance, self.assembly.correlations(covariance))
+        _add_diagonal(full, covariance.nugget)
         mean, remainder = np.zeros(len(rows)), full[rows][:, rows]
         if others.size:
             upper_rows = full[others]

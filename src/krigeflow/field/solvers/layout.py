@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from krigeflow import geometry
-from krigeflow.field.links import Link
+from krigeflow.field.links import Link, SameResponse
 from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import ordering
 from krigeflow.field.solvers.sequential import FieldSequence
@@ -18,6 +18,8 @@ from krigeflow.support.arrays import Array
 _BLOCK = 32
 _THINNING = 64
 _KNOTS = 64
+# Time grows with the square of the number of knots, so more responses than this share them out.
+_RESPONSES_IN_FULL = 2
 _PERIODS = 16
 _MOST_VISITS = 4
 # Of a site's neighbours, one in this many is sought again among the sites that it is linked to.
@@ -70,19 +72,25 @@ class Layout:
 
     def __init__(self, sites: Locations, terms: Sequence[Term], neighbours: int) -> None:
         # Sorting first makes the approximation the same for any order of the rows.
-        rows = np.lexsort([*([] if sites.time is None else [sites.time]), *sites.points.T])
+        ties = [each for each in (sites.response, sites.time) if each is not None]
+        rows = np.lexsort([*ties, *sites.points.T])
         self.sites, self.origin = sites, sites.points[rows[0]].astype(float)
         order, sizes = ordering.coarse_to_fine(sites.points[rows] - self.origin, _BLOCK, _THINNING)
         self.order, self._neighbours, own = rows[order], neighbours, np.cumsum([0, *sizes])
         self.position, self.ordered = np.argsort(self.order), sites[self.order]
         self.points, self.structure = self.ordered.points - self.origin, structure(terms)
         self.knots = [self._knots(term) for term in terms]
+        # The other rows of a place are the nearest, but with time there may be too many of them.
+        crowded = sites.time is not None and len(np.unique(sites.plot_keys)) not in (1, len(sites))
+        nearest_anyway = ("place",) if crowded else ("place", "plot")
         links = {
             term.link.source: term.link
             for term, knots in zip(terms, self.knots, strict=True)
-            if term.link and term.link.source != "place"
+            if term.link and term.link.source not in nearest_anyway
             if term.kernel or not np.isin(term.link.keys(sites), knots.keys).all()
         }
+        if sites.response is not None and len(sites.by_response) > 1:
+            links["response"] = SameResponse()
         self._peers, more = [], []
         for link in links.values():
             keys, count = link.keys(self.ordered), -(-neighbours // _LINKED_SHARE)
@@ -96,12 +104,15 @@ class Layout:
     def _knots(self, term: Term) -> Knots:
         """Each knot stands for equally many sites of one key. Without a kernel, one is enough."""
         size, dimensions = self.points.shape
+        if term.is_nugget:
+            return Knots(np.empty((0, dimensions)), np.empty(0))
+        most = _KNOTS * _RESPONSES_IN_FULL // max(len(term.loadings or ()), _RESPONSES_IN_FULL)
         keys = term.link.keys(self.ordered) if term.link else np.zeros(size)
         levels, counts = np.unique(keys, return_counts=True)
         if term.kernel:
-            shares = min(_KNOTS, 1 + size // 8) * counts // size
+            shares = min(most, 1 + size // 8) * counts // size
         else:
-            largest = np.argsort(np.argsort(-counts, kind="stable")) < _KNOTS
+            largest = np.argsort(np.argsort(-counts, kind="stable")) < most
             shares = (largest & ((counts > 8) | (len(levels) <= _KNOTS // 4))).astype(int)
         points = [np.empty((0, dimensions))]
         for level, share in zip(levels[shares > 0], shares[shares > 0], strict=True):

@@ -39,6 +39,7 @@ class Field(NamedTuple):
     """S = Σ variance × (ρ − VV′) + noise, summed over the terms.
 
     Term k has the scaled ``rows[:, 4k : 4k + 4]``, and V is ``basis[:, spans[k] : spans[k + 1]]``.
+    With loadings, a last column has each row's response. A pivot must be above its row's ``floor``.
     """
 
     rows: Array
@@ -47,6 +48,7 @@ class Field(NamedTuple):
     basis: Array
     spans: Array
     noise: Array
+    floor: Array
     kept: Kept = Kept(np.empty(0, dtype=int), np.empty(0))
 
 
@@ -108,13 +110,27 @@ def _look_up(products: Products, p: int, scale: float, a: Array, b: Array, trian
     """``scale`` × product p between two sets of axes; with ``triangle``, from the diagonal on."""
     term, of_places, of_keys = products.parts[p]
     plain, across, turned, _ = products.factors[p]
+    coupling = products.couplings[p]
+    loaded = len(coupling) > 0
+    of_a = a[-1]
+    of_b = np.empty(b.shape[1] if loaded else 0, np.uint64)
+    for j in range(len(of_b)):
+        of_b[j] = b[-1, j]
     a, b, turns = a[4 * term : 4 * term + 4], b[4 * term : 4 * term + 4], across != 0 or turned != 0
     matrix, squared = np.empty((a.shape[1], b.shape[1])), np.empty(b.shape[1])
     bits, end = squared.view(np.int64), np.uint64(b.shape[1])
     tables, scale = products.tables, scale if turns else scale * plain
     for i in range(a.shape[1]):
         x, y, z, key, start = a[0, i], a[1, i], a[2, i], a[3, i], np.uint64(i if triangle else 0)
-        for j in range(start, end):
+        response = np.uint64(of_a[i] if loaded else 0.0)
+        absent = loaded
+        for other in range(len(coupling)):
+            absent &= coupling[response, other] == 0
+        if absent:
+            for j in range(start, end):
+                matrix[i, j] = 0.0
+            continue
+        for j in range(start, start if of_places == NONE else end):
             squared[j] = (b[0, j] - x) ** 2 + (b[1, j] - y) ** 2 + (b[2, j] - z) ** 2
         if of_places == NONE:
             for j in range(start, end):
@@ -138,6 +154,9 @@ def _look_up(products: Products, p: int, scale: float, a: Array, b: Array, trian
                 if bits[j] != last:
                     last, value = bits[j], _read(tables, of_keys, bits[j])
                 matrix[i, j] *= value
+        if loaded:
+            for j in range(start, end):
+                matrix[i, j] *= coupling[response, of_b[j]]
     return matrix
 
 
@@ -186,7 +205,7 @@ def _kept_remainder(field: Field, k: int, members: Array) -> Array:
 @compiled
 def _cholesky(field: Field, members: Array, upper: Array) -> tuple[Array, bool]:
     """L′ in place of the remainder, and whether each pivot is clear of the table's error."""
-    least, size = 1e-11 * field.variances.sum(), len(members)
+    size = len(members)
     start, row = np.int64(upper.ctypes.data), 8 * size
     for top in range(0, size, ROWS):
         rows, width = min(ROWS, size - top), size - top
@@ -196,7 +215,7 @@ def _cholesky(field: Field, members: Array, upper: Array) -> tuple[Array, bool]:
             pivot = upper[i, i] + field.noise[members[i]]
             for j in range(top, i):
                 pivot -= upper[j, i] ** 2
-            if not pivot > least:
+            if not pivot > field.floor[members[i]]:
                 return upper, False
             corner, above, over = start + i * (row + 8), start + top * row + 8 * i, pivot**-0.5
             tiles(corner, row, above, 8, row, above, row, 1, size - i, i - top, over, -over)
@@ -289,6 +308,26 @@ def diagonal(blocks: Blocks, offsets: Array, weights: Array) -> Array:
             for j in range(np.uint64(w.shape[1])):
                 squares += w[i, j] ** 2
             total[members[i]] += squares
+    return total
+
+
+@compiled
+def entries(
+    blocks: Blocks, offsets: Array, weights: Array, starts: Array, partners: Array
+) -> Array:
+    """Σ W′W between each point i and its ``partners[starts[i] : starts[i + 1]]``."""
+    total, slot = np.zeros(len(partners)), np.full(blocks.own[-1], -1)
+    for k in range(len(blocks.own) - 1):
+        members, w, _ = _block(blocks, k, offsets, weights)
+        for i in range(len(members)):
+            slot[members[i]] = i
+        for i in range(len(members)):
+            for pair in range(starts[members[i]], starts[members[i] + 1]):
+                other = slot[partners[pair]]
+                for j in range(w.shape[1] if other >= 0 else 0):
+                    total[pair] += w[i, j] * w[other, j]
+        for i in range(len(members)):
+            slot[members[i]] = -1
     return total
 
 

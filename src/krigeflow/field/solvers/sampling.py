@@ -27,7 +27,7 @@ class _Geometry:
     """What depends on the sites and the targets alone, worked out when it is first needed."""
 
     def __init__(self, sites: Locations, targets: Locations) -> None:
-        self.sites, self._rows = sites, sites + targets
+        self.sites, self.rows = sites, sites + targets
         self._levels: dict[tuple[str, bool] | None, Levels] = {}
 
     @cached_property
@@ -36,12 +36,12 @@ class _Geometry:
 
     @cached_property
     def onward(self) -> FieldSequence:
-        return FieldSequence(self._rows.points, len(self.sites))
+        return FieldSequence(self.rows.points, len(self.sites))
 
     def levels(self, term: Term) -> Levels:
         kind = (term.link.source, term.link.matches) if term.link else None
         if kind not in self._levels:
-            self._levels[kind] = Levels(term, self._rows)
+            self._levels[kind] = Levels(term, self.rows)
         return self._levels[kind]
 
 
@@ -58,8 +58,9 @@ class _TermDraw:
         if term.kernel:
             place, places = geometry.at_sites.positions, len(geometry.at_sites)
         self._root = term.kernel and geometry.at_sites.recent_root(term.kernel, keep=True)
-        self._spread = self._levels.spread(place, places)
-        self.noise = term.sill * self._levels.lone[: self._sites]
+        self._loading = term.loading(geometry.rows)
+        self._spread = self._levels.spread(place, places, self._loading)
+        self.noise = term.sill * (self._levels.lone * self._loading**2)[: self._sites]
         table = np.empty((places, len(self._levels.keys), draws))
         fill_with_normals(table, rng, np.sqrt(term.sill))
         self.table = self._coloured(table if self._link is None else _root(self._link) @ table)
@@ -107,6 +108,12 @@ class _TermDraw:
 
     def at_targets(self, rows: Array) -> Array:
         """The term at some targets. Their times must come in order."""
+        loading = self._loading[self._sites + rows, None]
+        if not loading.any():
+            return np.zeros((len(rows), self.table.shape[2]))
+        return self._unloaded(rows) if np.all(loading == 1) else loading * self._unloaded(rows)
+
+    def _unloaded(self, rows: Array) -> Array:
         level, draws = self._levels.level[self._sites + rows], self.table.shape[2]
         if self._term.kernel and level[0] >= 0 and np.all(level == level[0]):
             return self._onward(level[0]).take(self._geometry.onward.positions[rows], axis=0)
@@ -114,7 +121,7 @@ class _TermDraw:
         field[lone] = np.sqrt(self._term.sill) * self._rng.standard_normal((lone.sum(), draws))
         if self._term.kernel:
             for each in np.unique(level[~lone]):
-                field[level == each] = self.at_targets(rows[level == each])
+                field[level == each] = self._unloaded(rows[level == each])
         else:
             field[~lone] = self.table[0, level[~lone]]
         return field
@@ -150,7 +157,11 @@ def _correlated_normals(
 
 
 def _condition(
-    terms: list[_TermDraw], factor: Factor, values: Array, rng: np.random.Generator
+    terms: list[_TermDraw],
+    sites: Locations,
+    factor: Factor,
+    values: Array,
+    rng: np.random.Generator,
 ) -> None:
     """Matheron's rule: add to each term its covariance with Σ⁻¹ (values − an unconditional draw).
 
@@ -162,7 +173,9 @@ def _condition(
     residual -= sum(term.at_sites(term.table) for term in terms)
     # No weighted sum of a draw is further off, in standard errors, than the root of this.
     enough = min(1e-4 * len(values), 0.25)
-    precision = 1 / (noise[:, 0] + _JITTER * factor.covariance.variance)
+    covariance = factor.covariance
+    least = factor.noise - covariance.nugget + covariance.least_variances(sites)
+    precision = 1 / (np.maximum(noise[:, 0], least) + _JITTER * covariance.variances(sites))
     direction, previous = np.zeros_like(residual), np.ones(values.shape[1])
     for _ in range(_MAX_STEPS):
         if (precision @ residual**2).max() < enough:
@@ -193,7 +206,7 @@ class SequentialSampler(Sampler):
         self, factor: Factor, values: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array]]:
         first, *others = factor.covariance.terms
-        if first.kernel and not first.link and not others and len(self._times) == 1:
+        if first.kernel and not (first.link or first.loadings or others) and len(self._times) == 1:
             # No field is to be split among terms, or kept for a later time.
             at_sites = factor.simulate_sites(values, rng)
             yield (
@@ -203,7 +216,7 @@ class SequentialSampler(Sampler):
             return
         with serial_blas():
             terms = [_TermDraw(t, self._geometry, values.shape[1], rng) for t in (first, *others)]
-            _condition(terms, factor, values, rng)
+            _condition(terms, self._geometry.sites, factor, values, rng)
         for rows in self._times:
             field = terms[0].at_targets(rows)
             for term in terms[1:]:

@@ -35,11 +35,11 @@ class Levels:
         link = term.link
         return None if link is None or link.matches else link.between(self.keys, self.keys)
 
-    def spread(self, place: Array, places: int) -> csr_array:
-        """The matrix that adds the first rows, which lie at ``place``, into places × levels."""
+    def spread(self, place: Array, places: int, loading: Array) -> csr_array:
+        """The matrix that adds the first rows, each times its loading, into places × levels."""
         rows, count = np.flatnonzero(~self.lone[: len(place)]), len(self.keys)
         entries = place[rows] * count + self.level[rows], rows
-        return csr_array((np.ones(len(rows)), entries), shape=(places * count, len(place)))
+        return csr_array((loading[rows], entries), shape=(places * count, len(place)))
 
 
 def mix(matrix: Array | None, table: Array) -> Array:
@@ -63,11 +63,12 @@ class SumVariance:
         return np.sum(parts, axis=0)
 
     def _of(self, term: Term, levels: Levels, coefficients: Array) -> Array:
-        total = (coefficients[:, levels.lone] ** 2).sum(axis=1)
+        loading = term.loading(self._rows)
+        total = ((coefficients[:, levels.lone] * loading[levels.lone]) ** 2).sum(axis=1)
         place, places, count = np.zeros(len(self._rows), dtype=int), 1, len(levels.keys)
         if term.kernel:
             place, places = self._sequence.positions, len(self._sequence)
-        spread, link = levels.spread(place, places), levels.correlation(term)
+        spread, link = levels.spread(place, places, loading), levels.correlation(term)
         pieces = list(blocks(len(coefficients), places * count // 8))
         root = term.kernel and self._sequence.root(term.kernel, keep=len(pieces) > 1)
         for sums in pieces:

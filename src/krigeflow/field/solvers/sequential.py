@@ -83,6 +83,7 @@ class FieldSequence:
             np.empty((len(self), 0)),
             np.zeros(2, dtype=int),
             np.full(len(self), _JITTER),
+            np.full(len(self), tables.FLOOR),
         )
         return Root(field, self._blocks, keep)
 

@@ -20,6 +20,8 @@ from krigeflow.support.arrays import Array
 
 SHIFT = 52 - 7
 FIRST, LAST = (int(np.float64(u).view(np.int64)) >> SHIFT for u in (2.0**-70, 2.0**30))
+FLOOR = 1e-11
+"""A pivot below this share of its row's variance is lost in the tables' error."""
 NONE, MATCH = -1, -2
 """In place of a table's number: the factor is 1, or it is 1 for equal keys and else 0."""
 
@@ -30,12 +32,13 @@ class Products(NamedTuple):
     Row p of ``parts`` has the number of its term, of its table T of places, and of its table of
     keys. With p and q the scaled steps along and across the main axis, and c its row of
     ``factors``, the function of places is T(u) (c₀ + (c₁ q² + c₂ p q) / u), or else c₃ on the
-    diagonal.
+    diagonal. With several responses, entry p of ``couplings`` scales each pair of them.
     """
 
     tables: Array
     parts: Array
     factors: Array
+    couplings: Array
 
 
 def _tabulate(function: Callable[[Array], Array]) -> Array:
@@ -72,18 +75,26 @@ def _products(terms: Sequence[Term], wanted: Sequence[tuple[int, str, float]]) -
     parts, factors = np.full((len(wanted), 3), NONE), np.zeros((len(wanted), 4))
     for part, factor, (k, own, scale) in zip(parts, factors, wanted, strict=True):
         kernel, link, of_link = terms[k].kernel, terms[k].link, terms[k].link_of(own)
+        of_kernel = not of_link and terms[k].response_of(own) is None
         part[0], factor[{"ratio": 1, "angle": 2, NUGGET: 3}.get(own, 0)] = k, scale
         if kernel and own != NUGGET:
             unit = replace(kernel, range=1.0, angle=0.0, ratio=1.0)
-            part[1] = number(_table(unit, "variance" if of_link else own))
+            part[1] = number(_table(unit, own if of_kernel else "variance"))
             factor[2] *= 1 / kernel.value("ratio") - kernel.value("ratio")
         if link and link.matches and not of_link:
             part[2] = MATCH
         elif link:
             part[2] = number(_link_table(link, own if of_link else ""))
-    return Products(
-        np.array(list(tables.values())).reshape(-1, LAST - FIRST + 1, 4), parts, factors
-    )
+    couplings = np.ones((len(wanted), classes(terms), classes(terms)))
+    for coupling, (k, own, _) in zip(couplings, wanted, strict=True):
+        coupling *= terms[k].coupling(own)
+    stacked = np.array(list(tables.values())).reshape(-1, LAST - FIRST + 1, 4)
+    return Products(stacked, parts, factors, couplings)
+
+
+def classes(terms: Sequence[Term]) -> int:
+    """The number of responses and one more, which is that of the knots; 0 without loadings."""
+    return max((len(term.loadings) + 1 for term in terms if term.loadings), default=0)
 
 
 def correlations(terms: Sequence[Term]) -> Products:

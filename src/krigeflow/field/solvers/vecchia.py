@@ -74,7 +74,7 @@ class VecchiaFactor(Factor):
         self._d = variances.repeat(np.diff(basis.spans))
         self._field = loops.Field(
             basis.sites, basis.correlations, variances, basis.at_sites, basis.spans,
-            noise[layout.order], kept,
+            noise[layout.order], tables.FLOOR * covariance.variances(layout.ordered), kept,
         )  # fmt: skip
         self._shape, self._count = (layout.blocks, layout.offsets), len(layout.offsets) - 1
         self._u, self._a = np.empty(layout.offsets[-1]), np.empty_like(basis.at_sites)
@@ -159,6 +159,17 @@ class VecchiaFactor(Factor):
     def precision_diagonal(self) -> Array:
         return self._diagonal[self._layout.position]
 
+    @serial_blas()
+    def precision_at(self, i: Array, j: Array) -> Array:
+        i, j = self._layout.position[i], self._layout.position[j]
+        order, found = np.argsort(i, kind="stable"), np.empty(len(i))
+        starts = np.searchsorted(i[order], np.arange(len(self._a) + 1))
+        found[order] = loops.entries(*self._shape, self._u, starts, j[order])
+        low_rank = self._back(self._u, self._a @ self._root)
+        for part in blocks(len(i), len(self._root)):
+            found[part] -= np.einsum("ij,ij->i", low_rank[i[part]], low_rank[j[part]])
+        return found
+
     def forget_changes(self) -> None:
         """Let go of the derivatives, which take several times the memory of the factor."""
         self._last = None
@@ -175,7 +186,7 @@ class VecchiaFactor(Factor):
             shifts.append(room[p, :, : columns[p].stop - columns[p].start])
             if name == NUGGET or self.covariance.find(name)[1] == "variance":
                 np.divide(basis.at_sites[:, columns[p]], 2, out=shifts[p])
-            else:
+            elif shifts[p].size:
                 basis.fill_shift(changes, p, shifts[p])
         return changes, room, columns, shifts
 
@@ -216,7 +227,21 @@ class VecchiaFactor(Factor):
         residuals, whitened, quadratic = self._split(values, changes.columns, changes.shifts)
         for k, slope in enumerate(changes.slopes):
             quadratic[k] += 2 * (whitened * self._times(slope, residuals)).sum(axis=0)
-        return Derivatives(changes.traces.copy(), quadratic)
+        moved = partial(self._moved, names, residuals[:, :1].copy(), whitened[:, :1].copy())
+        return Derivatives(changes.traces.copy(), quadratic, moved)
+
+    @serial_blas()
+    def _moved(self, names: Sequence[str], residuals: Array, whitened: Array) -> Array:
+        # With a = U′w, ∂R a = −U⁻¹(∂U residuals + U′⁻¹ ∂U′ w), and the basis adds (ZV′ + VZ′)a.
+        changes, v, a = self._changes(names), self._basis.at_sites, self._back(self._u, whitened)
+        moved = -np.hstack([self._back(slope, whitened) for slope in changes.slopes])
+        loops.colour_transposed(*self._shape, self._u, moved, 0, self._count)
+        moved -= np.hstack([self._times(slope, residuals) for slope in changes.slopes])
+        loops.colour(*self._shape, self._u, moved, 0, self._count)
+        projected = v.T @ a
+        for p, (z, own) in enumerate(zip(changes.shifts, changes.columns, strict=True)):
+            moved[:, [p]] += z @ projected[own] + v[:, own] @ (z.T @ a)
+        return moved[self._layout.position]
 
     @serial_blas()
     def gradient(self, values: Array, names: Sequence[str]) -> Array:
@@ -257,8 +282,10 @@ class VecchiaFactor(Factor):
             )
         return (information + information.T) / 2
 
-    def _local(self, scaled: Array, groups: list[tuple[Array, Array]]) -> Iterator[_Local]:
-        basis, sill = self._basis, self.covariance.variance
+    def _local(
+        self, scaled: Array, sills: Array, groups: list[tuple[Array, Array]]
+    ) -> Iterator[_Local]:
+        basis = self._basis
         for group, members in groups:
             v = basis.at_sites[members]
             for piece in blocks(len(group), len(members)):
@@ -269,20 +296,20 @@ class VecchiaFactor(Factor):
                 weights = loops.kriging_weights(self._field, members, cross)
                 if np.isnan(weights).any():
                     raise SingularCovarianceError
-                left = sill - np.einsum("ij,ij->i", there, loaded)
+                left = sills[rows] - np.einsum("ij,ij->i", there, loaded)
                 left -= np.einsum("ij,ij->j", cross, weights)
                 yield _Local(rows, members, weights, left, there - weights.T @ v)
 
     @serial_blas()
     def predict(self, values: Array, targets: Where) -> Conditional:
         targets = as_locations(targets)
-        scaled = self._basis.scaled(targets)
+        scaled, sills = self._basis.scaled(targets), self.covariance.variances(targets)
         values, groups = self._ordered(values), self._layout.surroundings(targets)
         coefficients = self._coefficients(self._times(self._u, values))
         mean, variance = np.empty((len(targets), values.shape[1])), np.empty(len(targets))
 
         def fill(first: int, last: int) -> None:
-            for at in self._local(scaled, groups[first:last]):
+            for at in self._local(scaled, sills, groups[first:last]):
                 mean[at.rows] = at.weights.T @ values[at.members] + at.leftover @ coefficients
                 of_basis = ((at.leftover @ self._root) ** 2).sum(axis=1)
                 variance[at.rows] = at.variance + of_basis
@@ -296,7 +323,8 @@ class VecchiaFactor(Factor):
         targets, weights = targets[used], weights[:, used]
         local = np.zeros((len(self._a), weights.shape[0]))
         leftover = np.zeros((weights.shape[0], len(self._root)))
-        for at in self._local(self._basis.scaled(targets), self._layout.surroundings(targets)):
+        scaled, sills = self._basis.scaled(targets), self.covariance.variances(targets)
+        for at in self._local(scaled, sills, self._layout.surroundings(targets)):
             part = weights[:, at.rows]
             local[at.members] += (part @ at.weights.T).T
             leftover += part @ at.leftover
@@ -347,6 +375,7 @@ class VecchiaSolver(Solver):
         if last:
             last.forget_changes()
         last = self._last = None
+        assert all(term.separable for term in covariance.terms)
         shapes = [replace(term, variance=None) for term in covariance.terms]
         if self._layout is None or self._layout.structure != structure(shapes):
             self._layout = Layout(self.sites, shapes, self._neighbours)

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
 from krigeflow.causal import CausalFit, CausalModel, transects
-from krigeflow.causal.graph import causal_order
+from krigeflow.field.graph import causal_order
 from krigeflow.figures import style
 from krigeflow.figures.causal.fields import measurements
 from krigeflow.figures.causal.labels import Labels, warn
