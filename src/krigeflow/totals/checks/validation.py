@@ -13,6 +13,7 @@ from krigeflow.survey.design import stratum_codes
 from krigeflow.survey.scores import crps
 from krigeflow.totals.copula import CopulaFit, CopulaModel
 from krigeflow.totals.margins.sample import efforts
+from krigeflow.totals.results import Results
 
 Scheme = Literal["random", "blocked", "forecast"]
 
@@ -89,12 +90,19 @@ def predict_held_out(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Array, pd.DataFrame]:
+    """Fit the model to some plots, and give :func:`score_held_out` of the others."""
+    fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
+    return score_held_out(fit, held_out, count, rng)
+
+
+def score_held_out(
+    fit: Results, held_out: pd.DataFrame, count: int, rng: np.random.Generator
+) -> tuple[Array, pd.DataFrame]:
     """Which held-out plots can be predicted, and their scores from ``count`` draws.
 
     ``below`` and ``up_to`` are a plot's first and last rank among its draws, from 0 to 1.
     """
-    fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
-    sample = fit.margins.margins.sample
+    model, training, sample = fit.model, fit.plots, fit.margins.margins.sample
     known = sample.covers(held_out) & (stratum_codes(model.design or {}, held_out, training) >= 0)
     if not known.any():
         raise InputError(_UNSEEN)

@@ -132,7 +132,7 @@ class CalibratedEstimator(Estimator):
                 mean = forecast.moments()[0] / terms.effort
                 require_finite(mean)
                 shifts = forecast.shifts(terms)
-            of_coefficients, level_error = (moved[own] + shifts) @ root, shifts @ moves
+            of_coefficients, level_error = at.score_errors(moved[own], shifts), shifts @ moves
             added = (of_coefficients**2).sum(axis=1) + (level_error**2).sum(axis=1) * walked[own]
             drawn, wide = np.column_stack([forecast.mean, of_coefficients]), forecast.widened(added)
             return _Block(rows, mean, forecast, drawn, level_error, wide)
@@ -156,7 +156,7 @@ class CalibratedEstimator(Estimator):
     def _allowance(self) -> ZoneAllowance:
         variance = np.concatenate([block.forecast.variance for block in self._blocks])
         at, parts = self.posterior, self.region.weights[self.region.wholes] * self._means
-        return ZoneAllowance(variance, at.nugget, at.share_error, parts)
+        return ZoneAllowance(variance, at.nuggets(self.places), at.share_error, parts)
 
     def _scaled(self, amounts: Array, factors: Array) -> Array:
         """Multiply in place. An amount at the limit stays there, and no other passes it."""
@@ -175,7 +175,7 @@ class CalibratedEstimator(Estimator):
 
     def _to_amounts(self, drawn: Array, rng: np.random.Generator) -> None:
         """Overwrite the field's deviations, after adding the rest of each score."""
-        errors = rng.standard_normal((len(self.posterior.coefficients), GROUP_SIZE))
+        errors = rng.standard_normal((self.posterior.coefficient_root.shape[1], GROUP_SIZE))
         errors = np.vstack([np.ones(GROUP_SIZE), errors])
         factors, of_domains = self._factors, self._domain_factors(rng)
         allowance, time = self._allowance, self._parts

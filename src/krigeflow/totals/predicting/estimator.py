@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,18 @@ from krigeflow.totals.predicting.draws import Group
 from krigeflow.totals.predicting.posterior import Posterior
 from krigeflow.totals.predicting.time_flags import flags_by_time
 from krigeflow.totals.predicting.zone_table import Totals, summarise
+
+
+class Outcome(NamedTuple):
+    """The ``cells``' summaries, and the totals: ``expected`` if known, and ``drawn`` in rows.
+
+    ``others`` has the further sums of each draw that a series needs.
+    """
+
+    cells: pd.DataFrame
+    expected: Array | None
+    drawn: Array
+    others: Array
 
 
 class Estimator(ABC):
@@ -96,9 +109,17 @@ class Estimator(ABC):
         self, batches: Iterable[tallies.Tally], *, level: float, flags: Iterable[Flag] = ()
     ) -> Totals:
         """The result, from the tallies of all the batches in their order."""
-        tally, region = reduce(tallies.Tally.__add__, batches).finite(), self.region
-        drawn, others = np.hsplit(tally.totals, [len(region.names)])
-        cells, expected, drawn = self._estimates(tally, drawn, level)
+        return self.tables(self.outcome(batches, level=level), level=level, flags=flags)
+
+    def outcome(self, batches: Iterable[tallies.Tally], *, level: float) -> Outcome:
+        """The numbers behind :meth:`totals`."""
+        tally = reduce(tallies.Tally.__add__, batches).finite()
+        drawn, others = np.hsplit(tally.totals, [len(self.region.names)])
+        return Outcome(*self._estimates(tally, drawn, level), others)
+
+    def tables(self, outcome: Outcome, *, level: float, flags: Iterable[Flag] = ()) -> Totals:
+        """The result, from those numbers."""
+        (cells, expected, drawn, others), region = outcome, self.region
         direct = [
             DirectEstimate(self.sample, self.terms, self.plots, rows, region, part, sampling, level)
             for part, (rows, sampling) in enumerate(zip(self.periods, self.samplings, strict=True))

@@ -8,7 +8,7 @@ import pandas as pd
 from krigeflow.field.censoring import Cavities, CensoredField
 from krigeflow.field.links import SameLabel, SamePlace
 from krigeflow.field.locations import Locations
-from krigeflow.field.solvers import Solver
+from krigeflow.field.solvers import Covariance, Factor, Solver
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
 from krigeflow.totals.margins import Hurdle, MarginFit
@@ -18,7 +18,7 @@ from krigeflow.totals.predicting.forecast import Forecast
 
 _FOLDS = 10
 # A plot with this much noise tells nothing, which leaves it out without a new solver.
-_UNINFORMATIVE = 1e8
+UNINFORMATIVE = 1e8
 
 
 @dataclass(frozen=True)
@@ -59,25 +59,34 @@ def _without_own_plot(first_stage: MarginFit, hurdle: Hurdle) -> Hurdle:
 
 
 def held_out_scores(solver: Solver, field: CensoredField, cells: Locations) -> Cavities:
-    """Each plot's score, given as much as one of these cells' would be.
+    """Each plot's score, given as much as one of these cells' would be."""
+    covariance = field.factor.covariance
+    if (units := held_out_units(covariance, solver.sites, cells)) is not None:
+        return scores_in_folds(solver, field.factor, field.values, units)
+    found = field.every_cavity()
+    return Cavities(found.mean, np.clip(found.variance, covariance.nugget, 1.0))
 
-    A cell has no fellows in a cluster, and as a rule no other visits. So where the model has
-    those, a tenth of the clusters or the places is left out at a time.
+
+def held_out_units(covariance: Covariance, sites: Locations, cells: Locations) -> Array | None:
+    """Each plot's cluster or place, if a tenth of those is to be left out at a time.
+
+    That is so where the model has their effects. A cell has no fellows in a cluster, and as a rule
+    no other visits.
     """
-    covariance, sites = field.factor.covariance, solver.sites
-    links = [t.link for t in covariance.terms if isinstance(t.link, SameLabel | SamePlace)]
+    links = {t.link: None for t in covariance.terms if isinstance(t.link, SameLabel | SamePlace)}
     if SamePlace() in links and _visited_as_plots_are(cells, sites):
-        links.remove(SamePlace())
+        del links[SamePlace()]
     codes = (_numbered(link.keys(sites), sites) for link in links)
-    units = min((each for each in codes if each.max() >= _FOLDS), key=np.max, default=None)
-    if units is None:
-        found = field.every_cavity()
-        return Cavities(found.mean, np.clip(found.variance, covariance.nugget, 1.0))
-    mean, variance = np.empty((2, len(units)))
+    return min((each for each in codes if each.max() >= _FOLDS), key=np.max, default=None)
+
+
+def scores_in_folds(solver: Solver, factor: Factor, values: Array, units: Array) -> Cavities:
+    """Each site's score, given the ``values`` of those in the other tenths of the ``units``."""
+    covariance, (mean, variance) = factor.covariance, np.empty((2, len(units)))
     for fold in range(_FOLDS):
         held = units % _FOLDS == fold
-        noise = field.factor.noise - covariance.nugget + _UNINFORMATIVE * held
-        kriged = solver.factor(covariance, noise).predict(field.values[:, None], sites[held])
+        noise = factor.noise - covariance.nugget + UNINFORMATIVE * held
+        kriged = solver.factor(covariance, noise).predict(values[:, None], solver.sites[held])
         mean[held], variance[held] = kriged.mean[:, 0], kriged.variance
     return Cavities(mean, variance + covariance.nugget)
 

@@ -53,9 +53,15 @@ class Posterior:
         error = np.sqrt(self.estimate.covariance[np.ix_(shares, shares)].sum())
         return float(error / total) if 0 < error < (total := self.estimate.x[shares].sum()) else 1.0
 
-    @property
-    def nugget(self) -> float:
-        """The part of a score's unit variance that no other score shares."""
+    def score_errors(self, moved: Array, shifts: Array) -> Array:
+        """Times standard normals, the errors that the coefficients' own give some scores.
+
+        ``moved`` is from :meth:`kriged`, and ``shifts`` are those of the rows' forecast.
+        """
+        return (moved + shifts) @ self.coefficient_root
+
+    def nuggets(self, cells: Locations) -> Array | float:
+        """The part of each cell's unit variance that no other score shares."""
         return 1.0 if self.field is None else self.field.factor.covariance.nugget
 
     @cached_property

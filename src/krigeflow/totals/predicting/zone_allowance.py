@@ -20,7 +20,7 @@ class ZoneAllowance:
     """
 
     def __init__(
-        self, variance: Array, nugget: float, share_error: float, parts: sparse.csr_array
+        self, variance: Array, nugget: Array | float, share_error: float, parts: sparse.csr_array
     ) -> None:
         of_field = np.maximum(variance - nugget, 1e-12)
         moved = np.minimum(constants.SHARE_ERRORS * share_error * of_field, nugget)
