@@ -4,8 +4,8 @@ import pytest
 from scipy import special
 
 from krigeflow import Exponential, Gaussian, InputError, Matern, Spherical
-from krigeflow.field.kernel_search import canonical, kernel_search
 from krigeflow.field.kernels import KERNELS, make_kernel, to_working
+from krigeflow.field.parameters import canonical, kernel_parameters
 
 POINTS = np.random.default_rng(1).uniform(0, 10, (25, 3))
 DISTANCES = np.append(0, np.geomspace(1e-6, 60, 200))
@@ -68,12 +68,12 @@ def test_the_canonical_form_is_the_same_correlation():
 
 def test_the_search_space_follows_the_unit_and_holds_its_starts():
     kernel = Matern(angle=None, ratio=None)
-    km, m = kernel_search(kernel, POINTS), kernel_search(kernel, 1000 * POINTS)
-    shift = np.log(1000) * (np.array(km.names) == "range")
-    np.testing.assert_allclose(
-        [m.lower, m.upper, *m.starts], np.add([km.lower, km.upper, *km.starts], shift)
-    )
-    assert ((km.lower <= km.starts) & (km.starts <= km.upper)).all()
+    km, m = kernel_parameters(kernel, POINTS), kernel_parameters(kernel, 1000 * POINTS)
+    assert list(km) == ["range", "angle", "ratio", "smoothness"]
+    for name, each in km.items():
+        found, expected = ([p.lower, p.upper, *p.starts] for p in (m[name], each))
+        np.testing.assert_allclose(found, np.add(expected, np.log(1000) * (name == "range")))
+        assert each.lower <= min(each.starts) <= max(each.starts) <= each.upper
 
 
 @pytest.mark.parametrize(
@@ -85,7 +85,7 @@ def test_the_search_space_follows_the_unit_and_holds_its_starts():
         (lambda: Matern(smoothness=99), "Use the gaussian kernel"),
         (lambda: Exponential().matrix(POINTS), "no 'range' yet"),
         (lambda: Exponential(range=1, ratio=0.5).matrix(POINTS[:, :1]), "two coordinates"),
-        (lambda: kernel_search(Exponential(angle=None), POINTS), "no 'angle' to estimate"),
+        (lambda: kernel_parameters(Exponential(angle=None), POINTS), "no 'angle' to estimate"),
     ],
 )
 def test_an_impossible_kernel_is_explained(call, message):

@@ -11,7 +11,7 @@ from scipy import special
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Conditioned, Likelihood
 from krigeflow.causal.search import Search
-from krigeflow.field.kernel_search import canonical
+from krigeflow.field.parameters import canonical
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 

@@ -19,7 +19,7 @@ from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.priors import Normal, Prior
 from krigeflow.causal.settings import Settings
-from krigeflow.field.kernel_search import kernel_search
+from krigeflow.field.parameters import kernel_parameters
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
@@ -115,8 +115,8 @@ class ParameterSpace:
                 yield Parameter("error_correlation", b, a, fixed, "correlation", bounds=(-3.5, 3.5))
         for variable in model.fields:
             kernel = variable.kernel
-            search = kernel_search(kernel, points, reach=2.0)
-            bounds = dict(zip(search.names, np.c_[search.lower, search.upper], strict=True))
+            found = kernel_parameters(kernel, points, reach=2.0)
+            bounds = {name: np.array([p.lower, p.upper]) for name, p in found.items()}
             for name in (field.name for field in fields(kernel)):
                 one = Parameter(name, variable.name, fixed=getattr(kernel, name))
                 if name == "angle" and name in bounds:

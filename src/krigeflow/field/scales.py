@@ -18,6 +18,7 @@ class Scale:
 
 PLAIN = Scale(float, float, lambda _: 1.0)
 LOGARITHM = Scale(lambda x: float(np.log(x)), lambda x: float(np.exp(x)), float)
+FISHER = Scale(lambda x: float(np.arctanh(x)), lambda x: float(np.tanh(x)), lambda x: 1 - x**2)
 RADIANS = Scale(
     lambda x: float(np.radians(x)), lambda x: float(np.degrees(x)), lambda _: 180 / np.pi
 )
@@ -32,3 +33,7 @@ class Parameter:
     starts: tuple[float, ...]
     stride: float
     scale: Scale
+
+    def side(self, working: float, within: float = 1e-6) -> int:
+        """−1 on the lower bound, 1 on the upper, and else 0."""
+        return int(working > self.upper - within) - int(working < self.lower + within)

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
+from krigeflow.field.regression import LeastSquares
 from krigeflow.field.solvers import SingularCovarianceError, Solver
 from krigeflow.field.terms import Covariance
 from krigeflow.field.trend import Trend
@@ -51,7 +51,7 @@ class Likelihood:
         return replace(self, held=self.held.holding(name, value))
 
 
-class Regression:
+class Regression(LeastSquares):
     """Generalised least squares at some ``values`` of the searched parameters.
 
     ``factor`` is that of C, so every variance that comes from it is in units of
@@ -60,17 +60,8 @@ class Regression:
 
     def __init__(self, likelihood: Likelihood, values: Mapping[str, float]) -> None:
         self.likelihood, trend, held = likelihood, likelihood.trend, likelihood.held
-        self.factor = likelihood.solver.factor(held.filled(values), likelihood.noise)
-        solved = self.factor.solve(np.column_stack([trend.residuals, trend.basis]))
-        try:
-            upper = linalg.cholesky(trend.basis.T @ solved[:, 1:])
-        except ValueError:
-            raise SingularCovarianceError from None
-        self.root = linalg.solve_triangular(upper, np.eye(len(upper)))
-        self.shift = self.root @ (self.root.T @ (trend.basis.T @ solved[:, 0]))
-        self.residuals = trend.residuals - trend.basis @ self.shift
-        self.quadratic = float(self.residuals @ (solved[:, 0] - solved[:, 1:] @ self.shift))
-
+        factor = likelihood.solver.factor(held.filled(values), likelihood.noise)
+        super().__init__(factor, trend.basis, trend.residuals)
         count = likelihood.degrees_of_freedom
         if held.nugget_variance and held.variance is None:
             self.variance = held.nugget_variance / self.factor.covariance.nugget
@@ -78,13 +69,8 @@ class Regression:
             self.variance = held.variance or self.quadratic / count
         if not self.variance > 0:
             raise SingularCovarianceError
-        log_determinant = self.factor.log_determinant
-        if likelihood.restricted:
-            log_determinant += 2 * np.log(np.diag(upper)).sum()
-        constant = count * np.log(2 * np.pi * self.variance)
-        self.log_likelihood = likelihood.log_jacobian + (
-            float(constant + log_determinant + self.quadratic / self.variance) / -2
-        )
+        density = self.log_density(restricted=likelihood.restricted, variance=self.variance)
+        self.log_likelihood = likelihood.log_jacobian + density
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -101,11 +87,6 @@ class Regression:
         first = {"variance": found.variance} if self.likelihood.held.relative else of_terms
         return first | {NOISE: found.nugget, RATIO: unit.nugget / unit.variance} | of_terms
 
-    @property
-    def columns(self) -> Array:
-        """The residuals, and then the trend's basis scaled to unit variance of its coefficients."""
-        return np.column_stack([self.residuals, self.likelihood.trend.basis @ self.root])
-
 
 class Score:
     """Derivatives in log ρ and then the searched parameters, and along the path of the search."""
@@ -118,13 +99,12 @@ class Score:
         self._chain = np.array(
             [regression.values[name] if self._held.is_variance(name) else 1.0 for name in searched]
         )
-        values = regression.columns if likelihood.restricted else regression.residuals[:, None]
-        parts = regression.factor.derivatives(values, self._names)
-        # Under REML the further columns add the derivative of log|X′C⁻¹X|.
-        of_determinants = self._chain * (parts.log_determinant + parts.quadratic[:, 1:].sum(axis=1))
+        parts, of_determinants = regression.derivatives(
+            self._names, restricted=likelihood.restricted
+        )
         self._trace = self._chain * parts.log_determinant
         in_scale = regression.quadratic / variance - likelihood.degrees_of_freedom
-        in_searched = -of_determinants - self._chain * parts.quadratic[:, 0] / variance
+        in_searched = -self._chain * (of_determinants + parts.quadratic / variance)
         self._gradient = np.append(in_scale, in_searched) / 2
 
     @property

@@ -2,15 +2,14 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from krigeflow.field.wald import wald_table
 from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Regression, Score
 from krigeflow.kriging.profiles import Profiler
 from krigeflow.kriging.search import Space, meaningless
+from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
-
-_COLUMNS = ["parameter", "estimate", "se", "lower", "upper", "interval"]
 
 
 def working_covariance(peak: Regression) -> pd.DataFrame:
@@ -39,44 +38,40 @@ def parameter_table(
     peak: Regression, covariance: pd.DataFrame, *, level: float, profile: bool
 ) -> pd.DataFrame:
     """The trend's coefficients, the covariance parameters and the log-likelihood."""
-    z, trend, held = special.ndtri(0.5 + level / 2), peak.likelihood.trend, peak.likelihood.held
+    trend, held = peak.likelihood.trend, peak.likelihood.held
     estimates, errors = trend.coefficients(peak.shift, np.sqrt(peak.variance) * peak.root)
-    rows: list[tuple] = [
-        (f"trend:{name}", d, se, d - z * se, d + z * se, "held" if np.isnan(se) else "wald")
-        for name, d, se in zip(trend.names, estimates, errors, strict=True)
-    ]
-    profiler = Profiler(peak) if profile else None
-    found, unturned = (
-        {},
-        {
-            term.full_name(own)
-            for term in held.field.terms
-            for own in ("angle", "ratio")
-            if term.kernel and term.kernel.isotropic
-        },
-    )
-    for name, value in peak.values.items():
-        if name in unturned:
-            continue
-        if name not in held.estimated:
-            found[name] = (value, np.nan, np.nan, np.nan, "held")
-            continue
-        se = float(np.sqrt(max(covariance.loc[name, name], 0.0))) or np.nan
-        scale, profiled = held.scale(name), profile and (held.relative or name != RATIO)
-        if profiler and profiled:
-            ends = profiler.interval(name, se=se, level=level)
-        else:
-            with np.errstate(over="ignore", divide="ignore"):
-                centre = scale.to_working(value)
-                ends = scale.from_working(centre - z * se), scale.from_working(centre + z * se)
-        own_se = se * scale.slope(value)
-        found[name] = (value, own_se, *ends, "profile" if profiled else "wald")
+    terms, variances = [f"trend:{name}" for name in trend.names], np.nan_to_num(errors) ** 2
+    of_trend = wald_table(lambda d: pd.Series(d, terms), estimates, np.diag(variances), level)
+    of_trend["interval"] = np.where(np.isnan(errors), "held", "wald")
+    unturned = {
+        term.full_name(own)
+        for term in held.field.terms
+        for own in ("angle", "ratio")
+        if term.kernel and term.kernel.isotropic
+    }
+    values = {name: value for name, value in peak.values.items() if name not in unturned}
+    free = [name for name in values if name in held.estimated]
 
-    ratio, se, lower, upper, kind = found[RATIO]
+    def reported(x: Array) -> pd.Series:
+        moved = {name: held.scale(name).from_working(x[k]) for k, name in enumerate(free)}
+        return pd.Series(values | moved)
+
+    with np.errstate(divide="ignore"):
+        x = np.array([held.scale(name).to_working(values[name]) for name in free])
+    table = wald_table(reported, x, covariance.loc[free, free].to_numpy(), level)
+    table["estimate"], table["interval"] = values, np.where(table.index.isin(free), "wald", "held")
+    table = pd.concat([of_trend, table] if terms else [table]).drop(columns="mixed")
+    if profile:
+        profiler = Profiler(peak)
+        for name in (name for name in free if held.relative or name != RATIO):
+            se = float(np.sqrt(max(covariance.loc[name, name], 0.0))) or np.nan
+            ends = profiler.interval(name, se=se, level=level)
+            table.loc[name, ["lower", "upper", "interval"]] = [*ends, "profile"]
+    ratio, se, lower, upper, kind = table.loc[RATIO]
     share = 1 / (1 + ratio)
-    found["spatial_share"] = (share, se * share**2, 1 / (1 + upper), 1 / (1 + lower), kind)
-    nugget, se, lower, upper, kind = found["nugget_variance"]
+    table.loc["spatial_share"] = share, se * share**2, 1 / (1 + upper), 1 / (1 + lower), kind
+    nugget, se, lower, upper, kind = table.loc[NOISE]
     sd = np.sqrt(nugget)
-    found["nugget_sd"] = (sd, se / (2 * sd or np.nan), np.sqrt(lower), np.sqrt(upper), kind)
-    found["log_likelihood"] = (peak.log_likelihood, np.nan, np.nan, np.nan, "")
-    return pd.DataFrame(rows + [(name, *row) for name, row in found.items()], columns=_COLUMNS)
+    table.loc["nugget_sd"] = sd, se / (2 * sd or np.nan), np.sqrt(lower), np.sqrt(upper), kind
+    table.loc["log_likelihood"] = peak.log_likelihood, np.nan, np.nan, np.nan, ""
+    return table.rename_axis("parameter").reset_index()

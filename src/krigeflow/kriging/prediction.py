@@ -1,8 +1,4 @@
-"""Universal kriging of points and of sums, conditional simulation and cross-validation.
-
-Each adds the uncertainty of the trend to the solver's simple kriging. With weights w = C⁻¹k,
-that is |u|² for u = R′(x − X′w), where RR′ is the covariance of the trend's coefficients.
-"""
+"""Universal kriging of points and of sums, conditional simulation and cross-validation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +7,7 @@ import numpy as np
 from scipy.sparse import sparray
 
 from krigeflow.field.locations import Locations
+from krigeflow.field.regression import Kriged
 from krigeflow.field.solvers import Conditional
 from krigeflow.kriging.likelihood import Regression
 from krigeflow.support.arrays import Array, blocks
@@ -34,22 +31,12 @@ class Moments:
     variance: Array
 
 
-@dataclass(frozen=True)
-class Kriged(Moments):
-    """Predictions, which vary less than the field itself does by ``shortfall``."""
-
-    shortfall: Array
-
-
 def _universal(
     fit: Regression, simple: Conditional, offset: Array, basis: Array, doubt: Array
 ) -> Kriged:
-    trend = basis @ fit.root
-    unexplained = trend - simple.mean[:, 1:]
-    variance = fit.variance * (simple.variance + np.einsum("ij,ij->i", unexplained, unexplained))
-    variance += np.einsum("ij,ij->i", doubt, doubt)
-    shortfall = variance - 2 * fit.variance * np.einsum("ij,ij->i", trend, unexplained)
-    return Kriged(offset + basis @ fit.shift + simple.mean[:, 0], variance, shortfall)
+    unit, of_levels = fit.universal(simple, basis), np.einsum("ij,ij->i", doubt, doubt)
+    variance, shortfall = (fit.variance * x + of_levels for x in (unit.variance, unit.shortfall))
+    return Kriged(offset + unit.mean, variance, shortfall)
 
 
 def krige_points(fit: Regression, places: Places) -> Kriged:
@@ -58,7 +45,7 @@ def krige_points(fit: Regression, places: Places) -> Kriged:
     return _universal(fit, simple, places.offset, places.basis, places.doubt)
 
 
-def krige_sums(fit: Regression, places: Places, weights: sparray) -> Moments:
+def krige_sums(fit: Regression, places: Places, weights: sparray) -> Kriged:
     """Weighted sums of the field; ``weights`` is sums × places."""
     simple = fit.factor.predict_sums(fit.columns, places.where, weights)
     parts = (weights @ part for part in (places.offset, places.basis, places.doubt))
@@ -85,7 +72,5 @@ def leave_one_out(fit: Regression) -> Moments:
     With P = C⁻¹ − C⁻¹X(X′C⁻¹X)⁻¹X′C⁻¹, the error is (Py)ᵢ / Pᵢᵢ, and its variance ρ / Pᵢᵢ
     (Dubrule 1983). Both are NaN at a site that alone determines a term of the trend.
     """
-    solved, diagonal = fit.factor.solve(fit.columns), fit.factor.precision_diagonal()
-    precision = diagonal - (solved[:, 1:] ** 2).sum(axis=1)
-    precision[precision < 1e-9 * diagonal] = np.nan
-    return Moments(solved[:, 0] / precision, fit.variance / precision)
+    precision = fit.projected_diagonal()
+    return Moments(fit.weights / precision, fit.variance / precision)

@@ -55,8 +55,8 @@ class Profiler:
         limits, beyond = tuple(centre + _VARIANCE_REACH), [0.0, np.inf]
         if kind == "angle":
             limits, beyond = (centre - np.pi / 2, centre + np.pi / 2), [value - 90, value + 90]
-        elif name in self._space.bounds:
-            limits = self._space.bounds[name]
+        elif searched := self._space.parameters.get(name):
+            limits = searched.lower, searched.upper
             beyond[1] = 1.0 if kind == "ratio" and limits[1] == 0 else scale.from_working(np.inf)
         critical = float(special.ndtri(0.5 + level / 2))
         step = float(np.clip(np.nan_to_num(critical * se, nan=1.0), 0.01, 1.0))

@@ -6,26 +6,27 @@ from itertools import combinations
 
 import numpy as np
 
-from krigeflow.field.kernel_search import canonical_terms, search_space
+from krigeflow.field.doubts import at_bound, not_converged
 from krigeflow.field.kernels import Gaussian, Spherical
+from krigeflow.field.parameters import Parameters, canonical_terms, search_space
 from krigeflow.field.scales import LOGARITHM, Parameter
+from krigeflow.field.search import GOLDEN, THOROUGH_SITES, ascend, attempt
 from krigeflow.field.solvers import SingularCovarianceError
 from krigeflow.field.terms import Term
 from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Likelihood, Regression, Score
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, maximise
+from krigeflow.support.optimise import Evaluation
 
 RATIO_BOUNDS = (1e-10, 1e6)
 # In extents of the region: the likelihood can peak at a range beyond it, and still predict well.
 _REACH = 10.0
-# The search is cheap up to the first size, and affords close tolerances up to the second.
-_FEW_SITES, _THOROUGH_SITES = 250, 1500
+# Up to this size, a search is cheap enough to climb from every range.
+_FEW_SITES = 250
 # In units of the variance of the least-squares residuals.
 _VARIANCE_BOUNDS = (1e-10, 1e4)
 _MOST_STARTS, _MOST_LARGE_STARTS = 60, 8
-_GOLDEN = (5**0.5 - 1) / 2
 # A term with less than this share of the variance has vanished, and its kernel means nothing.
 _NEGLIGIBLE = 1e-4
 
@@ -44,13 +45,12 @@ class Space:
     def __init__(self, likelihood: Likelihood) -> None:
         held = self._held = likelihood.held
         self.names, sites = held.searched, likelihood.solver.sites
-        self.thorough = len(sites) <= _THOROUGH_SITES
+        self.thorough = len(sites) <= THOROUGH_SITES
         found = search_space(held.shape, sites, reach=_REACH)
         # The nugget comes last, so that it varies fastest among the starts.
         names = sorted(self.names, key=lambda name: name == held.nugget_name)
         spread = float(np.mean(likelihood.trend.residuals**2))
-        self._found = {name: self._parameter(name, found, spread) for name in names}
-        self.bounds = {name: (each.lower, each.upper) for name, each in self._found.items()}
+        self.parameters = {name: self._parameter(name, found, spread) for name in names}
 
     def _parameter(self, name: str, found: dict[str, Parameter], spread: float) -> Parameter:
         held = self._held
@@ -72,13 +72,13 @@ class Space:
     @property
     def starts(self) -> Array:
         """Rows of starting values. Of many combinations, an evenly spread few stand for all."""
-        axes = [np.array(each.starts) for each in self._found.values()]
+        axes = [np.array(each.starts) for each in self.parameters.values()]
         shape = [len(axis) for axis in axes]
         picks = np.arange(np.prod(shape, dtype=int))
         if not self._held.relative and len(picks) > 50 * _MOST_STARTS:
-            picks = (np.arange(50 * _MOST_STARTS) * _GOLDEN % 1 * len(picks)).astype(int)
+            picks = (np.arange(50 * _MOST_STARTS) * GOLDEN % 1 * len(picks)).astype(int)
         chosen = np.unravel_index(picks, shape) if axes else ()
-        grid = {name: axis[k] for name, axis, k in zip(self._found, axes, chosen, strict=True)}
+        grid = {name: axis[k] for name, axis, k in zip(self.parameters, axes, chosen, strict=True)}
         starts = np.array([grid[name] for name in self.names]).T.reshape(len(picks), len(grid))
         if self._held.relative:
             return starts
@@ -88,27 +88,21 @@ class Space:
                 first, second = (self.names.index(t.full_name("range")) for t in (one, other))
                 starts = starts[starts[:, first] < starts[:, second]]
         most = _MOST_STARTS if self.thorough else _MOST_LARGE_STARTS
-        return starts[np.sort(np.argsort(np.arange(len(starts)) * _GOLDEN % 1)[:most])]
+        return starts[np.sort(np.argsort(np.arange(len(starts)) * GOLDEN % 1)[:most])]
 
     def keep_main_axis(self) -> None:
         """From now on, ``angle`` is the bearing of the longest range and never of the shortest."""
         for term in self._held.field.terms:
             if {term.full_name(own) for own in ("range", "angle", "ratio")} <= set(self.names):
                 ratio = term.full_name("ratio")
-                self.bounds[ratio] = (self.bounds[ratio][0], 0.0)
-
-    def box(self, names: tuple[str, ...]) -> Box:
-        """The bounds of some of the parameters."""
-        lower, upper = np.array([self.bounds[name] for name in names]).T
-        return Box(lower, upper, np.array([self._found[name].stride for name in names]))
+                self.parameters[ratio] = replace(self.parameters[ratio], upper=0.0)
 
     def edge(self, name: str, value: float) -> int:
         """−1 on the lower bound, 1 on the upper, and else 0."""
         if self._held.kind(name) == "angle":
             return 0
-        working = self._held.scale(name).to_working(value) if value > 0 else -np.inf
-        lower, upper = self.bounds[name]
-        return int(working > upper - 1e-6) - int(working < lower + 1e-6)
+        each = self.parameters[name]
+        return each.side(each.scale.to_working(value) if value > 0 else -np.inf)
 
 
 def vanished(fit: Regression) -> list[Term]:
@@ -127,69 +121,30 @@ def meaningless(fit: Regression) -> set[str]:
     return {term.full_name(own) for term in vanished(fit) for own in term.parameters}
 
 
-class _Objective:
-    """The likelihood for the maximiser. It remembers the best fit, to spare a factorisation.
-
-    Scoring converges only linearly where the model is not quite right. So near the top, each
-    step corrects the last information by the BFGS formula, which also costs nothing.
-    """
-
-    def __init__(self, likelihood: Likelihood) -> None:
-        self._likelihood = likelihood
-        self.best: Regression | None = None
-        self._last: tuple[Array, Array] | None = None
-        self._curvature: Array | None = None
-
-    def __call__(self, x: Array) -> Evaluation:
-        regression = attempt(self._likelihood, x)
-        if regression is None:
-            return Evaluation(-np.inf, np.zeros(len(x)), lambda: np.eye(len(x)))
-        if self.best is None or regression.log_likelihood >= self.best.log_likelihood:
-            self.best = regression
-        score = Score(regression)
-        gradient = score.search_gradient()
-        self._curvature, self._last = self._corrected(x, gradient), (x, gradient)
-
-        def information() -> Array:
-            if self._curvature is None:
-                self._curvature = score.search_information()
-            return self._curvature
-
-        return Evaluation(regression.log_likelihood, gradient, information)
-
-    def _corrected(self, x: Array, gradient: Array) -> Array | None:
-        if self._last is None or self._curvature is None:
-            return None
-        step, fall = x - self._last[0], self._last[1] - gradient
-        expected = self._curvature @ step
-        if np.abs(step).max() > 0.5 or not step @ fall > 0.1 * (step @ expected) > 0:
-            return None
-        correction = np.outer(fall, fall) / (step @ fall)
-        return self._curvature + correction - np.outer(expected, expected) / (step @ expected)
-
-
-def attempt(likelihood: Likelihood, working: Array) -> Regression | None:
-    """The fit at a point, unless the covariance is singular there."""
-    try:
-        return likelihood.at(working)
-    except SingularCovarianceError:
-        return None
-
-
 def climb(
     likelihood: Likelihood, space: Space, starts: Iterable[Array], *, tolerance: float
 ) -> Peak | None:
     """The highest peak above any of the starts; none if the covariance is singular at all."""
     if not likelihood.held.searched:
-        regression = attempt(likelihood, np.empty(0))
+        regression = attempt(likelihood.at, np.empty(0))
         return None if regression is None else Peak(regression)
-    peaks = []
+    box = Parameters({name: space.parameters[name] for name in likelihood.held.searched}).box
+    best: Peak | None = None
+
+    def objective(x: Array) -> Evaluation:
+        # The best fit is kept, to spare a factorisation.
+        nonlocal best
+        fit = likelihood.at(x)
+        if best is None or fit.log_likelihood >= best.regression.log_likelihood:
+            best = Peak(fit)
+        score = Score(fit)
+        return Evaluation(fit.log_likelihood, score.search_gradient(), score.search_information)
+
     for start in starts:
-        objective = _Objective(likelihood)
-        found = maximise(objective, start, space.box(likelihood.held.searched), tolerance=tolerance)
-        if objective.best is not None:
-            peaks.append(Peak(objective.best, found.converged))
-    return max(peaks, key=lambda peak: peak.regression.log_likelihood, default=None)
+        before, converged = best, ascend(objective, start, box, tolerance=tolerance).converged
+        if best is not None and best is not before:
+            best = replace(best, converged=converged)
+    return best
 
 
 def find_peak(likelihood: Likelihood) -> Peak:
@@ -212,7 +167,7 @@ def find_peak(likelihood: Likelihood) -> Peak:
         peak = climb(likelihood, space, [start], tolerance=tolerance) or peak
     best = peak.regression
     if held.ratio is None and held.nugget_variance is None and best.values[RATIO] < 1e-4:
-        without = attempt(likelihood, np.append(-np.inf, likelihood.working(best.values)[1:]))
+        without = attempt(likelihood.at, np.append(-np.inf, likelihood.working(best.values)[1:]))
         if without is not None and without.log_likelihood > best.log_likelihood - 1e-6:
             return Peak(without, peak.converged)
     return peak
@@ -223,7 +178,7 @@ def _best_starts(likelihood: Likelihood, space: Space) -> Array:
     starts, held = space.starts, likelihood.held
     if len(starts) == 1:
         return starts
-    fits = (attempt(likelihood, start) for start in starts)
+    fits = (attempt(likelihood.at, start) for start in starts)
     ranked = starts[np.argsort([np.inf if f is None else -f.log_likelihood for f in fits])]
     kinds, kernels = list(map(held.kind, space.names)), [t.kernel for t in held.field.terms]
     rugged = "angle" in kinds or any(isinstance(each, Spherical | Gaussian) for each in kernels)
@@ -239,11 +194,7 @@ def doubts(peak: Peak) -> Iterator[Flag]:
     best, likelihood = peak.regression, peak.regression.likelihood
     space = Space(likelihood)
     if not peak.converged:
-        yield Flag(
-            "not_converged",
-            "The search stopped short of the likelihood's maximum. Hold a parameter fixed, allow "
-            "a nugget, or choose a rougher kernel.",
-        )
+        yield not_converged("Hold a parameter fixed, allow a nugget, or choose a rougher kernel.")
     held = likelihood.held
     unknown = held.nugget_name in space.names and not held.noisy
     unknown &= all(term.variance is None for term in held.field.terms)
@@ -272,21 +223,7 @@ def doubts(peak: Peak) -> Iterator[Flag]:
                 "measurements have a known error, hold 'nugget_variance' at its variance.",
             )
         elif edge:
-            yield Flag(
-                f"{name}_at_bound", _bound_message(name, held.kind(name), edge, best.values[name])
-            )
-
-
-def _bound_message(name: str, kind: str, edge: int, value: float) -> str:
-    advice = {
-        ("range", 1): "The variogram reaches no sill in the region: consider more trend terms.",
-        ("range", -1): "The sites lie too far apart to show the dependence.",
-        ("smoothness", 1): "The gaussian kernel describes so smooth a field.",
-        ("correlation", -1): "The times are independent: use 'over_time: independent'.",
-        ("correlation", 1): "The field hardly changes: use 'over_time: none'.",
-    }.get((kind, edge), "Consider holding it fixed.")
-    side = "upper" if edge > 0 else "lower"
-    return f"'{name}' stopped at its {side} bound, {value:.4g}, and is not an estimate. {advice}"
+            yield Flag(f"{name}_at_bound", at_bound(name, held.kind(name), edge))
 
 
 def _gain(likelihood: Likelihood, best: Regression) -> float:

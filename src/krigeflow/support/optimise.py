@@ -40,6 +40,9 @@ class Box:
     def __add__(self, other: "Box") -> "Box":
         return Box(*(np.concatenate(pair) for pair in zip(self._parts, other._parts, strict=True)))
 
+    def __getitem__(self, indices: Array) -> "Box":
+        return Box(*(part[indices] for part in self._parts))
+
     @property
     def _parts(self) -> tuple[Array, Array, Array]:
         return self.lower, self.upper, self.stride

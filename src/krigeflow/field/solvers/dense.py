@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -99,11 +100,22 @@ class DenseFactor(Factor):
         return Derivatives(trace, quadratic, lambda: moved)
 
     def information(self, names: Sequence[str]) -> Array:
-        products = [
-            self._precision if change is None else self._precision @ change
-            for change in self._changes(names)
-        ]
-        return 0.5 * np.array([[np.einsum("ij,ji->", p, q) for p in products] for q in products])
+        # The trace is the inner product of two L⁻¹ ∂Σ L′⁻¹, of which a triangle is enough.
+        size = len(self._lower)
+        triangles = np.empty((len(names), size * (size + 1) // 2))
+        for triangle, change in zip(triangles, self._changes(names), strict=True):
+            whitened = lapack.dsygst(
+                np.eye(size) if change is None else change, self._lower, lower=1
+            )[0]
+            np.einsum("ii->i", whitened)[:] *= np.sqrt(0.5)
+            triangle[:] = lapack.dtrttp(whitened, uplo="L")[0]
+        return triangles @ triangles.T
+
+    def restated(self, covariance: Covariance) -> "DenseFactor":
+        """This factor for other parameters that give the same terms, to take derivatives there."""
+        precision, same = self._precision, copy(self)
+        same.covariance, same._precision = covariance, precision
+        return same
 
     def predict(self, values: Array, targets: Where) -> Conditional:
         a, targets = self.solve(values), as_locations(targets)

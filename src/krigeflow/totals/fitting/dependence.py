@@ -5,17 +5,18 @@ shares have simple bounds. They come first among the parameters, and then the te
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from krigeflow.field.kernel_search import canonical_terms, search_space
 from krigeflow.field.locations import Locations
+from krigeflow.field.parameters import Parameters, canonical_terms, search_space
+from krigeflow.field.scales import PLAIN, Parameter
 from krigeflow.field.solvers import Factor
 from krigeflow.field.terms import NUGGET, Covariance
 from krigeflow.geometry import extent
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box
 
 # Some nugget keeps Σ invertible when plots coincide or the kernel is smooth.
 MAX_SHARE = 0.999
@@ -40,15 +41,14 @@ class Dependence:
         # A range beyond the region would act as a second intercept.
         space = search_space(template, sites, reach=_reach(sites.points))
         self._own = {name: each for name, each in space.items() if name not in self._variances}
-        count, own = len(template.terms), self._own.values()
-        self.names = [*(f"{term.name or 'spatial'}_share" for term in template.terms), *self._own]
+        count, share = len(template.terms), Parameter(0.0, MAX_SHARE, (), 0.25, PLAIN)
+        layout = Parameters(
+            {f"{term.name or 'spatial'}_share": share for term in template.terms}
+            | {name: replace(each, stride=1.0) for name, each in self._own.items()}
+        )
+        self.names, self.box = layout.names, layout.box
         self.is_share = np.arange(len(self.names)) < count
         self.owners = np.array([*range(count), *(template.find(name)[0] for name in self._own)])
-        self.box = Box(
-            np.array([*[0.0] * count, *(each.lower for each in own)]),
-            np.array([*[MAX_SHARE] * count, *(each.upper for each in own)]),
-            np.where(self.is_share, 0.25, 1.0),
-        )
 
     def _parts(self, x: Array) -> Array:
         """The terms' variances, and then the nugget."""

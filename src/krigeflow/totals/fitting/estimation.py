@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from krigeflow.field.doubts import at_bound, not_converged
 from krigeflow.problems import Flag, Note
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, invert, is_positive_definite
@@ -126,8 +127,7 @@ def _identified_covariance(
             free[sigma] = False
             flags.append(Note("at_bound", _ONLY_A_TAIL))
     if not top.converged:
-        message = "The fit did not converge. Try fewer terms, or 'method: two_stage'."
-        flags.insert(0, Flag("not_converged", message))
+        flags.insert(0, not_converged("Try fewer terms, or 'method: two_stage'."))
 
     def sound() -> bool:
         if not is_positive_definite(top.information[np.ix_(free, free)]):
@@ -175,6 +175,6 @@ def _bound_flag(name: str, family: Family | type[Family], *, upper: bool) -> Fla
             False,
         ): "A plot is no more like itself at another time than like a neighbour.",
     } | {(shape, False): meaning for shape, meaning in family.at_lower_bound.items()}
-    meaning = meanings.get((name, bool(upper)), "The intervals take it as known.")
-    side = "upper" if upper != (name in family.falling_shapes) else "lower"
-    return Note("at_bound", f"'{name}' reached its {side} bound. {meaning}")
+    side = 1 if upper != (name in family.falling_shapes) else -1
+    kind = name.rpartition("_")[2] if name.startswith("changing_") else name
+    return Note("at_bound", at_bound(name, kind, side, meanings.get((name, bool(upper)))))

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
+from krigeflow.field.wald import wald_table
 from krigeflow.support.arrays import Array
 from krigeflow.totals.fitting.dependence import Dependence
 from krigeflow.totals.fitting.estimation import Estimate
@@ -32,20 +32,10 @@ def parameter_table(
         values |= {"spatial_share": share, "variance": share, "nugget_variance": nugget}
         return pd.Series(values | found)
 
-    x, se, box = estimate.x, np.sqrt(np.diag(estimate.covariance)), estimate.box
-    reach, centre = special.ndtri((1 + level) / 2), reported(x)
-    ends = [reported(np.clip(x + side * reach * se, box.lower, box.upper)) for side in (-1, 1)]
-    slopes = np.array([reported(x + step) - reported(x - step) for step in np.diag(1e-4 * se)])
-    slopes /= 2e-4 * np.where(se > 0, se, 1.0)[:, None]
-    errors = np.sqrt(np.maximum(np.einsum("ik,ij,jk->k", slopes, estimate.covariance, slopes), 0))
-    table = pd.DataFrame(
-        {"estimate": centre, "se": errors, "lower": np.minimum(*ends), "upper": np.maximum(*ends)}
-    )
+    table = wald_table(reported, estimate.x, estimate.covariance, level, box=estimate.box)
     # A later term's variance follows several shares.
-    mixed = np.count_nonzero(slopes, axis=0) > 1
-    table.loc[mixed, "lower"] = np.maximum(centre - reach * errors, 0.0)[mixed]
-    table.loc[mixed, "upper"] = np.minimum(centre + reach * errors, 1.0)[mixed]
-    table.loc[table["se"] == 0, ["se", "lower", "upper"]] = np.nan
+    mixed, ends = table.pop("mixed"), ["lower", "upper"]
+    table.loc[mixed, ends] = table.loc[mixed, ends].clip(0.0, 1.0)
     for term in dependence.template.terms if dependence else ():
         hidden = ("angle", "ratio") if term.kernel and term.kernel.isotropic else ()
         for name, value in term.parameters.items():

@@ -1,30 +1,28 @@
 """Find the maximum of the copula likelihood, in few evaluations where each is costly."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from krigeflow.field.search import PILOT_THINNING, PILOT_TOLERANCE, Objective
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 
-Objective = Callable[[Array], Evaluation]
-
 # In log-likelihood units. The second leaves the estimates within 0.1 standard errors of the top.
-_TOLERANCE, _LARGE_TOLERANCE, _PILOT_TOLERANCE = 1e-5, 5e-3, 0.1
-_PILOT_ABOVE, _PILOT_THINNING = 10_000, 6
+_TOLERANCE, _LARGE_TOLERANCE = 1e-5, 5e-3
+_PILOT_ABOVE = 10_000
 
 
 def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
     """With many plots, a fit to a fraction of them takes the long first steps cheaply."""
     size = len(likelihood.solver.points)
     if size > _PILOT_ABOVE:
-        pilot = likelihood.subset(np.arange(0, size, _PILOT_THINNING))
+        pilot = likelihood.subset(np.arange(0, size, PILOT_THINNING))
         first = joint_start(pilot, coefficients)
-        found = _along_the_ridges(pilot, pilot, first, pilot.box, _PILOT_TOLERANCE)
+        found = _along_the_ridges(pilot, pilot, first, pilot.box, PILOT_TOLERANCE)
         x = np.clip(found.x, likelihood.box.lower, likelihood.box.upper)
         # A rare factor level can leave the pilot with a wild coefficient.
         if likelihood.beats(x, likelihood.margins.log_likelihood(coefficients).value):

@@ -1,8 +1,8 @@
-"""Where to look for a covariance's free parameters: bounds and starting points from the sites."""
+"""Parameters by name: their order in a working vector, their bounds and their starting values."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from itertools import product
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,19 +13,41 @@ from krigeflow.field.scales import PLAIN, Parameter
 from krigeflow.field.terms import Covariance
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box
 
 
-@dataclass(frozen=True)
-class KernelSearch:
-    """Bounds, and rows of starting values, on the working scale and in the order of ``names``."""
+class Parameters(Mapping[str, Parameter]):
+    """The free parameters of a model. A working vector has an entry for each of ``names``."""
 
-    names: tuple[str, ...]
-    lower: Array
-    upper: Array
-    starts: Array
+    def __init__(self, parameters: Mapping[str, Parameter]) -> None:
+        self._parameters, self.names = dict(parameters), list(parameters)
+
+    def __getitem__(self, name: str) -> Parameter:
+        return self._parameters[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def box(self) -> Box:
+        """The bounds, and the longest steps."""
+        rows = [(each.lower, each.upper, each.stride) for each in self.values()]
+        return Box(*np.reshape(rows, (len(self), 3)).T.copy())
+
+    def at(self, working: Array) -> dict[str, float]:
+        """The values on their own scales."""
+        pairs = zip(self._parameters.items(), working, strict=True)
+        return {name: each.scale.from_working(x) for (name, each), x in pairs}
 
 
-def _kernel_parameters(kernel: Kernel, points: Array, reach: float) -> dict[str, Parameter]:
+def kernel_parameters(kernel: Kernel, points: Array, reach: float = 1.0) -> dict[str, Parameter]:
+    """Where to look for ``kernel.free``, with the range at most ``reach`` × the region's extent.
+
+    Every value follows the sites' own scale, so a change of unit changes nothing else.
+    """
     if "angle" in kernel.free and kernel.isotropic:
         raise InputError("With a 'ratio' of 1 there is no 'angle' to estimate. Free the ratio too.")
     extent, spacing = geometry.extent(points), geometry.spacing(points)
@@ -44,21 +66,10 @@ def _kernel_parameters(kernel: Kernel, points: Array, reach: float) -> dict[str,
     return found
 
 
-def kernel_search(kernel: Kernel, points: Array, *, reach: float = 1.0) -> KernelSearch:
-    """The search space of ``kernel.free``, with the range at most ``reach`` × the region's extent.
-
-    Every value follows the sites' own scale, so a change of unit changes nothing else.
-    """
-    found = _kernel_parameters(kernel, points, reach).values()
-    lower, upper = np.array([each.lower for each in found]), np.array([p.upper for p in found])
-    starts = np.array(list(product(*(each.starts for each in found))))
-    return KernelSearch(kernel.free, lower, upper, starts)
-
-
 def search_space(
     covariance: Covariance, sites: Locations, *, reach: float = 1.0
 ) -> dict[str, Parameter]:
-    """Where to look for each of ``covariance.free``, as in :func:`kernel_search`.
+    """Where to look for each of ``covariance.free``, as in :func:`kernel_parameters`.
 
     The variances start from equal parts of 0.4, which suits data of unit variance.
     """
@@ -66,7 +77,7 @@ def search_space(
     for term in covariance.terms:
         own = {"variance": Parameter(0.0, np.inf, (0.4 / len(covariance.terms),), 0.25, PLAIN)}
         if term.kernel and term.kernel.free:
-            own |= _kernel_parameters(term.kernel, sites.points, reach)
+            own |= kernel_parameters(term.kernel, sites.points, reach)
         if term.link and None in term.link.parameters.values():
             own |= term.link.search(sites)
         found |= {term.full_name(name): each for name, each in own.items()}
