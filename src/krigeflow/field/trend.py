@@ -26,6 +26,8 @@ class Trend:
         response: Array,
         held: Mapping[str, float],
         times: Times | None,
+        *,
+        rows: str = "sites",
     ) -> None:
         self._design, self.times = Design(formula, sites), times
         self.names, self._levelled = list(self._design.names), None
@@ -46,7 +48,7 @@ class Trend:
         self._free = np.array([name not in held for name in self.names], dtype=bool)
         matrix = whole[:, self._free]
         free_names = [name for name in self.names if name not in held]
-        require_full_rank(matrix, free_names, formula=formula, rows="sites")
+        require_full_rank(matrix, free_names, formula=formula, rows=rows)
         self.basis, upper = np.linalg.qr(matrix)
         self._to_terms = linalg.solve_triangular(upper, np.eye(len(upper)))
         unknown = response - whole @ self._held

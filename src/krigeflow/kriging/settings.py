@@ -1,7 +1,7 @@
 """The settings of a kriging model, and the checks of its data."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -9,9 +9,9 @@ import pandas as pd
 
 from krigeflow import formulas
 from krigeflow.field.kernels import Exponential, Kernel, as_kernel, make_kernel
-from krigeflow.field.links import OVER_TIME
 from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import SolverName, choose_solver
+from krigeflow.field.structures import Structure, as_structure, changing_terms, require_variance
 from krigeflow.field.terms import Covariance, Term
 from krigeflow.field.times import Times
 from krigeflow.field.transform import BoxCox, make_transform
@@ -19,43 +19,11 @@ from krigeflow.field.trend import Trend
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.kriging.held import VARIANCES, Held
 from krigeflow.kriging.likelihood import Likelihood
-from krigeflow.problems import InputError, suggest
+from krigeflow.problems import InputError
 from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array, is_number
 
 _MAX_STRUCTURES = 4
-
-
-def _require_variance(name: str, value: float) -> None:
-    if not (is_number(value) and 0 <= value < np.inf) or (name == "variance" and value == 0):
-        least = "above zero" if name == "variance" else "of zero or more"
-        raise InputError(f"'{name}' is {value}, but must be a number {least}.")
-
-
-@dataclass(frozen=True)
-class Structure:
-    """One of the fields that add up: a kernel and its variance, which ``None`` leaves open."""
-
-    kernel: Kernel
-    variance: float | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "kernel", as_kernel(self.kernel))
-        if self.variance is not None:
-            _require_variance("variance", self.variance)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The keys that a config has for it."""
-        return self.kernel.to_dict() | {"variance": self.variance}
-
-
-def _as_structure(given: Any) -> Structure:
-    """A structure, its kernel alone, or the keys of ``to_dict``."""
-    if isinstance(given, Mapping):
-        arguments = {"kernel": Exponential.name, **given}
-        variance = arguments.pop("variance", None)
-        return Structure(make_kernel(**arguments), variance)
-    return given if isinstance(given, Structure) else Structure(given)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,15 +54,14 @@ class Settings:
         object.__setattr__(self, "kernel", as_kernel(self.kernel))
         if not isinstance(self.structures, list | tuple) or len(self.structures) > _MAX_STRUCTURES:
             raise InputError(f"'structures' must be a list of at most {_MAX_STRUCTURES}.")
-        object.__setattr__(self, "structures", tuple(map(_as_structure, self.structures)))
+        object.__setattr__(self, "structures", tuple(map(as_structure, self.structures)))
         if self.changing is not None:
-            object.__setattr__(self, "changing", _as_structure(self.changing))
+            object.__setattr__(self, "changing", as_structure(self.changing))
         if self.method not in ("ml", "reml"):
             raise InputError(f"'method' is '{self.method}', but must be ml or reml.")
         if self.structures and (self.kernel != Exponential() or self.variance is not None):
             raise InputError("With 'structures', give each kernel and variance in its structure.")
         make_transform(self.transform)
-        self._check_time()
         self._check_variances()
         if not isinstance(self.coefficients, Mapping) or not all(
             is_number(value) and np.isfinite(value) for value in self.coefficients.values()
@@ -103,23 +70,10 @@ class Settings:
         if isinstance(self.response, str) and self.response in self.covariates:
             raise InputError(f"The trend '{self.trend}' must not use the response.")
 
-    def _check_time(self) -> None:
-        if self.over_time not in (choices := [*OVER_TIME, "none"]):
-            hint = suggest(str(self.over_time), choices)
-            raise InputError(f"There is no 'over_time' of '{self.over_time}'. {hint}")
-        if self.time is None and self.over_time not in ("independent", "none"):
-            raise InputError(f"'over_time: {self.over_time}' needs 'time': name its column.")
-        if self.changing and not self._changes:
-            raise InputError("'changing' needs 'time', and an 'over_time' other than none.")
-        if self.correlation is not None and not (
-            self._changes and "correlation" in OVER_TIME[self.over_time].scales
-        ):
-            raise InputError("'correlation' needs 'time', and 'over_time: ar1'.")
-
     def _check_variances(self) -> None:
         held = {name: value for name in VARIANCES if (value := getattr(self, name)) is not None}
         for name, value in held.items():
-            _require_variance(name, value)
+            require_variance(name, value)
         if self.nugget_ratio is not None and not self.held.relative:
             raise InputError(
                 "'nugget_ratio' is for one structure, without 'noise' or a field that changes "
@@ -162,12 +116,9 @@ class Settings:
             Term(part.kernel, part.variance, name=f"structure{k}" if len(parts) > 1 else "")
             for k, part in enumerate(parts, start=1)
         ]
-        if self._changes:
-            link = OVER_TIME[self.over_time]()
-            if self.correlation is not None:
-                link = link.holding("correlation", self.correlation)
-            changing = self.changing or Structure(replace(parts[0].kernel, range=None))
-            terms.append(Term(changing.kernel, changing.variance, link, "changing"))
+        terms += changing_terms(
+            parts[0].kernel, self.time, self.over_time, self.changing, self.correlation
+        )
         noisy = self.noise is not None
         return Held(Covariance(tuple(terms)), self.nugget_variance, self.nugget_ratio, noisy)
 
