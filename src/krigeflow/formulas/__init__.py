@@ -1,7 +1,17 @@
 """Design matrices from R's formulas. A formula gives R's model, or is refused with a remedy."""
 
 from krigeflow.formulas.design import Design, unmarked
-from krigeflow.formulas.rank import redundant_columns, require_full_rank
-from krigeflow.formulas.terms import variables
+from krigeflow.formulas.penalised_terms import is_random
+from krigeflow.formulas.rank import redundant_columns, require_full_rank, spanned_blocks
+from krigeflow.formulas.terms import parse, variables
 
-__all__ = ["Design", "redundant_columns", "require_full_rank", "unmarked", "variables"]
+__all__ = [
+    "Design",
+    "is_random",
+    "parse",
+    "redundant_columns",
+    "require_full_rank",
+    "spanned_blocks",
+    "unmarked",
+    "variables",
+]

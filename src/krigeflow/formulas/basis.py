@@ -11,9 +11,13 @@ from formulaic import ModelSpec, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import types
 
+from krigeflow.formulas.blocks import RandomColumns, SmoothColumns
 from krigeflow.formulas.covariates import Covariate, as_date_remedy
 from krigeflow.formulas.expressions import Expression, is_truth
 from krigeflow.formulas.factors import Data, Factor
+from krigeflow.formulas.levels import codes, levels_of
+from krigeflow.formulas.penalised_terms import RandomLevels, Smooth
+from krigeflow.formulas.rank import redundant_columns
 from krigeflow.formulas.terms import Term, parse, variables
 from krigeflow.formulas.tokens import FormulaError, tokens
 from krigeflow.problems import InputError
@@ -37,12 +41,13 @@ class Basis:
                 + remedy
             )
         self._formula, self._terms = formula, parsed.terms
-        calls = [e for e in parsed.factors if e.python and not _CURVE.fullmatch(e.python)]
+        calls = [e for e in parsed.expressions if e.python and not _CURVE.fullmatch(e.python)]
         self._covariates = {
             name: self.covariate(name, sites, calculated=any(name in e.columns for e in calls))
             for name in variables(formula)
         }
-        self._refuse_slips(parsed.factors, sites)
+        inside = [e for term in parsed.penalised if isinstance(term, Smooth) for e in term.parts]
+        self._refuse_slips(list(dict.fromkeys([*parsed.factors, *inside])), sites)
         self.scales: dict[str, tuple[float, float]] = {}
         with self._explaining(sites):
             data = self._data(sites)
@@ -55,34 +60,74 @@ class Basis:
             built = self._build(
                 ModelSpec(self._for_formulaic(), output="numpy", na_action="ignore"), values, sites
             )
+            self._inner: list[Factor] = []
+            self._penalised = [self._columns_of(term, data, sites) for term in parsed.penalised]
+            added = [each.at(data, sites) for each in self._penalised]
         self._spec = built.model_spec
-        self.names: list[str] = list(self._spec.column_names)
-        self.matrix: Array = np.asarray(built, dtype=float)
         slopes = {f.label for f in self._factors.values() if f.levels is None and not f.logical}
-        self.continuous: Array = np.array(
-            [
-                any(factor.expr in slopes for factor in term.factors)
-                for term, _, names in self._spec.structure
-                for _ in names
-            ],
-            dtype=bool,
-        )
+        continuous = [
+            any(factor.expr in slopes for factor in term.factors)
+            for term, _, names in self._spec.structure
+            for _ in names
+        ]
+        names = [*self._spec.column_names, *(n for each in self._penalised for n in each.names)]
+        blocks = [""] * len(continuous) + [b for each in self._penalised for b in each.blocks]
+        matrix = np.asarray(built, dtype=float)
+        self._kept: Array | slice = slice(None)
+        if added:
+            matrix = np.hstack([matrix, *added])
+            self._kept = _without_repeated_lines(matrix, blocks, len(continuous))
+        continuous += [not block for block in blocks[len(continuous) :]]
+        self.names: list[str] = np.array(names, dtype=object)[self._kept].tolist()
+        self.matrix: Array = matrix[:, self._kept]
+        self.continuous: Array = np.array(continuous, dtype=bool)[self._kept]
+        self.blocks: Array = np.array(blocks, dtype=object)[self._kept]
+
+    def _columns_of(
+        self, term: Smooth | RandomLevels, data: Data, sites: pd.DataFrame
+    ) -> SmoothColumns | RandomColumns:
+        factors = [self.factor(e, data, self._covariates) for e in term.parts]
+        self._inner += factors
+        if isinstance(term, Smooth):
+            return SmoothColumns(term, factors, sites)
+        return RandomColumns(term, factors, sites)
 
     def at(self, table: pd.DataFrame) -> Array:
-        """The model matrix at the rows of ``table``."""
+        """The model matrix at the rows of ``table``. A new random level has no effect."""
         with self._explaining(table):
             data = self._data(table)
             values = {factor: factor.evaluate(data) for factor in self._factors.values()}
-            return np.asarray(self._build(self._spec, values, table), dtype=float)
+            matrix = np.asarray(self._build(self._spec, values, table), dtype=float)
+            added = [each.at(data, table) for each in self._penalised]
+        return np.hstack([matrix, *added])[:, self._kept] if added else matrix
 
     def covers(self, table: pd.DataFrame) -> Array:
-        """Which rows have only factor levels that the sites have."""
+        """Which rows have only factor levels that the sites have, random ones aside."""
         covered = np.ones(len(table), dtype=bool)
         with self._explaining(table):
             data = self._data(table)
             for factor in self._factors.values():
                 covered &= factor.covers(data)
+            for each in self._penalised:
+                covered &= isinstance(each, RandomColumns) or each.covers(data)
         return covered
+
+    def level_rows(self, name: str, sites: pd.DataFrame) -> Array | None:
+        """A site with each level of a column, in the levels' order. A quantity has none."""
+        own = self._covariates[name].at(sites)
+        for factor in (*self._factors.values(), *self._inner):
+            if factor.levels is not None and name in factor.expression.columns:
+                places = codes(factor.at_sites, factor.levels)
+                if (own.groupby(places).nunique() == 1).all():
+                    rows = np.unique(places, return_index=True)[1]
+                    return rows[~own.iloc[rows].duplicated()]
+        if self._covariates[name].kind in ("label", "logical"):
+            return np.unique(codes(own, levels_of(own)), return_index=True)[1]
+        return None
+
+    def quantities(self, name: str, sites: pd.DataFrame) -> tuple[Array, str]:
+        """A column that has no levels as numbers, and its kind: number, date or duration."""
+        return self._covariates[name].at(sites).to_numpy(), self._covariates[name].kind
 
     def _refuse_slips(self, factors: list[Expression], sites: pd.DataFrame) -> None:
         """Raise where a name may mean two things, or a column is not what it looks like."""
@@ -192,3 +237,10 @@ class Basis:
                 factor.centre = values.mean() if self._may_shift(e) else 0.0
                 factor.scale = values.std() if values.max() > values.min() else 1.0
                 self.scales[e.label] = factor.centre, factor.scale
+
+
+def _without_repeated_lines(matrix: Array, blocks: list[str], plain: int) -> Array:
+    """The columns to keep. A smooth's line may repeat a slope, or the line of another smooth."""
+    free = np.flatnonzero([not block for block in blocks])
+    repeated = free[redundant_columns(np.nan_to_num(matrix[:, free], posinf=0.0, neginf=0.0))]
+    return np.setdiff1d(np.arange(len(blocks)), repeated[repeated >= plain])

@@ -3,13 +3,14 @@
 import ast
 import builtins
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from types import CodeType
 from typing import Any
 
 from krigeflow.formulas.calendar import WithUnits
-from krigeflow.formulas.functions import FUNCTIONS, INSTEAD, MODULES
+from krigeflow.formulas.functions import FUNCTIONS, INSTEAD, MODULES, NAMES
 from krigeflow.formulas.tokens import FormulaError, Token, tokens
 from krigeflow.problems import suggest
 
@@ -61,6 +62,15 @@ def expression(text: str) -> Expression:
             "spaces or signs in backticks: `basal area`."
         ) from None
     return Expression(_label(text), tuple(names), python)
+
+
+def constant(text: str) -> Any:
+    """The value of a calculation that uses no column."""
+
+    def call(_: int, later: Callable[..., Any]) -> Any:
+        return later(lambda function, /, *arguments, **options: function(*arguments, **options))
+
+    return eval(compiled(_to_python(text)[0], (), AsInR), NAMES | {"_call": call})
 
 
 def _to_python(text: str) -> tuple[str, list[str]]:

@@ -12,7 +12,7 @@ from formulaic.transforms import TRANSFORMS
 from krigeflow.formulas.calendar import by_local_clock
 from krigeflow.formulas.covariates import Covariate
 from krigeflow.formulas.expressions import AsInR, Expression, compiled
-from krigeflow.formulas.functions import FUNCTIONS, MODULES, OPERATORS
+from krigeflow.formulas.functions import FUNCTIONS, NAMES
 from krigeflow.formulas.levels import Coded, codes, levels_of
 from krigeflow.formulas.tokens import FormulaError
 from krigeflow.formulas.vectors import ROWS_DEPEND
@@ -33,7 +33,7 @@ class Factor:
     """
 
     code: type = AsInR
-    names = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
+    names = NAMES
 
     def __init__(
         self, expression: Expression, data: Data, covariates: Mapping[str, Covariate]
@@ -132,12 +132,9 @@ class Factor:
         """Which rows have a level that the sites have."""
         return self.levels is None or codes(self.evaluate(data), self.levels) >= 0
 
-    def encoded(self, values: Any, table: pd.DataFrame) -> Any:
-        """The values as formulaic takes them."""
-        if self.levels is None:
-            if isinstance(values, pd.Series):
-                return (values.to_numpy(dtype=float) - self.centre) / self.scale
-            return values
+    def places(self, values: pd.Series, table: pd.DataFrame) -> Array:
+        """Each value's place among the levels. One that no site has is refused."""
+        assert self.levels is not None
         places = codes(values, self.levels)
         self._reject(
             table,
@@ -146,6 +143,15 @@ class Factor:
             "no measured site has that level, so its effect is unknown. Merge it with one of: "
             f"{', '.join(map(str, self.levels[:12]))}.",
         )
+        return places
+
+    def encoded(self, values: Any, table: pd.DataFrame) -> Any:
+        """The values as formulaic takes them."""
+        if self.levels is None:
+            if isinstance(values, pd.Series):
+                return (values.to_numpy(dtype=float) - self.centre) / self.scale
+            return values
+        places = self.places(values, table)
         # formulaic would take such a level for its own, and drop it without a word.
         reserved = np.array([str(level).startswith("__") for level in self.levels], dtype=bool)
         self._reject(table, values, reserved[places], "a level cannot start with '__'. Rename it.")

@@ -59,6 +59,7 @@ class Basis:
         self.names: list[str] = list(self._spec.column_names)
         self.matrix: Array = np.asarray(built, dtype=float)
         self.continuous: Array = np.array([len(np.unique(x)) > 2 for x in self.matrix.T])
+        self.blocks: Array = np.full(len(self.names), "", dtype=object)
         self._levels = {}
         for factor, (_, state) in self._spec.encoder_state.items():
             call = re.fullmatch(r"C\(`?([^`,()]+)`?(?:,.*)?\)", factor)

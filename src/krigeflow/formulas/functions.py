@@ -308,12 +308,14 @@ OPERATORS: dict[str, Any] = {
     "_any": partial(_joined, True),
 }
 
+NAMES = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
+
 INSTEAD = {
     "offset": (
         "For plots of unequal area or effort, name the column under 'effort'. For an offset in a "
         "kriging trend, hold its slope at 1 under 'coefficients'."
     ),
-    "s": "For a smooth curve, write a spline with a set number of terms: ns(depth, df = 4).",
+    "s": "A smooth cannot stand inside another function. Write it as a term: s(log(depth)).",
     **dict.fromkeys(
         ("te", "ti", "t2", "lo"), "For a smooth surface, write ns(a, df = 3) * ns(b, df = 3)."
     ),

@@ -32,3 +32,13 @@ def redundant_columns(matrix: Array) -> list[int]:
         else:
             basis = np.column_stack([basis, rest / linalg.norm(rest)])
     return redundant
+
+
+def spanned_blocks(matrix: Array, blocks: Array) -> list[str]:
+    """The penalised ``blocks`` that add nothing to the columns without a penalty."""
+    if not (labels := [label for label in dict.fromkeys(blocks) if label]):
+        return []
+    basis = np.linalg.qr(matrix[:, blocks == ""])[0]
+    rest = linalg.norm(matrix - basis @ (basis.T @ matrix), axis=0)
+    spanned = rest <= 1e-8 * linalg.norm(matrix, axis=0)
+    return [label for label in labels if spanned[blocks == label].all()]

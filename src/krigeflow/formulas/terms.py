@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from krigeflow.formulas.expressions import Expression, column, expression
+from krigeflow.formulas.penalised_terms import RandomLevels, Smooth, random_levels, smooth
 from krigeflow.formulas.tokens import FormulaError, Token, tokens
 from krigeflow.problems import InputError
 
@@ -25,7 +26,8 @@ _MISPLACED = {
     ".": "cannot use '.' for all the other columns. Name them, as in a + b.",
     **dict.fromkeys(
         ("|", "||"),
-        "cannot hold a random effect such as (1 | g). For a fixed one, write factor(g).",
+        "takes a random effect only as a level in brackets, (1 | g). For a slope in each group, "
+        "write g:depth.",
     ),
     **dict.fromkeys(
         ("<", ">", "<=", ">=", "==", "!=", "&", "!", "%%", "%/%"),
@@ -39,20 +41,36 @@ class Terms:
     """The ``terms``, lowest order first, where the intercept is the empty one.
 
     ``idle_powers`` holds the remedy for each power that changes nothing, as in ``depth^2``.
+    Smooths and random levels stand apart, as ``penalised``.
     """
 
     terms: tuple[Term, ...]
     idle_powers: tuple[str, ...]
+    penalised: tuple[Smooth | RandomLevels, ...]
 
     @property
     def factors(self) -> list[Expression]:
         """The columns and calls that the terms multiply."""
         return list(dict.fromkeys(factor for term in self.terms for factor in term))
 
+    @property
+    def expressions(self) -> list[Expression]:
+        """The same, and those inside the penalised terms."""
+        return [*self.factors, *(part for term in self.penalised for part in term.parts)]
+
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        """The columns of each term but the intercept, under its label."""
+        terms = [*filter(None, self.terms), *((term,) for term in self.penalised)]
+        return {
+            ":".join(f.written for f in term): tuple(name for f in term for name in f.columns)
+            for term in terms
+        }
+
 
 def variables(*formulas: str) -> list[str]:
     """The columns that the formulas use."""
-    factors = (factor for formula in formulas for factor in parse(formula).factors)
+    factors = (factor for formula in formulas for factor in parse(formula).expressions)
     return sorted({name for factor in factors for name in factor.columns})
 
 
@@ -87,8 +105,10 @@ class _Parser:
         terms = self._part(0) if self.rest else []
         if self.rest:
             raise self._unexpected(self.rest[-1])
-        ordered = [()] * self.intercept + sorted(terms, key=len)
-        return Terms(tuple(ordered), tuple(self.idle_powers))
+        penalised = _penalised(terms)
+        plain = [term for term in terms if term[0] not in penalised]
+        ordered = [()] * self.intercept + sorted(plain, key=len)
+        return Terms(tuple(ordered), tuple(self.idle_powers), penalised)
 
     def _next_is(self, *signs: str) -> bool:
         return bool(self.rest) and self.rest[-1].text in signs
@@ -118,6 +138,12 @@ class _Parser:
 
     def _operand(self, binding: int) -> list[Term]:
         first = self._take()
+        if first.text == "(" and [token.text for token in self.rest[-2:]] == ["|", "1"]:
+            del self.rest[-2:]
+            groups = self._part(0)
+            if self._take().text != ")" or not groups or _penalised(groups):
+                raise FormulaError("must name a column of labels after '|', as in (1 | vessel).")
+            return [(random_levels(group),) for group in groups]
         if first.text == "(":
             inside = self._part(0)
             if (last := self._take()).text != ")":
@@ -131,7 +157,9 @@ class _Parser:
         if first.text == "{":
             return [(expression(self.text[first.end : self._closing().start]),)]
         if first.kind == "name" and self._next_is("("):
-            self.rest.pop()
+            opening = self.rest.pop()
+            if first.text == "s":
+                return [(smooth(self.text[opening.end : self._closing().start]),)]
             return [(expression(self.text[first.start : self._closing().end]),)]
         if first.kind in ("name", "quoted"):
             return [(column(first.text.strip("`")),)]
@@ -156,6 +184,23 @@ class _Parser:
         for _ in range(min(int(power), len(base)) - 1):
             terms = _combine(":", terms, base)
         return terms
+
+
+def _penalised(terms: list[Term]) -> tuple[Smooth | RandomLevels, ...]:
+    found: dict[str, Smooth | RandomLevels] = {}
+    for term in terms:
+        for factor in term:
+            if not isinstance(factor, Smooth | RandomLevels):
+                continue
+            if len(term) > 1:
+                raise FormulaError(
+                    f"has {factor.label} in an interaction. For a curve at each level, write "
+                    "g + s(depth, by = g); for random levels of a combination, (1 | a:b)."
+                )
+            if factor.label in found:
+                raise FormulaError(f"has {factor.label} twice, with other settings. Keep one.")
+            found[factor.label] = factor
+    return tuple(found.values())
 
 
 def _combine(sign: str, left: list[Term], right: list[Term]) -> list[Term]:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas import redundant_columns
+from krigeflow.formulas import penalties, redundant_columns
 from krigeflow.problems import Flag
 from krigeflow.support import columns
-from krigeflow.support.optimise import Maximum, invert, maximise
+from krigeflow.support.optimise import Maximum, invert
 from krigeflow.support.parallel import for_each
 from krigeflow.support.registry import MARGIN_CLASSES
 from krigeflow.totals.margins import regressions
@@ -37,7 +37,7 @@ def family_of(sample: Sample, name: str, effect: EffortEffect | None = None) -> 
 
 def effort_effect(sample: Sample) -> EffortEffect | None:
     """The power is the logistic regression's, up to 2, if it is positive and earns its AIC."""
-    effort, zero = sample.terms.effort, sample.terms.zero
+    effort, zero = sample.terms.effort, sample.terms.zero[:, sample.free[0]]
     if not sample.zero_names or np.ptp(effort) == 0:
         return None
     matrix, power = np.column_stack([zero, np.log(effort / effort.mean())]), 0.0
@@ -50,22 +50,22 @@ def effort_effect(sample: Sample) -> EffortEffect | None:
 
 def fit_zeros(sample: Sample, plots: pd.DataFrame) -> tuple[regressions.Regression, list[Flag]]:
     """The logistic regression, and a flag if its terms separate the zeros from the rest."""
-    matrix = sample.terms.zero
+    matrix, free = sample.terms.zero[:, sample.free[0]], sample.free[0]
     if not sample.zero_names:
         return regressions.Regression(np.empty(0), np.empty((0, 4))), []
     fit = regressions.regress_zeros(matrix, sample.is_zero)
     if fit.table is not None and np.abs(matrix @ fit.coefficients).max() < _SUSPECT_LOGIT:
-        return fit, []
+        return fit.among(free), []
     rows = np.flatnonzero(separated_rows(matrix, sample.is_zero))
     if rows.size == 0:
-        return fit, []
+        return fit.among(free), []
     message = (
         f"The 'zero' formula tells without error whether {rows.size:,} of the plots are zero "
         f"(separation; the first is row {plots.index[rows[0]]} of {columns.source(plots)}), as "
         "when every plot of a stratum is zero, or none is. Firth's penalty keeps the estimates "
         "finite, and leaves a small chance of the other outcome there."
     )
-    return regressions.Regression(np.zeros(matrix.shape[1])), [Flag("separation", message)]
+    return regressions.Regression(np.zeros(len(free))), [Flag("separation", message)]
 
 
 @dataclass(frozen=True)
@@ -81,21 +81,21 @@ class Candidate:
         cls, sample: Sample, families: list[Family], zeros: regressions.Regression, separated: bool
     ) -> list["Candidate"]:
         """These families, from the logistic regression ``zeros``."""
-        terms = sample.terms.positive
+        free = sample.free[1]
+        terms = sample.terms.positive[~sample.is_zero][:, free]
         starts = [
-            (family, regressions.regress_amounts(terms[~sample.is_zero], sample.densities, family))
+            (family, regressions.regress_amounts(terms, sample.densities, family).among(free))
             for family in families
         ]
 
         def climb(start: tuple[Family, regressions.Regression]) -> "Candidate":
             margins, regression = Margins(sample, start[0], separated), start[1]
             x = np.concatenate([zeros.coefficients, regression.coefficients])
-            top = maximise(margins.log_likelihood, x, margins.box)
+            margins, top = margins.maximised(x)
             thinned = margins.family.discrete and margins.family.effort_effect
             if thinned and not separated and margins.hurdle(top.x).logit.min() < -_SUSPECT_LOGIT:
                 # Thinning alone can explain all of a count's zeros, which separates them too.
-                margins = replace(margins, separated=True)
-                top = maximise(margins.log_likelihood, x, margins.box)
+                margins, top = replace(margins, separated=True).maximised(x)
             return cls(margins, regression, top)
 
         return for_each(climb, starts, smallest=-(-_PLOTS_FOR_A_THREAD // len(sample.y)))
@@ -104,13 +104,16 @@ class Candidate:
         """Its AIC. A density cannot be compared with a count's chances until it is ``rounded``."""
         x = self.maximum.x
         value = self.maximum.value - self.margins.penalty(x).value
+        count: float = len(x)
+        if self.margins.spreads:
+            count -= self.margins.shrunk_away(x, self.maximum.information)
         if rounded:
             value = float(self.margins.hurdle(x).log_chance(self.margins.sample.y).sum())
         return {
             "margin": self.margins.family.name,
-            "parameters": len(x),
+            "parameters": count,
             "log_likelihood": value,
-            "aic": 2 * len(x) - 2 * value,
+            "aic": 2 * count - 2 * value,
         }
 
     def table(self, zeros: regressions.Regression) -> pd.DataFrame:
@@ -129,4 +132,14 @@ class Candidate:
         table = pd.DataFrame(rows, columns=["estimate", "se", "statistic", "p_value"])
         table.insert(0, "term", [*sample.zero_names, *sample.positive_names, *family.shape_names])
         table.insert(0, "part", ["zero"] * split + ["positive"] * (len(x) - split))
-        return table
+        if not sample.penalties:
+            return table
+        blocks = self.margins.block_summary(self.maximum.information)
+        added = [(*name.split(":", 1), value) for name, value in blocks.items()]
+        parts = [
+            table.drop(index=penalties.unreported(sample.penalties)),
+            pd.DataFrame(added, columns=["part", "term", "estimate"]),
+        ]
+        return pd.concat(parts).sort_values(
+            "part", ascending=False, kind="stable", ignore_index=True
+        )

@@ -1,10 +1,13 @@
 """One formula's columns, after a level for each time."""
 
+from collections.abc import Collection
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import Design, redundant_columns, require_full_rank
+from krigeflow.formulas import Design, redundant_columns, require_full_rank, spanned_blocks
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
@@ -14,16 +17,25 @@ class Columns:
 
     With ``times`` it starts with an intercept and the later times' differences from the first.
     A time between two surveys lies on the line between their levels. ``absorbed`` names the
-    terms that were left out because the levels hold them.
+    terms that were left out because the levels hold them. ``at_reference`` is the matrix with the
+    columns of ``catchability`` at their reference, and ``blocks`` is as in ``Design``.
     """
 
     def __init__(
-        self, formula: str, plots: pd.DataFrame, times: Times | None, *, standardise: bool
+        self,
+        formula: str,
+        plots: pd.DataFrame,
+        times: Times | None,
+        *,
+        standardise: bool,
+        catchability: Collection[str] = (),
     ) -> None:
-        design = self.design = Design(formula, plots, standardise=standardise)
-        if not design.names:
+        design = Design(formula, plots, standardise=standardise, nuisance=catchability)
+        self.design, free = design, design.blocks == ""
+        if not free.any():
             raise InputError(f"The formula '{formula}' has no terms. Give at least 1.")
-        require_full_rank(design.matrix, design.names, formula=formula, rows="plots")
+        names = list(compress(design.names, free))
+        require_full_rank(design.matrix[:, free], names, formula=formula, rows="plots")
         self._times, self.level_names = times, []
         if times is not None:
             later = (f"{times.column}[T.{label}]" for label in times.labels[1:])
@@ -31,25 +43,48 @@ class Columns:
         self.names = [*self.level_names, *design.names]
         self.continuous = np.append(np.zeros(len(self.level_names), dtype=bool), design.continuous)
         self.matrix, self._kept = self._joined(design.matrix, plots), np.arange(len(self.names))
+        self.blocks = np.append(np.full(len(self.level_names), "", dtype=object), design.blocks)
+        self.at_reference = self.at(plots) if catchability else self.matrix
         self.absorbed: list[str] = []
+        idle = spanned_blocks(design.matrix, design.blocks)
         self.time_levels = self.matrix[:, : len(self.level_names)]
         if times is not None:
-            redundant = redundant_columns(self.matrix)
+            redundant = self.redundant(slice(None))
             # A term of the time alone only repeats the levels.
             others = [name for name in design.variables if name != times.column]
-            dropped = (self.names[k] for k in redundant if self.names[k] != "Intercept")
-            self.absorbed = [name for name in dropped if any(other in name for other in others)]
+            dropped = [self.names[k] for k in redundant if self.names[k] != "Intercept"]
             self.drop(redundant)
+            dropped += [b for b in spanned_blocks(self.matrix, self.blocks) if b not in idle]
+            idle += dropped
+            self.absorbed = [name for name in dropped if any(other in name for other in others)]
+        self.drop(np.flatnonzero(np.isin(self.blocks, idle)).tolist())
+
+    @property
+    def free(self) -> Array:
+        """Which columns have no penalty of a smooth or of random levels."""
+        return self.blocks == ""
+
+    @property
+    def of_stock(self) -> Array:
+        """Which columns are free, and no part of the catchability."""
+        return self.free & np.isclose(self.matrix, self.at_reference, 1e-9, 1e-12).all(axis=0)
+
+    def redundant(self, rows: Array | slice) -> list[int]:
+        """The free columns that those before them span, on these rows."""
+        free = np.flatnonzero(self.free)
+        return free[redundant_columns(self.matrix[rows][:, free])].tolist()
 
     def drop(self, positions: list[int]) -> None:
         """Leave out these columns."""
         kept = np.setdiff1d(np.arange(len(self.names)), positions)
         self.names, self._kept = [self.names[k] for k in kept], self._kept[kept]
         self.matrix, self.continuous = self.matrix[:, kept], self.continuous[kept]
+        self.at_reference, self.blocks = self.at_reference[:, kept], self.blocks[kept]
 
-    def at(self, table: pd.DataFrame) -> Array:
-        """The same columns at other rows."""
-        return self._joined(self.design.at(table), table)[:, self._kept]
+    def at(self, table: pd.DataFrame, *, as_measured: bool = False) -> Array:
+        """The same columns at other rows: at the reference, or with the rows' own catchability."""
+        matrix = self.design.at(table) if as_measured else self.design.at_reference(table)
+        return self._joined(matrix, table)[:, self._kept]
 
     def levels(self, coefficients: Array) -> Array:
         """Each time's difference from the first."""

@@ -1,12 +1,12 @@
 """Fit the margins as if the plots were independent, and choose their family."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas import variables
 from krigeflow.problems import Flag, InputError, Note, suggest
 from krigeflow.saving.fitted import table_to_dict
 from krigeflow.support.arrays import Array
@@ -17,6 +17,7 @@ from krigeflow.totals.margins.candidates import (
     family_of,
     fit_zeros,
 )
+from krigeflow.totals.margins.catchability import own_columns
 from krigeflow.totals.margins.families import EffortEffect
 from krigeflow.totals.margins.hurdle import Hurdle
 from krigeflow.totals.margins.likelihood import Margins
@@ -38,7 +39,8 @@ class MarginFit:
     """The chosen margins, and the ``comparison`` of the families.
 
     The ``table`` is R's, and so never shrunk, while the ``coefficients`` may be. Their prior
-    takes ``shrunk_away`` from their degrees of freedom.
+    takes ``shrunk_away`` from their degrees of freedom. ``blocks`` sums up the smooths and the
+    random levels, whose spreads a copula's fit chooses again with the dependence allowed for.
     """
 
     margins: Margins
@@ -47,6 +49,7 @@ class MarginFit:
     comparison: pd.DataFrame
     flags: tuple[Flag, ...]
     shrunk_away: float = 0.0
+    blocks: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def hurdle(self) -> Hurdle:
@@ -77,6 +80,9 @@ class MarginFit:
             "family": self.margins.family.name,
             "separated": self.margins.separated,
             "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
+            "spreads": self.margins.spreads,
+            "freedom": self.margins.freedom,
+            "blocks": dict(self.blocks),
             "shrunk_away": self.shrunk_away,
             "coefficients": self.coefficients.tolist(),
             "table": table_to_dict(self.table),
@@ -98,6 +104,7 @@ class MarginModel:
     estimator: Estimator = "plain"
     time: str | None = None
     upper_limit: float | None = None
+    catchability: str | None = None
 
     def __post_init__(self) -> None:
         if self.margin not in (known := ["auto", *FAMILIES]):
@@ -107,6 +114,11 @@ class MarginModel:
                 f"'zero: none' leaves the zeros to a count, and the {self.margin} margin has none. "
                 "Give 'zero' a formula, such as 1."
             )
+
+    @property
+    def catchability_columns(self) -> list[str]:
+        """The columns that only ``catchability`` uses."""
+        return own_columns(self.catchability, self.zero, self.positive, time=self.time)
 
     def sample(self, plots: pd.DataFrame) -> Sample:
         """Check the plots, and build their terms."""
@@ -118,6 +130,7 @@ class MarginModel:
             effort=self.effort,
             standardise=self.standardise,
             time=self.time,
+            catchability=self.catchability,
             limit=self.upper_limit,
             counts=self.zero is None or (self.margin != "auto" and FAMILIES[self.margin].discrete),
         )
@@ -147,7 +160,7 @@ class MarginModel:
             allowed = {True} if sample.own_zeros else {False, counts}
             names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
         # A formula that names the effort says for itself how the zeros follow it.
-        follows = self.estimator == "calibrated" and self.effort not in variables(self.zero or "1")
+        follows = self.estimator == "calibrated" and self.effort not in sample.designs[0].variables
         effect = effort_effect(sample) if follows else None
         families = [family_of(sample, name, effect) for name in names]
         fits = dict(zip(names, Candidate.each(sample, families, zeros, bool(flags)), strict=True))
@@ -164,18 +177,21 @@ class MarginModel:
             message = "The fit of the margins did not converge. Try fewer terms or another margin."
             flags.append(Flag("not_converged", message))
         table, lost = chosen.table(zeros), margins.shrunk_away(x)
-        return MarginFit(margins, x, table, comparison, (*sample.flags, *flags), lost)
+        blocks = chosen.margins.block_summary(chosen.maximum.information) if margins.spreads else {}
+        return MarginFit(margins, x, table, comparison, (*sample.flags, *flags), lost, blocks)
 
     def restore(self, plots: pd.DataFrame, stored: dict[str, Any]) -> MarginFit:
         """The fit that :meth:`MarginFit.to_dict` stored."""
         sample, prior = self.sample(plots), stored.get("prior")
         effect = stored.get("effort_effect")
         family = family_of(sample, stored["family"], effect and EffortEffect(**effect))
+        chosen = tuple(stored.get("spreads", ())), stored.get("freedom", 0.0)
         return MarginFit(
-            Margins(sample, family, stored["separated"], prior and np.array(prior)),
+            Margins(sample, family, stored["separated"], prior and np.array(prior), *chosen),
             np.array(stored["coefficients"]),
             pd.DataFrame(stored["table"]),
             pd.DataFrame(stored["comparison"]),
             tuple(Flag(**flag) for flag in stored["flags"]),
             stored.get("shrunk_away", 0.0),
+            stored.get("blocks", {}),
         )

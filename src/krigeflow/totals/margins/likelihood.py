@@ -1,26 +1,37 @@
 """The likelihood of independent plots, with its penalties."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from krigeflow.formulas import penalties
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, invert, maximise
+from krigeflow.support.optimise import Box, Evaluation, Maximum, invert, maximise
 from krigeflow.totals.margins import shrinkage
 from krigeflow.totals.margins.families import Family
 from krigeflow.totals.margins.hurdle import Expansion, Hurdle, Terms
 from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.margins.separation import firth_penalty
 
+# The spreads have settled once choosing them again gains less log-likelihood than this.
+_SETTLED, _MOST_ROUNDS = 1e-4, 25
+
 
 @dataclass(frozen=True)
 class Margins:
-    """A family on a sample: the likelihood of independent plots, in the coefficients."""
+    """A family on a sample: the likelihood of independent plots, in the coefficients.
+
+    ``prior`` is the precision of shrunk slopes, and ``spreads`` belong to the sample's penalties.
+    With those, the amounts' own spread is REML's, which allows for the positive part's ``freedom``.
+    """
 
     sample: Sample
     family: Family
     separated: bool
     prior: Array | None = field(default=None, compare=False)
+    spreads: tuple[float, ...] = ()
+    freedom: float = 0.0
 
     @property
     def names(self) -> list[str]:
@@ -56,14 +67,31 @@ class Margins:
         )
         return replace(hurdle, location=np.minimum(hurdle.location, highest))
 
+    @cached_property
+    def block_precision(self) -> Array:
+        """The prior precision of the smooths and the random levels."""
+        return penalties.precision(self.sample.penalties, self.spreads, len(self.names))
+
+    @cached_property
+    def _precision(self) -> Array:
+        return self.block_precision if self.prior is None else self.block_precision + self.prior
+
+    @property
+    def _in_regression(self) -> Array:
+        return np.arange(len(self.names)) < len(self.names) - len(self.family.shape_names)
+
     def penalty(self, coefficients: Array) -> Evaluation:
-        """The ``prior`` on the slopes, and Firth's penalty where the zeros are separated."""
-        prior = np.zeros((len(coefficients),) * 2) if self.prior is None else self.prior
+        """The priors, REML's term, and Firth's penalty where the zeros are separated."""
+        prior = self._precision
         pull = prior @ coefficients
         value = -float(coefficients @ pull) / 2
+        if self.freedom:
+            log_spread = -len(self.family.shape_names)
+            value += self.freedom * coefficients[log_spread]
+            pull[log_spread] -= self.freedom
         if not self.separated:
             return Evaluation(value, -pull, lambda: prior)
-        firth = firth_penalty(self.sample.terms.zero, coefficients)
+        firth = firth_penalty(self.sample.terms.zero, coefficients, self.sample.free[0])
         return Evaluation(
             value + firth.value, firth.gradient - pull, lambda: prior + firth.information()
         )
@@ -71,23 +99,55 @@ class Margins:
     def shrunk(self, start: Array) -> tuple["Margins", Array]:
         """These margins with the prior that suits the plots, and their coefficients."""
         slopes = shrinkage.slopes_of(self.sample)
-        spreads, margins, x = [each.expected for each in slopes], self, start
-        regression = np.arange(len(x)) < len(x) - len(self.family.shape_names)
+        spreads, margins, x = [each.scale for each in slopes], self, start
         for _ in range(3 if slopes else 0):
-            margins = replace(self, prior=shrinkage.prior_precision(slopes, spreads, len(x)))
+            margins = replace(self, prior=penalties.precision(slopes, spreads, len(x)))
             top = maximise(margins.log_likelihood, x, self.box)
-            x, covariance = top.x, invert(top.information, regression)
+            x, covariance = top.x, invert(top.information, self._in_regression)
             spreads = [
-                s.best_spread(t, x, covariance) for s, t in zip(slopes, spreads, strict=True)
+                s.best_spread(t, x, covariance)[0] for s, t in zip(slopes, spreads, strict=True)
             ]
         return margins, x
 
-    def shrunk_away(self, coefficients: Array) -> float:
-        """The degrees of freedom that the prior P takes away: tr (I + P)⁻¹P."""
-        if self.prior is None:
+    def maximised(self, start: Array) -> tuple["Margins", Maximum]:
+        """These margins with the spreads that suit independent plots, and their maximum."""
+        margins = replace(self, spreads=tuple(each.scale for each in self.sample.penalties))
+        top = maximise(margins.log_likelihood, start, self.box)
+        for _ in range(_MOST_ROUNDS if margins.spreads else 0):
+            better, start, gain = margins.respread(top.x, top.information)
+            if gain < _SETTLED:
+                break
+            margins, top = better, maximise(better.log_likelihood, start, self.box)
+        return margins, top
+
+    def respread(self, estimates: Array, information: Array) -> tuple["Margins", Array, float]:
+        """From any fit of these margins: those with the best spreads, a start, and the gain."""
+        sample, regression = self.sample, self._in_regression
+        choice = penalties.choose(
+            sample.penalties, self.spreads, estimates, information, regression
+        )
+        better, split = replace(self, spreads=choice.spreads), len(sample.zero_names)
+        if self.family.discrete or sample.free[1].all():
+            return better, choice.estimates, choice.gain
+        lost = (choice.covariance * better.block_precision)[split:].sum()
+        positives = np.count_nonzero(sample.y)
+        freedom = min(len(sample.positive_names) - float(lost), positives - 1.0)
+        gain = choice.gain + (freedom - self.freedom) ** 2 / (4 * (positives - freedom))
+        return replace(better, freedom=freedom), choice.estimates, gain
+
+    def shrunk_away(self, coefficients: Array, information: Array | None = None) -> float:
+        """The degrees of freedom that the priors P take away: tr (I + P)⁻¹P."""
+        if not self._precision.any():
             return 0.0
-        information = self.log_likelihood(coefficients).information()
-        return float(np.sum(invert(information, ~self.box.touched(coefficients)) * self.prior))
+        if information is None:
+            information = self.log_likelihood(coefficients).information()
+        covariance = invert(information, ~self.box.touched(coefficients))
+        return float(np.sum(covariance * self._precision))
+
+    def block_summary(self, information: Array) -> dict[str, float]:
+        """Each smooth's ``edf``, and the ``sd`` and ``edf`` of each set of random levels."""
+        covariance = invert(information, self._in_regression)
+        return penalties.summary(self.sample.penalties, self.spreads, covariance, self.names)
 
     def log_likelihood(self, coefficients: Array, weights: Array | None = None) -> Evaluation:
         """The weighted sum of the plots' log densities, with the penalty."""

@@ -23,6 +23,14 @@ class Regression:
     table: Array | None = None
     residual_sd: float | None = None
 
+    def among(self, free: Array) -> "Regression":
+        """As a start for the regression on more columns, of which these were the ``free`` ones."""
+        if free.all():
+            return self
+        coefficients = np.zeros(len(free))
+        coefficients[free], shape = np.split(self.coefficients, [free.sum()])
+        return Regression(np.append(coefficients, shape))
+
     def divided_by(self, scales: Array) -> "Regression":
         """The regression on columns that are ``scales`` times as large."""
         coefficients, table = self.coefficients.copy(), self.table

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import redundant_columns
+from krigeflow.formulas import Design, penalties, redundant_columns
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
+from krigeflow.totals.margins.catchability import joined, own_columns
 from krigeflow.totals.margins.columns import Columns
 from krigeflow.totals.margins.hurdle import Terms
 
@@ -47,7 +48,12 @@ def efforts(table: pd.DataFrame, effort: str | None) -> Array:
 
 
 class Sample:
-    """The amounts ``y`` and the ``terms`` at the plots, and the same terms at other rows."""
+    """The amounts ``y`` and the ``terms`` at the plots, and the same terms at other rows.
+
+    ``reference_terms`` are the plots' at the reference catchability. For each formula, ``free``
+    marks the columns that are no part of a smooth or of random levels, and ``slopes`` those that
+    may be shrunk. ``penalties`` has one for each smooth and each set of random levels.
+    """
 
     def __init__(
         self,
@@ -61,6 +67,7 @@ class Sample:
         time: str | None = None,
         limit: float | None = None,
         counts: bool = False,
+        catchability: str | None = None,
     ) -> None:
         self.y = amounts(plots, response)
         self.is_zero = self.y == 0
@@ -80,15 +87,17 @@ class Sample:
             )
         self.times = None if time is None else Times(plots, time)
         self._thin, self._thin_flags = self._thin_times(plots)
+        own = self.catchability = own_columns(catchability, zero, positive, time=time)
         zeros, positives = self._parts = [
-            Columns(f, plots, self.times, standardise=standardise) for f in (zero or "1", positive)
+            Columns(formula, plots, self.times, standardise=standardise, catchability=own)
+            for formula in (joined(zero or "1", catchability), joined(positive, catchability))
         ]
         for design in (zeros.design, positives.design):
             if response in design.variables:
                 raise InputError(f"The formula '{design.formula}' uses the response '{response}'.")
         if self.own_zeros or not self.is_zero.any():
             zeros.drop(list(range(len(zeros.names))))
-        redundant = redundant_columns(positives.matrix[~self.is_zero])
+        redundant = positives.redundant(~self.is_zero)
         aliased = [positives.names[k] for k in redundant]
         if aliased and self.own_zeros:
             raise InputError(
@@ -98,10 +107,21 @@ class Sample:
             )
         positives.drop(redundant)
         self.zero_names, self.positive_names = zeros.names, positives.names
-        self.continuous = zeros.continuous, positives.continuous
+        self.free = zeros.free, positives.free
+        self.slopes = [part.continuous & part.of_stock for part in self._parts]
         self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
+        self.reference_terms = Terms(zeros.at_reference, positives.at_reference, self.terms.effort)
         self._require_spread(counts=counts)
+        self.penalties = [
+            *penalties.of_blocks(zeros.blocks, 1.0, prefix="zero:"),
+            *penalties.of_blocks(positives.blocks, 1.0, first=len(zeros.names), prefix="positive:"),
+        ]
         self.flags = (*self._doubts(aliased), *self._thin_flags)
+
+    @property
+    def designs(self) -> list[Design]:
+        """Those of the zeros and of the positive amounts."""
+        return [part.design for part in self._parts]
 
     @property
     def densities(self) -> Array:
@@ -117,15 +137,24 @@ class Sample:
         """Some of the plots, on the basis of them all."""
         part = copy(self)
         part.y, part.is_zero, part.terms = self.y[rows], self.is_zero[rows], self.terms.take(rows)
+        part.reference_terms = self.reference_terms.take(rows)
         return part
+
+    def standardised(self, catchability: Array) -> "Sample":
+        """The plots as the reference would have measured them, from each one's own multiple."""
+        same = copy(self)
+        same.y, same.terms = self.y / catchability, self.reference_terms
+        return same
 
     def covers(self, table: pd.DataFrame) -> Array:
         """Which rows have only factor levels that the plots have."""
         return np.all([part.design.covers(table) for part in self._parts], axis=0)
 
-    def terms_at(self, table: pd.DataFrame, effort: Array | float = 1.0) -> Terms:
-        """The terms at other rows, by default for one unit of effort."""
-        zeros, positives = (part.at(table) for part in self._parts)
+    def terms_at(
+        self, table: pd.DataFrame, effort: Array | float = 1.0, *, as_measured: bool = False
+    ) -> Terms:
+        """The terms at other rows, by default for one unit of effort at the reference."""
+        zeros, positives = (part.at(table, as_measured=as_measured) for part in self._parts)
         return Terms(zeros, positives, np.ones(len(table)) * effort)
 
     def level_moves(self, coefficients: Array, expected: tuple[float, float]) -> Array:
@@ -164,9 +193,9 @@ class Sample:
 
     @cached_property
     def _factors(self) -> list[Array]:
-        """Neither the intercept nor the times' levels are among them."""
+        """Neither the intercept nor the times' levels nor the catchability's are among them."""
         levels = np.ones((len(self.y), 1)) if self.times is None else self._parts[1].time_levels
-        is_level = np.concatenate([~each for each in self.continuous])
+        is_level = np.concatenate([part.of_stock & ~part.continuous for part in self._parts])
         both = np.hstack([self.terms.zero, self.terms.positive])[:, is_level]
         redundant = np.array(redundant_columns(np.hstack([levels, both])), dtype=int)
         is_level[np.flatnonzero(is_level)[redundant - levels.shape[1]]] = False
@@ -196,7 +225,7 @@ class Sample:
         return thin[time], [Flag("few_plots_at_time", message)] if thin.any() else []
 
     def _require_spread(self, *, counts: bool) -> None:
-        matrix, logs = self.terms.positive[~self.is_zero], np.log(self.densities)
+        matrix, logs = self.terms.positive[~self.is_zero][:, self.free[1]], np.log(self.densities)
         needed = matrix.shape[1] + _MIN_SPARE_POSITIVES
         if len(logs) < needed:
             fewer = "Use fewer terms, or" if len(logs) > _MIN_SPARE_POSITIVES else "It takes"
@@ -217,6 +246,7 @@ class Sample:
 
     def _doubts(self, aliased: list[str]) -> list[Flag]:
         flags, count = [], int((~self.is_zero).sum())
+        terms = self.free[1].sum() + len(set(self._parts[1].blocks) - {""})
         if aliased:
             message = (
                 f"The plots with a positive amount say nothing of {', '.join(aliased)}, as when "
@@ -224,9 +254,9 @@ class Sample:
                 "there are taken to be like those of another stratum."
             )
             flags.append(Flag("aliased_term", message))
-        if count < max(_ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM * len(self.positive_names)):
+        if count < max(_ENOUGH_POSITIVES, _ENOUGH_FOR_EACH_TERM * terms):
             message = (
-                f"Only {count} plots have a positive amount, for {len(self.positive_names)} "
+                f"Only {count} plots have a positive amount, for {terms} "
                 "term(s). The margin is poorly known, and intervals may be too narrow."
             )
             flags.append(Flag("few_positives", message))

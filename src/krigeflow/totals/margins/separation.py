@@ -21,15 +21,18 @@ def separated_rows(matrix: Array, is_zero: Array) -> Array:
     return signed @ best.x > 1e-5 if best.success else np.zeros(len(signed), dtype=bool)
 
 
-def firth_penalty(matrix: Array, coefficients: Array) -> Evaluation:
-    """½ log|X′WX|, which keeps every estimate finite. ``coefficients`` start with the logit's."""
+def firth_penalty(matrix: Array, coefficients: Array, free: Array) -> Evaluation:
+    """½ log|X′WX| over the ``free`` columns, which keeps their estimates finite.
+
+    ``coefficients`` start with the logit's.
+    """
     size = matrix.shape[1]
 
     def value_and_gradient(beta: Array) -> tuple[float, Array]:
         logit = matrix @ beta
         p = special.expit(logit)
         root_weights = np.sqrt(np.maximum(p * special.expit(-logit), 1e-300))
-        q, r = np.linalg.qr(root_weights[:, None] * matrix)
+        q, r = np.linalg.qr(root_weights[:, None] * matrix[:, free])
         leverage = (q**2).sum(axis=1)
         return float(np.log(np.abs(np.diag(r))).sum()), matrix.T @ (leverage * (0.5 - p))
 
