@@ -46,6 +46,10 @@ class MarginSettings(Section):
     own distribution."""
     positive: Formula = "1"
     """The formula for the positive amounts."""
+    catchability: Formula | None = None
+    """Terms of both formulas that belong to the measuring and not to the stock, as in
+    `gear + (1 | vessel)`. Cells need not have their columns. Totals are for a factor's first
+    level, a number's mean and no random effect."""
     margin: MarginName = "auto"
     """The family of the positive amounts. `auto` is the generalised gamma, or for small counts the
     negative binomial if that fits better. The `plain` estimator chooses by AIC."""
@@ -72,6 +76,14 @@ class MarginSettings(Section):
         from krigeflow.formulas import variables
 
         return variables("1" if self.zero in (None, "none") else str(self.zero), self.positive)
+
+    @property
+    def catchability_columns(self) -> list[str]:
+        """The columns that only `catchability` uses."""
+        from krigeflow.totals.margins.catchability import own_columns
+
+        zero = None if self.zero == "none" else self.zero
+        return own_columns(self.catchability, zero, self.positive, time=self.time)
 
     def _margin_arguments(self) -> dict[str, Any]:
         arguments = {key: getattr(self, key) for key in MarginSettings.model_fields}

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from krigeflow.problems import Flag
+from krigeflow.problems import Flag, Note
 from krigeflow.support import prose
 from krigeflow.support.arrays import Array
 from krigeflow.survey.zones import as_labels
@@ -18,8 +19,14 @@ _EXPECTED_PLOTS = 5
 _CELLS_TRIED, _WIDE_GAP, _SHARE_IN_GAPS = 2000, 2.0, 0.1
 
 
-def replaced_groups(groups: pd.Series, times: pd.Categorical) -> Iterator[Flag]:
-    """A flag if, between some two times, most plots have passed to other groups."""
+def replaced_groups(
+    groups: pd.Series, times: pd.Categorical, *, random: bool = False
+) -> Iterator[Flag]:
+    """A flag if, between some two times, most plots have passed to other groups.
+
+    Groups that serve at several times can link those two. That makes it only a note, if they are
+    ``random`` levels of the catchability.
+    """
     shares = pd.crosstab(times, as_labels(groups).to_numpy(), normalize="index")
     table = shares.to_numpy()
     if len(table) < 2 or (table > 0).sum(axis=1).min() >= _MANY_GROUPS:
@@ -28,14 +35,36 @@ def replaced_groups(groups: pd.Series, times: pd.Categorical) -> Iterator[Flag]:
         if (apart := np.minimum(table[:later], table[later]).sum(axis=1) < 0.5).any():
             earlier = np.flatnonzero(apart)[-1]
             then, now = (prose.listed(shares.columns[table[k] > 0], 4) for k in (earlier, later))
-            yield Flag(
-                "confounded_with_time",
+            found = (
                 f"'{groups.name}' is {then} in {shares.index[earlier]}, but {now} in "
-                f"{shares.index[later]}. The plots cannot tell its effect from a change over time, "
-                "so the change between such times includes any difference between those groups. "
-                "Only plots of both at one time can part the two.",
+                f"{shares.index[later]}."
             )
+            linked = connected_components(table @ table.T > 0, return_labels=False) == 1
+            yield _replaced(found, groups, linked=linked, random=random)
             return
+
+
+def _replaced(found: str, groups: pd.Series, *, linked: bool, random: bool) -> Flag:
+    if not linked:
+        return Flag(
+            "confounded_with_time",
+            f"{found} The plots cannot tell its effect from a change over time, so the change "
+            "between such times includes any difference between those groups. Only plots of both "
+            "at one time can part the two.",
+        )
+    term = str(groups.name) if str(groups.name).isidentifier() else f"`{groups.name}`"
+    remedy = f"'catchability: {f'factor({term})' if groups.dtype.kind in 'iuf' else term}'"
+    if random:
+        return Note(
+            "changing_levels",
+            f"{found} Random levels take the later ones to be like the earlier. If they have grown "
+            f"stronger or weaker, part of that stays in the change: {remedy} takes out all of it.",
+        )
+    return Flag(
+        "confounded_with_time",
+        f"{found} The change between such times includes any difference between those groups. Some "
+        f"serve at several times, so {remedy} can take it out.",
+    )
 
 
 def missed_labels(labels: pd.Series, rows: Array, of_cells: pd.Series, at: str) -> Iterator[Flag]:

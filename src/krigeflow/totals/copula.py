@@ -13,6 +13,7 @@ from krigeflow.support import columns, limits, streams
 from krigeflow.survey import slips
 from krigeflow.totals.fitting import estimation
 from krigeflow.totals.fitting.settings import Settings
+from krigeflow.totals.fitting.smoothness import estimate_with_spreads
 from krigeflow.totals.margins import MarginFit
 from krigeflow.totals.predicting.forecast import Forecast
 from krigeflow.totals.results import Results
@@ -33,6 +34,9 @@ class CopulaModel(Settings):
         zero: The formula for the logit of the probability of a zero. ``None`` leaves the zeros
             to a count's own distribution.
         positive: The formula for the positive amounts.
+        catchability: Terms of both formulas that belong to the measuring, as in
+            ``"gear + (1 | vessel)"``. Cells need not have their columns: predictions are for a
+            factor's first level, a number's mean and no random effect.
         margin: Their family; ``"auto"`` is the generalised gamma, or for small counts the
             negative binomial if that fits better. The plain estimator chooses by AIC.
         effort: A column of areas or efforts, to which a plot's mean is in proportion.
@@ -66,14 +70,15 @@ class CopulaModel(Settings):
         ``margins`` is the first stage, where it has been fitted already.
         """
         columns.require(plots, [self.response, *self.covariates, *(self.design or {}).values()])
-        columns.require(plots, filter(None, [self.groups]))
+        columns.require(plots, filter(None, [self.groups, *self.catchability_columns]))
         limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
         jitter = None
         if self.likelihood == "jittered" and (self.kernel or self.groups):
             if rng is None:
                 raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
             jitter = streams.generator(rng).uniform(size=len(plots))
-        doubts = slips.check_sites(plots, self.coordinates, [self.response], self.covariates)
+        used = [*self.covariates, *self.catchability_columns]
+        doubts = slips.check_sites(plots, self.coordinates, [self.response], used)
         if margins is None:
             plots = formulas.unmarked(plots)
             margins = self.margin_model.fit(plots)
@@ -81,13 +86,17 @@ class CopulaModel(Settings):
         model = self
         if likelihood is None:
             estimate = estimation.estimate_independent(margins)
-        elif self.method == "joint":
-            estimate = estimation.estimate_joint(likelihood, margins)
-            if self.calibrated and (note := _inflation(margins, estimate)):
-                model, doubts = replace(self, method="two_stage"), (*doubts, note)
-                estimate = estimation.estimate_two_stage(likelihood, margins)
         else:
-            estimate = estimation.estimate_two_stage(likelihood, margins)
+            if self.method == "joint":
+                likelihood, margins, estimate = estimate_with_spreads(
+                    estimation.estimate_joint, likelihood, margins
+                )
+                if self.calibrated and (note := _inflation(margins, estimate)):
+                    model, doubts = replace(self, method="two_stage"), (*doubts, note)
+            if model.method == "two_stage":
+                likelihood, margins, estimate = estimate_with_spreads(
+                    estimation.estimate_two_stage, likelihood, margins
+                )
         found = estimate.flags
         if not self.calibrated:
             # With nothing to correct the model, any strain in its fit may bear on the total.

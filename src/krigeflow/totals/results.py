@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.field.solvers import Covariance
+from krigeflow.formulas import penalties
 from krigeflow.problems import Flag, InputError, Note, flag_codes
 from krigeflow.saving import typed_tables
 from krigeflow.saving.fitted import Fit
@@ -20,7 +21,9 @@ from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.fitting.parameters import parameter_table
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins import MarginFit
+from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
 from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
+from krigeflow.totals.predicting.effects import effects
 from krigeflow.totals.predicting.estimator import Estimator
 from krigeflow.totals.predicting.plain_estimator import PlainEstimator
 from krigeflow.totals.predicting.posterior import Posterior
@@ -56,6 +59,7 @@ class Results(Fit):
         )
         self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
         self.notes = tuple(flag for flag in found if isinstance(flag, Note))
+        self.notes += tuple(reference_note(margins.margins.sample.designs[1]))
         if (
             model.margin == "auto"
             and model.calibrated
@@ -78,6 +82,13 @@ class Results(Fit):
     def covariance(self) -> Covariance | None:
         """The fitted dependence of the scores, if the model has one."""
         return self.likelihood.covariance(self.posterior.dependence) if self.likelihood else None
+
+    @property
+    def standardised_plots(self) -> pd.DataFrame:
+        """The plots with the amounts that the reference catchability would have measured."""
+        if not self.model.catchability_columns:
+            return self.plots
+        return self.plots.assign(**{self.model.response: self.posterior.standardised.y})
 
     def describe(self) -> str:
         sample, model = self.margins.margins.sample, self.model
@@ -105,13 +116,28 @@ class Results(Fit):
 
         A parameter that is fixed, on a bound or not identified has no standard error.
         The variances, with the nugget's, are the parts of the scores' unit variance.
-        The ``aic`` counts shrunk slopes by their effective degrees of freedom.
+        The ``aic`` counts shrunk slopes, smooths and random levels by their effective degrees of
+        freedom. A smooth has its ``edf`` in place of its coefficients.
         """
         limits.require_level(level)
         dependence = self.likelihood.dependence if self.likelihood else None
         count = len(self.estimate.x) - self.margins.shrunk_away
         table = parameter_table(self.margins.margins, dependence, self.estimate, level, count)
+        if blocks := self.margins.blocks:
+            hidden = penalties.unreported(self.margins.margins.sample.penalties)
+            added = pd.DataFrame({"parameter": list(blocks), "estimate": list(blocks.values())})
+            own, rest = table[: len(self.coefficients)], table[len(self.coefficients) :]
+            table = pd.concat([own.drop(index=hidden), added, rest], ignore_index=True)
         return table.assign(flags=flag_codes(self.flags))
+
+    def effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each covariate's ``effect`` on the ``zero_probability``, the ``amount`` and the ``mean``.
+
+        A row has a ``covariate`` at a ``value`` or a ``label``, with the others at their averages,
+        and the ``estimate`` between ``lower`` and ``upper``. ``by`` names the level of a factor
+        that has a curve of its own. These are the margins' own, without the field or calibration.
+        """
+        return effects(self.posterior, self.plots, self.model.time, level)
 
     def prediction(self, region: Region, effort: Array | None = None) -> Estimator:
         """The estimator behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
@@ -168,7 +194,10 @@ class Results(Fit):
     def drawn(
         self, region: Region, effort: Array | None, draws: int, rng: np.random.Generator
     ) -> Array:
-        """The draws of :meth:`simulate`, for each cell's own ``effort`` if that is given."""
+        """The draws of :meth:`simulate`, or with ``effort`` those of further plots.
+
+        These have their own effort and their own catchability.
+        """
         draws = limits.whole(draws, "draws")
         size = 16.0 * len(region.cells) * draws
         limits.require_memory(size, "So many draws", "Use predict_totals.")
@@ -196,6 +225,7 @@ class Results(Fit):
         if cells.empty:
             raise InputError(f"{columns.source(cells)} has no rows to predict.")
         sample = self.margins.margins.sample
+        refuse_counted_plots(self.model.catchability, count_plots=count_plots)
         counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
         if sample.times is not None:
             cells = sample.times.spread(cells, times, counted=count_plots)

@@ -30,11 +30,11 @@ _ENDS = ["estimate", "lower", "upper"]
 
 def fit_rivals(fit: CopulaFit) -> dict[int, KrigingFit]:
     """Block kriging's fit at each time where it has one, under the row of its first plot."""
-    fits = {}
+    fits, plots = {}, fit.standardised_plots
     for rows in fit.model.locate(fit.plots, fit.plots).by_time():
         if fit.model.kernel is not None and len(rows) > 1:
             with suppress(InputError):
-                fits[int(rows[0])] = fit_block_kriging(fit.model, fit.plots.iloc[rows])
+                fits[int(rows[0])] = fit_block_kriging(fit.model, plots.iloc[rows])
     return fits
 
 
@@ -59,13 +59,14 @@ def compare_estimates(
             region.cells, model.effort
         )
     sums = {name: region.add_up(each[:, None])[:, 0] for name, each in values.items()}
+    measured = fit.standardised_plots
     parts = zip(region.wholes, region.parts, periods(region, times, fit.plots), strict=True)
     for whole, part, plots in parts:
         rows = [("bootstrap", *ours.iloc[whole][_ENDS], f"{_NOTES['bootstrap']} ({kind})")]
         rows += [(name, each[whole], np.nan, np.nan, _NOTES[name]) for name, each in sums.items()]
         if len(plots) > 1:
             kriging = (fitted or {}).get(plots[0])
-            rows[2:2] = _of_rivals(Rivals(model, fit.plots.iloc[plots], part, level, kriging))
+            rows[2:2] = _of_rivals(Rivals(model, measured.iloc[plots], part, level, kriging))
         tables.append(pd.DataFrame(rows, columns=["method", *_ENDS, "note"]))
         if times is not None:
             tables[-1].insert(0, "time", region.keys["time"][whole])

@@ -19,7 +19,8 @@ def normal_scores(
 ) -> pd.DataFrame:
     """Each plot's score under the ``full`` margins and under ``intercept_only`` ones."""
     family = margins.margins.family.name
-    plain = replace(model, zero=model.zero and "1", positive="1", margin=family, time=None)
+    plain = replace(model, zero=model.zero and "1", positive="1", time=None, catchability=None)
+    plain = replace(plain, margin=family)
     y, jitter = margins.margins.sample.y, rng.uniform(size=len(plots))
     fits = (margins, plain.fit(plots, compare=False))
     scores = {name: fit.hurdle.scores(y, jitter) for name, fit in zip(MARGINS, fits, strict=True)}

@@ -48,10 +48,16 @@ def estimate_independent(start: MarginFit) -> Estimate:
     return Estimate(x, covariance, margins.box, at.value - margins.penalty(x).value, tuple(flags))
 
 
-def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
-    """All parameters at once, with the inverse of the observed information."""
+def estimate_joint(
+    likelihood: CopulaLikelihood, start: MarginFit, near: Array | None = None
+) -> Estimate:
+    """All parameters at once, with the inverse of the observed information.
+
+    The search begins at the parameters ``near``, if they are given.
+    """
     margins, box = likelihood.margins, likelihood.box
-    top = climb(likelihood, likelihood, joint_start(likelihood, start.coefficients), box)
+    near = joint_start(likelihood, start.coefficients) if near is None else near
+    top = climb(likelihood, likelihood, near, box)
     coefficients = top.x[likelihood.of_margins]
     covariance, flags = _identified_covariance(top, box, margins, likelihood.dependence)
     if abs(shift := likelihood.mean_scores(coefficients).mean()) > _MAX_SHIFT:
@@ -65,7 +71,9 @@ def estimate_joint(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
     return Estimate(top.x, covariance, box, value, tuple(flags))
 
 
-def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estimate:
+def estimate_two_stage(
+    likelihood: CopulaLikelihood, start: MarginFit, near: Array | None = None
+) -> Estimate:
     """The dependence with the margins held at ``start``, and a sandwich covariance."""
     margins, coefficients, dependence = (
         likelihood.margins,
@@ -78,13 +86,15 @@ def estimate_two_stage(likelihood: CopulaLikelihood, start: MarginFit) -> Estima
         at = likelihood(np.concatenate([coefficients, x]))
         return Evaluation(at.value, at.gradient[own], lambda: at.information()[own, own])
 
-    top = climb(given_margins, likelihood, likelihood.start(coefficients), dependence.box)
+    first = likelihood.start(coefficients) if near is None else near[own]
+    top = climb(given_margins, likelihood, first, dependence.box)
     x = np.concatenate([coefficients, top.x])
     of_dependence, flags = _identified_covariance(top, dependence.box, None, dependence)
     bread, margin_flags = _margin_covariance(
         margins, coefficients, margins.log_likelihood(coefficients).information()
     )
-    meat = score_variance(
+    # Smooths and random levels are themselves random, so their priors add to the error.
+    meat = margins.block_precision + score_variance(
         margins, coefficients, likelihood.covariance(top.x), likelihood.solver.sites
     )
     covariance = two_stage_covariance(

@@ -66,6 +66,12 @@ class CopulaLikelihood:
         solver = choose_solver(self.solver.sites[rows])
         return CopulaLikelihood(margins, self.dependence.template, solver, jitter)
 
+    def of(self, margins: Margins) -> "CopulaLikelihood":
+        """The likelihood of the same plots, under margins with other penalties."""
+        same = CopulaLikelihood(margins, self.dependence.template, self.solver, self.jitter)
+        same._cavities = self._cavities
+        return same
+
     def covariance(self, dependence: Array) -> Covariance:
         """Σ at the dependence's parameters."""
         return self.dependence.covariance(dependence)
@@ -137,10 +143,13 @@ class CopulaLikelihood:
             return [(marginal.upper, lower + upper)]
         return [(marginal.lower, lower), (marginal.upper, upper)]
 
-    def _gradient(self, marginal: _Marginal, dependence: Array, field: CensoredField) -> Array:
+    def _margin_gradient(self, marginal: _Marginal, field: CensoredField) -> Array:
         of_ends = sum(slope @ end.jacobian for end, slope in self._of_ends(marginal, field))
+        return marginal.density.gradient + of_ends
+
+    def _gradient(self, marginal: _Marginal, dependence: Array, field: CensoredField) -> Array:
         of_dependence = self.dependence.gradient(dependence, field.factor, field.values)
-        return np.concatenate([marginal.density.gradient + of_ends, of_dependence])
+        return np.concatenate([self._margin_gradient(marginal, field), of_dependence])
 
     def _value(self, x: Array, tolerance: float) -> tuple[float, CensoredField | None]:
         """The log-likelihood and its field, or minus infinity and none."""
@@ -171,18 +180,30 @@ class CopulaLikelihood:
             value, gradient, lambda: self._information(marginal, dependence, field, gradient)
         )
 
-    def _information(
-        self, marginal: _Marginal, dependence: Array, field: CensoredField, gradient: Array
-    ) -> Array:
-        """Minus the Hessian: in closed form for the margins, by differences for the rest."""
-        own, other, jacobian = self.of_margins, self.of_dependence, marginal.upper.jacobian
-        information = np.zeros((len(gradient), len(gradient)))
-        information[own, own] = (
+    def given_dependence(self, x: Array) -> Evaluation:
+        """The same in the margins' coefficients alone, which needs no differences."""
+        value, field = self._value(x, self._tolerance)
+        marginal = self._marginal(x[self.of_margins])
+        field = field or self.field(x, self._cavities)
+        gradient = self._margin_gradient(marginal, field)
+        return Evaluation(value, gradient, lambda: self._margin_information(marginal, field))
+
+    def _margin_information(self, marginal: _Marginal, field: CensoredField) -> Array:
+        jacobian = marginal.upper.jacobian
+        return (
             field.information(Intervals(marginal.lower.jacobian, jacobian))
             - jacobian.T @ (self._exact[:, None] * jacobian)
             - sum(end.hessian(slope) for end, slope in self._of_ends(marginal, field))
             + marginal.density.information()
         )
+
+    def _information(
+        self, marginal: _Marginal, dependence: Array, field: CensoredField, gradient: Array
+    ) -> Array:
+        """Minus the Hessian: in closed form for the margins, by differences for the rest."""
+        own, other = self.of_margins, self.of_dependence
+        information = np.zeros((len(gradient), len(gradient)))
+        information[own, own] = self._margin_information(marginal, field)
         steps = self._step * np.where(self.dependence.is_share, 1 - dependence, 1.0)
 
         def gradient_at(moved: Array) -> Array:

@@ -53,6 +53,7 @@ class Settings:
     groups: str | None = None
     time: str | None = None
     over_time: str = "independent"
+    catchability: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
@@ -103,10 +104,15 @@ class Settings:
         return formulas.variables(self.zero or "1", self.positive)
 
     @property
+    def catchability_columns(self) -> list[str]:
+        """The columns that only ``catchability`` uses, which the cells need not have."""
+        return self.margin_model.catchability_columns
+
+    @property
     def columns(self) -> list[str]:
         """Every column that the model needs of the plots."""
         names = [self.response, *self.coordinates.names, *self.covariates, self.effort]
-        names += [self.time, self.groups]
+        names += [self.time, self.groups, *self.catchability_columns]
         names += (self.design or {}).values()
         return [name for name in dict.fromkeys(names) if name is not None]
 
@@ -125,12 +131,15 @@ class Settings:
     def confounding(self, sample: Sample, plots: pd.DataFrame) -> Iterator[Flag]:
         """Flags for whatever the plots cannot tell from time."""
         yield from sample.confounding
-        if sample.times is not None and self.groups is not None:
-            times = sample.times
-            order = pd.Categorical.from_codes(
-                np.searchsorted(times.numbers, times.of(plots)), times.labels.astype(str)
-            )
+        if (times := sample.times) is None:
+            return
+        order = pd.Categorical.from_codes(
+            np.searchsorted(times.numbers, times.of(plots)), times.labels.astype(str)
+        )
+        if self.groups is not None and self.groups not in sample.catchability:
             yield from replaced_groups(plots[self.groups], order)
+        for name in filter(sample.designs[1].is_only_random, sample.catchability):
+            yield from replaced_groups(plots[name], order, random=True)
 
     def terms(self, sites: Locations) -> list[Term]:
         """The terms of the dependence at these plots."""

@@ -35,6 +35,15 @@ def own_columns(catchability: str | None, *others: str | None, time: str | None)
     return [name for name in formulas.variables(catchability) if name not in shared]
 
 
+def refuse_counted_plots(catchability: str | None, *, count_plots: bool) -> None:
+    """Raise if amounts as measured would be added to amounts at the reference."""
+    if count_plots and catchability is not None:
+        raise InputError(
+            "'count_plots' adds the plots' amounts as known, but with 'catchability' those are not "
+            "the reference's. List the plots' units among the cells, and leave out 'count_plots'."
+        )
+
+
 def reference_note(design: formulas.Design) -> Iterator[Note]:
     """What the totals are for, if the design has columns of catchability."""
     stated, advice = [], ""

@@ -77,7 +77,8 @@ class Margins:
         return self.block_precision if self.prior is None else self.block_precision + self.prior
 
     @property
-    def _in_regression(self) -> Array:
+    def in_regression(self) -> Array:
+        """Which coefficients are not the family's shape."""
         return np.arange(len(self.names)) < len(self.names) - len(self.family.shape_names)
 
     def penalty(self, coefficients: Array) -> Evaluation:
@@ -103,7 +104,7 @@ class Margins:
         for _ in range(3 if slopes else 0):
             margins = replace(self, prior=penalties.precision(slopes, spreads, len(x)))
             top = maximise(margins.log_likelihood, x, self.box)
-            x, covariance = top.x, invert(top.information, self._in_regression)
+            x, covariance = top.x, invert(top.information, self.in_regression)
             spreads = [
                 s.best_spread(t, x, covariance)[0] for s, t in zip(slopes, spreads, strict=True)
             ]
@@ -122,7 +123,7 @@ class Margins:
 
     def respread(self, estimates: Array, information: Array) -> tuple["Margins", Array, float]:
         """From any fit of these margins: those with the best spreads, a start, and the gain."""
-        sample, regression = self.sample, self._in_regression
+        sample, regression = self.sample, self.in_regression
         choice = penalties.choose(
             sample.penalties, self.spreads, estimates, information, regression
         )
@@ -146,7 +147,7 @@ class Margins:
 
     def block_summary(self, information: Array) -> dict[str, float]:
         """Each smooth's ``edf``, and the ``sd`` and ``edf`` of each set of random levels."""
-        covariance = invert(information, self._in_regression)
+        covariance = invert(information, self.in_regression)
         return penalties.summary(self.sample.penalties, self.spreads, covariance, self.names)
 
     def log_likelihood(self, coefficients: Array, weights: Array | None = None) -> Evaluation:

@@ -107,7 +107,7 @@ class Sample:
             )
         positives.drop(redundant)
         self.zero_names, self.positive_names = zeros.names, positives.names
-        self.free = zeros.free, positives.free
+        self.free, self.blocks = (zeros.free, positives.free), (zeros.blocks, positives.blocks)
         self.slopes = [part.continuous & part.of_stock for part in self._parts]
         self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
         self.reference_terms = Terms(zeros.at_reference, positives.at_reference, self.terms.effort)
@@ -246,7 +246,7 @@ class Sample:
 
     def _doubts(self, aliased: list[str]) -> list[Flag]:
         flags, count = [], int((~self.is_zero).sum())
-        terms = self.free[1].sum() + len(set(self._parts[1].blocks) - {""})
+        terms = self.free[1].sum() + len(set(self.blocks[1]) - {""})
         if aliased:
             message = (
                 f"The plots with a positive amount say nothing of {', '.join(aliased)}, as when "

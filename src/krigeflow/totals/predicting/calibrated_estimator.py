@@ -143,7 +143,11 @@ class CalibratedEstimator(Estimator):
     def _means(self) -> Array:
         """The cells' calibrated means."""
         means = np.concatenate([block.mean for block in self._blocks])
-        means = means * self.calibration.factors(means, self._cell_classes)
+        at_reference = means
+        if self._as_measured:
+            reference = self.sample.terms_at(self.region.cells, self.terms.effort)
+            at_reference = means / self.posterior.multiples(self.terms, reference)
+        means = means * self.calibration.factors(at_reference, self._cell_classes)
         return means * np.array([each.ratio for each in self.adjustments])[self._parts]
 
     @cached_property

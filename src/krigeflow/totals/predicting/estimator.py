@@ -39,7 +39,8 @@ class Outcome(NamedTuple):
 class Estimator(ABC):
     """The cells' amounts are for one unit of effort.
 
-    They are drawn for an ``effort``, by default the plots' mean, and then divided by it.
+    They are drawn for an ``effort``, by default the plots' mean, and then divided by it. Cells
+    with an effort of their own are further plots, and have their own catchability too.
     """
 
     def __init__(
@@ -54,7 +55,8 @@ class Estimator(ABC):
         self.margins = posterior.first_stage.margins
         self.sample, self.family = self.margins.sample, self.margins.family
         usual = self.sample.terms.effort.mean() if effort is None else effort
-        self.terms = self.sample.terms_at(region.cells, usual)
+        self._as_measured = effort is not None and bool(self.sample.catchability)
+        self.terms = self.sample.terms_at(region.cells, usual, as_measured=self._as_measured)
         self.places = model.locate(region.cells, plots)
         self.periods = periods(region, self.sample.times, plots)
         self._distribution = None
@@ -120,8 +122,9 @@ class Estimator(ABC):
     def tables(self, outcome: Outcome, *, level: float, flags: Iterable[Flag] = ()) -> Totals:
         """The result, from those numbers."""
         (cells, expected, drawn, others), region = outcome, self.region
+        plots = self.posterior.standardised
         direct = [
-            DirectEstimate(self.sample, self.terms, self.plots, rows, region, part, sampling, level)
+            DirectEstimate(plots, self.terms, self.plots, rows, region, part, sampling, level)
             for part, (rows, sampling) in enumerate(zip(self.periods, self.samplings, strict=True))
         ]
         totals = summarise(

@@ -37,6 +37,10 @@ class LeftOut:
         (mean, second), effort = forecast.moments(2), sample.terms.effort
         return cls(sample.y / effort, mean / effort, np.maximum(second - mean**2, 0.0) / effort**2)
 
+    def divided_by(self, multiples: Array) -> "LeftOut":
+        """Each plot's amount and forecast, divided by its own number."""
+        return LeftOut(self.y / multiples, self.mean / multiples, self.variance / multiples**2)
+
     def take(self, rows: Array) -> "LeftOut":
         """Some of the plots."""
         return LeftOut(self.y[rows], self.mean[rows], self.variance[rows])

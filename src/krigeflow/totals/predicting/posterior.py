@@ -12,6 +12,7 @@ from krigeflow.support.optimise import invert
 from krigeflow.totals.fitting.estimation import Estimate
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.margins import Hurdle, MarginFit, Terms
+from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.predicting.forecast import Forecast
 from krigeflow.totals.predicting.leave_one_out import LeftOut, held_out_scores
 from krigeflow.totals.predicting.parameter_draws import matrix_root
@@ -70,12 +71,35 @@ class Posterior:
         return None if self.likelihood is None else self.likelihood.field(self.estimate.x)
 
     def left_out(self, cells: Locations) -> LeftOut:
-        """Each plot given the others, as if it were one of these cells."""
+        """Each plot given the others, as if it were one of these cells and at the reference."""
         terms = self.first_stage.margins.sample.terms
         scores = Cavities(np.zeros(len(terms.zero)), np.ones(len(terms.zero)))
         if self.likelihood is not None and self.field is not None:
             scores = held_out_scores(self.likelihood.solver, self.field, cells)
-        return LeftOut.of(self.first_stage, self.supported_hurdle(terms), scores)
+        measured = LeftOut.of(self.first_stage, self.supported_hurdle(terms), scores)
+        return measured.divided_by(self.catchability)
+
+    @cached_property
+    def catchability(self) -> Array:
+        """Each plot's mean, as a multiple of its mean at the reference catchability."""
+        sample = self.first_stage.margins.sample
+        return self.multiples(sample.terms, sample.reference_terms)
+
+    def multiples(self, measured: Terms, reference: Terms) -> Array:
+        """The same for any rows, from their terms as they were measured and at the reference."""
+        margins, ones = self.first_stage.margins, np.ones(len(measured.effort))
+        if not margins.sample.catchability:
+            return ones
+        own, usual = (
+            Forecast(margins.hurdle(self.coefficients, each), 0 * ones, ones).moments()[0]
+            for each in (measured, reference)
+        )
+        return np.divide(own, usual, out=ones, where=(own > 0) & (usual > 0))
+
+    @cached_property
+    def standardised(self) -> Sample:
+        """The plots as the reference catchability would have measured them."""
+        return self.first_stage.margins.sample.standardised(self.catchability)
 
     def hurdle(self, terms: Terms) -> Hurdle:
         """The margins of some rows, under the ceiling."""

@@ -1,0 +1,140 @@
+"""Each covariate's effect on the margins, in its own units.
+
+The covariate is set to one value at every plot, and the plots' linear predictors are averaged.
+So the others stand at their averages, and any catchability but its own at the reference.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from krigeflow import formulas
+from krigeflow.support import limits
+from krigeflow.support.arrays import Array
+from krigeflow.totals.margins import Terms
+from krigeflow.totals.margins.hurdle import Expansion
+from krigeflow.totals.margins.sample import Sample
+from krigeflow.totals.predicting.forecast import Forecast
+from krigeflow.totals.predicting.posterior import Posterior
+
+COLUMNS = ["covariate", "by", "value", "label", "effect", "estimate", "lower", "upper"]
+_POINTS, _MOST_CURVES = 50, 8
+# So many plots, evenly spread through the table, stand for all where a covariate interacts.
+_MOST_PLOTS = 200
+
+
+def effects(
+    posterior: Posterior, plots: pd.DataFrame, time: str | None, level: float
+) -> pd.DataFrame:
+    """The table of :meth:`CopulaFit.effects`."""
+    limits.require_level(level)
+    sample = posterior.first_stage.margins.sample
+    # The zeros may have no part, and a fit of an earlier release knows nothing of its columns.
+    used = [each for each, own in zip(sample.designs, sample.free, strict=True) if own.size]
+    designs = [formulas.Design(each.formula, formulas.unmarked(plots)) for each in used]
+    tables = []
+    for name in sorted({name for each in designs for name in each.variables} - {time}):
+        for labels, settings in _curves(name, designs):
+            terms, known = _average_terms(sample, plots, settings)
+            tables += [
+                labels[known].assign(effect=effect, estimate=ends[0], lower=ends[1], upper=ends[2])
+                for effect, ends in _bands(posterior, terms, level)
+            ]
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+
+
+def _levels(name: str, designs: list[formulas.Design]) -> pd.Series | None:
+    found = (each.levels(name) for each in designs if name in each.variables)
+    return next((each for each in found if each is not None), None)
+
+
+def _curves(name: str, designs: list[formulas.Design]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The labels and the columns' values along a curve, for each level of a factor that shapes it."""
+    design = next(each for each in designs if name in each.variables)
+    if (values := _levels(name, designs)) is not None:
+        labels = pd.DataFrame({"value": np.nan, "label": values.astype(str).to_numpy()})
+    else:
+        own = design.quantities(name)
+        numbers = np.linspace(own.min(), own.max(), _POINTS)
+        values = design.values_near(name, numbers)
+        labels = pd.DataFrame({"value": numbers, "label": ""})
+        if values.dtype.kind != "f":
+            nearest = np.unique([np.abs(own - each).argmin() for each in numbers])
+            nearest = nearest[np.argsort(own[nearest])]
+            values = design.sites[name].iloc[nearest]
+            labels = pd.DataFrame({"value": own[nearest], "label": values.astype(str).to_numpy()})
+    settings = pd.DataFrame({name: values.array})
+    labels = labels.assign(covariate=name, by="")[COLUMNS[:4]]
+    for by, levels in _shaping_factors(name, designs) if labels["value"].notna().all() else ():
+        for k, level in enumerate(levels):
+            held = levels.array.take(np.full(len(settings), k))
+            yield labels.assign(by=f"{by} = {level}"), settings.assign(**{by: held})
+        return
+    yield labels, settings
+
+
+def _shaping_factors(name: str, designs: list[formulas.Design]) -> Iterator[tuple[str, pd.Series]]:
+    """The factors of few levels that share a term with the covariate."""
+    for design in designs:
+        for names in formulas.parse(design.formula).columns.values():
+            for other in names if name in names else ():
+                if (levels := design.levels(other)) is not None and len(levels) <= _MOST_CURVES:
+                    yield other, levels
+
+
+def _average_terms(
+    sample: Sample, plots: pd.DataFrame, settings: pd.DataFrame
+) -> tuple[Terms, Array]:
+    """The plots' mean terms under each row of ``settings``, and which rows have known levels."""
+    chosen = np.linspace(0, len(plots) - 1, min(len(plots), _MOST_PLOTS)).round().astype(int)
+    rows, which = np.tile(chosen, len(settings)), np.repeat(range(len(settings)), len(chosen))
+    held = {name: value.array.take(0 * which) for name, value in sample.designs[1].reference.items()}
+    varied = {name: settings[name].array.take(which) for name in settings}
+    table = plots.iloc[rows].assign(**(held | varied))
+    known = sample.covers(table).reshape(len(settings), -1).all(axis=1)
+    at, usual = sample.terms_at(table[known[which]], as_measured=True), sample.reference_terms
+    parts = []
+    for design, blocks, own, base in zip(
+        sample.designs, sample.blocks, (at.zero, at.positive), (usual.zero, usual.positive),
+        strict=True,
+    ):  # fmt: skip
+        own = own.reshape(known.sum(), len(chosen), base.shape[1])
+        # A column that the covariate leaves alone has its mean over all the plots.
+        moves = np.ptp(own, axis=0).any(axis=0) | (own[0] != base[chosen]).any(axis=0)
+        mean = np.where(moves, own.mean(axis=1), base.mean(axis=0))
+        for label, names in formulas.parse(design.formula).columns.items():
+            if formulas.is_random(label) and set(names).isdisjoint(settings):
+                mean[:, blocks == label] = base.mean(axis=0)[blocks == label]
+        parts.append(mean)
+    return Terms(parts[0], parts[1], np.full(known.sum(), usual.effort.mean())), known
+
+
+def _bands(posterior: Posterior, terms: Terms, level: float) -> Iterator[tuple[str, Array]]:
+    """Each effect's estimate and ends, by the delta method for a logit or a logarithm."""
+    count, ones = len(posterior.coefficients), np.ones(len(terms.effort))
+    covariance = posterior.estimate.covariance[:count, :count]
+    hurdle = posterior.first_stage.margins.hurdle(posterior.coefficients, terms)
+    sides = special.ndtri((1 + level) / 2) * np.array([[0.0], [-1.0], [1.0]])
+
+    def band(centre: Array, slopes: Array) -> Array:
+        variance = np.einsum("ij,jk,ik->i", slopes, covariance, slopes)
+        return centre + sides * np.sqrt(np.maximum(variance, 0.0))
+
+    forecast = Forecast(hurdle, 0 * ones, ones)
+    with np.errstate(all="ignore"):
+        positive = Expansion(lambda each: each.log_survival(0 * ones), hurdle, terms)
+        mean, p = forecast.moments()[0], hurdle.zero_probability
+        log_mean, slopes = np.log(mean / terms.effort), forecast.slopes(terms) / mean[:, None]
+        found = {
+            "zero_probability": special.expit(
+                band(np.log(p) - positive.value, -positive.jacobian / p[:, None])
+            ),
+            "amount": np.exp(band(log_mean - positive.value, slopes - positive.jacobian)),
+            "mean": np.exp(band(log_mean, slopes)),
+        }
+    if not p.any():
+        del found["zero_probability"]
+    for name, ends in found.items():
+        yield name, np.minimum(ends, np.inf if name == "zero_probability" else hurdle.family.limit)
