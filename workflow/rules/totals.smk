@@ -4,7 +4,7 @@ from krigeflow.config.totals import MarginSettings, ModelSettings
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-FORMULA_KEYS = ("response", "zero", "positive", "effort", "design", "time", "groups")
+FORMULA_KEYS = ("response", "zero", "positive", "effort", "design", "time", "groups", "catchability")
 REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
 OVER_TIME = lambda study: study.cells is not None and study.time is not None

@@ -40,6 +40,8 @@ class Settings:
     def __post_init__(self) -> None:
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
         causal_order(self.names, self.edges)
+        for variable in self.fields:
+            formulas.refuse_penalised(variable.mean, "a causal model")
         for (cause, effect), interaction in self.edges.items():
             if not isinstance(interaction, Interaction):
                 raise InputError(

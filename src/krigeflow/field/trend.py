@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import linalg
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import Design, require_full_rank
+from krigeflow.formulas import Design, refuse_penalised, require_full_rank
 from krigeflow.problems import Flag, InputError, suggest
 from krigeflow.support.arrays import Array
 
@@ -29,6 +29,7 @@ class Trend:
         *,
         rows: str = "sites",
     ) -> None:
+        refuse_penalised(formula, "a trend")
         self._design, self.times = Design(formula, sites), times
         self.names, self._levelled = list(self._design.names), None
         whole = self._design.matrix

@@ -3,13 +3,14 @@
 from krigeflow.formulas.design import Design, unmarked
 from krigeflow.formulas.penalised_terms import is_random
 from krigeflow.formulas.rank import redundant_columns, require_full_rank, spanned_blocks
-from krigeflow.formulas.terms import parse, variables
+from krigeflow.formulas.terms import parse, refuse_penalised, variables
 
 __all__ = [
     "Design",
     "is_random",
     "parse",
     "redundant_columns",
+    "refuse_penalised",
     "require_full_rank",
     "spanned_blocks",
     "unmarked",

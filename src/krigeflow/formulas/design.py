@@ -75,7 +75,7 @@ class Design:
         return matrix
 
     def at_reference(self, table: pd.DataFrame) -> Array:
-        """The same with the nuisance columns at their ``reference``, and no random level of them."""
+        """The same with the nuisance columns at their ``reference``, without random effects."""
         if not self._nuisance:
             return self.at(table)
         rows = np.zeros(len(table), dtype=int)

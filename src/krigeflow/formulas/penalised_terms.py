@@ -67,7 +67,7 @@ def smooth(inside: str) -> Smooth | RandomLevels:
     if len(given) != 1 or not given[0]:
         raise FormulaError(
             "must give s() one covariate, and name its other arguments, as in s(depth, k = 5). For "
-            "a surface, write ns(a, df = 3) * ns(b, df = 3). The field is already a smooth of place."
+            "a surface, write ns(a, df = 3) * ns(b, df = 3). The field is itself a smooth of place."
         )
     x, basis = _operand(given[0]), named.get("bs", "'tp'")
     if basis[1:-1] == "re" and len(named) == 1:

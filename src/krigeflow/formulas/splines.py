@@ -33,17 +33,19 @@ class Spline:
         self._low, self._width = x.min(), np.ptp(x) or 1.0
         self._centre, self._sd = x.mean(), x.std()
         given = self._unit(np.array(knots))
-        distinct = np.unique(np.append(self._unit(x), given).round(_DECIMALS))
+        values = np.sort(np.append(self._unit(x), given))
+        distinct = values[np.unique(values.round(_DECIMALS), return_index=True)[1]]
         size = k or max(min(_USUAL_SIZE, len(distinct)), 3 + self.cyclic)
         if len(distinct) < size or not self._sd:
             remedy = "Lower k" if k else "Use a slope or a factor"
             raise ValueError(
-                f"the sites have {len(np.unique(x.round(12)))} distinct values, and the smooth "
+                f"the sites have {len(np.unique(x))} distinct values, and the smooth "
                 f"needs {size}. {remedy}"
             )
         if basis == "tp":
             places, values = _thin_plate(distinct, size)
         else:
+            distinct[[0, -1]] = values.min(), values.max()
             places = given if len(given) > 2 else np.quantile(distinct, np.linspace(0, 1, size))
             values = np.eye(size)[:, 1:-1]
         spline = CubicSpline(places, values, bc_type="periodic" if self.cyclic else "natural")

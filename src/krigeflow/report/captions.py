@@ -61,7 +61,8 @@ def _standardised(name: str, centre: float, scale: float) -> str:
 def annotate_totals(exhibits: Mapping[str, Any], fit: "CopulaFit") -> None:
     """Give the tables of a study of totals their units, scales and the estimator's name."""
     model, unit = fit.model, ranges(fit.model.coordinates)
-    formulas = {"zero": model.zero, "positive": model.positive} if model.standardise else {}
+    zero, positive = (each.formula for each in fit.margins.margins.sample.designs)
+    formulas = {"zero": model.zero and zero, "positive": positive} if model.standardise else {}
     scales = slopes(formulas, fit.plots)
     annotate(exhibits, "coefficients.csv", scales)
     annotate(exhibits, "parameters.csv", unit if model.kernel else "", scales)

@@ -55,9 +55,10 @@ def load_table(study: Simulation, seed: int) -> io.Dataset | None:
         return None
     needs: dict[str, Any] = {"responses": []}
     if isinstance(study, SimulationStudy) and study.population:
+        covariates = [*study.covariates, *study.catchability_columns]
         needs = {
             "responses": study.response,
-            "covariates": list(filter(None, [*study.covariates, study.sampling.strata])),
+            "covariates": list(filter(None, [*covariates, study.sampling.strata])),
             "labels": list(filter(None, [study.groups])),
             "amounts": True,
         }

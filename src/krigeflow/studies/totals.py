@@ -17,6 +17,7 @@ from krigeflow.support import columns
 from krigeflow.support.streams import stream
 from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.survey.zones import Region
+from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
 from krigeflow.totals.margins.sample import amounts, efforts
 from krigeflow.totals.predicting.time_flags import flags_by_time
 from krigeflow.totals.without_model import too_rare
@@ -24,9 +25,10 @@ from krigeflow.totals.without_model import too_rare
 
 def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
     """What the readers must find in the plots."""
+    covariates = [*study.covariates, *study.catchability_columns, study.time]
     return {
         "responses": study.response,
-        "covariates": list(dict.fromkeys(filter(None, [*study.covariates, study.time]))),
+        "covariates": list(dict.fromkeys(filter(None, covariates))),
         "numbers": list(filter(None, [study.effort, study.design and study.design.weights])),
         "labels": list(filter(None, [*study.labels, study.groups])),
         "amounts": True,
@@ -85,8 +87,8 @@ def is_too_rare(study: TotalsStudy, seed: int) -> bool:
 
 def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     """Read the data and build the terms at the plots and the cells."""
-    # Cells need have no time and no group, so then they are read after the plots.
-    later = study.cells is not None and bool(study.time or study.groups)
+    # Cells need have no time, group or catchability, so then they are read after the plots.
+    later = study.cells is not None and bool(study.time or study.groups or study.catchability)
     options = plot_options(study, seed)
     options["unmeasured"] = study.predicts_unmeasured
     plots, cells = load_study(study.plots, None if later else study.cells, study, **options)
@@ -104,8 +106,10 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
         if cells is not None:
             solver.sampler(model.locate(cells.table, plots.table))
     flags = [*plots.flags, *counts, *sample.flags, *model.confounding(sample, plots.table)]
+    flags += reference_note(sample.designs[1])
     if cells is None:
         return flags
+    refuse_counted_plots(study.catchability, count_plots=study.count_plots)
     sample.terms_at(cells.table)
     if study.cells_are_measured:
         columns.numbers(cells.table, study.response[0])

@@ -37,7 +37,13 @@ def estimate_with_spreads(
         if gain < _SETTLED or refits == _MOST_REFITS:
             break
         alone = maximise(better.log_likelihood, first.coefficients, better.box)
-        first, likelihood = replace(first, margins=better, coefficients=alone.x), likelihood.of(better)
+        first, likelihood = (
+            replace(first, margins=better, coefficients=alone.x),
+            likelihood.of(better),
+        )
         estimate = method(likelihood, first, np.append(start, estimate.x[likelihood.of_dependence]))
-    lost, blocks = margins.shrunk_away(coefficients, information), margins.block_summary(information)
+    lost, blocks = (
+        margins.shrunk_away(coefficients, information),
+        margins.block_summary(information),
+    )
     return likelihood, replace(first, shrunk_away=lost, blocks=blocks), estimate

@@ -1,4 +1,4 @@
-"""Terms that belong to the measuring and not to the stock, and the reference that totals are for."""
+"""Terms that belong to the measuring and not to the stock, and the totals' reference for them."""
 
 from collections.abc import Iterator
 

@@ -50,8 +50,10 @@ def _levels(name: str, designs: list[formulas.Design]) -> pd.Series | None:
     return next((each for each in found if each is not None), None)
 
 
-def _curves(name: str, designs: list[formulas.Design]) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
-    """The labels and the columns' values along a curve, for each level of a factor that shapes it."""
+def _curves(
+    name: str, designs: list[formulas.Design]
+) -> Iterator[tuple[pd.DataFrame, pd.DataFrame]]:
+    """The labels and the columns' values along a curve, at each level of any factor in it."""
     design = next(each for each in designs if name in each.variables)
     if (values := _levels(name, designs)) is not None:
         labels = pd.DataFrame({"value": np.nan, "label": values.astype(str).to_numpy()})
@@ -90,7 +92,9 @@ def _average_terms(
     """The plots' mean terms under each row of ``settings``, and which rows have known levels."""
     chosen = np.linspace(0, len(plots) - 1, min(len(plots), _MOST_PLOTS)).round().astype(int)
     rows, which = np.tile(chosen, len(settings)), np.repeat(range(len(settings)), len(chosen))
-    held = {name: value.array.take(0 * which) for name, value in sample.designs[1].reference.items()}
+    held = {
+        name: value.array.take(0 * which) for name, value in sample.designs[1].reference.items()
+    }
     varied = {name: settings[name].array.take(which) for name in settings}
     table = plots.iloc[rows].assign(**(held | varied))
     known = sample.covers(table).reshape(len(settings), -1).all(axis=1)
