@@ -1,0 +1,181 @@
+"""How many plots the next survey needs and where they go, from fits and the region's cells."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+
+from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns, limits, streams
+from krigeflow.support.arrays import Array, is_number
+from krigeflow.survey import design, zones as zoning
+from krigeflow.survey.precision import DESIGNS, Precision
+from krigeflow.survey.sampling_frame import SamplingFrame
+from krigeflow.totals.fitting.settings import Settings
+from krigeflow.totals.predicting.estimator import Estimator
+
+DESIGN_WEIGHT = "design_weight"
+
+FLOOR = 0.1
+"""A cell's chance follows √(its mean ÷ the region's + this), so no chance is near zero."""
+
+_CLASSES = 5
+_DRAWS = 100
+_YES = {"true": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "no": 0, "n": 0, "0": 0, "": 0}
+
+
+class Fitted(Protocol):
+    """What a plan needs of one response's fit."""
+
+    model: Settings
+    plots: pd.DataFrame
+    margins: Any
+
+    def region(self, cells: pd.DataFrame) -> zoning.Region: ...
+    def prediction(self, region: zoning.Region) -> Estimator: ...
+
+
+def marked(table: pd.DataFrame, name: str) -> Array:
+    """A column of yes and no. An empty cell is a no."""
+    columns.require(table, [name])
+    words = zoning.as_labels(table[name]).fillna("").str.strip().str.casefold().map(_YES)
+    reason = "it must be yes or no, true or false, 1 or 0, or empty."
+    columns.reject(table, name, words.isna().to_numpy(), reason)
+    return words.to_numpy(dtype=bool)
+
+
+class Planner:
+    """A plan that serves each of the ``fits``, at the last time of the cells or of the plots.
+
+    ``permanent`` is a column of yes and no in the cells or in the plots, or ``True`` for all the
+    plots; a plot stands for its nearest cell. ``skip`` is such a column of the cells.
+    """
+
+    def __init__(
+        self,
+        fits: Sequence[Fitted],
+        cells: pd.DataFrame,
+        *,
+        weight: float | str = 1.0,
+        zones: str | None = None,
+        least_in_zone: int = 0,
+        permanent: bool | str = False,
+        skip: str | None = None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._fits, self._rng = fits, streams.generator(rng)
+        model, times = fits[0].model, fits[0].margins.margins.sample.times
+        columns.require(cells, model.coordinates.names)
+        if least_in_zone and limits.whole(least_in_zone, "least_in_zone") and zones is None:
+            raise InputError("'least_in_zone' needs 'zones': name the cells' column of zones.")
+        if times is not None and times.column in (own := columns.respelt(cells, [times.column])):
+            cells = cells[times.of(own) == times.of(own).max(initial=-np.inf)]
+        region = zoning.Region(cells, zones=zones, weight=weight)
+        if not (inside := region.cell_weights > 0).any():
+            raise InputError(f"{columns.source(cells)} has no cell with a weight to choose from.")
+        self.cells, areas = cells[inside], region.cell_weights[inside]
+        self._at_time = self.cells
+        if times is not None and times.column not in own:
+            self._at_time = times.spread(self.cells, [times.labels.iloc[-1]])
+
+        self._means = np.array([self._predicted(fit) for fit in fits])
+        self._relative = np.mean(self._means / np.average(self._means, 1, areas)[:, None], axis=0)
+        places = model.coordinates.points(self.cells, around=fits[0].plots)
+        skipped = marked(self.cells, skip) if skip else np.zeros(len(areas), dtype=bool)
+        self.frame = SamplingFrame(
+            areas=areas,
+            sizes=areas * np.sqrt(self._relative + FLOOR),
+            points=self._space(places),
+            zones=region.zone_of(self.cells) if zones else np.zeros(len(areas), dtype=int),
+            permanent=self._permanent(permanent, places) & ~skipped,
+            skipped=skipped,
+            least_in_zone=int(least_in_zone),
+        )
+
+    def _predicted(self, fit: Fitted) -> Array:
+        cells = fit.prediction(fit.region(self._at_time)).cells(_DRAWS, 0.5, self._rng)
+        return np.maximum(cells["mean"].to_numpy(), np.finfo(float).tiny)
+
+    def _space(self, places: Array) -> Array:
+        """The coordinates, and the ranks of the covariates and the predictions, on one scale."""
+        names = dict.fromkeys(name for fit in self._fits for name in fit.model.covariates)
+        table = self.cells.reindex(columns=[name for name in names if name in self.cells])
+        codes = [pd.factorize(each, sort=True)[0] for _, each in table.items()]
+        ranks = pd.DataFrame(np.transpose([*codes, self._relative])).rank(pct=True).to_numpy()
+        spread = np.sqrt(places.var(axis=0).sum() / min(places.shape[1], 2)) or 1.0
+        return np.column_stack([(places - places.mean(axis=0)) / spread, np.sqrt(12) * ranks])
+
+    def _permanent(self, permanent: bool | str, places: Array) -> Array:
+        kept, fit = np.zeros(len(places), dtype=bool), self._fits[0]
+        if isinstance(permanent, str) and (permanent in self.cells or permanent not in fit.plots):
+            return marked(self.cells, permanent)
+        if permanent:
+            plots = fit.model.coordinates.points(fit.plots)
+            plots = plots[marked(fit.plots, permanent)] if isinstance(permanent, str) else plots
+            kept[KDTree(places).query(plots)[1]] = True
+        return kept
+
+    @property
+    def flags(self) -> tuple[Flag, ...]:
+        """What the cells that cannot be visited cost."""
+        frame = self.frame
+        if not frame.skipped.any():
+            return ()
+        shares = ", ".join(
+            f"{np.average(frame.skipped, weights=frame.areas * means):.1%} of the expected "
+            f"'{fit.model.response}'"
+            for fit, means in zip(self._fits, self._means, strict=True)
+        )
+        message = (
+            f"{frame.skipped.sum():,} cells cannot be visited. They hold "
+            f"{np.average(frame.skipped, weights=frame.areas):.1%} of the region and {shares}. No "
+            "plot will stand for them, so their total rests on the model, and more plots do not "
+            "check it. The expected errors include the bias of taking them to be like the rest."
+        )
+        return (Flag("cells_skipped", message),)
+
+    def choose(self, plots: int) -> pd.DataFrame:
+        """A sample of the cells, with their ``design_weight``."""
+        rows, weights = self.frame.draw(limits.whole(plots, "plots"), self._rng)
+        return self.cells.iloc[rows].assign(**{DESIGN_WEIGHT: weights})
+
+    def precision(self, plots: Sequence[int], cv: float | None = None) -> pd.DataFrame:
+        """The expected ``cv`` by response, design and number of ``plots``.
+
+        A target ``cv`` adds the row that is ``needed``: the fewest plots that reach it, if any do.
+        """
+        if cv is not None and not (is_number(cv) and 0 < cv < 1):
+            raise InputError(f"'cv' is {cv!r}, but must lie between 0 and 1, such as 0.05.")
+        sizes = sorted({limits.whole(each, "plots") for each in plots})
+        for size in sizes:
+            self.frame.require(size)
+        few = sizes if len(sizes) <= 3 else [sizes[0], sizes[len(sizes) // 2], sizes[-1]]
+        expected = Precision(self.frame, self._strata, self._populations, few, self._rng)
+
+        def rows() -> Iterator[tuple[str, str, int, float, bool]]:
+            for name in DESIGNS:
+                at_sizes = {size: expected.cv(name, size) for size in sizes}
+                for k, fit in enumerate(self._fits):
+                    needed = None if cv is None else expected.needed(name, cv, k)
+                    own = at_sizes | ({needed: expected.cv(name, needed)} if needed else {})
+                    for size in sorted(own):
+                        yield fit.model.response, name, size, own[size][k], size == needed
+
+        return pd.DataFrame(rows(), columns=["response", "design", "plots", "cv", "needed"])
+
+    @cached_property
+    def _strata(self) -> Array:
+        """The design's own, or else classes of equally many cells by their predictions."""
+        fit = self._fits[0]
+        if "strata" in (own := fit.model.design or {}):
+            return design.stratum_codes(own, self.cells, fit.plots) + 1
+        return np.argsort(np.argsort(self._relative)) * _CLASSES // len(self._relative)
+
+    def _populations(self, rows: Array) -> Array:
+        cells = self._at_time.iloc[rows]
+        return np.array(
+            [fit.prediction(fit.region(cells)).amounts(_DRAWS, self._rng) for fit in self._fits]
+        )
