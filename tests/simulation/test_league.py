@@ -15,7 +15,7 @@ UNITS = pd.DataFrame({"cover": np.arange(90.0)[::-1], "soil": ["sand", "clay"] *
 
 def chances(scheme, plots):
     rng = np.random.default_rng(1)
-    chosen = np.concatenate([scheme.order(UNITS, XY, plots, rng)[:plots] for _ in range(1500)])
+    chosen = np.concatenate([scheme.draw(UNITS, XY, plots, rng)[0][:plots] for _ in range(1500)])
     return np.bincount(chosen, minlength=90) / 1500
 
 
@@ -37,7 +37,7 @@ def test_strata_are_sampled_at_their_rates():
 def test_transects_are_whole_strips_and_give_each_unit_the_same_chance():
     assert chances(AlongTransects(4), 28) == pytest.approx(np.full(90, 28 / 90), abs=0.05)
     chosen = np.zeros(90, dtype=int)
-    chosen[AlongTransects(4).order(UNITS, XY, 28, np.random.default_rng(2))[:28]] = 1
+    chosen[AlongTransects(4).draw(UNITS, XY, 28, np.random.default_rng(2))[0][:28]] = 1
     from_west = chosen[np.argsort(XY[:, 0])]
     assert (from_west > np.roll(from_west, 1)).sum() <= 4
 

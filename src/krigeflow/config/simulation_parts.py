@@ -22,9 +22,11 @@ from krigeflow.config.kernels import KernelName
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.sources import DataFile, Source
 from krigeflow.config.totals import ModelSettings
+from krigeflow.problems import InputError
 
 if TYPE_CHECKING:
     from krigeflow.simulation.sampling import Scheme
+    from krigeflow.totals.copula import CopulaModel
 
 TotalsName = Literal[
     "naive",
@@ -177,22 +179,30 @@ class SamplingKeys(Section):
     """Each stratum's rate of sampling, relative to the others and in their sorted order."""
     transects: int | None = Field(None, ge=2)
     """The number of strips, from south to north and chosen at random, that are measured in full."""
+    pilot: int | None = Field(None, ge=10)
+    """For totals: the random plots of a pilot survey, from whose fit the plots are planned."""
 
 
 class SamplingSettings(SamplingKeys):
-    """How each replicate chooses its plots: in `strata`, along `transects`, or else at random."""
+    """How each replicate chooses its plots: in `strata`, along `transects`, by a plan from a
+    `pilot` survey, or else at random."""
 
     def require_one_way(self) -> None:
         """Raise unless the keys describe a way to sample. A factor may yet complete them."""
         if (self.strata is None) != (self.rates is None):
             raise ValueError("the sampling's 'strata' and 'rates' go together")
-        if self.strata is not None and self.transects is not None:
-            raise ValueError("give the sampling either 'strata' or 'transects', not both")
+        ways = [key for key in ("strata", "transects", "pilot") if getattr(self, key) is not None]
+        if len(ways) > 1:
+            raise ValueError(f"give the sampling either '{ways[0]}' or '{ways[1]}', not both")
 
-    def scheme(self) -> "Scheme":
-        """The way to sample."""
-        from krigeflow.simulation import sampling
+    def scheme(self, model: "CopulaModel | None" = None) -> "Scheme":
+        """The way to sample. A pilot survey is fitted with the ``model`` of totals."""
+        from krigeflow.simulation import planned, sampling
 
+        if self.pilot is not None:
+            if model is None:
+                raise InputError("A 'pilot' survey plans the plots for totals only. Remove it.")
+            return planned.AfterPilot(model, self.pilot)
         if self.strata is not None and self.rates is not None:
             return sampling.InStrata(self.strata, tuple(self.rates))
         return sampling.AlongTransects(self.transects) if self.transects else sampling.AtRandom()

@@ -11,8 +11,11 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey.zones import labels_of
 
-ZONE, STRATUM = "(zone)", "(stratum)"
+ZONE, STRATUM, WEIGHT = "(zone)", "(stratum)", "(weight)"
 _MIN_IN_STRATUM = 2
+
+Draw = tuple[Array, dict[str, Array]]
+"""The units' positions, with the plots first; and the columns that tell the design."""
 
 
 def equal_parts(values: Array, count: int) -> Array:
@@ -32,15 +35,15 @@ def nine_blocks(xy: Array) -> Array:
 class Scheme(Protocol):
     """A way to sample."""
 
-    def order(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Array:
-        """The units' positions in a random order, of which the first ``plots`` are measured."""
+    def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:
+        """A sample of ``plots``, followed by the other units in a random order."""
 
 
 class AtRandom:
     """A simple random sample."""
 
-    def order(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Array:
-        return rng.permutation(len(units))
+    def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:
+        return rng.permutation(len(units)), {}
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class InStrata:
             )
         return equal_parts(units[self.column].to_numpy(), len(self.rates))
 
-    def order(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Array:
+    def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:
         strata = self.strata(units)
         sizes = np.bincount(strata)
         ends = np.cumsum(sizes * self.rates)
@@ -77,7 +80,7 @@ class InStrata:
             )
         order = rng.permutation(len(units))
         rank = pd.Series(strata[order]).groupby(strata[order]).cumcount().to_numpy()
-        return order[np.argsort(rank >= counts[strata[order]], kind="stable")]
+        return order[np.argsort(rank >= counts[strata[order]], kind="stable")], {STRATUM: strata}
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ class AlongTransects:
 
     count: int
 
-    def order(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Array:
+    def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:
         if self.count > plots:
             raise InputError(f"There are {self.count} 'transects' for only {plots} 'plots'.")
         # The strips start at a random unit and wrap around, so that each unit has the same chance.
@@ -94,7 +97,7 @@ class AlongTransects:
         strips = np.arange(len(units)) * self.count // plots
         whole = len(units) * self.count // plots
         rank = np.append(rng.permutation(whole), whole)
-        return line[np.argsort(rank[strips], kind="stable")]
+        return line[np.argsort(rank[strips], kind="stable")], {}
 
 
 def split(
@@ -106,9 +109,11 @@ def split(
     *,
     cells: int | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The measured units, and at most ``cells`` others, with ``ZONE`` and any ``STRATUM``."""
-    units = units.assign(**{ZONE: nine_blocks(xy)})
-    if isinstance(scheme, InStrata):
-        units[STRATUM] = scheme.strata(units)
-    order = scheme.order(units, xy, plots, rng)
-    return units.iloc[np.sort(order[:plots])], units.iloc[np.sort(order[plots:][:cells])]
+    """The measured units, and at most ``cells`` others, with ``ZONE`` and the design's columns."""
+    order, design = scheme.draw(units, xy, plots, rng)
+    measured, hidden = np.sort(order[:plots]), np.sort(order[plots:][:cells])
+    if WEIGHT in design:
+        # A plot stands for itself, and for fewer others where those are thinned.
+        design[WEIGHT] = 1 + (design[WEIGHT] - 1) * len(hidden) / max(len(units) - plots, 1)
+    units = units.assign(**{ZONE: nine_blocks(xy)}, **design)
+    return units.iloc[measured], units.iloc[hidden].drop(columns=WEIGHT, errors="ignore")

@@ -30,7 +30,8 @@ RIVALS = ("block_kriging", "sample_mean", "stratified", "regression")
 class Survey:
     """One replicate: the measured plots, and the cells whose amounts the methods must not see.
 
-    Both have the column ``ZONE``, and in a stratified survey ``STRATUM``.
+    Both have the column ``ZONE``, and in a stratified survey ``STRATUM``. The plots of a planned
+    one have ``WEIGHT``.
     """
 
     plots: pd.DataFrame

@@ -35,7 +35,7 @@ from krigeflow.simulation import functions
 from krigeflow.simulation.causal import CausalScenario
 from krigeflow.simulation.hard_trials import HardScenario
 from krigeflow.simulation.kriging import INTERCEPT, RESPONSE, KrigingScenario, NoisyField
-from krigeflow.simulation.sampling import STRATUM
+from krigeflow.simulation.sampling import STRATUM, WEIGHT
 from krigeflow.simulation.scenarios import Generated, Resampled, Synthetic
 from krigeflow.simulation.sites import ExactField, site_table, with_covariates
 from krigeflow.simulation.trials import Method, Source
@@ -97,8 +97,11 @@ def _generator(study: Simulation, sites: int | pd.DataFrame) -> functions.UserFu
 def _totals(study: SimulationStudy, sites: Any, coordinates: Coordinates) -> Source:
     if study.truth.survey is not None:
         return HardScenario(study.truth.survey)
-    model, scheme = study.model(coordinates), study.sampling.scheme()
-    model = replace(model, design={"strata": STRATUM} if study.sampling.strata else None)
+    model = replace(study.model(coordinates), design=None)
+    scheme = study.sampling.scheme(model)
+    if study.sampling.strata or study.sampling.pilot:
+        design = {"strata": STRATUM} if study.sampling.strata else {"weights": WEIGHT}
+        model = replace(model, design=design)
     if study.population is not None:
         return Resampled(sites, model, study.plots, study.cells, scheme)
     if generator := _generator(study, sites):

@@ -140,16 +140,22 @@ class Planner:
     def choose(self, plots: int) -> pd.DataFrame:
         """A sample of the cells, with their ``design_weight``."""
         rows, weights = self.frame.draw(limits.whole(plots, "plots"), self._rng)
-        return self.cells.iloc[rows].assign(**{DESIGN_WEIGHT: weights})
+        return self._flagged(self.cells.iloc[rows].assign(**{DESIGN_WEIGHT: weights}))
 
-    def precision(self, plots: Sequence[int], cv: float | None = None) -> pd.DataFrame:
+    def _flagged(self, table: pd.DataFrame) -> pd.DataFrame:
+        table.attrs = {"flags": {flag.code: flag.message for flag in self.flags}}
+        return table
+
+    def precision(self, plots: int | Sequence[int], cv: float | None = None) -> pd.DataFrame:
         """The expected ``cv`` by response, design and number of ``plots``.
 
         A target ``cv`` adds the row that is ``needed``: the fewest plots that reach it, if any do.
         """
         if cv is not None and not (is_number(cv) and 0 < cv < 1):
             raise InputError(f"'cv' is {cv!r}, but must lie between 0 and 1, such as 0.05.")
-        sizes = sorted({limits.whole(each, "plots") for each in plots})
+        sizes = sorted({limits.whole(each, "plots") for each in np.ravel(plots).tolist()})
+        if not sizes:
+            raise InputError("'plots' is empty. List the numbers of plots to compare.")
         for size in sizes:
             self.frame.require(size)
         few = sizes if len(sizes) <= 3 else [sizes[0], sizes[len(sizes) // 2], sizes[-1]]
@@ -164,7 +170,8 @@ class Planner:
                     for size in sorted(own):
                         yield fit.model.response, name, size, own[size][k], size == needed
 
-        return pd.DataFrame(rows(), columns=["response", "design", "plots", "cv", "needed"])
+        names = ["response", "design", "plots", "cv", "needed"]
+        return self._flagged(pd.DataFrame(rows(), columns=names))
 
     @cached_property
     def _strata(self) -> Array:

@@ -22,6 +22,7 @@ from krigeflow.totals.fitting.parameters import parameter_table
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins import MarginFit
 from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
+from krigeflow.totals.planning import Planner
 from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
 from krigeflow.totals.predicting.effects import effects
 from krigeflow.totals.predicting.estimator import Estimator
@@ -274,6 +275,28 @@ class Results(Fit):
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
         prediction = self.prediction(self.region(cells, times=times))
         return prediction.cells(limits.whole(draws, "draws"), level, streams.generator(rng))
+
+    def plan(
+        self, cells: pd.DataFrame, *, plots: int, rng: np.random.Generator, **demands: Any
+    ) -> pd.DataFrame:
+        """The next survey's plots: rows of ``cells``, with their ``design_weight``.
+
+        The ``demands`` are ``weight``, ``zones``, ``least_in_zone``, ``permanent`` and ``skip``.
+        Any flags stand by their codes in the table's ``attrs["flags"]``.
+        """
+        return Planner([self], cells, rng=rng, **demands).choose(plots)
+
+    def precision(
+        self,
+        cells: pd.DataFrame,
+        *,
+        plots: int | Sequence[int],
+        cv: float | None = None,
+        rng: np.random.Generator,
+        **demands: Any,
+    ) -> pd.DataFrame:
+        """The next survey's expected ``cv``, for each design and number of ``plots``."""
+        return Planner([self], cells, rng=rng, **demands).precision(plots, cv)
 
     def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
