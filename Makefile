@@ -11,7 +11,7 @@ BENCHMARKING := .venv/.benchmarks
 LOCK := envs/requirements.lock
 LOWEST := .venv/lowest
 # What the benchmarks compare the current code with.
-RELEASE_COMMIT := f963d7d
+RELEASE_COMMIT := 4d1a441
 RELEASE := .venv/release
 OPTIONS := $(filter-out --verbose,$(ARGS)) $(if $(filter --verbose,$(ARGS)),,--logger krigeflow)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
@@ -83,12 +83,12 @@ $(RELEASE)/Makefile:
 	tar -xf $(RELEASE).tar -C $(RELEASE)
 	rm $(RELEASE).tar
 
-# One after another, so that none disturbs another's timing. With ARGS, such as ARGS="cod plain",
+# One after another, so that none disturbs another's timing. With ARGS, such as ARGS="cod make",
 # only those cases of release.py run.
 benchmark: $(BENCHMARKING) $(RELEASE)/Makefile
 	$(MAKE) --directory $(RELEASE) environment
 	$(BIN)/python benchmarks/release.py $(ARGS)
-	set -e; for name in $(if $(ARGS),,kriging causal large_accuracy large_scaling large_peer groundfish recovery); do \
+	set -e; for name in $(if $(ARGS),,kriging causal large_accuracy large_scaling large_peer groundfish recovery planning); do \
 		$(BIN)/python benchmarks/$$name.py; \
 	done
 

@@ -1,4 +1,4 @@
-"""How time and memory grow with the plots, and a fit and a total of the rarest species.
+"""How time and memory grow with the plots and the cells, and a fit and a total of the rarest species.
 
 Each row is a process of its own. ``seconds`` leaves out imports, compiling and reading, while
 ``peak_mb`` is that of the whole process. The cells are predicted from the fit to all the plots.
@@ -56,7 +56,7 @@ def run(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    defaults = {"plots": ALL_PLOTS, "cells": 10_000, "draws": 500, "threads": 2}
+    defaults = {"plots": ALL_PLOTS, "cells": 1_000_000, "draws": 500, "threads": 2}
     for name, default in defaults.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     options = parser.parse_args()
@@ -66,8 +66,9 @@ def main() -> None:
         shared = {"threads": options.threads, "path": str(Path(folder, "fit.json"))}
         for species, sizes in {COMMON: [plots // 10, plots], RAREST: [plots]}.items():
             rows += run(f"fit {species}", fit_plots, "plots", sizes, species=species, **shared)
-        job = f"{options.draws} draws of {RAREST}"
-        rows += run(job, add_up_cells, "cells", [options.cells], draws=options.draws, **shared)
+            job, cells = f"{options.draws} draws of {species}", [options.cells // 10, options.cells]
+            cells = cells if species == COMMON else [options.cells // 100]
+            rows += run(job, add_up_cells, "cells", cells, draws=options.draws, **shared)
     write("large_scaling", rows)
 
 
