@@ -1,4 +1,4 @@
-"""How time and memory grow with the plots and the cells, and a fit and a total of the rarest species.
+"""How time and memory grow with the plots and the cells, and what the rarest species costs.
 
 Each row is a process of its own. ``seconds`` leaves out imports, compiling and reading, while
 ``peak_mb`` is that of the whole process. The cells are predicted from the fit to all the plots.

@@ -1,4 +1,4 @@
-"""Planned surveys where the truth is known: the league, a stock that has changed, and a large map."""
+"""Planned surveys where the truth is known, and the cost of a plan for a large map."""
 
 import argparse
 import time
@@ -82,8 +82,8 @@ def league(options: Any) -> Iterator[Row]:
 
 def scbi(options: Any) -> Iterator[Row]:
     """Planned from the census of 2013. In the last case, the stock of 2018 is turned by 180°."""
-    census = {year: own for year, own in io.read_table("download:scbi").groupby("year")}
-    then, now = (census[year].sort_values(["x", "y"]) for year in (2013, 2018))
+    census = io.read_table("download:scbi").sort_values(["x", "y"])
+    then, now = (census[census["year"] == year] for year in (2013, 2018))
     for response in ("white_ash_basal_area", "pawpaw_stems"):
         model = CopulaModel(response=response, zero="elev", positive="elev")
         yield score(response, model, then, now, 150, options)

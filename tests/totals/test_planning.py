@@ -113,7 +113,9 @@ def test_a_series_is_planned_for_its_last_time():
     series = replace(MODEL, time="year").fit(pd.concat([early, PLOTS.assign(year=2021)]))
     plain = series.plan(CELLS, plots=30, rng=rng())
     dated = pd.concat([CELLS.assign(year=2021), CELLS.assign(year=2019)])
-    assert series.plan(dated, plots=30, rng=rng()).equals(plain.assign(year=2021)[[*dated, "design_weight"]])
+    assert series.plan(dated, plots=30, rng=rng()).equals(
+        plain.assign(year=2021)[[*dated, "design_weight"]]
+    )
     assert "year" not in plain
 
 

@@ -25,7 +25,9 @@ class AfterPilot:
             raise InputError(
                 f"'pilot' is {self.pilot:,}, but the population has only {len(units):,} units."
             )
-        fit = self.model.fit(units.iloc[np.sort(rng.permutation(len(units))[: self.pilot])], rng=rng)
+        fit = self.model.fit(
+            units.iloc[np.sort(rng.permutation(len(units))[: self.pilot])], rng=rng
+        )
         return Planner([fit], units.drop(columns=self.model.response), rng=rng)
 
     def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:

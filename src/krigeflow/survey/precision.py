@@ -49,14 +49,19 @@ class Precision:
         # A population of zeros has no relative error, and every sample gets it right.
         whole, empty = np.where(whole > 0, whole, np.inf), whole == 0
         self._squared_bias = np.mean((mean / whole - 1 + empty) ** 2, axis=1)
-        self._residuals = areas[:, None] * (amounts - mean[:, None]) / whole[:, None] / reached.sum()
+        self._residuals = (
+            areas[:, None] * (amounts - mean[:, None]) / whole[:, None] / reached.sum()
+        )
 
         rates = np.bincount(strata, frame.sizes) / np.maximum(
             np.bincount(strata, frame.areas), 1e-300
         )
         self._designs = {
             "random": (replace(frame, sizes=frame.areas, least_in_zone=0), nowhere.astype(int)),
-            "stratified": (replace(frame, sizes=frame.areas * rates[strata], least_in_zone=0), strata),
+            "stratified": (
+                replace(frame, sizes=frame.areas * rates[strata], least_in_zone=0),
+                strata,
+            ),
             "planned": (frame, nowhere.astype(int)),
         }
         self._spread = np.array([self._effect_of_spread(n, rng) for n in self._measured_at]).T

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
@@ -58,12 +57,16 @@ class SamplingFrame:
         if plots < self.fewest_plots:
             raise InputError(
                 f"The plan asks for {plots:,} plots, but needs at least {self.fewest_plots:,}: "
-                f"{self.permanent.sum():,} are permanent, the zones need {self._lacking.sum():,.0f} "
-                "more, and every other cell must have a chance. Ask for more plots, or for less."
+                f"{self.permanent.sum():,} are permanent, the zones need "
+                f"{self._lacking.sum():,.0f} more, and every other cell must have a chance. Ask "
+                "for more plots, or lower those demands."
             )
 
     def chances(self, plots: int) -> Array:
         """Each cell's chance in a sample of this many plots."""
+        # Slow to import, and most jobs plan nothing.
+        from scipy import optimize
+
         self.require(plots)
         chances, free = self.permanent.astype(float), self._open
         sizes, wanted = self.sizes[free], plots - self.permanent.sum()

@@ -11,7 +11,8 @@ from scipy.spatial import KDTree
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array, is_number
-from krigeflow.survey import design, zones as zoning
+from krigeflow.survey import design
+from krigeflow.survey import zones as zoning
 from krigeflow.survey.precision import DESIGNS, Precision
 from krigeflow.survey.sampling_frame import SamplingFrame
 from krigeflow.totals.fitting.settings import Settings
