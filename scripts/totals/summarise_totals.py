@@ -7,6 +7,7 @@ from krigeflow.problems import Flag
 from krigeflow.report.captions import annotate_totals
 from krigeflow.runner.step import Step, run
 from krigeflow.support.atomic import atomic_path
+from krigeflow.totals.checks.candidates import describe_candidates
 from krigeflow.totals.checks.estimates import describe_total
 from krigeflow.totals.checks.verdict import Check, verdict
 
@@ -26,6 +27,8 @@ def main(step: Step) -> None:
         found = io.read_json(step.input.flags)
         flags = tuple(Flag(**flag) for flag in found["warnings"])
         of_zones = [note["message"] for note in found["zones"]]
+    if step.input.candidates:
+        headline.append(describe_candidates(io.read_result(step.input.candidates)))
     concerns = [Flag(check.check, check.finding) for check in checks if check.warns]
     conclusion = verdict(checks, flags)
     with atomic_path(step.output.verdict) as path:

@@ -10,6 +10,7 @@ from typing import Any
 _EXPORTS = {
     "causal": ["CausalFit", "CausalModel"],
     "totals.copula": ["CopulaFit", "CopulaModel"],
+    "totals.checks.candidates": ["compare_candidates"],
     "saving.fitted": ["load"],
     "geometry": ["Coordinates"],
     "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],

@@ -9,7 +9,7 @@ import pandas as pd
 from krigeflow import CausalModel, Coordinates, CopulaModel, Exponential, KrigingModel
 from krigeflow.causal import Bisquare, Mesh, Pointwise, Variable, compare
 from krigeflow.figures import causal, kriging, teaching
-from krigeflow.figures.totals import model, results, series
+from krigeflow.figures.totals import effects, model, results, series
 from krigeflow.kriging.diagnostics import variogram_models
 from krigeflow.normal import MultivariateNormal
 
@@ -88,6 +88,17 @@ def checks():
     shares = {"plots": 20, "predicted": [0.1, 0.9], "observed": [0.2, 0.8]}
     calibration = pd.DataFrame({"scheme": ["random", "blocked"]} | shares)
     return pd.Series(rng().normal(size=40)), bins(), calibration, "m"
+
+
+def covariate_effects():
+    plots = sites().assign(
+        gear=["Bottom trawl with rollers", "Longline"] * 20,
+        day=pd.date_range("2020-01-15", periods=40, freq="3D"),
+    )
+    fitted = CopulaModel(
+        response=AMOUNT, zero="c", positive="gear * c + day", margin="lognormal", kernel=None
+    ).fit(plots)
+    return fitted.effects(), Keywords(unit=UNIT, level=0.95)
 
 
 class Keywords(dict):
@@ -205,6 +216,7 @@ EXAMPLES = {
     results.prediction_maps: lambda: (cells(), predicted(), UTM, UNIT),
     results.total: lambda: (pd.Series(1.2e9 * rng().lognormal(0, 0.5, 99)), estimates(), TOTAL),
     results.checks: checks,
+    effects.effects: covariate_effects,
     series.series: [
         lambda: (over(range(1991, 2021)), TOTAL),
         lambda: (over(pd.date_range("2020-01-15", periods=14, freq="10D")), TOTAL),

@@ -4,7 +4,16 @@ from krigeflow.config.totals import MarginSettings, ModelSettings
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-FORMULA_KEYS = ("response", "zero", "positive", "effort", "design", "time", "groups", "catchability")
+FORMULA_KEYS = (
+    "response",
+    "zero",
+    "positive",
+    "effort",
+    "design",
+    "time",
+    "groups",
+    "catchability",
+)
 REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots")
 WITH_CELLS = lambda study: study.cells is not None
 OVER_TIME = lambda study: study.cells is not None and study.time is not None
@@ -336,6 +345,10 @@ rule summarise_totals:
         estimates=if_cells("results/totals/{study}/estimates.csv"),
         change=if_cells("results/totals/{study}/change.csv"),
         flags=if_cells("results/totals/{study}/totals_flags.json"),
+        candidates=from_study(
+            "totals",
+            lambda study: "results/totals/{study}/candidates.csv" if study.candidates else [],
+        ),
     output:
         summary="results/totals/{study}/summary.json",
         verdict="results/totals/{study}/verdict.txt",
@@ -410,3 +423,4 @@ for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.total
 
 include: "totals_figures.smk"
 include: "totals_checks.smk"
+include: "totals_model.smk"

@@ -1,6 +1,5 @@
 """The parts of a simulation study: its truth, its sampling, its scenarios and its methods."""
 
-import copy
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -11,11 +10,10 @@ from pydantic import (
     JsonValue,
     NonNegativeFloat,
     PositiveFloat,
-    create_model,
     model_validator,
 )
 
-from krigeflow.config.base import Section
+from krigeflow.config.base import Section, borrowed
 from krigeflow.config.causal import CausalStudy
 from krigeflow.config.causal_parts import InteractionName
 from krigeflow.config.kernels import KernelName
@@ -232,13 +230,6 @@ class CausalChanges(Changes, CausalTruth):
 # The methods
 
 
-def _borrowed(name: str, section: type[Section], keys: Iterable[str], about: str) -> Any:
-    """A section with some keys of another."""
-    fields = {key: copy.copy(section.model_fields[key]) for key in keys}
-    typed: dict[str, Any] = {key: (field.annotation, field) for key, field in fields.items()}
-    return create_model(name, __base__=Section, __doc__=about, __module__=__name__, **typed)
-
-
 OF_THE_SURVEY = ("response", "time", "effort", "design")
 
 if TYPE_CHECKING:
@@ -250,19 +241,19 @@ if TYPE_CHECKING:
     class CausalKeys(Section): ...
 
 else:
-    CopulaKeys = _borrowed(
+    CopulaKeys = borrowed(
         "CopulaKeys",
         ModelSettings,
         (key for key in ModelSettings.model_fields if key not in (*OF_THE_SURVEY, "method")),
         "The keys of the copula that a method may change. One left out keeps the study's value.",
     )
-    KrigingKeys = _borrowed(
+    KrigingKeys = borrowed(
         "KrigingKeys",
         KrigingStudy,
         ["trend", "coefficients", "covariance", "transform"],
         "The keys that a simulation shares with a study under `kriging`.",
     )
-    CausalKeys = _borrowed(
+    CausalKeys = borrowed(
         "CausalKeys",
         CausalStudy,
         [

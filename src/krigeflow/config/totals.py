@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
 
-from krigeflow.config.base import Section
+from krigeflow.config.base import Section, borrowed
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.records import Records
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets
@@ -152,6 +152,36 @@ class ModelSettings(SolverSettings, MarginSettings):
         )
 
 
+if TYPE_CHECKING:
+
+    class Candidate(Section): ...
+
+else:
+    Candidate = borrowed(
+        "Candidate",
+        ModelSettings,
+        [
+            *("zero", "positive", "catchability", "margin", "dependence", "groups", "method"),
+            *("estimator", "likelihood", "ceiling", "standardise", "solver", "neighbours"),
+        ],
+        "The keys that a candidate may change. One that is left out keeps the study's value.",
+    )
+
+
+def _candidates_by_name(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return {} if given is None else given
+    names = [str(name) for name in given]
+    for name in names:
+        if name != as_folder(name) or not name:
+            raise ValueError(f"'{name}' becomes a file's name, so use letters, digits, '_' and '-'")
+        if name == "own":
+            raise ValueError("'own' is the study's own model, so give the candidate another name")
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError("two names differ only in case, and would share a file. Rename one")
+    return dict(zip(names, given.values(), strict=True))
+
+
 class Units(Section):
     """Words for the figures and the summary."""
 
@@ -195,6 +225,9 @@ class TotalsStudy(ModelSettings, StudyData):
     """The level of every interval."""
     folds: Literal[0] | Annotated[int, Field(ge=2)] = 5
     """The folds of the random and of the blocked cross-validation; 0 leaves both out."""
+    candidates: Annotated[dict[str, Candidate], BeforeValidator(_candidates_by_name)] = {}
+    """Other models by name, each as the keys that it changes. They are ranked with the study's own
+    on the random folds, or on five if `folds` is 0. The study's own model stays the answer."""
     units: Units = Units()
     """Units to show."""
 
@@ -216,6 +249,11 @@ class TotalsStudy(ModelSettings, StudyData):
         if self.graph and not (self.calibrated and self.likelihood == "censored"):
             raise ValueError("'graph' needs the default 'estimator' and 'likelihood'")
         return self
+
+    def candidate(self, name: str) -> Self:
+        """The study with a candidate's changes."""
+        changes = self.candidates[name]
+        return self.model_copy(update={k: getattr(changes, k) for k in changes.model_fields_set})
 
     @property
     def kept_level(self) -> float | None:

@@ -32,6 +32,10 @@ _LABELS = (
     "method",
     "reference",
     "estimand",
+    "candidate",
+    "covariate",
+    "by",
+    "label",
 )
 
 

@@ -134,8 +134,9 @@ class Results(Fit):
         ``directions`` gives one for each bearing. With time, a pair shares its time.
         """
         sites = self._likelihood.solver.sites
+        residuals = self._likelihood.trend.residuals_from(self._peak.shift)
         return empirical_variogram(
-            sites.points, self._likelihood.trend.residuals, bins=bins, cutoff=cutoff,
+            sites.points, residuals, bins=bins, cutoff=cutoff,
             directions=directions, tolerance=tolerance, time=sites.time,
         )  # fmt: skip
 

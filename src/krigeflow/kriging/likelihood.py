@@ -15,6 +15,7 @@ from krigeflow.field.solvers import SingularCovarianceError, Solver
 from krigeflow.field.terms import Covariance
 from krigeflow.field.trend import Trend
 from krigeflow.kriging.held import NOISE, RATIO, Held
+from krigeflow.kriging.smoothness import best_spreads
 from krigeflow.support.arrays import Array
 
 
@@ -34,8 +35,7 @@ class Likelihood:
     @property
     def degrees_of_freedom(self) -> int:
         """The divisor of the closed form for ρ."""
-        sites, terms = self.trend.basis.shape
-        return sites - terms if self.restricted else sites
+        return len(self.trend.residuals) - self.restricted * self.trend.terms
 
     def at(self, working: Array) -> "Regression":
         """The fit at these values of ``held.searched``, on the working scale."""
@@ -55,22 +55,34 @@ class Regression(LeastSquares):
     """Generalised least squares at some ``values`` of the searched parameters.
 
     ``factor`` is that of C, so every variance that comes from it is in units of
-    ``variance`` (ρ). So is ``root`` @ ``root``.T, the covariance of the trend's ``shift``.
+    ``variance`` (ρ). So is ``root`` @ ``root``.T, the covariance of the trend's ``shift``. The
+    ``spreads`` of the trend's penalties are the best for this C, in the response's unit.
     """
 
     def __init__(self, likelihood: Likelihood, values: Mapping[str, float]) -> None:
         self.likelihood, trend, held = likelihood, likelihood.trend, likelihood.held
         factor = likelihood.solver.factor(held.filled(values), likelihood.noise)
-        super().__init__(factor, trend.basis, trend.residuals)
-        count = likelihood.degrees_of_freedom
+        self._held_variance = held.variance
         if held.nugget_variance and held.variance is None:
-            self.variance = held.nugget_variance / self.factor.covariance.nugget
-        else:
-            self.variance = held.variance or self.quadratic / count
+            self._held_variance = held.nugget_variance / factor.covariance.nugget
+        self.spreads: tuple[float, ...] = ()
+        super().__init__(factor, trend.basis, trend.residuals)
+        self.variance = self._held_variance or self.quadratic / likelihood.degrees_of_freedom
         if not self.variance > 0:
             raise SingularCovarianceError
         density = self.log_density(restricted=likelihood.restricted, variance=self.variance)
         self.log_likelihood = likelihood.log_jacobian + density
+
+    def _choose_prior(self, values: Array, solved: Array) -> Array:
+        if not (trend := self.likelihood.trend).penalties:
+            return np.empty(0)
+        self.spreads, prior = best_spreads(
+            trend,
+            np.column_stack([values, self.basis]).T @ solved,
+            restricted=self.likelihood.restricted,
+            variance=self._held_variance,
+        )
+        return prior
 
     @cached_property
     def covariance(self) -> Covariance:

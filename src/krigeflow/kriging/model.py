@@ -28,6 +28,7 @@ class KrigingModel(Settings):
     Attributes:
         response: The column of measurements.
         trend: The formula for X. ``"1"`` gives ordinary kriging, and more terms universal kriging.
+            The likelihood also chooses the penalty of a smooth, ``s(x)``, and of ``(1 | g)``.
         coefficients: Terms whose d is known. ``{"Intercept": mean}`` gives simple kriging.
         variance: ρ, the variance of the field, or partial sill.
         structures: Fields that add up, in place of ``kernel`` and ``variance``.
@@ -72,7 +73,7 @@ class KrigingFit(Results):
 def _doubts(likelihood: Likelihood) -> Iterator[Flag]:
     if not likelihood.held.estimated:
         return
-    count, terms = likelihood.trend.basis.shape
+    count, terms = len(likelihood.trend.residuals), likelihood.trend.terms
     if count - terms < _FEW_SITES:
         yield Flag(
             "few_sites",

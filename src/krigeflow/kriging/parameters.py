@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.field.wald import wald_table
+from krigeflow.formulas import penalties
 from krigeflow.kriging.held import NOISE, RATIO
 from krigeflow.kriging.likelihood import Regression, Score
 from krigeflow.kriging.profiles import Profiler
@@ -43,6 +44,12 @@ def parameter_table(
     terms, variances = [f"trend:{name}" for name in trend.names], np.nan_to_num(errors) ** 2
     of_trend = wald_table(lambda d: pd.Series(d, terms), estimates, np.diag(variances), level)
     of_trend["interval"] = np.where(np.isnan(errors), "held", "wald")
+    of_trend = of_trend.drop(index=[f"trend:{name}" for name in trend.unreported])
+    if trend.penalties:
+        of_shift = peak.variance * peak.root @ peak.root.T
+        blocks = penalties.summary(trend.penalties, peak.spreads, of_shift, trend.names)
+        added = pd.DataFrame({"estimate": blocks, "interval": ""}).add_prefix("trend:", axis=0)
+        of_trend = pd.concat([of_trend, added])
     unturned = {
         term.full_name(own)
         for term in held.field.terms

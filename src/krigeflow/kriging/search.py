@@ -13,7 +13,7 @@ from krigeflow.field.scales import LOGARITHM, Parameter
 from krigeflow.field.search import GOLDEN, THOROUGH_SITES, ascend, attempt
 from krigeflow.field.solvers import SingularCovarianceError
 from krigeflow.field.terms import Term
-from krigeflow.kriging.held import NOISE, RATIO
+from krigeflow.kriging.held import NOISE, RATIO, Held
 from krigeflow.kriging.likelihood import Likelihood, Regression, Score
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
@@ -228,6 +228,10 @@ def doubts(peak: Peak) -> Iterator[Flag]:
 
 def _gain(likelihood: Likelihood, best: Regression) -> float:
     """How much the log-likelihood exceeds that of independent errors."""
+    if likelihood.trend.penalties:
+        field = replace(best.covariance, terms=(replace(best.covariance.terms[0], variance=None),))
+        only_noise = replace(likelihood, held=Held(field, nugget_ratio=RATIO_BOUNDS[1]))
+        return best.log_likelihood - Regression(only_noise, {}).log_likelihood
     count, residuals = likelihood.degrees_of_freedom, likelihood.trend.residuals
     height = best.log_likelihood - likelihood.log_jacobian
     return height + count / 2 * (np.log(2 * np.pi * residuals @ residuals / count) + 1)

@@ -163,7 +163,7 @@ class Settings:
                 f"{columns.source(sites)} has only one '{self.time}', {times.labels[0]}, so "
                 "nothing can be learnt about time. Leave 'time' out."
             )
-        trend = Trend(self.trend, sites, response, self.coefficients, times)
+        trend = Trend(self.trend, sites, response, self.coefficients, times, smooths=True)
         where = self._locate(sites, trend)
         if held.estimated:
             self._require_variation(sites, response, trend)
@@ -173,7 +173,7 @@ class Settings:
         return trend
 
     def _require_variation(self, sites: pd.DataFrame, response: Array, trend: Trend) -> None:
-        count, terms = trend.basis.shape
+        count, terms = len(trend.residuals), trend.terms
         unknowns = len(self.held.searched) + self.held.profiled
         if count < terms + unknowns:
             raise InputError(

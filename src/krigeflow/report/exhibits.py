@@ -30,7 +30,7 @@ _PARTS = {
         *("checks.*", "estimates.csv", "validation*", "accuracy.csv", "recovery.csv"),
         *("resolution.csv", "residuals_by_time.csv", "traces*", "zip_*.png"),
     ),
-    "Model": ("parameters.csv", "*.png", "*"),
+    "Model": ("candidates.csv", "effects.png", "parameters.csv", "*.png", "*"),
 }
 # Only differences between these matter, so they keep two decimals however large they are.
 _CRITERIA = {"log_likelihood", "aic", "delta_aic", "dic"}

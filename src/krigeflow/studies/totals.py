@@ -17,6 +17,7 @@ from krigeflow.support import columns
 from krigeflow.support.streams import stream
 from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.survey.zones import Region
+from krigeflow.totals.checks.candidates import require_usable
 from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
 from krigeflow.totals.margins.sample import amounts, efforts
 from krigeflow.totals.predicting.time_flags import flags_by_time
@@ -106,6 +107,8 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
         if cells is not None:
             solver.sampler(model.locate(cells.table, plots.table))
     flags = [*plots.flags, *counts, *sample.flags, *model.confounding(sample, plots.table)]
+    for name in study.candidates:
+        require_usable(study.candidate(name).model(plots.coordinates), name, plots.table)
     flags += reference_note(sample.designs[1])
     if cells is None:
         return flags

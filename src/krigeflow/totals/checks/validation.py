@@ -17,6 +17,7 @@ from krigeflow.totals.results import Results
 
 Scheme = Literal["random", "blocked", "forecast"]
 
+USUAL_FOLDS = 5
 _DRAWS = 200
 _BLOCKS_IN_A_FOLD = 4
 # With this many plots held out the scores are precise, and further folds would only cost time.
@@ -56,7 +57,14 @@ def cross_validate(
     the reason under ``failure``.
     """
     model = replace(fit.model, margin=fit.margins.margins.family.name)
-    sites = model.locate(fit.plots, fit.plots)
+    return cross_validate_model(model, fit.plots, scheme=scheme, folds=folds, rng=rng)
+
+
+def cross_validate_model(
+    model: CopulaModel, plots: pd.DataFrame, *, scheme: Scheme, folds: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """The same for a model that is not fitted. Candidates need folds even where ``folds`` is 0."""
+    sites, folds = model.locate(plots, plots), folds or USUAL_FOLDS
     if scheme == "forecast":
         assigned = np.full(len(sites), -1)
         assigned[sites.by_time()[-1]] = 0
@@ -65,7 +73,7 @@ def cross_validate(
     progress, tables = Progress(f"{scheme} cross-validation"), []
     for fold in np.unique(assigned[assigned >= 0]):
         progress(f"fold {fold + 1} of {folds}")
-        training, held_out = fit.plots[assigned != fold], fit.plots[assigned == fold]
+        training, held_out = plots[assigned != fold], plots[assigned == fold]
         table = pd.DataFrame(
             {"scheme": scheme, "fold": fold + 1, "row": held_out.index}
             | {"observed": held_out[model.response].to_numpy(dtype=float)}

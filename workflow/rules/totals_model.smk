@@ -1,0 +1,120 @@
+# What helps to choose the model of a study of totals: the covariates' effects, and other candidates.
+
+WITH_COVARIATES = lambda study: bool(
+    {*study.covariates, *study.catchability_columns} - {study.time}
+)
+
+
+rule tabulate_effects:
+    """Each covariate's effect on the margins."""
+    input:
+        fit="results/totals/{study}/fit.json",
+    output:
+        effects=result_file(
+            "totals",
+            "effects.csv",
+            title="Effects",
+            caption="Each covariate's effect on the chance of a zero, the amount and the mean.",
+            when=WITH_COVARIATES,
+        ),
+    log:
+        "logs/totals/{study}/tabulate_effects.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=10,
+    params:
+        settings=settings("totals", "level"),
+    script:
+        "../../scripts/totals/tabulate_effects.py"
+
+
+rule draw_effects:
+    """The effects, with their bands."""
+    input:
+        effects="results/totals/{study}/effects.csv",
+    output:
+        **figure(
+            "totals",
+            "effects",
+            title="Effects of the covariates",
+            caption="The chance of a zero, the mean of the positive amounts, and the mean of all, "
+            "with the other covariates at their averages. The intervals allow for the dependence. "
+            "The field and the calibration are left out. At most eight covariates are drawn.",
+            when=WITH_COVARIATES,
+        ),
+    log:
+        "logs/totals/{study}/draw_effects.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("totals", "units", "level"),
+        figures=FIGURES,
+    script:
+        "../../scripts/totals/draw_effects.py"
+
+
+rule score_candidate:
+    """Cross-validate one candidate, on the folds of the study's own model."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+    output:
+        held_out="results/totals/{study}/candidates/{candidate}.parquet",
+    log:
+        "logs/totals/{study}/score_candidate.{candidate}.log",
+    wildcard_constraints:
+        candidate="[^/]+",
+    conda:
+        ENVIRONMENT
+    threads: TOTALS_THREADS
+    resources:
+        mem_mb=memory(2000, "totals", fitting),
+        runtime=120,
+    params:
+        settings=lambda wildcards: {
+            key: getattr(CONFIG.totals[wildcards.study].candidate(wildcards.candidate), key)
+            for key in (*MODEL_KEYS, "folds")
+        },
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/totals/score_candidate.py"
+
+
+rule rank_candidates:
+    """Set the candidates' scores against those of the study's own model."""
+    input:
+        own="results/totals/{study}/validation/random.parquet",
+        candidates=from_study(
+            "totals",
+            lambda study: [
+                f"results/totals/{{study}}/candidates/{name}.parquet" for name in study.candidates
+            ],
+        ),
+    output:
+        candidates=table(
+            "totals",
+            "candidates.csv",
+            title="Candidates",
+            caption="The CRPS of held-out plots on the same random folds; lower is better. The "
+            "difference is from the study's own model, with the standard error of the plots' pairs. "
+            "A candidate beats that model if it is better by two standard errors.",
+            when=lambda study: bool(study.candidates),
+        ),
+    log:
+        "logs/totals/{study}/rank_candidates.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        names=from_study("totals", lambda study: list(study.candidates)),
+    script:
+        "../../scripts/totals/rank_candidates.py"
