@@ -27,6 +27,8 @@ def main(step: Step) -> None:
         found = io.read_json(step.input.flags)
         flags = tuple(Flag(**flag) for flag in found["warnings"])
         of_zones = [note["message"] for note in found["zones"]]
+    headline += [note.message for note in fit.notes if note.code == "catchability"]
+    notes = [note.message for note in fit.notes if note.message not in headline]
     if step.input.candidates:
         headline.append(describe_candidates(io.read_result(step.input.candidates)))
     concerns = [Flag(check.check, check.finding) for check in checks if check.warns]
@@ -38,7 +40,7 @@ def main(step: Step) -> None:
     step.summarise(
         headline=[*headline, *of_zones, conclusion],
         warnings=[*flags, *concerns],
-        notes=[*(note for each in data for note in each.notes), *(n.message for n in fit.notes)],
+        notes=[*(note for each in data for note in each.notes), *notes],
         checksums={name: digest for each in data for name, digest in each.checksums.items()},
     )
 

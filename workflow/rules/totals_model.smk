@@ -41,7 +41,7 @@ rule draw_effects:
             "effects",
             title="Effects of the covariates",
             caption="The chance of a zero, the mean of the positive amounts, and the mean of all, "
-            "with the other covariates at their averages. The intervals allow for the dependence. "
+            "with the other covariates at their averages. The intervals have the study's level. "
             "The field and the calibration are left out. At most eight covariates are drawn.",
             when=WITH_COVARIATES,
         ),

@@ -82,10 +82,11 @@ def summary(
     """The rows that a table gives the blocks. As in mgcv, a smooth's ``edf`` counts its line."""
     rows = {}
     for each, spread in zip(penalties, spreads, strict=True):
+        freedom = round(each.freedom(spread, covariance), 3)
         if is_random(each.label):
-            rows[f"{each.label}:sd"] = spread
+            rows[f"{each.label}:sd"] = spread if freedom else 0.0
         spared = sum(f"{each.label}[{own}]" in names for own in ("constant", "linear"))
-        rows[f"{each.label}:edf"] = each.freedom(spread, covariance) + spared
+        rows[f"{each.label}:edf"] = freedom + spared
     return rows
 
 

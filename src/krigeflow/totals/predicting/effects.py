@@ -20,7 +20,7 @@ from krigeflow.totals.predicting.forecast import Forecast
 from krigeflow.totals.predicting.posterior import Posterior
 
 COLUMNS = ["covariate", "by", "value", "label", "effect", "estimate", "lower", "upper"]
-_POINTS, _MOST_CURVES = 50, 8
+_POINTS, _MOST_CURVES = 100, 8
 # So many plots, evenly spread through the table, stand for all where a covariate interacts.
 _MOST_PLOTS = 200
 
