@@ -63,6 +63,24 @@ totals:
     positive: strat
     units: {amount: moose, total: moose}
 
+  # Wyoming's official totals by county: ft³ of live trees, and acres of forest. No model is fitted.
+  wyoming:
+    plots: download:wyoming_plots
+    records:
+      file: download:wyoming_trees
+      key: plot
+      label: forest_type
+      amount: volume
+      expansion: per_acre
+      classes: {lodgepole_volume: 281}
+    response: [volume, forest, lodgepole_volume, lodgepole_forest]
+    ratios:
+      volume_per_acre: [volume, forest]
+      lodgepole_per_acre: [lodgepole_volume, lodgepole_forest]
+    estimator: design
+    design: {strata: stratum, within: county}
+    cells: {file: "download:wyoming_strata", weight: acres, zones: county}
+
 kriging:
   # Nychka's lecture: spring minimum temperatures, with Euclidean distance in degrees.
   colorado_spring:

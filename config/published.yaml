@@ -568,3 +568,48 @@ publications:
             published: ["66.069", "114.671", "51.725", "1.080", "1.465", "0.767"]
             where: {model: shifted_bisquare}
             reasons: [other_estimates, mesh]
+
+  - title: Wyoming's forest inventory, 2011 to 2013
+    authors: USDA Forest Service, in the tests and the tutorial of the R package FIESTA.
+    tables:
+      - title: Totals
+        about: >-
+          The net volume of live trees is in ft³, and forest land in acres. The sampling errors are
+          printed in percent, and stand here as fractions. The source of the lodgepole volume has
+          each condition's ft³ per acre to five decimals, which moves that total by 0.7 ft³ as a
+          standard deviation. We do not round, so the tolerance is twice that.
+        study: totals.wyoming
+        file: totals.csv
+        where: {zone: all}
+        rows:
+          - quantity: volume
+            published: {printed: "13516579068", rounding: 0.5}
+            where: {response: volume}
+            column: estimate
+          - {quantity: sampling error of the volume, published: "0.0470", where: {response: volume}, column: cv}
+          - {quantity: forest land, published: "10455771.5", where: {response: forest}, column: estimate}
+          - {quantity: sampling error of the forest land, published: "0.0237", where: {response: forest}, column: cv}
+          - quantity: volume in lodgepole pine forest
+            published: {printed: "3899090965.5", rounding: 1.4}
+            where: {response: lodgepole_volume}
+            column: estimate
+          - quantity: volume in county 1
+            published: {printed: "504622440", rounding: 0.5}
+            where: {response: volume, zone: "1"}
+            column: estimate
+          - quantity: sampling error in county 1
+            published: "0.1305"
+            where: {response: volume, zone: "1"}
+            column: cv
+
+      - title: Volume for each acre
+        about: In ft³. The sampling errors are printed in percent, and stand here as fractions.
+        study: totals.wyoming
+        file: ratios.csv
+        where: {zone: all}
+        columns: {estimate: estimate, cv: sampling error}
+        rows:
+          - {quantity: of forest, published: ["1292.7", "0.0446"], where: {ratio: volume_per_acre}}
+          - quantity: of lodgepole pine forest
+            published: ["1569.8", "0.0727"]
+            where: {ratio: lodgepole_per_acre}

@@ -4,6 +4,7 @@ import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Flag
+from krigeflow.report import model_wording
 from krigeflow.report.captions import annotate_totals
 from krigeflow.runner.step import Step, run
 from krigeflow.support.atomic import atomic_path
@@ -42,6 +43,7 @@ def main(step: Step) -> None:
         warnings=[*flags, *concerns],
         notes=[*(note for each in data for note in each.notes), *notes],
         checksums={name: digest for each in data for name, digest in each.checksums.items()},
+        methods=model_wording.methods(study, fit),
     )
 
 

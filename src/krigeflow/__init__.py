@@ -16,6 +16,7 @@ _EXPORTS = {
     "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
     "kriging": ["KrigingFit", "KrigingModel", "Structure"],
     "normal": ["MultivariateNormal"],
+    "survey.direct": ["design_totals"],
     "problems": ["Flag", "InputError"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -9,7 +9,7 @@ import pandas as pd
 from krigeflow import CausalModel, Coordinates, CopulaModel, Exponential, KrigingModel
 from krigeflow.causal import Bisquare, Mesh, Pointwise, Variable, compare
 from krigeflow.figures import causal, kriging, teaching
-from krigeflow.figures.totals import effects, model, results, series
+from krigeflow.figures.totals import direct, effects, model, results, series
 from krigeflow.kriging.diagnostics import variogram_models
 from krigeflow.normal import MultivariateNormal
 
@@ -53,6 +53,14 @@ def copula_fit():
 def predicted():
     mean, se, zero = rng().uniform(0, [[1e5], [2e4], [1]], (3, len(cells())))
     return pd.DataFrame({"mean": mean, "se": se, "zero_probability": zero})
+
+
+DESIGN = {"unit": "m³", "level": 0.95}
+
+
+def from_design(**keys):
+    table = pd.DataFrame(keys).assign(estimate=1.2e9, lower=0.4e9, upper=2e9)
+    return pd.concat(table.assign(response=name) for name in (AMOUNT, "pine", "fir"))
 
 
 def by_year():
@@ -220,6 +228,10 @@ EXAMPLES = {
     series.series: [
         lambda: (over(range(1991, 2021)), TOTAL),
         lambda: (over(pd.date_range("2020-01-15", periods=14, freq="10D")), TOTAL),
+    ],
+    direct.estimates: [
+        lambda: (from_design(zone=["all", *TOWNS]), DESIGN),
+        lambda: (from_design(zone="all", time=YEARS), DESIGN),
     ],
     series.maps_by_time: by_year,
     kriging.overview: lambda: (kriging_fit(),),

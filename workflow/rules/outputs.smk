@@ -12,7 +12,10 @@ from krigeflow.studies.checking import unavailable
 
 @dataclass(frozen=True)
 class Product:
-    """A final output of every study of a kind, or of those for which `when` holds."""
+    """A final output of every study of a kind, or of those for which `when` holds.
+
+    A study of totals without a model has those that are not `with_model`, and no others.
+    """
 
     kind: str
     group: str
@@ -21,6 +24,7 @@ class Product:
     caption: str
     when: Callable = lambda study: True
     each: Callable = lambda study: {}
+    with_model: bool = True
 
     def exhibits(self, study):
         if not self.when(study):
@@ -114,11 +118,15 @@ def too_rare(name):
     return is_too_rare(CONFIG.totals[name], CONFIG.seed)
 
 
+def without_model(name):
+    return CONFIG.totals[name].from_design or too_rare(name)
+
+
 def exhibits_of(kind, name, group):
     study = getattr(CONFIG, kind)[name]
     chosen = (each for each in PRODUCTS if (each.kind, each.group) == (kind, group))
-    if kind == "totals" and too_rare(name):
-        chosen = (each for each in chosen if each.file == "totals.csv")
+    modelled = not (kind == "totals" and without_model(name))
+    chosen = (each for each in chosen if each.with_model == modelled)
     return [exhibit for each in chosen for exhibit in each.exhibits(study)]
 
 
@@ -193,10 +201,10 @@ def everything_or_stop(wildcards):
     return files
 
 
-def plots_of_rare_response(wildcards):
+def only_without_model(wildcards):
     """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
-    name = "plots.parquet" if too_rare(wildcards.study) else "only_if_too_rare_to_model"
-    return f"results/totals/{wildcards.study}/{name}"
+    impossible = f"results/totals/{wildcards.study}/only_without_model"
+    return [] if without_model(wildcards.study) else impossible
 
 
 def report_to_redraw(wildcards):

@@ -14,7 +14,8 @@ FORMULA_KEYS = (
     "groups",
     "catchability",
 )
-REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots")
+REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots", "plot_area")
+METHODS_KEYS = ("records", "design", "estimator", "draws", "graph", "parts", "ratios")
 WITH_CELLS = lambda study: study.cells is not None
 OVER_TIME = lambda study: study.cells is not None and study.time is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
@@ -361,38 +362,10 @@ rule summarise_totals:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "level", "units"),
+        settings=settings("totals", *REGION_KEYS, *METHODS_KEYS, "level", "units"),
         exhibits=exhibits("totals"),
     script:
         "../../scripts/totals/summarise_totals.py"
-
-
-ruleorder: estimate_without_model > predict_totals
-ruleorder: estimate_without_model > summarise_totals
-
-
-rule estimate_without_model:
-    """The design's own estimate, for one of several responses that is too rare to model."""
-    input:
-        plots=plots_of_rare_response,
-        cells=if_cells("results/totals/{study}/cells.parquet"),
-    output:
-        totals="results/totals/{study}/totals.csv",
-        summary="results/totals/{study}/summary.json",
-        verdict="results/totals/{study}/verdict.txt",
-    log:
-        "logs/totals/{study}/estimate_without_model.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(2000),
-        runtime=10,
-    params:
-        settings=settings("totals", *MODEL_KEYS, *REGION_KEYS, "level", "units"),
-        exhibits=exhibits("totals"),
-    script:
-        "../../scripts/totals/estimate_without_model.py"
 
 
 for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.totals.values()))):
@@ -424,3 +397,4 @@ for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.total
 include: "totals_figures.smk"
 include: "totals_checks.smk"
 include: "totals_model.smk"
+include: "design.smk"

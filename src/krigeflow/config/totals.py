@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_v
 from krigeflow.config.base import Section, borrowed
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.records import Records
-from krigeflow.config.sources import DataFile, Names, StudyData, Targets
+from krigeflow.config.sources import DataFile, Names, StudyData, Targets, ZonePolygons
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.registry import MARGIN_CLASSES
@@ -108,11 +108,18 @@ class DesignSettings(Section):
 
     strata: str | None = None
     """A column of the plots and the cells, within each of whose labels plots were chosen alike."""
+    within: str | None = None
+    """With `strata`: a column of estimation units, such as counties. The strata are then
+    post-strata within each, and the design's variance is Bechtold and Patterson's."""
     weights: str | None = None
     """A column of the plots: 1 ÷ each one's chance of being chosen, or any multiple of that."""
 
     @model_validator(mode="after")
     def _one_of_them(self) -> Self:
+        if self.within is not None and self.strata is None:
+            raise ValueError(
+                "'within' needs 'strata'. If the units are the only strata, name them so"
+            )
         if (self.strata is None) == (self.weights is None):
             raise ValueError("give either 'strata' or 'weights'")
         return self
@@ -194,6 +201,9 @@ class Units(Section):
 class TotalsStudy(ModelSettings, StudyData):
     """A regional total from plots with many zeros."""
 
+    estimator: Literal["calibrated", "plain", "design"] | None = None  # type: ignore[assignment]
+    """As for the model, or `design` for totals from the strata's areas, without a model or
+    coordinates."""
     plots: DataFile
     """The measured plots."""
     records: Records | None = None
@@ -213,6 +223,9 @@ class TotalsStudy(ModelSettings, StudyData):
     )
     """The times to report, surveyed or not. Cells without the `time` column stand for each. By
     default the plots' times, or those that the cells have."""
+    plot_area: PositiveFloat | None = None
+    """The area of one plot, in the unit of the cells' `weight`. A larger cell then holds many
+    plots, whose own variation averages out. Without it, a cell varies as one plot does."""
     count_plots: bool = False
     """`true`: the plots are units of the region too, and their amounts are added to the totals."""
     cells_are_measured: bool = False
@@ -250,6 +263,34 @@ class TotalsStudy(ModelSettings, StudyData):
             raise ValueError("'graph' needs the default 'estimator' and 'likelihood'")
         return self
 
+    @model_validator(mode="after")
+    def _keys_suit_the_estimator(self) -> Self:
+        if self.plot_area and not (self.calibrated or self.from_design):
+            raise ValueError("'plot_area' needs the calibrated estimator")
+        if self.from_design and self.cells is None:
+            raise ValueError(
+                "'estimator: design' needs 'cells': a table of the strata with their areas as "
+                "'weight', or for one area '{rows: [{area: 1000}], weight: area}'"
+            )
+        for key in ("catchability", "candidates") if self.from_design else ():
+            if getattr(self, key, None):
+                raise ValueError(f"'{key}' needs a model, and 'estimator: design' has none")
+        return self
+
+    @property
+    def from_design(self) -> bool:
+        """Whether the estimator is the design's own."""
+        return self.estimator == "design"
+
+    @property
+    def needs_places(self) -> bool:
+        """Whether the rows need coordinates: for a model, or to be found in a layer."""
+        if not self.from_design or self.cells is None:
+            return True
+        cells, by_polygons = self.cells, isinstance(self.cells.zones, ZonePolygons)
+        layers = (self.rasters, cells.rasters, cells.template, cells.polygon, cells.grid)
+        return by_polygons or any(layers)
+
     def candidate(self, name: str) -> Self:
         """The study with a candidate's changes."""
         changes = self.candidates[name]
@@ -285,7 +326,7 @@ class TotalsStudy(ModelSettings, StudyData):
     @property
     def labels(self) -> list[str]:
         """The columns of labels that the plots and the cells share."""
-        return [self.design.strata] if self.design and self.design.strata else []
+        return list(filter(None, [self.design.strata, self.design.within])) if self.design else []
 
 
 def as_folder(column: str) -> str:
@@ -294,10 +335,13 @@ def as_folder(column: str) -> str:
 
 
 def split_responses(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
-    """Turn a study ``s`` with responses ``a`` and ``b`` into the studies ``s.a`` and ``s.b``."""
-    split = {name: study for name, study in studies.items() if len(study.response) == 1}
+    """Turn a study ``s`` with responses ``a`` and ``b`` into the studies ``s.a`` and ``s.b``.
+
+    One without a model stays whole, since one short job makes all its tables.
+    """
+    split = {n: s for n, s in studies.items() if len(s.response) == 1 or s.from_design}
     for name, study in studies.items():
-        for response in study.response if len(study.response) > 1 else ():
+        for response in () if split.get(name) is study else study.response:
             if (own := f"{name}.{as_folder(response)}") in split:
                 raise InputError(f"two studies or responses would share the folder '{own}'")
             split[own] = study.model_copy(update={"response": [response]})

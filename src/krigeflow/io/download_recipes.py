@@ -109,6 +109,69 @@ def west_coast(hauls: Path, catches: Path) -> pd.DataFrame:
     return table[table["year"].between(2015, 2018)]
 
 
+def west_coast_squares(hauls: Path) -> pd.DataFrame:
+    """The squares of 10 km in which the West Coast survey has fished, with their median depth."""
+    from pyproj import Transformer
+
+    with warnings.catch_warnings(action="ignore"):
+        table = rdata.read_rds(hauls)
+    table = table[table["survey_name"] == "NWFSC.Combo"].dropna(subset=["lon_start"])
+    utm = Transformer.from_crs("EPSG:4326", "EPSG:32610", always_xy=True)
+    x, y = (np.array(utm.transform(table["lon_start"], table["lat_start"])) // 1e4 + 0.5) * 1e4
+    depths = table.assign(x=x, y=y).groupby(["x", "y"])["depth_m"].median().reset_index()
+    lon, lat = utm.transform(depths["x"], depths["y"], direction="INVERSE")
+    return pd.DataFrame({"lon": lon, "lat": lat, "depth_m": depths["depth_m"]})
+
+
+def wyoming_plots(assignments: Path, conditions: Path) -> pd.DataFrame:
+    """Each plot's county and stratum, and its adjusted shares of forest and of lodgepole forest."""
+    plots, forest = _table(assignments), _wyoming_forest(assignments, conditions)
+    table = pd.DataFrame(
+        {"plot": plots["CN"], "county": plots["ESTN_UNIT"], "stratum": plots["STRATUMCD"]}
+    )
+    forest["share"] = forest["CONDPROP_UNADJ"] * forest["CONDPROP_factor"]
+    for name, own in (("forest", forest), ("lodgepole_forest", forest[forest["FORTYPCD"] == 281])):
+        table[name] = table["plot"].map(own.groupby("PLT_CN")["share"].sum()).fillna(0.0)
+    return table
+
+
+def wyoming_trees(trees: Path, assignments: Path, conditions: Path) -> pd.DataFrame:
+    """The live trees on forest land, with the adjusted number that each stands for on an acre."""
+    table = _table(trees).merge(_wyoming_forest(assignments, conditions), on=["PLT_CN", "CONDID"])
+    table = table[table["STATUSCD"] == 1]
+    factor = table["MICRPROP_factor"].where(table["TPA_UNADJ"] > 50, table["SUBPPROP_factor"])
+    names = {"PLT_CN": "plot", "SUBP": "subplot", "TREE": "tree", "SPCD": "species"}
+    names |= {"FORTYPCD": "forest_type", "VOLCFNET": "volume"}
+    table = table.assign(per_acre=table["TPA_UNADJ"] * factor).rename(columns=names)
+    # Saplings and woodland species have no net volume.
+    return table[[*names.values(), "per_acre"]].fillna({"volume": 0.0})
+
+
+def wyoming_strata(strata: Path, counties: Path) -> pd.DataFrame:
+    """Each county's acres, shared out between its strata by their counts of pixels."""
+    table = _table(strata).merge(_table(counties), on="ESTN_UNIT")
+    share = table["P1POINTCNT"] / table.groupby("ESTN_UNIT")["P1POINTCNT"].transform("sum")
+    labels = table[["ESTN_UNIT", "STRATUMCD"]].astype(int).set_axis(["county", "stratum"], axis=1)
+    return labels.assign(acres=table["ACRES"] * share)
+
+
+def _wyoming_forest(assignments: Path, conditions: Path) -> pd.DataFrame:
+    """The forest conditions, with their stratum's factors for the land that was not sampled."""
+    stratum = ["ESTN_UNIT", "STRATUMCD"]
+    plots = _table(assignments)[["CN", *stratum]]
+    table = _table(conditions).merge(plots, left_on="PLT_CN", right_on="CN")
+    table = table[table["COND_STATUS_CD"] != 5].join(plots.value_counts(stratum), on=stratum)
+    for part in ("CONDPROP", "SUBPPROP", "MICRPROP"):
+        sampled = table.groupby(stratum)[f"{part}_UNADJ"].transform("sum")
+        table[f"{part}_factor"] = table["count"] / sampled
+    return table[table["COND_STATUS_CD"] == 1].copy()
+
+
+def _table(path: Path) -> pd.DataFrame:
+    (table,) = _objects(path).values()
+    return table.rename(columns=str)
+
+
 def _trawls(
     haul_file: Path, catch_file: Path, survey: str, species: dict[int, str], crs: str
 ) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import os
 import shutil
 import time
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -56,6 +56,28 @@ _SCBI_CENSUSES = (
 )
 _STLMM = f"{_GITHUB}/finleya/stLMM/8dde6ca91f4cad17700781082d2604a89d3254f5/vignettes/wa_data"
 _TRAWLS = f"{_GITHUB}/DFO-NOAA-Pacific/surveyjoin-data/3ad708fb208f58bb6bd19ec605a569ca93b54fd8"
+_HAULS = Pin(
+    f"{_TRAWLS}/nwfsc-haul.rds", "c1ea8d12f85af91ffdc24b683e5e1125d66fd922a9f7b49780b734402c55bd6f"
+)
+_CATCHES = Pin(
+    f"{_TRAWLS}/nwfsc-catch.rds", "594741bea7881f717bdb3121090c8475221f3057d25b15843babb8d87039d2f4"
+)
+_FIESTA = f"{_GITHUB}/USDAForestService/FIESTA/8533f1f582f564f897f83e999197ac14eb2532f5/data"
+_WYOMING = {
+    name: Pin(f"{_FIESTA}/WY{name}.rda", digest)
+    for name, digest in {
+        "cond": "063313de8f02ac87fcfa3d2b7f5782ad644f8dd046018a65ab4830635660df22",
+        "tree": "91c20422e554a1843e8ba15c690ebf37c39cba45295f6594413eb79be97d447c",
+        "pltassgn": "a68dd81c2131ff31f6af220fc0862b107f0db55ac0b6ef9163815ffbae15ee32",
+        "unitarea": "2e5f40193abf623b10e64e41c816bb0e6067e8ccab687ea53b7b62961938162d",
+        "stratalut": "ce7fc866d975c81a900f8755ee09b96a5cb26910be6ed2abbbe8b7c2086096a3",
+    }.items()
+}
+
+
+def _made(recipe: str, first: Pin, *companions: Pin) -> Pin:
+    return replace(first, recipe=recipe, companions=companions)
+
 
 PINS = {
     "oregon": Pin(
@@ -136,17 +158,15 @@ PINS = {
             ),
         ),
     ),
-    "west_coast": Pin(
-        f"{_TRAWLS}/nwfsc-haul.rds",
-        "c1ea8d12f85af91ffdc24b683e5e1125d66fd922a9f7b49780b734402c55bd6f",
-        "west_coast",
-        (
-            Pin(
-                f"{_TRAWLS}/nwfsc-catch.rds",
-                "594741bea7881f717bdb3121090c8475221f3057d25b15843babb8d87039d2f4",
-            ),
-        ),
+    "west_coast": _made("west_coast", _HAULS, _CATCHES),
+    "west_coast_hauls": _HAULS,
+    "west_coast_catches": _CATCHES,
+    "west_coast_squares": _made("west_coast_squares", _HAULS),
+    "wyoming_plots": _made("wyoming_plots", _WYOMING["pltassgn"], _WYOMING["cond"]),
+    "wyoming_trees": _made(
+        "wyoming_trees", _WYOMING["tree"], _WYOMING["pltassgn"], _WYOMING["cond"]
     ),
+    "wyoming_strata": _made("wyoming_strata", _WYOMING["stratalut"], _WYOMING["unitarea"]),
     "alaska_moose": Pin(
         f"{_GITHUB}/cran/sptotal/ce691b22c4789fd5d74202c6da1b76fe856ba6bb/data/AKmoose_df.rda",
         "d778b7c651b5a66c65f91590f8c0789ddfa7a4db090f75e1047b6d32c2e29839",

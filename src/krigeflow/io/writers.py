@@ -22,6 +22,7 @@ _FORMULA = r"^\s*[-+=@]|^[\t\r]"
 _HARMLESS = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-$"
 _LABELS = (
     "zone",
+    "response",
     "model",
     "scenario",
     "cause",

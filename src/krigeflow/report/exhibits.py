@@ -13,6 +13,7 @@ from pathlib import Path
 
 from PIL import Image
 
+from krigeflow.report import official_table
 from krigeflow.report.summary import Exhibit, StudySummary
 from krigeflow.support import prose
 
@@ -21,7 +22,8 @@ MAX_ROWS = 200
 # A study's parts, with the files that each takes, in order. The last takes what is left.
 _PARTS = {
     "Results": (
-        *("totals.csv", "change.csv", "places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
+        *("totals.csv", "ratios.csv", "change.csv", "design_totals.png"),
+        *("places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
         *("total.png", "blocks.png", "comparison.png", "performance_*.png", "distribution.csv"),
         *("selection.csv", "nested_loop.png"),
     ),
@@ -51,13 +53,17 @@ class Picture:
 
 @dataclass(frozen=True)
 class Grid:
-    """The first rows of a table as text. ``total`` counts all of its rows."""
+    """The first rows of a table as text. ``total`` counts all of its rows.
+
+    Estimates that are ``rounded`` have no more digits than their errors warrant.
+    """
 
     exhibit: Exhibit
     header: list[str]
     numeric: list[bool]
     rows: list[list[str]]
     total: int
+    rounded: bool = False
 
 
 def parts(summary: StudySummary, folder: Path) -> dict[str, list[Picture | Grid]]:
@@ -105,6 +111,10 @@ def grid(exhibit: Exhibit, folder: Path) -> Grid:
         reader = csv.reader(stream)
         header, rows = next(reader, []), list(islice(reader, MAX_ROWS))
         total = len(rows) + sum(1 for _ in reader)
+    if Path(exhibit.file).name in official_table.FILES and {"estimate", "se"} <= set(header):
+        header, numeric, shown = official_table.rounded(header, rows)
+        shown = [[_text(cell) for cell in row] for row in shown]
+        return Grid(exhibit, header, numeric, shown, total, rounded=True)
     kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
     header, *rows = ([row[k] for k in kept] for row in [header, *rows])
     numeric = [_all_numbers(column) for column in zip(*rows, strict=True)]

@@ -1,5 +1,6 @@
 """The report: one page that needs no other file, no script and no network."""
 
+import html
 import platform
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -51,6 +52,7 @@ def render(
         lstrip_blocks=True,
     )
     environment.tests["picture"] = lambda item: isinstance(item, Picture)
+    environment.filters["subscripts"] = _subscripts
     return environment.get_template("report.html").render(
         studies=studies,
         unfolded=len(studies) <= _MOST_UNFOLDED,
@@ -66,6 +68,10 @@ def render(
         checksums=_checksums(studies),
         versions=_versions(),
     )
+
+
+def _subscripts(text: str) -> str:
+    return re.sub(r"_\{(.*?)\}", r"<sub>\1</sub>", html.escape(text))
 
 
 def _study(path: Path) -> _Study:

@@ -23,6 +23,24 @@ class Exhibit(BaseModel):
     """What the page shows in place of a table's cell, where the file keeps an older name."""
 
 
+class Formula(BaseModel):
+    """An equation and the meaning of its symbols, in which ``_{...}`` is a subscript."""
+
+    model_config = ConfigDict(frozen=True)
+
+    formula: str
+    meaning: str
+
+
+class Methods(BaseModel):
+    """A paragraph that a user can quote, and the formulas behind the study's main table."""
+
+    model_config = ConfigDict(frozen=True)
+
+    text: str
+    formulas: tuple[Formula, ...] = ()
+
+
 class StudySummary(BaseModel):
     """The content of ``results/<kind>/<study>/summary.json``."""
 
@@ -44,6 +62,7 @@ class StudySummary(BaseModel):
     """Results for other programs: predictions, maps, saved fits."""
     checksums: dict[str, str] = {}
     """The SHA-256 of each data file, by its name."""
+    methods: Methods | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the summary as JSON."""

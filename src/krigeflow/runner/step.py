@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from krigeflow.problems import Flag, InputError
 from krigeflow.report.closing import STOPPED
-from krigeflow.report.summary import StudySummary
+from krigeflow.report.summary import Methods, StudySummary
 from krigeflow.runner import interrupts, records
 from krigeflow.runner.threads import limit_threads
 from krigeflow.support.progress import logger
@@ -61,6 +61,7 @@ class Step:
         warnings: Iterable[Flag] = (),
         notes: Iterable[str] = (),
         checksums: Mapping[str, str] | None = None,
+        methods: Methods | None = None,
     ) -> None:
         """Write the output ``summary``, with the tables and figures in the param ``exhibits``."""
         StudySummary(
@@ -69,6 +70,7 @@ class Step:
             warnings=tuple(dict.fromkeys(warnings)),
             notes=tuple(dict.fromkeys(notes)),
             checksums=dict(checksums or {}),
+            methods=methods,
         ).save(self.output.summary)
 
 

@@ -24,7 +24,8 @@ def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings
     problems, warnings, notes = [], [], []
     for kind, name, study in studies:
         # Imported by name, so that a run pays only for the kinds that it has.
-        check = import_module(f"krigeflow.studies.{kind}").check
+        module = "design" if getattr(study, "from_design", False) else kind
+        check = import_module(f"krigeflow.studies.{module}").check
         try:
             for flag in check(study, seed=seed):
                 (notes if isinstance(flag, Note) else warnings).append(

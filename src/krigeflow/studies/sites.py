@@ -143,7 +143,7 @@ def read_sites(
         table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
         if needs.placed and not located:
             return None
-        preparation.whole_labels(table, [name for name in needs.labels if name in good])
+        preparation.whole_labels(table, [name for name in (*needs.labels, time) if name in good])
         if located:
             place_checks.check_sites(table, coordinates, findings)
         findings.flags += slips.possible_sum(table, responses)

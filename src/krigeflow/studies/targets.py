@@ -31,7 +31,7 @@ from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.support import columns, dates
 from krigeflow.support.columns import respelt, rows_named
 from krigeflow.survey import gap_codes, slips
-from krigeflow.survey.zones import double_counting, weighing
+from krigeflow.survey.zones import as_labels, double_counting, weighing
 
 _NO_ZONE = "(no zone)"
 
@@ -44,14 +44,16 @@ def load_targets(
     covariates: Sequence[str] = (),
     numbers: Sequence[str] = (),
     labels: Sequence[str] = (),
+    placed: bool = True,
 ) -> Dataset:
     """The targets in the sites' CRS, or one ``InputError`` with a line for each problem.
 
     Each of the ``covariates`` and ``labels`` gets the type and the spelling that it has at the
-    sites. ``numbers`` are further columns of numbers.
+    sites. ``numbers`` are further columns of numbers. Targets that are not ``placed`` need no
+    coordinates.
     """
     findings = Findings()
-    cells = _read_targets(targets, study, sites, covariates, numbers, labels, findings)
+    cells = _read_targets(targets, study, sites, covariates, numbers, labels, findings, placed)
     findings.raise_problems()
     assert cells is not None
     return cells
@@ -143,6 +145,14 @@ def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.
     return sheet.table
 
 
+def zones_of_sites(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.Series | None:
+    """The zones that the sites name, spelt as at the targets, if they have that column."""
+    name = targets.zones
+    if not isinstance(name, str) or len(found := columns.spellings(name, sites.table.columns)) != 1:
+        return None
+    return spelt_like(sites.table[found[0]], as_labels(cells.table[name].drop_duplicates()))
+
+
 def counted_twice(sites: Dataset, cells: Dataset) -> tuple[Flag, ...]:
     """A flag if sites that are added to a total are among its cells too."""
     points = sites.coordinates.points
@@ -162,6 +172,7 @@ def _read_targets(
     numbers: Sequence[str],
     labels: Sequence[str],
     findings: Findings,
+    placed: bool = True,
 ) -> Dataset | None:
     known = pd.DataFrame() if sites is None else sites.table
     shared = [name for name in (*covariates, *labels) if name in known]
@@ -196,7 +207,8 @@ def _read_targets(
             targets, coordinates, held_out, own, expected, as_text, keys, findings
         )
         optional = [name for name in optional if name in respelt(sheet.table, optional)]
-        if not _place(sheet, own, targets, coordinates, findings):
+        place = coordinates.names if placed else []
+        if placed and not _place(sheet, own, targets, coordinates, findings):
             derived = [*coordinates.names, *targets.rasters]
             derived += zones if isinstance(targets.zones, ZonePolygons) else []
             preparation.usable(sheet, [n for n in needed if n not in derived], (), findings)
@@ -209,7 +221,7 @@ def _read_targets(
         if reason := _no_such_weight(sheet.table, targets.weight, pixels=grid is not None):
             findings.problems.append(reason)
             needed.remove(str(targets.weight))
-        good = preparation.usable(sheet, [*coordinates.names, *needed], numeric, findings)
+        good = preparation.usable(sheet, [*place, *needed], numeric, findings)
         table, optional = sheet.table, preparation.usable(sheet, optional, (), findings)
         for name in set(dated) & set(good):
             if table[name].dtype.kind != "M":
@@ -225,10 +237,15 @@ def _read_targets(
         if sites is None:
             return None
         if time in known and time not in table:
-            _refuse_unnamed_time(table, known[time], coordinates)
-        findings.flags += slips.repeated_targets(table, coordinates, time)
+            _refuse_unnamed_time(
+                table, known[time], place or list(dict.fromkeys([*labels, *zones]))
+            )
         counting = weighing(table, targets.weight)
-        findings.flags += slips.far_targets(counting, known, coordinates, refuse_swapped=True)
+        if placed:
+            findings.flags += slips.repeated_targets(table, coordinates, time)
+            findings.flags += slips.far_targets(counting, known, coordinates, refuse_swapped=True)
+        elif weights:
+            findings.flags += slips.repeated_areas(counting, targets.weight)
         terms = [name for name in covariates if name in good and name in known]
         findings.flags += slips.beyond_covariates(counting, known, terms)
         notes = tuple(dict.fromkeys(findings.notes))
@@ -241,14 +258,14 @@ def _read_targets(
     return None
 
 
-def _refuse_unnamed_time(table: pd.DataFrame, times: pd.Series, coordinates: Coordinates) -> None:
+def _refuse_unnamed_time(table: pd.DataFrame, times: pd.Series, place: list[str]) -> None:
     """Targets that come once for each survey would each be counted at every survey."""
-    if not (repeats := table.duplicated(coordinates.names).sum()):
+    if not (repeats := table.duplicated(place).sum() if place else len(table) - 1):
         return
     surveyed = {label(time) for time in times.unique()}
-    for name in table.columns.difference(coordinates.names):
+    for name in table.columns.difference(place):
         if surveyed & {label(value) for value in table[name].drop_duplicates()[:1000]} and (
-            not table.duplicated([*coordinates.names, name]).any()
+            not table.duplicated([*place, name]).any()
         ):
             raise InputError(
                 f"{columns.source(table)} has no column '{times.name}', so each row would count at "

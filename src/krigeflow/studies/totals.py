@@ -12,14 +12,20 @@ from krigeflow.field.times import Times
 from krigeflow.io.findings import Findings
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.studies.sites import load_sites
-from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
+from krigeflow.studies.targets import (
+    counted_twice,
+    load_study,
+    load_targets,
+    sites_as_targets,
+    zones_of_sites,
+)
 from krigeflow.support import columns
 from krigeflow.support.streams import stream
 from krigeflow.survey.periods import RegionOverTime, periods
-from krigeflow.survey.zones import Region
+from krigeflow.survey.zones import Region, as_labels
 from krigeflow.totals.checks.candidates import require_usable
 from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
-from krigeflow.totals.margins.sample import amounts, efforts
+from krigeflow.totals.margins.sample import efforts
 from krigeflow.totals.predicting.time_flags import flags_by_time
 from krigeflow.totals.without_model import too_rare
 
@@ -38,12 +44,12 @@ def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
     }
 
 
-def load_cells(study: TotalsStudy, plots: io.Dataset) -> io.Dataset:
+def load_cells(study: TotalsStudy, plots: io.Dataset, *, placed: bool = True) -> io.Dataset:
     """The cells, with a row for each time."""
     assert study.cells is not None
     covariates = [name for name in study.covariates if name != study.time]
     cells = load_targets(
-        study.cells, study, sites=plots, covariates=covariates, labels=study.labels
+        study.cells, study, sites=plots, covariates=covariates, labels=study.labels, placed=placed
     )
     if study.time is None:
         return cells
@@ -57,20 +63,29 @@ def region_of(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Regio
     counted = None
     if study.count_plots:
         table = sites_as_targets(study.cells, sites=plots, cells=cells)
-        counted = table, amounts(table, study.response[0]) / efforts(table, study.effort)
-    zones, weight = study.cells.zone_column, study.cells.weight
+        counted = (
+            table,
+            table[study.response[0]].fillna(0).to_numpy() / efforts(table, study.effort),
+        )
+    options: dict[str, Any] = {
+        "zones": study.cells.zone_column,
+        "weight": study.cells.weight,
+        "counted": counted,
+        "plot_zones": zones_of_sites(study.cells, sites=plots, cells=cells),
+        "plot_area": study.plot_area,
+    }
+    if counted is not None and study.cells.zone_column is not None:
+        options["plot_zones"] = as_labels(counted[0][study.cells.zone_column])
     if study.time is not None:
         times = Times(plots.table, study.time)
         return RegionOverTime(
             cells.table,
             times,
-            zones=zones,
-            weight=weight,
-            counted=counted,
+            **options,
             listed=study.times,
             all_unmeasured=study.predicts_unmeasured,
         )
-    return Region(cells.table, zones=zones, weight=weight, counted=counted)
+    return Region(cells.table, **options)
 
 
 def is_too_rare(study: TotalsStudy, seed: int) -> bool:

@@ -1,7 +1,7 @@
 """How the plots were chosen, and so how much of the region each one stands for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,13 @@ from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
 from krigeflow.survey.periods import when
-from krigeflow.survey.zones import Region, labels_of
+from krigeflow.survey.zones import Region, as_labels, labels_of
 
 Design = Mapping[str, str]
-"""``{"strata": column}``, ``{"weights": column}``, or nothing for plots that all count alike."""
+"""``{"strata": column}``, ``{"weights": column}``, or nothing for plots that all count alike.
+
+Beside the strata, ``"within": column`` makes them post-strata within estimation units.
+"""
 
 _NEEDED = "each row needs a stratum."
 _MISSED = "stratum_missed"
@@ -26,20 +29,39 @@ def checked(design: Design | None) -> dict[str, str]:
         return {}
     if not (
         isinstance(design, Mapping)
-        and list(design) in ([], ["strata"], ["weights"])
+        and set(design) in (set(), {"strata"}, {"strata", "within"}, {"weights"})
         and all(isinstance(name, str) for name in design.values())
     ):
         raise InputError(
-            f"'design' is {design!r}, but must be {{'strata': column}} or {{'weights': column}}."
+            f"'design' is {design!r}, but must be {{'strata': column}}, with or without "
+            "'within': column, or {'weights': column}."
         )
     return dict(design)
+
+
+def efforts(table: pd.DataFrame, effort: str | None) -> Array:
+    """The area or effort of each row: one, unless a column gives it."""
+    if effort is None:
+        return np.ones(len(table))
+    values = columns.numbers(table, effort)
+    columns.reject(table, effort, values <= 0, "an area or effort must be above zero.")
+    return values
+
+
+def stratum_labels(design: Design, table: pd.DataFrame) -> pd.Series:
+    """Each row's stratum, which is one of its own in each estimation unit."""
+    labels = labels_of(table, design["strata"], _NEEDED)
+    if (unit := design.get("within")) is None:
+        return labels
+    return labels + f" in {unit} " + labels_of(table, unit, "each row needs an estimation unit.")
 
 
 @dataclass(frozen=True)
 class Sampling:
     """For each plot: the size of the region that it stands for, its own size, and its stratum.
 
-    A plot's ``own`` size is zero unless it is a unit of the region.
+    A plot's ``own`` size is zero unless it is a unit of the region. Post-strata have each plot's
+    estimation unit in ``units``.
     """
 
     weights: Array
@@ -47,6 +69,7 @@ class Sampling:
     strata: Array
     cell_strata: Array
     flags: tuple[Flag, ...] = ()
+    units: Array | None = None
 
     @classmethod
     def of(
@@ -65,7 +88,7 @@ class Sampling:
         """
         own, cells = region.own_weights(plots), region.cells
         if "strata" in design:
-            return cls._stratified(design["strata"], plots, region, own, elsewhere, at)
+            return cls._stratified(design, plots, region, own, elsewhere, at)
         relative = np.ones(len(plots))
         if "weights" in design:
             relative = columns.numbers(plots, design["weights"])
@@ -78,18 +101,21 @@ class Sampling:
     @classmethod
     def _stratified(
         cls,
-        name: str,
+        design: Design,
         plots: pd.DataFrame,
         region: Region,
         own: Array,
         elsewhere: pd.DataFrame | None,
         at: str,
     ) -> "Sampling":
-        strata, names = pd.factorize(labels_of(plots, name, _NEEDED))
-        labels = labels_of(region.cells, name, _NEEDED)
-        known = labels.isin(names if elsewhere is None else labels_of(elsewhere, name, _NEEDED))
-        reason = "no plot lies in that stratum. Check its spelling, or merge it with a like one."
-        columns.reject(region.cells, name, ~known.to_numpy(), reason)
+        strata, names = pd.factorize(stratum_labels(design, plots))
+        labels, unit = stratum_labels(design, region.cells), design.get("within")
+        known = labels.isin(names if elsewhere is None else stratum_labels(design, elsewhere))
+        where = f" of that row's '{unit}'" if unit else ""
+        reason = (
+            f"no plot lies in that stratum{where}. Check its spelling, or merge it with a like one."
+        )
+        columns.reject(region.cells, design["strata"], ~known.to_numpy(), reason)
         of_cells, counts = names.get_indexer(labels), np.bincount(strata)
         unmeasured = np.bincount(of_cells + 1, region.cell_weights, len(names) + 1)[1:]
         flags = [
@@ -104,7 +130,37 @@ class Sampling:
             )
             flags.append(Flag(_MISSED, message))
         weights = (unmeasured + np.bincount(strata, own)) / counts
-        return cls(weights[strata], own, strata, of_cells, tuple(flags))
+        units = pd.factorize(as_labels(plots[unit]))[0] if unit else None
+        return cls(weights[strata], own, strata, of_cells, tuple(flags), units)
+
+    def among(self, measured: Array) -> "Sampling":
+        """That of some of the plots, which take the weights of the rest of their strata."""
+        strata, weights = self.strata[measured], self.weights[measured]
+        every, kept = np.bincount(self.strata, self.weights), np.bincount(strata, weights)
+        weights = weights * every[strata] / np.where(kept > 0, kept, 1.0)[strata]
+        units = None if self.units is None else self.units[measured]
+        return replace(self, weights=weights, own=self.own[measured], strata=strata, units=units)
+
+    @property
+    def corrections(self) -> Array:
+        """At each plot, what multiplies its stratum's variance A² s² ÷ n of stratified sampling.
+
+        One factor is for a finite population. The other is for post-strata, whose numbers of plots
+        are random. It gives an estimation unit the variance A² ÷ n × Σ {W + (1 − W) ÷ n} s², where
+        the strata have the shares W of its area (Bechtold and Patterson 2005).
+        """
+        sizes = np.bincount(self.strata, np.where(self.weights > 0, self.weights, np.inf))
+        sizes = sizes[self.strata]
+        finite = np.maximum(1 - np.bincount(self.strata, self.own)[self.strata] / sizes, 0.0)
+        if self.units is None:
+            return finite
+        counts, counted = np.bincount(self.strata)[self.strata], self.weights > 0
+        n, area = (np.bincount(self.units, each)[self.units] for each in (counted, self.weights))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = sizes / area
+            return np.where(
+                counted, finite * counts * (share + (1 - share) / n) / (n * share**2), 1
+            )
 
     @property
     def unmeasured(self) -> Array:
@@ -137,8 +193,7 @@ class Sampling:
         if (single := counts == 1).any():
             pooled = np.mean((squares / divisor**2)[~single]) if not single.all() else np.nan
             squares[single] = pooled * self.weights[single] ** 2
-        measured = np.bincount(self.strata, self.own) / np.bincount(self.strata, divisor)
-        return float(squares @ (1 - measured[self.strata]))
+        return float(squares @ self.corrections)
 
 
 def samplings(
@@ -157,5 +212,5 @@ def stratum_codes(design: Design, table: pd.DataFrame, plots: pd.DataFrame) -> A
     """Each row's position among the sorted strata of the plots, or −1 if it is in none of them."""
     if "strata" not in design:
         return np.zeros(len(table), dtype=int)
-    known, own = (labels_of(each, design["strata"], _NEEDED) for each in (plots, table))
+    known, own = (stratum_labels(design, each) for each in (plots, table))
     return pd.Index(sorted(known.unique())).get_indexer(own)

@@ -36,8 +36,11 @@ class RegionOverTime(Region):
         counted: tuple[pd.DataFrame, Array] | None = None,
         listed: Sequence[Any] | None = None,
         all_unmeasured: bool = False,
+        plot_zones: pd.Series | None = None,
+        plot_area: float | None = None,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
+        self.plot_zones, self.plot_area = plot_zones, plot_area
         rows = pd.Series(np.arange(len(cells))).groupby(times.of(cells)).indices
         # A field that is tied between times needs a few matrices of times × times.
         limits.require_memory(48.0 * len(rows) ** 2, f"{len(rows):,} times", "List fewer 'times'.")
@@ -48,7 +51,14 @@ class RegionOverTime(Region):
             if counted is not None and (now := of_plots == number).any():
                 then = counted[0][now], counted[1][now]
             own = cells.iloc[rows.get(number, [])]
-            return Region(own, zones=zones, weight=weight, counted=then)
+            return Region(
+                own,
+                zones=zones,
+                weight=weight,
+                counted=then,
+                plot_zones=plot_zones,
+                plot_area=plot_area,
+            )
 
         label_of = dict(zip(*times.distinct(cells), strict=True))
         parts = {number: part_at(number) for number in label_of}

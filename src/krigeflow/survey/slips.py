@@ -238,6 +238,17 @@ def repeated_targets(
     return (Flag("repeated_targets", message),)
 
 
+def repeated_areas(targets: pd.DataFrame, weight: float | str) -> tuple[Flag, ...]:
+    """The same for targets without a place, whose areas differ: a flag if a row is there twice."""
+    if targets[weight].nunique() < 2 or not (repeats := targets.duplicated()).any():
+        return ()
+    message = (
+        f"{columns.source(targets)}, {columns.rows_named(targets.index[repeats])}: the same as an "
+        "earlier row in every column. Each counts in a total, so remove any that are copies."
+    )
+    return (Flag("repeated_targets", message),)
+
+
 def far_targets(
     targets: pd.DataFrame,
     sites: pd.DataFrame,

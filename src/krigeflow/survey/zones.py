@@ -1,6 +1,7 @@
 """How cells add up to a region and its zones."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,8 @@ class Region:
 
     ``weight`` is a number or a column. ``counted`` is a table of measured units with their
     values; their weighted sums are ``known``, and join every total. A region at one time is
-    its own only part.
+    its own only part. ``plot_zones`` has the zones that the plots name, by their index, where the
+    fit lacks that column. ``plot_area`` is a plot's own weight, where a cell holds many plots.
     """
 
     def __init__(
@@ -66,8 +68,13 @@ class Region:
         zones: str | None = None,
         weight: float | str = 1.0,
         counted: tuple[pd.DataFrame, Array] | None = None,
+        plot_zones: pd.Series | None = None,
+        plot_area: float | None = None,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
+        self.plot_zones, self.plot_area = plot_zones, plot_area
+        if plot_area is not None and not (is_number(plot_area) and 0 < plot_area < np.inf):
+            raise InputError(f"'plot_area' is {plot_area!r}, but must be a positive number.")
         tables = [cells] if counted is None else [cells, counted[0]]
         labels = {label for table in tables for label in self._labels(table).unique()}
         ordered = sorted(labels, key=_natural_order)
@@ -91,6 +98,12 @@ class Region:
     def wholes(self) -> Array:
         """Which of the totals are those of a whole region."""
         return np.flatnonzero(self.keys["zone"] == WHOLE_REGION)
+
+    @cached_property
+    def cell_zones(self) -> Array:
+        """At one time: :meth:`zone_of` the cells that have a weight, without reading them again."""
+        weighted = np.arange(len(self.names) - 1) @ self.weights[1:]
+        return np.rint(weighted / np.where(self.cell_weights > 0, self.cell_weights, 1)).astype(int)
 
     def add_up(self, values: Array) -> Array:
         """The totals (zones × columns) of the cells' values (cells × columns)."""

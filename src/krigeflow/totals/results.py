@@ -220,6 +220,7 @@ class Results(Fit):
         weight: float | str = 1.0,
         count_plots: bool = False,
         times: When = None,
+        plot_area: float | None = None,
     ) -> Region:
         """How the cells, and perhaps the plots, add up to zones."""
         columns.require(cells, self.model.coordinates.names)
@@ -228,14 +229,17 @@ class Results(Fit):
         sample = self.margins.margins.sample
         refuse_counted_plots(self.model.catchability, count_plots=count_plots)
         counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
+        if plot_area is not None and not self.model.calibrated:
+            raise InputError(
+                "'plot_area' needs the calibrated estimator: the plain one's cells are plots."
+            )
+        options: dict[str, Any] = {"zones": zones, "weight": weight, "plot_area": plot_area}
         if sample.times is not None:
             cells = sample.times.spread(cells, times, counted=count_plots)
-            return RegionOverTime(
-                cells, sample.times, zones=zones, weight=weight, counted=counted, listed=times
-            )
+            return RegionOverTime(cells, sample.times, counted=counted, listed=times, **options)
         if times is not None:
             raise InputError("'times' needs a model with 'time': name the plots' column of times.")
-        return Region(cells, zones=zones, weight=weight, counted=counted)
+        return Region(cells, counted=counted, **options)
 
     def predict_totals(
         self,
@@ -245,6 +249,7 @@ class Results(Fit):
         weight: float | str = 1.0,
         count_plots: bool = False,
         times: When = None,
+        plot_area: float | None = None,
         draws: int = 1000,
         level: float = 0.95,
         rng: np.random.Generator,
@@ -252,11 +257,17 @@ class Results(Fit):
         """The sum of ``weight`` × amount over the cells, for the region and for each zone.
 
         With ``count_plots`` the plots are units of the region too, and their amounts are added.
+        A cell varies as one plot does, or as the mean of ``weight`` ÷ ``plot_area`` plots.
         """
         draws = limits.whole(draws, "draws")
         limits.require_level(level)
         region = self.region(
-            cells, zones=zones, weight=weight, count_plots=count_plots, times=times
+            cells,
+            zones=zones,
+            weight=weight,
+            count_plots=count_plots,
+            times=times,
+            plot_area=plot_area,
         )
         prediction = self.prediction(region)
         groups = prediction.groups(draws, streams.generator(rng))

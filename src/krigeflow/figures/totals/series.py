@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
@@ -21,7 +22,6 @@ def series(estimates: pd.DataFrame, *, response: str, unit: str, level: float) -
     """The total at each time with its interval, beside one without a model, and any truth."""
     figure, (ax,) = panels(size=(6.4, 3.8))
     times = Times(estimates, "time")
-    dated = times.year > 1
     design = "stratified" if (estimates["method"] == "stratified").any() else "sample_mean"
     nudge = 0.12 * np.min(np.diff(times.numbers), initial=np.ptp(times.numbers) or 1.0)
     marks = {
@@ -34,18 +34,24 @@ def series(estimates: pd.DataFrame, *, response: str, unit: str, level: float) -
             errors = np.abs(rows[["lower", "upper"]].to_numpy().T - rows["estimate"].to_numpy())
             x, label = times.of(rows) + shift, METHODS[method]
             ax.errorbar(x, rows["estimate"], errors, fmt=marker, color=colour, ms=4, label=label)
-    if dated:
+    time_axis(ax, times)
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.set(ylabel=total_label(response, unit), ylim=(0, None))
+    style.legend(figure, title=f"Bars are {100 * level:g}% intervals")
+    return figure
+
+
+def time_axis(ax: Axes, times: Times) -> None:
+    """Label the horizontal axis with dates, or with as many of the times as fit."""
+    if times.year > 1:
         date_axis(ax)
     else:
         names = dict(zip(times.numbers, times.labels.astype(str), strict=True))
         ax.xaxis.set_major_formatter(lambda time, _: names.get(time, ""))
         size = style.layout_of(ax).settings.font_size
         ax.xaxis.set_major_locator(SpacedTicks(FixedLocator(list(names)), size))
-    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.set(xlabel="Time", ylabel=total_label(response, unit), ylim=(0, None))
+    ax.set_xlabel("Time")
     ax.set_xmargin(0.1)
-    style.legend(figure, title=f"Bars are {100 * level:g}% intervals")
-    return figure
 
 
 @styled

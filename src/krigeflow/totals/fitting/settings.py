@@ -67,6 +67,8 @@ class Settings:
             "method": ("joint", "two_stage"),
             "over_time": (*OVER_TIME, "none"),
         }
+        if str(self.estimator) == "design":
+            raise InputError("The design's estimator has no model: call krigeflow.design_totals.")
         if self.estimator is not None:
             choices["estimator"] = ("calibrated", "plain")
         for name, allowed in choices.items():

@@ -11,6 +11,7 @@ from krigeflow.formulas import Design, penalties, redundant_columns
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
+from krigeflow.survey.design import efforts as efforts
 from krigeflow.totals.margins.catchability import joined, own_columns
 from krigeflow.totals.margins.columns import Columns
 from krigeflow.totals.margins.hurdle import Terms
@@ -36,15 +37,6 @@ def amounts(table: pd.DataFrame, response: str) -> Array:
     remedy = "If that marks a gap, list it under 'missing'."
     columns.reject(table, response, y < 0, f"amounts cannot be negative. {remedy}")
     return y
-
-
-def efforts(table: pd.DataFrame, effort: str | None) -> Array:
-    """The area or effort of each row: one, unless a column gives it."""
-    if effort is None:
-        return np.ones(len(table))
-    values = columns.numbers(table, effort)
-    columns.reject(table, effort, values <= 0, "an area or effort must be above zero.")
-    return values
 
 
 class Sample:

@@ -23,7 +23,7 @@ from krigeflow.totals.predicting import constants
 from krigeflow.totals.predicting.calibration import Calibration, Classes
 from krigeflow.totals.predicting.draws import GROUP_SIZE, Group, field_deviations, first_draws
 from krigeflow.totals.predicting.estimator import Estimator
-from krigeflow.totals.predicting.forecast import Forecast
+from krigeflow.totals.predicting.forecast import Forecast, averaged
 from krigeflow.totals.predicting.intervals import Adjustment, discounts
 from krigeflow.totals.predicting.leave_one_out import LeftOut
 from krigeflow.totals.predicting.tally import Tally, require_finite
@@ -157,10 +157,18 @@ class CalibratedEstimator(Estimator):
         return self._means / np.maximum(drawn, 1e-300)
 
     @cached_property
+    def _plots_held(self) -> Array:
+        """How many plots' worth of ground each cell holds."""
+        area, weights = self.region.plot_area, self.region.cell_weights
+        return np.ones(len(weights)) if area is None else np.maximum(weights / area, 1.0)
+
+    @cached_property
     def _allowance(self) -> ZoneAllowance:
         variance = np.concatenate([block.forecast.variance for block in self._blocks])
         at, parts = self.posterior, self.region.weights[self.region.wholes] * self._means
-        return ZoneAllowance(variance, at.nuggets(self.places), at.share_error, parts)
+        return ZoneAllowance(
+            variance, at.nuggets(self.places), at.share_error, parts, self._plots_held
+        )
 
     def _scaled(self, amounts: Array, factors: Array) -> Array:
         """Multiply in place. An amount at the limit stays there, and no other passes it."""
@@ -193,6 +201,7 @@ class CalibratedEstimator(Estimator):
             block, rows = self._blocks[k], self._blocks[k].rows
             scores = fill_with_normals(np.empty(drawn[rows].shape), streams[k])
             scores *= allowance.nugget_sd[rows, None]
+            nuggets = scores.copy() if (self._plots_held[rows] > 1).any() else None
             scores += np.multiply(drawn[rows], allowance.field_scale[rows, None], out=drawn[rows])
             scores += block.scores @ errors
             scores += shifts.take(time[rows], axis=0)
@@ -203,7 +212,12 @@ class CalibratedEstimator(Estimator):
             if of_domains is not None:
                 scales = scales * of_domains[self._domains[rows]]
             with np.errstate(over="ignore", invalid="ignore"):
-                drawn[rows] = self._scaled(block.wide.hurdle.amounts(scores), scales)
+                amounts = block.wide.hurdle.amounts(scores)
+                if nuggets is not None:
+                    shared, variance = scores - nuggets, allowance.nugget_sd[rows] ** 2
+                    plots = self._plots_held[rows]
+                    amounts = averaged(block.wide.hurdle, shared, variance, amounts, plots)
+                drawn[rows] = self._scaled(amounts, scales)
 
         for_each(overwrite, list(range(len(streams))))
 

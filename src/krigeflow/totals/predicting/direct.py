@@ -1,4 +1,4 @@
-"""The design's own estimate of one time's total, and the doubts that the plots alone raise."""
+"""The design's own estimate of one time's totals, and the doubts that the plots alone raise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
 from krigeflow.survey import estimators
 from krigeflow.survey.design import Sampling
+from krigeflow.survey.domains import Domains, DomainTotals, Linearised, Points, zones_of_plots
 from krigeflow.survey.periods import when
 from krigeflow.survey.scores import Interval
 from krigeflow.survey.zones import Region
@@ -19,6 +20,7 @@ from krigeflow.totals.margins import Terms
 from krigeflow.totals.margins.sample import Sample
 
 FAR_FROM_DESIGN = "far_from_design"
+_COLUMNS = ["design_estimate", "design_lower", "design_upper", "design_se"]
 
 
 @dataclass(frozen=True)
@@ -33,20 +35,29 @@ class DirectEstimate:
     part: int
     sampling: Sampling | None
     level: float
+    points: Points
 
     @cached_property
     def total(self) -> Interval | None:
         """There is none without two plots, and one in each stratum."""
-        if self.sampling is None or len(self.rows) < 2 or self.sampling.misses_a_stratum:
-            return None
-        y, effort = self.sample.y[self.rows], self.sample.terms.effort[self.rows]
-        return estimators.mean_total(self.sampling, y, effort, level=self.level)
+        total = Interval(*self.columns.loc[0, _COLUMNS])
+        return total if np.isfinite(total.upper) else None
 
-    @property
-    def columns(self) -> dict[str, float]:
-        """For the table of totals."""
-        ends = ("estimate", "lower", "upper")
-        return {f"design_{end}": getattr(self.total, end, np.nan) for end in ends}
+    @cached_property
+    def columns(self) -> pd.DataFrame:
+        """For this part's rows of the table of totals. A zone without a plot has no estimate."""
+        part, sampling = self.region.parts[self.part], self.sampling
+        table = pd.DataFrame(np.nan, range(len(part.names)), _COLUMNS)
+        if sampling is None:
+            return table.assign(plots=0, positive_plots=0, area=part.sizes)
+        zones = zones_of_plots(part, self.plots.iloc[self.rows], sampling, self.points)
+        y, effort = self.sample.y[self.rows], self.sample.terms.effort[self.rows]
+        totals = DomainTotals(Domains(part, sampling, zones), y, effort)
+        for name, values in Linearised.of(totals).interval(self.level, totals.known).items():
+            table[f"design_{name}"] = np.where(totals.plots > 0, values, np.nan)
+        return table.assign(
+            plots=totals.plots, positive_plots=totals.positive_plots, area=part.sizes
+        )
 
     def flags(self, ours: Interval) -> Iterator[Flag]:
         """The reasons that the amounts give to doubt our total."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 from krigeflow.survey.design import Sampling, samplings
 from krigeflow.survey.periods import RegionOverTime, periods
+from krigeflow.survey.table import with_precision
 from krigeflow.survey.zones import Region
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.predicting import series
@@ -123,8 +124,11 @@ class Estimator(ABC):
         """The result, from those numbers."""
         (cells, expected, drawn, others), region = outcome, self.region
         plots = self.posterior.standardised
+        points = partial(self.model.coordinates.points, around=self.plots)
         direct = [
-            DirectEstimate(plots, self.terms, self.plots, rows, region, part, sampling, level)
+            DirectEstimate(
+                plots, self.terms, self.plots, rows, region, part, sampling, level, points
+            )
             for part, (rows, sampling) in enumerate(zip(self.periods, self.samplings, strict=True))
         ]
         totals = summarise(
@@ -136,13 +140,13 @@ class Estimator(ABC):
             flags=flags,
             flags_of_part=lambda part, total: (*self._time_flags[part], *direct[part].flags(total)),
         )
+        beside = pd.concat([each.columns for each in direct], ignore_index=True)
+        totals = replace(totals, zones=with_precision(totals.zones.join(beside)))
         if self._distribution is None:
             return totals
         mean, zero = cells[["mean", "zero_probability"]].to_numpy().T[:, :, None]
-        beside = pd.DataFrame([each.columns for each in direct], index=region.wholes)
         return replace(
             totals,
-            zones=totals.zones.join(beside),
             change=series.change(totals.zones, drawn, level),
             distribution=self._distribution.table(
                 self._distribution.sums(mean, 1 - zero), others.T, level

@@ -95,6 +95,17 @@ class Forecast:
         return replace(self, variance=self.variance + variance)
 
 
+def averaged(hurdle: Hurdle, shared: Array, nugget: Array, amounts: Array, plots: Array) -> Array:
+    """The mean of so many ``plots`` in each row, whose scores differ only by their ``nugget``.
+
+    ``amounts`` are one plot's draws, and ``shared`` the rest of its scores. The result has the
+    mean and the variance of that average: m + (amount − m) ÷ √plots, where m = E(amount | shared).
+    """
+    nugget = np.maximum(nugget, 1e-6)
+    mean = np.column_stack([Forecast(hurdle, each, nugget).moments()[0] for each in shared.T])
+    return mean + (amounts - mean) / np.sqrt(plots)[:, None]
+
+
 def _beyond(
     hurdle: Hurdle, mean: Array, sd: Array, above: Array, nodes: Array
 ) -> tuple[Array, Array]:

@@ -7,8 +7,7 @@ from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array, run_of
 from krigeflow.survey.periods import RegionOverTime
 from krigeflow.survey.scores import interval_ends
-
-_CHANGES = [f"{name}{end}" for name in ("difference", "ratio") for end in ("", "_lower", "_upper")]
+from krigeflow.survey.table import CHANGES, comparisons
 
 
 def _with_interval(name: str, estimate: Array, draws: Array, level: float) -> dict[str, Array]:
@@ -20,21 +19,14 @@ def _with_interval(name: str, estimate: Array, draws: Array, level: float) -> di
 
 def change(zones: pd.DataFrame, draws: Array, level: float) -> pd.DataFrame:
     """Each zone at each time against the time before and against the first, from joint draws."""
-    pairs = [
-        (rows[k], earlier)
-        for rows in zones.groupby("zone", sort=False).indices.values()
-        for k in range(1, len(rows))
-        for earlier in dict.fromkeys([rows[k - 1], rows[0]])
-    ]
-    if not pairs:
-        return pd.DataFrame(columns=["zone", "time", "since", *_CHANGES])
-    (now, then), estimate = np.array(pairs).T, zones["estimate"].to_numpy()
-    table = zones.iloc[now][["zone", "time"]].assign(since=zones["time"].array[then])
+    (table, now, then), estimate = comparisons(zones), zones["estimate"].to_numpy()
+    if table.empty:
+        return table.reindex(columns=[*table, *CHANGES])
     for name, compare in (("difference", np.subtract), ("ratio", np.divide)):
         with np.errstate(divide="ignore", invalid="ignore"):
             values = compare(estimate[now], estimate[then]), compare(draws[:, now], draws[:, then])
             table = table.assign(**_with_interval(name, *values, level))
-    return table.replace(np.inf, np.nan).reset_index(drop=True)
+    return table.replace(np.inf, np.nan)
 
 
 class Distribution:
@@ -43,6 +35,8 @@ class Distribution:
     def __init__(self, region: RegionOverTime, coordinates: Coordinates) -> None:
         self._times = region.keys["time"].array[region.wholes]
         self._axes = ["centre_x", "centre_y"][: len(coordinates.names)]
+        # A cell of many plots is never zero, so its draws do not show how much of it is occupied.
+        self._averaged = region.plot_area is not None
         self._rows = [run_of(rows) for rows in region.rows]
         xy = coordinates.values(region.cells)
         # A region across the date line stays in one piece.
@@ -78,4 +72,5 @@ class Distribution:
         table = {"time": self._times}
         for name, values in zip([*self._axes, "area_occupied"], found, strict=True):
             table |= _with_interval(name, values[:, 0], values[:, 1:].T, level)
-        return pd.DataFrame(table)
+        unknown = ["area_occupied_lower", "area_occupied_upper"] * self._averaged
+        return pd.DataFrame(table | dict.fromkeys(unknown, np.nan))

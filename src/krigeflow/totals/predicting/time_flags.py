@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from krigeflow.geometry import spacing
 from krigeflow.problems import Flag
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
@@ -39,7 +41,37 @@ def flags_by_time(
         missed = (
             () if sampling.misses_a_stratum else gaps(rows[k], region.parts[k], when(region, k))
         )
-        return (*sample.thin_time_flags(rows[k]), *sampling.flags, *missed)
+        few = _few_cells(model, plots, len(rows[k]), region.parts[k])
+        return (*sample.thin_time_flags(rows[k]), *sampling.flags, *missed, *few)
 
     found = samplings(model.design or {}, plots, region, rows)
     return [of_part(k, sampling) for k, sampling in enumerate(found)]
+
+
+def _few_cells(model: Settings, plots: pd.DataFrame, count: int, part: Region) -> Iterator[Flag]:
+    """N cells that each vary as a plot does make the error of n plots √(1 + n ÷ N) times as large.
+
+    That is flagged where it doubles, unless the cells are plots: counted with them, or unweighted.
+    """
+    weights, source = part.cell_weights[part.cell_weights > 0], columns.source(part.cells)
+    single = (weights == 1).all() if part.plot_area is None else (weights <= part.plot_area).all()
+    if part.counted is not None or single or 3 * weights.sum() ** 2 >= count * (weights @ weights):
+        return
+    if part.plot_area is None:
+        yield Flag(
+            "few_cells",
+            f"{source} has only {len(weights):,} cells, and each varies as a single plot does. If "
+            "a cell holds many plots' worth of ground, the errors are far too large: give a plot's "
+            "area, in the unit of 'weight', as 'plot_area'. If the rows are strata with their "
+            "areas, use 'estimator: design'.",
+        )
+    elif model.kernel is not None:
+        own = model.coordinates.points(plots)
+        places = np.unique(model.coordinates.points(part.cells, around=plots), axis=0)
+        if len(places) < 2 or spacing(places) > spacing(own):
+            yield Flag(
+                "few_cells",
+                f"{source} has only {len(weights):,} cells, further apart than the plots, and each "
+                "takes the spatial field at one point. So the errors may be far too large. Use "
+                "smaller cells, 'dependence: none', or for strata 'estimator: design'.",
+            )

@@ -16,18 +16,23 @@ class ZoneAllowance:
     """For cells whose scores have this ``variance``, and these ``parts`` (times × cells) in totals.
 
     A score's noise is ``field_scale`` × the field's deviation, a nugget with ``nugget_sd``, and its
-    time's :meth:`shifts`.
+    time's :meth:`shifts`. The nuggets of a cell that holds several ``plots`` average out.
     """
 
     def __init__(
-        self, variance: Array, nugget: Array | float, share_error: float, parts: sparse.csr_array
+        self,
+        variance: Array,
+        nugget: Array | float,
+        share_error: float,
+        parts: sparse.csr_array,
+        plots: Array | float = 1.0,
     ) -> None:
         of_field = np.maximum(variance - nugget, 1e-12)
         moved = np.minimum(constants.SHARE_ERRORS * share_error * of_field, nugget)
         self.field_scale, self.nugget_sd = np.sqrt(1 + moved / of_field), np.sqrt(nugget - moved)
         shares = parts / np.maximum(parts.sum(axis=1), 1e-300)[:, None]
         self._added = sparse.csr_array(shares * (self.field_scale - 1))
-        self._removed_sd = np.sqrt((shares * shares) @ moved)
+        self._removed_sd = np.sqrt((shares * shares) @ (moved / plots))
 
     def shifts(self, deviations: Array, rng: np.random.Generator) -> Array:
         """Times × draws, for the field's ``deviations`` (cells × draws)."""

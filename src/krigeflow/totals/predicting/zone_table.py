@@ -27,13 +27,15 @@ class Totals:
     Attributes:
         zones: ``zone`` (first ``all``), ``estimate``, ``mean``, ``se``, ``lower``, ``upper`` and
             ``flags``. The estimate is the mean, or for the plain estimator the draws' median.
+            Then the design's own estimate, ``plots``, ``positive_plots``, ``area``, ``cv`` and
+            ``density``.
         cells: For each cell, unweighted: ``mean``, ``se``, ``lower``, ``upper`` and
             ``zero_probability``.
         draws: The simulated totals, a column for each zone.
         flags: The reasons to doubt the region's total.
         notes: Findings that bear on some zones alone.
         change: With ``time``, each time against the one before and against the first. Then
-            ``zones`` and ``cells`` have a ``time`` too, and ``zones`` the design's own estimate.
+            ``zones`` and ``cells`` have a ``time`` too.
         distribution: With ``time``, the centre of gravity and the area occupied.
     """
 
