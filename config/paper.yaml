@@ -95,6 +95,28 @@ totals:
     cells: {file: "download:washington_grid", zones: county, weight: 10000}
     units: {amount: Mg/ha, total: Mg}
 
+  # Two groundfish off the US West Coast, from NOAA's hauls and catches as they are published.
+  # The cells are the squares of 10 km that were ever fished, so the tonnes are an index.
+  west_coast_trawls:
+    plots: download:west_coast_hauls
+    select: {survey_name: NWFSC.Combo}
+    records:
+      file: download:west_coast_catches
+      key: event_id
+      label: itis
+      amount: catch_weight
+      classes: {petrale_sole: 172868, sablefish: 167123}
+    response: [petrale_sole, sablefish]
+    coordinates: {x: lon_start, y: lat_start, crs: "EPSG:4326", project: "EPSG:32610"}
+    time: year
+    effort: effort
+    zero: s(log(depth_m))
+    positive: s(log(depth_m))
+    catchability: (1 | vessel)
+    cells: {file: "download:west_coast_squares", x: lon, y: lat, weight: 10}
+    folds: 0
+    units: {amount: kg/ha, total: t}
+
   # Wyoming's official totals by county: ft³ of live trees, and acres of forest. No model is fitted.
   wyoming:
     plots: download:wyoming_plots

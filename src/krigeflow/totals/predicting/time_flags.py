@@ -62,8 +62,8 @@ def _few_cells(model: Settings, plots: pd.DataFrame, count: int, part: Region) -
             "few_cells",
             f"{source} has only {len(weights):,} cells, and each varies as a single plot does. If "
             "a cell holds many plots' worth of ground, the errors are far too large: give a plot's "
-            "area, in the unit of 'weight', as 'plot_area'. If the rows are strata with their "
-            "areas, use 'estimator: design'.",
+            "area, in the unit of 'weight', as 'plot_area', and cells as close together as the "
+            "plots are. If the rows are strata with their areas, use 'estimator: design'.",
         )
     elif model.kernel is not None:
         own = model.coordinates.points(plots)
