@@ -1,18 +1,77 @@
-"""Time the Colorado chains and the eight weather fits, through the workflow on two cores.
+"""Time causal models: the bundled studies through the workflow, and large fits beside kriging.
 
-Each run starts from the data file and ends with the comparison table, so it includes the
-warm-up, the diagnostics, the cross-validation and the start of every job.
+A study's run starts from the data file and ends with the comparison table, so it includes the
+warm-up, the diagnostics, the cross-validation and the start of every job. `causal.py large` runs
+only the large fits.
 """
 
+import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
 import harness
+import numpy as np
 import pandas as pd
 import yaml
 
+from krigeflow import Exponential, KrigingModel
+from krigeflow.causal import CausalModel, Pointwise, Variable
+
 CHAINS = {"chains": 4, "warmup": 1000, "draws": 1500}
+AMPLITUDE = 0.8
+SEEDS = {1_000: (1, 2, 3), 10_000: (1, 2, 3), 100_000: (1,)}
+
+
+def survey(sites: int, seed: int) -> pd.DataFrame:
+    """A cause and its effect on the unit square, each at so many sites of its own."""
+    variables = [
+        Variable(name, kernel=Exponential(range=reach), variance=variance, nugget_variance=0.2)
+        for name, reach, variance in [("cause", 0.1, 1.0), ("effect", 0.05, 0.5)]
+    ]
+    truth = CausalModel(
+        variables=variables, interactions=Pointwise(amplitude=AMPLITUDE), solver="vecchia"
+    )
+    rng = np.random.default_rng(seed)
+    table = truth.simulate(pd.DataFrame(rng.random((2 * sites, 2)), columns=["x", "y"]), rng=rng)
+    table.loc[: sites - 1, "effect"] = table.loc[sites:, "cause"] = np.nan
+    return table
+
+
+def fit_both(sites: int, seed: int) -> dict[str, float]:
+    """CPU seconds for a fit with its standard errors, once a small one has loaded the code."""
+    variables = [Variable(name, kernel=Exponential()) for name in ("cause", "effect")]
+    causal = CausalModel(variables=variables, interactions=Pointwise(), solver="vecchia")
+    kriging = KrigingModel(response="cause", solver="vecchia")
+    for table in (survey(100, 0), survey(sites, seed)):
+        start = time.process_time()
+        kriging.fit(table.dropna(subset="cause")).parameters()
+        middle = time.process_time()
+        amplitude = causal.fit(table).parameters().set_index("parameter").loc["amplitude"]
+        end = time.process_time()
+    return {
+        "kriging_cpu_seconds": middle - start,
+        "causal_cpu_seconds": end - middle,
+        "ratio": (end - middle) / (middle - start),
+        "amplitude": amplitude["estimate"],
+        "amplitude_se": amplitude["se"],
+    }
+
+
+def large() -> None:
+    """The targets: 8 times kriging and 2 GB at 10,000 sites, and 15 times for ten times as many."""
+    rows = []
+    for sites, seeds in SEEDS.items():
+        for seed in seeds:
+            cost = harness.measure_call(fit_both, threads=1, sites=sites, seed=seed)
+            rows.append(
+                {"sites": sites, "seed": seed, **cost.value, "peak_mb": round(cost.peak_mb)}
+            )
+            table = pd.DataFrame(rows)
+            typical = table.groupby("sites")["causal_cpu_seconds"].median()
+            table["growth"] = table["causal_cpu_seconds"] / (table["sites"] // 10).map(typical)
+            harness.write("causal_large", table.round(3).to_dict("records"))
 
 
 def measure(name: str, study: dict[str, Any], *, target_seconds: int) -> dict[str, Any]:
@@ -29,16 +88,18 @@ def measure(name: str, study: dict[str, Any], *, target_seconds: int) -> dict[st
     return row | {"target_seconds": target_seconds}
 
 
-def main() -> None:
+def studies() -> None:
     folder = harness.ROOT / "config"
-    studies = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))["causal"]
-    weather = studies["weather"] | {"sites": str(folder / studies["weather"]["sites"])}
+    bundled = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))["causal"]
+    weather = bundled["weather"] | {"sites": str(folder / bundled["weather"]["sites"])}
     rows = [
-        measure("colorado_minmax", studies["colorado_minmax"] | CHAINS, target_seconds=300),
+        measure("colorado_minmax", bundled["colorado_minmax"] | CHAINS, target_seconds=300),
         measure("weather", weather, target_seconds=180),
     ]
     harness.write("causal", rows)
 
 
 if __name__ == "__main__":
-    main()
+    large()
+    if sys.argv[1:] != ["large"]:
+        studies()

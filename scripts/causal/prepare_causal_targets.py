@@ -8,7 +8,8 @@ from krigeflow.studies.causal import targets_of
 
 def main(step: Step) -> None:
     sites, targets = io.Dataset.load(step.input.sites), step.params.targets["predict"]
-    loaded = targets_of(step.settings(CausalStudy), targets, sites) if targets else sites
+    study, times = step.settings(CausalStudy), step.params.targets["times"]
+    loaded = targets_of(study, targets, sites, times) if targets else sites
     loaded.save(step.output.targets)
 
 

@@ -2,6 +2,7 @@
 
 from krigeflow import io, load
 from krigeflow.causal import wording
+from krigeflow.causal.fit import unsurveyed
 from krigeflow.config.causal import CausalStudy
 from krigeflow.report import captions
 from krigeflow.runner.step import Step, run
@@ -30,6 +31,7 @@ def main(step: Step) -> None:
             *wording.warnings(fits, told=data[0].flags),
             *wording.unfair_rivals(fits),
             *(flag for each in data[1:] for flag in wording.outside_mesh(fits, each.table)),
+            *(flag for each in data[1:] for flag in unsurveyed(fits[shown].likelihood, each.table)),
         ],
         notes=[
             f"The figures show {shown}. {' '.join(fits[shown].describe().splitlines())}",

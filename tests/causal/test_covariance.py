@@ -91,14 +91,13 @@ def test_cross_covariance_at_s_u_is_its_counterpart_at_u_s(case):
     model, places = case
     table = places.assign(**{name: np.arange(8.0) for name in model.names})
     likelihood = model.likelihood(table)
-    network, sites, state = likelihood.network, likelihood.region.sites, likelihood.space.state([])
-    s, u = sites[:3], sites[3:]
-    np.testing.assert_allclose(
-        network.between(state, s, u), network.between(state, u, s).T, atol=1e-9
-    )
-    whole = model.covariance(places)
-    np.testing.assert_allclose(network.between(state, sites, sites), whole, atol=1e-9)
-    np.testing.assert_allclose(network.variances(state, sites), whole.diagonal(), atol=1e-9)
+    covariance, whole = likelihood.covariance([]), model.covariance(places)
+    rows = likelihood.where.stacked(likelihood.measured, plots=False)
+    # Not in the order of the variables, nor with all of them.
+    s, u = np.split(np.random.default_rng(0).permutation(len(rows)), [3])
+    for a, b in ((s, u), (u, s)):
+        np.testing.assert_allclose(covariance.matrix(rows[a], rows[b]), whole[a][:, b], atol=1e-9)
+    np.testing.assert_allclose(covariance.variances(rows), whole.diagonal(), atol=1e-9)
 
 
 def pair_on_a_line(function, **options):

@@ -57,7 +57,7 @@ def test_log_likelihood_is_scipys_at_the_reported_estimates(survey, survey_fit):
 
 def test_scipy_finds_nothing_higher_nearby(survey_fit):
     likelihood, centre = survey_fit.likelihood, survey_fit.estimates.centre
-    bounds = list(zip(likelihood.space.lower, likelihood.space.upper, strict=True))
+    bounds = [(p.lower, p.upper) for p in likelihood.space.free]
     best = optimize.minimize(lambda x: -likelihood.at(x).log_likelihood, centre, bounds=bounds)
     assert -best.fun < likelihood.at(centre).log_likelihood + 0.01
 
@@ -173,7 +173,10 @@ def test_weather_reaches_the_published_log_likelihood(resources, function, publi
     )
     fit = model.fit(pd.read_csv(resources / "pacific_northwest_weather.csv"))
     assert published - 1 < estimates(fit)["estimate"]["log_likelihood", "", ""] < published + 3
-    assert any("nugget_variance[temperature] is at its lower" in flag.message for flag in fit.flags)
+    assert any(
+        "[temperature]' reached its lower bound. The data show no" in flag.message
+        for flag in fit.flags
+    )
 
 
 def test_the_effect_of_the_mesh_is_that_of_a_mesh_of_half_the_spacing(survey):
@@ -246,5 +249,7 @@ def test_a_mistake_is_named(survey, survey_model, options, message):
 
 def test_too_many_sites_are_refused_with_the_memory_and_a_remedy():
     table = pd.DataFrame(np.random.default_rng(0).random((100_000, 4)), columns=list("xyab"))
-    with pytest.raises(InputError, match=r"100,000 sites would need about [\d,]+ GB.*'kriging'"):
+    with pytest.raises(
+        InputError, match=r"200,000 measurements would need about [\d,]+ GB.*pointwise"
+    ):
         CausalModel(variables=["a", "b"], interactions=Bisquare()).fit(table)

@@ -81,6 +81,21 @@ def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
     assert cokriged["se"] < 0.9
 
 
+def test_a_study_passes_on_its_solver_its_times_and_its_transforms(settings, survey):
+    survey.assign(year=2001 + survey.index % 2).to_csv(settings["sites"], index=False)
+    study = CausalStudy(
+        **settings | {"variables": ["a", {"name": "b", "transform": {"box_cox": 0.5}}]},
+        **{"time": "year", "times": [2002, 2005], "over_time": "ar1", "transform": "log"},
+        **{"solver": "vecchia", "neighbours": 10, "models": ["pointwise"]},
+        predict=[{"x": 0.5, "y": 0.5}],
+    )
+    sites, targets = data_of(study, study.predict, seed=1)
+    model = model_of(study, "pointwise", sites)
+    assert targets.table["year"].tolist() == [2002, 2005]
+    assert [transform.power for transform in model.transforms] == [0, 0.5]
+    assert (model.solver, model.neighbours, model.over_time) == ("vecchia", 10, "ar1")
+
+
 def test_reverse_turns_every_edge_around(settings):
     study = CausalStudy(**settings, models=[{"interaction": "bisquare", "reverse": True}])
     assert list(model_of(study, "bisquare_reversed", data_of(study, None, seed=1)[0]).edges) == [
@@ -96,6 +111,9 @@ def test_reverse_turns_every_edge_around(settings):
         ({"variables": ["a", "rain"]}, "no column 'rain'"),
         ({"models": ["pointwise", "pointwise"]}, "two models are called 'pointwise'"),
         ({"models": [{"interaction": "bisquare", "shift": 1}]}, "has no 'shift'"),
+        ({"solver": "vecchia"}, "'bisquare' integrates over a mesh"),
+        ({"transform": {"b": "log"}}, "needs values above zero"),
+        ({"times": [2001]}, "'times' needs 'time'"),
         ({"show": "pointwize"}, "Did you mean 'pointwise'"),
         ({"inference": "mcmc", "covariance": {"anisotropy": True}}, "needs a fixed angle"),
         (

@@ -72,9 +72,13 @@ def causal_study(project, sites, **keys):
 
 def test_each_job_on_a_dense_model_asks_for_enough_to_pass_its_own_guard(project, monkeypatch):
     table, causal = causal_study(project, 12_000, predict=[{"x": 0, "y": 0}])
+    pointwise = causal | {"models": ["pointwise"]}
     kriging = {"sites": "sites.csv", "response": "a", "covariance": {"solver": "dense"}}
-    project.configure({"causal": {"big": causal, "small": causal}, "kriging": {"big": kriging}})
-    for folder, rows in {"causal/big": None, "kriging/big": None, "causal/small": 100}.items():
+    project.configure(
+        {"causal": {"big": causal, "small": causal, "near": pointwise}, "kriging": {"big": kriging}}
+    )
+    sizes_of = {"causal/big": None, "kriging/big": None, "causal/small": 100, "causal/near": None}
+    for folder, rows in sizes_of.items():
         (project.results / folder).mkdir(parents=True)
         table[:rows].to_parquet(project.results / folder / "sites.parquet")
     pattern = r"rule (\w+):\n(?: .*\n)*? +wildcards: study=(\w+).*\n(?: .*\n)*?.* mem_mb=(\d+)"
@@ -82,9 +86,16 @@ def test_each_job_on_a_dense_model_asks_for_enough_to_pass_its_own_guard(project
 
     assert asked["fit_causal_model", "small"] < 2_500
     # One covariance of the 24,000 measurements is 4,608 MB.
-    assert 20 * 4_608 < asked["fit_causal_model", "big"] < 50 * 4_608
+    assert 10 * 4_608 < asked["fit_causal_model", "big"] < 40 * 4_608
+    assert asked["fit_causal_model", "near"] < 4_000
     assert asked["prepare_causal_targets", "big"] < 5_000
-    model = CausalModel(variables=["a", "b"], interactions=make_interaction("pointwise"))
+    with memory.planning_for(
+        memory.Allowance(asked["fit_causal_model", "near"] * 1e6, "asked for")
+    ):
+        CausalModel(variables=["a", "b"], interactions=make_interaction("pointwise")).likelihood(
+            table
+        )
+    model = CausalModel(variables=["a", "b"], interactions=make_interaction("bisquare"))
     guarded = {
         lambda: model.likelihood(table): ["fit_causal_model", "cokrige_model", "draw_causal_graph"],
         lambda: DenseSolver(table[["x", "y"]].to_numpy()): ["fit_kriging", "validate_kriging"],
@@ -96,6 +107,19 @@ def test_each_job_on_a_dense_model_asks_for_enough_to_pass_its_own_guard(project
         monkeypatch.setenv("SLURM_MEM_PER_NODE", "4000")
         with pytest.raises(InputError, match=r"of the 4\.2 GB that Slurm gave this job"):
             start()
+
+
+def test_a_mesh_is_charged_for_the_measurements_and_not_for_the_empty_cells(project):
+    table, keys = causal_study(project, 3000, variables=["a", "b", "c"])
+    table = table.assign(
+        **{name: table["a"].where(table.index % 3 == k) for k, name in enumerate("abc")}
+    )
+    table.to_parquet(project.folder / "sites.parquet")
+    asked = sizes.to_model(CausalStudy(**keys), project.folder)
+    assert asked < 4e9
+    model = CausalModel(variables=list("abc"), interactions=make_interaction("bisquare"))
+    with memory.planning_for(memory.Allowance(asked, "asked for")):
+        assert len(model.likelihood(table).values) == 3000
 
 
 def test_a_causal_fit_takes_less_than_is_asked_for_it(project):

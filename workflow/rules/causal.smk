@@ -61,7 +61,7 @@ rule prepare_causal_targets:
         runtime=10,
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
-        targets=settings("causal", "predict"),
+        targets=settings("causal", "predict", "times"),
     script:
         "../../scripts/causal/prepare_causal_targets.py"
 

@@ -11,7 +11,7 @@ rule draw_causal_data:
             "causal",
             "data",
             title="The measurements",
-            caption="Each variable where it was measured. On a map, a cross is a site without it.",
+            caption="Each variable where it was measured, at any time. On a map of up to 2,000 sites, a cross is a site without it.",
         ),
     log:
         "logs/causal/{study}/draw_causal_data.log",
@@ -67,7 +67,7 @@ rule draw_causal_predictions:
             "causal",
             "predictions",
             title="The cokriged fields",
-            caption="Each field given all measurements; dots are its sites. On a line, the band is the first model's interval.",
+            caption="Each field given all measurements; dots are its sites, unless there are thousands. On a line, the band is the first model's interval.",
             when=lambda study: study.predicts,
         ),
     log:

@@ -1,54 +1,72 @@
 """Predict every variable from all measurements, at new places or at a site that is left out."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
 
 from krigeflow.causal.likelihood import Conditioned, Likelihood
-from krigeflow.causal.mesh import Places
+from krigeflow.field.locations import Locations
 from krigeflow.support.arrays import Array, blocks
 from krigeflow.support.progress import Progress
 
 
-def cokrige(
-    likelihood: Likelihood, mixture: Array, places: Places, designs: list[Array]
-) -> tuple[Array, Array, Array]:
-    """The fields' means and variances, as variables × places, and the errors' variances.
+@dataclass(frozen=True)
+class Cokriged:
+    """As variables × places: the fields about their least-squares means, as in ``Kriged``.
 
-    Each is averaged over the working vectors in ``mixture``, and the variances include the
-    uncertainty of the means' coefficients.
+    ``noise`` has the errors' variances, and ``shift`` the coefficients of the means' basis.
     """
-    network, sites, count = likelihood.network, likelihood.region.sites, len(designs)
-    mean, variance = np.zeros((2, count, len(places)))
-    noise, progress = np.zeros(count), Progress("Cokriging")
-    width = count * max(count * len(sites), len(network.nodes or ()))
+
+    mean: Array
+    variance: Array
+    shortfall: Array
+    noise: Array
+    shift: Array
+
+
+def cokrige(
+    likelihood: Likelihood, mixture: Array, where: Locations, bases: Sequence[Array]
+) -> Cokriged:
+    """Averages over the working vectors in ``mixture``, given each mean's basis at the places."""
+    count, progress = len(bases), Progress("Cokriging")
+    mean, variance, shortfall, between = np.zeros((4, count, len(where)))
+    noise, shift = np.zeros(count), np.zeros(likelihood.basis.shape[1])
+    width = count * max(len(shift), len(likelihood.network.nodes or ()))
+    parts = [
+        (rows, where[rows].stacked(np.ones((count, rows.stop - rows.start), bool), plots=False))
+        for rows in blocks(len(where), width)
+    ]
     for k, working in enumerate(mixture, 1):
-        state, found = likelihood.space.state(working), likelihood.at(working)
-        noise += state.noise.diagonal() / len(mixture)
-        for rows in blocks(len(places), width):
-            progress(f"draw {k} of {len(mixture)}, place {rows.start + 1:,} of {len(places):,}")
-            design = linalg.block_diag(*(matrix[rows] for matrix in designs))
-            cross = network.between(state, places[rows], sites)[:, likelihood.measured]
-            whitened = found.whiten(cross.T)
-            unmatched = design @ found.coefficient_root - whitened.T @ found.basis
-            own = network.variances(state, places[rows]) - np.einsum("ij,ij->j", whitened, whitened)
-            own = np.maximum(own, 0) + np.einsum("ij,ij->i", unmatched, unmatched)
-            # Welford's update adds the variance between the draws' means.
-            step = (design @ found.coefficients + cross @ found.weights).reshape(count, -1)
-            step -= mean[:, rows]
+        found = likelihood.at(working)
+        noise += found.factor.covariance.nugget_matrix.diagonal()
+        shift += found.shift
+        for rows, targets in parts:
+            progress(f"draw {k} of {len(mixture)}, place {rows.start + 1:,} of {len(where):,}")
+            basis = linalg.block_diag(*(matrix[rows] for matrix in bases))
+            kriged = found.universal(found.factor.predict(found.columns, targets), basis)
+            variance[:, rows] += kriged.variance.reshape(count, -1)
+            shortfall[:, rows] += kriged.shortfall.reshape(count, -1)
+            # Welford's update of the variance between the draws' means.
+            step = kriged.mean.reshape(count, -1) - mean[:, rows]
             mean[:, rows] += step / k
-            variance[:, rows] += own.reshape(count, -1) + step**2 * (k - 1) / k
-    return mean, variance / len(mixture), noise
+            between[:, rows] += step**2 * (k - 1) / k
+    sums = variance + between, shortfall + between, noise, shift
+    return Cokriged(mean, *(each / len(mixture) for each in sums))
 
 
 def leave_one_site_out(likelihood: Likelihood, mixture: Array) -> pd.DataFrame:
-    """Each measurement, predicted without any of the measurements at its place.
+    """Each measurement, predicted without any of the measurements at its place and time.
 
     Draws are reweighted to the posterior without that place, by truncated importance sampling
     (Ionides 2008). ``log_density`` is the joint one of the place, shared among its measurements.
     """
-    plane = likelihood.region.sites.plane
-    place = np.unique(plane, axis=0, return_inverse=True)[1].ravel()[likelihood.row]
+    keys = [
+        each for each in (likelihood.region.sites.plane, likelihood.where.time) if each is not None
+    ]
+    place = np.unique(np.column_stack(keys), axis=0, return_inverse=True)[1].ravel()[likelihood.row]
     sizes, by_place = np.bincount(place)[place], np.argsort(place, kind="stable")
     groups = [by_place[sizes[by_place] == size].reshape(-1, size) for size in np.unique(sizes)]
     residual, variance, log_density = np.stack(
@@ -72,10 +90,14 @@ def leave_one_site_out(likelihood: Likelihood, mixture: Array) -> pd.DataFrame:
 def _without_each(found: Conditioned, groups: list[Array]) -> Array:
     """Residuals, variances and joint log densities, from the blocks of the precision matrix."""
     result = np.full((3, len(found.weights)), np.nan)
-    for group in groups:
-        block = found.projected[group[:, :, None], group[:, None]]
+    pairs = [np.broadcast_arrays(group[:, :, None], group[:, None]) for group in groups]
+    i, j = (np.concatenate([side.ravel() for side in ends]) for ends in zip(*pairs, strict=True))
+    entries = np.split(found.projected(i, j), np.cumsum([rows.size for rows, _ in pairs])[:-1])
+    diagonal = found.factor.precision_diagonal()
+    for group, own in zip(groups, entries, strict=True):
+        block = own.reshape(*group.shape, -1)
         # A place that alone determines a coefficient cannot be predicted from the others.
-        scale = np.sqrt(found.precision.diagonal()[group])
+        scale = np.sqrt(diagonal[group])
         usable = np.linalg.eigvalsh(block / scale[:, :, None] / scale[:, None])[:, 0] > 1e-9
         group, covariance = group[usable], np.linalg.inv(block[usable])
         residual = np.einsum("gij,gj->gi", covariance, found.weights[group])

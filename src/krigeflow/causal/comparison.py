@@ -25,7 +25,10 @@ def compare(fits: Mapping[str, CausalFit]) -> pd.DataFrame:
         (fit.estimates.inference, np.sort(fit.likelihood.values).tobytes()) for fit in fits.values()
     }
     if len(data) > 1:
-        raise InputError("Only fits of the same measurements by the same inference compare.")
+        raise InputError(
+            "Only fits of the same measurements, under the same transforms and by the same "
+            "inference, compare."
+        )
     rows = []
     for name, fit in fits.items():
         left_out = fit.cross_validate().dropna()

@@ -1,57 +1,89 @@
-"""The joint covariance of all variables, built from the conditional ones.
+"""The graph as terms of a covariance.
 
 Each variable is its own independent innovation W plus the action of its causes. Unrolled,
 
     Y_q(s) = Σ_k [ direct_qk W_k(s) + Σ_nodes spread_qk(s, v) W_k(v) ],
 
-where a path of pointwise edges adds to ``direct`` and any other path to ``spread``. The
-covariance is a sum over k of quadratic forms in one kernel, and so valid on any mesh.
+where a path of pointwise edges adds to ``direct`` and any other path to ``spread``. Without a
+spread, W_k is a term with loadings. With one it is a :class:`MeshTerm`: a quadratic form in one
+kernel, and so valid on any mesh.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import combinations
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from krigeflow.causal.interactions import Diffuse, Interaction
-from krigeflow.causal.mesh import Nodes, Places
+from krigeflow.causal.mesh import PLANE, Nodes
+from krigeflow.field import graph
 from krigeflow.field.kernels import Kernel
-from krigeflow.support.arrays import Array, blocks
+from krigeflow.field.locations import Locations
+from krigeflow.field.scales import PLAIN, Scale
+from krigeflow.field.terms import Covariance, Term
+from krigeflow.support.arrays import Array, blocks, crossed
 
 Edge = tuple[int, int]
-EdgeValues = tuple[tuple[Edge, tuple[tuple[str, float], ...]], ...]
 
 _CACHED_NODES = 2000
-_CACHED_STATES = 5
+_CACHED_STATES = 3
+# Below this share of entries other than zero, a sparse product is the quicker one.
+_SPARSE = 0.08
+_STEP = 1e-6
+
+
+class EdgeValue(NamedTuple):
+    """One parameter of an edge, with the ``unit`` in which a change of it is small or large."""
+
+    edge: Edge
+    name: str
+    value: float
+    unit: float
+
+    @property
+    def key(self) -> str:
+        """Its name within a term."""
+        return f"{self.edge[0]}>{self.edge[1]}:{self.name}"
 
 
 @dataclass(frozen=True)
 class State:
-    """A value for every parameter of the covariance. ``noise`` is the errors' at one site."""
+    """A value for every parameter: the variables' ``innovations``, the edges and the errors."""
 
-    kernels: tuple[Kernel, ...]
-    variances: Array
-    edges: EdgeValues
-    noise: Array
+    innovations: tuple[Covariance, ...]
+    edges: tuple[EdgeValue, ...]
+    error_root: Array
+
+    @property
+    def noise(self) -> Array:
+        """The covariance of the errors at one site."""
+        return self.error_root @ self.error_root.T
 
 
 @dataclass(frozen=True)
 class Loading:
-    """How the variables at some places load on one innovation; ``active`` indexes the nodes."""
+    """How one variable at some places loads on one innovation; ``active`` indexes the nodes."""
 
-    direct: dict[int, float]
-    spread: dict[int, Array]
+    direct: float
+    spread: Array
     active: Array
+
+    @cached_property
+    def operator(self) -> Any:
+        """The spread, in the form that multiplies fastest."""
+        used = self.spread != 0
+        if np.count_nonzero(used) >= _SPARSE * used.size:
+            return self.spread
+        entries, (rows, width) = np.flatnonzero(used), used.shape
+        starts = np.searchsorted(entries, width * np.arange(rows + 1))
+        return csr_array((self.spread.take(entries), entries % width, starts), shape=used.shape)
 
 
 class Network:
-    """The graph on a mesh. Matrices run through the places within each variable in turn.
-
-    With ``marginal``, the blocks between different variables are zero.
-    """
+    """The graph on a mesh. With ``marginal``, the covariances between variables are zero."""
 
     def __init__(
         self,
@@ -62,14 +94,47 @@ class Network:
     ) -> None:
         self.order, self.edges, self.nodes = list(order), dict(edges), nodes
         self.marginal = marginal
-        self._reach = {k: {k} for k in order}
+        self.reach = {k: {k} for k in order}
         for k in reversed(order):
-            self._reach[k].update(*(self._reach[q] for cause, q in edges if cause == k))
+            self.reach[k].update(*(self.reach[q] for cause, q in edges if cause == k))
+        diffuse = {cause for (cause, _), b in edges.items() if isinstance(b, Diffuse)}
+        self._spreads = {k for k in order if self.reach[k] & diffuse}
+        # A search changes one parameter at a time, which leaves most of these as they are.
+        size = _CACHED_STATES * len(order)
+        self.loading = lru_cache(size)(self._loading)
+        self.to_nodes = lru_cache(size)(self._to_nodes)
+        self.among_places = lru_cache(size)(lambda kernel, a, b: kernel.matrix(a.points, b.points))
         self._among_nodes = lru_cache(_CACHED_STATES)(self._among_nodes_anew)
 
-    def downstream(self, source: int, edges: EdgeValues) -> EdgeValues:
-        """The edges along which the innovation ``source`` can pass."""
-        return tuple(item for item in edges if item[0][0] in self._reach[source])
+    def covariance(self, state: State) -> Covariance:
+        """The fields, and at rows that have a plot the errors too."""
+        amplitudes, terms = np.zeros((len(self.order),) * 2), list[Term]()
+        for (cause, effect), name, value, _ in state.edges:
+            if name == "amplitude":
+                amplitudes[effect, cause] = value
+        effects = graph.total_effects(amplitudes)
+        for k, innovation in enumerate(state.innovations):
+            for term in innovation.terms:
+                terms += self._terms(term, k, effects[:, k], state.edges)
+            terms.append(graph.loaded(graph.nugget_term(1.0), k, state.error_root[:, k]))
+        return Covariance(tuple(terms))
+
+    def _terms(
+        self, term: Term, source: int, effects: Array, edges: tuple[EdgeValue, ...]
+    ) -> list[Term]:
+        """A term of an innovation, as it shows in the variables."""
+        if source in self._spreads:
+            name = graph.term_name(source, term.name)
+            downstream = tuple(each for each in edges if each.edge[0] in self.reach[source])
+            parts = term.kernel, term.variance, term.link, name
+            return [MeshTerm(*parts, network=self, source=source, edges=downstream)]
+        if not self.marginal:
+            return [graph.loaded(term, source, effects)]
+        return [
+            graph.loaded(replace(term, name=graph.term_name(q, term.name)), source, alone)
+            for q, alone in enumerate(np.diag(effects))
+            if q in self.reach[source]
+        ]
 
     def _weights(self, edge: Edge, values: Mapping[str, float], plane: Array) -> Array:
         interaction = self.edges[edge]
@@ -78,34 +143,35 @@ class Network:
         weights *= values["amplitude"] * self.nodes.areas
         return weights
 
-    def loading(self, source: int, edges: EdgeValues, places: Places) -> Loading:
-        """The loadings of every variable at ``places`` on the innovation ``source``."""
-        acting = [(edge, dict(values)) for edge, values in self.downstream(source, edges)]
-        acting = [(edge, values) for edge, values in acting if values["amplitude"] != 0]
-        acting.sort(key=lambda item: -self.order.index(item[0][1]))
-        direct, spread = {}, {}
-        for target in sorted(self._reach[source]):
-            # Going back from the effect keeps every product at places × nodes.
-            a: dict[int, Any] = {target: 1.0}
-            g: dict[int, Any] = {}
-            for (cause, effect), values in acting:
-                if not isinstance(self.edges[cause, effect], Diffuse):
-                    for part in (a, g):
-                        if effect in part:
-                            part[cause] = part.get(cause, 0) + values["amplitude"] * part[effect]
-                    continue
-                if effect in a:
-                    scaled = {**values, "amplitude": a[effect] * values["amplitude"]}
-                    weights = self._weights((cause, effect), scaled, places.plane)
-                    g[cause] = g[cause] + weights if cause in g else weights
-                if effect in g:
-                    g[cause] = g.get(cause, 0) + self._pass_on(g[effect], (cause, effect), values)
-            if source in a:
-                direct[target] = a[source]
-            if source in g:
-                spread[target] = g[source]
-        active = np.flatnonzero(np.any([g.any(axis=0) for g in spread.values()], axis=0))
-        return Loading(direct, {q: g[:, active] for q, g in spread.items() if active.size}, active)
+    def _loading(
+        self, source: int, target: int, edges: tuple[EdgeValue, ...], rows: Locations
+    ) -> Loading:
+        """That of the variable ``target`` at the rows on the innovation ``source``."""
+        acting: dict[Edge, dict[str, float]] = {}
+        # Going back from the effect keeps every product at places × nodes.
+        for edge, name, value, _ in sorted(edges, key=lambda e: -self.order.index(e.edge[1])):
+            acting.setdefault(edge, {})[name] = value
+        a: dict[int, Any] = {target: 1.0}
+        g: dict[int, Any] = {}
+        for (cause, effect), values in acting.items():
+            if values["amplitude"] == 0:
+                continue
+            if not isinstance(self.edges[cause, effect], Diffuse):
+                for part in (a, g):
+                    if effect in part:
+                        part[cause] = part.get(cause, 0) + values["amplitude"] * part[effect]
+                continue
+            if effect in a:
+                scaled = {**values, "amplitude": a[effect] * values["amplitude"]}
+                weights = self._weights((cause, effect), scaled, rows.labels[PLANE])
+                g[cause] = g[cause] + weights if cause in g else weights
+            if effect in g:
+                g[cause] = g.get(cause, 0) + self._pass_on(g[effect], (cause, effect), values)
+        spread = g.get(source, np.empty((len(rows), 0)))
+        active = np.flatnonzero(spread.any(axis=0))
+        if len(active) < spread.shape[1]:
+            spread = spread.take(active, axis=1)
+        return Loading(a.get(source, 0.0), spread, active)
 
     def _pass_on(self, spread: Array, edge: Edge, values: Mapping[str, float]) -> Array:
         assert self.nodes is not None
@@ -119,106 +185,106 @@ class Network:
         assert self.nodes is not None
         return self.nodes.correlation(kernel, *(np.frombuffer(x, np.intp) for x in (rows, columns)))
 
-    def smooth(self, kernel: Kernel, spread: Array, rows: Array, columns: Array) -> Array:
-        """``spread`` times the correlations between the nodes ``rows`` and ``columns``."""
+    def smooth(self, kernel: Kernel, loading: Loading, columns: Array) -> Array:
+        """The spread, times the correlations between its own nodes and the nodes ``columns``."""
         assert self.nodes is not None
+        spread, rows = loading.operator, loading.active
         if len(rows) * len(columns) <= _CACHED_NODES**2:
             return spread @ self._among_nodes(kernel, rows.tobytes(), columns.tobytes())
         parts = (columns[part] for part in blocks(len(columns), len(rows)))
         return np.hstack([spread @ self.nodes.correlation(kernel, rows, part) for part in parts])
 
-    def to_nodes(self, kernel: Kernel, places: Places, active: Array) -> Array:
-        """The correlations between the places and the ``active`` nodes."""
-        if self.nodes is None or not active.size:
-            return np.empty((len(places), 0))
-        return kernel.matrix(places.points, self.nodes.places.points[active])
-
-    def between(self, state: State, a: Places, b: Places) -> Array:
-        """cov(Y(a), Y(b))."""
-        total = np.zeros((len(self.order), len(a), len(self.order), len(b)))
-        for k, (kernel, variance) in enumerate(zip(state.kernels, state.variances, strict=True)):
-            left, right = self.loading(k, state.edges, a), self.loading(k, state.edges, b)
-            plain = kernel.matrix(a.points, b.points)
-            at_a, at_b = (
-                self.to_nodes(kernel, a, right.active),
-                self.to_nodes(kernel, b, left.active),
-            )
-            for r, direct in right.direct.items():
-                for q, other in left.direct.items():
-                    total[q, :, r] += variance * direct * other * plain
-                for q, g in left.spread.items():
-                    total[q, :, r] += g @ (variance * direct * at_b.T)
-            for r, spread in right.spread.items():
-                for q, other in left.direct.items():
-                    total[q, :, r] += at_a @ (variance * other * spread.T)
-                if left.spread:
-                    smoothed = variance * self.smooth(kernel, spread, right.active, left.active)
-                    for q, g in left.spread.items():
-                        total[q, :, r] += g @ smoothed.T
-        return self.matrix(total)
-
-    def matrix(self, total: Array) -> Array:
-        """The covariances in an array of variable × place × variable × place, as one matrix."""
-        count, size = total.shape[:2]
-        if self.marginal:
-            total *= np.eye(count)[:, None, :, None]
-        return total.reshape(count * size, -1)
-
-    def variances(self, state: State, places: Places) -> Array:
-        """The diagonal of ``between(state, places, places)``."""
-        total = np.zeros((len(self.order), len(places)))
-        for k, (kernel, variance) in enumerate(zip(state.kernels, state.variances, strict=True)):
-            loading = self.loading(k, state.edges, places)
-            for q, direct in loading.direct.items():
-                total[q] += variance * direct**2
-            for q, spread in loading.spread.items():
-                moved = self.smooth(kernel, spread, loading.active, loading.active)
-                if q in loading.direct:
-                    moved += 2 * loading.direct[q] * self.to_nodes(kernel, places, loading.active)
-                total[q] += variance * np.einsum("ij,ij->i", moved, spread)
-        return total.ravel()
+    def _to_nodes(self, kernel: Kernel, active: bytes, rows: Locations) -> Array:
+        """The correlations between the ``active`` nodes and the rows."""
+        assert self.nodes is not None
+        return kernel.matrix(self.nodes.places.points[np.frombuffer(active, np.intp)], rows.points)
 
 
-class SiteCovariance:
-    """``Network.between`` at one set of places, reusing whatever a change of state leaves alone."""
+@dataclass(frozen=True, kw_only=True)
+class MeshTerm(Term):
+    """The innovation ``source``, which reaches its effects through integrals over the mesh."""
 
-    def __init__(self, network: Network, places: Places) -> None:
-        self._network, self._places = network, places
-        size = _CACHED_STATES + len(network.order)
-        self._loading = lru_cache(size)(lambda k, edges: network.loading(k, edges, places))
-        self._plain = lru_cache(size)(lambda kernel: kernel.matrix(places.points))
-        self._to_nodes = lru_cache(size)(
-            lambda kernel, active: network.to_nodes(kernel, places, np.frombuffer(active, np.intp))
-        )
-        self._share = lru_cache(size)(self._share_anew)
+    separable = False
+    kernel: Kernel = field(kw_only=False)
+    network: Network
+    source: int
+    edges: tuple[EdgeValue, ...]
 
-    def _share_anew(self, source: int, kernel: Kernel, edges: EdgeValues) -> dict[Edge, Array]:
-        """One innovation's blocks on and below the diagonal, at unit variance."""
-        loading = self._loading(source, edges)
-        direct, spread, active = loading.direct, loading.spread, loading.active
-        plain = self._plain(kernel)
-        share = {(q, r): direct[q] * direct[r] * plain for q in direct for r in direct if r <= q}
+    @cached_property
+    def _of_edges(self) -> dict[str, EdgeValue]:
+        return {each.key: each for each in self.edges}
 
-        def add(q: int, r: int, block: Array) -> None:
-            key, block = ((q, r), block) if r <= q else ((r, q), block.T)
-            share[key] = share[key] + block if key in share else block
+    @property
+    def shape(self) -> Self:
+        return replace(self, variance=None)
 
-        for q, g in spread.items():
-            cross = g @ self._to_nodes(kernel, active.tobytes()).T
-            for r, weight in direct.items():
-                add(q, r, weight * (cross + cross.T if q == r else cross))
-            smoothed = self._network.smooth(kernel, g, active, active)
-            for r in (r for r in spread if r <= q):
-                add(q, r, smoothed @ spread[r].T)
-        return share
+    @property
+    def parameters(self) -> dict[str, float | None]:
+        return super().parameters | {key: each.value for key, each in self._of_edges.items()}
 
-    def __call__(self, state: State) -> Array:
-        count, size = len(state.kernels), len(self._places)
-        total = np.zeros((count, size, count, size))
-        for k, (kernel, variance) in enumerate(zip(state.kernels, state.variances, strict=True)):
-            share = self._share(k, kernel, self._network.downstream(k, state.edges))
-            for (q, r), block in share.items():
-                total[q, :, r] += variance * block
-        for r, q in combinations(range(count), 2):
-            total[r, :, q] = total[q, :, r].T
-        return self._network.matrix(total)
+    def scale(self, own: str) -> Scale:
+        return PLAIN if own in self._of_edges else super().scale(own)
+
+    def holding(self, own: str, value: float | None) -> Self:
+        if own not in self._of_edges or value is None:
+            return super().holding(own, value)
+        edges = (each._replace(value=value) if each.key == own else each for each in self.edges)
+        return replace(self, edges=tuple(edges))
+
+    def _loadings(self, rows: Locations) -> Iterator[tuple[int, Any, Locations, Loading]]:
+        network = self.network
+        for q, (positions, own) in rows.by_response.items():
+            if q in network.reach[self.source]:
+                upstream = tuple(e for e in self.edges if q in network.reach[e.edge[1]])
+                yield q, positions, own, network.loading(self.source, q, upstream, own)
+
+    def _block(self, a: Locations, left: Loading, b: Locations, right: Loading) -> Array:
+        """The term between one variable at the rows a and another, or the same, at b."""
+        network, kernel, block = self.network, self.kernel, np.zeros((len(a), len(b)))
+        if left.direct and right.direct:
+            block += left.direct * right.direct * network.among_places(kernel, a, b)
+        if left.active.size and right.direct:
+            cross = left.operator @ network.to_nodes(kernel, left.active.tobytes(), b)
+            block += right.direct * cross
+        if left.direct and right.active.size:
+            cross = right.operator @ network.to_nodes(kernel, right.active.tobytes(), a)
+            block += left.direct * cross.T
+        if left.active.size and right.active.size:
+            block += left.operator @ network.smooth(kernel, right, left.active).T
+        return block
+
+    def correlation(self, a: Locations, b: Locations) -> Array:
+        total = np.zeros((len(a), len(b)))
+        of_a = list(self._loadings(a))
+        of_b = of_a if a is b else list(self._loadings(b))
+        for q, rows, here, left in of_a:
+            for r, columns, there, right in of_b:
+                if q == r or not (self.network.marginal or (a is b and r > q)):
+                    total[crossed(rows, columns)] = block = self._block(here, left, there, right)
+                    if a is b and r < q:
+                        total[crossed(columns, rows)] = block.T
+        return total * self._linked(a, b) if self.link else total
+
+    def diagonal(self, rows: Locations) -> Array:
+        network, total = self.network, np.zeros(len(rows))
+        for _, positions, own, loading in self._loadings(rows):
+            total[positions] = loading.direct**2
+            if loading.active.size:
+                moved = network.smooth(self.kernel, loading, loading.active)
+                if loading.direct:
+                    cross = network.to_nodes(self.kernel, loading.active.tobytes(), own)
+                    moved += 2 * loading.direct * cross.T
+                total[positions] += np.einsum("ij,ij->i", moved, loading.spread)
+        return total
+
+    def derivatives(self, rows: Locations, names: Sequence[str], here: Array) -> Iterator[Array]:
+        """By differences, which serve any graph and any interaction function."""
+        values = self.parameters
+        for own in names:
+            step = _STEP * (self._of_edges[own].unit if own in self._of_edges else 1.0)
+            scale = self.scale(own)
+            moved = scale.from_working(scale.to_working(values[own] or 0.0) + step)
+            change = self.holding(own, moved).correlation(rows, rows)
+            change -= here
+            change *= self.sill / step
+            yield change

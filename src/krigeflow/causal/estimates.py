@@ -47,8 +47,10 @@ class Estimates(ABC):
 
 def coefficients(likelihood: Likelihood) -> list[Parameter]:
     """The coefficients of the means, in the order of the design matrix."""
-    pairs = zip(likelihood.model.names, likelihood.designs, strict=True)
-    return [Parameter(f"mean:{term}", name) for name, design in pairs for term in design.names]
+    pairs = zip(likelihood.model.names, likelihood.trends, strict=True)
+    return [
+        Parameter(name=f"mean:{term}", variable=name) for name, own in pairs for term in own.names
+    ]
 
 
 def reported(likelihood: Likelihood, values: Array, betas: Array) -> tuple[list[Parameter], Array]:

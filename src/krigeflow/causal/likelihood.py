@@ -1,6 +1,5 @@
 """The likelihood of the measurements, with the fields integrated out."""
 
-from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 from typing import Self
@@ -8,80 +7,47 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from scipy import linalg
-from scipy.linalg import lapack
 
 from krigeflow import geometry
-from krigeflow.causal.covariance import Network, SiteCovariance, State
+from krigeflow.causal.covariance import Network
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.settings import Settings
-from krigeflow.field.solvers.base import SingularCovarianceError
-from krigeflow.field.solvers.dense import cholesky
-from krigeflow.formulas import Design, require_full_rank
+from krigeflow.field.locations import Locations
+from krigeflow.field.regression import LeastSquares
+from krigeflow.field.search import GOLDEN, PILOT_THINNING, THOROUGH_SITES
+from krigeflow.field.solvers import Factor, Solver, choose_solver
+from krigeflow.field.terms import Covariance
+from krigeflow.field.times import Times
+from krigeflow.field.trend import Trend
 from krigeflow.problems import InputError
 from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array
 
-_STEP = 1e-6
 _LEAST_VALUES = 5
 
 
-class Conditioned:
-    """The measurements z under one covariance Σ, with the means' coefficients β by GLS."""
+class Conditioned(LeastSquares):
+    """The measurements under one covariance, with the means' coefficients profiled out."""
 
-    def __init__(self, covariance: Array, design: Array, values: Array) -> None:
-        self.covariance, self.lower = covariance, cholesky(covariance)
-        whitened = self.whiten(np.column_stack([design, values]))
-        self.basis, self.triangle = np.linalg.qr(whitened[:, :-1])
-        self._projection = self.basis.T @ whitened[:, -1]
-        self.residual = whitened[:, -1] - self.basis @ self._projection
-        self.log_likelihood = float(
-            -0.5 * (len(values) * np.log(2 * np.pi) + self.residual @ self.residual)
-            - np.log(self.lower.diagonal()).sum()
-        )
-        # With β integrated out under a flat prior, up to a constant.
-        self.log_marginal = self.log_likelihood - np.log(np.abs(self.triangle.diagonal())).sum()
-
-    def whiten(self, values: Array, *, back: bool = False) -> Array:
-        """L⁻¹ ``values``, or with ``back`` L′⁻¹ ``values``, where LL′ = Σ."""
-        if values.size == 0:
-            return values
-        return lapack.dtrtrs(self.lower, values, lower=True, trans=int(back))[0]
-
-    @cached_property
-    def coefficient_root(self) -> Array:
-        """R with RR′ = cov(β)."""
-        return np.linalg.inv(self.triangle)
-
-    @property
-    def coefficients(self) -> Array:
-        """β."""
-        return self.coefficient_root @ self._projection
-
-    @cached_property
-    def weights(self) -> Array:
-        """Σ⁻¹(z − Xβ)."""
-        return self.whiten(self.residual, back=True)
-
-    @cached_property
-    def precision(self) -> Array:
-        """Σ⁻¹."""
-        triangle = lapack.dpotri(self.lower, lower=True)[0]
-        return triangle + np.tril(triangle, -1).T
-
-    @cached_property
-    def projected(self) -> Array:
-        """Σ⁻¹ − Σ⁻¹X cov(β) X′Σ⁻¹: the precision once β is integrated out."""
-        lost = self.whiten(self.basis, back=True)
-        return self.precision - lost @ lost.T
+    def __init__(self, likelihood: "Likelihood", factor: Factor) -> None:
+        super().__init__(factor, likelihood.basis, likelihood.residuals)
+        self.log_likelihood = self.log_density() + likelihood.log_jacobian
+        # With the coefficients integrated out under a flat prior, up to a constant.
+        self.log_marginal = self.log_density(restricted=True)
 
 
 class Likelihood:
-    """A model bound to a table. The measurements run through each variable's sites in turn."""
+    """A model bound to a table. The measurements run through each variable's sites in turn.
+
+    Their ``values`` are on the scale of the model. The ``residuals`` are those about the means'
+    least-squares fit, and the ``basis`` spans what the means can still add.
+    """
 
     def __init__(self, model: Settings, sites: pd.DataFrame, *, budget: int) -> None:
         self.model = model
-        columns.require(sites, model.names)
+        columns.require(sites, model.used_columns)
+        limits.require_at_most(len(sites), limits.MAX_SITES, "sites", "Split the region.")
         table = np.array([columns.numbers(sites, name, gaps=True) for name in model.names])
         for name, count in zip(model.names, np.isfinite(table).sum(axis=1), strict=True):
             if count < _LEAST_VALUES:
@@ -91,99 +57,126 @@ class Likelihood:
                 )
         used = np.isfinite(table).any(axis=0)
         self.sites, table = sites[used], table[:, used]
-        self._require_memory()
-        self.variable, self.row = np.nonzero(np.isfinite(table))
-        self.values = table[self.variable, self.row]
-        self.measured = np.flatnonzero(np.isfinite(table))
-        self.region = Region(model.coordinates, self.sites)
+        self.measured, self.log_jacobian = np.isfinite(table), 0.0
+        for name, values, has, transform in zip(
+            model.names, table, self.measured, model.transforms, strict=True
+        ):
+            if transform:
+                transformed = transform.forward(self.sites[has], name)
+                self.log_jacobian += transform.log_jacobian(values[has])
+                values[has] = transformed
+        self.variable, self.row = np.nonzero(self.measured)
+        self.values = table[self.measured]
+        self.region, self.times = Region(model.coordinates, self.sites), self._times()
         geometry.spacing(self.region.sites.points)
         self.network = model.network(self.region, budget=budget)
-        self.designs = [
-            Design(variable.mean, self.sites[np.isfinite(values)])
-            for variable, values in zip(model.fields, table, strict=True)
-        ]
-        self.design = linalg.block_diag(*(design.matrix for design in self.designs))
-        variances = np.array([self._variance(q) for q in range(len(table))])
-        self.space = ParameterSpace(model, self.region, self.network, variances)
-        self._fields = SiteCovariance(self.network, self.region.sites)
-        slot = np.full(table.shape, -1)
-        slot[self.variable, self.row] = np.arange(len(self.values))
-        q, r, row = np.nonzero((slot[:, None] >= 0) & (slot[None] >= 0))
-        self.same_site = slot[q, row], slot[r, row]
-        # Each set of variables that share a row, and the measurements of the rows that have it.
-        sets, which = np.unique(slot >= 0, axis=1, return_inverse=True)
-        self.patterns = [
-            (np.flatnonzero(has), slot[has][:, which.ravel() == k]) for k, has in enumerate(sets.T)
-        ]
+        self.where = self.locate(self.sites)
+        self.solver = self._solver(self.where.stacked(self.measured))
+        self.trends = [self._trend(q) for q in range(len(table))]
+        self.basis = linalg.block_diag(*(trend.basis for trend in self.trends))
+        self.residuals = np.concatenate([trend.residuals for trend in self.trends])
+        variances = np.array([np.mean(trend.residuals**2) for trend in self.trends])
+        self.space = ParameterSpace(model, self.region, self.where, self.network, variances)
 
-    def _variance(self, q: int) -> float:
-        """The variance about a least-squares fit of the mean, which sets the variable's scale."""
-        design, name, values = self.designs[q], self.model.names[q], self.values[self.variable == q]
-        rows = f"sites with a value of '{name}'"
-        require_full_rank(design.matrix, design.names, formula=design.formula, rows=rows)
-        basis = np.linalg.qr(design.matrix)[0]
-        variance = float(np.mean((values - basis @ (basis.T @ values)) ** 2))
-        if np.ptp(values) == 0 or variance <= 1e-24 * np.mean(values**2):
+    def _times(self) -> Times | None:
+        times = None if self.model.time is None else Times(self.sites, self.model.time)
+        if times and len(times.numbers) == 1:
             raise InputError(
-                f"In {columns.source(self.sites)}, the variable '{name}' is constant, or its mean "
-                "explains it exactly, so it has no spatial variation to model. Leave it out."
+                f"{columns.source(self.sites)} has only one '{times.column}', {times.labels[0]}, "
+                "so nothing can be learnt about time. Leave 'time' out."
             )
-        return variance
+        return times
 
-    def _require_memory(self) -> None:
-        count = len(self.model.names)
-        limits.require_memory(
-            limits.causal_bytes(len(self.sites), variables=count, edges=len(self.model.edges)),
-            f"A causal model of {count} variables at {len(self.sites):,} sites",
-            "Its covariance is dense. Use fewer sites ('sample' or 'select'), or krige each "
-            "variable alone in a 'kriging' study, which has a solver for large data.",
+    def locate(self, table: pd.DataFrame) -> Locations:
+        """The places and the times of a table's rows."""
+        return self.region.locate(table).at(self.times.of(table) if self.times else None)
+
+    def _solver(self, rows: Locations) -> Solver:
+        model, size = self.model, len(rows)
+        name = "dense" if self.network.nodes else model.solver
+        dense = limits.is_dense(name, size)
+        remedy = (
+            "Set 'solver' to 'auto'." if dense else "Use fewer neighbours, or split the region."
         )
+        if self.network.nodes:
+            remedy = (
+                "An edge over a mesh needs the dense solver. Use pointwise edges, which run at "
+                "any size, or fewer sites ('sample' or 'select')."
+            )
+        needed = limits.causal_bytes(
+            size,
+            fields=sum(len(own.terms) for own in model.innovations),
+            edges=len(model.edges),
+            neighbours=None if dense else model.neighbours or limits.NEIGHBOURS,
+        )
+        limits.require_memory(needed, f"A causal model of {size:,} measurements", remedy)
+        return choose_solver(rows, name, neighbours=model.neighbours)
+
+    def _trend(self, q: int) -> Trend:
+        """A variable's mean, which has a level for each of its own times."""
+        variable, values = self.model.fields[q], self.values[self.variable == q]
+        sites = self.sites[self.measured[q]]
+        times = Times(sites, self.times.column) if self.times else None
+        times = times if times and len(times.numbers) > 1 else None
+        rows = f"sites with a value of '{variable.name}'"
+        trend = Trend(variable.mean, sites, values, {}, times, rows=rows)
+        if np.ptp(values) == 0 or np.mean(trend.residuals**2) <= 1e-24 * np.mean(values**2):
+            raise InputError(
+                f"In {columns.source(self.sites)}, the variable '{variable.name}' is constant, or "
+                "its mean explains it exactly, so it has no spatial variation to model. "
+                "Leave it out."
+            )
+        return trend
+
+    @property
+    def large(self) -> bool:
+        """Whether the measurements are too many for a thorough search, and need none."""
+        return len(self.residuals) > THOROUGH_SITES and self.network.nodes is None
 
     def refined(self) -> Self:
         """The same likelihood, with the same working scale, on a mesh of half the spacing."""
         finer, coarse = copy(self), self.network
         assert coarse.nodes is not None
         finer.network = Network(coarse.order, coarse.edges, coarse.nodes.refined(), coarse.marginal)
-        finer._fields = SiteCovariance(finer.network, self.region.sites)
         return finer
 
-    def noise(self, state: State) -> Array:
-        """The covariance of the errors at each pair of ``same_site``."""
-        i, j = self.same_site
-        return state.noise[self.variable[i], self.variable[j]]
+    def thinned(self) -> Self:
+        """The likelihood of the residuals at a fraction of the sites, for a rough first search.
 
-    def covariance(self, working: Array) -> Array:
-        """The covariance of the measurements."""
-        state = self.space.state(working)
-        matrix = self._fields(state)
-        if len(self.measured) < len(matrix):
-            matrix = matrix[self.measured][:, self.measured]
-        matrix[self.same_site] += self.noise(state)
-        return matrix
+        A variable with few measurements keeps more of them.
+        """
+        pilot, rows = copy(self), self.solver.sites
+        counts = np.bincount(rows.responses)
+        shares = np.maximum(THOROUGH_SITES / len(counts) / counts, 1.0) / PILOT_THINNING
+        rank = np.unique(rows.plot_keys, return_inverse=True)[1]
+        kept = (rank * GOLDEN + 0.5) % 1 < shares[rows.responses]
+        pilot.solver = choose_solver(rows[kept], "vecchia")
+        pilot.residuals, pilot.basis = self.residuals[kept], np.empty((kept.sum(), 0))
+        return pilot
+
+    def covariance(self, working: Array) -> Covariance:
+        """The terms of the fields and of the errors."""
+        return self.network.covariance(self.space.state(working))
 
     def at(self, working: Array) -> Conditioned:
         """The measurements under the parameters ``working``."""
-        return Conditioned(self.covariance(working), self.design, self.values)
+        return Conditioned(self, self.solver.factor(self.covariance(working)))
 
-    def attempt(self, working: Array) -> Conditioned | None:
-        """As :meth:`at`, or ``None`` where a search has strayed to a singular covariance."""
-        try:
-            return self.at(working)
-        except SingularCovarianceError:
-            return None
+    def split(self, coefficients: Array) -> list[Array]:
+        """Each variable's own rows, out of those for all the columns of the ``basis``."""
+        return np.split(coefficients, np.cumsum([t.basis.shape[1] for t in self.trends])[:-1])
 
-    def changes(self, working: Array, covariance: Array, indices: Array) -> Iterator[Array]:
-        """∂Σ in each of the parameters ``indices``, where Σ is ``covariance``.
+    def coefficients(self, shift: Array, root: Array) -> tuple[Array, Array]:
+        """The terms' coefficients and standard errors, from those of the ``basis``."""
+        parts = zip(self.trends, self.split(shift), self.split(root), strict=True)
+        estimates, errors = zip(*(t.coefficients(own, r) for t, own, r in parts), strict=True)
+        return np.concatenate(estimates), np.concatenate(errors)
 
-        Differencing Σ, and not the likelihood, loses few digits, recomputes only the blocks that
-        the parameter touches, and serves any graph and any interaction function.
-        """
-        for k in indices:
-            moved = working.copy()
-            # A small variance needs a longer step to show against the rest of Σ.
-            step = 1e-3 if self.space.free[k].name.endswith("variance") else _STEP
-            moved[k] += step
-            change = self.covariance(moved)
-            change -= covariance
-            change /= np.expm1(step) if self.space.free[k].link == "log" else step
-            yield change
+    @cached_property
+    def patterns(self) -> list[tuple[Array, Array]]:
+        """Each set of variables that share a row, and the measurements of the rows that have it."""
+        slot = np.cumsum(self.measured).reshape(self.measured.shape) - 1
+        sets, which = np.unique(self.measured, axis=1, return_inverse=True)
+        return [
+            (np.flatnonzero(has), slot[has][:, which.ravel() == k]) for k, has in enumerate(sets.T)
+        ]

@@ -6,30 +6,31 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg
 
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Conditioned, Likelihood
+from krigeflow.causal.parameters import CORRELATION, Parameter
 from krigeflow.causal.search import Search
-from krigeflow.field.parameters import canonical
+from krigeflow.field.chain import Chain
+from krigeflow.field.doubts import at_bound, not_converged
+from krigeflow.field.parameters import canonical_terms
+from krigeflow.field.scales import FISHER
+from krigeflow.field.wald import wald_table
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 
 _VANISHED = np.log(1e-4)
 _UNDETERMINED = 20.0
 
-_AT_BOUND = {
-    "nugget_variance": "The data show no measurement error; the other estimates stand.",
-    "variance": "Its causes and the errors leave the variable no variation of its own.",
-    "radius": "At the lower bound, narrow the mesh's 'spacing' or use the pointwise model.",
-    "range": "At the upper bound, put a trend in the variable's 'mean'.",
-    "smoothness": "Hold the smoothness fixed.",
-}
-
 
 @dataclass(eq=False)
 class MaximumLikelihood(Estimates):
-    """The highest peak found, with the expected information on the working scale."""
+    """The highest peak found, with the information on the working scale.
+
+    That is the expected one. For a large fit under Vecchia's approximation it is the average of the
+    observed and the expected, which takes a fraction of the time and the memory.
+    """
 
     inference = "ml"
     likelihood: Likelihood
@@ -40,30 +41,35 @@ class MaximumLikelihood(Estimates):
     @classmethod
     def find(cls, likelihood: Likelihood) -> Self:
         """Search for the maximum."""
-        peak = Search(likelihood).peaks()[0]
+        search = Search(likelihood)
+        peak = search.peaks()[0]
         centre = _with_canonical_axes(likelihood, peak.x)
-        found, count = likelihood.at(centre), len(centre)
-        changes = likelihood.changes(centre, found.covariance, np.arange(count))
-        products = [found.precision @ change for change in changes]
-        information = [0.5 * np.einsum("ij,ji->", p, q) for p in products for q in products]
-        return cls(likelihood, centre, np.reshape(information, (count, count)), peak.converged)
+        found = likelihood.at(centre)
+        if likelihood.large and likelihood.solver.name == "vecchia" and centre.size:
+            information = search.slopes(centre, found, np.arange(len(centre)))[1]
+        else:
+            information = Chain(likelihood.covariance, centre).information(found.factor)
+        return cls(likelihood, centre, information, peak.converged)
 
     @cached_property
     def _found(self) -> Conditioned:
         return self.likelihood.at(self.centre)
 
     @cached_property
-    def _at_bound(self) -> Array:
-        space = self.likelihood.space
+    def _sides(self) -> Array:
+        """−1 for a parameter on its lower bound, 1 for one on its upper, and else 0."""
         # On the log scale a variance only creeps towards zero, and the search stops on the way.
-        floor = [_VANISHED if p.name.endswith("variance") else -np.inf for p in space.free]
-        lower = np.maximum(space.lower + 1e-4, floor)
-        return (self.centre < lower) | (self.centre > space.upper - 1e-4)
+        return np.array(
+            [
+                -1 if p.kind.endswith("variance") and x < _VANISHED else p.side(x, within=1e-4)
+                for p, x in zip(self.likelihood.space.free, self.centre, strict=True)
+            ]
+        )
 
     @cached_property
     def _root(self) -> Array:
         """R with RR′ the covariance of the working vector, given the parameters at a bound."""
-        inner = ~self._at_bound
+        inner = self._sides == 0
         values, vectors = np.linalg.eigh(self.information[inner][:, inner])
         root = np.zeros((len(inner), len(values)))
         root[inner] = vectors / np.sqrt(np.maximum(values, 1e-10))
@@ -75,42 +81,37 @@ class MaximumLikelihood(Estimates):
 
     def table(self, level: float) -> pd.DataFrame:
         """Wald intervals on the scale on which each parameter is unbounded."""
-        space, found, step = self.likelihood.space, self._found, 1e-6
-        moves = np.vstack([self.centre, self.centre + step * np.eye(len(self.centre))])
-        values = np.array([space.values(working) for working in moves])
-        betas = np.tile(found.coefficients, (len(moves), 1))
-        parameters, rows = reported(self.likelihood, values, betas)
-        estimate, slopes = rows[0], (rows[1:] - rows[0]).T / step
-        se = np.linalg.norm(slopes @ self._root, axis=1)
-        se[(se == 0) | (slopes[:, self._undetermined] != 0).any(axis=1)] = np.nan
-        first_beta = len(se) - betas.shape[1]
-        se[first_beta:] = np.linalg.norm(found.coefficient_root, axis=1)
-        half = special.ndtri(0.5 + level / 2) * np.outer(se, [-1, 1])
-        ends = estimate[:, None] + half
-        for k in np.flatnonzero(np.isfinite(se[:first_beta])):
-            if parameters[k].link == "log":
-                ends[k] = estimate[k] * np.exp(half[k] / estimate[k])
-            elif parameters[k].link == "correlation":
-                ends[k] = np.tanh(np.arctanh(estimate[k]) + half[k] / (1 - estimate[k] ** 2))
-        return labelled(parameters, estimate=estimate, se=se, lower=ends[:, 0], upper=ends[:, 1])
+        likelihood, count = self.likelihood, len(self.centre)
+        betas, errors = likelihood.coefficients(self._found.shift, self._found.root)
+
+        def rows(x: Array) -> tuple[list[Parameter], Array]:
+            return reported(likelihood, likelihood.space.values(x[:count])[None], x[None, count:])
+
+        x = np.concatenate([self.centre, betas])
+        parameters = rows(x)[0]
+        labels = [p.label for p in parameters]
+        table = wald_table(
+            lambda x: pd.Series(rows(x)[1][0], labels),
+            x,
+            linalg.block_diag(self._root @ self._root.T, np.diag(errors**2)),
+            level,
+            scales={p.label: FISHER for p in parameters if p.name == CORRELATION},
+            undetermined=np.append(self._undetermined, np.zeros(len(betas), dtype=bool)),
+        )
+        return labelled(parameters, **{name: table[name].to_numpy() for name in table.columns[:4]})
 
     def criteria(self) -> dict[str, float]:
-        count = len(self.centre) + self.likelihood.design.shape[1]
+        count = len(self.centre) + self.likelihood.basis.shape[1]
         height = self._found.log_likelihood
         return {"log_likelihood": height, "aic": 2 * count - 2 * height, "parameters": count}
 
     def flags(self) -> list[Flag]:
         flags, space = [], self.likelihood.space
         if not self.converged:
-            message = "The search stopped short of a maximum. Hold some parameters fixed."
-            flags.append(Flag("not_converged", message))
-        for k in np.flatnonzero(self._at_bound):
-            parameter = space.free[k]
-            side = "upper" if self.centre[k] > space.upper[k] - 1e-4 else "lower"
-            message = f"{parameter.label} is at its {side} bound, and has no standard error."
-            remedy = _AT_BOUND.get(parameter.name, "")
-            applies = side in remedy or not remedy.startswith("At the")
-            flags.append(Flag("at_bound", f"{message} {remedy if applies else ''}".strip()))
+            flags.append(not_converged("Hold some parameters fixed."))
+        for p, side in zip(space.free, self._sides, strict=True):
+            if side:
+                flags.append(Flag("at_bound", at_bound(p.label, p.kind or p.name, side)))
         if labels := [space.free[k].label for k in np.flatnonzero(self._undetermined)]:
             message = f"The data do not determine {', '.join(labels)}. Try a simpler model."
             flags.append(Flag("singular_information", message))
@@ -120,9 +121,9 @@ class MaximumLikelihood(Estimates):
         return self.centre[None]
 
     def plausible(self, count: int, rng: np.random.Generator) -> Array:
-        space = self.likelihood.space
+        box = self.likelihood.space.layout.box
         moves = rng.standard_normal((count, self._root.shape[1])) @ self._root.T
-        return np.clip(self.centre + moves, space.lower, space.upper)
+        return np.clip(self.centre + moves, box.lower, box.upper)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -142,10 +143,13 @@ class MaximumLikelihood(Estimates):
 def _with_canonical_axes(likelihood: Likelihood, working: Array) -> Array:
     """The same covariance, with each anisotropy given by its long axis."""
     space = likelihood.space
-    pairs = zip(likelihood.model.fields, space.state(working).kernels, strict=True)
-    kernels = {v.name: canonical(k, v.kernel.free) for v, k in pairs if not k.isotropic}
+    own = zip(likelihood.model.innovations, space.state(working).innovations, strict=True)
+    turned = [canonical_terms(fitted, template.free) for template, fitted in own]
     working = working.copy()
     for k, p in enumerate(space.free):
-        if p.edge is None and p.variable in kernels and p.name in ("range", "angle", "ratio"):
-            working[k] = p.working(kernels[p.variable].value(p.name))
+        if p.kind in ("range", "angle", "ratio"):
+            own_terms = turned[likelihood.model.names.index(p.variable)]
+            kernel = own_terms.terms[own_terms.find(p.name)[0]].kernel
+            if kernel and not kernel.isotropic:
+                working[k] = p.scale.to_working(kernel.value(p.kind))
     return working

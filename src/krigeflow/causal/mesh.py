@@ -8,12 +8,15 @@ import pandas as pd
 from scipy.spatial import KDTree, Voronoi
 
 from krigeflow.field.kernels import Kernel
+from krigeflow.field.locations import Locations
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
 
 MAX_NODES = 20_000
+PLANE = "plane"
+"""The label under which rows carry their positions in the plane of the lags."""
 _NODES_ON_A_LINE = 300
 
 
@@ -51,8 +54,9 @@ class Places:
     def __len__(self) -> int:
         return len(self.plane)
 
-    def __getitem__(self, rows: slice | Array) -> "Places":
-        return Places(self.points[rows], self.plane[rows])
+    def at(self, time: Array | None) -> Locations:
+        """The places as rows of a field, each at its time."""
+        return Locations(self.points, time, {PLANE: self.plane})
 
 
 class Region:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow import formulas
-from krigeflow.causal.covariance import SiteCovariance, State
+from krigeflow.causal.covariance import State
 from krigeflow.causal.fit import Results
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.maximum import MaximumLikelihood
@@ -16,7 +16,10 @@ from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
 from krigeflow.causal.settings import DEFAULT_NODES, Settings
+from krigeflow.field.locations import Locations
 from krigeflow.field.solvers.dense import square_root
+from krigeflow.field.terms import Covariance
+from krigeflow.field.times import Times
 from krigeflow.problems import Flag, InputError
 from krigeflow.saving import typed_tables
 from krigeflow.support import columns, limits, streams
@@ -36,6 +39,12 @@ class CausalModel(Settings):
     ``priors`` are keyed by a parameter's name, or by a label such as ``"range[pressure]"``.
     ``marginal`` keeps each variable's whole covariance, such as C₂₂, and drops those between the
     variables: kriging, as a rival to cokriging.
+
+    ``transform`` is ``"log"`` or ``{"box_cox": power}`` for every variable, or maps some variables
+    to one; a variable's own comes first. The model holds for the transformed values, and
+    predictions are brought back. With ``time``, each variable has a level for each time, and a
+    second field that ``over_time`` ties between them, as in ``KrigingModel``. Past 1,500
+    measurements, the ``solver`` for pointwise edges is by default Vecchia's.
     """
 
     def likelihood(self, sites: pd.DataFrame, *, inference: str = "ml") -> Likelihood:
@@ -80,44 +89,71 @@ class CausalModel(Settings):
         columns.require(sites, self.names)
         measured = sites.dropna(subset=self.names, how="all")
         flags = slips.check_sites(measured, self.coordinates, self.names, self.covariates)
-        for name in self.names:
-            flags += check_normality(measured, name, skew_remedy="Model its logarithm instead.")
+        for name, transform in zip(self.names, self.transforms, strict=True):
+            remedy = None if transform else "Give it 'transform: log'."
+            flags += check_normality(measured, name, skew_remedy=remedy)
         return flags
 
-    def _known(self, places: pd.DataFrame) -> tuple[Array, State]:
+    def _known(self, places: pd.DataFrame) -> tuple[Covariance, Locations, State]:
+        """The terms, which must all be known; each variable at each place; and the state."""
         region = Region(self.coordinates, places)
-        needed = limits.causal_covariance_bytes(len(places), variables=len(self.names))
-        job = f"The covariance of {len(self.names)} variables at {len(places):,} places"
-        limits.require_memory(needed, job, "Use fewer places.")
+        where = region.sites.at(Times(places, self.time).of(places) if self.time else None)
         network = self.network(region)
-        space = ParameterSpace(self, region, network, np.ones(len(self.names)))
+        space = ParameterSpace(self, region, where, network, np.ones(len(self.names)))
         if space.free:
             unknown = ", ".join(parameter.label for parameter in space.free)
             raise InputError(f"The model has no value yet for {unknown}. Give them, or fit it.")
-        state = space.state(np.empty(0))
-        return SiteCovariance(network, region.sites)(state), state
+        state, every = space.state(np.empty(0)), np.ones((len(self.names), len(places)), dtype=bool)
+        return network.covariance(state), where.stacked(every, plots=False), state
+
+    def _require_room(self, places: pd.DataFrame, remedy: str) -> None:
+        needed = limits.causal_covariance_bytes(len(places), variables=len(self.names))
+        job = f"The covariance of {len(self.names)} variables at {len(places):,} places"
+        limits.require_memory(needed, job, remedy)
 
     def covariance(self, places: pd.DataFrame) -> Array:
         """The covariance of the fields, by variable and then by row. No parameter may be free."""
-        return self._known(places)[0]
+        self._require_room(places, "Use fewer places.")
+        covariance, rows, _ = self._known(places)
+        return covariance.matrix(rows)
 
     def simulate(self, places: pd.DataFrame, *, rng: np.random.Generator) -> pd.DataFrame:
-        """``places`` with each variable's measurement, and its field (mean 0) as true_<name>."""
+        """``places`` with each variable's measurement, and its field as true_<name>.
+
+        On the scale of the model the means are 0. The draw is exact, or with ``solver="vecchia"``
+        sequential.
+        """
         rng = streams.generator(rng)
-        covariance, state = self._known(places)
-        # At unit variance, so that a variable in small units is not lost in rounding.
-        fields, errors = (
-            (sd := np.sqrt(matrix.diagonal()).clip(1e-150))[:, None]
-            * square_root(matrix / np.outer(sd, sd))
-            @ rng.standard_normal((len(matrix), count))
-            for matrix, count in [(covariance, 1), (state.noise, len(places))]
-        )
-        table = places.copy()
-        for name, field_, error in zip(
-            self.names, fields.reshape(errors.shape), errors, strict=True
+        if self.solver != "vecchia":
+            self._require_room(
+                places, "Use fewer places, or pointwise edges and 'solver: vecchia'."
+            )
+        covariance, rows, state = self._known(places)
+        if self.solver == "vecchia":
+            from krigeflow.field.solvers.sampling import unconditional
+
+            fields = unconditional(covariance, rows, rng)
+        else:
+            fields = _draws(covariance.matrix(rows), 1, rng)
+        table, errors = places.copy(), _draws(state.noise, len(places), rng)
+        for q, (name, field) in enumerate(
+            zip(self.names, fields.reshape(errors.shape), strict=True)
         ):
-            table[name], table[f"true_{name}"] = field_ + error, field_
+            measured, true = field + errors[q], field
+            if transform := self.transforms[q]:
+                measured, true = (
+                    transform.inverse(measured),
+                    transform.mean(field, state.noise[q, q]),
+                )
+            table[name], table[f"true_{name}"] = measured, true
         return table
+
+
+def _draws(covariance: Array, count: int, rng: np.random.Generator) -> Array:
+    # At unit variance, so that a variable in small units is not lost in rounding.
+    sd = np.sqrt(covariance.diagonal()).clip(1e-150)
+    root = square_root(covariance / np.outer(sd, sd))
+    return sd[:, None] * root @ rng.standard_normal((len(root), count))
 
 
 class CausalFit(Results):

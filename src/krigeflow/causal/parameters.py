@@ -6,29 +6,32 @@ or the size of the region, and so are its bounds, starting values and default pr
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Literal
 
 import numpy as np
-from scipy import special
 
 from krigeflow import geometry
-from krigeflow.causal.covariance import Edge, Network, State
+from krigeflow.causal.covariance import Edge, EdgeValue, Network, State
 from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.priors import Normal, Prior
 from krigeflow.causal.settings import Settings
-from krigeflow.field.parameters import kernel_parameters
+from krigeflow.field import scales
+from krigeflow.field.locations import Locations
+from krigeflow.field.parameters import Parameters, search_space
+from krigeflow.field.scales import LOGARITHM, PLAIN, PROBIT, Scale
+from krigeflow.field.terms import Covariance
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
+CORRELATION = "error_correlation"
 _LEAST_VARIANCE, _MOST_VARIANCE = math.log(1e-7), math.log(1e4)
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """One number of the model: ``offset + scale × link(working)``.
+@dataclass(frozen=True, kw_only=True)
+class Parameter(scales.Parameter):
+    """One number of the model, and whose it is.
 
     ``other`` is the cause on an edge, or the second variable of a correlation. The default
     prior is normal on the working scale, with mean zero and standard deviation ``spread``.
@@ -38,10 +41,6 @@ class Parameter:
     variable: str = ""
     other: str = ""
     fixed: float | None = None
-    link: Literal["log", "linear", "correlation"] = "log"
-    scale: float = 1.0
-    offset: float = 0.0
-    bounds: tuple[float, float] = (-math.inf, math.inf)
     spread: float = 1.0
     edge: Edge | None = None
 
@@ -51,22 +50,15 @@ class Parameter:
         owners = (",", "->")[self.edge is not None].join(filter(None, [self.other, self.variable]))
         return f"{self.name}[{owners}]" if owners else self.name
 
-    def value(self, working: float) -> float:
-        """The parameter on its own scale."""
-        if self.link == "correlation":
-            return math.erf(working / math.sqrt(2))
-        return self.offset + self.scale * (math.exp(working) if self.link == "log" else working)
+    @property
+    def kind(self) -> str:
+        """The name without its term's: ``range`` for ``changing_range``. Empty on an edge."""
+        return "" if self.edge else self.name.removeprefix("changing_")
 
-    def working(self, value: float) -> float:
-        """The inverse of :meth:`value`; NaN for a value that the parameter cannot take."""
-        if self.link == "correlation":
-            return math.sqrt(2) * special.erfinv(value)
-        ratio = (value - self.offset) / self.scale
-        return ratio if self.link == "linear" else math.log(ratio) if ratio > 0 else math.nan
 
-    def log_slope(self, working: float) -> float:
-        """The logarithm of the derivative of :meth:`value`, up to a constant."""
-        return {"log": working, "linear": 0.0, "correlation": -0.5 * working**2}[self.link]
+def _times(typical: float) -> Scale:
+    """The logarithm of a multiple of a typical value."""
+    return LOGARITHM.relative(math.log(typical))
 
 
 class ParameterSpace:
@@ -77,12 +69,14 @@ class ParameterSpace:
     variables listed before the pair, so that every working vector gives a valid matrix.
     """
 
-    def __init__(self, model: Settings, region: Region, network: Network, variances: Array) -> None:
+    def __init__(
+        self, model: Settings, region: Region, sites: Locations, network: Network, variances: Array
+    ) -> None:
         self._model, self._region, self._network = model, region, network
         self._dimensions = region.sites.plane.shape[1]
-        self.all = list(self._declare(variances))
+        self.all = list(self._declare(sites, variances))
         self.free = [p for p in self.all if p.fixed is None]
-        self.lower, self.upper = np.reshape([p.bounds for p in self.free], (-1, 2)).T
+        self.layout = Parameters({p.label: p for p in self.free})
         self._free_at = [k for k, p in enumerate(self.all) if p.fixed is None]
         self._at = {(p.name, p.variable, p.other): k for k, p in enumerate(self.all)}
         self._radius_of = {
@@ -91,47 +85,62 @@ class ParameterSpace:
             if p.edge and p.name == "amplitude" and p.fixed is None
             if isinstance(network.edges[p.edge], Bisquare)
         }
-        self._correlations = [k for k in self._free_at if self.all[k].link == "correlation"]
+        self._correlations = [k for k in self._free_at if self.all[k].name == CORRELATION]
         self._priors = [_prior_of(p, model.priors) for p in self.free]
 
-    def _declare(self, variances: Array) -> Iterator[Parameter]:
-        model, points = self._model, self._region.sites.points
-        size = (_LEAST_VARIANCE, _MOST_VARIANCE)
-        nugget = Parameter("nugget_variance", bounds=size, spread=1.5)
+    def _declare(self, sites: Locations, variances: Array) -> Iterator[Parameter]:
+        model = self._model
+        size = Parameter(_LEAST_VARIANCE, _MOST_VARIANCE, name="nugget_variance", spread=1.5)
         if model.errors == "shared":
             fixed = model.fields[0].nugget_variance
-            yield replace(nugget, fixed=fixed, scale=float(variances.mean()) / 5)
-        for variable, variance in zip(model.fields, variances, strict=True):
-            name = variable.name
-            if model.errors == "separate":
-                fixed = variable.nugget_variance
-                yield replace(nugget, variable=name, fixed=fixed, scale=variance / 5)
-            yield Parameter(
-                "variance", name, "", variable.variance, "log", variance * 0.6, 0, size, 1.5
+            yield replace(size, fixed=fixed, scale=_times(variances.mean() / 5))
+        for variable, own, variance in zip(model.fields, model.innovations, variances, strict=True):
+            one, scale = (
+                replace(size, variable=variable.name),
+                _times(0.6 * variance / len(own.terms)),
             )
-        if model.error_correlation != 0:
-            for a, b in combinations(model.names, 2):
-                fixed = model.error_correlation
-                yield Parameter("error_correlation", b, a, fixed, "correlation", bounds=(-3.5, 3.5))
-        for variable in model.fields:
-            kernel = variable.kernel
-            found = kernel_parameters(kernel, points, reach=2.0)
-            bounds = {name: np.array([p.lower, p.upper]) for name, p in found.items()}
-            for name in (field.name for field in fields(kernel)):
-                one = Parameter(name, variable.name, fixed=getattr(kernel, name))
-                if name == "angle" and name in bounds:
-                    yield replace(one, link="linear", scale=180 / np.pi)
-                elif name in bounds:
-                    scale = geometry.extent(points) / 10 if name == "range" else 1.0
-                    lower, upper = bounds[name] - np.log(scale)
-                    yield replace(one, scale=scale, bounds=(lower, upper))
-                elif name not in ("angle", "ratio") or not kernel.isotropic:
-                    yield one
+            if model.errors == "separate":
+                yield replace(one, fixed=variable.nugget_variance, scale=_times(variance / 5))
+            for term in own.terms:
+                yield replace(
+                    one, name=term.full_name("variance"), fixed=term.variance, scale=scale
+                )
+        if (fixed := model.error_correlation) != 0:
+            one = Parameter(-3.5, 3.5, scale=PROBIT, name=CORRELATION, fixed=fixed)
+            yield from (replace(one, variable=b, other=a) for a, b in combinations(model.names, 2))
+        for name, own in zip(model.names, model.innovations, strict=True):
+            yield from self._of_shapes(name, own, sites)
         for (cause, effect), interaction in self._network.edges.items():
-            one = Parameter("", model.names[effect], model.names[cause], edge=(cause, effect))
+            one = Parameter(
+                name="",
+                variable=model.names[effect],
+                other=model.names[cause],
+                edge=(cause, effect),
+            )
             gain = math.sqrt(variances[effect] / variances[cause])
             for name, fixed in interaction.given(self._dimensions).items():
                 yield self._on_edge(replace(one, name=name, fixed=fixed), interaction, gain)
+
+    def _of_shapes(self, variable: str, own: Covariance, sites: Locations) -> Iterator[Parameter]:
+        """The parameters of the kernels and the links of one variable's terms."""
+        searched = search_space(own, sites, reach=2.0)
+        for name, fixed in own.parameters.items():
+            k, kind = own.find(name)
+            term, one = own.terms[k], Parameter(name=name, variable=variable, fixed=fixed)
+            if kind == "variance" or (
+                kind in ("angle", "ratio") and term.kernel and term.kernel.isotropic
+            ):
+                continue
+            if fixed is not None or kind == "angle":
+                yield replace(one, scale=term.scale(kind))
+                continue
+            found = searched[name]
+            origin = found.starts[0] if term.link_of(kind) else 0.0
+            if kind == "range":
+                origin = math.log(geometry.extent(sites.points) / 10)
+            lower, upper, *starts = np.subtract([found.lower, found.upper, *found.starts], origin)
+            scale = found.scale.relative(origin)
+            yield replace(one, lower=lower, upper=upper, starts=tuple(starts), scale=scale)
 
     def _on_edge(self, one: Parameter, interaction: Interaction, gain: float) -> Parameter:
         size, nodes = self._region.size, self._network.nodes
@@ -141,27 +150,26 @@ class ParameterSpace:
             assert nodes is not None
             if one.name != "amplitude":
                 lower, upper = np.ravel(interaction.parameters[one.name])
-                one = replace(one, scale=(upper - lower) / 4, offset=(upper + lower) / 2)
-                return replace(one, link="linear", bounds=(-2, 2), spread=math.inf)
+                scale = PLAIN.relative((upper + lower) / 2, (upper - lower) / 4)
+                return replace(one, lower=-2, upper=2, scale=scale, spread=math.inf)
             middle = {name: float(np.mean(x)) for name, x in interaction.parameters.items()}
             shape = interaction.shape(self._region.sites.plane, nodes.places.plane, middle)
             gain /= (np.abs(shape) @ nodes.areas).mean() or 1.0
         if one.name == "amplitude":
-            return replace(one, link="linear", scale=gain, bounds=(-100, 100), spread=1.5)
+            return replace(one, lower=-100, upper=100, scale=PLAIN.relative(0, gain), spread=1.5)
         if one.name in SHIFTS:
-            return replace(one, link="linear", scale=size / 10, bounds=(-5, 5))
+            return replace(one, lower=-5, upper=5, scale=PLAIN.relative(0, size / 10))
         # A bisquare narrower than a cell would fall between the nodes.
         assert nodes is not None
         least = math.log(nodes.spacing / (size / 8))
-        return replace(
-            one, scale=size / 8, bounds=(least, max(math.log(8), least + 1)), spread=0.75
-        )
+        most = max(math.log(8), least + 1)
+        return replace(one, lower=least, upper=most, scale=_times(size / 8), spread=0.75)
 
     def values(self, working: Array) -> Array:
         """The value of each of ``all``."""
         values = [p.fixed or 0.0 for p in self.all]
         for k, parameter, x in zip(self._free_at, self.free, working, strict=True):
-            values[k] = parameter.value(x)
+            values[k] = parameter.scale.from_working(x)
         for k, radius in self._radius_of.items():
             values[k] /= Bisquare.volume(values[radius], self._dimensions)
         if len(self._correlations) > 1:
@@ -177,24 +185,31 @@ class ParameterSpace:
 
     def state(self, working: Array) -> State:
         """The kernels, variances, interactions and errors at a working vector."""
-        values, model = self.values(working), self._model
-
-        def of(name: str, variable: str = "", other: str = "") -> float:
-            return float(values[self._at[name, variable, other]])
-
-        kernels = tuple(
-            replace(v.kernel, **{name: of(name, v.name) for name in v.kernel.free})
-            for v in model.fields
+        values, model = self.values(working).tolist(), self._model
+        innovations = tuple(
+            own.holding({name: values[self._at[name, variable, ""]] for name in own.free})
+            for variable, own in zip(model.names, model.innovations, strict=True)
         )
-        edges = tuple((e, tuple(self.edge_values(values, e).items())) for e in self._network.edges)
+        edges = tuple(
+            EdgeValue(p.edge, p.name, values[k], self._unit(k, values))
+            for k, p in enumerate(self.all)
+            if p.edge
+        )
         owners = [""] * len(model.names) if model.errors == "shared" else model.names
-        sd = np.sqrt([of("nugget_variance", name) for name in owners])
-        noise = np.eye(len(sd))
+        sd = np.sqrt([values[self._at["nugget_variance", name, ""]] for name in owners])
+        root = np.eye(len(sd))
         if model.error_correlation != 0:
             for (i, a), (j, b) in combinations(enumerate(model.names), 2):
-                noise[i, j] = noise[j, i] = of("error_correlation", b, a)
-        variances = np.array([of("variance", name) for name in model.names])
-        return State(kernels, variances, edges, noise * np.outer(sd, sd))
+                root[j, i] = values[self._at[CORRELATION, b, a]]
+            root = np.linalg.cholesky(root)
+        return State(innovations, edges, sd[:, None] * root)
+
+    def _unit(self, k: int, values: list[float]) -> float:
+        """What a step of 1 on the working scale does to entry k of the values."""
+        slope = self.all[k].scale.slope(values[k])
+        if k in self._radius_of:
+            return slope / Bisquare.volume(values[self._radius_of[k]], self._dimensions)
+        return slope
 
     def log_prior(self, working: Array) -> float:
         """The log density of a working vector within the bounds, up to a constant."""
@@ -203,8 +218,9 @@ class ParameterSpace:
             if prior is None:
                 total -= 0.5 * (x / p.spread) ** 2
                 continue
-            value = p.value(x) if p.link == "correlation" else values[k]
-            total += prior.log_density(value) + p.log_slope(x)
+            own = p.scale.from_working(x)
+            total += prior.log_density(own if p.name == CORRELATION else values[k])
+            total += math.log(p.scale.slope(own))
             if k in self._radius_of:
                 total -= math.log(Bisquare.volume(values[self._radius_of[k]], self._dimensions))
         return total
@@ -224,11 +240,14 @@ class ParameterSpace:
                 scaled = k in self._radius_of
                 volume = Bisquare.volume(values["radius"], self._dimensions) if scaled else 1.0
                 if prior is not None:
-                    x = p.working(prior.draw(rng) * volume)
+                    with np.errstate(invalid="ignore"):
+                        x = p.scale.to_working(prior.draw(rng) * volume)
+                elif p.spread < math.inf:
+                    x = rng.normal(0, p.spread)
                 else:
-                    x = rng.normal(0, p.spread) if p.spread < math.inf else rng.uniform(*p.bounds)
-                inside = p.bounds[0] <= x <= p.bounds[1]
-                values[p.name] = p.value(x) / volume
+                    x = rng.uniform(p.lower, p.upper)
+                inside = p.lower <= x <= p.upper
+                values[p.name] = p.scale.from_working(x) / volume
             if inside:
                 draws.append(values)
         return draws
@@ -246,7 +265,7 @@ def _from_partial(partial: list[float], count: int) -> list[float]:
 def _prior_of(parameter: Parameter, priors: Mapping[str, Prior]) -> Prior | None:
     family = "shift" if parameter.name in SHIFTS else parameter.name
     prior = priors.get(parameter.label) or priors.get(parameter.name) or priors.get(family)
-    signed = parameter.link != "log" and not parameter.value(parameter.bounds[0]) > 0
+    signed = parameter.scale.from_working(parameter.lower) < 0
     if prior is not None and signed and not isinstance(prior, Normal):
         raise InputError(f"'{parameter.label}' can be negative, so its prior must be normal.")
     return prior

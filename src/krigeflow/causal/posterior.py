@@ -15,6 +15,8 @@ from krigeflow.causal.mixing import diagnose
 from krigeflow.causal.parameters import Parameter
 from krigeflow.causal.sampler import Mixture, metropolis
 from krigeflow.causal.search import Search
+from krigeflow.field.locations import pairs_alike
+from krigeflow.field.search import attempt
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
@@ -44,7 +46,7 @@ def require_samplable(likelihood: Likelihood) -> None:
     if not likelihood.space.free:
         raise InputError("Every parameter is fixed, so there is nothing to sample. Use 'ml'.")
     for p in likelihood.space.all:
-        if p.name == "angle" and p.edge is None and p.fixed is None:
+        if p.kind == "angle" and p.fixed is None:
             raise InputError(f"MCMC needs a fixed {p.label}. Estimate it by 'ml' first.")
         if p.name == "nugget_variance" and p.fixed == 0:
             raise InputError(f"The DIC needs measurement errors, so {p.label} cannot be 0 in MCMC.")
@@ -58,12 +60,14 @@ def run_chain(
         raise InputError(f"A chain needs 'draws' ≥ {_LEAST_DRAWS}, 'warmup' ≥ 0 and 'thin' ≥ 1.")
     limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "Raise 'thin' instead.")
     require_samplable(likelihood)
-    space, progress = likelihood.space, Progress("Chain")
+    space, box, progress = likelihood.space, likelihood.space.layout.box, Progress("Chain")
+    tried: Conditioned | None = None
 
     def log_density(working: Array) -> float:
-        inside = np.all((space.lower <= working) & (working <= space.upper))
-        found = likelihood.attempt(working) if inside else None
-        return -np.inf if found is None else found.log_marginal + space.log_prior(working)
+        nonlocal tried
+        inside = np.all((box.lower <= working) & (working <= box.upper))
+        tried = attempt(likelihood.at, working) if inside else None
+        return -np.inf if tried is None else tried.log_marginal + space.log_prior(working)
 
     peaks = Search(likelihood, posterior=True).peaks()
     proposal = Mixture(
@@ -77,15 +81,22 @@ def run_chain(
     steps = metropolis(log_density, start, proposal, warmup=warmup * thin, rng=rng)
     kept, errors = [], np.zeros((_BATCHES, len(likelihood.values)))
     batch = _batch_of(draws)
-    for k, working in enumerate(islice(steps, thin - 1, (warmup + draws) * thin, thin), -warmup):
+    point, found, same_site = start, likelihood.at(start), pairs_alike(likelihood.row.astype(float))
+    for step, working in enumerate(islice(steps, (warmup + draws) * thin), 1):
+        if working is not point:
+            # The chain has moved to the point that it tried last.
+            assert tried is not None
+            point, found = working, tried
+        if step % thin:
+            continue
+        k = step // thin - 1 - warmup
         progress(f"draw {k + 1:,} of {draws:,}" if k >= 0 else f"{-k:,} warm-up draws to go")
         if k < 0:
             continue
-        found = likelihood.at(working)
-        deviance, error = _expected_deviance(likelihood, working, found)
+        deviance, error = _expected_deviance(likelihood, found, *same_site)
         errors[batch[k]] += error
-        normal = rng.standard_normal(likelihood.design.shape[1])
-        betas = found.coefficients + found.coefficient_root @ normal
+        normal = rng.standard_normal(len(found.shift))
+        betas = likelihood.coefficients(found.shift + found.root @ normal, found.root)[0]
         kept.append((working, betas, found.log_likelihood - 0.5 * normal @ normal, deviance))
     working, betas, heights, deviances = map(np.array, zip(*kept, strict=True))
     return Chain(working, betas, heights, deviances, errors / np.bincount(batch)[:, None])
@@ -97,7 +108,7 @@ def _batch_of(draws: int) -> Array:
 
 def _deviance(likelihood: Likelihood, noise: Array, errors: Array) -> float:
     """−2 log p(measurements | fields), where ``errors`` is their difference."""
-    total = 0.0
+    total = -2 * likelihood.log_jacobian
     for variables, slots in likelihood.patterns:
         block, own = noise[np.ix_(variables, variables)], errors[slots]
         total += own.shape[1] * np.linalg.slogdet(2 * np.pi * block)[1]
@@ -106,18 +117,18 @@ def _deviance(likelihood: Likelihood, noise: Array, errors: Array) -> float:
 
 
 def _expected_deviance(
-    likelihood: Likelihood, working: Array, found: Conditioned
+    likelihood: Likelihood, found: Conditioned, i: Array, j: Array
 ) -> tuple[float, Array]:
     """The mean of the deviance and of the errors over the fields, which need not be drawn.
 
     With R the errors' covariance and P the projected precision, the errors given the
-    measurements are normal with mean RPz and covariance R − RPR.
+    measurements are normal with mean RPz and covariance R − RPR. The pairs i, j share a site.
     """
-    state = likelihood.space.state(working)
-    noise, (i, j) = likelihood.noise(state), likelihood.same_site
+    matrix = found.factor.covariance.nugget_matrix
+    noise = matrix[likelihood.variable[i], likelihood.variable[j]]
     errors = np.bincount(i, noise * found.weights[j])
-    scatter = len(errors) - noise @ found.projected[i, j]
-    return _deviance(likelihood, state.noise, errors) + scatter, errors
+    scatter = len(errors) - noise @ found.projected(i, j)
+    return _deviance(likelihood, matrix, errors) + scatter, errors
 
 
 class Posterior(Estimates):
@@ -131,7 +142,7 @@ class Posterior(Estimates):
         self.likelihood, self.chains = likelihood, list(chains)
         self._working = np.vstack([chain.working for chain in chains])
         self.centre = np.median(self._working, axis=0)
-        if likelihood.attempt(self.centre) is None:
+        if attempt(likelihood.at, self.centre) is None:
             self.centre = self._working[np.abs(self._working - self.centre).sum(axis=1).argmin()]
         self._mixing = diagnose(self.draws[1]) if mixing is None else mixing
 
@@ -142,7 +153,7 @@ class Posterior(Estimates):
         betas = np.vstack([chain.coefficients for chain in self.chains])
         parameters, rows = reported(self.likelihood, values, betas)
         rows = np.column_stack([rows, np.concatenate([c.log_likelihood for c in self.chains])])
-        parameters.append(Parameter("log_likelihood"))
+        parameters.append(Parameter(name="log_likelihood"))
         return parameters, rows.reshape(len(self.chains), -1, len(parameters))
 
     def table(self, level: float) -> pd.DataFrame:
@@ -215,7 +226,8 @@ class Posterior(Estimates):
             flags.append(Flag("few_draws", f"{message}hold {MIN_EFFECTIVE_DRAWS}. {remedy}"))
         space = self.likelihood.space
         near = 0.1 * self._working.std(axis=0)
-        piled = (self._working < space.lower + near) | (self._working > space.upper - near)
+        box = space.layout.box
+        piled = (self._working < box.lower + near) | (self._working > box.upper - near)
         for k in np.flatnonzero(piled.mean(axis=0) > 0.05):
             message = f"The posterior of {space.free[k].label} presses against a bound."
             if space.free[k].name == "radius":

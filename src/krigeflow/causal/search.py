@@ -1,6 +1,6 @@
 """Find the maxima of the likelihood or of the posterior, by scoring from several starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -10,14 +10,19 @@ import scipy
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.interactions import SHIFTS, Custom
 from krigeflow.causal.likelihood import Conditioned, Likelihood
+from krigeflow.field.chain import Chain
+from krigeflow.field.search import PILOT_TOLERANCE, Objective, ascend, attempt, ranked
 from krigeflow.field.solvers.base import SingularCovarianceError
+from krigeflow.field.solvers.dense import DenseFactor
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
+from krigeflow.support.optimise import Box, Evaluation, Maximum
 from krigeflow.support.progress import Progress
 
-_TOLERANCE, _ROUGH = 1e-5, 1e-2
+_TOLERANCE, _LARGE_TOLERANCE, _ROUGH = 1e-5, 1e-3, 1e-2
 _ITERATIONS, _STARTS = 25, 3
 _CONTENDING = 3.0
+# On the log scale, a climb takes long to come back from a variance that is smaller than this.
+_LEAST_START = -4.0
 
 
 class Search:
@@ -27,22 +32,21 @@ class Search:
         self._likelihood, self._space, self._posterior = likelihood, likelihood.space, posterior
         self._progress = Progress("Causal model")
 
-    def _evaluate(self, working: Array) -> tuple[float, Conditioned | None]:
-        found = self._likelihood.attempt(working)
-        if found is None:
-            return -np.inf, None
+    def _height(self, working: Array, found: Conditioned) -> float:
         if self._posterior:
-            return found.log_marginal + self._space.log_prior(working), found
-        return found.log_likelihood, found
+            return found.log_marginal + self._space.log_prior(working)
+        return found.log_likelihood
 
-    def _slopes(self, working: Array, found: Conditioned, indices: Array) -> tuple[Array, Array]:
+    def _evaluate(self, working: Array) -> float:
+        found = attempt(self._likelihood.at, working)
+        return -np.inf if found is None else self._height(working, found)
+
+    def slopes(self, working: Array, found: Conditioned, indices: Array) -> tuple[Array, Array]:
         """The gradient, and the average of the observed and the expected information."""
-        a, precision = found.weights, found.projected if self._posterior else found.precision
-        gradient, moved = np.empty(len(indices)), np.empty((len(indices), len(a)))
-        for k, change in enumerate(self._likelihood.changes(working, found.covariance, indices)):
-            moved[k] = change @ a
-            gradient[k] = 0.5 * (a @ moved[k] - np.vdot(precision, change))
-        curvature = 0.5 * moved @ found.projected @ moved.T
+        chain = Chain(self._likelihood.covariance, working, indices)
+        parts, of_determinants = found.derivatives(chain.names, restricted=self._posterior)
+        gradient = -(of_determinants + parts.quadratic) @ chain.jacobian / 2
+        curvature = found.average_information(parts.moved() @ chain.jacobian)
         if self._posterior:
             step, centre = 1e-3, self._space.log_prior(working)
             for k, move in enumerate(step * np.eye(len(working))[indices]):
@@ -55,19 +59,24 @@ class Search:
         """The nearest peak in the ``searched`` parameters, with the others left as they are."""
         indices, working = np.flatnonzero(searched), start.copy()
         if not indices.size:
-            return Maximum(working, self._evaluate(working)[0], np.empty((0, 0)), converged=True)
+            return Maximum(working, self._evaluate(working), np.empty((0, 0)), converged=True)
 
         def objective(x: Array) -> Evaluation:
             working[indices] = x
-            height, found = self._evaluate(working)
-            if found is None:
-                return Evaluation(height, np.zeros(len(x)), lambda: np.eye(len(x)))
-            gradient, curvature = self._slopes(working, found, indices)
-            return Evaluation(height, gradient, lambda: curvature)
+            found = self._likelihood.at(working)
+            gradient, curvature = self.slopes(working, found, indices)
+            return Evaluation(self._height(working, found), gradient, lambda: curvature)
 
-        box = Box(self._space.lower[indices], self._space.upper[indices], np.ones(len(indices)))
-        peak = maximise(objective, start[indices], box, tolerance=tolerance, iterations=_ITERATIONS)
-        if tolerance < _ROUGH and np.isfinite(peak.value):
+        box, large = self._space.layout.box[indices], self._likelihood.large
+        peak = ascend(
+            objective,
+            start[indices],
+            box,
+            tolerance=tolerance,
+            iterations=_ITERATIONS,
+            corrected=large,
+        )
+        if tolerance < _ROUGH and np.isfinite(peak.value) and not (large and peak.converged):
             peak = _polished(objective, peak, box)
         working[indices] = peak.x
         return replace(peak, x=working)
@@ -75,6 +84,8 @@ class Search:
     def peaks(self) -> list[Maximum]:
         """The maxima, highest first, found with the variables apart and then edge by edge."""
         free = self._space.free
+        if self._likelihood.large:
+            return [self._from_pilot(_ROUGH if self._posterior else _LARGE_TOLERANCE)]
         searched = np.array([p.edge is None for p in free], dtype=bool)
         peaks = [self.climb(self._first_start(), searched, _ROUGH)]
         for edge in self._likelihood.network.edges:
@@ -82,22 +93,43 @@ class Search:
             if own.any():
                 searched = searched | own
                 starts = self._edge_starts(peaks[0].x, edge, searched)
-                peaks = _ranked([self.climb(start, searched, _ROUGH) for start in starts])
+                peaks = ranked([self.climb(start, searched, _ROUGH) for start in starts])
         contenders = [peak for peak in peaks if peak.value > peaks[0].value - _CONTENDING]
         tolerance = _ROUGH if self._posterior else _TOLERANCE
-        return _ranked([self.climb(peak.x, searched, tolerance) for peak in contenders])
+        return ranked([self.climb(peak.x, searched, tolerance) for peak in contenders])
+
+    def _from_pilot(self, tolerance: float) -> Maximum:
+        """One climb in all the parameters. A fit to fewer sites takes its long first steps."""
+        free = self._space.free
+        if self._likelihood.large and free:
+            x = Search(self._likelihood.thinned())._from_pilot(PILOT_TOLERANCE).x
+            variances = np.array([p.kind.endswith("variance") for p in free])
+            starts = [np.where(variances, np.maximum(x, _LEAST_START), x)]
+            # Fewer sites lie further apart, and can take a field of a short range for noise.
+            for k, parameter in enumerate(free):
+                if parameter.kind == "range":
+                    own = variances & [p.variable == parameter.variable for p in free]
+                    starts.append(np.where(own, 0.0, starts[0]))
+                    starts[-1][k] = parameter.starts[0]
+            start = max(starts[::-1], key=self._evaluate)
+        else:
+            start = self._first_start()
+        peak = self.climb(start, np.ones(len(free), dtype=bool), tolerance)
+        if not np.isfinite(peak.value):
+            raise SingularCovarianceError
+        return peak
 
     def _first_start(self) -> Array:
         """The best of a few values for each kernel parameter in turn."""
-        space = self._space
-        best = np.clip([-0.5 * (p.name == "ratio") for p in space.free], space.lower, space.upper)
+        box = self._space.layout.box
+        best = np.clip([-0.5 * (p.kind == "ratio") for p in self._space.free], box.lower, box.upper)
         trials = {"range": [-2.0, -1.0, 0.0, 1.0], "angle": [k * np.pi / 4 for k in range(4)]}
-        for k, parameter in enumerate(space.free):
-            if parameter.edge is None and parameter.name in trials:
+        for k, parameter in enumerate(self._space.free):
+            if parameter.kind in trials:
                 starts = np.tile(best, (4, 1))
-                starts[:, k] = np.clip(trials[parameter.name], *parameter.bounds)
-                best = max(starts, key=lambda start: self._evaluate(start)[0])
-        if self._evaluate(best)[1] is None:
+                starts[:, k] = np.clip(trials[parameter.kind], parameter.lower, parameter.upper)
+                best = max(starts, key=self._evaluate)
+        if self._evaluate(best) == -np.inf:
             raise SingularCovarianceError
         return best
 
@@ -112,9 +144,11 @@ class Search:
             yield from centred
             return
         # This start keeps the shifted model from ending below the one that it contains.
-        yield _ranked([self.climb(x, searched & ~shifts, _ROUGH) for x in centred])[0].x
+        yield ranked([self.climb(x, searched & ~shifts, _ROUGH) for x in centred])[0].x
         narrow = working.copy()
-        narrow[shape & ~shifts] = np.maximum(-0.5, self._space.lower[shape & ~shifts] + 0.3)
+        narrow[shape & ~shifts] = np.maximum(
+            -0.5, self._space.layout.box.lower[shape & ~shifts] + 0.3
+        )
         yield from self._promising(narrow, edge, shifts)
 
     def _promising(self, working: Array, edge: Edge, varied: Array) -> list[Array]:
@@ -122,10 +156,11 @@ class Search:
         space, count = self._space, int(varied.sum())
         axes = []
         for p in (space.free[k] for k in np.flatnonzero(varied)):
-            span = (-1.0, 1.0) if p.link == "log" else (-2.4, 2.4)
-            points = 4 if p.link == "log" else {1: 17, 2: 7}.get(count, 3 if count < 5 else 1)
+            radius = p.name == "radius" and p.spread < np.inf
+            span = (-1.0, 1.0) if radius else (-2.4, 2.4)
+            points = 4 if radius else {1: 17, 2: 7}.get(count, 3 if count < 5 else 1)
             values = np.linspace(*span, points) if points > 1 else np.zeros(1)
-            axes.append(np.unique(np.clip(values, p.bounds[0] + 0.2, p.bounds[1] - 0.2)))
+            axes.append(np.unique(np.clip(values, p.lower + 0.2, p.upper - 0.2)))
         starts = np.tile(working, (int(np.prod([len(axis) for axis in axes])), 1))
         starts[:, varied] = list(product(*axes))
         amplitude = np.flatnonzero([p.edge == edge and p.name == "amplitude" for p in space.free])
@@ -133,10 +168,12 @@ class Search:
         for k, start in enumerate(starts):
             self._progress(f"start {k + 1} of {len(starts)}")
             if not amplitude.size:
-                gains[k] = self._evaluate(start)[0]
+                gains[k] = self._evaluate(start)
                 continue
             # At zero amplitude every shape has the same Σ, and a score test ranks them.
-            gradient, curvature = self._slopes(start, found, amplitude)
+            if isinstance(found.factor, DenseFactor):
+                found.factor = found.factor.restated(self._likelihood.covariance(start))
+            gradient, curvature = self.slopes(start, found, amplitude)
             newton = gradient[0] / (curvature[0, 0] + 1e-9)
             start[amplitude], gains[k] = np.clip(newton, -1, 1), gradient[0] * newton
         cells = np.array(list(product(*(range(len(axis)) for axis in axes))))
@@ -145,12 +182,13 @@ class Search:
         return list(starts[tops[:_STARTS]])
 
 
-def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box) -> Maximum:
-    """Finish by L-BFGS-B, since scoring only creeps along a ridge whose curvature it misjudges."""
+def _polished(objective: Objective, peak: Maximum, box: Box) -> Maximum:
+    """Finish by L-BFGS-B, where scoring only creeps along a ridge whose curvature it misjudges."""
     scale = np.sqrt(peak.information.diagonal().clip(1.0))
 
     def descent(scaled: Array) -> tuple[float, Array]:
-        here = objective(scaled / scale)
+        if (here := attempt(objective, scaled / scale)) is None:
+            return 1e6, np.zeros(len(scaled))
         return min(peak.value - here.value, 1e6), -here.gradient / scale
 
     bounds = scipy.optimize.Bounds(box.lower * scale, box.upper * scale)
@@ -161,15 +199,3 @@ def _polished(objective: Callable[[Array], Evaluation], peak: Maximum, box: Box)
     x = np.clip(found.x / scale, box.lower, box.upper)
     slope = np.abs(found.jac[~box.touched(x)]).max(initial=0)
     return replace(peak, x=x, value=peak.value - found.fun, converged=slope < 0.1)
-
-
-def _ranked(peaks: list[Maximum]) -> list[Maximum]:
-    """Highest first, and each hill once."""
-    kept: list[Maximum] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.value):
-        if not any(
-            abs(peak.value - other.value) < 0.1 and np.abs(peak.x - other.x).max() < 1
-            for other in kept
-        ):
-            kept.append(peak)
-    return kept

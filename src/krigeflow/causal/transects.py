@@ -83,8 +83,11 @@ def correlations(estimates: Estimates, *, count: int = 201) -> tuple[Array, Arra
     direction = step / np.linalg.norm(step)
     half = np.ptp(likelihood.region.sites.plane @ direction) / 2
     positions = np.linspace(-1, 1, count) * (half or likelihood.region.size / 2)
-    places = likelihood.region.lift(start + np.outer(positions, direction))
-    matrix = likelihood.network.between(likelihood.space.state(estimates.centre), places, places)
+    places, variables = (
+        likelihood.region.lift(start + np.outer(positions, direction)),
+        len(likelihood.trends),
+    )
+    rows = places.at(np.zeros(count)).stacked(np.ones((variables, count), dtype=bool), plots=False)
+    matrix = likelihood.covariance(estimates.centre).matrix(rows)
     sd = np.sqrt(matrix.diagonal().clip(1e-300))
-    variables = len(likelihood.model.names)
     return positions, (matrix / sd / sd[:, None]).reshape(variables, count, variables, count)

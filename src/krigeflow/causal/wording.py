@@ -98,7 +98,7 @@ class Narrator:
                 if amplitude["se"] > 0
                 else " (held, and not estimated)" * (function.amplitude is not None)
             )
-            (x, x_unit), (y, y_unit) = self.labels[cause], self.labels[effect]
+            (x, x_unit), (y, y_unit) = (self._modelled(fit, each) for each in (cause, effect))
             if isinstance(function, Pointwise):
                 finding = (
                     f"{y} changes by {f'{size} {y_unit}'.strip()}{bounds} when {x} at the same "
@@ -111,6 +111,12 @@ class Narrator:
                 where = self._reach(rows, fit.model.coordinates)
                 finding = f"{y} {way} as {x} rises{where}, with an amplitude of {size}{bounds}"
             yield f"In the model '{name}', {finding}{doubt}."
+
+    def _modelled(self, fit: CausalFit, variable: str) -> tuple[str, str]:
+        """A variable's label and unit on the scale of the model."""
+        transform = fit.model.transforms[fit.model.names.index(variable)]
+        label, unit = self.labels[variable]
+        return (f"{label} (on the {transform.name} scale)", "") if transform else (label, unit)
 
     def accuracy(self, table: pd.DataFrame) -> Iterator[str]:
         """A sentence for each simulated variable that is not measured everywhere."""

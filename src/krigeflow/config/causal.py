@@ -14,6 +14,7 @@ from krigeflow.config.causal_parts import (
     Transect,
     VariableSettings,
 )
+from krigeflow.config.kernels import BoxCox, OverTime, SolverSettings
 from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
 from krigeflow.problems import suggest
 
@@ -23,11 +24,11 @@ if TYPE_CHECKING:
 
 _MODEL_KEYS = (
     *("variables", "mean", "covariance", "graph", "errors", "error_correlation", "mesh", "priors"),
-    *("inference", "missing"),
+    *("inference", "missing", "transform", "time", "over_time", "solver", "neighbours"),
 )
 
 
-class CausalStudy(StudyData):
+class CausalStudy(SolverSettings, StudyData):
     """Several fields, of which some drive others."""
 
     sites: DataFile | None = None
@@ -48,6 +49,16 @@ class CausalStudy(StudyData):
     """The formula for each variable's mean. `0` makes it zero."""
     covariance: ConditionalCovariance = ConditionalCovariance(kernel="matern", smoothness=1.5)
     """Each variable's covariance given its causes."""
+    transform: Literal["log"] | BoxCox | dict[str, Literal["log"] | BoxCox | None] | None = None
+    """Models every variable on this scale, or some: `{rain: log}`. Predictions are brought back."""
+    time: str | None = None
+    """A column of years, other numbers or dates. Each variable gets a level for each time, unless
+    its `mean` uses the column."""
+    times: list[int | float | str] | None = Field(None, min_length=1)
+    """The times to predict, surveyed or not. Targets without the `time` column stand for each.
+    By default the sites' times."""
+    over_time: OverTime = "independent"
+    """With `time`: how the changing fields are tied between times. `none` leaves them out."""
     errors: Literal["separate", "shared"] = "separate"
     """Whether each variable has its own error variance, or all have one."""
     error_correlation: float | Literal["estimate"] = 0.0
@@ -90,6 +101,15 @@ class CausalStudy(StudyData):
         for name in filter(None, [self.show, self.simulate.model if self.simulate else None]):
             if name not in titles:
                 raise ValueError(f"there is no model '{name}'. {suggest(name, titles)}")
+        if self.times and self.time is None:
+            raise ValueError("'times' needs 'time': name the sites' column of times")
+        if self.simulate and self.time:
+            raise ValueError("the simulated 'grid' has no times, so leave 'time' out")
+        if self.solver == "vecchia" and self.spreading:
+            raise ValueError(
+                f"the model '{self.spreading[0]}' integrates over a mesh, which 'solver: vecchia' "
+                "cannot. List only independent and pointwise 'models', or use 'solver: auto'"
+            )
         if self.priors and self.inference != "mcmc":
             raise ValueError("'priors' need 'inference: mcmc'")
         if self.predict and self.predict.model_fields_set & {"zones", "weight"}:
@@ -132,10 +152,11 @@ class CausalStudy(StudyData):
 
     @property
     def covariates(self) -> list[str]:
-        """The columns that the means use."""
+        """The columns that the means use, and the time."""
         from krigeflow import formulas
 
-        return formulas.variables(*(variable.mean or self.mean for variable in self.variables))
+        used = formulas.variables(*(variable.mean or self.mean for variable in self.variables))
+        return list(dict.fromkeys([*used, *filter(None, [self.time])]))
 
     @property
     def labels(self) -> dict[str, tuple[str, str]]:
@@ -169,7 +190,7 @@ class CausalStudy(StudyData):
             own = self.settings_of_model(self.simulate.model)
         else:
             plain = [VariableSettings(name=v.name, mean=v.mean) for v in self.variables]
-            own = {"variables": plain, "mean": self.mean}
+            own = {"variables": plain, "mean": self.mean, "time": self.time}
         return {
             key: getattr(self, key) for key in [*StudyData.model_fields, "sites", "simulate"]
         } | own

@@ -12,7 +12,7 @@ from pydantic import (
 )
 
 from krigeflow.config.base import Section
-from krigeflow.config.kernels import KernelSettings
+from krigeflow.config.kernels import BoxCox, KernelSettings, StructureSettings
 from krigeflow.config.sources import GridSettings, Targets
 
 MODEL_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]*"
@@ -42,6 +42,10 @@ class ConditionalCovariance(KernelSettings):
     """Holds the conditional variance fixed."""
     nugget_variance: NonNegativeFloat | None = None
     """Holds the variance of the measurement errors fixed."""
+    changing: StructureSettings | None = None
+    """With `time`: the changing field. By default this kernel, with its own range and variance."""
+    correlation: float | None = Field(None, ge=0, lt=1)
+    """Holds the correlation of `ar1` fixed: that one unit of time apart, or one day for dates."""
 
     @model_validator(mode="before")
     @classmethod
@@ -64,6 +68,8 @@ class VariableSettings(Section):
     """Replaces the study's `mean` for this variable."""
     covariance: ConditionalCovariance | None = None
     """Replaces the study's `covariance` for this variable."""
+    transform: Literal["log"] | BoxCox | None = None
+    """Replaces the study's `transform` for this variable."""
 
     @model_validator(mode="before")
     @classmethod

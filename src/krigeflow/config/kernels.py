@@ -1,6 +1,6 @@
-"""The keys that choose a kernel and a solver, for every kind of study."""
+"""The keys that choose a kernel, a transform and a solver, for every kind of study."""
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
@@ -49,6 +49,29 @@ class KernelSettings(Section):
         if self.anisotropy:
             arguments |= (Anisotropy() if self.anisotropy is True else self.anisotropy).model_dump()
         return arguments
+
+
+class StructureSettings(KernelSettings):
+    """One of the fields that add up. A parameter that is left out is estimated."""
+
+    variance: PositiveFloat | None = None
+    """Holds its variance (the partial sill) fixed."""
+
+    def arguments(self) -> dict[str, Any]:
+        """The structure as a model takes it."""
+        return self.kernel_arguments() | {"variance": self.variance}
+
+
+class BoxCox(Section):
+    """A power transform."""
+
+    box_cox: float = Field(ge=0, le=1)
+    """The power: 0.5 is the square root, and 0 the logarithm."""
+
+
+def transform_argument(transform: str | BoxCox | None) -> str | dict[str, float] | None:
+    """The transform as a model takes it."""
+    return dict(transform) if isinstance(transform, BoxCox) else transform
 
 
 class SolverSettings(Section):

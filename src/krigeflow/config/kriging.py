@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
-from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
+from krigeflow.config.kernels import (
+    BoxCox,
+    KernelSettings,
+    OverTime,
+    SolverSettings,
+    StructureSettings,
+    transform_argument,
+)
 from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix, paths_in
 
 if TYPE_CHECKING:
@@ -14,24 +21,6 @@ if TYPE_CHECKING:
 
 _EXACT_PROFILE_SITES = 600
 _EXACT_PROFILE_SITES_WITH_SHAPE = 250
-
-
-class StructureSettings(KernelSettings):
-    """One of the fields that add up. A parameter that is left out is estimated."""
-
-    variance: PositiveFloat | None = None
-    """Holds its variance (the partial sill) fixed."""
-
-    def arguments(self) -> dict[str, Any]:
-        """The structure as ``KrigingModel`` takes it."""
-        return self.kernel_arguments() | {"variance": self.variance}
-
-
-class BoxCox(Section):
-    """A power transform."""
-
-    box_cox: float = Field(ge=0, le=1)
-    """The power: 0.5 is the square root, and 0 the logarithm."""
 
 
 class CovarianceSettings(SolverSettings, KernelSettings):
@@ -217,9 +206,7 @@ class KrigingStudy(StudyData):
             coefficients=self.coefficients,
             kernel=make_kernel(**held.kernel_arguments()),
             noise=self.noise,
-            transform=dict(self.transform)
-            if isinstance(self.transform, BoxCox)
-            else self.transform,
+            transform=transform_argument(self.transform),
             time=self.time,
             method=self.method,
             **held.model_dump(exclude=apart),

@@ -452,7 +452,8 @@ class CausalSimulation(CausalKeys, Simulation):
 
     def _bytes(self, sites: int) -> float:
         count = len(self.variables)
-        return limits.causal_bytes(sites, variables=count, edges=math.comb(count, 2))
+        edges = math.comb(count, 2)
+        return limits.causal_bytes(count * sites, fields=count, edges=edges, neighbours=None)
 
 
 KINDS: dict[str, type[Simulation]] = {

@@ -5,7 +5,6 @@ So Y = (I − A)⁻¹W, and every term of the innovation k has the column k of t
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -54,7 +53,13 @@ def term_name(response: int, name: str) -> str:
 
 def loaded(term: Term, response: int, loadings: Array) -> Term:
     """A term of a response's own innovation, as it shows in all the responses."""
-    return replace(term, name=term_name(response, term.name), loadings=tuple(loadings.tolist()))
+    return Term(
+        term.kernel,
+        term.variance,
+        term.link,
+        term_name(response, term.name),
+        tuple(loadings.tolist()),
+    )
 
 
 def nugget_term(variance: float) -> Term:

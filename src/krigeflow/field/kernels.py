@@ -5,7 +5,7 @@ optimisers use the *working scale*: radians for ``angle``, and the logarithm for
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 from functools import lru_cache
 from typing import Any, ClassVar, Self
@@ -194,7 +194,7 @@ class Matern(Kernel):
             case 2.5:
                 return (1 + s + s**2 / 3) * np.exp(-s)
             case nu:
-                return np.where(s > 0, _bessel_term(nu, nu, nu)(s), 1.0)
+                return _BesselTerm(nu, nu, nu)(s, at_zero=1.0)
 
     def slope(self, s: Array) -> Array:
         match self.value("smoothness"):
@@ -205,30 +205,66 @@ class Matern(Kernel):
             case 2.5:
                 return s**2 * (1 + s) / 3 * np.exp(-s)
             case nu:
-                return np.where(s > 0, _bessel_term(nu, nu + 1, nu - 1)(s), 0.0)
+                return _BesselTerm(nu, nu + 1, nu - 1)(s, at_zero=0.0)
+
+
+_LOG_NODES, _LOG_STEP = np.linspace(np.log(1e-12), np.log(200.0), 4000, retstep=True)
+# So many values at a time stay in the processor's cache.
+_AT_ONCE = 8192
 
 
 @lru_cache(maxsize=32)
-def _bessel_term(nu: float, power: float, order: float) -> Callable[[Array], Array]:
+class _BesselTerm:
     """s ↦ 2^(1−ν) s^power K_order(s) / Γ(ν), by cubic Hermite interpolation in log s.
 
-    That is ten times faster than the Bessel function, and agrees with it to 1e-10.
+    That is ten times faster than the Bessel function, and agrees with it to 1e-10. A search tries
+    each ν once, so only the pieces in use are worked out.
     """
-    x, step = np.linspace(np.log(1e-12), np.log(200.0), 4000, retstep=True)
-    nodes = np.exp(x)
-    scale = np.exp((1 - nu) * np.log(2) - special.gammaln(nu) + power * x)
-    f = scale * special.kv(order, nodes)
-    df = step * ((power - order) * f - scale * nodes * special.kv(order - 1, nodes))
-    rise = np.diff(f)
-    quadratic, cubic = 3 * rise - 2 * df[:-1] - df[1:], df[:-1] + df[1:] - 2 * rise
 
-    def interpolate(s: Array) -> Array:
-        position = (np.log(np.clip(s, nodes[0], nodes[-2])) - x[0]) / step
-        i = position.astype(np.intp)
-        t = position - i
-        return f[i] + t * (df[i] + t * (quadratic[i] + t * cubic[i]))
+    def __init__(self, nu: float, power: float, order: float) -> None:
+        self._constant = (1 - nu) * np.log(2) - special.gammaln(nu)
+        self._power, self._order = power, order
+        self._pieces = np.full((4, len(_LOG_NODES)), np.nan)
 
-    return interpolate
+    def _fill(self, first: int, last: int) -> None:
+        if not (
+            missing := first + np.flatnonzero(np.isnan(self._pieces[3, first : last + 1]))
+        ).size:
+            return
+        x, power, order = _LOG_NODES[missing[0] : missing[-1] + 2], self._power, self._order
+        nodes, scale = np.exp(x), np.exp(self._constant + power * x)
+        f = scale * special.kv(order, nodes)
+        df = _LOG_STEP * ((power - order) * f - scale * nodes * special.kv(order - 1, nodes))
+        rise = np.diff(f)
+        quadratic, cubic = 3 * rise - 2 * df[:-1] - df[1:], df[:-1] + df[1:] - 2 * rise
+        self._pieces[:, missing[0] : missing[-1] + 1] = f[:-1], df[:-1], quadratic, cubic
+
+    @staticmethod
+    def _position(s: Array) -> Array:
+        position = np.log(np.clip(s, 1e-12, np.exp(_LOG_NODES[-2])))
+        position -= _LOG_NODES[0]
+        position /= _LOG_STEP
+        return position
+
+    def __call__(self, s: Array, at_zero: float) -> Array:
+        flat = np.ravel(s)
+        found, zero = np.empty(len(flat)), ~(flat > 0)
+        if not zero.all():
+            ends = np.array([np.where(zero, np.inf, flat).min(), flat.max()])
+            self._fill(*self._position(ends).astype(np.intp))
+        for start in range(0, len(flat), _AT_ONCE):
+            t, value = (
+                self._position(flat[start : start + _AT_ONCE]),
+                found[start : start + _AT_ONCE],
+            )
+            i = t.astype(np.intp)
+            t -= i
+            self._pieces[3].take(i, out=value, mode="clip")
+            for coefficients in self._pieces[2::-1]:
+                value *= t
+                value += coefficients.take(i, mode="clip")
+        found[zero] = at_zero
+        return found.reshape(np.shape(s))
 
 
 KERNELS: dict[str, type[Kernel]] = {name: globals()[own] for name, own in KERNEL_CLASSES.items()}

@@ -51,6 +51,11 @@ class Term:
         }
 
     @property
+    def shape(self) -> "Term":
+        """The term without its variance and its loadings."""
+        return Term(self.kernel, None, self.link)
+
+    @property
     def is_nugget(self) -> bool:
         """Whether the term belongs to a plot alone, and not to the field."""
         return isinstance(self.link, SamePlot) and self.kernel is None
@@ -132,8 +137,11 @@ class Term:
     def _linked(self, a: Locations, b: Locations) -> Array | float:
         return self.link.between(self.link.keys(a), self.link.keys(b)) if self.link else 1.0
 
-    def derivatives(self, rows: Locations, names: Sequence[str]) -> Iterator[Array]:
-        """The derivative among the rows in each parameter of the kernel or the link, unloaded."""
+    def derivatives(self, rows: Locations, names: Sequence[str], here: Array) -> Iterator[Array]:
+        """The derivative among the rows in each parameter of the kernel or the link.
+
+        Like ``here``, the term's correlation among them, it leaves the loadings out.
+        """
         of_kernel = [own for own in names if not self.link_of(own)]
         changes = self.kernel.derivatives(rows.points, of_kernel) if self.kernel else iter(())
         for own in names:
@@ -251,6 +259,7 @@ class Covariance:
 
     def matrix(self, a: Where, b: Where | None = None) -> Array:
         """The covariance of the field between the rows ``a`` and ``b`` (by default ``a``)."""
-        first, second = as_locations(a), as_locations(a if b is None else b)
+        first = as_locations(a)
+        second = first if b is None else as_locations(b)
         parts = (term.sill * term.correlation(first, second) for term in self.terms)
         return sum(parts, start=next(parts))

@@ -1,12 +1,16 @@
 """The sites, the targets and the models of a causal study."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 from numpy.random import Generator
 from pandas import DataFrame
 
 from krigeflow import io
 from krigeflow.causal import CausalModel, Mesh, Variable
+from krigeflow.causal.fit import unsurveyed
 from krigeflow.causal.interactions import make_interaction
 from krigeflow.causal.posterior import require_samplable
 from krigeflow.causal.priors import make_prior
@@ -14,9 +18,12 @@ from krigeflow.config.causal import CausalStudy
 from krigeflow.config.causal_parts import (
     InteractionSettings,
 )
+from krigeflow.config.kernels import transform_argument
 from krigeflow.config.sources import Targets
 from krigeflow.field.graph import causal_order
 from krigeflow.field.kernels import make_kernel
+from krigeflow.field.structures import as_structure
+from krigeflow.field.times import Times
 from krigeflow.problems import Flag, InputError
 from krigeflow.studies.targets import load_study, load_targets
 from krigeflow.support import columns
@@ -35,6 +42,9 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
                 mean=variable.mean or study.mean,
                 variance=covariance.variance,
                 nugget_variance=covariance.nugget_variance,
+                transform=transform_argument(variable.transform),
+                changing=covariance.changing and as_structure(covariance.changing.arguments()),
+                correlation=covariance.correlation,
             )
         )
     edges: dict[tuple[str, str], InteractionSettings]
@@ -58,6 +68,13 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
         else study.error_correlation,
         priors={k: make_prior(**v.model_dump(exclude_none=True)) for k, v in study.priors.items()},
         marginal=model.marginal,
+        transform={name: transform_argument(each) for name, each in study.transform.items()}
+        if isinstance(study.transform, dict)
+        else transform_argument(study.transform),
+        time=study.time,
+        over_time=study.over_time,
+        solver=study.solver,
+        neighbours=study.neighbours,
     )
 
 
@@ -68,9 +85,9 @@ def data_of(
     if study.sites is None:
         sites = _simulated(study, stream(seed, "causal", "simulate"))
         return sites, targets_of(study, targets, sites) if targets else None
-    return load_study(
+    sites, loaded = load_study(
         study.sites,
-        targets,
+        None if study.time else targets,
         study,
         responses=study.names,
         covariates=study.covariates,
@@ -78,11 +95,20 @@ def data_of(
         unmeasured=unmeasured,
         rng=stream(seed, "sample"),
     )
+    return sites, targets_of(
+        study, targets, sites, study.times
+    ) if targets and study.time else loaded
 
 
-def targets_of(study: CausalStudy, targets: Targets, sites: io.Dataset) -> io.Dataset:
-    """The targets, with the columns that the means need."""
-    return load_targets(targets, study, sites=sites, covariates=study.covariates)
+def targets_of(
+    study: CausalStudy, targets: Targets, sites: io.Dataset, times: Sequence[Any] | None = None
+) -> io.Dataset:
+    """The targets, with the columns that the means need, and with a row for each time."""
+    covariates = [name for name in study.covariates if name != study.time]
+    loaded = load_targets(targets, study, sites=sites, covariates=covariates)
+    if study.time is None:
+        return loaded
+    return replace(loaded, table=Times(sites.table, study.time).spread(loaded.table, times))
 
 
 def _simulated(study: CausalStudy, rng: Generator) -> io.Dataset:
@@ -105,7 +131,7 @@ def check(study: CausalStudy, *, seed: int) -> list[Flag]:
     """Read the data and set up every model, without fitting."""
     causal_order(study.names, study.graph or [])
     sites, targets = data_of(study, study.predict, seed=seed, unmeasured=study.predicts_unmeasured)
-    problems = []
+    flags, problems = [*sites.flags, *(targets.flags if targets else ())], []
     for name in study.model_names:
         try:
             likelihood = model_of(study, name, sites).likelihood(
@@ -114,10 +140,11 @@ def check(study: CausalStudy, *, seed: int) -> list[Flag]:
             if study.inference == "mcmc":
                 require_samplable(likelihood)
             if targets:
-                for design in likelihood.designs:
-                    design.at(targets.table)
+                for trend in likelihood.trends:
+                    trend.at(targets.table)
+                flags += unsurveyed(likelihood, targets.table)
         except InputError as error:
             problems.append(str(error))
     if problems:
         raise InputError("\n".join(dict.fromkeys(problems)))
-    return [*sites.flags, *(targets.flags if targets else ())]
+    return list(dict.fromkeys(flags))

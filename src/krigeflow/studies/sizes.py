@@ -52,7 +52,7 @@ def to_model(study: Study, folder: str | Path, *, fits: int = 1) -> float:
     """
     sites = max(rows(Path(folder, name)) for name in _SITE_TABLES)
     if isinstance(study, CausalStudy):
-        return _causal_bytes(study, sites, fits)
+        return _causal_bytes(study, Path(folder, "sites.parquet"), fits)
     chosen = study if isinstance(study, SolverSettings) else getattr(study, "covariance", None)
     if chosen and chosen.solver == "dense":
         return limits.dense_bytes(sites)
@@ -68,13 +68,32 @@ def to_prepare_causal(study: CausalStudy) -> float:
     return dense + _mesh_bytes(study, places)
 
 
-def _causal_bytes(study: CausalStudy, sites: int, fits: int) -> float:
-    variables = len(study.names)
+def _causal_bytes(study: CausalStudy, sites: Path, fits: int) -> float:
+    variables, size = len(study.names), _measurements(sites, study.names)
     shared = len(study.graph) if study.graph else math.comb(variables, 2)
     edges = max(shared if model.edges is None else len(model.edges) for model in study.models)
-    at_rest = (fits - 1) * _MATRICES_OF_A_FIT * 8 * (variables * sites) ** 2
-    in_use = limits.causal_bytes(sites, variables=variables, edges=edges)
-    return in_use + at_rest + _mesh_bytes(study, sites)
+    fields = variables * (2 if study.time and study.over_time != "none" else 1)
+    if study.spreading or limits.is_dense(study.solver, size):
+        neighbours, at_rest = None, _MATRICES_OF_A_FIT * 8.0 * size**2
+    else:
+        neighbours = study.neighbours or limits.NEIGHBOURS
+        at_rest = limits.vecchia_bytes(size, neighbours)
+    in_use = limits.causal_bytes(size, fields=fields, edges=edges, neighbours=neighbours)
+    return in_use + (fits - 1) * at_rest + _mesh_bytes(study, rows(sites))
+
+
+def _measurements(sites: Path, variables: list[str]) -> int:
+    """The variables' values in a Parquet file; 0 while it does not exist."""
+    import pyarrow.parquet
+
+    try:
+        metadata = pyarrow.parquet.read_metadata(sites)
+    except (OSError, ValueError):
+        return 0
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    parts = (group.column(k) for group in groups for k in range(group.num_columns))
+    own = (part.statistics for part in parts if part.path_in_schema in variables)
+    return metadata.num_rows * len(variables) - sum(each.null_count or 0 for each in own if each)
 
 
 def _mesh_bytes(study: CausalStudy, sites: int) -> float:

@@ -8,10 +8,13 @@ from krigeflow.support import memory
 MAX_SITES = 2_000_000
 MAX_CELLS = 20_000_000
 MAX_DRAWS = 1_000_000
+# Beyond so many sites, 'solver: auto' is the Vecchia solver.
+_MAX_AUTO_DENSE = 1500
 # Snakemake's time to plan grows faster than the number of jobs.
 MAX_BATCHES = 200
 # The rest of a job's memory is for Python, the tables and the error of an estimate.
 USABLE_SHARE = 0.8
+NEIGHBOURS = 30
 
 
 def batches(count: int, size: int) -> int:
@@ -25,6 +28,11 @@ def bootstrap_bytes(cells: int, *, draws: int, level: float, zones: int = 1) -> 
     return cells * (16.0 * kept + 1400) + 16.0 * draws * zones
 
 
+def is_dense(solver: str, sites: int) -> bool:
+    """Whether this choice of ``solver`` comes to the dense one."""
+    return solver == "dense" or (solver == "auto" and sites <= _MAX_AUTO_DENSE)
+
+
 def dense_bytes(sites: int) -> float:
     """The memory of the dense solver, which holds some eight matrices."""
     return 8.0 * 8 * sites**2
@@ -35,9 +43,18 @@ def vecchia_bytes(sites: int, neighbours: int) -> float:
     return sites * (6000.0 + 200 * min(neighbours, sites))
 
 
-def causal_bytes(sites: int, *, variables: int, edges: int) -> float:
-    """The memory of a causal fit: a matrix for each parameter, and some twenty in its caches."""
-    return 8.0 * (20 + 4 * (variables + edges)) * (variables * sites) ** 2
+def causal_bytes(measurements: int, *, fields: int, edges: int, neighbours: int | None) -> float:
+    """The memory of a causal fit, which is dense without ``neighbours``.
+
+    A variable has one field, or with time two. Each parameter takes half a matrix, or under
+    Vecchia's approximation some numbers for each neighbour.
+    """
+    if neighbours is None:
+        return 8.0 * (10 + 3 * fields + 3 * edges) * measurements**2
+    for_each = 1000 + 60 * min(neighbours, measurements)
+    return (
+        vecchia_bytes(measurements, neighbours) + measurements * (3 * fields + 2 * edges) * for_each
+    )
 
 
 def causal_covariance_bytes(places: int, *, variables: int) -> float:

@@ -1,7 +1,6 @@
 """A covariance and its derivatives as full matrices among fixed sites."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,7 +20,7 @@ class Assembly:
 
     def __init__(self, sites: Locations) -> None:
         self.sites = sites
-        self._kept: dict[Term, Array] = {}
+        self._kept: dict[tuple[Term, bool], Array] = {}
 
     @cached_property
     def _plots(self) -> tuple[Locations, dict[int, tuple[Array | slice, Array | slice]]]:
@@ -42,15 +41,18 @@ class Assembly:
 
     def correlations(self, covariance: Covariance) -> list[Array]:
         """Each term without its variance and its loadings."""
-        shapes = [replace(t, variance=None, loadings=t.loadings and ()) for t in covariance.terms]
-        self._kept = {shape: self._kept[shape] for shape in shapes if shape in self._kept}
+        shapes = [(term.shape, term.loadings is None) for term in covariance.terms]
+        self._kept = {shape: matrix for shape, matrix in self._kept.items() if shape in shapes}
+        found = []
         for term, shape in zip(covariance.terms, shapes, strict=True):
             if term.loadings and term.is_nugget:
-                self._kept[shape] = np.empty(0)
-            elif shape not in self._kept:
+                found.append(np.empty(0))
+                continue
+            if (matrix := self._kept.get(shape)) is None:
                 rows = self._rows(term)
-                self._kept[shape] = replace(term, loadings=None).correlation(rows, rows)
-        return [self._kept[shape] for shape in shapes]
+                self._kept[shape] = matrix = shape[0].correlation(rows, rows)
+            found.append(matrix)
+        return found
 
     def _add(self, total: Array, term: Term, coupling: Array, among_plots: Array) -> Array:
         if term.is_nugget:
@@ -85,7 +87,9 @@ class Assembly:
             (k, own) for k, own in owners if own != "variance" and terms[k].response_of(own) is None
         ]
         of_shapes = [
-            term.derivatives(self._rows(term), [own for j, own in shaping if j == k])
+            term.derivatives(
+                self._rows(term), [own for j, own in shaping if j == k], correlations[k]
+            )
             for k, term in enumerate(terms)
         ]
         for name in names:

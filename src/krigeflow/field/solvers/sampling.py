@@ -13,7 +13,7 @@ from krigeflow.field.locations import Locations
 from krigeflow.field.solvers.base import Factor, Sampler, SingularCovarianceError
 from krigeflow.field.solvers.separable import Levels, mix
 from krigeflow.field.solvers.sequential import FieldSequence
-from krigeflow.field.terms import Term
+from krigeflow.field.terms import Covariance, Term
 from krigeflow.support.arrays import Array
 from krigeflow.support.parallel import serial_blas
 from krigeflow.support.streams import fill_with_normals
@@ -191,6 +191,16 @@ def _condition(
             table *= step
             term.table += table
     raise SingularCovarianceError
+
+
+@serial_blas()
+def unconditional(covariance: Covariance, rows: Locations, rng: np.random.Generator) -> Array:
+    """One draw of the sum of the terms at the rows."""
+    geometry, total = _Geometry(rows, rows[:0]), np.zeros(len(rows))
+    for term in covariance.terms:
+        drawn = _TermDraw(term, geometry, 1, rng)
+        total += drawn.at_sites(drawn.table)[:, 0] + rng.normal(0, np.sqrt(drawn.noise))
+    return total
 
 
 class SequentialSampler(Sampler):

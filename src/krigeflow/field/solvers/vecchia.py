@@ -33,7 +33,6 @@ from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
 from krigeflow.support.parallel import in_threads, serial_blas
 
-NEIGHBOURS = 30
 _KEPT_BYTES = 40e6
 _BLOCKS_FOR_A_THREAD = 500
 
@@ -351,7 +350,7 @@ class VecchiaSolver(Solver):
 
     name = "vecchia"
 
-    def __init__(self, sites: Where, *, neighbours: int = NEIGHBOURS) -> None:
+    def __init__(self, sites: Where, *, neighbours: int = limits.NEIGHBOURS) -> None:
         size, neighbours = len(sites), min(neighbours, len(sites))
         limits.require_memory(
             limits.vecchia_bytes(size, neighbours),

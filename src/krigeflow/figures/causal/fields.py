@@ -17,6 +17,8 @@ from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array
 
 _MAP: dict[str, Any] = {"size": (4.0, 3.3), "least": 2.4}
+# More marks than this would hide the map under them.
+_MOST_SITES = 2000
 
 
 def colours(values: Array) -> dict[str, Any]:
@@ -38,7 +40,8 @@ def measurements(
         ax.set(xlabel=coordinates.x, ylabel=labels.axis(name))
         ax.update_datalim([(x, values[seen][0]) for x in xy[:, 0]])
         return
-    ax.plot(*xy[~seen].T, "x", color=style.GREY, markersize=3, markeredgewidth=0.6)
+    if len(xy) <= _MOST_SITES:
+        ax.plot(*xy[~seen].T, "x", color=style.GREY, markersize=3, markeredgewidth=0.6)
     scale = colours(values[seen])
     maps.paint(ax, xy[seen], values[seen], label=labels.axis(name), dots=True, **scale)
     maps.frame(ax, coordinates, degrees=labels.degrees)
@@ -97,13 +100,26 @@ def predictions(
     labels: Labels,
     landmarks: Mapping[str, Sequence[float]],
 ) -> Figure:
-    """Maps of the first model's means and standard errors; on a line, all the models' means."""
+    """Maps of the first model's means and standard errors; on a line, all the models' means.
+
+    With time, they are those of the last time that is predicted.
+    """
     coordinates, names = fit.model.coordinates, fit.model.names
+    measured, when = fit.sites, ""
+    if times := fit.times:
+        targets = times.spread(targets, next(iter(predicted.values()))["time"].unique().tolist())
+        numbers, written = times.distinct(targets)
+        last, when = (
+            times.of(targets) == numbers[-1],
+            f"{times.column} {written.astype(str).iloc[-1]}",
+        )
+        predicted = {model: table[np.tile(last, len(names))] for model, table in predicted.items()}
+        targets, measured = targets[last], measured[times.of(measured) == numbers[-1]]
     if coordinates.y is None:
-        return _along_a_line(predicted, targets, fit, labels)
+        return _along_a_line(predicted, targets, measured, fit, labels, when)
     (model, table), *_ = predicted.items()
     xy = maps.positions(
-        pd.concat([targets[coordinates.names], fit.sites[coordinates.names]]), coordinates
+        pd.concat([targets[coordinates.names], measured[coordinates.names]]), coordinates
     )
     cells, sites = xy[: len(targets)], xy[len(targets) :]
     figure, axes = style.panels(len(names), 2, sharex=True, sharey=True, **_MAP)
@@ -113,27 +129,34 @@ def predictions(
         maps.paint(
             right, cells, se, label=labels.axis(name, "Standard error"), cmap=style.UNCERTAINTY
         )
+        dots = sites[measured[name].notna()]
         for ax in (left, right):
-            ax.plot(*sites[fit.sites[name].notna()].T, "o", **maps.SITES)
+            if len(dots) <= _MOST_SITES:
+                ax.plot(*dots.T, "o", **maps.SITES)
             ax.set_title(labels.name(name))
         if landmarks:
             places = pd.DataFrame(list(landmarks.values()), columns=coordinates.names)
             maps.name_places(left, maps.positions(places, coordinates), landmarks)
     for ax in axes:
         maps.frame(ax, coordinates, degrees=labels.degrees)
-    figure.suptitle(f"Model: {model}")
+    figure.suptitle(f"Model: {model}" + f", {when}" * bool(when))
     return warn(figure, table["flags"].unique())
 
 
 def _along_a_line(
-    predicted: Mapping[str, pd.DataFrame], targets: pd.DataFrame, fit: CausalFit, labels: Labels
+    predicted: Mapping[str, pd.DataFrame],
+    targets: pd.DataFrame,
+    measured: pd.DataFrame,
+    fit: CausalFit,
+    labels: Labels,
+    when: str,
 ) -> Figure:
     column, names = fit.model.coordinates.x, fit.model.names
     order = np.argsort(targets[column].to_numpy())
     x = targets[column].to_numpy()[order]
     figure, axes = style.panels(len(names), 1, size=(6.5, 2.3), sharex=True)
     for ax, name in zip(axes, names, strict=True):
-        ax.plot(fit.sites[column], fit.sites[name], ".", color="0.6", ms=3, label="Measured")
+        ax.plot(measured[column], measured[name], ".", color="0.6", ms=3, label="Measured")
         if f"true_{name}" in targets:
             truth = targets[f"true_{name}"].to_numpy()[order]
             ax.plot(x, truth, color="black", linewidth=0.9, label="True field")
@@ -144,6 +167,7 @@ def _along_a_line(
             if k == 0:
                 ax.fill_between(x, own["lower"], own["upper"], color=look["color"], alpha=0.2, lw=0)
         ax.set_ylabel(labels.axis(name))
+    axes[0].set_title(when)
     axes[-1].set_xlabel(column)
     style.legend(figure)
     return warn(figure, (code for table in predicted.values() for code in table["flags"].unique()))
