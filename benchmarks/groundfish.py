@@ -1,6 +1,11 @@
-"""Three groundfish surveys beside sdmTMB: held-out scores, totals by year, and cod's centre."""
+"""Three groundfish surveys beside sdmTMB: held-out scores, totals by year, and cod's centre.
 
+The held-out scores are also those of a smooth of depth. `--scores` gives them alone.
+"""
+
+import argparse
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import harness
@@ -12,7 +17,7 @@ from krigeflow.support.streams import stream
 from krigeflow.totals.checks.validation import predict_held_out
 
 REFERENCE = Path(__file__).parent / "sdmtmb"
-TERMS = "poly(log(depth), 2)"
+TERMS, SMOOTH = "poly(log(depth), 2)", "s(log(depth))"
 DRAWS = 1000
 # The hauls, their grid, a cell's weight, the response and the effort.
 SURVEYS = {
@@ -23,15 +28,23 @@ SURVEYS = {
 
 
 def held_out_crps(name: str, model: CopulaModel, hauls: pd.DataFrame) -> dict[str, object]:
-    """Ours and sdmTMB's on the same folds, and the standard error of their difference."""
+    """Ours, sdmTMB's and a smooth's on the same folds, with the errors of their differences."""
     theirs = pd.read_csv(REFERENCE / "held_out.csv").set_index(["survey", "row"]).loc[name]
-    ours, folds = np.empty(len(hauls)), theirs["fold"].sort_index().to_numpy()
+    (ours, smooth), folds = np.empty((2, len(hauls))), theirs["fold"].sort_index().to_numpy()
     for fold in np.unique(folds):
         parts = hauls[folds != fold], hauls[folds == fold]
-        scores = predict_held_out(model, *parts, DRAWS, stream(1, name, int(fold)))[1]
-        ours[folds == fold] = scores["crps"]
+        for crps, each in ((ours, model), (smooth, replace(model, zero=SMOOTH, positive=SMOOTH))):
+            scores = predict_held_out(each, *parts, DRAWS, stream(1, name, int(fold)))[1]
+            crps[folds == fold] = scores["crps"]
+        print(name, fold, ours[folds == fold].mean(), smooth[folds == fold].mean(), flush=True)
     gaps = ours - theirs["crps"].sort_index()
-    return {"crps": ours.mean(), "sdmtmb_crps": theirs["crps"].mean(), "gap_se": gaps.sem()}
+    return {
+        "crps": ours.mean(),
+        "sdmtmb_crps": theirs["crps"].mean(),
+        "gap_se": gaps.sem(),
+        "smooth_crps": smooth.mean(),
+        "smooth_gap_se": pd.Series(smooth - ours).sem(),
+    }
 
 
 def beside_sdmtmb(name: str, zones: pd.DataFrame) -> pd.DataFrame:
@@ -71,7 +84,9 @@ def centres(hauls: pd.DataFrame, ours: pd.DataFrame) -> Iterator[dict[str, objec
 
 
 def main() -> None:
-    rows, years = [], []
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scores", action="store_true")
+    only_scores, rows, years = parser.parse_args().scores, [], []
     for name, (survey, grid, weight, response, effort) in SURVEYS.items():
         hauls, cells = (io.read_table(f"download:{each}") for each in (survey, grid))
         model = CopulaModel(
@@ -82,15 +97,19 @@ def main() -> None:
             effort=effort,
             time="year",
         )
+        rows.append({"survey": name} | held_out_crps(name, model, hauls))
+        harness.write("groundfish", rows)
+        if only_scores:
+            continue
         fit = model.fit(hauls)
         totals = fit.predict_totals(cells, weight=weight, draws=DRAWS, rng=stream(1, name))
         years.append(beside_sdmtmb(name, totals.zones))
-        rows.append({"survey": name, "margin": fit.margins.margins.family.name})
-        rows[-1] |= held_out_crps(name, model, hauls)
+        rows[-1]["margin"] = fit.margins.margins.family.name
         if name == "cod":
             harness.write("groundfish_centre", centres(hauls, totals.distribution))
-    harness.write("groundfish", rows)
-    harness.write("groundfish_totals", pd.concat(years).to_dict("records"))
+    if not only_scores:
+        harness.write("groundfish", rows)
+        harness.write("groundfish_totals", pd.concat(years).to_dict("records"))
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ def main(step: Step) -> None:
         found = io.read_json(step.input.flags)
         flags = tuple(Flag(**flag) for flag in found["warnings"])
         of_zones = [note["message"] for note in found["zones"]]
-    headline += [note.message for note in fit.notes if note.code == "catchability"]
+    headline += [n.message for n in fit.notes if n.code in ("catchability", "changing_levels")]
     notes = [note.message for note in fit.notes if note.message not in headline]
     if step.input.candidates:
         headline.append(describe_candidates(io.read_result(step.input.candidates)))

@@ -86,7 +86,7 @@ def summary(
         if is_random(each.label):
             rows[f"{each.label}:sd"] = spread if freedom else 0.0
         spared = sum(f"{each.label}[{own}]" in names for own in ("constant", "linear"))
-        rows[f"{each.label}:edf"] = freedom + spared
+        rows[f"{each.label}:edf"] = round(freedom + spared, 3)
     return rows
 
 

@@ -81,7 +81,6 @@ class MarginFit:
             "separated": self.margins.separated,
             "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
             "spreads": self.margins.spreads,
-            "freedom": self.margins.freedom,
             "blocks": dict(self.blocks),
             "shrunk_away": self.shrunk_away,
             "coefficients": self.coefficients.tolist(),
@@ -185,9 +184,9 @@ class MarginModel:
         sample, prior = self.sample(plots), stored.get("prior")
         effect = stored.get("effort_effect")
         family = family_of(sample, stored["family"], effect and EffortEffect(**effect))
-        chosen = tuple(stored.get("spreads", ())), stored.get("freedom", 0.0)
+        spreads = tuple(stored.get("spreads", ()))
         return MarginFit(
-            Margins(sample, family, stored["separated"], prior and np.array(prior), *chosen),
+            Margins(sample, family, stored["separated"], prior and np.array(prior), spreads),
             np.array(stored["coefficients"]),
             pd.DataFrame(stored["table"]),
             pd.DataFrame(stored["comparison"]),

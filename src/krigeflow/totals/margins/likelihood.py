@@ -23,7 +23,6 @@ class Margins:
     """A family on a sample: the likelihood of independent plots, in the coefficients.
 
     ``prior`` is the precision of shrunk slopes, and ``spreads`` belong to the sample's penalties.
-    With those, the amounts' own spread is REML's, which allows for the positive part's ``freedom``.
     """
 
     sample: Sample
@@ -31,7 +30,6 @@ class Margins:
     separated: bool
     prior: Array | None = field(default=None, compare=False)
     spreads: tuple[float, ...] = ()
-    freedom: float = 0.0
 
     @property
     def names(self) -> list[str]:
@@ -81,20 +79,39 @@ class Margins:
         """Which coefficients are not the family's shape."""
         return np.arange(len(self.names)) < len(self.names) - len(self.family.shape_names)
 
-    def penalty(self, coefficients: Array) -> Evaluation:
-        """The priors, REML's term, and Firth's penalty where the zeros are separated."""
-        prior = self._precision
-        pull = prior @ coefficients
-        value = -float(coefficients @ pull) / 2
-        if self.freedom:
-            log_spread = -len(self.family.shape_names)
-            value += self.freedom * coefficients[log_spread]
-            pull[log_spread] -= self.freedom
-        if not self.separated:
-            return Evaluation(value, -pull, lambda: prior)
-        firth = firth_penalty(self.sample.terms.zero, coefficients, self.sample.free[0])
+    @cached_property
+    def _signal_variances(self) -> Array:
+        """The eigenvalues of the prior covariance that the blocks give the positive contrasts."""
+        sample, free = self.sample, self.sample.free[1]
+        matrix = sample.terms.positive[~sample.is_zero]
+        places = len(sample.zero_names) + np.flatnonzero(~free)
+        random = matrix[:, ~free] / np.sqrt(self.block_precision.diagonal()[places])
+        basis = np.linalg.qr(matrix[:, free])[0]
+        return np.linalg.svd(random - basis @ (basis.T @ random), compute_uv=False) ** 2
+
+    def _restriction(self, coefficients: Array) -> Evaluation:
+        """REML's term in the amounts' own spread σ: −½ log|X′X / σ² + P| over the positive plots."""
+        along = np.arange(len(coefficients)) == self.in_regression.sum()
+        log_spread, free = coefficients[along][0], self.sample.free[1].sum()
+        ratios = self._signal_variances * np.exp(-2 * log_spread)
         return Evaluation(
-            value + firth.value, firth.gradient - pull, lambda: prior + firth.information()
+            float(free * log_spread - np.log1p(ratios).sum() / 2),
+            along * (free + (ratios / (1 + ratios)).sum()),
+            lambda: np.diag(along * 2 * (ratios / (1 + ratios) ** 2).sum()),
+        )
+
+    def penalty(self, coefficients: Array) -> Evaluation:
+        """The priors, with REML's term, and Firth's penalty where the zeros are separated."""
+        pull = self._precision @ coefficients
+        parts = [Evaluation(-float(coefficients @ pull) / 2, -pull, lambda: self._precision)]
+        if not (self.family.discrete or self.sample.free[1].all()):
+            parts.append(self._restriction(coefficients))
+        if self.separated:
+            parts.append(firth_penalty(self.sample.terms.zero, coefficients, self.sample.free[0]))
+        return Evaluation(
+            sum(part.value for part in parts),
+            np.sum([part.gradient for part in parts], axis=0),
+            lambda: np.sum([part.information() for part in parts], axis=0),
         )
 
     def shrunk(self, start: Array) -> tuple["Margins", Array]:
@@ -123,18 +140,12 @@ class Margins:
 
     def respread(self, estimates: Array, information: Array) -> tuple["Margins", Array, float]:
         """From any fit of these margins: those with the best spreads, a start, and the gain."""
-        sample, regression = self.sample, self.in_regression
         choice = penalties.choose(
-            sample.penalties, self.spreads, estimates, information, regression
+            self.sample.penalties, self.spreads, estimates, information, self.in_regression
         )
-        better, split = replace(self, spreads=choice.spreads), len(sample.zero_names)
-        if self.family.discrete or sample.free[1].all():
-            return better, choice.estimates, choice.gain
-        lost = (choice.covariance * better.block_precision)[split:].sum()
-        positives = np.count_nonzero(sample.y)
-        freedom = min(len(sample.positive_names) - float(lost), positives - 1.0)
-        gain = choice.gain + (freedom - self.freedom) ** 2 / (4 * (positives - freedom))
-        return replace(better, freedom=freedom), choice.estimates, gain
+        better = replace(self, spreads=choice.spreads)
+        start = max(estimates, choice.estimates, key=lambda x: better.log_likelihood(x).value)
+        return better, start, choice.gain
 
     def shrunk_away(self, coefficients: Array, information: Array | None = None) -> float:
         """The degrees of freedom that the priors P take away: tr (I + P)⁻¹P."""

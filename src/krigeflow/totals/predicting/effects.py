@@ -123,6 +123,8 @@ def _bands(posterior: Posterior, terms: Terms, level: float) -> Iterator[tuple[s
     sides = special.ndtri((1 + level) / 2) * np.array([[0.0], [-1.0], [1.0]])
 
     def band(centre: Array, slopes: Array) -> Array:
+        # A chance or a mean that has underflowed to zero has no slopes.
+        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
         variance = np.einsum("ij,jk,ik->i", slopes, covariance, slopes)
         return centre + sides * np.sqrt(np.maximum(variance, 0.0))
 

@@ -47,17 +47,18 @@ class LeftOut:
 
 
 def _without_own_plot(first_stage: MarginFit, hurdle: Hurdle) -> Hurdle:
-    """One-step leave-one-out coefficients: β − I⁻¹sᵢ."""
+    """One-step leave-one-out coefficients: β − I⁻¹sᵢ. The plot keeps its fitted catchability."""
     margins, terms = first_stage.margins, first_stage.margins.sample.terms
     split, end = terms.zero.shape[1], terms.zero.shape[1] + terms.positive.shape[1]
     scores = Expansion(lambda each: each.log_density(margins.sample.y), first_stage.hurdle, terms)
     information = margins.log_likelihood(first_stage.coefficients).information()[:end, :end]
     steps = scores.jacobian[:, :end] @ invert(information, np.ones(end, dtype=bool))
-    in_location = np.einsum("ij,ij->i", steps[:, split:], terms.positive)
+    reference = margins.sample.reference_terms
+    in_location = np.einsum("ij,ij->i", steps[:, split:], reference.positive)
     longest = constants.LONGEST_STEP
     return replace(
         hurdle,
-        logit=hurdle.logit - np.einsum("ij,ij->i", steps[:, :split], terms.zero),
+        logit=hurdle.logit - np.einsum("ij,ij->i", steps[:, :split], reference.zero),
         location=hurdle.location - np.clip(in_location, -longest, longest),
     )
 
