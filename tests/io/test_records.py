@@ -18,7 +18,7 @@ CATCHES = "haul,species,kg\n7,sole,1.5\n7,sole,2\n7.0,cod,4\n9,Sole,8\n10,cod,16
 def load(tmp_path):
     def load(hauls=HAULS, catches=CATCHES, records=None, **keys):
         (tmp_path / "hauls.csv").write_text(hauls)
-        (tmp_path / "catches.csv").write_text(catches)
+        (tmp_path / "catches.csv").write_text(catches, encoding="utf-8")
         own = {"file": str(tmp_path / "catches.csv"), "key": "haul", "label": "species"}
         own |= {"amount": "kg", **(records or {})}
         keys = {"response": ["sole", "cod", "kg"], "records": own} | keys
@@ -79,6 +79,11 @@ def test_a_label_without_records_is_zero_and_queried(load):
     plots = load(response=["sole", "codd"])
     assert not plots.table["codd"].any()
     assert "Did you mean 'cod'" in messages(plots)["label_without_records"]
+
+
+@pytest.mark.parametrize("slip", ["sole.", "\uff53\uff4f\uff4c\uff45"])
+def test_a_slip_in_a_label_is_queried(load, slip):
+    assert slip in messages(load(catches=f"{CATCHES}8,{slip},1\n"))["similar_labels"]
 
 
 def test_records_of_another_visit_are_queried(load):

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from krigeflow.config.explaining import explain
 from krigeflow.config.records import RecordColumns
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label, label_key, spelt_like
+from krigeflow.io.spelling import label, label_key, likeness, spelt_like
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
@@ -137,6 +137,13 @@ class Join:
                 f"{source}. Rename the column, or give the label another name under 'classes'."
             )
         for each, same in zip(map(label, wanted), found, strict=True):
+            alike = (k for k, level in enumerate(levels) if likeness(level) == likeness(each))
+            if slips := [repr(label(levels[k])) for k in alike if k not in same]:
+                findings.flag(
+                    "similar_labels",
+                    f"{source}: the records of {listed(slips)} do not count as {each!r}. If they "
+                    "are the same, spell them alike, or list both under 'classes'.",
+                )
             if not same:
                 findings.flag(
                     "label_without_records",

@@ -47,8 +47,6 @@ def add_sums(
     preparation.check_values(records.table, measured, file.numbers, own)
     own.raise_problems()
     findings.flags += gap_codes.flags(records.table, measured)
-    if file.label is not None and preparation.is_factor(records.table[file.label]):
-        preparation.check_values(records.table, [file.label], (), findings)
 
     join, used = Join(every_plot, records.table, file), every_plot.index.isin(sheet.table.index)
     sums = join.sums(responses, used, findings)
