@@ -15,7 +15,15 @@ EXAMPLES = re.findall(
 
 
 @pytest.mark.parametrize(
-    "title", ["Totals", "Totals over time", "Kriging", "Causal models", "Reading files"]
+    "title",
+    [
+        "Totals",
+        "Totals over time",
+        "Totals from the design",
+        "Kriging",
+        "Causal models",
+        "Reading files",
+    ],
 )
 def test_the_librarys_example_runs_and_shows_a_result(title, tmp_path, monkeypatch, capsys):
     (tmp_path / "resources").symlink_to(ROOT / "resources")

@@ -55,9 +55,6 @@ def predicted():
     return pd.DataFrame({"mean": mean, "se": se, "zero_probability": zero})
 
 
-DESIGN = {"unit": "m³", "level": 0.95}
-
-
 def from_design(**keys):
     table = pd.DataFrame(keys).assign(estimate=1.2e9, lower=0.4e9, upper=2e9)
     return pd.concat(table.assign(response=name) for name in (AMOUNT, "pine", "fir"))
@@ -113,6 +110,7 @@ class Keywords(dict):
     """The last of a figure's arguments: those that it takes by name."""
 
 
+DESIGN = Keywords(unit="m³", level=0.95)
 TOTAL = Keywords(response=AMOUNT, unit="m³", level=0.95)
 
 

@@ -63,6 +63,11 @@ def test_codes_classes_an_expansion_and_a_key_of_other_names(load):
     assert table[["pines", "19"]].to_numpy().T.tolist() == [[87, 0, 0, 0], [0, 0, 0, 18]]
 
 
+def test_a_whole_that_is_no_label_is_the_sum_of_its_parts(load):
+    keys = {"response": ["fish", "sole", "cod"], "parts": {"fish": ["sole", "cod"]}, "cells": "c"}
+    assert load(catches=CATCHES + "8,kelp,1\n", **keys).table["fish"].tolist() == [7.5, 0, 8, 16]
+
+
 def test_without_an_amount_the_records_are_counted(load):
     assert load(records={"amount": None}, response="sole").table["sole"].tolist() == [2, 0, 1, 0]
 

@@ -45,7 +45,7 @@ rule prepare_plots:
         mem_mb=memory(2000, "totals", reading("plots", "records")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts"),
         unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
         seed=CONFIG.seed,
     script:
@@ -260,7 +260,8 @@ rule predict_totals:
             "totals.csv",
             title="Totals",
             caption="The estimate is the expected total, or for the plain estimator the median of "
-            "the draws. The interval comes from the draws, and has equal tails.",
+            "the draws. The interval comes from the draws, and has equal tails. Beside it stands "
+            "the design's own estimate, which is sound only for plots that were chosen at random.",
             when=WITH_CELLS,
         ),
         change=table(

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,7 @@ from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.support.columns import rows_named
+from krigeflow.survey.relations import Parts
 
 
 def sum_records(
@@ -42,11 +43,12 @@ def sum_records(
 
 @dataclass(frozen=True)
 class Join:
-    """The records, each with its plot."""
+    """The records, each with its plot. A whole that they lack is the sum of its ``parts``."""
 
     plots: pd.DataFrame
     records: pd.DataFrame
     meaning: RecordColumns
+    parts: Parts = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         meaning = self.meaning
@@ -131,6 +133,9 @@ class Join:
                 return None
             if meaning.label is None or columns.spellings(response, meaning.factors[:1]):
                 return np.ones(len(codes), dtype=bool)
+            own = [self._records_of(part, findings) for part in self.parts.get(response, ())]
+            if own and all(rows is not None for rows in own):
+                return np.any(np.array(own), axis=0)
         if response in self.plots:
             raise InputError(
                 f"'{response}' is both a column of {columns.source(self.plots)} and a label of "

@@ -72,9 +72,10 @@ def data_sentences(study: TotalsStudy, plots: pd.DataFrame) -> Iterator[str]:
         count = stratum_labels(design, plots).nunique()
         chosen = f"in {count:,} strata ('{design['strata']}')"
         if unit := design.get("within"):
+            units = plots[unit].nunique()
             chosen = (
                 f"in {count:,} post-strata ('{design['strata']}') within "
-                f"{plots[unit].nunique():,} estimation unit(s) ('{unit}')"
+                f"{units:,} estimation unit{'s' * (units > 1)} ('{unit}')"
             )
     elif "weights" in design:
         chosen = f"chosen with unequal chances, whose inverses ('{design['weights']}') weight them"

@@ -39,6 +39,8 @@ def _row(cells: Mapping[str, str]) -> dict[str, str]:
     estimate, se, area, direct = map(value, ("estimate", "se", "area", "design_se"))
     cv = se / estimate if estimate > 0 else math.nan
     ends = [to_precision(value(end), se) for end in ("lower", "upper")]
+    if (cells.get("design_estimate"), cells.get("design_se")) == (cells["estimate"], cells["se"]):
+        cells, direct = {**cells, "design_estimate": ""}, math.nan
     return {
         **{key: cells.get(key, "") for key in _KEYS},
         "estimate": to_precision(estimate, se),

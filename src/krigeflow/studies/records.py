@@ -48,7 +48,8 @@ def add_sums(
     own.raise_problems()
     findings.flags += gap_codes.flags(records.table, measured)
 
-    join, used = Join(every_plot, records.table, file), every_plot.index.isin(sheet.table.index)
+    join = Join(every_plot, records.table, file, getattr(study, "parts", {}))
+    used = every_plot.index.isin(sheet.table.index)
     sums = join.sums(responses, used, findings)
     for name in shared:
         _check_agreement(join, name, used, findings)

@@ -27,7 +27,7 @@ from krigeflow.survey.domains import (
 from krigeflow.survey.joint_tables import covariance_table, with_rest
 from krigeflow.survey.periods import RegionOverTime, periods, when
 from krigeflow.survey.relations import Parts, Ratios
-from krigeflow.survey.table import comparisons, with_precision
+from krigeflow.survey.table import as_design_columns, comparisons, with_precision
 from krigeflow.survey.zones import WHOLE_REGION, Region
 
 ENOUGH_POSITIVES = 10
@@ -46,8 +46,8 @@ _DOUBTS = {
     ),
     "no_plots": "No plot lies in {}, so a total of 0 there says nothing. Merge such a zone.",
     "too_rare": (
-        f"Under {ENOUGH_POSITIVES} plots are positive for {{}}. Such an interval is a rough guide, "
-        "and mostly too low. With none, it has no upper end."
+        f"Under {ENOUGH_POSITIVES} plots are positive for {{}}. Such an interval is only a rough "
+        "guide, and too often lies below the truth. With none, it has no upper end."
     ),
 }
 
@@ -173,7 +173,7 @@ class DesignEstimator:
         if self.time is not None:
             change = pd.concat(_change(t, level).assign(response=n) for n, t in tables.items())
         return DesignTotals(
-            with_precision(zones).drop(columns="freedom"),
+            with_precision(zones).drop(columns="freedom").join(as_design_columns(zones)),
             pd.concat(quotients or [pd.DataFrame()], ignore_index=True).reindex(columns=wanted),
             self._covariance(list(names), surveys),
             None if change is None else change.reset_index(drop=True),

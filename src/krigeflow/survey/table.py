@@ -16,6 +16,12 @@ def with_precision(totals: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def as_design_columns(direct: pd.DataFrame) -> pd.DataFrame:
+    """The design's estimates as they stand beside any other. A zone without a plot has none."""
+    ends = direct[["estimate", "lower", "upper", "se"]]
+    return ends.where(direct["plots"] > 0).add_prefix("design_")
+
+
 def comparisons(totals: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
     """Each zone at each time against the time before and against the first.
 

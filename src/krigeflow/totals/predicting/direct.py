@@ -15,12 +15,13 @@ from krigeflow.survey.design import Sampling
 from krigeflow.survey.domains import Domains, DomainTotals, Linearised, Points, zones_of_plots
 from krigeflow.survey.periods import when
 from krigeflow.survey.scores import Interval
+from krigeflow.survey.table import as_design_columns
 from krigeflow.survey.zones import Region
 from krigeflow.totals.margins import Terms
 from krigeflow.totals.margins.sample import Sample
 
 FAR_FROM_DESIGN = "far_from_design"
-_COLUMNS = ["design_estimate", "design_lower", "design_upper", "design_se"]
+_ENDS = ["estimate", "lower", "upper", "se"]
 
 
 @dataclass(frozen=True)
@@ -40,24 +41,23 @@ class DirectEstimate:
     @cached_property
     def total(self) -> Interval | None:
         """There is none without two plots, and one in each stratum."""
-        total = Interval(*self.columns.loc[0, _COLUMNS])
+        total = Interval(*(self.columns[f"design_{end}"][0] for end in _ENDS))
         return total if np.isfinite(total.upper) else None
 
     @cached_property
     def columns(self) -> pd.DataFrame:
-        """For this part's rows of the table of totals. A zone without a plot has no estimate."""
+        """For this part's rows of the table of totals."""
         part, sampling = self.region.parts[self.part], self.sampling
-        table = pd.DataFrame(np.nan, range(len(part.names)), _COLUMNS)
-        if sampling is None:
-            return table.assign(plots=0, positive_plots=0, area=part.sizes)
-        zones = zones_of_plots(part, self.plots.iloc[self.rows], sampling, self.points)
-        y, effort = self.sample.y[self.rows], self.sample.terms.effort[self.rows]
-        totals = DomainTotals(Domains(part, sampling, zones), y, effort)
-        for name, values in Linearised.of(totals).interval(self.level, totals.known).items():
-            table[f"design_{name}"] = np.where(totals.plots > 0, values, np.nan)
-        return table.assign(
-            plots=totals.plots, positive_plots=totals.positive_plots, area=part.sizes
+        table = pd.DataFrame(np.nan, range(len(part.names)), _ENDS).assign(
+            plots=0, positive_plots=0
         )
+        if sampling is not None:
+            zones = zones_of_plots(part, self.plots.iloc[self.rows], sampling, self.points)
+            y, effort = self.sample.y[self.rows], self.sample.terms.effort[self.rows]
+            totals = DomainTotals(Domains(part, sampling, zones), y, effort)
+            ends = Linearised.of(totals).interval(self.level, totals.known)
+            table = table.assign(**ends, plots=totals.plots, positive_plots=totals.positive_plots)
+        return as_design_columns(table).join(table.drop(columns=_ENDS)).assign(area=part.sizes)
 
     def flags(self, ours: Interval) -> Iterator[Flag]:
         """The reasons that the amounts give to doubt our total."""
