@@ -166,6 +166,12 @@ def test_plots_outside_the_areas_or_in_another_zone_are_flagged():
     assert {"stratum_without_area", "zone_differs"} <= {flag.code for flag in found.flags}
 
 
+def test_a_stratum_without_area_needs_no_plot_and_forgotten_areas_are_flagged():
+    found = design_totals(SMALL[:3], AREAS.assign(acres=[100, 0]), response="v", **BY_ZONE)
+    assert found.zones["estimate"][0] == pytest.approx(300)
+    assert "no_areas" in design_totals(SMALL, AREAS, response="v", **STRATA).zones["flags"][0]
+
+
 def test_a_models_table_has_the_designs_estimate_beside_each_zone(units):
     plots = units[units["measured"]]
     fit = CopulaModel(response="fulmar", kernel=None, margin="gamma", **STRATA).fit(plots)

@@ -34,13 +34,17 @@ def answers(study: TotalsStudy, found: DesignStudy) -> list[str]:
         return [f"The plots' own mean of {response} is {prose.number(mean)}."]
     totals, ratios = _latest(found.totals.zones), _latest(found.totals.ratios)
     said = [
-        _answer(f"Total of {row['response']}", row, study.units.total, study.level)
+        _answer(_total_of(row["response"]), row, study.units.total, study.level)
         for row in totals[:_MOST_ANSWERS]
     ]
     said += [
         _answer(f"Ratio {row['ratio']}", row, "", study.level) for row in ratios[:_MOST_ANSWERS]
     ]
     return said + ["The tables have the others."] * (max(len(totals), len(ratios)) > _MOST_ANSWERS)
+
+
+def _total_of(response: str) -> str:
+    return "Total" if response.casefold() == "total" else f"Total of {response}"
 
 
 def _latest(table: pd.DataFrame) -> list[dict[Any, Any]]:

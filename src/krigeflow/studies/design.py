@@ -11,6 +11,7 @@ from krigeflow.studies.sites import load_sites
 from krigeflow.studies.totals import load_cells, plot_options, region_of
 from krigeflow.support import prose
 from krigeflow.survey.direct import DesignEstimator, DesignTotals, UnknownZoneError
+from krigeflow.survey.zones import weighing
 from krigeflow.totals.without_model import too_rare
 
 _OF_THE_SURVEY = ("response", "time", "effort", "design", "estimator", "groups")
@@ -56,6 +57,8 @@ def _estimate(study: TotalsStudy, seed: int, *, placed: bool) -> DesignStudy:
     if study.cells is None:
         return DesignStudy(plots, None, None, tuple(found))
     cells = load_cells(study, plots, placed=placed)
+    # A stratum without area needs no plot.
+    cells = replace(cells, table=weighing(cells.table, study.cells.weight))
     totals = DesignEstimator(
         plots.table,
         region_of(study, plots, cells),

@@ -28,7 +28,7 @@ from krigeflow.survey.joint_tables import covariance_table, with_rest
 from krigeflow.survey.periods import RegionOverTime, periods, when
 from krigeflow.survey.relations import Parts, Ratios
 from krigeflow.survey.table import as_design_columns, comparisons, with_precision
-from krigeflow.survey.zones import WHOLE_REGION, Region
+from krigeflow.survey.zones import WHOLE_REGION, Region, weighing
 
 ENOUGH_POSITIVES = 10
 _EXACT = 1e-9
@@ -108,6 +108,8 @@ def design_totals(
     if count_plots and not plots.index.is_unique:
         plots = plots.reset_index(drop=True)
     counted = (plots, np.zeros(len(plots))) if count_plots else None
+    # A stratum without area needs no plot.
+    cells = weighing(cells, weight)
     if time is not None:
         surveyed = Times(plots, time)
         cells = surveyed.spread(cells, times, counted=count_plots)
@@ -199,7 +201,7 @@ class DesignEstimator:
                 yield _Survey(part, {}, {})
                 continue
             zones = zones_of_plots(part, own, sampling, self.points)
-            flags += _misplaced(part, own, sampling, zones, when(region, k))
+            flags += _mismatches(part, own, sampling, zones, when(region, k))
             domains = Domains(part, sampling, zones)
             totals = {
                 name: DomainTotals(domains, y[rows[k]], effort[rows[k]])
@@ -310,7 +312,7 @@ def _doubts(totals: pd.DataFrame, codes: set[str]) -> Iterator[Flag]:
                 yield kind(code, _DOUBTS[code].format(prose.listed(names[rows], 4)))
 
 
-def _misplaced(
+def _mismatches(
     region: Region, plots: pd.DataFrame, sampling: designs.Sampling, zones: Array, at: str
 ) -> Iterator[Flag]:
     source, counts = columns.source(plots), sampling.weights > 0
@@ -320,6 +322,16 @@ def _misplaced(
             f"{source}, {columns.rows_named(plots.index[~counts])}: the plot's stratum has no "
             f"area{at}, so it adds to no total. If it is part of the region, check its spelling, "
             f"or add it to {columns.source(region.cells)}.",
+        )
+    if (
+        region.weight == 1
+        and not region.counted
+        and len(set(sampling.cell_strata)) == len(region.cells)
+    ):
+        yield Flag(
+            "no_areas",
+            f"{columns.source(region.cells)} has one row for each stratum, and each counts as 1. "
+            "Name the column of their areas as 'weight'.",
         )
     if region.zones is None:
         return
