@@ -52,6 +52,22 @@ totals:
     count_plots: true
     units: {amount: m³/ha, total: m³ on 1 ha per plot}
 
+  # Douglas-fir, hemlock and the rest add up to all timber. The true shares are 0.53 and 0.20.
+  oregon_shares:
+    plots: download:oregon
+    coordinates: *oregon
+    sample: 300
+    response: [totvol, psmevol, tshevol]
+    parts: {totvol: [psmevol, tshevol]}
+    ratios: {douglas_fir: [psmevol, totvol], hemlock: [tshevol, totvol]}
+    zero: *oregon_zero
+    positive: *oregon_positive
+    cells: {held_out: true}
+    count_plots: true
+    draws: 500
+    folds: 0
+    units: {amount: m³/ha, total: m³ on 1 ha per plot}
+
   # Moose in two strata, of which one was flown more often. Units without a count are the cells.
   moose:
     plots: download:alaska_moose

@@ -51,6 +51,20 @@ totals:
     count_plots: true
     units: {amount: m³/ha, total: m³ on 1 ha per plot}
 
+  # Douglas-fir, hemlock and the rest add up to all timber. The true shares are 0.53 and 0.20.
+  oregon_shares:
+    plots: download:oregon
+    coordinates: *oregon
+    sample: 300
+    response: [totvol, psmevol, tshevol]
+    parts: {totvol: [psmevol, tshevol]}
+    ratios: {douglas_fir: [psmevol, totvol], hemlock: [tshevol, totvol]}
+    zero: *oregon_zero
+    positive: *oregon_positive
+    cells: {held_out: true}
+    count_plots: true
+    units: {amount: m³/ha, total: m³ on 1 ha per plot}
+
   # Moose in two strata, of which one was flown more often. Units without a count are the cells.
   moose:
     plots: download:alaska_moose
@@ -145,30 +159,45 @@ totals:
     cells: {held_out: true}
     count_plots: true
 
-  # All 20 species, as parallel jobs.
+  # All 20 species, as parallel jobs. They add up to their sum, which has a model of its own.
   species:
     <<: *southeast
-    response:
-      - longleaf_pine
-      - northern_red_oak
-      - loblolly_pine
-      - laurel_oak
-      - chestnut_oak
-      - american_beech
-      - black_oak
-      - live_oak
-      - mockernut_hickory
-      - pignut_hickory
-      - post_oak
-      - red_maple
-      - scarlet_oak
-      - shortleaf_pine
-      - slash_pine
-      - southern_red_oak
-      - sweetgum
-      - water_oak
-      - white_oak
-      - yellow_poplar
+    response: [
+      all_species, longleaf_pine, northern_red_oak, loblolly_pine, laurel_oak, chestnut_oak,
+      american_beech, black_oak, live_oak, mockernut_hickory, pignut_hickory, post_oak,
+      red_maple, scarlet_oak, shortleaf_pine, slash_pine, southern_red_oak, sweetgum, water_oak,
+      white_oak, yellow_poplar
+    ]
+    parts:
+      all_species: [
+        longleaf_pine, northern_red_oak, loblolly_pine, laurel_oak, chestnut_oak,
+        american_beech, black_oak, live_oak, mockernut_hickory, pignut_hickory, post_oak,
+        red_maple, scarlet_oak, shortleaf_pine, slash_pine, southern_red_oak, sweetgum,
+        water_oak, white_oak, yellow_poplar
+      ]
+    ratios: {loblolly_share: [loblolly_pine, all_species]}
+    folds: 0
+
+  # Thorson and others' graph: corals and sponges shelter fish, which cameras and trawls both see.
+  # The 443 camera drops and the 14,877 hauls lie at different places. The trawls have yearly levels.
+  alaska:
+    plots: {file: "download:alaska_corals", blanks: gap}
+    response: [coral, sponge, flatfish, rockfish, flatfish_trawl, rockfish_trawl]
+    effort: area_swept
+    by_response:
+      flatfish_trawl: &yearly {zero: survey, positive: survey}
+      rockfish_trawl: *yearly
+    graph:
+      - [coral, flatfish]
+      - [coral, rockfish]
+      - [coral, flatfish_trawl]
+      - [coral, rockfish_trawl]
+      - [sponge, flatfish]
+      - [sponge, rockfish]
+      - [sponge, flatfish_trawl]
+      - [sponge, rockfish_trawl]
+      - [flatfish, flatfish_trawl]
+      - [rockfish, rockfish_trawl]
     folds: 0
 
   # All 78,000 cells of Walker Lake, from a sample that clusters at its high values.

@@ -7,13 +7,15 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Note
 from krigeflow.report import design_wording
 from krigeflow.runner.step import Step, run
-from krigeflow.studies.design import estimate
+from krigeflow.studies.design import as_a_part, estimate
 from krigeflow.support.atomic import atomic_path
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     found = estimate(study, step.params.seed)
+    if step.input.shared:
+        found = as_a_part(found, io.read_result(step.input.shared[0]), study.response[0])
     for name in ("totals", "ratios", "change", "covariance"):
         table = getattr(found.totals, "zones" if name == "totals" else name, None)
         empty = pd.DataFrame(columns=["zone"])

@@ -2,14 +2,12 @@
 
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
-from krigeflow.studies.sites import load_sites
-from krigeflow.studies.totals import plot_options
+from krigeflow.studies.totals import load_plots
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    options = plot_options(study, step.params.seed)
-    plots = load_sites(study.plots, study, unmeasured=step.params.unmeasured, **options)
+    plots = load_plots(study, step.params.seed, unmeasured=step.params.unmeasured)
     plots.save(step.output.plots)
 
 

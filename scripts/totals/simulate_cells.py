@@ -1,9 +1,9 @@
 """Run one batch of the bootstrap."""
 
-import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.responses import load_fit
 from krigeflow.studies.totals import region_of
 from krigeflow.support.streams import stream
 
@@ -11,7 +11,8 @@ from krigeflow.support.streams import stream
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
-    prediction = krigeflow.load(step.input.fit).prediction(region_of(study, plots, cells))
+    fit = load_fit(step.input.fit, study.response[0])
+    prediction = fit.prediction(region_of(study, plots, cells))
     groups = prediction.groups(
         study.draws,
         stream(step.params.seed, "totals", "bootstrap"),

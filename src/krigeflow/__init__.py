@@ -11,6 +11,7 @@ _EXPORTS = {
     "causal": ["CausalFit", "CausalModel"],
     "totals.copula": ["CopulaFit", "CopulaModel"],
     "totals.checks.candidates": ["compare_candidates"],
+    "totals.joint.fit": ["JointFit"],
     "saving.fitted": ["load"],
     "geometry": ["Coordinates"],
     "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],

@@ -8,7 +8,7 @@ import pandas as pd
 
 from krigeflow import CausalModel, Coordinates, CopulaModel, Exponential, KrigingModel
 from krigeflow.causal import Bisquare, Mesh, Pointwise, Variable, compare
-from krigeflow.figures import causal, kriging, teaching
+from krigeflow.figures import causal, joint, kriging, teaching
 from krigeflow.figures.totals import direct, effects, model, results, series
 from krigeflow.kriging.diagnostics import variogram_models
 from krigeflow.normal import MultivariateNormal
@@ -24,6 +24,21 @@ YEARS = range(2011, 2018)
 
 def rng():
     return np.random.default_rng(0)
+
+
+@cache
+def joint_fit():
+    plots = sites().assign(all_timber=np.exp(sites()["a"]), douglas_fir=np.exp(sites()["b"]))
+    names = ["all_timber", "douglas_fir"]
+    return CopulaModel(response=names, graph=[names], coordinates=UTM, kernel=None).fit(plots)
+
+
+def many_edges():
+    fish = ["flatfish", "rockfish", "flatfish_trawl", "rockfish_trawl"]
+    edges = [(cause, effect) for cause in ("coral", "sponge") for effect in fish]
+    table = pd.DataFrame([*edges, fish[::2], fish[1::2]], columns=["cause", "effect"])
+    estimate = np.linspace(-0.4, 0.8, len(table))
+    return table.assign(estimate=estimate, lower=estimate - 0.2, upper=estimate + 0.2)
 
 
 @cache
@@ -241,6 +256,8 @@ EXAMPLES = {
     kriging.blocks: [lambda: (blocks(12), AMOUNT), lambda: (blocks_by_date(), AMOUNT)],
     kriging.density_surface: lambda: (MultivariateNormal([0, 0], [[1, 0.8], [0.8, 1]]),),
     kriging.conditioning: lambda: (500 * sites()[["a", "b"]].rename(columns=NAMES), [0, 250], "Pa"),
+    joint.overview: lambda: (joint_fit(),),
+    joint.graph: [lambda: (joint_fit().amplitudes(), 0.95), lambda: (many_edges(), 0.9)],
     causal.overview: lambda: (chains(),),
     causal.data: [
         lambda: (sites(), "abc", UTM, LABELS),

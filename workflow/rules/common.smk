@@ -128,7 +128,14 @@ def memory(base_mb, kind=None, more=None):
 def to_load_fits(files):
     """The bytes of the matrices behind those of the files that are fits."""
     fits = Counter(Path(file).parts[1:3] for file in files if Path(file).name == "fit.json")
-    return sum(
+    # The dense matrices of a graph grow with the square of the number of its responses.
+    members = Counter(study.parent for study in CONFIG.totals.values())
+    joint = sum(
+        members[study.parent] * sizes.to_model(study, Path("results", "totals", name))
+        for name, study in CONFIG.totals.items()
+        if ("totals", study.parent) in fits
+    )
+    return joint + sum(
         sizes.to_model(study, Path("results", kind, name), fits=fits[kind, name])
         for kind, name, study in CONFIG.studies()
         if (kind, name) in fits

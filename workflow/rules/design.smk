@@ -12,6 +12,7 @@ rule estimate_from_design:
     input:
         files=data_files("totals", "plots", "records", "cells", "rasters"),
         applies=only_without_model,
+        shared=shared_results,
     output:
         totals=table(
             "totals",
@@ -57,7 +58,7 @@ rule estimate_from_design:
         mem_mb=memory(2000, "totals", reading("plots", "records", "cells")),
         runtime=20,
     params:
-        settings=settings("totals", *TotalsStudy.model_fields),
+        settings=settings("totals", *TotalsStudy.model_fields, "together"),
         exhibits=exhibits("totals"),
         seed=CONFIG.seed,
     script:

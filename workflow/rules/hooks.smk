@@ -22,7 +22,11 @@ def depend_on_code():
 def studies_of(jobs):
     """The kind, name and settings of the studies to which the jobs' outputs belong."""
     folders = {Path(file).parts[1:3] for job in jobs for file in job.outputs}
-    return [each for each in CONFIG.studies() if each[:2] in folders]
+    return [
+        (kind, name, study)
+        for kind, name, study in CONFIG.studies()
+        if {(kind, name), (kind, getattr(study, "parent", None))} & folders
+    ]
 
 
 def check_pending_studies():
@@ -63,7 +67,8 @@ if not (RUN.in_job() or RUN.in_module()):
         say_last_words,
         RUN,
         Path.cwd(),
-        studies=[(kind, name) for kind, name, _ in CONFIG.studies()],
+        studies=[(kind, name) for kind, name, _ in CONFIG.studies()]
+        + [("totals", parent) for parent in RELATED],
         skipped=SKIPPED,
         pages=PAGES,
         since=time.time(),

@@ -45,6 +45,10 @@ def fill(text, wildcards):
 PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
+# The studies that were split into one for each response, and the files that join those again.
+PARENTS = {study.parent: study.related for study in CONFIG.totals.values() if study.parent}
+RELATED = [parent for parent, related in PARENTS.items() if related]
+JOINT_FILES = []
 GROUPS = ("tables", "figures", "files")
 # The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
 FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})
@@ -164,12 +168,20 @@ def declared_files(kinds, groups, names=None):
 
 
 def summaries(kinds=KINDS, names=None):
-    return [f"results/{kind}/{name}/summary.json" for kind, name in runnable(kinds, names)]
+    """That of related responses comes before their own."""
+    folders = []
+    for kind, name in runnable(kinds, names):
+        parent = CONFIG.totals[name].parent if kind == "totals" else None
+        if parent in RELATED and (names is None or parent in names):
+            folders.append(f"{kind}/{parent}")
+        folders.append(f"{kind}/{name}")
+    return [f"results/{folder}/summary.json" for folder in dict.fromkeys(folders)]
 
 
 def study_results(kinds=KINDS, names=None):
     """Every final file, and not only the summaries, so that a deleted one is made again."""
-    gathered = [path for path in (*PAGES, *SHARED_FIGURES) if Path(path).parts[1] in kinds]
+    gathered = dict.fromkeys([*PAGES, *SHARED_FIGURES, *JOINT_FILES])
+    gathered = [path for path in gathered if Path(path).parts[1] in kinds]
     gathered = [path for path in gathered if names is None or Path(path).parts[2] in names]
     return [*summaries(kinds, names), *declared_files(kinds, GROUPS, names), *gathered]
 
@@ -205,6 +217,21 @@ def only_without_model(wildcards):
     """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
     impossible = f"results/totals/{wildcards.study}/only_without_model"
     return [] if without_model(wildcards.study) else impossible
+
+
+def fit_to_predict_from(wildcards):
+    """A response on a graph is predicted from the joint fit."""
+    study = CONFIG.totals[wildcards.study]
+    joined = any(study.response[0] in edge for edge in study.graph)
+    return f"results/totals/{study.parent if joined else wildcards.study}/fit.json"
+
+
+def shared_results(wildcards):
+    """A whole or a part takes its numbers from the job that makes them add up."""
+    study = CONFIG.totals[wildcards.study]
+    files = ("totals.csv", "predictions.parquet", "draws.parquet")
+    shared = study.parent is not None and study.is_shared_out
+    return [f"results/totals/{study.parent}/{file}" for file in files if shared]
 
 
 def report_to_redraw(wildcards):

@@ -45,7 +45,7 @@ rule prepare_plots:
         mem_mb=memory(2000, "totals", reading("plots", "records")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts", "together"),
         unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
         seed=CONFIG.seed,
     script:
@@ -213,7 +213,7 @@ rule simulate_cells:
     input:
         plots="results/totals/{study}/plots.parquet",
         cells="results/totals/{study}/cells.parquet",
-        fit="results/totals/{study}/fit.json",
+        fit=fit_to_predict_from,
     output:
         totals="results/totals/{study}/batches/{batch}.totals.parquet",
         cells="results/totals/{study}/batches/{batch}.cells.parquet",
@@ -240,7 +240,8 @@ rule predict_totals:
     input:
         plots="results/totals/{study}/plots.parquet",
         cells="results/totals/{study}/cells.parquet",
-        fit="results/totals/{study}/fit.json",
+        fit=fit_to_predict_from,
+        shared=shared_results,
         batch_totals=from_study(
             "totals",
             lambda study: [
@@ -285,6 +286,13 @@ rule predict_totals:
             "predictions.csv",
             title="Predictions",
             caption="Each cell with its mean, standard error, interval and probability of a zero.",
+            when=WITH_CELLS,
+        ),
+        covariance=result_file(
+            "totals",
+            "covariance.csv",
+            title="Covariance",
+            caption="That of the region's log totals, between times.",
             when=WITH_CELLS,
         ),
         predicted="results/totals/{study}/predictions.parquet",
@@ -369,33 +377,8 @@ rule summarise_totals:
         "../../scripts/totals/summarise_totals.py"
 
 
-for parent in dict.fromkeys(filter(None, (study.parent for study in CONFIG.totals.values()))):
-    members = {name: study for name, study in CONFIG.totals.items() if study.parent == parent}
-    if all(study.cells and not unavailable(study) for study in members.values()):
-
-        rule:
-            """Gather the totals of a study with several responses."""
-            name:
-                f"gather_responses_{len(PAGES)}"
-            input:
-                totals=[f"results/totals/{name}/totals.csv" for name in members],
-            output:
-                totals=page(f"results/totals/{parent}/totals.csv"),
-            log:
-                f"logs/totals/{parent}/gather_responses.log",
-            conda:
-                ENVIRONMENT
-            threads: 1
-            resources:
-                mem_mb=memory(1000),
-                runtime=10,
-            params:
-                responses=[study.response[0] for study in members.values()],
-            script:
-                "../../scripts/totals/gather_responses.py"
-
-
 include: "totals_figures.smk"
 include: "totals_checks.smk"
 include: "totals_model.smk"
 include: "design.smk"
+include: "joint.smk"

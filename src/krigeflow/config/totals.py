@@ -198,6 +198,28 @@ class Units(Section):
     """The unit of a total, such as `m³`."""
 
 
+class OwnSettings(Section):
+    """What one of several responses has of its own, in place of the study's."""
+
+    zero: Formula | None = "1"
+    """Its formula for the zeros."""
+    positive: Formula = "1"
+    """Its formula for the positive amounts."""
+    margin: MarginName = "auto"
+    """Its family."""
+    upper_limit: PositiveFloat | None = None
+    """The most of it that can be measured."""
+    catchability: Formula | None = None
+    """Its terms of the measuring."""
+
+
+class Together(Section):
+    """The columns of all the responses that must be read from the same plots."""
+
+    responses: list[str]
+    covariates: list[str]
+
+
 class TotalsStudy(ModelSettings, StudyData):
     """A regional total from plots with many zeros."""
 
@@ -210,6 +232,8 @@ class TotalsStudy(ModelSettings, StudyData):
     """A long table of catches or trees. `response` then lists its labels."""
     cells: Targets | None = None
     """The units to predict and add up. Without them, the model is only fitted and checked."""
+    by_response: dict[str, OwnSettings] = {}
+    """For some of several responses, the keys in which each differs from the study."""
     graph: list[tuple[str, str]] = []
     """Edges between the responses' normal scores, each `[cause, effect]`. The responses that they
     join are fitted together, so that one that few plots have gains from one that many have."""
@@ -245,6 +269,7 @@ class TotalsStudy(ModelSettings, StudyData):
     """Units to show."""
 
     _parent: str | None = PrivateAttr(None)
+    _together: Together | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _times_need_time(self) -> Self:
@@ -254,8 +279,13 @@ class TotalsStudy(ModelSettings, StudyData):
 
     @model_validator(mode="after")
     def _responses_are_related(self) -> Self:
+        relations.checked_own(self.response, {name: {} for name in self.by_response})
+        if self.by_response and (len(self.response) == 1 or self.from_design):
+            raise ValueError("'by_response' needs a model of several responses")
         relations.checked_graph(self.response, self.graph)
         relations.checked_parts(self.response, self.parts)
+        if self.parts and not (self.calibrated or self.from_design):
+            raise ValueError("'parts' cannot add up under the plain estimator, which gives medians")
         relations.checked_ratios(self.response, self.ratios)
         if (self.parts or self.ratios) and self.cells is None:
             raise ValueError("'parts' and 'ratios' are about totals, and so need 'cells'")
@@ -314,6 +344,36 @@ class TotalsStudy(ModelSettings, StudyData):
         return self._parent
 
     @property
+    def together(self) -> Together | None:
+        """What is read with this response, where the plots that lack it matter too."""
+        return self._together
+
+    @property
+    def related(self) -> bool:
+        """Whether a graph, parts or ratios tie the responses together."""
+        return bool(self.graph or self.parts or self.ratios)
+
+    @property
+    def is_shared_out(self) -> bool:
+        """Whether the response is a whole or a part."""
+        return any(self.response[0] in (whole, *own) for whole, own in self.parts.items())
+
+    def _members(self, name: str) -> list[Self]:
+        """A study for each response of this one, which has this ``name``."""
+        members = []
+        for response in self.response:
+            own = self.by_response.get(response, OwnSettings())
+            changes = {key: getattr(own, key) for key in own.model_fields_set}
+            members.append(self.model_copy(update={"response": [response], **changes}))
+        together = None
+        if self.related or (self.count_plots and not self.predicts_unmeasured):
+            used = [n for each in members for n in (*each.covariates, *each.catchability_columns)]
+            together = Together(responses=self.response, covariates=list(dict.fromkeys(used)))
+        for member in members:
+            member._parent, member._together = name, together
+        return members
+
+    @property
     def batches(self) -> int:
         """The number of bootstrap jobs."""
         return limits.batches(self.draws, self.batch_size)
@@ -341,9 +401,8 @@ def split_responses(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
     """
     split = {n: s for n, s in studies.items() if len(s.response) == 1 or s.from_design}
     for name, study in studies.items():
-        for response in () if split.get(name) is study else study.response:
-            if (own := f"{name}.{as_folder(response)}") in split:
+        for member in () if split.get(name) is study else study._members(name):
+            if (own := f"{name}.{as_folder(member.response[0])}") in split:
                 raise InputError(f"two studies or responses would share the folder '{own}'")
-            split[own] = study.model_copy(update={"response": [response]})
-            split[own]._parent = name
+            split[own] = member
     return split

@@ -22,7 +22,7 @@ class Dataset:
     ``held_out`` holds the rows that the model does not see: those that a sample left out, or
     else the unmeasured ones. ``grid`` has the pixels that the targets are the centres of, and
     ``checksums`` the SHA-256 of each file that was read. ``counts`` repeats the notes that the
-    check of a study prints.
+    check of a study prints. Of several responses, ``lacking`` holds the sites with only the others.
     """
 
     table: pd.DataFrame
@@ -33,15 +33,24 @@ class Dataset:
     held_out: pd.DataFrame | None = None
     grid: PixelGrid | None = None
     counts: tuple[str, ...] = ()
+    lacking: pd.DataFrame | None = None
+
+    @property
+    def every(self) -> pd.DataFrame:
+        """The sites with this response and those that lack it, in the file's order."""
+        if self.lacking is None:
+            return self.table
+        return pd.concat([self.table, self.lacking]).sort_index()
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one Parquet file, in which any held-out rows follow the others."""
-        stored = pd.concat([self.table, self.held_out])
+        stored = pd.concat([self.table, self.lacking, self.held_out])
         stored.attrs = {
             "format_version": _FORMAT_VERSION,
             "source": columns.source(self.table),
             "numbers": self.table.attrs.get("numbers", ()),
             "rows": len(self.table),
+            "lacking": 0 if self.lacking is None else len(self.lacking),
             "coordinates": asdict(self.coordinates),
             "flags": [asdict(flag) for flag in self.flags],
             "notes": self.notes,
@@ -61,12 +70,14 @@ class Dataset:
         if trusted := record.get("numbers"):
             stored.attrs["numbers"] = tuple(trusted)
         rows, grid = record["rows"], record["grid"]
+        sites = rows + record.get("lacking", 0)
         return cls(
             stored.iloc[:rows],
             Coordinates(**record["coordinates"]),
             tuple(Flag(**flag) for flag in record["flags"]),
             tuple(record["notes"]),
             record["checksums"],
-            stored.iloc[rows:] if rows < len(stored) else None,
+            stored.iloc[sites:] if sites < len(stored) else None,
             grid and PixelGrid(**grid | {"affine": tuple(grid["affine"])}),
+            lacking=stored.iloc[rows:sites] if rows < sites else None,
         )

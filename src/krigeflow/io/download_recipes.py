@@ -10,6 +10,14 @@ import pandas as pd
 import rdata
 
 _SCBI_SPECIES = {"fram": "white_ash", "astr": "pawpaw"}
+_ALASKA_GROUPS = {
+    "Coral": "coral",
+    "Sponge": "sponge",
+    "Flat": "flatfish",
+    "Rock": "rockfish",
+    "Flat_trawl": "flatfish_trawl",
+    "Rock_trawl": "rockfish_trawl",
+}
 _SCBI_YEARS = (2008, 2013, 2018)
 _SCBI_SQUARES = (20, 32)
 _SCBI_SIDE, _BARRO_SIDE, _FIR_SIDE = 20.0, 10.0, 10.0584
@@ -38,7 +46,7 @@ def _objects(path: Path) -> dict[str, Any]:
 
 
 def southeastern(path: Path) -> pd.DataFrame:
-    """Places, covariates, and a column of biomass for each species."""
+    """Places, covariates, and a column of biomass for each species and for their sum."""
     data = _objects(path)["data.list.2"]
     # `def` is a Python keyword, which a formula could name only in backticks.
     table = data["covs"].rename(columns=str).rename(columns={"def": "deficit"}).astype(float)
@@ -47,7 +55,17 @@ def southeastern(path: Path) -> pd.DataFrame:
     biomass = np.where(np.asarray(data["z"]) == 1, np.exp(np.asarray(data["y"])), 0.0)
     for species, values in zip(data["y"].coords["dim_0"].values, biomass, strict=True):
         table[re.sub(r"\W+", "_", str(species).lower()).strip("_")] = values
-    return table
+    return table.assign(all_species=biomass.sum(axis=0))
+
+
+def alaska_corals(path: Path) -> pd.DataFrame:
+    """A row for each camera drop or haul, and a column for each of the six responses."""
+    long = _objects(path)["alaska_sponge_coral_fish"]["combined_samples"].rename(columns=str)
+    names = {"X": "x", "Y": "y", "Year": "survey", "AreaSwept": "area_swept"}
+    wide = long.rename(columns=names).pivot(
+        index=[*names.values()], columns="Group4", values="Count"
+    )
+    return wide.rename(columns=_ALASKA_GROUPS).rename_axis(columns=None).reset_index()
 
 
 def douglas_fir(path: Path) -> pd.DataFrame:

@@ -167,6 +167,12 @@ PINS = {
         "wyoming_trees", _WYOMING["tree"], _WYOMING["pltassgn"], _WYOMING["cond"]
     ),
     "wyoming_strata": _made("wyoming_strata", _WYOMING["stratalut"], _WYOMING["unitarea"]),
+    "alaska_corals": Pin(
+        f"{_GITHUB}/vast-lib/tinyVAST/0af28f6ab9509e2a596434aed3fa26265d32d4b6"
+        "/data/alaska_sponge_coral_fish.rda",
+        "155a4d37d1de2e969692c064d472ce5059bbc865ecfebc241879d7471e988f6d",
+        "alaska_corals",
+    ),
     "alaska_moose": Pin(
         f"{_GITHUB}/cran/sptotal/ce691b22c4789fd5d74202c6da1b76fe856ba6bb/data/AKmoose_df.rda",
         "d778b7c651b5a66c65f91590f8c0789ddfa7a4db090f75e1047b6d32c2e29839",

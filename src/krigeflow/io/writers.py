@@ -23,6 +23,7 @@ _HARMLESS = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$|^-$"
 _LABELS = (
     "zone",
     "response",
+    "other_response",
     "model",
     "scenario",
     "cause",

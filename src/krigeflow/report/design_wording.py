@@ -15,7 +15,7 @@ from krigeflow.support import prose
 from krigeflow.survey.design import efforts, stratum_labels
 from krigeflow.survey.zones import WHOLE_REGION
 
-_MOST_ANSWERS = 6
+MOST_ANSWERS = 6
 
 
 def verdict(warnings: int) -> str:
@@ -32,22 +32,21 @@ def answers(study: TotalsStudy, found: DesignStudy) -> list[str]:
         plots, (response,) = found.plots.table, study.response
         mean = plots[response].sum() / efforts(plots, study.effort).sum()
         return [f"The plots' own mean of {response} is {prose.number(mean)}."]
-    totals, ratios = _latest(found.totals.zones), _latest(found.totals.ratios)
+    totals, ratios = latest(found.totals.zones), latest(found.totals.ratios)
     said = [
-        _answer(_total_of(row["response"]), row, study.units.total, study.level)
-        for row in totals[:_MOST_ANSWERS]
+        answer(_total_of(row["response"]), row, study.units.total, study.level)
+        for row in totals[:MOST_ANSWERS]
     ]
-    said += [
-        _answer(f"Ratio {row['ratio']}", row, "", study.level) for row in ratios[:_MOST_ANSWERS]
-    ]
-    return said + ["The tables have the others."] * (max(len(totals), len(ratios)) > _MOST_ANSWERS)
+    said += [answer(f"Ratio {row['ratio']}", row, "", study.level) for row in ratios[:MOST_ANSWERS]]
+    return said + ["The tables have the others."] * (max(len(totals), len(ratios)) > MOST_ANSWERS)
 
 
 def _total_of(response: str) -> str:
     return "Total" if response.casefold() == "total" else f"Total of {response}"
 
 
-def _latest(table: pd.DataFrame) -> list[dict[Any, Any]]:
+def latest(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """The region's rows at the last time that has an estimate."""
     rows = table[table["zone"] == WHOLE_REGION]
     if "time" in rows and len(rows):
         known = rows[rows["estimate"].notna()]
@@ -55,7 +54,8 @@ def _latest(table: pd.DataFrame) -> list[dict[Any, Any]]:
     return rows.to_dict("records")
 
 
-def _answer(subject: str, row: dict[Any, Any], unit: str, level: float) -> str:
+def answer(subject: str, row: dict[Any, Any], unit: str, level: float) -> str:
+    """A row's estimate and interval, in a sentence."""
     subject += f" in {label(row['time'])}" if "time" in row else ""
     if np.isnan(row["estimate"]):
         return f"{subject}: the plots alone give none."

@@ -56,4 +56,5 @@ def _total(row: dict[str, str]) -> str:
     rounded = (f"{float(row[name] or 'nan'):.3g}" for name in ("estimate", "lower", "upper"))
     estimate, lower, upper = (f"{float(text):,.15g}" for text in rounded)
     when = f" in {row['time']}" if "time" in row else ""
-    return f"Total{when}: {estimate} ({lower} to {upper})."
+    of = f" of {row['response']}" if "response" in row else ""
+    return f"Total{of}{when}: {estimate} ({lower} to {upper})."

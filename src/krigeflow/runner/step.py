@@ -42,16 +42,19 @@ class Step:
         self.wildcards: Named = snakemake.wildcards
         self.threads: int = snakemake.threads
 
-    def settings(self, section: type[Settings]) -> Settings:
+    def settings(self, section: type[Settings], given: Mapping[str, Any] | None = None) -> Settings:
         """The study's settings, with only the keys that the rule's ``settings`` param lists.
 
         Reading any other key is an ``AttributeError``. It must not yield its default, since
-        Snakemake would not rerun the job when that key changed.
+        Snakemake would not rerun the job when that key changed. ``given`` replaces that param, for
+        a rule with several studies.
         """
-        given = self.params.settings
+        given = self.params.settings if given is None else given
         study = section.model_construct(**given)
         for key in vars(study).keys() - given.keys():
             del vars(study)[key]
+        for key in given.keys() - section.model_fields.keys():
+            setattr(study, f"_{key}", given[key])
         return study
 
     def summarise(

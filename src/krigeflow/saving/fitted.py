@@ -17,7 +17,12 @@ from krigeflow.support.atomic import atomic_path
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CLASSES = {"totals": "CopulaFit", "kriging": "KrigingFit", "causal": "CausalFit"}
+_CLASSES = {
+    "totals": "CopulaFit",
+    "kriging": "KrigingFit",
+    "causal": "CausalFit",
+    "joint": "JointFit",
+}
 
 
 class Summary(str):

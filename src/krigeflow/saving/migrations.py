@@ -65,7 +65,7 @@ def _before_0_3(stored: Stored, table: pd.DataFrame) -> Stored:
 
 
 def _table_key(stored: Stored) -> str:
-    return "plots" if stored["kind"] == "totals" else "sites"
+    return "plots" if stored["kind"] in ("totals", "joint") else "sites"
 
 
 def _formulas(stored: Stored, table: pd.DataFrame) -> dict[str, pd.DataFrame]:

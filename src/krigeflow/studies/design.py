@@ -4,14 +4,16 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import pandas as pd
+
 from krigeflow import io
 from krigeflow.config.totals import ModelSettings, TotalsStudy
 from krigeflow.problems import Flag, InputError, Note
-from krigeflow.studies.sites import load_sites
-from krigeflow.studies.totals import load_cells, plot_options, region_of
+from krigeflow.studies.totals import load_cells, load_plots, region_of
 from krigeflow.support import prose
 from krigeflow.survey.direct import DesignEstimator, DesignTotals, UnknownZoneError
 from krigeflow.survey.zones import weighing
+from krigeflow.totals.joint.response import shared_out
 from krigeflow.totals.without_model import too_rare
 
 _OF_THE_SURVEY = ("response", "time", "effort", "design", "estimator", "groups")
@@ -45,12 +47,20 @@ def estimate(study: TotalsStudy, seed: int) -> DesignStudy:
     return replace(found, findings=(*found.findings, *unused))
 
 
+def as_a_part(found: DesignStudy, totals: pd.DataFrame, response: str) -> DesignStudy:
+    """A rare response with its share of its whole, from the ``totals`` of all the responses."""
+    assert found.totals is not None
+    zones = totals[totals["response"] == response].reset_index(drop=True)
+    rare = [flag for flag in found.findings if flag.code == "too_rare"]
+    findings = (*(flag for flag in found.findings if flag not in rare), shared_out(rare[0]))
+    return replace(found, totals=replace(found.totals, zones=zones, notes=()), findings=findings)
+
+
 def _estimate(study: TotalsStudy, seed: int, *, placed: bool) -> DesignStudy:
     unmeasured = study.cells is not None and study.cells.unmeasured
     if study.from_design:
         study = study.model_copy(update={"zero": "1", "positive": "1", "groups": None})
-    options = plot_options(study, seed) | {"unmeasured": unmeasured, "placed": placed}
-    plots = load_sites(study.plots, study, allow_gaps=True, **options)
+    plots = load_plots(study, seed, unmeasured=unmeasured, placed=placed)
     rare = None if study.from_design else too_rare(study.model(plots.coordinates), plots.table)
     flags = [rare] if rare else []
     found = [*plots.flags, *(Note("counts", each) for each in plots.counts), *flags]

@@ -21,9 +21,11 @@ from krigeflow.studies.targets import (
 )
 from krigeflow.support import columns
 from krigeflow.support.streams import stream
+from krigeflow.survey.joint_tables import with_rest
 from krigeflow.survey.periods import RegionOverTime, periods
 from krigeflow.survey.zones import Region, as_labels
 from krigeflow.totals.checks.candidates import require_usable
+from krigeflow.totals.joint.units import region_of_response
 from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
 from krigeflow.totals.margins.sample import efforts
 from krigeflow.totals.predicting.time_flags import flags_by_time
@@ -33,8 +35,10 @@ from krigeflow.totals.without_model import too_rare
 def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
     """What the readers must find in the plots."""
     covariates = [*study.covariates, *study.catchability_columns, study.time]
+    covariates += study.together.covariates if study.together else []
     return {
-        "responses": study.response,
+        "responses": study.together.responses if study.together else study.response,
+        "allow_gaps": True,
         "covariates": list(dict.fromkeys(filter(None, covariates))),
         "numbers": list(filter(None, [study.effort, study.design and study.design.weights])),
         "labels": list(filter(None, [*study.labels, study.groups])),
@@ -42,6 +46,29 @@ def plot_options(study: TotalsStudy, seed: int) -> dict[str, Any]:
         "records": study.records,
         "rng": stream(seed, "sample"),
     }
+
+
+def load_plots(study: TotalsStudy, seed: int, **options: Any) -> io.Dataset:
+    """The plots that have the study's response. ``options`` are those of :func:`load_sites`."""
+    plots = load_sites(study.plots, study, **plot_options(study, seed), **options)
+    return _with_own_response(study, plots)
+
+
+def _with_own_response(study: TotalsStudy, plots: io.Dataset) -> io.Dataset:
+    """Set apart the plots that have only other responses, and drop the flags about those alone."""
+    if study.together is None:
+        return plots
+    own, has = study.response[0], plots.table[study.response[0]].notna()
+    if not has.any():
+        raise InputError(f"{columns.source(plots.table)}: no plot that is used has '{own}'.")
+    flags = tuple(
+        flag
+        for flag in plots.flags
+        if f"'{own}'" in flag.message
+        or not any(f"'{name}'" in flag.message for name in study.together.responses)
+    )
+    lacking = None if has.all() else plots.table[~has]
+    return replace(plots, table=plots.table[has], lacking=lacking, flags=flags)
 
 
 def load_cells(study: TotalsStudy, plots: io.Dataset, *, placed: bool = True) -> io.Dataset:
@@ -53,16 +80,16 @@ def load_cells(study: TotalsStudy, plots: io.Dataset, *, placed: bool = True) ->
     )
     if study.time is None:
         return cells
-    times = Times(plots.table, study.time)
+    times = Times(plots.every, study.time)
     return replace(cells, table=times.spread(cells.table, study.times, counted=study.count_plots))
 
 
 def region_of(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Region:
     """How the cells, and with ``count_plots`` the plots, add up to zones."""
     assert study.cells is not None
-    counted = None
+    counted, times = None, Times(plots.every, study.time) if study.time else None
     if study.count_plots:
-        table = sites_as_targets(study.cells, sites=plots, cells=cells)
+        table = sites_as_targets(study.cells, sites=replace(plots, table=plots.every), cells=cells)
         counted = (
             table,
             table[study.response[0]].fillna(0).to_numpy() / efforts(table, study.effort),
@@ -76,16 +103,14 @@ def region_of(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Regio
     }
     if counted is not None and study.cells.zone_column is not None:
         options["plot_zones"] = as_labels(counted[0][study.cells.zone_column])
-    if study.time is not None:
-        times = Times(plots.table, study.time)
-        return RegionOverTime(
-            cells.table,
-            times,
-            **options,
-            listed=study.times,
-            all_unmeasured=study.predicts_unmeasured,
-        )
-    return Region(cells.table, **options)
+    if times is None:
+        region = Region(cells.table, **options)
+    else:
+        options |= {"listed": study.times, "all_unmeasured": study.predicts_unmeasured}
+        region = RegionOverTime(cells.table, times, **options)
+    if counted is None or plots.lacking is None:
+        return region
+    return region_of_response(region, study.response[0], study.effort, times)
 
 
 def is_too_rare(study: TotalsStudy, seed: int) -> bool:
@@ -93,8 +118,7 @@ def is_too_rare(study: TotalsStudy, seed: int) -> bool:
     if study.parent is None:
         return False
     try:
-        options = plot_options(study, seed)
-        plots = load_sites(study.plots, study, unmeasured=study.predicts_unmeasured, **options)
+        plots = load_plots(study, seed, unmeasured=study.predicts_unmeasured)
         return too_rare(study.model(plots.coordinates), plots.table) is not None
     except InputError:
         # The check of the data reports it, with all the other problems.
@@ -104,10 +128,15 @@ def is_too_rare(study: TotalsStudy, seed: int) -> bool:
 def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     """Read the data and build the terms at the plots and the cells."""
     # Cells need have no time, group or catchability, so then they are read after the plots.
-    later = study.cells is not None and bool(study.time or study.groups or study.catchability)
+    # The same goes for the covariates of other responses.
+    lacks = study.time or study.groups or study.catchability or study.together
+    later = study.cells is not None and bool(lacks)
     options = plot_options(study, seed)
     options["unmeasured"] = study.predicts_unmeasured
     plots, cells = load_study(study.plots, None if later else study.cells, study, **options)
+    if study.response[0] in study.parts:
+        with_rest(plots.table, {study.response[0]: study.parts[study.response[0]]})
+    plots = _with_own_response(study, plots)
     cells = load_cells(study, plots) if later else cells
     model = study.model(plots.coordinates)
     counts = [Note("counts", message) for message in plots.counts]
@@ -132,6 +161,8 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     if study.cells_are_measured:
         columns.numbers(cells.table, study.response[0])
     region = region_of(study, plots, cells)
+    if plots.lacking is not None:
+        sample.terms_at(region.cells)
     flags += chain(cells.flags, *flags_by_time(model, sample, plots.table, region))
     for part, rows in zip(region.parts, periods(region, sample.times, plots.table), strict=True):
         if part.counted is not None and len(part.cells):

@@ -34,8 +34,8 @@ def with_rest(plots: pd.DataFrame, parts: Parts) -> tuple[pd.DataFrame, dict[str
         if (rest > slack).any():
             if name in plots:
                 raise InputError(
-                    f"{columns.source(plots)}: {listed} fall short of '{whole}', and the rest would "
-                    f"be called '{name}', like a column. List that among the parts, or rename it."
+                    f"{columns.source(plots)}: {listed} fall short of '{whole}', and the rest "
+                    f"would be called '{name}', like a column. List it as a part, or rename it."
                 )
             # What a subtraction leaves of equal amounts is a zero, and no small amount.
             plots = plots.assign(**{name: np.where(rest <= _ROUNDING * total, 0.0, rest)})

@@ -13,6 +13,30 @@ Parts = Mapping[str, Sequence[str]]
 """For a whole, the responses that add up to it."""
 Ratios = Mapping[str, Sequence[str]]
 """For a ratio's name, its numerator and its denominator."""
+OWN_KEYS = ("zero", "positive", "margin", "upper_limit", "catchability")
+"""The settings in which the responses of one model may differ."""
+
+
+def checked_responses(response: Any) -> list[str]:
+    """The names of one column, or of several different ones."""
+    names = [response] if isinstance(response, str) else response
+    names = list(names) if isinstance(names, Iterable) and not isinstance(names, set) else []
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(f"'response' is {response!r}, but must name a column, or list several.")
+    if twice := _repeated(names):
+        raise InputError(f"'response' lists '{twice[0]}' twice. Remove one.")
+    return names
+
+
+def checked_own(responses: Sequence[str], by_response: Any) -> dict[str, dict[str, Any]]:
+    """The settings that some responses have of their own."""
+    own = {} if by_response is None else by_response
+    if not (isinstance(own, Mapping) and all(isinstance(each, Mapping) for each in own.values())):
+        raise InputError(f"'by_response' is {own!r}, but must be like {{name: {{zero: '1'}}}}.")
+    _require_responses("by_response", own, responses)
+    for key in (key for each in own.values() for key in each if key not in OWN_KEYS):
+        raise InputError(f"The responses cannot differ in '{key}'. {suggest(key, OWN_KEYS)}")
+    return {name: dict(each) for name, each in own.items()}
 
 
 def checked_graph(responses: Sequence[str], graph: Edges | None) -> tuple[tuple[str, str], ...]:

@@ -1,6 +1,7 @@
 """The model that a user sets up, and the fit that it gives."""
 
 from dataclasses import dataclass, replace
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -30,7 +31,11 @@ class CopulaModel(Settings):
     α_R); ``kernel=None`` makes the plots independent.
 
     Attributes:
-        response: The column of amounts.
+        response: The column of amounts, or a list of columns. With a list, a gap means that the
+            response was not measured on that plot.
+        graph: Edges ``(cause, effect)`` between the responses' scores.
+        by_response: For some of the responses, their own ``zero``, ``positive``, ``margin``,
+            ``upper_limit`` or ``catchability``, as in ``{"dear": {"positive": "1"}}``.
         zero: The formula for the logit of the probability of a zero. ``None`` leaves the zeros
             to a count's own distribution.
         positive: The formula for the positive amounts.
@@ -64,11 +69,15 @@ class CopulaModel(Settings):
         *,
         rng: np.random.Generator | None = None,
         margins: MarginFit | None = None,
-    ) -> "CopulaFit":
+    ) -> "CopulaFit | Any":
         """Maximise the likelihood. Only the jittered one is random, and needs ``rng``.
 
-        ``margins`` is the first stage, where it has been fitted already.
+        ``margins`` is the first stage, where it has been fitted already. A list of responses gives
+        a :class:`~krigeflow.JointFit`.
         """
+        if not isinstance(self.response, str):
+            # Looked up on demand: that fit is made of these, and not the other way round.
+            return import_module("krigeflow").JointFit.of(self, plots, rng)
         columns.require(plots, [self.response, *self.covariates, *(self.design or {}).values()])
         columns.require(plots, filter(None, [self.groups, *self.catchability_columns]))
         limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
@@ -91,7 +100,7 @@ class CopulaModel(Settings):
                 likelihood, margins, estimate = estimate_with_spreads(
                     estimation.estimate_joint, likelihood, margins
                 )
-                if self.calibrated and (note := _inflation(margins, estimate)):
+                if self.calibrated and (note := inflation(margins, estimate)):
                     model, doubts = replace(self, method="two_stage"), (*doubts, note)
             if model.method == "two_stage":
                 likelihood, margins, estimate = estimate_with_spreads(
@@ -105,7 +114,7 @@ class CopulaModel(Settings):
         return CopulaFit(model, plots.copy(), margins, estimate, likelihood)
 
 
-def _inflation(start: MarginFit, joint: estimation.Estimate) -> Note | None:
+def inflation(start: MarginFit, joint: estimation.Estimate) -> Note | None:
     """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
 
     A field that is low at every plot then hides the excess. But cells in the gaps between the
@@ -132,19 +141,14 @@ class CopulaFit(Results):
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
+        return cls.restored(stored, typed_tables.unpack(stored["plots"]))
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any], plots: pd.DataFrame) -> Self:
+        """The same, where the plots are stored elsewhere."""
         model = CopulaModel.from_dict(stored["model"])
-        plots = typed_tables.unpack(stored["plots"])
         margins = model.margin_model.restore(plots, stored["margins"])
         jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
         likelihood = model.likelihood_of(plots, margins, jitter)
-        estimate = estimation.Estimate(
-            np.array(stored["estimate"]),
-            np.array(stored["covariance"]),
-            (likelihood or margins.margins).box,
-            stored["log_likelihood"],
-            (
-                *(Flag(**flag) for flag in stored["flags"]),
-                *(Note(**note) for note in stored.get("notes", ())),
-            ),
-        )
+        estimate = estimation.Estimate.from_dict(stored, (likelihood or margins.margins).box)
         return cls(model, plots, margins, estimate, likelihood)

@@ -1,7 +1,7 @@
 """A fitted copula, and all that can be asked of it."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -39,10 +39,20 @@ _TERMS = {
 }
 
 
+def whole_numbers(amounts: Array, rng: np.random.Generator) -> Array:
+    """Counts that calibration or effort has scaled (cells × draws), rounded systematically.
+
+    That keeps each cell's mean, and each draw's total to within one.
+    """
+    sums = np.cumsum(amounts, axis=0) + rng.uniform(1e-6, 1 - 1e-6, amounts.shape[1])
+    return np.diff(np.floor(sums), axis=0, prepend=0.0)
+
+
 class Results(Fit):
     """What a fit offers. Cells without a time stand for all ``times``: by default the plots'."""
 
     kind = "totals"
+    _calibrated: ClassVar[type[Estimator]] = CalibratedEstimator
 
     def __init__(
         self,
@@ -143,7 +153,7 @@ class Results(Fit):
     def prediction(self, region: Region, effort: Array | None = None) -> Estimator:
         """The estimator behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
         limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
-        kind = CalibratedEstimator if self.model.calibrated else PlainEstimator
+        kind = self._calibrated if self.model.calibrated else PlainEstimator
         return kind(self.model, self.plots, self.posterior, region, effort)
 
     def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
@@ -205,12 +215,7 @@ class Results(Fit):
         amounts = self.prediction(region, effort).amounts(draws, rng)
         if effort is not None:
             amounts *= effort[:, None]
-        if self.margins.margins.family.discrete:
-            # Calibration and effort scale a count. Systematic rounding keeps its mean, and keeps
-            # each draw's total to within one.
-            sums = np.cumsum(amounts, axis=0) + rng.uniform(1e-6, 1 - 1e-6, draws)
-            amounts = np.diff(np.floor(sums), axis=0, prepend=0.0)
-        return amounts
+        return whole_numbers(amounts, rng) if self.margins.margins.family.discrete else amounts
 
     def region(
         self,
@@ -321,9 +326,5 @@ class Results(Fit):
             "plots": typed_tables.pack(self.plots),
             "margins": self.margins.to_dict(),
             "jitter": None if jitter is None else jitter.tolist(),
-            "estimate": self.estimate.x.tolist(),
-            "covariance": self.estimate.covariance.tolist(),
-            "log_likelihood": self.log_likelihood,
-            "flags": [vars(flag) for flag in self.estimate.flags if flag not in self.notes],
-            "notes": [vars(note) for note in self.estimate.flags if note in self.notes],
+            **self.estimate.to_dict(),
         }

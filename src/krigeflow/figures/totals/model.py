@@ -33,7 +33,7 @@ _TERMS = {
 def overview(fit: CopulaFit) -> Figure:
     """The plots, the fitted margin and the fitted correlation."""
     figure, (left, middle, right) = panels(1, 3, size=(3.8, 3.3))
-    _plots(left, fit.plots, fit.model.coordinates, fit.model.response, fit.model.response)
+    plots_panel(left, fit.plots, fit.model.coordinates, fit.model.response, fit.model.response)
     _distribution_function(middle, fit.margins, fit.model.response)
     _correlation(right, fit, None)
     return figure
@@ -43,13 +43,14 @@ def overview(fit: CopulaFit) -> Figure:
 def data_map(plots: pd.DataFrame, coordinates: Coordinates, response: str, unit: str) -> Figure:
     """Where the plots are, and what they hold."""
     figure, (ax,) = panels(size=(5.2, 4.6))
-    _plots(ax, plots, coordinates, response, with_unit(response, unit))
+    plots_panel(ax, plots, coordinates, response, with_unit(response, unit))
     return figure
 
 
-def _plots(
+def plots_panel(
     ax: Axes, plots: pd.DataFrame, coordinates: Coordinates, response: str, label: str
 ) -> None:
+    """Where the plots are and what they hold, with a colour bar of this ``label``."""
     xy, y = maps.positions(plots, coordinates), plots[response].to_numpy(dtype=float)
     size = float(np.clip(6000 / len(y), 0.2, 14))
     maps.scatter(ax, xy[y == 0], size, marker="x", c="0.6", linewidths=0.5)

@@ -54,7 +54,8 @@ def compare_estimates(
     model, times, tables = fit.model, fit.margins.margins.sample.times, []
     kind = "the calibrated estimator" if model.calibrated else "the bootstrap's median"
     values = {"naive": fit.naive_amounts(region.cells)}
-    if truth_is_known:
+    # A plot that lacks the response is a cell whose amount nobody knows.
+    if truth_is_known and region.cells[model.response].notna().all():
         values["truth"] = amounts(region.cells, model.response) / efforts(
             region.cells, model.effort
         )

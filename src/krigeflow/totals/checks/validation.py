@@ -1,6 +1,8 @@
 """Cross-validation: refit without some plots, and predict them as if they were cells."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -17,8 +19,7 @@ from krigeflow.totals.results import Results
 
 Scheme = Literal["random", "blocked", "forecast"]
 
-USUAL_FOLDS = 5
-_DRAWS = 200
+USUAL_FOLDS, DRAWS = 5, 200
 _BLOCKS_IN_A_FOLD = 4
 # With this many plots held out the scores are precise, and further folds would only cost time.
 _ENOUGH_PLOTS = 5000
@@ -64,31 +65,46 @@ def cross_validate_model(
     model: CopulaModel, plots: pd.DataFrame, *, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The same for a model that is not fitted. Candidates need folds even where ``folds`` is 0."""
-    sites, folds = model.locate(plots, plots), folds or USUAL_FOLDS
+    tables = []
+    for fold, training, held_out in in_folds(model, plots, scheme, folds or USUAL_FOLDS, rng):
+        predict = partial(predict_held_out, model, training, held_out, DRAWS, rng)
+        tables.append(held_out_table(predict, held_out[model.response], scheme, fold))
+    return pd.concat(tables, ignore_index=True)
+
+
+def in_folds(
+    model: CopulaModel, plots: pd.DataFrame, scheme: Scheme, folds: int, rng: np.random.Generator
+) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:
+    """Each fold's number, with the other plots and its own, until enough have been held out."""
+    sites, progress = model.locate(plots, plots), Progress(f"{scheme} cross-validation")
     if scheme == "forecast":
         assigned = np.full(len(sites), -1)
         assigned[sites.by_time()[-1]] = 0
     else:
         assigned = assign_folds(sites.points, scheme, folds, rng)
-    progress, tables = Progress(f"{scheme} cross-validation"), []
     for fold in np.unique(assigned[assigned >= 0]):
         progress(f"fold {fold + 1} of {folds}")
-        training, held_out = plots[assigned != fold], plots[assigned == fold]
-        table = pd.DataFrame(
-            {"scheme": scheme, "fold": fold + 1, "row": held_out.index}
-            | {"observed": held_out[model.response].to_numpy(dtype=float)}
-            | dict.fromkeys(_PREDICTED, np.nan)
-            | {"failure": _UNSEEN}
-        )
-        try:
-            known, predicted = predict_held_out(model, training, held_out, _DRAWS, rng)
-            table.loc[known, _PREDICTED], table.loc[known, "failure"] = predicted.to_numpy(), ""
-        except InputError as error:
-            table["failure"] = str(error)
-        tables.append(table)
-        if sum(map(len, tables)) >= _ENOUGH_PLOTS:
+        yield fold + 1, plots[assigned != fold], plots[assigned == fold]
+        if np.sum((assigned >= 0) & (assigned <= fold)) >= _ENOUGH_PLOTS:
             break
-    return pd.concat(tables, ignore_index=True)
+
+
+def held_out_table(
+    predict: Callable[[], tuple[Array, pd.DataFrame]], observed: pd.Series, scheme: str, fold: int
+) -> pd.DataFrame:
+    """One fold's rows, with the scores that ``predict`` gives or the reason why it fails."""
+    table = pd.DataFrame(
+        {"scheme": scheme, "fold": fold, "row": observed.index}
+        | {"observed": observed.to_numpy(dtype=float)}
+        | dict.fromkeys(_PREDICTED, np.nan)
+        | {"failure": _UNSEEN}
+    )
+    try:
+        known, predicted = predict()
+        table.loc[known, _PREDICTED], table.loc[known, "failure"] = predicted.to_numpy(), ""
+    except InputError as error:
+        table["failure"] = str(error)
+    return table
 
 
 def predict_held_out(

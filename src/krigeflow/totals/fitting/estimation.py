@@ -1,6 +1,7 @@
 """Maximise the copula likelihood, and judge how far the estimates can be trusted."""
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from krigeflow.totals.margins.likelihood import Margins
 
 # A parameter is not identified if its standard error is above these: the whole unit interval for
 # the share, and a factor of about 150 either way for a kernel's parameter.
-_MAX_SHARE_SE, _MAX_KERNEL_SE = 0.5, 2.5
+MAX_SHARE_SE, MAX_KERNEL_SE = 0.5, 2.5
 # The intercepts absorb a field's own average, so a sound fit leaves far less than this.
 _MAX_SHIFT = 1.0
 # Beyond this product of its power and its sigma, a Box-Cox margin no longer depends on its sigma.
@@ -38,6 +39,24 @@ class Estimate:
     box: Box
     log_likelihood: float
     flags: tuple[Flag, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the bounds, as JSON values."""
+        return {
+            "estimate": self.x.tolist(),
+            "covariance": self.covariance.tolist(),
+            "log_likelihood": self.log_likelihood,
+            "flags": [vars(flag) for flag in self.flags if not isinstance(flag, Note)],
+            "notes": [vars(note) for note in self.flags if isinstance(note, Note)],
+        }
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any], box: Box) -> Self:
+        """The inverse of :meth:`to_dict`."""
+        flags = [Flag(**flag) for flag in stored["flags"]]
+        flags += [Note(**note) for note in stored.get("notes", ())]
+        x, covariance = np.array(stored["estimate"]), np.array(stored["covariance"])
+        return cls(x, covariance, box, stored["log_likelihood"], tuple(flags))
 
 
 def estimate_independent(start: MarginFit) -> Estimate:
@@ -126,7 +145,7 @@ def _identified_covariance(
         # A term without a share has no range to speak of.
         idle[own] = ~dependence.is_share & (top.x[own[dependence.owners]] < 1e-6)
         free[own] = (free[own] | dependence.is_share) & ~idle[own]
-        limits[own] = np.where(dependence.is_share, _MAX_SHARE_SE, _MAX_KERNEL_SE)
+        limits[own] = np.where(dependence.is_share, MAX_SHARE_SE, MAX_KERNEL_SE)
     flags = [
         _bound_flag(names[k], family, upper=box.upper[k] - top.x[k] < top.x[k] - box.lower[k])
         for k in np.flatnonzero(on_bound & ~idle)

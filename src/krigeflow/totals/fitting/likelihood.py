@@ -21,7 +21,7 @@ _NARROWEST = 1e-7
 
 
 @dataclass(frozen=True)
-class _Marginal:
+class Marginal:
     """What depends on the margins' coefficients alone: the ends of the scores, and the density."""
 
     coefficients: Array
@@ -52,7 +52,7 @@ class CopulaLikelihood:
         self._has_lower, self._open = censored & (y > 0), censored & (y >= margins.family.limit)
         self._step, self._tolerance = _EXACT if solver.name == "dense" else _APPROXIMATE
         self._cavities: Cavities | None = None
-        self._last: _Marginal | None = None
+        self._last: Marginal | None = None
 
     @property
     def box(self) -> Box:
@@ -121,7 +121,7 @@ class CopulaLikelihood:
             key=lambda x: propagate(self.solver, self.covariance(x), ends, none).log_likelihood,
         )
 
-    def _marginal(self, coefficients: Array) -> _Marginal:
+    def _marginal(self, coefficients: Array) -> Marginal:
         if self._last is None or not np.array_equal(self._last.coefficients, coefficients):
             sample, hurdle = self.margins.sample, self.margins.hurdle(coefficients)
 
@@ -132,10 +132,10 @@ class CopulaLikelihood:
             upper = expansion(sample.y)
             lower = upper if self._before is None else expansion(self._before)
             density = self.margins.log_likelihood(coefficients, self._exact)
-            self._last = _Marginal(coefficients, lower, upper, density)
+            self._last = Marginal(coefficients, lower, upper, density)
         return self._last
 
-    def _of_ends(self, marginal: _Marginal, field: CensoredField) -> list[tuple[Expansion, Array]]:
+    def _of_ends(self, marginal: Marginal, field: CensoredField) -> list[tuple[Expansion, Array]]:
         """The gradient in each end of the scores."""
         lower, upper = field.gradient
         upper = upper + self._exact * marginal.upper.value
@@ -143,11 +143,11 @@ class CopulaLikelihood:
             return [(marginal.upper, lower + upper)]
         return [(marginal.lower, lower), (marginal.upper, upper)]
 
-    def _margin_gradient(self, marginal: _Marginal, field: CensoredField) -> Array:
+    def _margin_gradient(self, marginal: Marginal, field: CensoredField) -> Array:
         of_ends = sum(slope @ end.jacobian for end, slope in self._of_ends(marginal, field))
         return marginal.density.gradient + of_ends
 
-    def _gradient(self, marginal: _Marginal, dependence: Array, field: CensoredField) -> Array:
+    def _gradient(self, marginal: Marginal, dependence: Array, field: CensoredField) -> Array:
         of_dependence = self.dependence.gradient(dependence, field.factor, field.values)
         return np.concatenate([self._margin_gradient(marginal, field), of_dependence])
 
@@ -188,7 +188,7 @@ class CopulaLikelihood:
         gradient = self._margin_gradient(marginal, field)
         return Evaluation(value, gradient, lambda: self._margin_information(marginal, field))
 
-    def _margin_information(self, marginal: _Marginal, field: CensoredField) -> Array:
+    def _margin_information(self, marginal: Marginal, field: CensoredField) -> Array:
         jacobian = marginal.upper.jacobian
         return (
             field.information(Intervals(marginal.lower.jacobian, jacobian))
@@ -198,7 +198,7 @@ class CopulaLikelihood:
         )
 
     def _information(
-        self, marginal: _Marginal, dependence: Array, field: CensoredField, gradient: Array
+        self, marginal: Marginal, dependence: Array, field: CensoredField, gradient: Array
     ) -> Array:
         """Minus the Hessian: in closed form for the margins, by differences for the rest."""
         own, other = self.of_margins, self.of_dependence

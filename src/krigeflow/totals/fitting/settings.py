@@ -19,6 +19,7 @@ from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array, is_number
 from krigeflow.survey import design as designs
+from krigeflow.survey import relations
 from krigeflow.survey.comparability import replaced_groups
 from krigeflow.survey.zones import as_labels
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
@@ -34,7 +35,7 @@ _REVISITS = 0.1
 class Settings:
     """All that :class:`~krigeflow.CopulaModel` is told, which describes each field."""
 
-    response: str
+    response: str | Any
     coordinates: Coordinates = field(default_factory=Coordinates)
     zero: str | None = "1"
     positive: str = "1"
@@ -54,8 +55,11 @@ class Settings:
     time: str | None = None
     over_time: str = "independent"
     catchability: str | None = None
+    graph: relations.Edges = ()
+    by_response: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
+        self._check_responses()
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
         if self.kernel is not None:
             object.__setattr__(self, "kernel", as_kernel(self.kernel))
@@ -86,6 +90,28 @@ class Settings:
                     "'upper_limit' and 'effort' do not go together: a limit suits equal plots."
                 )
 
+    def _check_responses(self) -> None:
+        responses = relations.checked_responses(self.response)
+        if not isinstance(self.response, str):
+            object.__setattr__(self, "response", tuple(responses))
+        object.__setattr__(self, "graph", relations.checked_graph(responses, self.graph))
+        object.__setattr__(self, "by_response", relations.checked_own(responses, self.by_response))
+        if self.graph and not (self.calibrated and self.likelihood == "censored"):
+            raise InputError("'graph' needs the default 'estimator' and 'likelihood'.")
+        if self.by_response and isinstance(self.response, str):
+            raise InputError("'by_response' needs a list of columns as 'response'.")
+        for key in relations.OWN_KEYS:
+            if isinstance(getattr(self, key), Mapping):
+                raise InputError(
+                    f"'{key}' takes one value. For a response's own, write "
+                    f"by_response={{'name': {{'{key}': ...}}}}."
+                )
+
+    def of(self, response: str) -> Self:
+        """The model of one of several responses, by itself."""
+        own = self.by_response.get(response, {})
+        return replace(self, response=response, graph=(), by_response={}, **own)
+
     @property
     def calibrated(self) -> bool:
         """Whether the estimator is the calibrated one."""
@@ -113,6 +139,8 @@ class Settings:
     @property
     def columns(self) -> list[str]:
         """Every column that the model needs of the plots."""
+        if not isinstance(self.response, str):
+            return list(dict.fromkeys(n for each in self.response for n in self.of(each).columns))
         names = [self.response, *self.coordinates.names, *self.covariates, self.effort]
         names += [self.time, self.groups, *self.catchability_columns]
         names += (self.design or {}).values()

@@ -25,7 +25,6 @@ from krigeflow.totals.predicting.draws import GROUP_SIZE, Group, field_deviation
 from krigeflow.totals.predicting.estimator import Estimator
 from krigeflow.totals.predicting.forecast import Forecast, averaged
 from krigeflow.totals.predicting.intervals import Adjustment, discounts
-from krigeflow.totals.predicting.leave_one_out import LeftOut
 from krigeflow.totals.predicting.tally import Tally, require_finite
 from krigeflow.totals.predicting.zone_allowance import ZoneAllowance
 
@@ -60,14 +59,13 @@ class CalibratedEstimator(Estimator):
     """The estimate of a total is the sum of its cells' means, so zones add up."""
 
     @cached_property
-    def left_out(self) -> LeftOut:
-        """Each plot, predicted from the others."""
-        return self.posterior.left_out(self.places)
-
-    @cached_property
     def calibration(self) -> Calibration:
         """It takes the plots of all times, whichever are reported."""
         return Calibration(self.left_out, self._plot_classes)
+
+    @property
+    def _fitted(self) -> Array:
+        return self.calibration.fitted
 
     @cached_property
     def adjustments(self) -> list[Adjustment]:

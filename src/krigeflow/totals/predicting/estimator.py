@@ -20,6 +20,7 @@ from krigeflow.totals.predicting import series
 from krigeflow.totals.predicting import tally as tallies
 from krigeflow.totals.predicting.direct import DirectEstimate
 from krigeflow.totals.predicting.draws import Group
+from krigeflow.totals.predicting.leave_one_out import LeftOut
 from krigeflow.totals.predicting.posterior import Posterior
 from krigeflow.totals.predicting.time_flags import flags_by_time
 from krigeflow.totals.predicting.zone_table import Totals, summarise
@@ -92,6 +93,22 @@ class Estimator(ABC):
     def samplings(self) -> list[Sampling | None]:
         """How each time's plots stand for its region; ``None`` for a time without a survey."""
         return samplings(self.model.design or {}, self.plots, self.region, self.periods)
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        """Each plot, predicted from the others."""
+        return self.posterior.left_out(self.places)
+
+    @property
+    def _fitted(self) -> Array:
+        return self.left_out.mean
+
+    def residuals(self, part: int) -> pd.Series:
+        """By the label of each plot of one time, its weighted residual: its part in the error."""
+        rows, sampling = self.periods[part], self.samplings[part]
+        weights = sampling.unmeasured if sampling else np.empty(0)
+        y, fitted = weights * self.left_out.y[rows], weights * self._fitted[rows]
+        return pd.Series(y - fitted * y.sum() / (fitted.sum() or 1.0), self.plots.index[rows])
 
     @cached_property
     def _time_flags(self) -> list[tuple[Flag, ...]]:

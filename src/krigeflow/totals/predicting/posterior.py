@@ -76,8 +76,12 @@ class Posterior:
         scores = Cavities(np.zeros(len(terms.zero)), np.ones(len(terms.zero)))
         if self.likelihood is not None and self.field is not None:
             scores = held_out_scores(self.likelihood.solver, self.field, cells)
-        measured = LeftOut.of(self.first_stage, self.supported_hurdle(terms), scores)
-        return measured.divided_by(self.catchability)
+        return self.forecasts(scores)
+
+    def forecasts(self, scores: Cavities) -> LeftOut:
+        """The plots' amounts at the reference, with their forecasts from these scores."""
+        hurdle = self.supported_hurdle(self.first_stage.margins.sample.terms)
+        return LeftOut.of(self.first_stage, hurdle, scores).divided_by(self.catchability)
 
     @cached_property
     def catchability(self) -> Array:

@@ -1,0 +1,254 @@
+"""Totals of several responses: graphs, two phases, parts and ratios.
+
+    several_responses.py [simulated] [two_phase] [shares] [alaska] [alaska_held_out]
+
+``--replicates`` and ``--first`` choose the replicates. Each table is written after every tenth.
+"""
+
+import argparse
+import time
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from dataclasses import replace
+from functools import cache
+from io import StringIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from harness import measure_call, write
+from scipy import special, stats
+from scipy.spatial import distance_matrix
+
+from krigeflow import Coordinates, CopulaModel, JointFit
+from krigeflow.io import downloads
+from krigeflow.support.streams import stream
+
+SEED, DRAWS = 22, 400
+Row = dict[str, Any]
+
+# Simulated graphs. For each response: its spatial share, range, logit of a zero, and plots.
+RESPONSES = {"a": (0.5, 20.0, -1.0, 150), "b": (0.3, 10.0, -0.5, 100), "c": (0.4, 30.0, 0.0, 75)}
+GRAPHS = {
+    "chain": {("a", "b"): 0.7, ("b", "c"): 0.5},
+    "fork": {("a", "b"): 0.6, ("a", "c"): -0.5},
+    "collider": {("a", "c"): 0.6, ("b", "c"): 0.4},
+    "complete": {("a", "b"): 0.5, ("a", "c"): 0.4, ("b", "c"): 0.3},
+}
+UNITS = 450
+
+OREGON = {
+    "coordinates": Coordinates("lon_fuzzed", "lat_fuzzed", crs="EPSG:4326", project="EPSG:5070"),
+    "zero": "forind + tc3 + annpre + anntmp + smrtp + ndvi + forind:tc3",
+    "positive": "scale(tc3) + scale(annpre) + scale(anntmp) + scale(anntmp):scale(ndvi)"
+    " + scale(tc3):scale(smrtp) + scale(tc3):scale(annpre)",
+}
+OREGON_COVARIATES = ["forind", "tc3", "annpre", "anntmp", "smrtp", "ndvi"]
+SOUTHEAST = dict.fromkeys(["zero", "positive"], "tmax + tmin + ppt + elev + tcc")
+SPECIES = ["loblolly_pine", "red_maple", "slash_pine", "white_oak"]
+
+TRAWLS = ["flatfish_trawl", "rockfish_trawl"]
+CAMERAS = ["coral", "sponge", "flatfish", "rockfish"]
+ALASKA = CopulaModel(
+    response=[*CAMERAS, *TRAWLS],
+    effort="area_swept",
+    graph=[(habitat, fish) for habitat in CAMERAS[:2] for fish in (*CAMERAS[2:], *TRAWLS)]
+    + list(zip(CAMERAS[2:], TRAWLS, strict=True)),
+    by_response={name: dict.fromkeys(["zero", "positive"], "survey") for name in TRAWLS},
+)
+
+
+def scored(quantity: str, method: str, row: Any, truth: float) -> Row:
+    """One estimate, with its interval if it has one, against the truth."""
+    covered = row["lower"] <= truth <= row["upper"] if "lower" in row else np.nan
+    found = {"estimate": row["estimate"], "truth": truth, "covered": float(covered)}
+    return {"quantity": quantity, "method": method, **found}
+
+
+def region(table: pd.DataFrame, key: str = "response") -> pd.DataFrame:
+    """The rows of the whole region."""
+    return table[table["zone"] == "all"].set_index(key)
+
+
+def simulated_population(edges: dict[tuple[str, str], float], rng: Any) -> pd.DataFrame:
+    """Scores Z = AZ + W of unit variance, turned to zeros and gamma amounts with a covariate."""
+    units = pd.DataFrame(rng.uniform(0, 100, (UNITS, 2)), columns=["x", "y"])
+    units["depth"], distances = rng.standard_normal(UNITS), distance_matrix(units, units)
+    innovations, loadings = np.empty((3, UNITS)), dict[str, Any]()
+    for k, (name, (share, reach, logit, _)) in enumerate(RESPONSES.items()):
+        correlation = share * np.exp(-distances / reach) + (1 - share) * np.eye(UNITS)
+        innovations[k] = np.linalg.cholesky(correlation) @ rng.standard_normal(UNITS)
+        row = sum((a * loadings[c] for (c, e), a in edges.items() if e == name), np.zeros(3))
+        row[k] = np.sqrt(1 - row @ row)
+        loadings[name], zero = row, special.expit(logit - 0.5 * units["depth"])
+        above = (special.ndtr(row[: k + 1] @ innovations[: k + 1]) - zero) / (1 - zero)
+        amounts = stats.gamma.ppf(above.clip(0), 1.5) * np.exp(0.3 * units["depth"])
+        units[name] = amounts
+    return units
+
+
+def simulated(replicate: int) -> Iterator[Row]:
+    """Three responses on 150, 100 and 75 of 450 units. The four graphs take turns."""
+    rng = stream(SEED, "simulated", replicate)
+    edges = list(GRAPHS.values())[replicate % len(GRAPHS)]
+    units = simulated_population(edges, rng)
+    plots, cells = units[:150].copy(), units[150:]
+    for name, (*_, count) in RESPONSES.items():
+        plots.loc[rng.permutation(150)[count:], name] = np.nan
+    model = CopulaModel(response=list(RESPONSES), graph=list(edges), zero="depth", positive="depth")
+    fit, ratios = model.fit(plots), {"b/a": ("b", "a"), "c/a": ("c", "a"), "c/b": ("c", "b")}
+    totals = fit.predict_totals(cells, count_plots=True, ratios=ratios, draws=DRAWS, rng=rng)
+    for row in fit.amplitudes().to_dict("records"):
+        yield scored("amplitudes", "graph", row, edges[row["cause"], row["effect"]])
+    for name, row in region(totals.zones).iterrows():
+        yield scored(f"total of {name}", "graph", row, units[name].sum())
+    for name, row in region(totals.ratios, "ratio").iterrows():
+        above, below = (units[each].sum() for each in ratios[str(name)])
+        yield scored(f"ratio {name}", "graph", row, above / below)
+
+
+@cache
+def oregon() -> pd.DataFrame:
+    """Its 1,224 plots as a population, in four bands from south to north."""
+    units = pd.read_csv(downloads.fetch("oregon"))
+    return units.assign(band=pd.qcut(units["lat_fuzzed"], 4, labels=False))
+
+
+@cache
+def southeast() -> pd.DataFrame:
+    """A population of 2,000 of its plots, in four bands from west to east."""
+    units = downloads.made_table("southeastern_fia").sample(2000, random_state=SEED)
+    return units.assign(band=pd.qcut(units["x"], 4, labels=False))
+
+
+def regression_estimate(units: pd.DataFrame, covariates: list[str]) -> float:
+    """The two-phase regression estimator, for all timber on 600 units and Douglas-fir on 150."""
+    known = np.column_stack([np.ones(len(units)), units[covariates]])
+    both = np.column_stack([known, units["totvol"]])[:600]
+    completed = both @ np.linalg.lstsq(both[:150], units["psmevol"][:150])[0]
+    return float(known.sum(axis=0) @ np.linalg.lstsq(known[:600], completed)[0])
+
+
+def two_phase(replicate: int) -> Iterator[Row]:
+    """The unrelated response is all timber, shuffled over the population."""
+    rng = stream(SEED, "two_phase", replicate)
+    units = oregon().sample(frac=1, random_state=rng).reset_index(drop=True)
+    units["unrelated"], truth = rng.permutation(units["totvol"]), units["psmevol"].sum()
+    plots = units[:600].assign(psmevol=units["psmevol"][:150])
+    options = {"count_plots": True, "draws": DRAWS, "rng": rng}
+    for cheap in ("totvol", "unrelated"):
+        model = CopulaModel(response=[cheap, "psmevol"], graph=[(cheap, "psmevol")], **OREGON)
+        fit = model.fit(plots)
+        row = fit["psmevol"].predict_totals(units[150:], **options).zones.iloc[0]
+        yield scored("psmevol", f"graph from {cheap}", row, truth)
+    alone = fit.alone["psmevol"].predict_totals(units[150:], **options).zones.iloc[0]
+    yield scored("psmevol", "alone", alone, truth)
+    for method, used in {"regression": [], "regression with covariates": OREGON_COVARIATES}.items():
+        yield scored("psmevol", method, {"estimate": regression_estimate(units, used)}, truth)
+
+
+def shares(replicate: int) -> Iterator[Row]:
+    """300 random plots, on which the parts and the rest add up. Zones are scored together."""
+    for units, settings, whole, parts in (
+        (oregon(), OREGON, "totvol", ["psmevol", "tshevol"]),
+        (southeast(), SOUTHEAST, "all_species", SPECIES),
+    ):
+        rng = stream(SEED, "shares", whole, replicate)
+        chosen = rng.permutation(len(units)) < 300
+        fit = CopulaModel(response=[whole, *parts], **settings).fit(units[chosen])
+        options = {"zones": "band", "count_plots": True, "draws": DRAWS, "rng": replicate}
+        ratios = {part: (part, whole) for part in parts}
+        totals = fit.predict_totals(units[~chosen], parts={whole: parts}, ratios=ratios, **options)
+        truths = units.groupby(units["band"].astype(str))[[whole, *parts]].sum()
+        truths.loc["all"] = truths.sum()
+        apart = fit.predict_totals(units[~chosen], ratios=ratios, **options)
+        for method, found in {"parts": totals, "alone": apart}.items():
+            for row in found.zones[found.zones["response"].isin(truths)].to_dict("records"):
+                where = "total" if row["zone"] == "all" else "zones"
+                truth = truths.loc[row["zone"], row["response"]]
+                yield scored(f"{where} of {row['response']}", method, row, truth)
+            for row in found.ratios.to_dict("records"):
+                where = "share" if row["zone"] == "all" else "zones' shares"
+                truth = truths.loc[row["zone"], row["ratio"]] / truths.loc[row["zone"], whole]
+                yield scored(f"{where} of {row['ratio']}", method, row, truth)
+
+
+def summary(rows: pd.DataFrame) -> list[Row]:
+    """Bias and RMSE are relative to the mean truth, except for amplitudes."""
+    rows = rows.assign(error=rows["estimate"] - rows["truth"])
+    return [
+        {
+            "quantity": quantity,
+            "method": method,
+            "replicates": own["replicate"].nunique(),
+            "bias": round(own["error"].mean() / scale, 4),
+            "rmse": round(np.sqrt((own["error"] ** 2).mean()) / scale, 4),
+            "coverage": round(own["covered"].mean(), 3),
+        }
+        for (quantity, method), own in rows.groupby(["quantity", "method"])
+        for scale in [1.0 if quantity == "amplitudes" else own["truth"].mean()]
+    ]
+
+
+def replicated(study: Callable[[int], Iterator[Row]], replicates: range) -> None:
+    """Write every estimate, and their summary."""
+    rows: list[Row] = []
+    for replicate in replicates:
+        rows += [row | {"replicate": replicate} for row in study(replicate)]
+        if replicate % 10 == 9 or replicate == replicates[-1]:
+            with redirect_stdout(StringIO()):
+                write(f"responses_{study.__name__}_estimates", rows)
+            write(f"responses_{study.__name__}", summary(pd.DataFrame(rows)))
+
+
+def fit_alaska() -> Row:
+    """The CPU seconds of the six separate fits, and of the graph's from there."""
+    plots = downloads.made_table("alaska_corals")
+    # The first fit loads the compiled loops.
+    replace(ALASKA, solver="vecchia").fit(plots[plots["survey"].isin(["camera", "2019"])][::3])
+    start = time.process_time()
+    alone = replace(ALASKA, graph=()).fit(plots).alone
+    separate = time.process_time() - start
+    fit = JointFit(ALASKA, plots, alone)
+    print(fit.amplitudes(), fit.flags)
+    together = time.process_time() - start
+    amplitudes = fit.amplitudes().to_dict("records")
+    return {"separate": separate, "together": together, "amplitudes": amplitudes}
+
+
+def alaska() -> None:
+    """All 31,526 values, with standard errors. The graph's time includes the separate fits'."""
+    cost = measure_call(fit_alaska, threads=1)
+    write("responses_alaska_amplitudes", cost.value.pop("amplitudes"))
+    ratio = cost.value["together"] / cost.value["separate"]
+    write("responses_alaska", [cost.value | {"ratio": ratio, "peak_mb": round(cost.peak_mb)}])
+
+
+def alaska_held_out() -> None:
+    """Half of the drops and the hauls are held out, with all their responses."""
+    plots = downloads.made_table("alaska_corals")
+    alone = replace(ALASKA, graph=()).fit(plots)
+    alone.model = ALASKA
+    table = alone.cross_validate(folds=2, rng=stream(SEED, "alaska"))
+    shown = ["response", "plots", "crps", "crps_alone", "crps_change_se", "coverage"]
+    write("responses_alaska_held_out", table[shown].to_dict("records"))
+
+
+def main() -> None:
+    """Run the studies that are named, by default all."""
+    studies = {each.__name__: each for each in (simulated, two_phase, shares)}
+    single = {each.__name__: each for each in (alaska, alaska_held_out)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*studies, *single])
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--first", type=int, default=0)
+    given = parser.parse_args()
+    for name in given.names:
+        if name in single:
+            single[name]()
+        else:
+            replicated(studies[name], range(given.first, given.first + given.replicates))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Several responses of one survey: their graph, their parts and their ratios."""

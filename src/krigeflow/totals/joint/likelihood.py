@@ -1,0 +1,183 @@
+"""The copula's likelihood for the responses on a graph, stacked one after another.
+
+The scores are Z = AZ + W, each scaled to unit variance. Every innovation W has the terms and the
+nugget that its response would have alone.
+"""
+
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+
+import numpy as np
+from scipy import linalg
+
+from krigeflow.field.censoring import LOOSE, CensoredField, Intervals
+from krigeflow.field.chain import Chain
+from krigeflow.field.graph import causal_order, joined
+from krigeflow.field.links import SamePlace
+from krigeflow.field.solvers import Covariance, Factor, Solver, choose_solver
+from krigeflow.field.terms import Term
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation
+from krigeflow.survey.relations import Edges
+from krigeflow.totals.fitting.dependence import Dependence
+from krigeflow.totals.fitting.likelihood import CopulaLikelihood, Marginal
+from krigeflow.totals.margins.hurdle import Expansion
+from krigeflow.totals.results import Results
+
+# With one cause, that is an amplitude of 0.999.
+_STEEPEST = 22.0
+_INDEPENDENT = Covariance((Term(None, 0.0, SamePlace()),), 1.0)
+# The derivatives of the Vecchia solver take memory in proportion to their number.
+_DERIVATIVES_AT_ONCE = 8
+
+
+def _slices(sizes: Sequence[int], first: int = 0) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=first))]
+
+
+class GraphDependence:
+    """Each response's ``own`` dependence, and then a slope for each edge.
+
+    A slope is that of an effect on its cause's score, where the effect's innovation has unit
+    variance. So it is free, while the :meth:`amplitudes` are tied by the scores' unit variance.
+    """
+
+    def __init__(self, own: dict[str, Dependence | None], edges: Edges) -> None:
+        self.own, self.edges, responses = list(own.values()), edges, list(own)
+        self.causes, self.effects = np.array([list(map(responses.index, e)) for e in edges]).T
+        self._order = causal_order(responses, edges)
+        present = {name: each for name, each in own.items() if each}
+        self.names = [f"{key}[{name}]" for name, each in present.items() for key in each.names]
+        sizes = [len(each.names) if each else 0 for each in self.own]
+        *self.of_own, self.of_edges = _slices([*sizes, len(edges)])
+        self.names += [f"amplitude[{cause}->{effect}]" for cause, effect in edges]
+        ones = np.ones(len(edges))
+        self.is_share = np.concatenate([*(each.is_share for each in present.values()), ones < 0])
+        self.box = Box(-_STEEPEST * ones, _STEEPEST * ones, ones)
+        for each in reversed(present.values()):
+            self.box = each.box + self.box
+
+    def _unscaled(self, x: Array) -> tuple[Array, Array]:
+        """A of Y = AY + W, for innovations of unit variance; and the standard deviations of Y."""
+        matrix, loadings = np.zeros((len(self.own),) * 2), np.eye(len(self.own))
+        matrix[self.effects, self.causes] = x[self.of_edges]
+        for k in self._order:
+            matrix[k] /= np.linalg.norm(loadings, axis=1)
+            loadings[k] += matrix[k] @ loadings
+        return matrix, np.linalg.norm(loadings, axis=1)
+
+    def amplitudes(self, x: Array) -> Array:
+        """For each edge, the effect's slope on the cause, where both scores have unit variance."""
+        return x[self.of_edges] / self._unscaled(x)[1][self.effects]
+
+    def covariance(self, x: Array) -> Covariance:
+        """Σ at these parameters."""
+        pairs = zip(self.own, self.of_own, strict=True)
+        own = [each.covariance(x[rows]) if each else _INDEPENDENT for each, rows in pairs]
+        return joined(own, self._unscaled(x)[0], unit_variance=True)
+
+    def gradient(self, x: Array, factor: Factor, values: Array) -> Array:
+        """That of the normal log density of ``values``."""
+        return Chain(self.covariance, x).gradient(factor, values)
+
+    def moved(self, x: Array, factor: Factor, values: Array) -> Array:
+        """∂Σ Σ⁻¹ values, with a column for each parameter."""
+        chain, moved = Chain(self.covariance, x), np.zeros((len(values), len(x)))
+        for first in range(0, len(chain.names), _DERIVATIVES_AT_ONCE):
+            some = slice(first, first + _DERIVATIVES_AT_ONCE)
+            found = factor.derivatives(values[:, None], chain.names[some])
+            moved += found.moved() @ chain.jacobian[some]
+        return moved
+
+
+class _Stacked(Expansion):
+    """The expansions of the responses' rows, in all their coefficients."""
+
+    def __init__(self, parts: Sequence[Expansion]) -> None:
+        self._parts, self._rows = parts, _slices([len(each.value) for each in parts])
+        self.value = np.concatenate([each.value for each in parts])
+        self.jacobian = linalg.block_diag(*(each.jacobian for each in parts))
+
+    def hessian(self, weights: Array) -> Array:
+        blocks = (
+            each.hessian(own) if own.any() else np.zeros((each.jacobian.shape[1],) * 2)
+            for each, own in zip(self._parts, (weights[rows] for rows in self._rows), strict=True)
+        )
+        return linalg.block_diag(*blocks)
+
+
+class GraphLikelihood(CopulaLikelihood):
+    """The parameters are each response's coefficients (``of_responses``), then the dependence.
+
+    ``alone`` has the responses' separate fits, in the order of the ``solver``'s rows.
+    """
+
+    dependence: GraphDependence  # type: ignore[assignment]
+
+    def __init__(self, alone: dict[str, Results], edges: Edges, solver: Solver) -> None:
+        self.solver, self.jitter = solver, None
+        self._own = own = [fit.likelihood or _of_margins(fit) for fit in alone.values()]
+        self.dependence = GraphDependence(
+            {name: fit.likelihood and fit.likelihood.dependence for name, fit in alone.items()},
+            edges,
+        )
+        pairs = zip(alone, own, strict=True)
+        self.names = [f"{key}[{name}]" for name, each in pairs for key in each.margins.names]
+        self.of_margins, self.of_dependence = slice(len(self.names)), slice(len(self.names), None)
+        self.names += self.dependence.names
+        self.of_responses = _slices([len(each.margins.names) for each in own])
+        self._exact, self._has_lower, self._open = (
+            np.concatenate(each)
+            for each in zip(*((e._exact, e._has_lower, e._open) for e in own), strict=True)
+        )
+        self._rows = np.flatnonzero(self._exact == 0)
+        self._before = next((each._before for each in own if each._before is not None), None)
+        # No differences are taken, so a looser fixed point will do.
+        self._tolerance, self._cavities, self._last = LOOSE / 10, None, None
+
+    @property
+    def box(self) -> Box:
+        box = self.dependence.box
+        for each in reversed(self._own):
+            box = each.margins.box + box
+        return box
+
+    def scores(self, coefficients: Array) -> Intervals:
+        pairs = zip(self._own, self.of_responses, strict=True)
+        ends = zip(*(each.scores(coefficients[rows]) for each, rows in pairs), strict=True)
+        return Intervals(*map(np.concatenate, ends))
+
+    def _marginal(self, coefficients: Array) -> Marginal:
+        if self._last is None or not np.array_equal(self._last.coefficients, coefficients):
+            pairs = zip(self._own, self.of_responses, strict=True)
+            own = [each._marginal(coefficients[rows]) for each, rows in pairs]
+            density = Evaluation(
+                sum(each.density.value for each in own),
+                np.concatenate([each.density.gradient for each in own]),
+                lambda: linalg.block_diag(*(each.density.information() for each in own)),
+            )
+            ends = _Stacked([each.lower for each in own]), _Stacked([each.upper for each in own])
+            self._last = Marginal(coefficients, *ends, density)
+        return self._last
+
+    def _information(
+        self, marginal: Marginal, dependence: Array, field: CensoredField, gradient: Array
+    ) -> Array:
+        """In the dependence, the average information of Gilmour, Thompson and Cullis (1995).
+
+        With M = ∂Σ Σ⁻¹ỹ it is ½ M′Σ⁻¹M, which takes no further expectation propagation.
+        """
+        moved = self.dependence.moved(dependence, field.factor, field.values)
+        ends = (np.hstack([end.jacobian, -moved]) for end in (marginal.lower, marginal.upper))
+        information = field.information(Intervals(*ends))
+        information[self.of_dependence, self.of_dependence] /= 2
+        information[self.of_margins, self.of_margins] = self._margin_information(marginal, field)
+        return (information + information.T) / 2
+
+
+def _of_margins(fit: Results) -> CopulaLikelihood:
+    """For a response without dependence, a likelihood of which only the margins' part is used."""
+    sites, template = fit.model.locate(fit.plots, fit.plots), Term(None, None, SamePlace())
+    return CopulaLikelihood(
+        fit.margins.margins, Covariance((template,)), choose_solver(sites), None
+    )

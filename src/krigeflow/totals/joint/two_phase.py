@@ -1,0 +1,175 @@
+"""The calibrated estimator of a response that was measured on a part of the graph's plots.
+
+It is a two-phase regression estimator (Särndal, Swensson and Wretman 1992, ch. 9). The usual
+calibration ties the response's own plots to predictions that know each plot's other responses.
+That gives a calibrated mean on every plot, and a second one ties the cells to those.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.field.censoring import Cavities
+from krigeflow.support.arrays import Array
+from krigeflow.survey.design import samplings
+from krigeflow.survey.periods import periods
+from krigeflow.totals.joint.posterior import GraphPosterior
+from krigeflow.totals.joint.units import stacked
+from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
+from krigeflow.totals.predicting.calibration import Calibration, Classes
+from krigeflow.totals.predicting.forecast import Forecast
+from krigeflow.totals.predicting.intervals import Adjustment, discounts
+from krigeflow.totals.predicting.leave_one_out import LeftOut
+
+
+@dataclass(frozen=True)
+class _FirstPhase:
+    """One time's plots of the first phase, with their weighted residuals and the cells' ratio."""
+
+    residuals: pd.Series
+    ratio: float
+
+
+class GraphEstimator(CalibratedEstimator):
+    """With no plot that lacks the response but tells of it, there is one phase only."""
+
+    posterior: GraphPosterior
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.places = self.posterior.graph.locate(self.region.cells, self.posterior.response)
+
+    @cached_property
+    def _lacking(self) -> Array:
+        """The plots without this response that have one which was measured beside it elsewhere."""
+        graph, own = self.posterior.graph, self.posterior.graph.measured[self.posterior.response]
+        beside = graph.measured[(graph.measured & own).any(axis=1)]
+        complete = graph.plots[self.model.covariates].notna().all(axis=1).to_numpy()
+        rows = np.flatnonzero(beside.any(axis=0) & ~own & complete)
+        if len(rows):
+            rows = rows[self.sample.covers(graph.plots.iloc[rows])]
+        if len(rows):
+            table = graph.plots.iloc[rows]
+            classes = self._classes(table, self.sample.terms_at(table))
+            rows = rows[(classes.time >= 0) & (classes.stratum >= 0)]
+        return rows
+
+    @cached_property
+    def _predictions(self) -> tuple[LeftOut, LeftOut]:
+        """The first phase's plots as cells would be predicted, and given their other responses."""
+        at, count = self.posterior, len(self.plots)
+        lacking = at.graph.plots.iloc[self._lacking]
+        terms = self.sample.terms_at(lacking, self.sample.terms.effort.mean())
+
+        def predicted(scores: Cavities) -> LeftOut:
+            own = at.forecasts(Cavities(scores.mean[:count], scores.variance[:count]))
+            rest = Forecast(
+                at.supported_hurdle(terms), scores.mean[count:], scores.variance[count:]
+            )
+            mean, second = rest.moments(2) / [terms.effort, terms.effort**2]
+            others = np.nan * mean, mean, np.maximum(second - mean**2, 0.0)
+            return LeftOut(*map(np.append, (own.y, own.mean, own.variance), others))
+
+        as_cells, informed = at.held_out(self._lacking, self.places)
+        return predicted(as_cells), predicted(informed)
+
+    @cached_property
+    def left_out(self) -> LeftOut:
+        if not len(self._lacking):
+            return self.posterior.left_out(self.places)
+        return self._predictions[1].take(np.arange(len(self.plots)))
+
+    @cached_property
+    def _first_plots(self) -> pd.DataFrame:
+        return stacked(self.plots, self.posterior.graph.plots.iloc[self._lacking])
+
+    @cached_property
+    def _first_classes(self) -> Classes:
+        return self._classes(self._first_plots, self.sample.terms_at(self._first_plots))
+
+    @cached_property
+    def _completed(self) -> LeftOut:
+        """The calibrated mean of each plot, as the amount that a cell's prediction is tied to."""
+        as_cells, informed = self._predictions
+        of_cells, of_plots = (
+            self.calibration.factors(each.mean, self._first_classes) for each in self._predictions
+        )
+        variance = of_cells**2 * np.maximum(as_cells.variance - informed.variance, 0.0)
+        return LeftOut(of_plots * informed.mean, of_cells * as_cells.mean, variance)
+
+    @cached_property
+    def _first_calibration(self) -> Calibration:
+        return Calibration(self._completed, self._first_classes)
+
+    @cached_property
+    def _unseen(self) -> Array:
+        """Which cells are no plots of the first phase."""
+        return ~np.isin(self.places.plot_keys, self._lacking)
+
+    @cached_property
+    def _first_phases(self) -> list[_FirstPhase]:
+        y, fitted, plots = self._completed.y, self._first_calibration.fitted, self._first_plots
+        rows = periods(self.region, self.sample.times, plots)
+
+        def phases() -> Iterator[_FirstPhase]:
+            found = samplings(self.model.design or {}, plots, self.region, rows)
+            for own, sampling, cells in zip(rows, found, self.region.rows, strict=True):
+                weights = np.zeros(len(own))
+                if sampling is not None:
+                    strata, unseen = (
+                        sampling.strata,
+                        (self.region.cell_weights * self._unseen)[cells],
+                    )
+                    sizes = np.bincount(sampling.cell_strata + 1, unseen, strata.max() + 2)[1:]
+                    shares = sizes / np.maximum(np.bincount(strata, sampling.weights), 1e-300)
+                    weights = sampling.weights * shares[strata]
+                ratio = (
+                    (weights @ y[own]) / expected if (expected := weights @ fitted[own]) else 1.0
+                )
+                residuals = weights * (y[own] - ratio * fitted[own])
+                yield _FirstPhase(pd.Series(residuals, plots.index[own]), ratio)
+
+        return list(phases())
+
+    @cached_property
+    def adjustments(self) -> list[Adjustment]:
+        """A plot's other responses make its error smaller, and so too the discount."""
+        if not len(self._lacking):
+            return super().adjustments
+        plots, fitted, times = self.left_out, self.calibration.fitted, self._plot_classes.time
+        as_cells = self._predictions[0].take(np.arange(len(self.plots)))
+        left = min(np.sqrt(plots.variance.sum() / as_cells.variance.sum()), 1.0)
+        factors, found = discounts(plots, times)[times] ** left, []
+        phases = zip(self.periods, self.samplings, self._first_phases, strict=True)
+        for part, (rows, sampling, first) in enumerate(phases):
+            if sampling is None:
+                found.append(Adjustment())
+                continue
+            own = Adjustment.of(plots.take(rows), fitted[rows], sampling, factors[rows[0]])
+            second = super().residuals(part)
+            both = second.add(first.residuals, fill_value=0.0)
+            share = min((second @ second) / max(both @ both, 1e-300), 1.0)
+            found.append(
+                Adjustment(own.ratio, 1 + share * (own.dispersion - 1), max(both.max(), 0))
+            )
+        return found
+
+    @cached_property
+    def _means(self) -> Array:
+        means = super()._means
+        if not len(self._lacking):
+            return means
+        ratios = np.array([each.ratio for each in self.adjustments])[self._parts]
+        factors = self._first_calibration.factors(means / ratios, self._cell_classes)
+        factors *= np.array([each.ratio for each in self._first_phases])[self._parts]
+        return means * np.where(self._unseen, factors, 1.0)
+
+    def residuals(self, part: int) -> pd.Series:
+        own = super().residuals(part)
+        if not len(self._lacking):
+            return own
+        return own.add(self._first_phases[part].residuals, fill_value=0.0)
