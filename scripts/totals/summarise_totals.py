@@ -4,7 +4,7 @@ import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Flag
-from krigeflow.report import model_wording
+from krigeflow.report import joint_wording, model_wording
 from krigeflow.report.captions import annotate_totals
 from krigeflow.runner.step import Step, run
 from krigeflow.support.atomic import atomic_path
@@ -25,6 +25,7 @@ def main(step: Step) -> None:
         headline[:0] = describe_total(
             estimates, change, fit.model.response, study.units.total, study.level
         )
+        headline += joint_wording.among_others(fit.model.response, study.graph, study.parts)
         found = io.read_json(step.input.flags)
         flags = tuple(Flag(**flag) for flag in found["warnings"])
         of_zones = [note["message"] for note in found["zones"]]

@@ -49,15 +49,15 @@ for number, parent in enumerate(PARENTS):
             name:
                 f"join_responses_{number}"
             input:
-                plots=of_members(members, "plots.parquet"),
-                cells=of_members(members, "cells.parquet"),
-                graph=[f"{folder}/fit.json"] if study.graph else [],
-                fits=of_modelled(members, "fit.json"),
                 **{
                     f"{kind}_{batch}": of_modelled(members, f"batches/{batch}.{kind}.parquet")
                     for kind in ("totals", "cells")
                     for batch in range(study.batches)
                 },
+                plots=of_members(members, "plots.parquet"),
+                cells=of_members(members, "cells.parquet"),
+                graph=[f"{folder}/fit.json"] if study.graph else [],
+                fits=of_modelled(members, "fit.json"),
             output:
                 totals=page(f"{folder}/totals.csv"),
                 ratios=f"{folder}/ratios.csv",

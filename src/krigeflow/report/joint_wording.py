@@ -7,7 +7,7 @@ import pandas as pd
 from krigeflow.problems import Flag
 from krigeflow.report.design_wording import MOST_ANSWERS, answer, latest
 from krigeflow.support import prose
-from krigeflow.survey.relations import Parts
+from krigeflow.survey.relations import Edges, Parts
 
 WHERE = "Each response has a section of its own, with its maps and the checks of its separate fit."
 # As for the other checks, a departure must be both beyond chance and large enough to matter.
@@ -37,9 +37,23 @@ def edges(amplitudes: pd.DataFrame) -> list[str]:
     return [f"Amplitudes: {prose.listed(said, MOST_ANSWERS)}."] if said else []
 
 
+def among_others(response: str, graph: Edges, of_wholes: Parts) -> list[str]:
+    """How the total of one response depends on the others, if it does."""
+    said = [
+        f"As a part, it is scaled so that the parts add up to {whole}."
+        for whole, own in of_wholes.items()
+        if response in own
+    ]
+    if any(response in edge for edge in graph):
+        said.insert(0, "The total comes from the graph's fit. The checks are of the separate fit.")
+    return said
+
+
 def of_one(flag: Flag, responses: Iterable[str]) -> bool:
     """Whether a flag is about one of the responses, whose own summary has it."""
-    return flag.message.startswith(tuple(f"{name}: " for name in responses))
+    return flag.code == "too_rare" or flag.message.startswith(
+        tuple(f"{name}: " for name in responses)
+    )
 
 
 def worse_than_alone(validation: pd.DataFrame) -> Iterator[Flag]:

@@ -40,8 +40,8 @@ class JointTotals(Totals):
 
     Attributes:
         draws: Joint draws of the totals. ``draws[response]`` has a column for each zone.
-        ratios: ``ratio``, ``zone``, any ``time``, ``estimate``, ``se``, ``lower``, ``upper`` and
-            ``flags``.
+        ratios: ``ratio``, ``zone``, any ``time``, ``estimate``, ``se``, ``lower``, ``upper``,
+            ``flags`` and ``cv``.
         covariance: That of the region's log totals, for each pair of responses and times.
     """
 
@@ -192,7 +192,9 @@ def _ratios(totals: Mapping[str, Totals], ratios: Ratios, level: float) -> pd.Da
             drawn = numerators[j, known] / denominators[k, known]
             flags = ";".join(dict.fromkeys(filter(None, codes.split(";"))))
             rows.append([name, *map(top.get, keys), *_summary(estimate, drawn, level), flags])
-    return pd.DataFrame(rows, columns=["ratio", *keys, "estimate", "se", "lower", "upper", "flags"])
+    names = ["ratio", *keys, "estimate", "se", "lower", "upper", "flags"]
+    table = pd.DataFrame(rows, columns=names)
+    return table.assign(cv=table["se"] / table["estimate"].where(table["estimate"] > 0))
 
 
 def _summary(estimate: float, drawn: Array, level: float) -> tuple[float, ...]:
