@@ -108,7 +108,9 @@ def maximise(
                 # Each step downhill must start nearer the root than the last, or they could cycle.
                 nearest = 0.9 * gain
             if secant:
-                information = _secant(information, found[0] - x, here.gradient - found[1].gradient)
+                information = secant_update(
+                    information, found[0] - x, here.gradient - found[1].gradient
+                )
             x, here = found
         # The information is kept for as long as each step leaves no more than this to gain.
         most = gain / (2 if secant else 20)
@@ -123,7 +125,7 @@ def maximise(
     )
 
 
-def _secant(information: Array, step: Array, fall: Array) -> Array:
+def secant_update(information: Array, step: Array, fall: Array) -> Array:
     """The BFGS update, by which the gradient would ``fall`` along the step as it did."""
     expected = information @ step
     before, now = step @ expected, step @ fall

@@ -1,8 +1,10 @@
 """The fit of the responses on a graph, which starts from their separate fits."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from krigeflow.field.wald import wald_table
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import limits, prose
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, invert, maximise
+from krigeflow.support.optimise import Box, Evaluation, invert, maximise, secant_update
 from krigeflow.survey.relations import Edges
 from krigeflow.totals.copula import inflation
 from krigeflow.totals.fitting.estimation import MAX_KERNEL_SE, MAX_SHARE_SE, Estimate
@@ -28,8 +30,9 @@ from krigeflow.totals.joint.units import unit_keys
 from krigeflow.totals.predicting.parameter_draws import matrix_root
 from krigeflow.totals.results import Results
 
-# In log-likelihood units. It leaves the estimates within 0.1 standard errors of the top.
-_TOLERANCE = 5e-3
+# In log-likelihood units. It leaves the estimates within 0.15 standard errors of the top.
+_TOLERANCE = 1e-2
+_MEMORY = 6
 _OF_THE_SEARCH = ("at_bound", "singular_information")
 
 
@@ -140,16 +143,21 @@ class Graph:
     def maximum(self, start: Array, held: Array) -> Estimate:
         """The estimate with some parameters ``held`` at the ``start``."""
         likelihood, box, free = self.likelihood, self.likelihood.box, ~held
-        x, information = start.copy(), np.empty(0)
+        x, information, visited = start.copy(), np.empty(0), deque[tuple[Array, Array]]((), _MEMORY)
 
         def objective(values: Array) -> Evaluation:
             x[free] = values
-            at = likelihood(x.copy())
+            if np.isfinite((at := likelihood(x.copy())).value):
+                visited.append((values, at.gradient[free]))
 
             def of_free() -> Array:
                 nonlocal information
                 information = at.information()
-                return information[np.ix_(free, free)]
+                # The average information can misjudge a ridge. The latest steps put that right.
+                curvature = information[np.ix_(free, free)]
+                for (before, old), (after, new) in pairwise(visited):
+                    curvature = secant_update(curvature, after - before, old - new)
+                return curvature
 
             return Evaluation(at.value, at.gradient[free], of_free)
 
