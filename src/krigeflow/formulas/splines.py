@@ -1,7 +1,7 @@
 """mgcv's splines of one covariate, as a straight line plus columns with independent coefficients.
 
 Each is a cubic spline, natural or periodic, and so is known from its values at the knots. Its
-penalty ∫f″² becomes a plain sum of squares of the coefficients (Wood 2017, section 5.8).
+penalty ∫f″² becomes a plain sum of squares of the coefficients.
 """
 
 import numpy as np
