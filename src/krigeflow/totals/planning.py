@@ -1,6 +1,7 @@
 """How many plots the next survey needs and where they go, from fits and the region's cells."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from krigeflow.field.times import Times
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array, is_number
@@ -33,7 +35,6 @@ class Fitted(Protocol):
 
     model: Settings
     plots: pd.DataFrame
-    margins: Any
 
     def region(self, cells: pd.DataFrame) -> zoning.Region: ...
     def prediction(self, region: zoning.Region) -> Estimator: ...
@@ -48,11 +49,53 @@ def marked(table: pd.DataFrame, name: str) -> Array:
     return words.to_numpy(dtype=bool)
 
 
-class Planner:
-    """A plan that serves each of the ``fits``, at the last time of the cells or of the plots.
+def frame_of(
+    model: Settings,
+    plots: pd.DataFrame,
+    cells: pd.DataFrame,
+    *,
+    weight: float | str = 1.0,
+    zones: str | None = None,
+    least_in_zone: int = 0,
+    permanent: bool | str = False,
+    skip: str | None = None,
+) -> tuple[pd.DataFrame, SamplingFrame]:
+    """The cells with a weight, at their last time, and their frame with chances by area alone.
 
     ``permanent`` is a column of yes and no in the cells or in the plots, or ``True`` for all the
     plots; a plot stands for its nearest cell. ``skip`` is such a column of the cells.
+    """
+    columns.require(cells, model.coordinates.names)
+    if limits.whole(least_in_zone, "least_in_zone") and zones is None:
+        raise InputError("'least_in_zone' needs 'zones': name the cells' column of zones.")
+    if model.time is not None and model.time in (own := columns.respelt(cells, [model.time])):
+        times = Times(plots, model.time).of(own)
+        cells = cells[times == times.max(initial=-np.inf)]
+    region = zoning.Region(cells, zones=zones, weight=weight)
+    if not (inside := region.cell_weights > 0).any():
+        raise InputError(f"{columns.source(cells)} has no cell with a weight to choose from.")
+    cells, areas = cells[inside], region.cell_weights[inside]
+    places = model.coordinates.points(cells, around=plots)
+    kept = np.zeros(len(cells), dtype=bool)
+    if isinstance(permanent, str) and (permanent in cells or permanent not in plots):
+        kept = marked(cells, permanent)
+    elif permanent:
+        sites = model.coordinates.points(plots)
+        sites = sites[marked(plots, permanent)] if isinstance(permanent, str) else sites
+        kept[KDTree(places).query(sites)[1]] = True
+    skipped = marked(cells, skip) if skip else np.zeros(len(cells), dtype=bool)
+    if skipped.all():
+        raise InputError(f"{columns.source(cells)}: '{skip}' marks every cell as one to skip.")
+    codes = region.zone_of(cells) if zones else np.zeros(len(cells), dtype=int)
+    return cells, SamplingFrame(
+        areas, areas, places, codes, kept & ~skipped, skipped, int(least_in_zone)
+    )
+
+
+class Planner:
+    """A plan that serves each of the ``fits``. The ``demands`` are those of :func:`frame_of`.
+
+    Cells without a time are predicted for the last survey.
     """
 
     def __init__(
@@ -60,41 +103,25 @@ class Planner:
         fits: Sequence[Fitted],
         cells: pd.DataFrame,
         *,
-        weight: float | str = 1.0,
-        zones: str | None = None,
-        least_in_zone: int = 0,
-        permanent: bool | str = False,
-        skip: str | None = None,
         rng: np.random.Generator,
+        **demands: Any,
     ) -> None:
+        if not fits:
+            raise InputError("A plan follows a fit, and every response is too rare to model.")
         self._fits, self._rng = fits, streams.generator(rng)
-        model, times = fits[0].model, fits[0].margins.margins.sample.times
-        columns.require(cells, model.coordinates.names)
-        if least_in_zone and limits.whole(least_in_zone, "least_in_zone") and zones is None:
-            raise InputError("'least_in_zone' needs 'zones': name the cells' column of zones.")
-        if times is not None and times.column in (own := columns.respelt(cells, [times.column])):
-            cells = cells[times.of(own) == times.of(own).max(initial=-np.inf)]
-        region = zoning.Region(cells, zones=zones, weight=weight)
-        if not (inside := region.cell_weights > 0).any():
-            raise InputError(f"{columns.source(cells)} has no cell with a weight to choose from.")
-        self.cells, areas = cells[inside], region.cell_weights[inside]
-        self._at_time = self.cells
-        if times is not None and times.column not in own:
-            self._at_time = times.spread(self.cells, [times.labels.iloc[-1]])
-
+        model, self._plots = fits[0].model, max((fit.plots for fit in fits), key=len)
+        self.cells, frame = frame_of(model, self._plots, cells, **demands)
+        self._at_time, self._last = self.cells, len(self._plots)
+        if model.time is not None:
+            times = Times(self._plots, model.time)
+            self._last = int(np.sum(times.of(self._plots) == times.numbers[-1]))
+            if model.time not in columns.respelt(cells, [model.time]):
+                self._at_time = times.spread(self.cells, [times.labels.iloc[-1]])
         self._means = np.array([self._predicted(fit) for fit in fits])
-        self._relative = np.mean(self._means / np.average(self._means, 1, areas)[:, None], axis=0)
-        places = model.coordinates.points(self.cells, around=fits[0].plots)
-        skipped = marked(self.cells, skip) if skip else np.zeros(len(areas), dtype=bool)
-        self.frame = SamplingFrame(
-            areas=areas,
-            sizes=areas * np.sqrt(self._relative + FLOOR),
-            points=self._space(places),
-            zones=region.zone_of(self.cells) if zones else np.zeros(len(areas), dtype=int),
-            permanent=self._permanent(permanent, places) & ~skipped,
-            skipped=skipped,
-            least_in_zone=int(least_in_zone),
-        )
+        of_region = np.average(self._means, axis=1, weights=frame.areas)
+        self._relative = np.mean(self._means / of_region[:, None], axis=0)
+        sizes = frame.areas * np.sqrt(self._relative + FLOOR)
+        self.frame = replace(frame, sizes=sizes, points=self._space(frame.points))
 
     def _predicted(self, fit: Fitted) -> Array:
         cells = fit.prediction(fit.region(self._at_time)).cells(_DRAWS, 0.5, self._rng)
@@ -108,16 +135,6 @@ class Planner:
         ranks = pd.DataFrame(np.transpose([*codes, self._relative])).rank(pct=True).to_numpy()
         spread = np.sqrt(places.var(axis=0).sum() / min(places.shape[1], 2)) or 1.0
         return np.column_stack([(places - places.mean(axis=0)) / spread, np.sqrt(12) * ranks])
-
-    def _permanent(self, permanent: bool | str, places: Array) -> Array:
-        kept, fit = np.zeros(len(places), dtype=bool), self._fits[0]
-        if isinstance(permanent, str) and (permanent in self.cells or permanent not in fit.plots):
-            return marked(self.cells, permanent)
-        if permanent:
-            plots = fit.model.coordinates.points(fit.plots)
-            plots = plots[marked(fit.plots, permanent)] if isinstance(permanent, str) else plots
-            kept[KDTree(places).query(plots)[1]] = True
-        return kept
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -154,31 +171,51 @@ class Planner:
         """
         if cv is not None and not (is_number(cv) and 0 < cv < 1):
             raise InputError(f"'cv' is {cv!r}, but must lie between 0 and 1, such as 0.05.")
-        sizes = sorted({limits.whole(each, "plots") for each in np.ravel(plots).tolist()})
+        sizes = {limits.whole(each, "plots") for each in np.ravel(plots).tolist()}
         if not sizes:
             raise InputError("'plots' is empty. List the numbers of plots to compare.")
+        return self._table(self._anticipated(sizes), sizes, cv)
+
+    def decide(self, listed: Sequence[int], cv: float | None) -> tuple[int, pd.DataFrame]:
+        """The number of plots to draw, and the :meth:`precision` from half as many to twice.
+
+        It is the smallest ``listed`` number that reaches ``cv`` for every response, or else the
+        largest. With none listed, it is as many as ``cv`` needs, or else as the last survey had.
+        """
+        ends = max(self.frame.fewest_plots, 2), self.frame.most_plots
+        sizes = sorted(listed) or [int(np.clip(self._last, *ends))]
+        expected = self._anticipated(np.clip([sizes[0] // 2, *sizes, 2 * sizes[-1]], *ends))
+        if cv is not None and not listed:
+            needed = (expected.needed("planned", cv, k) for k in range(len(self._fits)))
+            sizes = [max(filter(None, needed), default=sizes[0])]
+        enough = (n for n in sizes if cv is not None and expected.cv("planned", n).max() <= cv)
+        beside = np.geomspace(sizes[0] / 2, 2 * sizes[-1], 5)
+        beside = np.clip([float(f"{each:.2g}") for each in beside], *ends).astype(int)
+        return next(enough, sizes[-1]), self._table(expected, {*sizes, *beside.tolist()}, cv)
+
+    def _anticipated(self, plots: Collection[int]) -> Precision:
+        sizes = sorted(set(plots))
         for size in sizes:
             self.frame.require(size)
-        few = sizes if len(sizes) <= 3 else [sizes[0], sizes[len(sizes) // 2], sizes[-1]]
-        expected = Precision(self.frame, self._strata, self._populations, few, self._rng)
+        few = {sizes[0], sizes[len(sizes) // 2], sizes[-1]}
+        return Precision(self.frame, self._strata, self._populations, list(few), self._rng)
 
-        def rows() -> Iterator[tuple[str, str, int, float, bool]]:
-            for name in DESIGNS:
-                at_sizes = {size: expected.cv(name, size) for size in sizes}
-                for k, fit in enumerate(self._fits):
-                    needed = None if cv is None else expected.needed(name, cv, k)
-                    own = at_sizes | ({needed: expected.cv(name, needed)} if needed else {})
-                    for size in sorted(own):
-                        yield fit.model.response, name, size, own[size][k], size == needed
-
+    def _table(self, expected: Precision, sizes: Collection[int], cv: float | None) -> pd.DataFrame:
+        rows = []
+        for name in DESIGNS:
+            at_sizes = {size: expected.cv(name, size) for size in sizes}
+            for k, fit in enumerate(self._fits):
+                needed = None if cv is None else expected.needed(name, cv, k)
+                own = at_sizes | ({needed: expected.cv(name, needed)} if needed else {})
+                rows += [(fit.model.response, name, n, own[n][k], n == needed) for n in sorted(own)]
         names = ["response", "design", "plots", "cv", "needed"]
-        return self._flagged(pd.DataFrame(rows(), columns=names))
+        return self._flagged(pd.DataFrame(rows, columns=names))
 
     @cached_property
     def _strata(self) -> Array:
         """The design's own, or else classes of equally many cells by their predictions."""
         fit = self._fits[0]
-        if "strata" in (own := fit.model.design or {}):
+        if "strata" in (own := fit.model.design or {}) and own["strata"] in self.cells:
             return design.stratum_codes(own, self.cells, fit.plots) + 1
         return np.argsort(np.argsort(self._relative)) * _CLASSES // len(self._relative)
 
