@@ -12,6 +12,7 @@ totals:
     positive: depth + coast
     cells: {file: ../resources/fulmar_grid.csv, zones: area, weight: 25}
     units: {amount: birds/km², total: birds}
+    plan: {plots: [200, 400], cv: 0.1, least_in_zone: 5}
 
   # The same birds in 1998 and in 1999, and their change.
   fulmar_years:

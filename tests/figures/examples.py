@@ -9,7 +9,7 @@ import pandas as pd
 from krigeflow import CausalModel, Coordinates, CopulaModel, Exponential, KrigingModel
 from krigeflow.causal import Bisquare, Mesh, Pointwise, Variable, compare
 from krigeflow.figures import causal, joint, kriging, teaching
-from krigeflow.figures.totals import direct, effects, model, results, series
+from krigeflow.figures.totals import direct, effects, model, planning, results, series
 from krigeflow.kriging.diagnostics import variogram_models
 from krigeflow.normal import MultivariateNormal
 
@@ -227,7 +227,25 @@ def cokriged(fit, towns):
 
 
 # For each figure, a function that gives its arguments, or one for each form that it takes.
+def expected_errors(responses):
+    rows = pd.MultiIndex.from_product(
+        [responses, ["random", "stratified", "planned"], [150, 300, 1200, 4800]],
+        names=["response", "design", "plots"],
+    ).to_frame(index=False)
+    return rows.assign(
+        cv=np.tile(np.repeat([2.0, 1.6, 1.3], 4), len(responses)) / rows["plots"] ** 0.5
+    ), 0.05
+
+
 EXAMPLES = {
+    planning.precision: [
+        lambda: expected_errors([AMOUNT]),
+        lambda: expected_errors([AMOUNT, *"ab"]),
+    ],
+    planning.chosen_plots: lambda: (
+        cells().assign(chance=np.linspace(0.01, 0.6, 35), chosen=np.arange(35) % 4 == 0),
+        UTM,
+    ),
     model.overview: lambda: (copula_fit(),),
     model.data_map: lambda: (sites(), UTM, AMOUNT, UNIT),
     model.margin: lambda: (copula_fit().margins, AMOUNT, UNIT),

@@ -53,7 +53,9 @@ def test_one_plan_serves_both_responses_and_meets_every_demand(project, tmp_path
     assert (chosen["zone"] == "edge").sum() >= 5
     assert not chosen["cliff"].any()
     assert "oak" not in chosen
-    assert set(table.loc[table["kept"] == "yes", "unit"]) == set(chosen.query("chance == 1")["unit"])
+    assert set(table.loc[table["kept"] == "yes", "unit"]) == set(
+        chosen.query("chance == 1")["unit"]
+    )
     assert chosen["design_weight"].sum() == pytest.approx(210, rel=0.1)
     layer = geopandas.read_file(folder / "plots.gpkg")
     assert layer.crs == "EPSG:32631"
@@ -69,7 +71,7 @@ def test_one_plan_serves_both_responses_and_meets_every_demand(project, tmp_path
 
 
 def test_a_plan_that_cannot_be_drawn_stops_the_run_before_any_fit(project, tmp_path):
-    output = project.configure(config(tmp_path, plan=PLAN | {"plots": 211})).fail()
+    output = project.configure(config(tmp_path, plan=PLAN | {"plots": 211})).run(succeeds=False)
     assert "only 210 cells can be visited" in output
     assert not list(project.results.rglob("fit.json"))
 

@@ -99,6 +99,21 @@ def test_a_plan_for_two_responses_serves_the_second_better_than_the_firsts_own(f
     assert both.chances(50)[rich].sum() > 2 * alone.chances(50)[rich].sum()
 
 
+def test_a_fit_of_several_responses_plans_for_them_all(fit):
+    joint = replace(MODEL, response=["amount", "other"]).fit(PLOTS)
+    apart = Planner([fit, replace(MODEL, response="other").fit(PLOTS)], CELLS, rng=rng())
+    pd.testing.assert_frame_equal(joint.plan(CELLS, plots=30, rng=rng()), apart.choose(30))
+
+
+@pytest.mark.parametrize(
+    ("listed", "cv", "size"),
+    [([], None, 120), ([20, 300], None, 300), ([20, 200, 300], 0.1, 200), ([20, 30], 0.01, 30)],
+)
+def test_the_sample_is_the_smallest_that_reaches_the_target(fit, listed, cv, size, monkeypatch):
+    monkeypatch.setattr("krigeflow.survey.precision._SAMPLES", 3)
+    assert Planner([fit], CELLS, rng=rng()).decide(listed, cv)[0] == size
+
+
 def test_the_expected_error_of_a_random_sample_is_near_the_populations(fit):
     table = fit.precision(CELLS, plots=50, cv=0.1, rng=rng())
     found = table[table["plots"] == 50].set_index("design")["cv"]

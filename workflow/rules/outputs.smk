@@ -49,6 +49,8 @@ SHARED_FIGURES = []
 PARENTS = {study.parent: study.related for study in CONFIG.totals.values() if study.parent}
 RELATED = [parent for parent, related in PARENTS.items() if related]
 JOINT_FILES = []
+# For each study with a `plan`, its last response, after whose summary the plan's comes.
+PLANNED = {study.parent or name: name for name, study in CONFIG.totals.items() if study.plan}
 GROUPS = ("tables", "figures", "files")
 # The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
 FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})
@@ -175,6 +177,8 @@ def summaries(kinds=KINDS, names=None):
         if parent in RELATED and (names is None or parent in names):
             folders.append(f"{kind}/{parent}")
         folders.append(f"{kind}/{name}")
+        if kind == "totals" and PLANNED.get(whole := parent or name) == name:
+            folders += [f"{kind}/{whole}/plan"] if names is None or whole in names else []
     return [f"results/{folder}/summary.json" for folder in dict.fromkeys(folders)]
 
 

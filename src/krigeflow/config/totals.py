@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_v
 
 from krigeflow.config.base import Section, borrowed
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
+from krigeflow.config.planning import PlanSettings
 from krigeflow.config.records import Records
 from krigeflow.config.sources import DataFile, Names, StudyData, Targets, ZonePolygons
 from krigeflow.problems import InputError
@@ -265,6 +266,8 @@ class TotalsStudy(ModelSettings, StudyData):
     candidates: Annotated[dict[str, Candidate], BeforeValidator(_candidates_by_name)] = {}
     """Other models by name, each as the keys that it changes. They are ranked with the study's own
     on the random folds, or on five if `folds` is 0. The study's own model stays the answer."""
+    plan: PlanSettings | None = None
+    """A plan for the next survey: its expected error, and its plots among the cells."""
     units: Units = Units()
     """Units to show."""
 
@@ -297,12 +300,14 @@ class TotalsStudy(ModelSettings, StudyData):
     def _keys_suit_the_estimator(self) -> Self:
         if self.plot_area and not (self.calibrated or self.from_design):
             raise ValueError("'plot_area' needs the calibrated estimator")
+        if self.plan and self.cells is None:
+            raise ValueError("'plan' needs 'cells', among which it chooses the next plots")
         if self.from_design and self.cells is None:
             raise ValueError(
                 "'estimator: design' needs 'cells': a table of the strata with their areas as "
                 "'weight', or for one area '{rows: [{area: 1000}], weight: area}'"
             )
-        for key in ("catchability", "candidates") if self.from_design else ():
+        for key in ("catchability", "candidates", "plan") if self.from_design else ():
             if getattr(self, key, None):
                 raise ValueError(f"'{key}' needs a model, and 'estimator: design' has none")
         return self

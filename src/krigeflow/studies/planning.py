@@ -18,10 +18,12 @@ def units(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> io.Datase
     assert study.plan is not None
     table = cells.table
     if study.count_plots:
-        counted = sites_as_targets(study.cells, sites=replace(plots, table=plots.every), cells=cells)
+        counted = sites_as_targets(
+            study.cells, sites=replace(plots, table=plots.every), cells=cells
+        )
         # A measured response is last year's, and has no place in the list for the field.
         shared = table.columns.intersection(counted.columns)
-        table = pd.concat([table, counted[shared]], ignore_index=True).dropna(axis=1, how="all")
+        table = pd.concat([table, counted[shared]], ignore_index=True)
         table = table.drop(columns=table.columns.intersection(study.response))
         table.attrs = cells.table.attrs
     named = [name for name in (study.plan.skip, study.plan.permanent) if isinstance(name, str)]

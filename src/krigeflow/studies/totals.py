@@ -11,6 +11,7 @@ from krigeflow.field.solvers import choose_solver
 from krigeflow.field.times import Times
 from krigeflow.io.findings import Findings
 from krigeflow.problems import Flag, InputError, Note
+from krigeflow.studies import planning
 from krigeflow.studies.sites import load_sites
 from krigeflow.studies.targets import (
     counted_twice,
@@ -163,6 +164,8 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     region = region_of(study, plots, cells)
     if plots.lacking is not None:
         sample.terms_at(region.cells)
+    if study.plan:
+        planning.check(study, plots, cells)
     flags += chain(cells.flags, *flags_by_time(model, sample, plots.table, region))
     for part, rows in zip(region.parts, periods(region, sample.times, plots.table), strict=True):
         if part.counted is not None and len(part.cells):

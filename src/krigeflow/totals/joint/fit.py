@@ -1,6 +1,6 @@
 """The fit of several responses, and all that can be asked of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +35,7 @@ from krigeflow.totals.joint.two_phase import GraphEstimator
 from krigeflow.totals.joint.units import region_of_response
 from krigeflow.totals.joint.validation import Fits, cross_validate
 from krigeflow.totals.margins.catchability import refuse_counted_plots
+from krigeflow.totals.planning import Planner
 from krigeflow.totals.results import Results, When, whole_numbers
 from krigeflow.totals.without_model import too_rare
 
@@ -305,6 +306,24 @@ class JointFit(Fit):
                 within = np.minimum(found[name], family.limit)
                 found[name] = whole_numbers(within, rng) if family.discrete else within
         return {name: found[name] for name in responses}
+
+    def plan(
+        self, cells: pd.DataFrame, *, plots: int, rng: np.random.Generator, **demands: Any
+    ) -> pd.DataFrame:
+        """The next survey's plots, which serve every response that has a model."""
+        return Planner([*self.alone.values()], cells, rng=rng, **demands).choose(plots)
+
+    def precision(
+        self,
+        cells: pd.DataFrame,
+        *,
+        plots: int | Sequence[int],
+        cv: float | None = None,
+        rng: np.random.Generator,
+        **demands: Any,
+    ) -> pd.DataFrame:
+        """That survey's expected ``cv``, for each response, design and number of ``plots``."""
+        return Planner([*self.alone.values()], cells, rng=rng, **demands).precision(plots, cv)
 
     def cross_validate(
         self,
