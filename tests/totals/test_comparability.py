@@ -125,6 +125,8 @@ def test_a_walk_between_surveys_has_the_variance_of_a_brownian_bridge():
 
 def test_memory_grows_in_line_with_the_unsurveyed_times_and_far_too_many_are_refused():
     fit, peaks = MODEL.fit(PLOTS), []
+    # So many cells and times load the compiled loops, whose memory must not count.
+    fit.predict_totals(CELLS[:100], times=list(range(2022, 2072)), draws=20, rng=1)
     for count in (30, 120):
         tracemalloc.start()
         fit.predict_totals(CELLS[:100], times=list(range(2022, 2022 + count)), draws=20, rng=1)

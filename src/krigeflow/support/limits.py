@@ -50,7 +50,7 @@ def causal_bytes(measurements: int, *, fields: int, edges: int, neighbours: int 
     Vecchia's approximation some numbers for each neighbour.
     """
     if neighbours is None:
-        return 8.0 * (10 + 3 * fields + 3 * edges) * measurements**2
+        return 8.0 * (10 + 3 * fields + 4 * edges) * measurements**2
     for_each = 1000 + 60 * min(neighbours, measurements)
     return (
         vecchia_bytes(measurements, neighbours) + measurements * (3 * fields + 2 * edges) * for_each

@@ -140,6 +140,12 @@ class Layout:
         members, sizes = ordering.neighbourhoods(tree, inside, edges, limits, counts)
         return KDTree(inside), edges, np.split(members, np.cumsum(sizes)[:-1])
 
+    @cached_property
+    def _rows_of_a_plot(self) -> float:
+        """How many responses a plot has, by which the nearest rows are so many fewer places."""
+        plots = self.sites.plots
+        return 1.0 if plots is None else min(len(plots) / len(np.unique(plots)), _MOST_VISITS)
+
     def surroundings(self, targets: Locations) -> list[tuple[Array, Array]]:
         """Groups of rows of ``targets``, each with the positions of the sites that predict it.
 
@@ -158,6 +164,8 @@ class Layout:
             points = np.concatenate([tree.data[edges[k] : edges[k + 1]] for k in tiles])
             sizes, limits = np.diff(edges)[tiles], np.full(len(tiles), len(self.points))
             own = np.cumsum([0, *sizes])
-            found = peers.nearest(points, of_groups.repeat(sizes), own, limits, self._neighbours)
+            shared = peers.link.source != "response"
+            count = round(self._neighbours * (self._rows_of_a_plot if shared else 1))
+            found = peers.nearest(points, of_groups.repeat(sizes), own, limits, count)
             sets = [ordering.merge(both) for both in zip(found, sets, strict=True)]
         return list(zip(np.split(order, starts[1:]), sets, strict=True))
