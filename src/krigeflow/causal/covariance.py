@@ -124,6 +124,7 @@ class Network:
     ) -> list[Term]:
         """A term of an innovation, as it shows in the variables."""
         if source in self._spreads:
+            assert term.kernel is not None
             name = graph.term_name(source, term.name)
             downstream = tuple(each for each in edges if each.edge[0] in self.reach[source])
             parts = term.kernel, term.variance, term.link, name

@@ -197,7 +197,7 @@ class ParameterSpace:
         )
         owners = [""] * len(model.names) if model.errors == "shared" else model.names
         sd = np.sqrt([values[self._at["nugget_variance", name, ""]] for name in owners])
-        root = np.eye(len(sd))
+        root: Array = np.eye(len(sd))
         if model.error_correlation != 0:
             for (i, a), (j, b) in combinations(enumerate(model.names), 2):
                 root[j, i] = values[self._at[CORRELATION, b, a]]

@@ -32,7 +32,7 @@ def wald_table(
     sd, reach = np.sqrt(np.diag(covariance).clip(0)), special.ndtri(0.5 + level / 2)
     centre, steps = reported(x), np.diag(_STEP * np.minimum(sd, 1.0))
     slopes = np.zeros((len(x), len(centre)))
-    for k in np.flatnonzero(sd):
+    for k in np.flatnonzero(sd).tolist():
         slopes[k] = (reported(x + steps[k]) - reported(x - steps[k])) / (2 * steps[k, k])
     se = np.sqrt(np.einsum("ik,ij,jk->k", slopes, covariance, slopes).clip(0))
     if undetermined is not None:

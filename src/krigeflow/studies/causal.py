@@ -35,6 +35,7 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
     model, variables, nodes = study.models[study.model_names.index(name)], [], study.mesh.nodes
     for variable in study.variables:
         covariance = variable.covariance or study.covariance
+        changing = covariance.changing
         variables.append(
             Variable(
                 variable.name,
@@ -43,7 +44,7 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
                 variance=covariance.variance,
                 nugget_variance=covariance.nugget_variance,
                 transform=transform_argument(variable.transform),
-                changing=covariance.changing and as_structure(covariance.changing.arguments()),
+                changing=as_structure(changing.arguments()) if changing else None,
                 correlation=covariance.correlation,
             )
         )
