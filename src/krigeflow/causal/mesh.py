@@ -158,16 +158,18 @@ class Grid(Nodes):
         # The entry for nodes i and j is table[first[i] + second[j]].
         lags = [np.arange(1 - count, count) for count in counts]
         if region.on_globe:
-            # Only a change of longitude leaves distances as they are.
+            # Only a change of longitude leaves distances as they are, whichever its sign.
             rows = np.arange(counts[1])
             self._from, self._to = (
                 region.lift(box[0] + (_lattice([x, rows]) + 0.5) * self._steps).points
-                for x in (np.zeros(1), lags[0])
+                for x in (np.zeros(1), np.arange(counts[0]))
             )
-            self._first = cell[:, 1] * len(self._to) + (counts[0] - 1 - cell[:, 0]) * counts[1]
+            self._first = (cell[:, 1] * len(lags[0]) + counts[0] - 1 - cell[:, 0]) * counts[1]
+            self._columns = (np.abs(lags[0])[:, None] * counts[1] + rows).ravel()
             self._second = cell[:, 0] * counts[1] + cell[:, 1]
         else:
             self._from, self._to = np.zeros((1, len(counts))), _lattice(lags) * self._steps
+            self._columns = np.arange(len(self._to))
             self._second = np.ravel_multi_index(tuple(cell.T), 2 * counts - 1)
             self._first = len(self._to) // 2 - self._second
         self._table: tuple[Kernel, Array] | None = None
@@ -179,7 +181,7 @@ class Grid(Nodes):
         if self.region.on_globe and not kernel.isotropic:
             return super().correlation(kernel, rows, columns)
         if self._table is None or self._table[0] != kernel:
-            self._table = kernel, kernel.matrix(self._from, self._to).ravel()
+            self._table = kernel, kernel.matrix(self._from, self._to).take(self._columns, 1).ravel()
         return self._table[1].take(self._first[rows, None] + self._second[columns], mode="clip")
 
 

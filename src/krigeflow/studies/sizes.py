@@ -65,7 +65,7 @@ def to_prepare_causal(study: CausalStudy) -> float:
         return to_read(study.sites, study.coordinates)
     places = int(_pixels(Targets(grid=study.simulate.grid), study.coordinates))
     dense = limits.causal_covariance_bytes(places, variables=len(study.names))
-    return dense + _mesh_bytes(study, places)
+    return dense + _mesh_bytes(study, (len(study.names) - 1) * places)
 
 
 def _causal_bytes(study: CausalStudy, sites: Path, fits: int) -> float:
@@ -79,7 +79,9 @@ def _causal_bytes(study: CausalStudy, sites: Path, fits: int) -> float:
         neighbours = study.neighbours or limits.NEIGHBOURS
         at_rest = limits.vecchia_bytes(size, neighbours)
     in_use = limits.causal_bytes(size, fields=fields, edges=edges, neighbours=neighbours)
-    return in_use + (fits - 1) * at_rest + _mesh_bytes(study, rows(sites))
+    return (
+        in_use + (fits - 1) * at_rest + _mesh_bytes(study, min(size, (variables - 1) * rows(sites)))
+    )
 
 
 def _measurements(sites: Path, variables: list[str]) -> int:
@@ -96,8 +98,8 @@ def _measurements(sites: Path, variables: list[str]) -> int:
     return metadata.num_rows * len(variables) - sum(each.null_count or 0 for each in own if each)
 
 
-def _mesh_bytes(study: CausalStudy, sites: int) -> float:
-    """The matrices of sites × nodes. A mesh of the user's own counts as the largest allowed."""
+def _mesh_bytes(study: CausalStudy, effects: int) -> float:
+    """The effects' rows × nodes. A mesh of the user's own counts as the largest allowed."""
     from krigeflow.causal.mesh import MAX_NODES
     from krigeflow.causal.settings import DEFAULT_NODES
 
@@ -105,7 +107,7 @@ def _mesh_bytes(study: CausalStudy, sites: int) -> float:
         return 0
     usual = study.mesh.spacing is None and study.mesh.nodes == "grid"
     nodes = DEFAULT_NODES[study.inference] if usual else MAX_NODES
-    return _MATRICES_OF_A_MESH * 8 * (len(study.names) - 1) * sites * nodes
+    return _MATRICES_OF_A_MESH * 8 * effects * nodes
 
 
 def to_read(source: Source | None, coordinates: CoordinateSettings) -> float:
