@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import linalg, sparse, stats
 
+from krigeflow.field.censoring import Intervals, propagate
 from krigeflow.field.chain import Chain
 from krigeflow.field.graph import joined
 from krigeflow.field.kernels import Exponential, Gaussian, Matern, Spherical
@@ -282,3 +283,19 @@ def test_a_graph_has_the_density_and_the_gradient_of_its_equations(solver):
     assert found == pytest.approx(density(x), rel=1e-9)
     slopes = [(density(x + step) - density(x - step)) / 2e-5 for step in 1e-5 * np.eye(len(x))]
     np.testing.assert_allclose(Chain(covariance_of, x).gradient(factor, y), slopes, rtol=1e-4)
+
+
+@pytest.mark.parametrize("solver", ["dense", "vecchia"])
+def test_a_censored_response_follows_the_other_response_of_its_plot(solver):
+    """With one censored score, expectation propagation is exact."""
+    rng = np.random.default_rng(7)
+    points, y = rng.uniform(size=(10, 2)), rng.normal(size=20)
+    own = [Covariance.single(Exponential(range=0.3), 0.4, 0.6)] * 2
+    sigma = np.kron([[1, 2], [2, 5]], own[0].matrix(points) + 0.6 * np.eye(10))
+    weights = np.linalg.solve(sigma[:-1, :-1], sigma[:-1, -1])
+    cavity = stats.norm(weights @ y[:-1], np.sqrt(5 - weights @ sigma[:-1, -1]))
+    expected = stats.multivariate_normal(cov=sigma[:-1, :-1]).logpdf(y[:-1]) + cavity.logcdf(y[-1])
+    sites = Locations(points).stacked(np.ones((2, 10), dtype=bool))
+    covariance = joined(own, np.array([[0.0, 0.0], [2.0, 0.0]]))
+    field = propagate(choose_solver(sites, solver), covariance, Intervals.below(y), np.array([19]))
+    assert field.log_likelihood == pytest.approx(expected, abs=1e-6)
