@@ -62,9 +62,9 @@ class Survey:
         cells = None
         if cells_file and not is_raster:
             cells = _read(cells_file, cells_sheet, "--cells-sheet", list(plots.table))
-        long = records_file and _read(
-            records_file, records_sheet, "--records-sheet", list(plots.table)
-        )
+        long = None
+        if records_file:
+            long = _read(records_file, records_sheet, "--records-sheet", list(plots.table))
         tables = [each.table for each in (plots, cells, long) if each is not None]
         missing = _gap_codes(tables)
         for table in tables:

@@ -21,19 +21,18 @@ class Findings:
 
 def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings:
     """Read the data of each study, given with its kind and its name."""
-    problems, warnings, notes = [], [], []
+    problems, found = [], []
     for kind, name, study in studies:
         # Imported by name, so that a run pays only for the kinds that it has.
         module = "design" if getattr(study, "from_design", False) else kind
         check = import_module(f"krigeflow.studies.{module}").check
         try:
-            for flag in check(study, seed=seed):
-                (notes if isinstance(flag, Note) else warnings).append(
-                    f"{kind}.{name}: {flag.message}"
-                )
+            found += [(flag, f"{kind}.{name}: {flag.message}") for flag in check(study, seed=seed)]
         except InputError as error:
             problems += [f"{kind}.{name}: {line}" for line in str(error).splitlines()]
-    return Findings(tuple(problems), tuple(warnings), tuple(notes))
+    warnings = tuple(text for flag, text in found if not isinstance(flag, Note))
+    notes = tuple(text for flag, text in found if isinstance(flag, Note))
+    return Findings(tuple(problems), warnings, notes)
 
 
 def unavailable(study: Study) -> str | None:
