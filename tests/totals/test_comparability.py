@@ -86,6 +86,15 @@ def test_whatever_is_unmeasured_at_a_time_is_flagged_without_a_design(keys, opti
     assert not whole.flags
 
 
+def test_a_census_at_one_time_makes_no_gaps_of_the_samples_at_the_others():
+    units = pd.concat([CELLS.assign(year=year) for year in (2019, 2020, 2021)], ignore_index=True)
+    units["v"] = rng().gamma(2, size=1200) * rng(1).integers(2, size=1200)
+    measured = (units["year"] == 2019) | (rng(2).uniform(size=1200) < 0.35)
+    fit = MODEL.fit(units[measured])
+    totals = fit.predict_totals(units[~measured], count_plots=True, draws=200, rng=rng())
+    assert "unmeasured_at_time" not in messages(totals.flags)
+
+
 @pytest.mark.parametrize("key", ["groups", "positive", "zero"])
 def test_a_vessel_that_was_replaced_is_named_and_one_that_overlaps_is_not(key):
     plots, model = PLOTS[::6], replace(MODEL, **{key: "vessel"})

@@ -117,6 +117,8 @@ class Join:
         self._check_amounts(counting, findings)
         self._count(in_use, counting, findings)
         sums = {}
+        if self.meaning.label is None:
+            findings.counts.append(f"'{next(iter(summed))}' is the sum of all of a plot's records.")
         for name, rows in summed.items():
             found = np.bincount(self.plot_of[rows] + 1, self._amounts[rows], len(self.plots) + 1)
             sums[name] = np.where(self._keyless, np.nan, found[1:])
@@ -152,8 +154,8 @@ class Join:
             if not same:
                 findings.flag(
                     "label_without_records",
-                    f"{source}: no record has the '{meaning.label}' {each}, so it is zero on every "
-                    f"plot. {suggest(each, map(label, levels))}",
+                    f"{source}: no record has the '{meaning.label}' {each!r}, so it is zero on "
+                    f"every plot. {suggest(each, map(label, levels))}",
                 )
             elif len(same) > 1:
                 spelt = listed(repr(label(levels[k])) for k in same)

@@ -101,6 +101,13 @@ def methods(study: TotalsStudy, found: DesignStudy) -> Methods | None:
     if found.totals is None:
         return None
     plots, design = found.plots.table, study.design
+    for whole, own in () if study.from_design else study.parts.items():
+        if study.response[0] in own:
+            share = (
+                f"'{study.response[0]}' was too rare to model. Its total is the modelled total of "
+                f"'{whole}' times its share of that on the plots."
+            )
+            return Methods(text=" ".join([*data_sentences(study, plots), share, software()]))
     area = "each stratum's area" if design and design.strata else "the region's area"
     mean = "weighted mean (Hájek's estimator)" if design and design.weights else "mean"
     if study.effort:

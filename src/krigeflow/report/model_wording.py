@@ -18,8 +18,9 @@ def methods(study: TotalsStudy, fit: CopulaFit) -> Methods:
         *design_wording.data_sentences(study, fit.plots),
         *_margins(fit),
         *_dependence(fit),
-        *_relations(study, fit.model.response),
+        *_graph(study, fit.model.response),
         *(_totals(study, fit) if study.cells else ()),
+        *_parts(study, fit.model.response),
         design_wording.software(),
     ]
     return Methods(text=" ".join(said), formulas=tuple(_formulas(study, fit)))
@@ -85,13 +86,28 @@ def _dependence(fit: CopulaFit) -> Iterator[str]:
     )
 
 
-def _relations(study: TotalsStudy, response: str) -> Iterator[str]:
+def _graph(study: TotalsStudy, response: str) -> Iterator[str]:
     if any(response in edge for edge in study.graph):
         edges = ", ".join(f"{cause} → {effect}" for cause, effect in study.graph)
-        yield f"The responses' scores were joined at each place by the edges {edges}."
+        yield (
+            "Starting from that fit, the responses were fitted jointly, with their normal scores "
+            f"joined at each place by the edges {edges}. Any plots that had only other responses "
+            "entered the calibration as the first of two phases."
+        )
+
+
+def _parts(study: TotalsStudy, response: str) -> Iterator[str]:
     for whole, own in study.parts.items():
         if response in (whole, *own):
-            yield f"The parts of '{whole}' ({prose.listed(own)}) were scaled to add up to it."
+            yield (
+                f"The parts of '{whole}' ({prose.listed(own, len(own))} and any rest) were raked "
+                "to add up to it in every cell, zone and draw."
+            )
+    if study.parts or study.ratios:
+        yield (
+            "For sums and ratios, the responses' draws were given the correlation of the plots' "
+            "weighted residuals (Iman and Conover 1982)."
+        )
 
 
 def _totals(study: TotalsStudy, fit: CopulaFit) -> Iterator[str]:

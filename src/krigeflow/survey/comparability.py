@@ -90,7 +90,9 @@ def missed_area(
     others = [rows for rows in times if rows[0] != own[0]]
     if not others:
         return
-    gaps = [np.quantile(KDTree(points[rows]).query(cells)[0], 0.95) for rows in others]
+    # A cell that was a plot at another time is as far from that time's plots as its neighbour is.
+    nearest = (KDTree(points[rows]).query(cells, k=2)[0].T for rows in others)
+    gaps = [np.quantile(np.where(a > 0, a, b), 0.95) for a, b in nearest]
     share = np.mean(KDTree(points[own]).query(cells)[0] > _WIDE_GAP * np.median(gaps))
     if share > _SHARE_IN_GAPS:
         yield Flag(
