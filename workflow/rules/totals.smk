@@ -45,7 +45,9 @@ rule prepare_plots:
         mem_mb=memory(2000, "totals", reading("plots", "records")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts", "together"),
+        settings=settings(
+            "totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts", "together"
+        ),
         unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
         seed=CONFIG.seed,
     script:
