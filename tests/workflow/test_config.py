@@ -152,6 +152,8 @@ def test_the_reference_and_the_schema_are_current(root):
     assert page == reference.readme(page), "Run `make reference`."
     assert (root / "config" / "schema.json").read_text(encoding="utf-8") == reference.json_schema()
     assert "|  |\n" not in page, "A key has no docstring."
+    headings = [line for line in page.splitlines() if line.startswith("## ")]
+    assert len(headings) == len(set(headings)), "Two sections share a name, and so a link."
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from krigeflow.config.causal_parts import (
+    CausalModelSettings,
     ConditionalCovariance,
     Formula,
     MeshSettings,
-    ModelSettings,
     PriorSettings,
     SimulatedSites,
     Transect,
@@ -39,7 +39,7 @@ class CausalStudy(SolverSettings, StudyData):
     """The variables, causes first."""
     graph: list[tuple[str, str]] | None = Field(None, min_length=1)
     """The edges, each `[cause, effect]`. By default each variable acts on every later one."""
-    models: list[ModelSettings] = Field(
+    models: list[CausalModelSettings] = Field(
         ["independent", "pointwise", "bisquare", "shifted_bisquare"],
         min_length=1,
         validate_default=True,

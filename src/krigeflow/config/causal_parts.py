@@ -112,7 +112,7 @@ class EdgeSettings(InteractionSettings):
     """The variable that is acted on."""
 
 
-class ModelSettings(InteractionSettings):
+class CausalModelSettings(InteractionSettings):
     """One model. A plain string is short for `{interaction: ...}`, on every edge of the `graph`."""
 
     name: str | None = Field(None, pattern=f"^{MODEL_NAME}$")

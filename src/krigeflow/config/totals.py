@@ -225,8 +225,8 @@ class TotalsStudy(ModelSettings, StudyData):
     """A regional total from plots with many zeros."""
 
     estimator: Literal["calibrated", "plain", "design"] | None = None  # type: ignore[assignment]
-    """As for the model, or `design` for totals from the strata's areas, without a model or
-    coordinates."""
+    """`calibrated` or `plain`, as under the margins' keys; or `design` for totals from the strata's
+    areas, without a model or coordinates."""
     plots: DataFile
     """The measured plots."""
     records: Records | None = None

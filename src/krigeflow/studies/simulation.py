@@ -12,7 +12,11 @@ import pandas as pd
 from krigeflow import io
 from krigeflow.causal import CausalModel
 from krigeflow.config.causal import CausalStudy
-from krigeflow.config.causal_parts import ConditionalCovariance, ModelSettings, VariableSettings
+from krigeflow.config.causal_parts import (
+    CausalModelSettings,
+    ConditionalCovariance,
+    VariableSettings,
+)
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import (
     CausalSimulation,
@@ -147,11 +151,11 @@ def _causal(study: CausalSimulation, sites: Any, coordinates: Coordinates) -> So
         truth, table = _true_model(study, coordinates), site_table(sites, study.truth.area_per_site)
         keys["truth"] = truth
         keys["populate"] = lambda rng: truth.simulate(with_covariates(table, rng), rng=rng)
-    return CausalScenario(**keys, model=_causal_model(study, coordinates, ModelSettings()))
+    return CausalScenario(**keys, model=_causal_model(study, coordinates, CausalModelSettings()))
 
 
 def _causal_model(
-    study: CausalSimulation, coordinates: Coordinates, model: ModelSettings, **changes: Any
+    study: CausalSimulation, coordinates: Coordinates, model: CausalModelSettings, **changes: Any
 ) -> CausalModel:
     keys = {key: getattr(study, key) for key in CausalKeys.model_fields}
     keys |= {"variables": [VariableSettings(name=name) for name in study.variables]}
@@ -176,7 +180,7 @@ def _true_model(study: CausalSimulation, coordinates: Coordinates) -> CausalMode
     # Each interaction has one parameter more than the one before.
     count = study.built_in.index(true.interaction)
     held = {key: getattr(true, key) for key in ("amplitude", "radius", "shift")[:count]}
-    model = ModelSettings(interaction=true.interaction, reverse=true.reverse, **held)
+    model = CausalModelSettings(interaction=true.interaction, reverse=true.reverse, **held)
     errors = {"errors": "separate", "error_correlation": true.error_correlation}
     return _causal_model(study, coordinates, model, variables=variables, priors={}, **errors)
 
@@ -200,7 +204,7 @@ def _method(study: Simulation, method: NamedMethod | str, coordinates: Coordinat
     if isinstance(varied, KrigingSimulation):
         model, options = _kriging_model(varied, coordinates), ["profile"]
     elif isinstance(varied, CausalSimulation):
-        edges = ModelSettings.model_validate({"interaction": built_in, "reverse": reverse})
+        edges = CausalModelSettings.model_validate({"interaction": built_in, "reverse": reverse})
         model = _causal_model(varied, coordinates, edges)
         options = ["inference", "chains", "draws", "warmup", "thin", "prediction_draws"]
     else:
