@@ -204,8 +204,11 @@ def replicated(study: Callable[[int], Iterator[Row]], replicates: range) -> None
 def fit_alaska() -> Row:
     """The CPU seconds of the six separate fits, and of the graph's from there."""
     plots = downloads.made_table("alaska_corals")
-    # The first fit loads the compiled loops.
-    replace(ALASKA, solver="vecchia").fit(plots[plots["survey"].isin(["camera", "2019"])][::3])
+    # A small fit loads the compiled loops.
+    first = CopulaModel(
+        response=CAMERAS[:2], graph=[CAMERAS[:2]], margin="lognormal", solver="vecchia"
+    )
+    first.fit(plots.dropna(subset=CAMERAS)[::4])
     start = time.process_time()
     alone = replace(ALASKA, graph=()).fit(plots).alone
     separate = time.process_time() - start

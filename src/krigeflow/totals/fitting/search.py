@@ -13,13 +13,13 @@ from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 
 # In log-likelihood units. The second leaves the estimates within 0.1 standard errors of the top.
 _TOLERANCE, _LARGE_TOLERANCE = 1e-5, 5e-3
-_PILOT_ABOVE = 10_000
+PILOT_ABOVE = 10_000
 
 
 def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
     """With many plots, a fit to a fraction of them takes the long first steps cheaply."""
     size = len(likelihood.solver.points)
-    if size > _PILOT_ABOVE:
+    if size > PILOT_ABOVE:
         pilot = likelihood.subset(np.arange(0, size, PILOT_THINNING))
         first = joint_start(pilot, coefficients)
         found = _along_the_ridges(pilot, pilot, first, pilot.box, PILOT_TOLERANCE)

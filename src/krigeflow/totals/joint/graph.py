@@ -1,10 +1,8 @@
 """The fit of the responses on a graph, which starts from their separate fits."""
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -19,20 +17,18 @@ from krigeflow.field.wald import wald_table
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import limits, prose
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, invert, maximise, secant_update
+from krigeflow.support.optimise import invert
 from krigeflow.survey.relations import Edges
 from krigeflow.totals.copula import inflation
 from krigeflow.totals.fitting.estimation import MAX_KERNEL_SE, MAX_SHARE_SE, Estimate
 from krigeflow.totals.fitting.sandwich import two_stage_covariance
 from krigeflow.totals.fitting.settings import Settings
-from krigeflow.totals.joint.likelihood import GraphLikelihood
+from krigeflow.totals.joint.likelihood import GraphDependence, GraphLikelihood, own_likelihood
+from krigeflow.totals.joint.search import climb, pilot_start
 from krigeflow.totals.joint.units import unit_keys
 from krigeflow.totals.predicting.parameter_draws import matrix_root
 from krigeflow.totals.results import Results
 
-# In log-likelihood units. It leaves the estimates within 0.15 standard errors of the top.
-_TOLERANCE = 1e-2
-_MEMORY = 6
 _OF_THE_SEARCH = ("at_bound", "singular_information")
 
 
@@ -55,7 +51,11 @@ class Graph:
         self.places = model.locate(self.plots, self.plots)
         sites = self.places.stacked(self.measured)
         solver = choose_solver(sites, model.solver, neighbours=model.neighbours)
-        self.likelihood = GraphLikelihood(self.alone, edges, solver)
+        own = {
+            name: fit.likelihood and fit.likelihood.dependence for name, fit in self.alone.items()
+        }
+        likelihoods = {name: own_likelihood(fit) for name, fit in self.alone.items()}
+        self.likelihood = GraphLikelihood(likelihoods, GraphDependence(own, edges), solver)
 
     def locate(self, cells: pd.DataFrame, response: int) -> Locations:
         """The cells as rows of a response. A plot that lacks it keeps its own nugget."""
@@ -125,7 +125,8 @@ class Graph:
 
     def fit(self) -> None:
         """Maximise the likelihood. Margins that it would inflate stay as they are alone."""
-        start, held = self.start(), np.zeros(len(self.likelihood.names), dtype=bool)
+        start = pilot_start(self.likelihood, self.start())
+        held = np.zeros(len(start), dtype=bool)
         members = list(zip(self.alone.items(), self.likelihood.of_responses, strict=True))
         for (_, fit), rows in members:
             held[rows] = fit.model.method == "two_stage"
@@ -142,38 +143,19 @@ class Graph:
 
     def maximum(self, start: Array, held: Array) -> Estimate:
         """The estimate with some parameters ``held`` at the ``start``."""
-        likelihood, box, free = self.likelihood, self.likelihood.box, ~held
-        x, information, visited = start.copy(), np.empty(0), deque[tuple[Array, Array]]((), _MEMORY)
-
-        def objective(values: Array) -> Evaluation:
-            x[free] = values
-            if np.isfinite((at := likelihood(x.copy())).value):
-                visited.append((values, at.gradient[free]))
-
-            def of_free() -> Array:
-                nonlocal information
-                information = at.information()
-                # The average information can misjudge a ridge. The latest steps put that right.
-                curvature = information[np.ix_(free, free)]
-                for (before, old), (after, new) in pairwise(visited):
-                    curvature = secant_update(curvature, after - before, old - new)
-                return curvature
-
-            return Evaluation(at.value, at.gradient[free], of_free)
-
-        bounds = Box(box.lower[free], box.upper[free], box.stride[free])
-        top = maximise(objective, start[free], bounds, tolerance=_TOLERANCE, secant=True)
+        likelihood = self.likelihood
+        top = climb(likelihood, start, held)
         if not np.isfinite(top.value):
             raise InputError(
                 "The likelihood of the graph cannot be evaluated at the separate fits. Remove an "
                 "edge between responses that are nearly the same."
             )
-        x[free] = top.x
-        covariance, unidentified = self._covariance(x, information, held)
+        x = top.x
+        covariance, unidentified = self._covariance(x, top.information, held)
         pairs = zip(self.alone.values(), likelihood.of_responses, strict=True)
         value = top.value - sum(fit.margins.margins.penalty(x[rows]).value for fit, rows in pairs)
         flags = self._findings(x, unidentified, converged=top.converged)
-        return Estimate(x, covariance, box, value, tuple(flags))
+        return Estimate(x, covariance, likelihood.box, value, tuple(flags))
 
     def _covariance(self, x: Array, information: Array, held: Array) -> tuple[Array, Array]:
         """The estimates' covariance, and which parameters the plots say next to nothing of.

@@ -26,9 +26,11 @@ from krigeflow.totals.results import Results
 
 # With one cause, that is an amplitude of 0.999.
 _STEEPEST = 22.0
+# Between unshared plots an amplitude acts by its square, so the information at 0 is a poor guide.
+_STRIDE = 0.3
 _INDEPENDENT = Covariance((Term(None, 0.0, SamePlace()),), 1.0)
 # The derivatives of the Vecchia solver take memory in proportion to their number.
-_DERIVATIVES_AT_ONCE = 8
+_DERIVATIVES_AT_ONCE = 4
 
 
 def _slices(sizes: Sequence[int], first: int = 0) -> list[slice]:
@@ -53,7 +55,7 @@ class GraphDependence:
         self.names += [f"amplitude[{cause}->{effect}]" for cause, effect in edges]
         ones = np.ones(len(edges))
         self.is_share = np.concatenate([*(each.is_share for each in present.values()), ones < 0])
-        self.box = Box(-_STEEPEST * ones, _STEEPEST * ones, ones)
+        self.box = Box(-_STEEPEST * ones, _STEEPEST * ones, _STRIDE * ones)
         for each in reversed(present.values()):
             self.box = each.box + self.box
 
@@ -109,18 +111,16 @@ class _Stacked(Expansion):
 class GraphLikelihood(CopulaLikelihood):
     """The parameters are each response's coefficients (``of_responses``), then the dependence.
 
-    ``alone`` has the responses' separate fits, in the order of the ``solver``'s rows.
+    ``alone`` has the responses' own likelihoods, in the order of the ``solver``'s rows.
     """
 
     dependence: GraphDependence  # type: ignore[assignment]
 
-    def __init__(self, alone: dict[str, Results], edges: Edges, solver: Solver) -> None:
-        self.solver, self.jitter = solver, None
-        self._own = own = [fit.likelihood or _of_margins(fit) for fit in alone.values()]
-        self.dependence = GraphDependence(
-            {name: fit.likelihood and fit.likelihood.dependence for name, fit in alone.items()},
-            edges,
-        )
+    def __init__(
+        self, alone: dict[str, CopulaLikelihood], dependence: GraphDependence, solver: Solver
+    ) -> None:
+        self.alone, self.dependence, self.solver, self.jitter = alone, dependence, solver, None
+        self._own = own = list(alone.values())
         pairs = zip(alone, own, strict=True)
         self.names = [f"{key}[{name}]" for name, each in pairs for key in each.margins.names]
         self.of_margins, self.of_dependence = slice(len(self.names)), slice(len(self.names), None)
@@ -141,6 +141,14 @@ class GraphLikelihood(CopulaLikelihood):
         for each in reversed(self._own):
             box = each.margins.box + box
         return box
+
+    def subset(self, rows: Array) -> "GraphLikelihood":
+        sites, first = self.solver.sites[rows], np.cumsum([0, *(len(e._exact) for e in self._own)])
+        alone = {
+            name: each.subset(rows[sites.responses == k] - first[k])
+            for k, (name, each) in enumerate(self.alone.items())
+        }
+        return GraphLikelihood(alone, self.dependence, choose_solver(sites))
 
     def scores(self, coefficients: Array) -> Intervals:
         pairs = zip(self._own, self.of_responses, strict=True)
@@ -175,8 +183,10 @@ class GraphLikelihood(CopulaLikelihood):
         return (information + information.T) / 2
 
 
-def _of_margins(fit: Results) -> CopulaLikelihood:
-    """For a response without dependence, a likelihood of which only the margins' part is used."""
+def own_likelihood(fit: Results) -> CopulaLikelihood:
+    """A response without dependence gets one too, of which only the margins' part is used."""
+    if fit.likelihood is not None:
+        return fit.likelihood
     sites, template = fit.model.locate(fit.plots, fit.plots), Term(None, None, SamePlace())
     return CopulaLikelihood(
         fit.margins.margins, Covariance((template,)), choose_solver(sites), None

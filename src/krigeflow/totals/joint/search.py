@@ -1,0 +1,81 @@
+"""Find the maximum of a graph's likelihood, whose information costs several evaluations."""
+
+from collections import deque
+from itertools import pairwise
+
+import numpy as np
+
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise, secant_update
+from krigeflow.totals.fitting.search import PILOT_ABOVE, PILOT_THINNING
+from krigeflow.totals.joint.likelihood import GraphLikelihood
+
+# In log-likelihood units. The first leaves the estimates within 0.15 standard errors of the top,
+# and the second within a third of one.
+_TOLERANCE, _LARGE_TOLERANCE, _PILOT_TOLERANCE = 0.01, 0.05, 0.5
+# The information is worked out anew after a gain of so much, and is updated by so many steps.
+_OUTDATED, _MEMORY = 10.0, 12
+
+
+def pilot_start(likelihood: GraphLikelihood, start: Array) -> Array:
+    """With many plots, a fraction of them takes the dependence's long first steps cheaply.
+
+    Every plot of a response that has few is kept.
+    """
+    sites = likelihood.solver.sites
+    few = np.bincount(sites.responses) < PILOT_ABOVE / PILOT_THINNING
+    kept = np.isin(sites.plot_keys, sites.plot_keys[few[sites.responses]])
+    kept |= np.isin(sites.plot_keys, np.unique(sites.plot_keys)[::PILOT_THINNING])
+    if len(sites) <= PILOT_ABOVE or kept.mean() > 0.5:
+        return start
+    held = np.arange(len(start)) < likelihood.of_dependence.start
+    return _Search(likelihood.subset(np.flatnonzero(kept)), start, held).top(_PILOT_TOLERANCE).x
+
+
+def climb(likelihood: GraphLikelihood, start: Array, held: Array) -> Maximum:
+    """The maximum with some parameters ``held`` at the start, and the information in them all."""
+    search = _Search(likelihood, start, held)
+    top = search.top(_TOLERANCE if likelihood.solver.name == "dense" else _LARGE_TOLERANCE)
+    return Maximum(top.x, top.value, search.final_information(), top.converged)
+
+
+class _Search:
+    """The average information can misjudge a ridge, so the latest steps correct it, as in BFGS."""
+
+    def __init__(self, likelihood: GraphLikelihood, start: Array, held: Array) -> None:
+        self._likelihood, self._start, self._free = likelihood, start, ~held
+        self._visited = deque[tuple[Array, Array]]((), _MEMORY)
+        self._information, self._value_then = np.empty(0), -np.inf
+        self._here: Evaluation | None = None
+
+    def _whole(self, values: Array) -> Array:
+        x = self._start.copy()
+        x[self._free] = values
+        return x
+
+    def _evaluate(self, values: Array) -> Evaluation:
+        at = self._likelihood(self._whole(values))
+        if np.isfinite(at.value):
+            self._visited.append((values, at.gradient[self._free]))
+        return Evaluation(at.value, at.gradient[self._free], lambda: self._curvature(at))
+
+    def _curvature(self, at: Evaluation) -> Array:
+        self._here = at
+        if at.value > self._value_then + _OUTDATED:
+            self._information, self._value_then = at.information(), at.value
+        curvature = self._information[np.ix_(self._free, self._free)]
+        for (before, old), (after, new) in pairwise(self._visited):
+            curvature = secant_update(curvature, after - before, old - new)
+        return curvature
+
+    def top(self, tolerance: float) -> Maximum:
+        box, free = self._likelihood.box, self._free
+        bounds = Box(box.lower[free], box.upper[free], box.stride[free])
+        top = maximise(self._evaluate, self._start[free], bounds, tolerance=tolerance)
+        return Maximum(self._whole(top.x), top.value, top.information, top.converged)
+
+    def final_information(self) -> Array:
+        """A search ends by asking for the curvature at its top, unless it could not start."""
+        if self._here is None or self._here.value == self._value_then:
+            return self._information
+        return self._here.information()
