@@ -24,7 +24,7 @@ from krigeflow import Coordinates, CopulaModel, JointFit
 from krigeflow.io import downloads
 from krigeflow.support.streams import stream
 
-SEED, DRAWS = 22, 400
+SEED, DRAWS = 22, 200
 Row = dict[str, Any]
 
 # Simulated graphs. For each response: its spatial share, range, logit of a zero, and plots.
@@ -70,6 +70,19 @@ def region(table: pd.DataFrame, key: str = "response") -> pd.DataFrame:
     return table[table["zone"] == "all"].set_index(key)
 
 
+def fitted(
+    model: CopulaModel, plots: pd.DataFrame, known: dict[str, Any] | None = None
+) -> JointFit:
+    """As ``model.fit``, but without the table of other margins, and with any ``known`` fits."""
+    alone = {}
+    for name in model.response:
+        own, measured = model.of(name), plots.dropna(subset=name)
+        alone[name] = (known or {}).get(name) or own.fit(
+            measured, margins=own.margin_model.fit(measured, compare=False)
+        )
+    return JointFit(model, plots, alone)
+
+
 def simulated_population(edges: dict[tuple[str, str], float], rng: Any) -> pd.DataFrame:
     """Scores Z = AZ + W of unit variance, turned to zeros and gamma amounts with a covariate."""
     units = pd.DataFrame(rng.uniform(0, 100, (UNITS, 2)), columns=["x", "y"])
@@ -96,7 +109,7 @@ def simulated(replicate: int) -> Iterator[Row]:
     for name, (*_, count) in RESPONSES.items():
         plots.loc[rng.permutation(150)[count:], name] = np.nan
     model = CopulaModel(response=list(RESPONSES), graph=list(edges), zero="depth", positive="depth")
-    fit, ratios = model.fit(plots), {"b/a": ("b", "a"), "c/a": ("c", "a"), "c/b": ("c", "b")}
+    fit, ratios = fitted(model, plots), {"b/a": ("b", "a"), "c/a": ("c", "a"), "c/b": ("c", "b")}
     totals = fit.predict_totals(cells, count_plots=True, ratios=ratios, draws=DRAWS, rng=rng)
     for row in fit.amplitudes().to_dict("records"):
         yield scored("amplitudes", "graph", row, edges[row["cause"], row["effect"]])
@@ -135,10 +148,11 @@ def two_phase(replicate: int) -> Iterator[Row]:
     units = oregon().sample(frac=1, random_state=rng).reset_index(drop=True)
     units["unrelated"], truth = rng.permutation(units["totvol"]), units["psmevol"].sum()
     plots = units[:600].assign(psmevol=units["psmevol"][:150])
-    options = {"count_plots": True, "draws": DRAWS, "rng": rng}
+    options, known = {"count_plots": True, "draws": DRAWS, "rng": rng}, None
     for cheap in ("totvol", "unrelated"):
         model = CopulaModel(response=[cheap, "psmevol"], graph=[(cheap, "psmevol")], **OREGON)
-        fit = model.fit(plots)
+        fit = fitted(model, plots, known)
+        known = fit.alone
         row = fit["psmevol"].predict_totals(units[150:], **options).zones.iloc[0]
         yield scored("psmevol", f"graph from {cheap}", row, truth)
     alone = fit.alone["psmevol"].predict_totals(units[150:], **options).zones.iloc[0]
@@ -155,7 +169,7 @@ def shares(replicate: int) -> Iterator[Row]:
     ):
         rng = stream(SEED, "shares", whole, replicate)
         chosen = rng.permutation(len(units)) < 300
-        fit = CopulaModel(response=[whole, *parts], **settings).fit(units[chosen])
+        fit = fitted(CopulaModel(response=[whole, *parts], **settings), units[chosen])
         options = {"zones": "band", "count_plots": True, "draws": DRAWS, "rng": replicate}
         ratios = {part: (part, whole) for part in parts}
         totals = fit.predict_totals(units[~chosen], parts={whole: parts}, ratios=ratios, **options)
@@ -205,17 +219,14 @@ def fit_alaska() -> Row:
     """The CPU seconds of the six separate fits, and of the graph's from there."""
     plots = downloads.made_table("alaska_corals")
     # A small fit loads the compiled loops.
-    first = CopulaModel(
-        response=CAMERAS[:2], graph=[CAMERAS[:2]], margin="lognormal", solver="vecchia"
-    )
-    first.fit(plots.dropna(subset=CAMERAS)[::4])
+    first = replace(ALASKA, response=CAMERAS[:2], graph=[CAMERAS[:2]], by_response={})
+    replace(first, margin="lognormal", solver="vecchia").fit(plots.dropna(subset=CAMERAS)[::4])
     start = time.process_time()
     alone = replace(ALASKA, graph=()).fit(plots).alone
     separate = time.process_time() - start
     fit = JointFit(ALASKA, plots, alone)
-    print(fit.amplitudes(), fit.flags)
-    together = time.process_time() - start
     amplitudes = fit.amplitudes().to_dict("records")
+    together = time.process_time() - start
     return {"separate": separate, "together": together, "amplitudes": amplitudes}
 
 

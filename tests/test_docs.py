@@ -19,6 +19,7 @@ EXAMPLES = re.findall(
     [
         "Totals",
         "Totals over time",
+        "Several responses",
         "Totals from the design",
         "Kriging",
         "Causal models",

@@ -128,7 +128,7 @@ class JointFit(Fit):
             columns.require(measured, own.columns)
             if not too_rare(own, measured):
                 margins = own.margin_model.fit(measured, compare=not in_a_fold)
-                alone[name] = own.fit(measured, rng=rng, margins=margins)
+                alone[name] = _without_caches(own.fit(measured, rng=rng, margins=margins))
         return cls(model, plots.dropna(subset=list(model.response), how="all"), alone)
 
     def _measured(self, name: str) -> pd.DataFrame:
@@ -369,3 +369,10 @@ def _measured(model: CopulaModel, plots: pd.DataFrame, name: str) -> pd.DataFram
     """The plots that have a response, without the other responses that its formulas do not use."""
     others = [each for each in model.response if each not in model.of(name).columns]
     return plots[plots[name].notna()].drop(columns=others)
+
+
+def _without_caches(fit: CopulaFit) -> CopulaFit:
+    """A solver keeps the factors of its search, which for many responses would fill the memory."""
+    jitter = None if fit.likelihood is None else fit.likelihood.jitter
+    likelihood = fit.model.likelihood_of(fit.plots, fit.margins, jitter)
+    return CopulaFit(fit.model, fit.plots, fit.margins, fit.estimate, likelihood)

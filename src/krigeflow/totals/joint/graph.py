@@ -59,12 +59,14 @@ class Graph:
 
     def locate(self, cells: pd.DataFrame, response: int) -> Locations:
         """The cells as rows of a response. A plot that lacks it keeps its own nugget."""
-        places = self.model.locate(cells, self.plots)
-        lacking = np.flatnonzero(~self.measured[response])
+        places = replace(
+            self.model.locate(cells, self.plots), response=np.full(len(cells), response)
+        )
+        if not len(lacking := np.flatnonzero(~self.measured[response])):
+            return places
         own = unit_keys(self.plots.index[lacking], self.places[lacking])
         keys = np.append(lacking, np.nan)[own.get_indexer(unit_keys(cells.index, places))]
-        plots = None if np.isnan(keys).all() else keys
-        return replace(places, response=np.full(len(cells), response), plots=plots)
+        return places if np.isnan(keys).all() else replace(places, plots=keys)
 
     @cached_property
     def field(self) -> CensoredField:

@@ -5,9 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from krigeflow.field.search import PILOT_THINNING
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise, secant_update
-from krigeflow.totals.fitting.search import PILOT_ABOVE, PILOT_THINNING
+from krigeflow.totals.fitting.search import PILOT_ABOVE
 from krigeflow.totals.joint.likelihood import GraphLikelihood
 
 # In log-likelihood units. The first leaves the estimates within 0.15 standard errors of the top,

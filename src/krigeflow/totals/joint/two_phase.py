@@ -1,8 +1,8 @@
 """The calibrated estimator of a response that was measured on a part of the graph's plots.
 
-It is a two-phase regression estimator (Särndal, Swensson and Wretman 1992, ch. 9). The usual
-calibration ties the response's own plots to predictions that know each plot's other responses.
-That gives a calibrated mean on every plot, and a second one ties the cells to those.
+It is a two-phase regression estimator. The usual calibration ties the response's own plots to
+predictions that know each plot's other responses. That gives a calibrated mean on every plot, and
+a second calibration ties the cells to those.
 """
 
 from collections.abc import Iterator
