@@ -239,9 +239,11 @@ def alaska() -> None:
 
 
 def alaska_held_out() -> None:
-    """Half of the drops and the hauls are held out, with all their responses."""
+    """Two folds of all the drops and every sixth haul, each held out with all its responses."""
     plots = downloads.made_table("alaska_corals")
-    alone = replace(ALASKA, graph=()).fit(plots)
+    plots = plots[(plots["survey"] == "camera") | (plots.index % 6 == 0)]
+    # Only the folds need the graph's fit.
+    alone = fitted(replace(ALASKA, graph=()), plots)
     alone.model = ALASKA
     table = alone.cross_validate(folds=2, rng=stream(SEED, "alaska"))
     shown = ["response", "plots", "crps", "crps_alone", "crps_change_se", "coverage"]

@@ -78,70 +78,91 @@ def share_out(
     whole: Response, of_whole: Outcome, parts: list[tuple[Response, Outcome | Share]]
 ) -> list[Outcome]:
     """The outcomes of the whole and then of its parts. A rare part comes as its share."""
-    units, every = Units(whole), [(whole, of_whole), *parts]
-    region, places = units.region, [units.positions(each) for each, _ in every]
-    rows = [units.totals_of(each) for each, _ in every]
-    # Responses × units, and responses × totals × draws, with the whole first.
-    means = np.zeros((len(every), len(units.table)))
-    known = np.zeros(means.shape, dtype=bool)
-    drawn = np.zeros((len(every), len(region.names), len(of_whole.drawn)))
-    for k, ((response, found), (cells, counted)) in enumerate(zip(every, places, strict=True)):
-        means[k, counted], known[k, counted] = counted_units(response.region)[1], True
-        if isinstance(found, Outcome):
-            means[k, cells] = found.cells["mean"]
-            drawn[k, rows[k]] = (found.drawn - response.region.known).T
-            continue
-        for part, own in enumerate(region.rows):
-            own = own[~known[k, own]]
-            means[k, own] = means[0, own] * found.estimate[part]
-        # The share is of the whole as drawn, on the units where the part is not known.
-        relative = _ratio(
-            drawn[0].T + region.weights @ (means[0] * known[0]), region.weights @ means[0]
-        )
-        sizes = region.weights @ (means[0] * ~known[k])
-        drawn[k] = (relative * sizes * found.draws[:, region.part_of]).T
-    modelled = np.array([isinstance(found, Outcome) for _, found in parts])
-    before, whole_known = means.copy(), region.weights @ (means[0] * known[0])
+    table = _Table(Units(whole), [(whole, of_whole), *parts], len(of_whole.drawn))
+    table.settle_plots()
+    for time in range(len(table.region.parts)):
+        table.rake(time)
+    return table.outcomes()
 
-    # A plot that has some part but not the whole tells more of it than the whole's model does.
-    summed = ~known[0] & known[1:].any(axis=0)
-    means[0, summed] = means[1:, summed].sum(axis=0)
-    drawn[0] += (region.weights @ (means[0] - before[0]) + whole_known)[:, None]
-    # Measured parts that miss their whole by a rounding error.
-    full = known[1:].all(axis=0)
-    means[1:, full] *= _ratio(means[0, full], means[1:, full].sum(axis=0))
-    measured = means[1:] * known[1:]
-    fixed = (region.weights @ measured.T).T
-    left = np.maximum(means[0] - measured.sum(axis=0), 0.0) * ~full
 
-    for part, (own, total) in enumerate(zip(region.rows, region.wholes, strict=True)):
-        spread = drawn[1:, total].var(axis=1) * modelled
-        free, weights = means[1:, own] * ~known[1:, own], region.cell_weights[own]
-        raked = _raked(free[..., None], left[own, None], weights, spread, ~known[1:, own])[..., 0]
-        means[1:, own] = measured[:, own] + raked
-        leaves = smallest_zones(region, part)
-        sums = region.weights[leaves][:, own]
-        old, new = (sums @ free.T).T, (sums @ raked.T).T
-        table = drawn[1:, leaves] * np.where(old > 0, _ratio(new, old), 1.0)[..., None]
-        rest = np.maximum(drawn[0, leaves] - fixed[:, leaves].sum(axis=0)[:, None], 0.0)
-        table = _raked(table, rest, np.ones(len(leaves)), spread, new)
-        drawn[1:, leaves] = table + fixed[:, leaves, None]
-        drawn[1:, total] = drawn[1:, leaves].sum(axis=1)
-    # The sums differ from the whole only where measured parts exceed its prediction.
-    means[0], drawn[0] = means[1:].sum(axis=0), drawn[1:].sum(axis=0)
+class _Table:
+    """The ``means`` (responses × units) and the ``drawn`` totals (responses × totals × draws).
 
-    outcomes = []
-    for k, ((_, found), (cells, _)) in enumerate(zip(every, places, strict=True)):
-        table = pd.DataFrame(np.nan, range(len(cells)), CELL_COLUMNS)
-        if isinstance(found, Outcome):
-            table = found.cells.copy()
-            table[["se", "lower", "upper"]] *= _ratio(means[k], before[k])[cells, None]
-        others = found.others if isinstance(found, Outcome) else of_whole.drawn[:, :0]
-        expected = (region.weights @ means[k])[rows[k]]
-        outcomes.append(
-            Outcome(table.assign(mean=means[k, cells]), expected, drawn[k, rows[k]].T, others)
-        )
-    return outcomes
+    The whole comes first. At the start, the draws leave out the units that are ``known``.
+    """
+
+    def __init__(
+        self, units: Units, responses: list[tuple[Response, Outcome | Share]], draws: int
+    ) -> None:
+        self.region, self._given = units.region, [found for _, found in responses]
+        self._cells, self._totals = list[Array](), list[Array]()
+        self.means = np.zeros((len(responses), len(units.table)))
+        self.known = np.zeros(self.means.shape, dtype=bool)
+        self.drawn = np.zeros((len(responses), len(self.region.names), draws))
+        for k, (response, found) in enumerate(responses):
+            (cells, counted), totals = units.positions(response), units.totals_of(response)
+            self._cells.append(cells)
+            self._totals.append(totals)
+            self.means[k, counted], self.known[k, counted] = counted_units(response.region)[1], True
+            if isinstance(found, Outcome):
+                self.means[k, cells] = found.cells["mean"]
+                self.drawn[k, totals] = (found.drawn - response.region.known).T
+            else:
+                self._take_share(k, found)
+        self._before = self.means.copy()
+
+    def _take_share(self, k: int, share: Share) -> None:
+        """A rare part is its share of the whole as drawn, on the units where it is not known."""
+        region, whole, unknown = self.region, self.means[0], ~self.known[k]
+        for rows, estimate in zip(region.rows, share.estimate, strict=True):
+            self.means[k, rows[unknown[rows]]] = whole[rows[unknown[rows]]] * estimate
+        drawn = self.drawn[0].T + region.weights @ (whole * self.known[0])
+        sizes = _ratio(region.weights @ (whole * unknown), region.weights @ whole)
+        self.drawn[k] = (drawn * sizes * share.draws[:, region.part_of]).T
+
+    def settle_plots(self) -> None:
+        """Let the counted plots agree with themselves, and add them to the whole's draws."""
+        means, known = self.means, self.known
+        # A plot that has some part but not the whole tells more of it than the whole's model does.
+        summed = ~known[0] & known[1:].any(axis=0)
+        means[0, summed] = means[1:, summed].sum(axis=0)
+        self.drawn[0] += (self.region.weights @ (means[0] - self._before[0] * ~known[0]))[:, None]
+        # Measured parts can miss their whole by a rounding error.
+        full = known[1:].all(axis=0)
+        means[1:, full] *= _ratio(means[0, full], means[1:, full].sum(axis=0))
+
+    def rake(self, time: int) -> None:
+        """Share out one time's whole, less its measured parts: by unit, and then by draw."""
+        region, drawn = self.region, self.drawn
+        rows, total, zones = region.rows[time], region.wholes[time], smallest_zones(region, time)
+        modelled = [isinstance(found, Outcome) for found in self._given[1:]]
+        spread, unknown = drawn[1:, total].var(axis=1) * modelled, ~self.known[1:, rows]
+        measured, free = self.means[1:, rows] * ~unknown, self.means[1:, rows] * unknown
+        left = np.maximum(self.means[0, rows] - measured.sum(axis=0), 0.0) * unknown.any(axis=0)
+        raked = _raked(free[..., None], left[:, None], region.cell_weights[rows], spread, unknown)
+        self.means[1:, rows] = measured + raked[..., 0]
+
+        weights = region.weights[zones][:, rows]
+        fixed, old, new = ((weights @ each.T).T for each in (measured, free, raked[..., 0]))
+        table = drawn[1:, zones] * np.where(old > 0, _ratio(new, old), 1.0)[..., None]
+        left = np.maximum(drawn[0, zones] - fixed.sum(axis=0)[:, None], 0.0)
+        drawn[1:, zones] = _raked(table, left, np.ones(len(zones)), spread, new) + fixed[..., None]
+        drawn[1:, total] = drawn[1:, zones].sum(axis=1)
+
+    def outcomes(self) -> list[Outcome]:
+        """The whole is now the parts' sum, which differs only where measured parts exceed it."""
+        means, drawn, found = self.means, self.drawn, []
+        means[0], drawn[0] = means[1:].sum(axis=0), drawn[1:].sum(axis=0)
+        for k, given in enumerate(self._given):
+            cells, totals, others = self._cells[k], self._totals[k], np.empty((drawn.shape[2], 0))
+            table = pd.DataFrame(np.nan, range(len(cells)), CELL_COLUMNS)
+            if isinstance(given, Outcome):
+                table, others = given.cells.copy(), given.others
+                table[["se", "lower", "upper"]] *= _ratio(means[k], self._before[k])[cells, None]
+            expected = (self.region.weights @ means[k])[totals]
+            table["mean"] = means[k, cells]
+            found.append(Outcome(table, expected, drawn[k, totals].T, others))
+        return found
 
 
 def _ratio(above: Array, below: Array) -> Array:
