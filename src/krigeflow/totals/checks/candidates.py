@@ -16,6 +16,7 @@ from krigeflow.totals.copula import CopulaModel
 OWN = "own"
 # These say what was measured, so a change would score other numbers.
 _OF_THE_SURVEY = {"response", "coordinates", "time", "effort", "design", "upper_limit"}
+_OF_THE_SURVEY |= {"graph", "by_response"}
 _STANDARD_ERRORS = 2.0
 
 
@@ -28,6 +29,8 @@ def compare_candidates(
     rng: np.random.Generator,
 ) -> pd.DataFrame:
     """The table of :func:`ranked`. Each candidate names some fields of the model to change."""
+    if not isinstance(model.response, str):
+        raise InputError("Candidates are ranked for one response: pass model.of(response).")
     if limits.whole(folds, "folds") < 2:
         raise InputError(f"'folds' is {folds}, but must be at least 2.")
     models = {OWN: model} | {name: _varied(model, name, keys) for name, keys in candidates.items()}
