@@ -1,5 +1,6 @@
 """Figures of several responses of one survey."""
 
+from functools import partial
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
@@ -25,8 +26,8 @@ def _edges(ax: Axes, amplitudes: pd.DataFrame) -> None:
     angles = np.pi / 2 + (0.5 - np.arange(len(order))) * 2 * np.pi / len(order)
     places = dict(zip(order, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     box = {"boxstyle": "round,pad=0.4", "facecolor": "0.94", "edgecolor": style.GREY}
-    centred = {"ha": "center", "va": "center"}
-    nodes = {name: ax.text(*at, name, bbox=box, **centred) for name, at in places.items()}
+    write = partial(ax.text, ha="center", va="center")
+    nodes = {name: write(x, y, name, bbox=box) for name, (x, y) in places.items()}
     for row in amplitudes.to_dict("records"):
         start, end, size = places[row["cause"]], places[row["effect"]], row["estimate"]
         arrow = FancyArrowPatch(
@@ -44,9 +45,9 @@ def _edges(ax: Axes, amplitudes: pd.DataFrame) -> None:
         )
         ax.add_patch(arrow)
         # Diameters cross at their middles.
-        at = start + (end - start) * (0.5 if len(order) < 4 else 0.4)
+        x, y = start + (end - start) * (0.5 if len(order) < 4 else 0.4)
         label = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        ax.text(*at, f"{size:.2f}".replace("-", "−"), bbox=label, zorder=5, **centred)
+        write(x, y, f"{size:.2f}".replace("-", "−"), bbox=label, zorder=5)
     ax.set(xlim=(-1.5, 1.5), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 

@@ -70,7 +70,7 @@ class Design:
         matrix = self._finite(self._basis.at(table), table)
         for term in self._of_stock:
             reason = f"no measured site has that level of {term.label}. Merge it with another."
-            unseen = ~matrix[:, self.blocks == term.label].any(axis=1)
+            unseen = ~np.any(matrix[:, self.blocks == term.label], axis=1)
             columns.reject(table, term.columns[0], unseen, reason)
         return matrix
 

@@ -95,4 +95,4 @@ def _thin_plate(distinct: Array, size: int) -> tuple[Array, Array]:
 def _roughness(gaps: Array, bends: Array) -> Array:
     """∫f″f″′, for second derivatives that are straight between their ``bends`` at the knots."""
     left, right = bends[:-1], bends[1:]
-    return sum((part.T * gaps) @ part for part in (left, right, left + right)) / 6
+    return np.sum([(part.T * gaps) @ part for part in (left, right, left + right)], axis=0) / 6

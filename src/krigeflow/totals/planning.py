@@ -33,9 +33,10 @@ _YES = {"true": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "no": 0, "n": 0, "0": 0
 class Fitted(Protocol):
     """What a plan needs of one response's fit."""
 
-    model: Settings
     plots: pd.DataFrame
 
+    @property
+    def model(self) -> Settings: ...
     def region(self, cells: pd.DataFrame) -> zoning.Region: ...
     def prediction(self, region: zoning.Region) -> Estimator: ...
 

@@ -81,7 +81,7 @@ class JointFit(Fit):
         """Fit the graph, unless its estimate is ``stored``."""
         self.model, self.plots, self.alone = model, plots, dict(alone)
         edges = [edge for edge in model.graph if set(edge) <= set(alone)]
-        self.graph, self._fits, found = None, dict(alone), ()
+        self.graph, self._fits, found = None, dict(alone), tuple[Flag, ...]()
         if edges:
             self.graph = graph = Graph(model, plots, self.alone, edges)
             if stored is None:

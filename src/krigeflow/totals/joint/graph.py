@@ -52,7 +52,8 @@ class Graph:
         sites = self.places.stacked(self.measured)
         solver = choose_solver(sites, model.solver, neighbours=model.neighbours)
         own = {
-            name: fit.likelihood and fit.likelihood.dependence for name, fit in self.alone.items()
+            name: fit.likelihood.dependence if fit.likelihood else None
+            for name, fit in self.alone.items()
         }
         likelihoods = {name: own_likelihood(fit) for name, fit in self.alone.items()}
         self.likelihood = GraphLikelihood(likelihoods, GraphDependence(own, edges), solver)

@@ -43,7 +43,7 @@ class GraphPosterior(Posterior):
         return float(nuggets[self.response, self.response])
 
     @cached_property
-    def share_error(self) -> float:  # type: ignore[override]
+    def share_error(self) -> float:
         """The relative standard error of all the variance that is no nugget, up to 1."""
         own, estimate = self.graph.likelihood.of_dependence, self.graph.estimate
         x, nugget = estimate.x[own], self._nugget(estimate.x[own])

@@ -85,8 +85,10 @@ class Response:
             used = own if sampling else np.arange(len(plots))
             weights = sampling.weights if sampling else np.ones(len(plots))
             parts, of = weights * y[used], weights * base[used]
-            total, positive = max(of.sum(), 1e-300), parts[parts > 0]
-            like = parts.max() or (0.0 if whole is None else total / max(np.count_nonzero(of), 1))
+            total, positive = max(float(of.sum()), 1e-300), parts[parts > 0]
+            like = parts.max() or (
+                0.0 if whole is None else total / max(int(np.count_nonzero(of)), 1)
+            )
             drawn = rng.exponential(size=(draws, len(positive))) @ positive
             drawn += like * rng.exponential(size=draws) * rng.integers(2, size=draws)
             residuals = pd.Series(parts - of * parts.sum() / total, plots.index[used])[: len(own)]

@@ -58,7 +58,7 @@ def with_rests(
     responses: Mapping[str, Response], parts: Parts
 ) -> tuple[dict[str, Response], dict[str, list[str]]]:
     """The responses and the parts, with the rest of each whole that its parts fall short of."""
-    found, completed = dict(responses), {}
+    found, completed = dict(responses), dict[str, list[str]]()
     for name, own in parts.items():
         whole = responses[name]
         if not whole.model.calibrated:

@@ -90,7 +90,7 @@ class Margins:
         return np.linalg.svd(random - basis @ (basis.T @ random), compute_uv=False) ** 2
 
     def _restriction(self, coefficients: Array) -> Evaluation:
-        """REML's term in the amounts' own spread σ: −½ log|X′X / σ² + P| over the positive plots."""
+        """REML's term in the amounts' spread σ: −½ log|X′X / σ² + P| over the positive plots."""
         along = np.arange(len(coefficients)) == self.in_regression.sum()
         log_spread, free = coefficients[along][0], self.sample.free[1].sum()
         ratios = self._signal_variances * np.exp(-2 * log_spread)

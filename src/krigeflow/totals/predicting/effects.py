@@ -97,7 +97,7 @@ def _average_terms(
     }
     varied = {name: settings[name].array.take(which) for name in settings}
     table = plots.iloc[rows].assign(**(held | varied))
-    known = sample.covers(table).reshape(len(settings), -1).all(axis=1)
+    known = np.all(sample.covers(table).reshape(len(settings), -1), axis=1)
     at, usual = sample.terms_at(table[known[which]], as_measured=True), sample.reference_terms
     parts = []
     for design, blocks, own, base in zip(
