@@ -24,7 +24,7 @@ from krigeflow import Coordinates, CopulaModel, JointFit
 from krigeflow.io import downloads
 from krigeflow.support.streams import stream
 
-SEED, DRAWS = 22, 200
+SEED, DRAWS = 7, 200
 Row = dict[str, Any]
 
 # Simulated graphs. For each response: its spatial share, range, logit of a zero, and plots.

@@ -87,7 +87,7 @@ def test_the_pinned_tables_have_their_published_sizes(download):
     assert (len(oregon), (oregon["totvol"] == 0).sum()) == (1224, 298)
     assert download("colorado_minmax").shape == (94, 4)
     fia = download("southeastern_fia")
-    zeros = (fia.loc[:, "longleaf_pine":] == 0).mean()
+    zeros = (fia.loc[:, "longleaf_pine":].drop(columns="all_species") == 0).mean()
     assert (len(fia), len(zeros)) == (46710, 20)
     assert [zeros["loblolly_pine"], zeros.max()] == pytest.approx([0.60, 0.96], abs=0.005)
 

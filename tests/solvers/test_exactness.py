@@ -152,7 +152,7 @@ class Problem:
         def moved(name, step):
             return self.matrix(self.covariance.at({name: self.covariance.working(name) + step}))
 
-        return [(moved(name, 1e-4) - moved(name, -1e-4)) / 2e-4 for name in self.names]
+        return [(moved(name, 1e-5) - moved(name, -1e-5)) / 2e-5 for name in self.names]
 
 
 @pytest.fixture(

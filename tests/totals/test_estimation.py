@@ -121,7 +121,7 @@ def test_a_fit_that_stops_short_says_so(monkeypatch):
 
 @pytest.mark.parametrize("method", ["joint", "two_stage"])
 def test_the_search_for_large_data_finds_the_dense_maximum(monkeypatch, method):
-    monkeypatch.setattr(search, "_PILOT_ABOVE", 200)
+    monkeypatch.setattr(search, "PILOT_ABOVE", 200)
     plots = world(0.7, 400).population(np.random.default_rng(7))
     dense, large = (
         MODEL(method=method, solver=solver, neighbours=400)

@@ -65,7 +65,7 @@ def test_the_tables_keep_the_contract(birds, fulmar_grid):
     assert 25 * cells["mean"].sum() == pytest.approx(totals["mean"][0])
     parameters = pd.read_csv(folder / "parameters.csv")["parameter"]
     assert {"spatial_share", "range", "log_likelihood"} <= set(parameters)
-    assert len(list((folder / "figures").glob("*.p*"))) == 16
+    assert len(list((folder / "figures").glob("*.p*"))) == 18
     assert "Total of fulmar" in birds.output
 
 

@@ -1,5 +1,6 @@
 """Figures of several responses of one survey."""
 
+import re
 from functools import partial
 from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
@@ -19,6 +20,11 @@ if TYPE_CHECKING:
 _MOST_MAPS = 6
 
 
+def _in_lines(name: str) -> str:
+    """A long name breaks between its words, so that its box stays clear of the next."""
+    return re.sub(r"(?<=[_ ])", "\n", name) if len(name) > 10 else name
+
+
 def _edges(ax: Axes, amplitudes: pd.DataFrame) -> None:
     """The responses stand on a circle in causal order, so that no edge runs through one."""
     causes = amplitudes.groupby("effect", sort=False)["cause"].agg(list).to_dict()
@@ -27,7 +33,7 @@ def _edges(ax: Axes, amplitudes: pd.DataFrame) -> None:
     places = dict(zip(order, np.column_stack([np.cos(angles), np.sin(angles)]), strict=True))
     box = {"boxstyle": "round,pad=0.4", "facecolor": "0.94", "edgecolor": style.GREY}
     write = partial(ax.text, ha="center", va="center")
-    nodes = {name: write(x, y, name, bbox=box) for name, (x, y) in places.items()}
+    nodes = {name: write(x, y, _in_lines(name), bbox=box) for name, (x, y) in places.items()}
     for row in amplitudes.to_dict("records"):
         start, end, size = places[row["cause"]], places[row["effect"]], row["estimate"]
         arrow = FancyArrowPatch(
@@ -44,11 +50,12 @@ def _edges(ax: Axes, amplitudes: pd.DataFrame) -> None:
             zorder=4,
         )
         ax.add_patch(arrow)
-        # Diameters cross at their middles.
-        x, y = start + (end - start) * (0.5 if len(order) < 4 else 0.4)
-        label = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
-        write(x, y, f"{size:.2f}".replace("-", "−"), bbox=label, zorder=5)
-    ax.set(xlim=(-1.5, 1.5), ylim=(-1.2, 1.2))
+        # Among more responses the edges cross, so only the other panel gives the numbers.
+        if len(order) < 4:
+            x, y = (start + end) / 2
+            label = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none"}
+            write(x, y, f"{size:.2f}".replace("-", "−"), bbox=label, zorder=5)
+    ax.set(xlim=(-1.4, 1.4), ylim=(-1.2, 1.2))
     ax.set_axis_off()
 
 

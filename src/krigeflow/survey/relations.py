@@ -22,7 +22,10 @@ def checked_responses(response: Any) -> list[str]:
     names = [response] if isinstance(response, str) else response
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, set) else []
     if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"'response' is {response!r}, but must name a column, or list several.")
+        raise InputError(
+            "'response' must be the name of a column, or a list of names. If these are the "
+            "values, add them to the table as a column."
+        )
     if twice := _repeated(names):
         raise InputError(f"'response' lists '{twice[0]}' twice. Remove one.")
     return names
