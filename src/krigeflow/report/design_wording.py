@@ -23,7 +23,7 @@ def verdict(warnings: int) -> str:
     basis = (
         "There is no model to check: the totals rest on the plots' having been chosen at random."
     )
-    return f"Warning: see the {warnings} below. {basis}" if warnings else basis
+    return f"Warning: read what is flagged below. {basis}" if warnings else basis
 
 
 def answers(study: TotalsStudy, found: DesignStudy) -> list[str]:

@@ -35,16 +35,24 @@ def pilot_start(likelihood: GraphLikelihood, start: Array) -> Array:
 
 def climb(likelihood: GraphLikelihood, start: Array, held: Array) -> Maximum:
     """The maximum with some parameters ``held`` at the start, and the information in them all."""
+    tolerance = _TOLERANCE if likelihood.solver.name == "dense" else _LARGE_TOLERANCE
     search = _Search(likelihood, start, held)
-    top = search.top(_TOLERANCE if likelihood.solver.name == "dense" else _LARGE_TOLERANCE)
+    top = search.top(tolerance)
+    if np.isfinite(top.value) and not top.converged:
+        # An old information can stall the search, so it goes on with a new one at every gain.
+        search = _Search(likelihood, top.x, held, outdated=0.0)
+        top = search.top(tolerance)
     return Maximum(top.x, top.value, search.final_information(), top.converged)
 
 
 class _Search:
     """The average information can misjudge a ridge, so the latest steps correct it, as in BFGS."""
 
-    def __init__(self, likelihood: GraphLikelihood, start: Array, held: Array) -> None:
+    def __init__(
+        self, likelihood: GraphLikelihood, start: Array, held: Array, outdated: float = _OUTDATED
+    ) -> None:
         self._likelihood, self._start, self._free = likelihood, start, ~held
+        self._outdated = outdated
         self._visited = deque[tuple[Array, Array]]((), _MEMORY)
         self._information, self._value_then = np.empty(0), -np.inf
         self._here: Evaluation | None = None
@@ -62,7 +70,7 @@ class _Search:
 
     def _curvature(self, at: Evaluation) -> Array:
         self._here = at
-        if at.value > self._value_then + _OUTDATED:
+        if at.value > self._value_then + self._outdated:
             self._information, self._value_then = at.information(), at.value
         curvature = self._information[np.ix_(self._free, self._free)]
         for (before, old), (after, new) in pairwise(self._visited):
