@@ -2,7 +2,6 @@
 
 import argparse
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -45,14 +44,14 @@ def _row(method: str, quantity: str, truth: float, scale: float, ends: Any) -> R
 
 
 def _over_time(
-    units: pd.DataFrame, measured: np.ndarray, models: dict[str, CopulaModel], rng: Rng
+    units: pd.DataFrame, measured: np.ndarray, model: CopulaModel, rng: Rng
 ) -> Iterator[Row]:
-    """Each method's totals, and their changes from one time to the next."""
-    response, plots, cells = models["default"].response, units[measured], units[~measured]
+    """The model's and the design's totals, and their changes from one time to the next."""
+    response, plots, cells = model.response, units[measured], units[~measured]
     truth = units.groupby("year")[response].sum()
     row = partial(_row, scale=truth.mean())
     predict = {"count_plots": True, "draws": DRAWS, "rng": rng}
-    totals = models["default"].fit(plots).predict_totals(cells, **predict)
+    totals = model.fit(plots).predict_totals(cells, **predict)
     steps = totals.change.drop_duplicates("time")[
         ["difference", "difference_lower", "difference_upper"]
     ]
@@ -69,21 +68,10 @@ def _over_time(
         for value, ends in zip(centres, found, strict=True):
             yield _row("default", "centre", value, units[axis].std(), ends)
 
-    def estimates(model: CopulaModel, plots: pd.DataFrame, cells: pd.DataFrame) -> pd.Series:
-        means = model.fit(plots).predict(cells, rng=rng)["mean"].groupby(cells["year"]).sum()
-        return means + plots.groupby("year")[response].sum()
-
-    others = {"design": totals.zones["design_estimate"]}
-    if "one field" in models:
-        others["one field"] = estimates(models["one field"], plots, cells)
-        parts = zip(plots.groupby("year"), cells.groupby("year"), strict=True)
-        others["each time"] = pd.concat(
-            estimates(models["each time"], p[1], c[1]) for p, c in parts
-        )
-    for method, found in others.items():
-        for quantity, values in (("total", (truth, found)), ("change", np.diff([truth, found]))):
-            for value, estimate in zip(*values, strict=True):
-                yield row(method, quantity, value, ends=(estimate, np.nan, np.nan))
+    direct = totals.zones["design_estimate"]
+    for quantity, values in (("total", (truth, direct)), ("change", np.diff([truth, direct]))):
+        for value, estimate in zip(*values, strict=True):
+            yield row("design", quantity, value, ends=(estimate, np.nan, np.nan))
 
 
 def series(correlation: float, rng: Rng) -> Iterator[Row]:
@@ -97,13 +85,9 @@ def series(correlation: float, rng: Rng) -> Iterator[Row]:
         above = np.minimum(special.ndtr(-z) / 0.6, 1.0)
         tables.append(GRID.assign(year=year, amount=level * stats.gamma(1.5).isf(above)))
     measured = np.concatenate([_chosen(len(GRID), 80, rng) for _ in YEARS])
-    model = CopulaModel(response="amount", time="year")
-    models = {
-        "default": replace(model, over_time="ar1" if correlation else "independent"),
-        "one field": replace(model, over_time="none"),
-        "each time": replace(model, time=None),
-    }
-    return _over_time(pd.concat(tables, ignore_index=True), measured, models, rng)
+    over_time = "ar1" if correlation else "independent"
+    model = CopulaModel(response="amount", time="year", over_time=over_time)
+    return _over_time(pd.concat(tables, ignore_index=True), measured, model, rng)
 
 
 @cache
@@ -116,7 +100,7 @@ def scbi(response: str, same: bool, rng: Rng) -> Iterator[Row]:
     samples = [_chosen(640, 150, rng) for _ in range(3)]
     measured = np.concatenate(samples[:1] * 3 if same else samples)
     model = CopulaModel(response=response, zero="elev", positive="elev", time="year")
-    return _over_time(_scbi(), measured, {"default": model}, rng)
+    return _over_time(_scbi(), measured, model, rng)
 
 
 def counts(keys: Row, size: float, grouped: float, rng: Rng) -> Iterator[Row]:
