@@ -126,7 +126,14 @@ class _Figure(Figure):
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
         with _in_style(self.layout.settings):
-            super().savefig(*args, **kwargs)
+            # Matplotlib draws a figure twice if it has a layout engine.
+            if engine := self.get_layout_engine():
+                engine.execute(self)
+            self.set_layout_engine(None)
+            try:
+                super().savefig(*args, **kwargs)
+            finally:
+                self.set_layout_engine(engine)
 
     def _repr_png_(self) -> bytes:
         buffer = BytesIO()
