@@ -182,7 +182,7 @@ totals:
   # Thorson and others' graph: corals and sponges shelter fish, which cameras and trawls both see.
   # The 443 camera drops and the 14,877 hauls lie at different places. The trawls have yearly levels.
   alaska:
-    plots: {file: "download:alaska_corals", blanks: gap}
+    plots: {file: "download:alaska_corals", blanks: gap, text: [survey]}
     response: [coral, sponge, flatfish, rockfish, flatfish_trawl, rockfish_trawl]
     effort: area_swept
     by_response:
