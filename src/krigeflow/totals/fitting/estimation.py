@@ -101,9 +101,17 @@ def estimate_two_stage(
     )
     own, other = likelihood.of_dependence, likelihood.of_margins
 
+    # The search ends with the information at the top, whose other columns the sandwich needs.
+    informations: list[Array] = []
+
     def given_margins(x: Array) -> Evaluation:
         at = likelihood(np.concatenate([coefficients, x]))
-        return Evaluation(at.value, at.gradient[own], lambda: at.information()[own, own])
+
+        def information() -> Array:
+            informations.append(at.information())
+            return informations[-1][own, own]
+
+        return Evaluation(at.value, at.gradient[own], information)
 
     first = likelihood.start(coefficients) if near is None else near[own]
     top = climb(given_margins, likelihood, first, dependence.box)
@@ -117,7 +125,7 @@ def estimate_two_stage(
         margins, coefficients, likelihood.covariance(top.x), likelihood.solver.sites
     )
     covariance = two_stage_covariance(
-        bread @ meat @ bread, of_dependence, likelihood(x).information()[own, other]
+        bread @ meat @ bread, of_dependence, informations[-1][own, other]
     )
     value = top.value - margins.penalty(coefficients).value
     return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
