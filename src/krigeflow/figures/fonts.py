@@ -1,7 +1,7 @@
-"""Fonts for the characters that the default one lacks, such as Chinese ones."""
+"""Fonts: others for the characters that the default one lacks, and what a PDF embeds of them."""
 
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 
 from matplotlib import font_manager
@@ -11,6 +11,26 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 from krigeflow.support.progress import logger
+
+_LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH"]
+
+
+@contextmanager
+def glyphs_alone() -> Iterator[None]:
+    """Embed fonts without their rules for placing glyphs, which a PDF has placed already.
+
+    Cutting those rules down to the glyphs in use takes half the time of writing a PDF. Matplotlib
+    has no option for it, and if fontTools renames its default, only that time is lost.
+    """
+    from fontTools.subset import Options
+
+    dropped = getattr(Options, "_drop_tables_default", [])
+    before = list(dropped)
+    dropped += _LAYOUT_TABLES
+    try:
+        yield
+    finally:
+        dropped[:] = before
 
 
 def add_fallbacks(root: Artist) -> None:

@@ -19,7 +19,7 @@ from pydantic import ValidationError
 
 from krigeflow.config.explaining import explain
 from krigeflow.config.figures import MM_PER_INCH, FigureSettings
-from krigeflow.figures.fonts import add_fallbacks
+from krigeflow.figures.fonts import add_fallbacks, glyphs_alone
 from krigeflow.figures.layout import Layout
 from krigeflow.figures.legends import Key
 from krigeflow.problems import InputError
@@ -243,7 +243,7 @@ def plain_log_axis(axis: Any) -> None:
 def save(figure: Figure, paths: Iterable[str | PathLike[str]]) -> None:
     """Write the figure to each path, in the format of its suffix and without a time stamp."""
     for path in paths:
-        with atomic_path(path) as temporary:
+        with atomic_path(path) as temporary, glyphs_alone():
             if temporary.suffix == ".tiff":
                 _save_tiff(figure, temporary)
             else:

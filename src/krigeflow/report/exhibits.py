@@ -87,14 +87,16 @@ def picture(exhibit: Exhibit, folder: Path, *, exact: bool = False) -> Picture:
 
     Values are read off a map's colours, and fewer of them would put false edges into it.
     """
-    buffer = BytesIO()
-    with Image.open(folder / exhibit.file) as image:
+    content = (folder / exhibit.file).read_bytes()
+    with Image.open(BytesIO(content)) as image:
         dpi = round(image.info.get("dpi", [_PIXELS_PER_INCH])[0])
         width, height = (round(side * _PIXELS_PER_INCH / dpi) for side in image.size)
-        # A figure that was drawn for print would make the page too large to mail.
-        image.thumbnail((image.width * _MOST_DPI / dpi, image.height * _MOST_DPI / dpi))
-        (image if exact else _in_few_colours(image)).save(buffer, "PNG")
-    data = base64.b64encode(buffer.getvalue()).decode()
+        if dpi > _MOST_DPI or not exact:
+            # A figure that was drawn for print would make the page too large to mail.
+            image.thumbnail((image.width * _MOST_DPI / dpi, image.height * _MOST_DPI / dpi))
+            (image if exact else _in_few_colours(image)).save(buffer := BytesIO(), "PNG")
+            content = buffer.getvalue()
+    data = base64.b64encode(content).decode()
     return Picture(exhibit, f"data:image/png;base64,{data}", width, height)
 
 
