@@ -1,0 +1,18 @@
+"""One study whose data are refused stops the whole of `papers`, which no other test runs."""
+
+from krigeflow.config.loading import review_files
+from krigeflow.config.sources import downloads_in
+from krigeflow.studies.checking import check_data
+
+
+def test_the_data_of_the_full_size_studies_pass_their_check(root, download):
+    config = review_files([root / "config" / "paper.yaml"]).config
+    # The twenty species share their file and their formulas, so two stand for them all.
+    studies = [
+        (kind, name, study)
+        for kind, name, study in config.studies()
+        if not name.startswith("species.") or name.endswith(("all_species", "live_oak"))
+    ]
+    for name in downloads_in([study for _, _, study in studies]):
+        download(name)
+    assert check_data(studies, config.seed).problems == ()
