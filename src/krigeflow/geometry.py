@@ -13,7 +13,7 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
 if TYPE_CHECKING:
-    from pyproj import CRS
+    from pyproj import CRS, Transformer
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -34,16 +34,23 @@ def parse_crs(text: str) -> "CRS":
         ) from None
 
 
+@lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> "Transformer":
+    """Finding the operation takes longer than applying it to thousands of points."""
+    from pyproj import Transformer
+
+    return Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
+
+
 def transform(xy: Array, source: str, target: str) -> Array:
     """Rows of (x, y), or of (longitude, latitude), moved from one CRS to another."""
-    from pyproj import Transformer, network
+    from pyproj import network
 
     # Conda lets PROJ download datum grids, which gives other coordinates, and none when offline.
     downloads = network.is_network_enabled()
     network.set_network_enabled(False)
     try:
-        transformer = Transformer.from_crs(parse_crs(source), parse_crs(target), always_xy=True)
-        return np.column_stack(transformer.transform(xy[:, 0], xy[:, 1]))
+        return np.column_stack(_transformer(source, target).transform(xy[:, 0], xy[:, 1]))
     finally:
         network.set_network_enabled(downloads)
 
