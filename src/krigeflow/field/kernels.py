@@ -5,14 +5,14 @@ optimisers use the *working scale*: radians for ``angle``, and the logarithm for
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from krigeflow.field.scales import LOGARITHM, RADIANS, Scale
 from krigeflow.problems import InputError, suggest
@@ -20,6 +20,13 @@ from krigeflow.support.arrays import Array, is_number
 from krigeflow.support.registry import KERNEL_CLASSES
 
 MAX_SMOOTHNESS = 20.0
+
+
+def _among(points: Array, function: Callable[[Array], Array]) -> Array:
+    """A function of the distances among the points, worked out once for each pair."""
+    matrix = squareform(function(pdist(points)))[: len(points), : len(points)]
+    np.fill_diagonal(matrix, function(np.zeros(1)))
+    return matrix
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,26 +103,25 @@ class Kernel(ABC):
         """The correlations between the points ``a`` and ``b`` (by default ``a`` again)."""
         # Centring keeps the digits of short distances between large coordinates.
         origin = a[0] if len(a) else 0.0
-        return self.shape(
-            cdist(self.scale(a - origin), self.scale((a if b is None else b) - origin))
-        )
+        if b is None or b is a:
+            return _among(self.scale(a - origin), self.shape)
+        return self.shape(cdist(self.scale(a - origin), self.scale(b - origin)))
 
     def derivatives(self, points: Array, names: Sequence[str]) -> Iterator[Array]:
         """The derivative of ``matrix(points)`` in each named parameter, on the working scale."""
         points = points - points[0]
         scaled = self.scale(points)
-        s = cdist(scaled, scaled)
         for name in names:
             if name == "range":
-                yield self.slope(s)
+                yield _among(scaled, self.slope)
             elif name in ("angle", "ratio"):
                 along, across = (x[:, None] - x for x in self._align(points).T[:2])
                 ratio = self.value("ratio")
                 shrink = across**2 if name == "ratio" else along * across * (1 / ratio - ratio)
-                squared = (s * self.value("range")) ** 2
-                yield self.slope(s) * shrink / np.where(s > 0, squared, 1.0)
+                squared = _among(scaled, np.square) * self.value("range") ** 2
+                yield _among(scaled, self.slope) * shrink / np.where(squared > 0, squared, 1.0)
             else:
-                yield self.shape_derivative(s, name)
+                yield _among(scaled, partial(self.shape_derivative, name=name))
 
     def shape_derivative(self, s: Array, name: str) -> Array:
         """The derivative of ρ(s) in the logarithm of a shape parameter, such as smoothness."""
