@@ -37,9 +37,9 @@ FOR_EVERY_JOB = (
 )
 FOR_MOST_RUNS = ("krigeflow.io", "krigeflow.studies.totals", "krigeflow.figures.totals.model")
 # What each key imports only on first use, so that a script's own imports do not show it.
-# Numba is left to the job, since it fixes its most threads when it is imported.
 IMPORTED_LATE = {
     "krigeflow.totals.margins": ("statsmodels.genmod.generalized_linear_model",),
+    "krigeflow.totals.predicting.estimator": ("krigeflow.field.solvers.sampling",),
     "matplotlib": ("matplotlib.backends.backend_pdf", "fontTools.subset"),
 }
 _running: list[str | None] = []
