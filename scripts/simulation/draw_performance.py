@@ -1,23 +1,24 @@
-"""Draw the methods side by side."""
+"""Draw the methods side by side, and each replicate's interval."""
 
 from krigeflow import io
 from krigeflow.config.simulation import Simulation
 from krigeflow.figures import style
-from krigeflow.figures.simulation import field_performance, performance
+from krigeflow.figures.simulation import field_performance, performance, zip_plot
 from krigeflow.runner.step import Step, run
 
 
 @style.as_configured
 def main(step: Step) -> None:
-    study = step.settings(Simulation)
+    study, scenario, title = step.settings(Simulation), step.wildcards.scenario, step.params.title
     tables = [io.read_result(path) for path in step.input]
-    summary, other, *selection = (t[t["scenario"] == step.wildcards.scenario] for t in tables)
+    summary, replicates, *more = (t[t["scenario"] == scenario] for t in tables)
     if study.of == "totals":
-        figure = performance(other, summary, study.level, step.params.title)
+        methods = performance(replicates, summary, study.level, title)
     else:
-        chosen = selection[0] if selection else None
-        figure = field_performance(summary, other, chosen, study.level, study.of, step.params.title)
-    style.save(figure, step.output)
+        recovery, chosen = more[0], more[1] if study.of == "causal" else None
+        methods = field_performance(summary, recovery, chosen, study.level, study.of, title)
+    intervals = zip_plot(replicates, study.level, study.of, title)
+    style.save_each({f"performance_{scenario}": methods, f"zip_{scenario}": intervals}, step.output)
 
 
 if __name__ == "__main__":

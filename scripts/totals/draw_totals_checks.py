@@ -1,10 +1,11 @@
-"""Draw the residuals and the calibration."""
+"""Draw the residuals, the calibration and the correlation function."""
 
 import pandas as pd
 
+import krigeflow
 from krigeflow import io
 from krigeflow.figures import style
-from krigeflow.figures.totals import results
+from krigeflow.figures.totals import model, results
 from krigeflow.runner.step import Step, run
 
 
@@ -16,8 +17,12 @@ def main(step: Step) -> None:
         io.read_result(step.input.variogram),
         io.read_result(step.input.calibration),
     )
-    figure = results.checks(residuals, variogram, calibration, unit)
-    style.save(figure, step.output)
+    fit, fits = krigeflow.load(step.input.fit), io.read_result(step.input.fits)
+    figures = {
+        "checks": results.checks(residuals, variogram, calibration, unit),
+        "correlation": model.correlation(fit, fits),
+    }
+    style.save_each(figures, step.output)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""Transform the amounts to normal scores."""
+"""Transform the amounts to normal scores, and fit their variograms."""
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
+from krigeflow.field.kernels import make_kernel
 from krigeflow.runner.step import Step, run
 from krigeflow.support.streams import stream
-from krigeflow.totals.checks.exploration import normal_scores
+from krigeflow.totals.checks.exploration import normal_scores, score_variograms
 
 
 def main(step: Step) -> None:
@@ -12,9 +13,12 @@ def main(step: Step) -> None:
     plots = io.Dataset.load(step.input.plots)
     margins = study.margin_model().restore(plots.table, io.read_json(step.input.margins))
     rng = stream(step.params.seed, "totals", "jitter")
-    io.write_parquet(
-        normal_scores(study.margin_model(), plots.table, margins, rng), step.output.scores
-    )
+    scores = normal_scores(study.margin_model(), plots.table, margins, rng)
+    kernel = make_kernel(**study.dependence.kernel_arguments()) if study.dependence else None
+    binned, fits = score_variograms(plots.coordinates.points(plots.table), scores, kernel)
+    io.write_parquet(scores, step.output.scores)
+    io.write_csv(binned, step.output.binned)
+    io.write_csv(fits, step.output.fits)
 
 
 if __name__ == "__main__":

@@ -133,21 +133,28 @@ rule score_selection:
 
 
 rule draw_performance:
-    """The methods side by side, in one scenario."""
+    """The methods side by side, and each replicate's interval, in one scenario."""
     input:
         summary="results/simulation/{study}/summary.csv",
-        more=tables_by_kind(
-            totals=["replicates"], kriging=["recovery"], causal=["recovery", "selection"]
-        ),
+        replicates="results/simulation/{study}/replicates.csv",
+        more=tables_by_kind(kriging=["recovery"], causal=["recovery", "selection"]),
     output:
-        **figure(
+        figure(
             "simulation",
             "performance_{scenario}",
             title="Scenario {scenario}",
             caption="Errors and widths of totals are shares of the true total. Bars are 95% Monte Carlo "
             "intervals, and grey lines mark the ideal.",
             each=EACH_SCENARIO,
-        ),
+        ).values(),
+        figure(
+            "simulation",
+            "zip_{scenario}",
+            title="The intervals of scenario {scenario}",
+            caption="Each line is one replicate's interval, with those that come nearest to missing the truth "
+            "at the top. The misses should begin at the nominal level.",
+            each=EACH_SCENARIO,
+        ).values(),
     log:
         "logs/simulation/{study}/draw_performance.{scenario}.log",
     conda:
@@ -162,35 +169,6 @@ rule draw_performance:
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_performance.py"
-
-
-rule draw_zip:
-    """Each replicate's interval, in one scenario."""
-    input:
-        replicates="results/simulation/{study}/replicates.csv",
-    output:
-        **figure(
-            "simulation",
-            "zip_{scenario}",
-            title="The intervals of scenario {scenario}",
-            caption="Each line is one replicate's interval, with those that come nearest to missing the truth "
-            "at the top. The misses should begin at the nominal level.",
-            each=EACH_SCENARIO,
-        ),
-    log:
-        "logs/simulation/{study}/draw_zip.{scenario}.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=10,
-    params:
-        settings=settings("simulation", "of", "level"),
-        title=scenario_title,
-        figures=FIGURES,
-    script:
-        "../../scripts/simulation/draw_zip.py"
 
 
 rule draw_nested_loop:

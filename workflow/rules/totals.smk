@@ -109,33 +109,12 @@ rule fit_margins:
 
 
 rule score_plots:
-    """Transform the amounts to normal scores, with the zeros jittered."""
+    """Transform the amounts to normal scores, with the zeros jittered, and fit their variograms."""
     input:
         plots="results/totals/{study}/plots.parquet",
         margins="results/totals/{study}/margins.json",
     output:
         scores="results/totals/{study}/scores.parquet",
-    log:
-        "logs/totals/{study}/score_plots.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(2000),
-        runtime=10,
-    params:
-        settings=settings("totals", *MARGIN_KEYS),
-        seed=CONFIG.seed,
-    script:
-        "../../scripts/totals/score_plots.py"
-
-
-rule fit_score_variograms:
-    """Estimate and fit the variograms of the scores."""
-    input:
-        plots="results/totals/{study}/plots.parquet",
-        scores="results/totals/{study}/scores.parquet",
-    output:
         binned="results/totals/{study}/variogram.csv",
         fits=table(
             "totals",
@@ -145,7 +124,7 @@ rule fit_score_variograms:
             "not use them. One with the flag variogram_range gives no sill, share or range.",
         ),
     log:
-        "logs/totals/{study}/fit_score_variograms.log",
+        "logs/totals/{study}/score_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -153,9 +132,10 @@ rule fit_score_variograms:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "dependence"),
+        settings=settings("totals", *MARGIN_KEYS, "dependence"),
+        seed=CONFIG.seed,
     script:
-        "../../scripts/totals/fit_score_variograms.py"
+        "../../scripts/totals/score_plots.py"
 
 
 rule fit_copula:

@@ -87,22 +87,78 @@ rule draw_plots:
         "../../scripts/totals/draw_plots.py"
 
 
+rule draw_exploration:
+    """The margin, the scores against the normal, and their variograms."""
+    input:
+        plots="results/totals/{study}/plots.parquet",
+        margins="results/totals/{study}/margins.json",
+        scores="results/totals/{study}/scores.parquet",
+        binned="results/totals/{study}/variogram.csv",
+        fits="results/totals/{study}/variogram_fit.csv",
+    output:
+        figure(
+            "totals",
+            "margin",
+            title="The margin",
+            caption="The amounts, and their distribution function beside the average of the fitted "
+            "ones. The jump at zero is the share of zeros.",
+        ).values(),
+        figure(
+            "totals",
+            "scores",
+            title="Normal scores",
+            caption="If the margins are right, the scores are standard normal. The zeros' scores "
+            "are drawn at random from the model, so they say little against it. The band is that "
+            "of independent plots, which dependent ones leave more often.",
+        ).values(),
+        figure(
+            "totals",
+            "variograms",
+            title="Variograms",
+            caption="Variograms of the jittered scores. Each panel's scores have a variance near "
+            "1, and a smaller rise with the covariates means that they explain spatial pattern. "
+            "One that reaches no sill gives no share or range.",
+        ).values(),
+    log:
+        "logs/totals/{study}/draw_exploration.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("totals", *MARGIN_KEYS, "units"),
+        figures=FIGURES,
+    script:
+        "../../scripts/totals/draw_exploration.py"
+
+
 rule draw_totals_checks:
-    """The residuals and the calibration."""
+    """The residuals, the calibration, and the correlation function beside the variogram's."""
     input:
         plots="results/totals/{study}/plots.parquet",
         residuals="results/totals/{study}/residuals.parquet",
         variogram="results/totals/{study}/residual_variogram.csv",
         calibration="results/totals/{study}/calibration.csv",
+        fit="results/totals/{study}/fit.json",
+        fits="results/totals/{study}/variogram_fit.csv",
     output:
-        **figure(
+        figure(
             "totals",
             "checks",
             title="Residuals and calibration",
             caption="Under the model, the residual of each plot given the others is standard normal "
             "(shaded: pointwise 95% band), their variogram is nearly level at 1, and held-out "
             "plots are zero as often as predicted.",
-        ),
+        ).values(),
+        figure(
+            "totals",
+            "correlation",
+            title="Correlation function",
+            caption="The correlation of the normal scores. It drops from 1 to the spatial share at "
+            "any distance above zero.",
+        ).values(),
     log:
         "logs/totals/{study}/draw_totals_checks.log",
     conda:
@@ -115,114 +171,3 @@ rule draw_totals_checks:
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_totals_checks.py"
-
-
-rule draw_margin:
-    """The histogram and the distribution functions."""
-    input:
-        plots="results/totals/{study}/plots.parquet",
-        margins="results/totals/{study}/margins.json",
-    output:
-        **figure(
-            "totals",
-            "margin",
-            title="The margin",
-            caption="The amounts, and their distribution function beside the average of the fitted "
-            "ones. The jump at zero is the share of zeros.",
-        ),
-    log:
-        "logs/totals/{study}/draw_margin.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=10,
-    params:
-        settings=settings("totals", *MARGIN_KEYS, "units"),
-        figures=FIGURES,
-    script:
-        "../../scripts/totals/draw_margin.py"
-
-
-rule draw_scores:
-    """The scores against the normal."""
-    input:
-        scores="results/totals/{study}/scores.parquet",
-    output:
-        **figure(
-            "totals",
-            "scores",
-            title="Normal scores",
-            caption="If the margins are right, the scores are standard normal. The zeros' scores "
-            "are drawn at random from the model, so they say little against it. The band is that "
-            "of independent plots, which dependent ones leave more often.",
-        ),
-    log:
-        "logs/totals/{study}/draw_scores.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=10,
-    params:
-        figures=FIGURES,
-    script:
-        "../../scripts/totals/draw_scores.py"
-
-
-rule draw_score_variograms:
-    """The variograms with their fits."""
-    input:
-        plots="results/totals/{study}/plots.parquet",
-        binned="results/totals/{study}/variogram.csv",
-        fits="results/totals/{study}/variogram_fit.csv",
-    output:
-        **figure(
-            "totals",
-            "variograms",
-            title="Variograms",
-            caption="Variograms of the jittered scores. Each panel's scores have a variance near "
-            "1, and a smaller rise with the covariates means that they explain spatial pattern. "
-            "One that reaches no sill gives no share or range.",
-        ),
-    log:
-        "logs/totals/{study}/draw_score_variograms.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=10,
-    params:
-        figures=FIGURES,
-    script:
-        "../../scripts/totals/draw_score_variograms.py"
-
-
-rule draw_correlation:
-    """The correlation function."""
-    input:
-        fit="results/totals/{study}/fit.json",
-        fits="results/totals/{study}/variogram_fit.csv",
-    output:
-        **figure(
-            "totals",
-            "correlation",
-            title="Correlation function",
-            caption="The correlation of the normal scores. It drops from 1 to the spatial share at "
-            "any distance above zero.",
-        ),
-    log:
-        "logs/totals/{study}/draw_correlation.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(1000),
-        runtime=10,
-    params:
-        figures=FIGURES,
-    script:
-        "../../scripts/totals/draw_correlation.py"

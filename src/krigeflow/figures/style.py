@@ -1,6 +1,6 @@
 """The look that all figures share, the user's settings for it, and the one way to save them."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
@@ -248,6 +248,12 @@ def save(figure: Figure, paths: Iterable[str | PathLike[str]]) -> None:
                 _save_tiff(figure, temporary)
             else:
                 figure.savefig(temporary, metadata=_NO_DATE.get(temporary.suffix))
+
+
+def save_each(figures: Mapping[str, Figure], paths: Iterable[str | PathLike[str]]) -> None:
+    """Write to each path the figure that has the file's name."""
+    for path in paths:
+        save(figures[Path(path).stem], [path])
 
 
 def _save_tiff(figure: Figure, path: Path) -> None:

@@ -1,4 +1,6 @@
-"""Draw the histogram and the distribution functions."""
+"""Draw the margin, the normal scores and their variograms."""
+
+import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
@@ -12,8 +14,13 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots = io.Dataset.load(step.input.plots)
     margins = study.margin_model().restore(plots.table, io.read_json(step.input.margins))
-    figure = model.margin(margins, study.response[0], study.units.amount)
-    style.save(figure, step.output)
+    binned, fits = io.read_result(step.input.binned), io.read_result(step.input.fits)
+    figures = {
+        "margin": model.margin(margins, study.response[0], study.units.amount),
+        "scores": model.scores(pd.read_parquet(step.input.scores)),
+        "variograms": model.variograms(binned, fits, plots.coordinates.unit),
+    }
+    style.save_each(figures, step.output)
 
 
 if __name__ == "__main__":
