@@ -166,6 +166,22 @@ def test_effects_are_the_regressions_predictions_with_the_others_at_their_means(
     assert_allclose(mean["estimate"], expected * (1 - theirs["predicted"]), rtol=1e-3)
 
 
+def test_the_band_of_the_mean_is_that_of_drawn_coefficients_where_a_zero_is_in_doubt():
+    plots = PLOTS[:80]
+    fit = replace(INDEPENDENT, zero="log(depth)", estimator="plain").fit(plots)
+    table = fit.effects().set_index("effect")
+    mean, amount = table.loc["mean"], table.loc["amount"]
+    assert (mean["upper"].to_numpy() <= amount["upper"].to_numpy()).all()
+    logistic = smf.logit("I(1 * (amount == 0)) ~ np.log(depth)", plots).fit(disp=0)
+    drawn = rng().multivariate_normal(logistic.params, logistic.cov_params(), 20_000)
+    chances = 1 / (1 + np.exp(drawn[:, :1] + drawn[:, 1:] * np.log(mean["value"].to_numpy())))
+    logs = np.log(plots["amount"][plots["amount"] > 0].to_numpy())
+    se = np.sqrt((logs.var() + logs.var() ** 2 / 2) / len(logs))
+    amounts = np.random.default_rng(2).lognormal(logs.mean() + logs.var() / 2, se, (len(drawn), 1))
+    ends = np.quantile(chances * amounts, [0.025, 0.975], axis=0).T
+    assert_allclose(mean[["lower", "upper"]], ends, rtol=0.05)
+
+
 def test_a_smooth_by_a_factor_has_a_curve_for_each_level_and_a_vessel_its_own_effect():
     model = replace(INDEPENDENT, positive="gear + s(depth, by = gear)", catchability="(1 | vessel)")
     fit = model.fit(PLOTS)

@@ -116,31 +116,47 @@ def _average_terms(
 
 
 def _bands(posterior: Posterior, terms: Terms, level: float) -> Iterator[tuple[str, Array]]:
-    """Each effect's estimate and ends, by the delta method for a logit or a logarithm."""
+    """Each effect's estimate and ends.
+
+    The chance's logit and the amount's logarithm take the delta method. The mean joins their two
+    intervals, by variance recovery, since a logarithm of its own would let the chance pass 1.
+    """
     count, ones = len(posterior.coefficients), np.ones(len(terms.effort))
     covariance = posterior.estimate.covariance[:count, :count]
     hurdle = posterior.first_stage.margins.hurdle(posterior.coefficients, terms)
-    sides = special.ndtri((1 + level) / 2) * np.array([[0.0], [-1.0], [1.0]])
+    sides = np.array([[0.0], [-1.0], [1.0]])
 
-    def band(centre: Array, slopes: Array) -> Array:
-        # A chance or a mean that has underflowed to zero has no slopes.
-        slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
-        variance = np.einsum("ij,jk,ik->i", slopes, covariance, slopes)
-        return centre + sides * np.sqrt(np.maximum(variance, 0.0))
+    def between(left: Array, right: Array) -> Array:
+        return np.einsum("ij,jk,ik->i", _finite(left), covariance, _finite(right))
+
+    def reach(slopes: Array) -> Array:
+        return special.ndtri((1 + level) / 2) * np.sqrt(np.maximum(between(slopes, slopes), 0.0))
 
     forecast = Forecast(hurdle, 0 * ones, ones)
     with np.errstate(all="ignore"):
         positive = Expansion(lambda each: each.log_survival(0 * ones), hurdle, terms)
         mean, p = forecast.moments()[0], hurdle.zero_probability
-        log_mean, slopes = np.log(mean / terms.effort), forecast.slopes(terms) / mean[:, None]
+        of_chance = positive.jacobian
+        of_amount = forecast.slopes(terms) / mean[:, None] - of_chance
+        log_mean = np.log(mean / terms.effort)
+        logits = np.log(p) - positive.value + sides * reach(of_chance / p[:, None])
+        # How far each factor's logarithm goes towards the mean's lower and upper end.
+        chance = _finite(np.abs(special.log_expit(-logits[[0, 2, 1]]) - positive.value))
+        amount = reach(of_amount)
+        variances = between(of_chance, of_chance) * between(of_amount, of_amount)
+        correlation = _finite(between(of_chance, of_amount) / np.sqrt(variances)).clip(-1, 1)
+        both = np.sqrt(np.maximum(chance**2 + amount**2 + 2 * correlation * chance * amount, 0.0))
         found = {
-            "zero_probability": special.expit(
-                band(np.log(p) - positive.value, -positive.jacobian / p[:, None])
-            ),
-            "amount": np.exp(band(log_mean - positive.value, slopes - positive.jacobian)),
-            "mean": np.exp(band(log_mean, slopes)),
+            "zero_probability": special.expit(logits),
+            "amount": np.exp(log_mean - positive.value + sides * amount),
+            "mean": np.exp(log_mean + sides * both),
         }
     if not p.any():
         del found["zero_probability"]
     for name, ends in found.items():
         yield name, np.minimum(ends, np.inf if name == "zero_probability" else hurdle.family.limit)
+
+
+def _finite(values: Array) -> Array:
+    """A chance or a mean that has underflowed to zero has no slopes."""
+    return np.nan_to_num(values, posinf=0.0, neginf=0.0)
