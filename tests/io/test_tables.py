@@ -190,7 +190,7 @@ def test_parquet_keeps_its_types(tmp_path):
     )
     stored.to_parquet(tmp_path / "a.parquet")
     table = io.read_table(DataFile(file=str(tmp_path / "a.parquet"), missing=[-999.9]))
-    assert table.fillna(0).to_dict("list") == {
+    assert table.fillna({"count": 0, "height": 0}).to_dict("list") == {
         "count": [1, 0],
         "level": ["1", "2"],
         "height": [0, 2],
