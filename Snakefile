@@ -29,4 +29,5 @@ depend_on_code()
 
 onstart:
     fork_local_jobs()
+    schedule_without_timers()
     check_pending_studies()

@@ -25,6 +25,8 @@ CALLS = {
     "run.is_only_target('made')": True,
     "run.ignore_changes()": None,
     "run.force([])": None,
+    "run.rate_limit() == DEFAULT_RATE_LIMIT": True,
+    "run.lift_rate_limit() or run.rate_limit()": None,
     "run.has_started()": True,
     "[job.outputs for job in run.jobs()]": [["out"]],
     "[job.logs for job in run.pending_jobs()]": [["log"]],

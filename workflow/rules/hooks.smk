@@ -7,6 +7,7 @@ from contextlib import chdir
 from krigeflow.runner import fork_server, manifest
 from krigeflow.runner.cluster import largest_node
 from krigeflow.runner.fingerprint import fingerprint
+from krigeflow.runner.internals import DEFAULT_RATE_LIMIT
 from krigeflow.runner.last_words import say_last_words
 from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.studies.checking import check_data
@@ -41,6 +42,14 @@ def fork_local_jobs():
     """Snakemake starts a script with `sys.executable`, unless the job has its own environment."""
     if RUN.runs_locally():
         sys.executable = fork_server.shared() or sys.executable
+
+
+def schedule_without_timers():
+    """Under a rate limit, each finished job leaves a timer that goes through all the waiting jobs
+    every second, for the rest of the run. A cluster's limit stays, and so does the user's own.
+    """
+    if RUN.runs_locally() and RUN.rate_limit() == DEFAULT_RATE_LIMIT:
+        RUN.lift_rate_limit()
 
 
 def write_manifest(folder, origins):
