@@ -68,6 +68,16 @@ def test_a_run_ends_with_the_headline_the_warnings_and_the_folder(first_run):
     assert f"Files: {folder}" in ending
 
 
+@pytest.mark.parametrize(
+    ("options", "allowed"), [((), sys.maxsize), (("--max-jobs-per-timespan", "7/1s"), 7)]
+)
+def test_local_jobs_have_no_rate_limit_but_the_users_own(finished, root, options, allowed):
+    (finished.results / "report.html").unlink()
+    workflow = ("-s", root / "Snakefile", "--configfile", "config.yaml")
+    output = finished.command(*SNAKEMAKE, *workflow, "--verbose", *options)
+    assert re.search(r"after job selection: .*'_job_count': (\d+)", output)[1] == str(allowed)
+
+
 def test_a_study_without_its_download_is_skipped_and_told_where_to_put_it(first_run):
     project, output = first_run
     assert re.search(r"kriging\.remote\n +Skipped: .*ForestDataFuzzed\.csv", output)
