@@ -86,14 +86,22 @@ class SpacedTicks(Locator):
 
     def __init__(self, locator: Locator, size: float) -> None:
         self._locator, self._size = locator, size
+        self._latest: tuple[object, Array] | None = None
 
     def __call__(self) -> Any:
-        """The ticks in view."""
+        """The ticks in view. They are kept, since each drawing asks for them several times."""
         axis: Axis = self.axis  # type: ignore[assignment]
+        pixels = axis.axes.bbox.size[0 if axis is axis.axes.xaxis else 1]
+        length = round(pixels * 72 / axis.axes.figure.dpi, 6)
+        state = length, axis.get_major_formatter(), *axis.get_view_interval()
+        if self._latest is None or self._latest[0] != state:
+            self._latest = state, self._spaced(axis, length)
+        return self._latest[1]
+
+    def _spaced(self, axis: Axis, length: float) -> Array:
         ticks = np.asarray(self._locator())
         ticks = ticks[np.abs(along(axis, ticks) - 0.5) < 0.5 + 1e-9]
         level = axis is axis.axes.xaxis
-        length = axis.axes.bbox.size[0 if level else 1] * 72 / axis.axes.figure.dpi
         zero = int(np.argmax(ticks == 0)) if len(ticks) else 0
         for step in range(1, len(ticks)):
             kept = ticks[zero % step :: step]
