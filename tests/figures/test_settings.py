@@ -3,12 +3,13 @@ from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
 from krigeflow import InputError
 from krigeflow.figures import causal, kriging, style
-from krigeflow.figures.totals import model, series
+from krigeflow.figures.totals import effects, model, series
 from tests.figures import examples
 from tests.figures.collisions import drawn, faults
 
@@ -152,3 +153,12 @@ def test_a_range_is_in_the_unit_of_distance_and_a_shift_in_that_of_the_coordinat
     globe = examples.Coordinates("lon", "lat", "EPSG:4326")
     found = [causal.Labels().parameter(name, name, globe) for name in ("range", "shift_x", "mean")]
     assert found == ["range (km)", "shift_x (°)", "mean"]
+
+
+def test_an_effect_names_each_of_a_factors_levels():
+    names = [f"Vessel {letter}" for letter in "ABCDEFGH"]
+    table = pd.DataFrame({"label": names}).assign(
+        covariate="vessel", by="", value=np.nan, effect="mean", estimate=2.0, lower=1.0, upper=3.0
+    )
+    figure = effects.effects(table, unit="kg", level=0.95)
+    assert [label.get_text() for label in figure.axes[0].get_yticklabels()] == names

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator, StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter
 
 from krigeflow.figures import style
 from krigeflow.figures.common import date_axis
 from krigeflow.figures.style import BLUE, styled, with_unit
-from krigeflow.figures.text import SpacedTicks
 
-_MOST_COVARIATES = 8
+_MOST_COVARIATES, _MOST_NAMED_LEVELS = 8, 20
 # A band that runs off where there are no plots would flatten its curve.
 _HEADROOM = 2.5
 
@@ -32,14 +31,17 @@ def effects(table: pd.DataFrame, *, unit: str, level: float) -> Figure:
     for k, ax in enumerate(axes):
         name, effect = covariates[k // len(shown)], shown[k % len(shown)]
         rows = table[(table["covariate"] == name) & (table["effect"] == effect)]
+        top = min(rows["upper"].max(), _HEADROOM * rows["estimate"].max())
+        span = 0, 1.0 if effect == "zero_probability" else 1.05 * top
         if rows["value"].isna().all():
             _levels(ax, rows)
+            ax.set(ylabel=name, xlabel=labels[effect], xlim=span)
+            of_effect = ax.xaxis
         else:
             _curves(ax, rows, looks)
-        top = min(rows["upper"].max(), _HEADROOM * rows["estimate"].max())
-        top = 1.0 if effect == "zero_probability" else 1.05 * top
-        ax.set(xlabel=name, ylabel=labels[effect], ylim=(0, top))
-        ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+            ax.set(xlabel=name, ylabel=labels[effect], ylim=span)
+            of_effect = ax.yaxis
+        of_effect.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     style.legend(figure, title=f"Bands are {100 * level:g}% intervals")
     return figure
 
@@ -56,10 +58,9 @@ def _curves(ax: Any, rows: pd.DataFrame, looks: dict[str, int]) -> None:
 
 
 def _levels(ax: Any, rows: pd.DataFrame) -> None:
-    places, names = np.arange(len(rows)), dict(enumerate(rows["label"]))
+    """Down the vertical axis, which can grow to hold their names."""
+    places, step = np.arange(len(rows)), -(-len(rows) // _MOST_NAMED_LEVELS)
     errors = np.abs(rows[["lower", "upper"]].to_numpy().T - rows["estimate"].to_numpy())
-    ax.errorbar(places, rows["estimate"], errors, fmt="o", color=BLUE, ms=3, linewidth=0.8)
-    ax.xaxis.set_major_formatter(lambda place, _: names.get(place, ""))
-    size = style.layout_of(ax).settings.font_size
-    ax.xaxis.set_major_locator(SpacedTicks(FixedLocator(places.tolist()), size))
-    ax.set_xlim(-0.6, len(rows) - 0.4)
+    ax.errorbar(rows["estimate"], places, xerr=errors, fmt="o", color=BLUE, ms=3, linewidth=0.8)
+    ax.set_yticks(places[::step], list(rows["label"])[::step])
+    ax.set_ylim(len(rows) - 0.4, -0.6)
