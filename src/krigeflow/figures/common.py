@@ -1,5 +1,6 @@
 """Pieces that several figures use."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,12 @@ def date_axis(ax: Axes) -> None:
     """Label the horizontal axis with dates, each no longer than it need be."""
     locator = AutoDateLocator(minticks=3, maxticks=8)
     ax.xaxis.set(major_locator=locator, major_formatter=AutoDateFormatter(locator))
+
+
+def name_rows(ax: Axes, names: Collection[str]) -> None:
+    """Label the vertical axis with a name for each of the rows 0, 1, …, from the top down."""
+    ax.set_yticks(range(len(names)), names)
+    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
 
 
 def qq_plot(ax: Axes, values: Array, label: str) -> None:

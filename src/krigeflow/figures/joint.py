@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from krigeflow.figures import style
+from krigeflow.figures.common import name_rows
 from krigeflow.figures.totals.model import plots_panel
 
 if TYPE_CHECKING:
@@ -64,8 +65,8 @@ def _intervals(ax: Axes, amplitudes: pd.DataFrame, level: float) -> None:
     ax.axvline(0, color="0.8", linewidth=0.6)
     ax.hlines(rows, amplitudes["lower"], amplitudes["upper"], color=colour)
     ax.plot(amplitudes["estimate"], rows, **style.marker(0))
-    ax.set_yticks(rows, amplitudes["cause"] + " → " + amplitudes["effect"])
-    ax.set(xlabel=f"Amplitude, with its {100 * level:g}% interval", ylim=(len(rows) - 0.5, -0.5))
+    name_rows(ax, amplitudes["cause"] + " → " + amplitudes["effect"])
+    ax.set(xlabel=f"Amplitude, with its {100 * level:g}% interval")
 
 
 @style.styled

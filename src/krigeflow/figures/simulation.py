@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from krigeflow.figures import maps, style
+from krigeflow.figures.common import name_rows
 from krigeflow.figures.style import BLUE, RED, SKY, panels, panels_for, styled
 from krigeflow.geometry import Coordinates
 from krigeflow.simulation.performance import CRITERIA, NO_SURVEY, loops, wilson
@@ -50,11 +51,6 @@ def _percent(axis: Axis) -> None:
     axis.set_major_formatter(
         FuncFormatter(lambda share, _: f"{round(100 * share, 6):zg}%".replace("-", "−"))
     )
-
-
-def _name_rows(ax: Axes, names: Sequence[str]) -> None:
-    ax.set_yticks(range(len(names)), names)
-    ax.set_ylim(max(len(names), 1) - 0.5, -0.5)
 
 
 def _reach(rows: pd.DataFrame, name: str) -> Array:
@@ -115,7 +111,7 @@ def performance(
         shares = replicates[replicates["quantity"] == "spatial_share"]
         _boxes(axes[5], methods, shares, shares["estimate"], truth=shares["truth"].max())
         axes[5].set(xlabel="Estimated spatial share", xlim=(-0.03, 1.03))
-    _name_rows(axes[0], _with_failures(summary, "totals"))
+    name_rows(axes[0], _with_failures(summary, "totals"))
     figure.suptitle(title)
     return figure
 
@@ -154,7 +150,7 @@ def field_performance(
     _measures(axes[:2], summary, measures)
     _coverage_axis(axes[1], level)
     for ax in axes[:2]:
-        _name_rows(ax, _with_failures(summary, of))
+        name_rows(ax, _with_failures(summary, of))
     if len(recovery):
         names = pd.Index(recovery["parameter"].unique())
         _series(axes[2:4], recovery, ["relative_error", "coverage"], names, "parameter", of)
@@ -166,7 +162,7 @@ def field_performance(
     if chooses and selection is not None:
         _measures(axes[-1:], selection, {"picked": "Picked as the best model"})
         true = [" (true)" if each is True else "" for each in selection["true_model"].tolist()]
-        _name_rows(
+        name_rows(
             axes[-1],
             list(_labels(selection, of) + true + ", " + selection["criterion"].str.upper()),
         )
@@ -192,7 +188,7 @@ def _series(
             known = rows if f"{name}_mcse" in rows else rows.assign(**{f"{name}_mcse": 0.0})
             _dots(ax, known, name, heights, label=method, **style.marker(k) | {"markersize": 3})
     for ax in axes:
-        _name_rows(ax, list(names))
+        name_rows(ax, list(names))
         style.layout_of(ax).least_heights[ax] = 4.5 * len(names) * len(methods)
 
 
@@ -319,7 +315,7 @@ def _loops(ax: Axes, table: pd.DataFrame) -> None:
         ax.plot(*_steps(np.arange(len(table)) + 1, heights), color="black", linewidth=0.9)
         texts = (f"{each:g}" if isinstance(each, float) else str(each) for each in levels)
         names += [text if factor == "scenario" else f"{factor} = {text}" for text in texts]
-    _name_rows(ax, names)
+    name_rows(ax, names)
     ax.grid(axis="y", color="0.92")
 
 

@@ -9,6 +9,7 @@ from krigeflow.causal.posterior import Posterior
 from krigeflow.causal.wording import chain_warning
 from krigeflow.figures import style
 from krigeflow.figures.causal.labels import Labels, warn
+from krigeflow.figures.common import name_rows
 
 _TRACE_POINTS = 500
 
@@ -25,8 +26,7 @@ def comparison(table: pd.DataFrame) -> Figure:
     axes[1].set_xlabel("Log score, each site left out")
     warnings = [chain_warning(codes) for codes in table["flags"]]
     names = [style.with_unit(*pair) for pair in zip(table["model"], warnings, strict=True)]
-    axes[0].set_yticks(rows, names)
-    axes[0].set_ylim(len(table) - 0.5, -0.5)
+    name_rows(axes[0], names)
     for ax in axes:
         ax.grid(axis="y", color="0.9")
         ax.locator_params(axis="x", nbins=4)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from krigeflow.figures import maps, style
-from krigeflow.figures.common import date_axis
+from krigeflow.figures.common import date_axis, name_rows
 from krigeflow.figures.kriging.labels import PLAIN, Labels
 from krigeflow.figures.style import (
     BLUE,
@@ -147,8 +147,8 @@ def blocks(table: pd.DataFrame, label: str) -> Figure:
     if "truth" in means:
         ax.plot(means["truth"], rows, "x", color=RED, label="Truth")
         style.legend(ax)
-    ax.set_yticks(rows, means["zone"])
-    ax.set(xlabel=f"Mean {label}", ylabel="Zone", ylim=(len(means) - 0.5, -0.5))
+    name_rows(ax, means["zone"])
+    ax.set(xlabel=f"Mean {label}", ylabel="Zone")
     return figure
 
 

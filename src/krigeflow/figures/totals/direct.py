@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from krigeflow.field.times import Times
 from krigeflow.figures import style
+from krigeflow.figures.common import name_rows
 from krigeflow.figures.style import BLUE, styled
 from krigeflow.figures.totals.labels import total_label
 from krigeflow.figures.totals.series import time_axis
@@ -34,8 +35,8 @@ def estimates(totals: pd.DataFrame, *, unit: str, level: float) -> Figure:
             ax.set(ylabel=label, ylim=(0, None))
         else:
             ax.errorbar(rows["estimate"], range(len(rows)), xerr=errors, clip_on=False, **look)
-            ax.set_yticks(range(len(rows)), rows["zone"])
-            ax.set(xlabel=label, ylabel="Zone", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+            name_rows(ax, rows["zone"])
+            ax.set(xlabel=label, ylabel="Zone", xlim=(0, None))
         axis = ax.yaxis if over_time else ax.xaxis
         axis.set_major_locator(MaxNLocator(4))
         axis.set_major_formatter(StrMethodFormatter("{x:,.12g}"))
