@@ -16,6 +16,11 @@ TARGETS = pd.DataFrame(
 STORED = sorted(path.stem for path in HERE.glob("*.json"))
 
 
+def medians(fit):
+    modelled = [fit] if isinstance(fit.model.response, str) else [fit[name] for name in fit.alone]
+    return [value for each in modelled for value in each.naive_amounts(TARGETS)]
+
+
 @pytest.mark.parametrize("name", STORED)
 @pytest.mark.parametrize("saved_again", [False, True])
 def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_again, tmp_path):
@@ -28,12 +33,13 @@ def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_agai
     for column in ("estimate", "se"):
         assert now[column].tolist() == pytest.approx(then[column].tolist(), rel=1e-5, nan_ok=True)
     expected = pd.read_csv(HERE / f"{name}.predictions.csv")["mean"]
-    if fit.kind == "totals" and fit.model.calibrated:
+    of_totals = "plots" in json.loads((HERE / f"{name}.json").read_text())
+    if of_totals and fit.model.calibrated:
         # A later release may calibrate differently, but the model's own medians must stay.
         assert fit.predict(TARGETS, rng=1)["mean"].tolist() == pytest.approx(expected, rel=0.25)
         expected = pd.read_csv(HERE / f"{name}.medians.csv")["median"]
     # The plain estimator's other predictions are random, and may be drawn differently.
-    found = fit.naive_amounts(TARGETS) if fit.kind == "totals" else fit.predict(TARGETS)["mean"]
+    found = medians(fit) if of_totals else fit.predict(TARGETS)["mean"]
     assert list(found) == pytest.approx(expected.tolist(), rel=1e-3)
 
 
@@ -56,7 +62,7 @@ def test_fitting_an_old_model_again_reads_its_formula_as_r_does():
     ("text", "message"),
     [
         (json.dumps({"format_version": 99, "kind": "totals"}), "Upgrade krigeflow"),
-        (json.dumps({"format_version": 2, "kind": "kriging"}), "damaged: it lacks 'model'"),
+        (json.dumps({"format_version": 2, "kind": "kriging"}), "damaged: it lacks 'sites'"),
         ("x,y\n1,2\n", "not a fit"),
     ],
 )

@@ -243,6 +243,22 @@ class Targets(TableOptions):
         return next(iter(self.rasters.values()))
 
 
+class Areas(TableOptions):
+    """A table without coordinates, which has the area of each stratum."""
+
+    file: str
+    """A CSV, TSV, xlsx, Parquet or R file."""
+    select: dict[str, Values] = {}
+    """Keeps the rows where each column has the value, or one of the listed values."""
+    weight: str
+    """The column of areas."""
+
+    @property
+    def targets(self) -> Targets:
+        """The same table as targets, to be loaded without places."""
+        return Targets(**{key: getattr(self, key) for key in self.model_fields_set})
+
+
 class StudyData(Section):
     """The keys about data that every kind of study has."""
 

@@ -1,6 +1,6 @@
 """Bring a saved fit up to today's format, one format at a time.
 
-A field that is only added needs no new format: give it a default where it is read.
+Each kind of fit has a module with what its newer keys were before they existed.
 """
 
 from collections.abc import Callable
@@ -12,7 +12,7 @@ import pandas as pd
 from krigeflow.field.times import Times
 from krigeflow.formulas import Design, before_0_3, format_1, redundant_columns, unmarked
 from krigeflow.problems import Flag, InputError
-from krigeflow.saving import typed_tables
+from krigeflow.saving import older_causal, older_joint, older_kriging, older_totals, typed_tables
 
 Stored = dict[str, Any]
 
@@ -105,7 +105,20 @@ def _same_times(table: pd.DataFrame, time: str) -> bool:
         return False
 
 
-_STEPS: list[Callable[[Stored], Stored]] = [_from_format_1]
+def _from_format_2(stored: Stored) -> Stored:
+    table = stored[_table_key(stored)]
+    if typed_tables.READING not in table:
+        stored = _before_0_3(stored, typed_tables.unpack(table))
+    return _KINDS[stored["kind"]].to_format_3(stored)
+
+
+_KINDS = {
+    "totals": older_totals,
+    "joint": older_joint,
+    "kriging": older_kriging,
+    "causal": older_causal,
+}
+_STEPS: list[Callable[[Stored], Stored]] = [_from_format_1, _from_format_2]
 
 FORMAT_VERSION = len(_STEPS) + 1
 
@@ -114,7 +127,4 @@ def migrate(stored: Stored) -> Stored:
     """The fit as today's release would have stored it."""
     for step in _STEPS[stored["format_version"] - 1 :]:
         stored = step(dict(stored))
-    table = stored.get(_table_key(stored))
-    if table is not None and typed_tables.READING not in table:
-        stored = _before_0_3(stored, typed_tables.unpack(table))
     return stored | {"format_version": FORMAT_VERSION}
