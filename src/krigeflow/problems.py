@@ -11,10 +11,17 @@ class InputError(ValueError):
 
 @dataclass(frozen=True)
 class Flag:
-    """A reason to doubt a result: a stable ``code`` for programs, a ``message`` for people."""
+    """A reason to doubt a result: a stable ``code`` for programs, a ``message`` for people.
+
+    ``response``, ``zone`` and ``time`` are its subject. Each is ``None`` unless the flag is about
+    just one.
+    """
 
     code: str
     message: str
+    response: str | None = None
+    zone: str | None = None
+    time: str | None = None
 
 
 class Note(Flag):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -17,83 +17,46 @@ from krigeflow.field.times import Times
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns
-from krigeflow.support.arrays import Array, is_number
-from krigeflow.survey import design as designs
+from krigeflow.support.arrays import Array
 from krigeflow.survey import relations
 from krigeflow.survey.comparability import replaced_groups
 from krigeflow.survey.zones import as_labels
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.margins import MarginFit, MarginModel
-from krigeflow.totals.margins.fit import Estimator
 from krigeflow.totals.margins.sample import Sample
+from krigeflow.totals.settings import CopulaSettings
 
 # Plots get a lasting effect of their own once this share of them are second visits.
 _REVISITS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(CopulaSettings):
     """All that :class:`~krigeflow.CopulaModel` is told, which describes each field."""
 
-    response: str | Any
     coordinates: Coordinates = field(default_factory=Coordinates)
-    zero: str | None = "1"
-    positive: str = "1"
-    margin: str = "auto"
-    effort: str | None = None
-    standardise: bool = True
     kernel: Kernel | None = field(default_factory=Exponential)
-    likelihood: Literal["censored", "jittered"] = "censored"
-    method: Literal["joint", "two_stage"] = "joint"
-    ceiling: float | None = 2.0
+    over_time: str = "independent"
     solver: SolverName = "auto"
     neighbours: int | None = None
-    estimator: Estimator | None = None
-    design: Mapping[str, str] | None = field(default=None, hash=False)
-    upper_limit: float | None = None
-    groups: str | None = None
-    time: str | None = None
-    over_time: str = "independent"
-    catchability: str | None = None
     graph: relations.Edges = ()
     by_response: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         self._check_responses()
+        super().__post_init__()
         object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
         if self.kernel is not None:
             object.__setattr__(self, "kernel", as_kernel(self.kernel))
-        object.__setattr__(self, "design", designs.checked(self.design))
-        if self.zero == "none":
-            object.__setattr__(self, "zero", None)
-        choices = {
-            "likelihood": ("censored", "jittered"),
-            "method": ("joint", "two_stage"),
-            "over_time": (*OVER_TIME, "none"),
-        }
-        if str(self.estimator) == "design":
-            raise InputError("The design's estimator has no model: call krigeflow.design_totals.")
-        if self.estimator is not None:
-            choices["estimator"] = ("calibrated", "plain")
-        for name, allowed in choices.items():
-            if (value := getattr(self, name)) not in allowed:
-                raise InputError(f"'{name}' is '{value}', but must be {' or '.join(allowed)}.")
-        if self.ceiling is not None and not self.ceiling >= 1:
-            raise InputError(f"'ceiling' is {self.ceiling}, but must be at least 1.")
+        if self.over_time not in (allowed := (*OVER_TIME, "none")):
+            raise InputError(
+                f"'over_time' is '{self.over_time}', but must be {' or '.join(allowed)}."
+            )
         if self.time is None and self.over_time not in ("independent", "none"):
             raise InputError(f"'over_time: {self.over_time}' needs 'time': name its column.")
-        if self.upper_limit is not None:
-            if not (is_number(self.upper_limit) and self.upper_limit > 0):
-                raise InputError(f"'upper_limit' is {self.upper_limit!r}, but must be above zero.")
-            if self.effort is not None:
-                raise InputError(
-                    "'upper_limit' and 'effort' do not go together: a limit suits equal plots."
-                )
 
     def _check_responses(self) -> None:
         responses = relations.checked_responses(self.response)
-        if not isinstance(self.response, str):
-            object.__setattr__(self, "response", tuple(responses))
         object.__setattr__(self, "graph", relations.checked_graph(responses, self.graph))
         object.__setattr__(self, "by_response", relations.checked_own(responses, self.by_response))
         if self.graph and not (self.calibrated and self.likelihood == "censored"):
@@ -111,13 +74,6 @@ class Settings:
         """The model of one of several responses, by itself."""
         own = self.by_response.get(response, {})
         return replace(self, response=response, graph=(), by_response={}, **own)
-
-    @property
-    def calibrated(self) -> bool:
-        """Whether the estimator is the calibrated one."""
-        return self.estimator == "calibrated" or not (
-            self.estimator or self.likelihood == "jittered"
-        )
 
     @property
     def margin_model(self) -> MarginModel:
