@@ -83,8 +83,8 @@ def test_select_tells_of_a_label_that_it_misses_by_a_slip(codes):
         ({"x": [f"{k}.5 W" for k in range(30)]}, {}, "negative to the west"),
         ({"x": [f"5°{k}'10\"E" for k in range(30)]}, {}, "decimal degrees"),
         ({"v": ["-", *range(29)]}, {}, "0 for none"),
-        ({}, {"select": {"year": "2019-2020"}}, "no range or comparison"),
-        ({}, {"select": {"spread": ">70"}}, "no range or comparison"),
+        ({}, {"select": {"year": "2019-2020"}}, "a range as"),
+        ({}, {"select": {"spread": ">70"}}, "a range as"),
     ],
 )
 def test_the_message_has_the_remedy_that_keeps_the_meaning(codes, change, keys, message):

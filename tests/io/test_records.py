@@ -1,5 +1,7 @@
 """A long table of catches becomes the plots' responses."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,10 +93,85 @@ def test_a_slip_in_a_label_is_queried(load, slip):
     assert slip in messages(load(catches=f"{CATCHES}8,{slip},1\n"))["similar_labels"]
 
 
-def test_records_of_another_visit_are_queried(load):
-    catches = "haul,Year,species,kg\n7,2020,sole,1\n7,2019,sole,2\n"
-    plots = load(catches=catches, response="sole", time="year")
-    assert "row 3: the record has another 'year'" in messages(plots)["records_disagree"]
+def test_records_of_another_visit_are_refused(load):
+    catches = "haul,When,species,kg\n7,2020,sole,1\n7,2019,sole,2\n"
+    with pytest.raises(InputError, match=r"row 3: 'When' is 2019, but its plot .* has '2020'"):
+        load(HAULS.replace("year", "when"), catches, response="sole", time="when")
+
+
+TOWS = pd.DataFrame({"id": [1, 2, 3, 4], "boat": "Ann", "row": [1, 2, 3, 4], "x": 0.5})
+FISH = pd.DataFrame(
+    {
+        "id": np.repeat([1, 2, 3, 4], 2),
+        "kind": ["cod", "sole"] * 4,
+        "kg": [1.25, 3, 4, 4, 0.5, 7.75, 2, 9],
+        "boat": "Ann",
+        "row": range(1, 9),
+        "x": np.linspace(0, 1, 8),
+    }
+)
+
+
+def summed(records, response="kg", plots=TOWS, **keys):
+    keys = {"key": "id", "label": "kind", "amount": "kg"} | keys
+    return io.sum_records(plots, records, response=response, **keys)[response].to_numpy().tolist()
+
+
+def test_another_survey_with_the_same_keys_is_refused_and_a_records_own_columns_pass():
+    assert summed(FISH) == [4.25, 8, 8.25, 11]
+    both = pd.concat([FISH, FISH.assign(boat="Bea", kg=1.0)], ignore_index=True)
+    with pytest.raises(InputError, match=r"row 8 .*'boat' is 'Bea'.*add 'boat' to 'key'"):
+        summed(both)
+    assert summed(both, unrelated="boat") == [6.25, 10, 10.25, 13]
+    with pytest.raises(InputError, match="'survey' is 'south'"):
+        summed(FISH.assign(survey="south"), plots=TOWS.assign(survey="north"))
+
+
+@pytest.mark.parametrize("name", ["Total", "GESAMT", "all species", "ZZZ", None])
+def test_a_record_of_its_plots_total_is_refused_only_where_it_would_count(name):
+    totals = FISH.groupby("id", as_index=False)["kg"].sum().assign(kind=name)
+    records = pd.concat([FISH, totals], ignore_index=True)
+    for keys in ({}, {"label": None}):
+        with pytest.raises(InputError, match=r"row 8 .*would count them twice"):
+            summed(records, **keys)
+    with warnings.catch_warnings(action="ignore"):
+        assert summed(records, "cod") == [1.25, 4, 0.5, 2]
+
+
+def test_a_single_subtotal_is_known_by_its_name_and_equal_trees_are_no_totals():
+    subtotal = pd.DataFrame({"id": [2], "kind": "Flatfish sub-total", "kg": 4})
+    with pytest.raises(InputError, match="'Flatfish sub-total'"):
+        summed(pd.concat([FISH, subtotal]))
+    assert summed(FISH.assign(kg=2, kind=["sumac", "allium"] * 4)) == [4, 4, 4, 4]
+
+
+def test_a_table_of_records_that_was_pasted_twice_is_refused():
+    with pytest.raises(InputError, match="every record is there twice"):
+        summed(pd.concat([FISH, FISH], ignore_index=True))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("codes", [["3.1", "3.10"], ["1", "01"], ["1E3", "1000"], ["Ab", "aB"]])
+def test_distinct_codes_stay_distinct(codes):
+    assert summed(FISH.assign(kind=codes * 4), codes)[0] == [1.25, 3]
+
+
+def test_a_key_does_not_find_a_plot_that_is_the_same_only_as_a_number():
+    records = FISH[:2].assign(id=["1.1", "1.10"])
+    with pytest.warns(UserWarning, match="records_without_plot"):
+        assert summed(records, plots=pd.DataFrame({"id": ["1.1", "1.2"]})) == [1.25, 0]
+    with pytest.raises(InputError, match="may have lost digits"):
+        summed(records.astype({"id": float}), plots=pd.DataFrame({"id": ["1.1", "1.10"]}))
+
+
+def test_long_keys_with_a_gap_stay_exact_in_parquet_and_are_refused_as_floats(tmp_path):
+    plots = pd.DataFrame({"id": 20190000000000001 + np.arange(4)})
+    records = FISH.assign(id=pd.array([*plots["id"].repeat(2)[:-1], None], "Int64"))
+    records.to_parquet(tmp_path / "fish.parquet")
+    with pytest.warns(UserWarning, match="records_without_plot"):
+        assert summed(io.read_table(tmp_path / "fish.parquet"), plots=plots) == [4.25, 8, 8.25, 2]
+    with pytest.raises(InputError, match="may have lost digits"):
+        summed(records.astype({"id": float}), plots=plots)
 
 
 @pytest.mark.parametrize(

@@ -123,6 +123,48 @@ def test_a_quantity_that_is_mostly_one_word_does_not_become_a_factor(write, load
         load(write("x,y,v,lead\n" + rows), covariates=["lead"])
 
 
+@pytest.mark.parametrize("spoilt", ["#REF!", ">500", "12500*", "12 ha", "unknown", "ca. 40", "?"])
+@pytest.mark.parametrize("stratum", ["forest", "open"])
+def test_a_first_row_with_a_spoilt_number_is_no_row_of_units(write, spoilt, stratum):
+    table = io.read_table(write(f"stratum,ha\n{stratum},{spoilt}\nopen,3400\nmire,900\n"))
+    assert table["ha"].tolist() == [spoilt, "3400", "900"]
+
+
+@pytest.mark.parametrize("units", [",ha", "-,Morgen", "name,(1000 ha)", "text,m³/ha", "code,km2"])
+def test_a_row_of_units_is_skipped_beside_labels(write, units):
+    table = io.read_table(write(f"stratum,size\n{units}\nopen,3400\nmire,900\n"))
+    assert table["size"].tolist() == [3400, 900]
+
+
+def test_numbering_that_would_merge_as_numbers_stays_text(write, load):
+    path = write("x,y,v,line\n1,2,2.5,3.1\n2,3,2.50,3.9\n3,4,1.05,3.10\n")
+    assert io.read_table(path)[["v", "line"]].to_dict("list") == {
+        "v": [2.5, 2.5, 1.05],
+        "line": ["3.1", "3.9", "3.10"],
+    }
+    with pytest.raises(InputError, match=r"row 4: 'line' is '3.10'.*'text'"):
+        load(path, covariates=["line"])
+
+
+@pytest.mark.parametrize(
+    ("select", "kept"),
+    [
+        ({"year": {"from": 2010}}, [2, 3]),
+        ({"year": {"from": 2009, "to": 2010}}, [1, 2]),
+        ({"day": {"to": "2010-06-30"}}, [1, 2]),
+        ({"day": {"from": "30 June 2010"}, "v": {"to": "2.50"}}, [2]),
+    ],
+)
+def test_select_takes_a_range_of_numbers_or_dates_with_both_ends(write, load, select, kept):
+    rows = "1,1,1,2009,1.6.2009\n2,4,2,2010,30.6.2010 14:00\n3,2,3,2011,1.7.2011\n4,0,4,,\n"
+    assert load(write("x,y,v,year,day\n" + rows), select=select)[0].table["v"].tolist() == kept
+
+
+def test_a_range_of_labels_is_refused(write, load):
+    with pytest.raises(InputError, match=r"row 2 .*'kind' is 'forêt'"):
+        load(write(CLEAN), select={"kind": {"from": 1}})
+
+
 def test_rows_are_numbered_as_in_a_spreadsheet(write):
     table = io.read_table(write('Title\n\nx,note\n1,"two\nlines"\n\n2,b\n'))
     assert table.index.tolist() == [4, 6]

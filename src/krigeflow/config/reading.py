@@ -64,7 +64,7 @@ class _Loader(yaml.SafeLoader):
             if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE:
                 continue
             key.tag, line = self.DEFAULT_SCALAR_TAG, key.start_mark.line + 1
-            if key.value in ("select", "times"):
+            if key.value in ("select", "times", "classes", "response"):
                 _keep_last_zeros(value)
             if key.value in lines:
                 self.repeated.append(
@@ -80,7 +80,7 @@ def _keep_last_zeros(node: yaml.Node) -> None:
     if not isinstance(node, yaml.ScalarNode):
         for part in node.value:
             _keep_last_zeros(part[1] if isinstance(node, yaml.MappingNode) else part)
-    elif re.fullmatch(r"\d+\.[1-9]0", node.value):
+    elif re.fullmatch(r"\d+\.\d*[1-9]0+", node.value):
         node.tag = _Loader.DEFAULT_SCALAR_TAG
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from krigeflow.config.base import Section
-from krigeflow.config.sources import DataFile, Values
+from krigeflow.config.sources import DataFile, Names, Selection, Values
 
 
 def _pairs(value: Any) -> Any:
@@ -31,6 +31,9 @@ class RecordColumns(Section):
     classes: dict[str, Values] = {}
     """Responses that are one label under another name, or the sum of several:
     `{sole: 172868, pines: [108, 122]}`."""
+    unrelated: Names = []
+    """Columns that have one name in both tables, but other meanings. Otherwise a record must agree
+    with its plot in them."""
 
     @model_validator(mode="after")
     def _classes_need_label(self) -> Self:
@@ -48,5 +51,5 @@ class Records(RecordColumns, DataFile):
     """A row for each catch or tree. They are summed by plot and label, and a plot without a record
     is a zero."""
 
-    select: dict[str, Values] = {}
-    """Keeps the records where each column has the value, or one of the listed values."""
+    select: Selection = {}
+    """Keeps the records where each column has the value, a listed value, or one in the range."""

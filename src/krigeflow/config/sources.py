@@ -21,12 +21,32 @@ EDIT_LOG = "-wal"
 _ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
 
 Value = bool | int | float | str
-Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
+Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list | dict) else [v])]
 # A species' code is a name too, though YAML reads it as a number.
 _Name = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Names = Annotated[list[_Name], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 Crs = Annotated[str, BeforeValidator(lambda v: f"EPSG:{v}" if isinstance(v, int) else v)]
 Settings = TypeVar("Settings")
+
+
+class Range(Section):
+    """The numbers or the dates from one to another, both included."""
+
+    model_config = ConfigDict(populate_by_name=True, serialize_by_alias=True)
+
+    start: float | str | None = Field(default=None, alias="from", union_mode="left_to_right")
+    """The least value."""
+    to: float | str | None = Field(default=None, union_mode="left_to_right")
+    """The greatest value. A date includes all of its day."""
+
+    @model_validator(mode="after")
+    def _has_an_end(self) -> Self:
+        if self.start is None and self.to is None:
+            raise ValueError("give 'from', 'to' or both")
+        return self
+
+
+Selection = dict[str, Values | Range]
 
 
 class Source(Section):
@@ -195,8 +215,8 @@ class Targets(TableOptions):
     """The file's column of `x`, where its name differs from the study's."""
     y: str | None = None
     """The file's column of `y`, where its name differs from the study's."""
-    select: dict[str, Values] = {}
-    """Keeps the targets where each column has the value, or one of the listed values."""
+    select: Selection = {}
+    """Keeps the targets where each column has the value, a listed value, or one in the range."""
     zones: str | ZonePolygons | None = None
     """A column, or `{file, column}` for polygons: each zone gets its own result."""
     weight: PositiveFloat | str = 1.0
@@ -248,8 +268,8 @@ class Areas(TableOptions):
 
     file: str
     """A CSV, TSV, xlsx, Parquet or R file."""
-    select: dict[str, Values] = {}
-    """Keeps the rows where each column has the value, or one of the listed values."""
+    select: Selection = {}
+    """Keeps the rows where each column has the value, a listed value, or one in the range."""
     weight: str
     """The column of areas."""
 
@@ -264,8 +284,8 @@ class StudyData(Section):
 
     coordinates: CoordinateSettings = CoordinateSettings()
     """Which columns locate a row, and in what CRS."""
-    select: dict[str, Values] = {}
-    """Keeps the sites where each column has the value, or one of the listed values."""
+    select: Selection = {}
+    """Keeps the sites where each column has the value, a listed value, or one in the range."""
     missing: Values = []
     """Codes that mark a gap in any of the study's files, such as `-9999`."""
     rasters: dict[str, Raster] = {}

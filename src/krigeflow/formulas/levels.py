@@ -1,5 +1,6 @@
 """The levels of a factor, and how the labels of another table are matched to them."""
 
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -49,9 +50,9 @@ def _meaning(label: Any) -> Hashable:
     text = str(_rounded(label))
     if text.lower() in ("true", "false"):
         return int(text.lower() == "true")
-    # A code such as 007 is not the number 7.
-    if text.isdecimal():
-        return text if text != str(int(text)) else int(text)
+    # A code such as 007 is not the number 7, nor is 3.10 the number 3.1.
+    if re.fullmatch(r"0\d+|\d+\.\d*[1-9]0+", text):
+        return text
     try:
         return float(text) if "." in text or isinstance(label, float) else int(text)
     except ValueError:

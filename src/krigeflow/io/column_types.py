@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from krigeflow.config.sources import TableOptions, Value
 from krigeflow.io.findings import Findings
-from krigeflow.io.spelling import label, label_key
+from krigeflow.io.spelling import as_number, label
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
@@ -55,7 +55,7 @@ def is_number(text: str) -> bool:
 
 def is_code(values: Array, codes: Sequence[Value]) -> Array:
     """Where the numbers are gap codes, compared in the precision in which they are stored."""
-    numbers = np.array([key for key in map(label_key, codes) if isinstance(key, float)])
+    numbers = np.array([number for number in map(as_number, codes) if number is not None])
     with np.errstate(over="ignore"):
         return np.isin(
             values, numbers.astype(values.dtype) if values.dtype.kind == "f" else numbers
@@ -120,7 +120,10 @@ def assign_types(
             if isinstance(table[name].dtype, pd.CategoricalDtype):
                 typed[name] = _tidy_levels(table[name], options.missing)
                 continue
-            if pd.api.types.is_numeric_dtype(table[name]):
+            if _too_long_for_floats(table[name]):
+                digits = table[name].astype("string").astype(object).where(table[name].notna())
+                typed[name] = digits.mask(digits.isin(map(label, options.missing)))
+            elif pd.api.types.is_numeric_dtype(table[name]):
                 typed[name] = _without_codes(table[name], options.missing)
             if name in options.text:
                 typed[name] = typed[name].map(label, na_action="ignore").astype(object)
@@ -137,6 +140,8 @@ def assign_types(
             elif _holds_numbers(typed, name, text, options):
                 mark = _decimal_mark(typed, name, text, file_mark, origin, options)
                 numbers = _parse(typed, name, text, mark, findings)
+                if name not in options.numbers:
+                    _refuse_merged_codes(typed, name, text)
                 typed[name] = _without_codes(numbers, options.missing)
         except InputError as error:
             doubts[name] = str(error)
@@ -148,6 +153,11 @@ def _is_typed(column: pd.Series) -> bool:
         isinstance(column.dtype, pd.CategoricalDtype | pd.DatetimeTZDtype)
         or column.dtype.kind in "iufm"
     )
+
+
+def _too_long_for_floats(column: pd.Series) -> bool:
+    """Such whole numbers are codes, which a single gap would otherwise round."""
+    return column.dtype.kind in "iu" and bool((column.astype(float).abs() >= 2**53).any())
 
 
 def _tidy_levels(column: pd.Series, codes: Sequence[Value]) -> pd.Series:
@@ -285,6 +295,19 @@ def _parse(table: pd.DataFrame, name: str, text: _Text, mark: str, findings: Fin
     values = strings.cast(pa.float64()).to_numpy(zero_copy_only=False)
     whole = (np.abs(values) < 2**53).all() and not _matches(strings, "[.eE]").any()
     return pd.Series(values.astype(np.int64) if whole else values, index=table.index)
+
+
+def _refuse_merged_codes(table: pd.DataFrame, name: str, text: _Text) -> None:
+    """Numbering such as 3.1, 3.2, ..., 3.10 never has a 0 after the point, as measurements do."""
+    if not _all_match(text, r"^\d+\.[1-9]\d*$"):
+        return
+    padded = table[name].str.endswith("0", na=False)
+    reason = (
+        "as a number that is the same as another value without its last 0. List the column under "
+        "'text' if these are codes, or under 'numbers' if they are measurements."
+    )
+    twins = padded & table[name].str.rstrip("0").isin(table[name].dropna().unique())
+    columns.reject(table, name, twins.to_numpy(), reason)
 
 
 def _without_codes(column: pd.Series, codes: Sequence[Value]) -> pd.Series:

@@ -17,6 +17,13 @@ from krigeflow.support.columns import name_key, rows_named, tidy
 SAMPLE_ROWS = 200
 _TEXT = pd.StringDtype("pyarrow")
 _PROSE = re.compile(r":|\S\s+\S+\s+\S")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(.*[ _/])?([kcm]?m|[km]?g|t|ha|ac|acres?|ft|in|lbs?|h|min|ppm|%|°.*|deg.*"
+    r"|(kilo|centi)?met(re|er)s?|hectares?|feet|ton(ne)?s?|(kilo)?grams?|counts?)[-^²³\d]*(/.*)?",
+    re.IGNORECASE,
+)
+# A spreadsheet's error, a gap, or a number with a sign or a mark.
+_SPOILT_NUMBER = re.compile(r"#\w.*|n\W?[ad]\W?|nan|null|(ca?\.?)?[^\w(\[]*\d[^/]*", re.IGNORECASE)
 
 Row = Sequence[str]
 
@@ -94,10 +101,7 @@ def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:
         return []
     first = table.iloc[:, 0]
     remarks = set(np.flatnonzero((filled == 1) & first.str.startswith("#").to_numpy(bool)).tolist())
-    units = [
-        cell for cell, below in zip(*table.iloc[:2].to_numpy(), strict=True) if is_number(below)
-    ]
-    if not numbers_in(0) and any(cell.strip() not in ("", "NA") for cell in units):
+    if _starts_with_units(table):
         remarks.add(0)
     last = len(table) - 1
     while last > 0 and filled[last] == 1 and not numbers_in(last):
@@ -109,6 +113,20 @@ def _remarks(table: pd.DataFrame, filled: np.ndarray) -> list[int]:
             remarks.update(range(position, len(table)))
             break
     return table.index[sorted(remarks)].tolist()
+
+
+def _starts_with_units(table: pd.DataFrame) -> bool:
+    """Whether the first row gives units, and is no row of data whose numbers are spoilt."""
+    first, below = table.iloc[0].str.strip().to_numpy(), table.iloc[1:SAMPLE_ROWS].to_numpy().T
+    numeric = np.array([any(map(is_number, column)) for column in below])
+    units = [cell for cell in first[numeric] if cell]
+    labels = {k: cell for k, cell in enumerate(first) if cell.strip("-") and not numeric[k]}
+    if not units or any(map(is_number, first)):
+        return False
+    if any(cell in map(str.strip, below[k]) for k, cell in labels.items()):
+        return False
+    sound = [cell for cell in units if not _SPOILT_NUMBER.fullmatch(cell)]
+    return any(map(_UNIT.fullmatch, sound)) or (sound == units and not labels)
 
 
 def transpose(rows: Sequence[Row], width: int) -> list[pa.Array]:

@@ -10,6 +10,9 @@ import pyarrow.parquet
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 
+# pandas would make floats of whole numbers with a gap, and so round long keys.
+_WITH_GAPS = {pa.int64(): pd.Int64Dtype(), pa.uint64(): pd.UInt64Dtype()}
+
 
 def read_frame(path: Path, limit: int, remedy: str) -> pd.DataFrame:
     """The file's table. ``remedy`` is that for over ``limit`` rows."""
@@ -43,7 +46,7 @@ def _column(values: pa.ChunkedArray, recorded: dict[str, str]) -> pd.Series:
         values = pa.chunked_array(
             [part.storage for part in values.chunks], values.type.storage_type
         )
-    column = values.to_pandas()
+    column = values.to_pandas(types_mapper=_WITH_GAPS.get)
     if pa.types.is_time(values.type):
         return pd.to_timedelta(column.map(str, na_action="ignore"))
     if recorded.get("numpy_type", "").startswith("period["):

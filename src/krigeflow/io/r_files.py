@@ -138,10 +138,8 @@ def _factor(column: Value) -> pd.Categorical:
 
 
 def _integer64(column: Value) -> pd.Series:
-    values = pd.Series(np.asarray(column.values, dtype=float).view(np.int64))
-    gaps = values == np.iinfo(np.int64).min
-    too_long = (values[~gaps].abs() >= 2**53).any()
-    return (values.astype(str).astype(object) if too_long else values).mask(gaps)
+    values = pd.Series(np.asarray(column.values, dtype=float).view(np.int64), dtype="Int64")
+    return values.mask(values == np.iinfo(np.int64).min)
 
 
 def _moments(seconds: Array) -> pd.Series:

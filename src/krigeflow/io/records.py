@@ -1,7 +1,7 @@
 """Sum a long table of catches or trees by plot and label."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -12,8 +12,9 @@ from pydantic import ValidationError
 
 from krigeflow.config.explaining import explain
 from krigeflow.config.records import RecordColumns
+from krigeflow.io import record_slips
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label, label_key, likeness, spelt_like
+from krigeflow.io.spelling import Levels, label, likeness, spelt_like
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
@@ -27,7 +28,7 @@ def sum_records(
     """The plots with a column for each ``response``. A plot without a record gets a zero.
 
     The other keywords are those under ``records`` in a config: ``key``, ``label``, ``amount``,
-    ``expansion`` and ``classes``. Doubts about the records are given as Python warnings.
+    ``expansion``, ``classes`` and ``unrelated``. Doubts are given as Python warnings.
     """
     try:
         meaning = RecordColumns.model_validate(keys)
@@ -43,12 +44,16 @@ def sum_records(
 
 @dataclass(frozen=True)
 class Join:
-    """The records, each with its plot. A whole that they lack is the sum of its ``parts``."""
+    """The records, each with its plot. A whole that they lack is the sum of its ``parts``.
+
+    ``visit`` names the columns that are known to tell one survey of a plot from another.
+    """
 
     plots: pd.DataFrame
     records: pd.DataFrame
     meaning: RecordColumns
     parts: Parts = field(default_factory=dict)
+    visit: Collection[str] = ()
 
     def __post_init__(self) -> None:
         meaning = self.meaning
@@ -70,6 +75,9 @@ class Join:
             "copy. If plots were measured again, add the time to 'key', as in [plot, year]."
         )
         columns.reject(plots, next(iter(key)), own.duplicated() & ~self._keyless, reason)
+        for mine, name in key.items():
+            record_slips.refuse_rounded_keys(plots, mine, records[name])
+            record_slips.refuse_rounded_keys(records, name, plots[mine])
         theirs = [spelt_like(records[name], plots[mine]) for mine, name in key.items()]
         found = own[~self._keyless].get_indexer(pd.MultiIndex.from_arrays(theirs))
         if (found < 0).all():
@@ -103,7 +111,9 @@ class Join:
 
         Only the records of the plots that are ``used`` are checked.
         """
-        chosen = {name: self._records_of(name, findings) for name in responses}
+        listed_labels = [each for own in self.meaning.classes.values() for each in own]
+        claimed = {label(each) for each in (*responses, *listed_labels)}
+        chosen = {name: self._records_of(name, claimed, findings) for name in responses}
         summed = {name: rows for name, rows in chosen.items() if rows is not None}
         if self.meaning.label is None and len(summed) > 1:
             raise InputError(
@@ -115,27 +125,56 @@ class Join:
         in_use = np.append(used, False)[self.plot_of]
         counting = in_use & np.any(list(summed.values()), axis=0)
         self._check_amounts(counting, findings)
+        record_slips.refuse_other_surveys(
+            self.plots, self.records[in_use], self.plot_of[in_use], self.meaning, self.visit
+        )
         self._count(in_use, counting, findings)
         sums = {}
         if self.meaning.label is None:
             findings.counts.append(f"'{next(iter(summed))}' is the sum of all of a plot's records.")
         for name, rows in summed.items():
+            if (
+                name not in self.meaning.classes
+                and (added := rows & in_use & (self._amounts > 0)).any()
+            ):
+                record_slips.refuse_totals(
+                    self.records[added],
+                    self.plot_of[added],
+                    self._amounts[added],
+                    self.meaning,
+                    name,
+                )
             found = np.bincount(self.plot_of[rows] + 1, self._amounts[rows], len(self.plots) + 1)
             sums[name] = np.where(self._keyless, np.nan, found[1:])
         return sums
 
-    def _records_of(self, response: str, findings: Findings) -> Array | None:
+    def _spellings_of(self, wanted: object, claimed: Collection[str]) -> list[int]:
+        """The labels that count as the ``wanted`` one. "Sole" is "sole", but "01" is not "1" where
+        the records have both, and no label counts for another if it is ``claimed`` itself."""
+        levels = self._labels[1]
+        same = Levels(levels).matching(wanted)
+        return [
+            k
+            for k, level in enumerate(levels)
+            if (level in same or _folded(level) == _folded(wanted))
+            and (label(level) == label(wanted) or label(level) not in claimed)
+        ]
+
+    def _records_of(
+        self, response: str, claimed: Collection[str], findings: Findings
+    ) -> Array | None:
         """Which records a response adds up; ``None`` for a column of the plots."""
         meaning, (codes, levels) = self.meaning, self._labels
-        source, keys = columns.source(self.records), [label_key(level) for level in levels]
-        wanted = meaning.classes.get(response, [response])
-        found = [[k for k, key in enumerate(keys) if key == label_key(each)] for each in wanted]
+        source, wanted = columns.source(self.records), meaning.classes.get(response, [response])
+        found = [self._spellings_of(each, claimed) for each in wanted]
         if response not in meaning.classes and not any(found):
             if response in self.plots:
                 return None
             if meaning.label is None or columns.spellings(response, meaning.factors[:1]):
                 return np.ones(len(codes), dtype=bool)
-            own = [self._records_of(part, findings) for part in self.parts.get(response, ())]
+            own = [
+                self._records_of(part, claimed, findings) for part in self.parts.get(response, ())
+            ]
             if own and all(rows is not None for rows in own):
                 return np.any(np.array(own), axis=0)
         if response in self.plots:
@@ -145,7 +184,11 @@ class Join:
             )
         for each, same in zip(map(label, wanted), found, strict=True):
             alike = (k for k, level in enumerate(levels) if likeness(level) == likeness(each))
-            if slips := [repr(label(levels[k])) for k in alike if k not in same]:
+            if slips := [
+                repr(label(levels[k]))
+                for k in alike
+                if k not in same and label(levels[k]) not in claimed
+            ]:
                 findings.flag(
                     "similar_labels",
                     f"{source}: the records of {listed(slips)} do not count as {each!r}. If they "
@@ -201,6 +244,7 @@ class Join:
             copies[counting] = records[counting].duplicated()
             copies &= self._amounts > 0
         if copies.any():
+            record_slips.refuse_second_copy(records[counting])
             findings.flag(
                 "repeated_records",
                 f"{self._some(copies)} the same values as an earlier one, in every column. Each "
@@ -218,6 +262,10 @@ class Join:
         count, where = rows.sum(), rows_named(self.records.index[rows], most=5)
         subject = f"1 record ({where}) has" if count == 1 else f"{count:,} records ({where}) have"
         return f"{columns.source(self.records)}: {subject}"
+
+
+def _folded(value: object) -> str:
+    return columns.tidy(label(value)).casefold().removesuffix(".0")
 
 
 def _examples(keys: pd.DataFrame) -> str:

@@ -1,15 +1,19 @@
 """Match labels that are spelt in different ways."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import pandas as pd
 
+from krigeflow.config.sources import Range, Value
+from krigeflow.support import columns, dates
+from krigeflow.support.arrays import Array
 from krigeflow.support.columns import tidy
 
-TRUTH = {"true": 1.0, "false": 0.0}
+TRUTH = {"true": 1, "false": 0}
+_WHOLE = re.compile(r"([-+]?[0-9]{1,300})([.,]0*)?")
+_DECIMAL = re.compile(r"[-+]?[0-9]*[.,][0-9]+")
 
 
 def unused(name: str, taken: Iterable[object], suffix: str = "_input") -> str:
@@ -29,43 +33,88 @@ def label(value: object) -> str:
     return str(value)
 
 
-def label_key(value: object) -> str | float:
-    """What spellings of one value share: 7, 7.0 and "007"; "Oak" and "oak"; TRUE and 1."""
-    text = tidy(label(value) if isinstance(value, pd.Timestamp) else value).casefold()
-    if text in TRUTH:
-        return TRUTH[text]
+def label_key(value: object) -> str | int:
+    """What spellings of one label share: 7, 7.0 and "007"; "Oak" and "oak"; TRUE and 1.
+
+    "3.1" and "3.10" are two labels, and so are "1E3" and "1000".
+    """
+    text = tidy(label(value)).casefold()
+    if whole := _WHOLE.fullmatch(text):
+        return int(whole[1])
+    return TRUTH.get(text, text.replace(",", ".") if _DECIMAL.fullmatch(text) else text)
+
+
+def as_number(value: object) -> float | None:
+    """The number that a value is or spells, if any."""
     try:
-        number = float(text.replace(",", ".")) if "_" not in text and len(text) < 25 else math.nan
+        return float(label_key(value))
     except ValueError:
-        return text
-    exact = math.isfinite(number) and abs(number) < 2**53
-    return number if exact else text
+        return None
 
 
-def likeness(value: object) -> str | float:
+def likeness(value: object) -> str | int:
     """What a label shares with a slip of it: "North." with "North", "Süd-Ost" with "Sud Ost"."""
     key = label_key(value)
-    if isinstance(key, float):
+    if isinstance(key, int):
         return key
     letters = re.sub(r"(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", key))
     return re.sub(r"(?<=[^\W\d])[ _.-]+(?=\w)", "", letters).strip(" .,;:'\"") or key
 
 
-def matching(value: object, levels: Collection[object]) -> list[object]:
-    """The levels that ``value`` may mean: itself if it is one, else its other spellings."""
-    if same := [level for level in levels if label(level) == label(value)]:
-        return same
-    return [level for level in levels if label_key(level) == label_key(value)]
+class Levels:
+    """Distinct labels, among which to look for a value that may be spelt otherwise."""
+
+    def __init__(self, levels: Iterable[object]) -> None:
+        self._found: dict[Hashable, list[object]] = {}
+        for level in levels:
+            for key in self._keys(level, [isinstance(level, float)]):
+                self._found.setdefault(key, []).append(level)
+
+    @staticmethod
+    def _keys(value: object, stored_as_float: Iterable[bool]) -> Iterator[Hashable]:
+        yield "itself", label(value)
+        yield "spelling", label_key(value)
+        if (number := as_number(value)) is not None and number % 1:
+            yield from ((each, number) for each in stored_as_float)
+
+    def matching(self, value: object) -> list[object]:
+        """The levels that ``value`` may mean: itself if it is one, else its other spellings.
+
+        A float has lost its last zeros, so 2.5 and "2.50" find each other.
+        """
+        keys = self._keys(value, [True, not isinstance(value, float)])
+        return next(filter(None, map(self._found.get, keys)), [])
 
 
 def spelt_like(column: pd.Series, model: pd.Series) -> pd.Series:
     """The column as text, each value spelt as in ``model`` where that is unambiguous."""
-    levels = model.dropna().unique().tolist()
-    by_key: dict[str | float, list[str]] = {}
-    for level in levels:
-        by_key.setdefault(label_key(level), []).append(label(level))
-    spelt = {}
+    levels, spelt = Levels(model.dropna().unique().tolist()), {}
     for value in column.dropna().unique().tolist():
-        same = by_key.get(label_key(value), [])
-        spelt[value] = same[0] if len(same) == 1 else label(value)
+        same = levels.matching(value)
+        spelt[value] = label(same[0] if len(same) == 1 else value)
     return column.astype(object).map(spelt).astype(object)
+
+
+def matching(value: object, levels: Iterable[object]) -> list[object]:
+    """The levels that ``value`` may mean."""
+    return Levels(levels).matching(value)
+
+
+def selected(table: pd.DataFrame, name: str, wanted: Sequence[Value] | Range) -> Array:
+    """Which rows have one of the values, or lie in the range. 7 matches "007", and "oak" "Oak"."""
+    if not isinstance(wanted, Range):
+        levels = Levels(table[name].dropna().unique().tolist())
+        return table[name].isin([same for v in wanted for same in levels.matching(v)]).to_numpy()
+    ends = pd.DataFrame({name: [wanted.start, wanted.to]}, index=["from", "to"], dtype=object)
+    ends.attrs["source"] = "'select'"
+    if dates.are_dates(table[name]) and dates.are_dates(ends[name]):
+        values, (start, end) = dates.read(table, name), dates.read(ends, name)
+        if pd.notna(end) and end == end.normalize():
+            end += pd.Timedelta(days=1, microseconds=-1)
+    else:
+        if table[name].dtype.kind == "O":
+            reason = "a range would take it for the number without its last 0. List the values."
+            columns.reject(table, name, columns.shortened_parts(table[name]), reason)
+        values = pd.Series(columns.numbers(table, name, gaps=True))
+        start, end = columns.numbers(ends, name, gaps=True)
+    return (values.notna() & ~(values < start) & ~(values > end)).to_numpy()

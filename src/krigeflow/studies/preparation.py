@@ -7,11 +7,11 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.sources import Raster, Value
+from krigeflow.config.sources import Range, Raster, Selection, Value
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis, rasters
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import TRUTH, label, likeness, matching, unused
+from krigeflow.io.spelling import TRUTH, Levels, label, likeness, selected, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
@@ -154,28 +154,18 @@ def whole_labels(table: pd.DataFrame, names: Collection[str]) -> None:
             table[name] = whole_if_possible(table[name].to_numpy())
 
 
-def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findings) -> None:
-    """Keep the rows where each column has one of its values. 7 matches "007", and "oak" "Oak"."""
+def select(sheet: Sheet, wanted: Selection, findings: Findings) -> None:
+    """Keep the rows where each column has one of its values, or lies in its range."""
     table, source = sheet.table, columns.source(sheet.table)
     keep = np.ones(len(table), dtype=bool)
     for name, values in wanted.items():
         with findings.collecting():
             columns.require(table, [name])
-            levels = sorted(table[name].dropna().unique().tolist())
-            found = [matching(value, levels) for value in values]
-            if absent := [label(v) for v, same in zip(values, found, strict=True) if not same]:
-                message = (
-                    f"{source}: 'select' asks for '{name}' to be {listed(absent)}, but no row has "
-                    f"that. There are: {listed(map(label, levels), 12)}."
-                )
-                if any(_NO_SINGLE_VALUE.search(value) for value in absent):
-                    message += " It takes no range or comparison: list the values, as in [1, 2]."
-                if len(absent) == len(values):
-                    raise InputError(sheet.doubts.get(name, message))
-                findings.flag("unmatched_selection", message)
-            if is_factor(table[name]):
-                _tell_of_twins(name, found, levels, source, findings)
-            keep &= table[name].isin([level for same in found for level in same]).to_numpy()
+            if not isinstance(values, Range):
+                _check_listed(sheet, name, values, findings)
+            elif name in sheet.doubts:
+                raise InputError(sheet.doubts[name])
+            keep &= selected(table, name, values)
             if gaps := table[name].isna().sum():
                 findings.flag(
                     "rows_left_out",
@@ -186,6 +176,26 @@ def select(sheet: Sheet, wanted: Mapping[str, Sequence[Value]], findings: Findin
     if wanted:
         findings.notes.append(f"{source}: 'select' kept {keep.sum():,} of {len(keep):,} rows.")
         sheet.table = table[keep]
+
+
+def _check_listed(sheet: Sheet, name: str, values: Sequence[Value], findings: Findings) -> None:
+    source, levels = (
+        columns.source(sheet.table),
+        sorted(sheet.table[name].dropna().unique().tolist()),
+    )
+    found = list(map(Levels(levels).matching, values))
+    if absent := [label(value) for value, same in zip(values, found, strict=True) if not same]:
+        message = (
+            f"{source}: 'select' asks for '{name}' to be {listed(absent)}, but no row has that. "
+            f"There are: {listed(map(label, levels), 12)}."
+        )
+        if any(_NO_SINGLE_VALUE.search(value) for value in absent):
+            message += " Write a list as [1, 2], and a range as {from: 1, to: 5}."
+        if len(absent) == len(values):
+            raise InputError(sheet.doubts.get(name, message))
+        findings.flag("unmatched_selection", message)
+    if is_factor(sheet.table[name]):
+        _tell_of_twins(name, found, levels, source, findings)
 
 
 def _tell_of_twins(
@@ -216,7 +226,7 @@ def check_values(
 
 
 def _check_spelling(table: pd.DataFrame, name: str, findings: Findings) -> None:
-    seen: dict[str | float, object] = {}
+    seen: dict[str | int, object] = {}
     for level in table[name].dropna().unique():
         if (first := seen.setdefault(likeness(level), level)) != level:
             findings.flag(

@@ -2,18 +2,14 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
 from krigeflow.config.records import Records
 from krigeflow.config.sources import StudyData
 from krigeflow.io.findings import Findings
 from krigeflow.io.records import Join
-from krigeflow.io.spelling import spelt_like
 from krigeflow.io.tables import Sheet, read_sheet
 from krigeflow.studies import preparation
-from krigeflow.support import columns
-from krigeflow.support.arrays import Array
 from krigeflow.survey import gap_codes
 
 
@@ -48,27 +44,8 @@ def add_sums(
     own.raise_problems()
     findings.flags += gap_codes.flags(records.table, measured)
 
-    join = Join(every_plot, records.table, file, getattr(study, "parts", {}))
+    join = Join(every_plot, records.table, file, getattr(study, "parts", {}), shared)
     used = every_plot.index.isin(sheet.table.index)
     sums = join.sums(responses, used, findings)
-    for name in shared:
-        _check_agreement(join, name, used, findings)
     sheet.table = sheet.table.assign(**{name: values[used] for name, values in sums.items()})
     return list(sums)
-
-
-def _check_agreement(join: Join, name: str, used: Array, findings: Findings) -> None:
-    """Records of another visit to a plot would be added to this one's."""
-    records = columns.respelt(join.records, [name])
-    if name not in records or name not in join.plots:
-        return
-    rows = np.flatnonzero(np.append(used, False)[join.plot_of] & records[name].notna())
-    own = spelt_like(join.plots[name], join.plots[name])
-    theirs = spelt_like(records[name].iloc[rows], join.plots[name]).to_numpy()
-    if len(others := rows[theirs != own.to_numpy()[join.plot_of[rows]]]):
-        findings.flag(
-            "records_disagree",
-            f"{columns.source(records)}, {columns.rows_named(records.index[others])}: the record "
-            f"has another '{name}' than its plot, and is still added to it. If it is of another "
-            f"visit, add '{name}' to 'key'.",
-        )

@@ -18,6 +18,13 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.prose import listed
 
 NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal"}
+_TOTAL = re.compile(
+    r"\b(grand|sub|zwischen|gesamt|ins)?"
+    r"(totals?|totale|totaal|totalt|sums?|summe|summa|suma|soma|somme|gesamt|合计|总计|合計)\b"
+    r"|^\W*(tot|alle?|tous|toutes|todos|todas|overall|combined|Σ)"
+    r"( (species|spp|taxa|classes|trees|fish|arten|espèces|especies).*)?\W*$",
+    re.IGNORECASE,
+)
 
 
 def source(table: pd.DataFrame) -> str:
@@ -184,3 +191,8 @@ def quantity_table(table: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Those of the named columns that hold :func:`quantities`, as floats."""
     found = {name: quantities(table[name]) for name in names}
     return pd.DataFrame({k: v for k, v in found.items() if v is not None}, index=table.index)
+
+
+def is_called_total(label: object) -> bool:
+    """Whether a label says that its row adds up others: "Total", "Sub-total", "All species"."""
+    return isinstance(label, str) and _TOTAL.search(label.replace("_", " ")) is not None
