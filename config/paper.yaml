@@ -1,5 +1,6 @@
 # The bundled studies at full size, for `snakemake papers`. README.md here lists every key.
 seed: 1
+output: results-paper
 
 totals:
   # Fulmars in the Dutch North Sea, from the aerial survey of 1999.

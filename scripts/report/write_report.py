@@ -13,7 +13,7 @@ from krigeflow.support.atomic import atomic_path
 
 
 def main(step: Step) -> None:
-    publications = []
+    results, publications = Path(step.output.report).parent, []
     if step.input.scorecard:
         scorecard, claims = map(io.read_result, (step.input.scorecard, step.input.claims))
         publications = compare(Published.load(step.input.published), scorecard, claims)
@@ -25,10 +25,10 @@ def main(step: Step) -> None:
         skipped=step.params.skipped,
         publications=publications,
         league=[
-            (picture if each["file"].endswith(".png") else grid)(Exhibit(**each), Path())
+            (picture if each["file"].endswith(".png") else grid)(Exhibit(**each), results)
             for each in step.params.league
         ],
-        teaching=[picture(Exhibit(**each), Path()) for each in step.params.teaching],
+        teaching=[picture(Exhibit(**each), results) for each in step.params.teaching],
     )
     with atomic_path(step.output.report) as path:
         path.write_text(page, encoding="utf-8")

@@ -82,10 +82,10 @@ def run(config: Path, before: Sequence[str], after: Sequence[str]) -> None:
     from krigeflow.config.reading import read_yaml
 
     # Snakemake reads the file before the workflow does, and explains its faults less well.
-    read_yaml(config)
+    output = str(read_yaml(config)[0].get("output", "results"))
     given = [*before, *after]
     if not any(argument.startswith(("-d", "--directory")) for argument in given):
-        _require_writable(config.absolute().parent)
+        _require_writable(config.absolute().parent, output)
     root = workflow_root()
     profiles = root / "workflow" / "profiles"
     if all(word in _LOCAL_OPTIONS for word in given if word.startswith("-")):
@@ -117,7 +117,8 @@ def verify(config: Path, directory: Path | None = None) -> None:
     if directory is None:
         # Plain Snakemake writes its results where it is started.
         places = (config.parent, Path())
-        directory = next((p for p in places if (p / verifying.MANIFEST).exists()), config.parent)
+        manifest = Path(verifying.output_of(config), verifying.NAME)
+        directory = next((p for p in places if (p / manifest).exists()), config.parent)
     verdict = verifying.verify(config, directory)
     print(*verdict.notes, sep="\n")
     if not verdict.changes:
@@ -130,9 +131,9 @@ def verify(config: Path, directory: Path | None = None) -> None:
     )
 
 
-def _require_writable(folder: Path) -> None:
+def _require_writable(folder: Path, output: str) -> None:
     """Snakemake meets a folder that it cannot write to with a traceback."""
-    for name in ("results", "logs", ".snakemake"):
+    for name in (output, "logs", ".snakemake"):
         needed = folder / name if os.path.lexists(folder / name) else folder
         try:
             TemporaryFile(dir=needed).close()

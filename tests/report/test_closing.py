@@ -19,5 +19,7 @@ def test_redrawing_does_not_deny_the_verdict(tmp_path, capsys, target, doubted):
         jobs=lambda: [Job(("results/totals/t/totals.csv",), ())],
         pending_jobs=list,
     )
-    say_last_words(run, tmp_path, studies=[("totals", "t")], skipped={}, pages=[], since=0)
+    say_last_words(
+        run, tmp_path, results="results", studies=[("totals", "t")], skipped={}, pages=[], since=0
+    )
     assert ("no verdict" in capsys.readouterr().out) == doubted

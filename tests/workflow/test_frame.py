@@ -147,6 +147,18 @@ def test_ctrl_c_gives_one_line_and_leaves_no_temporary_folder(finished, tmp_path
     assert not list(tmp_path.glob("krigeflow-*"))
 
 
+def test_a_config_with_its_own_output_leaves_the_other_results_alone(finished):
+    before = finished.stamps()
+    other = finished.folder / "other.yaml"
+    other.write_text(json.dumps({"output": "out/other", "kriging": {1999: SMALL}}))
+    output = finished.krigeflow("run", other)
+    assert f"Report: {finished.folder / 'out/other/report.html'}" in output
+    assert (finished.folder / "logs/out/other/kriging/1999/fit_kriging.log").exists()
+    assert finished.stamps() == before
+    assert "Nothing has changed" in finished.krigeflow("verify", other)
+    assert not changes(finished)
+
+
 def test_a_new_study_leaves_the_others_alone(finished):
     finished.configure({"kriging": {**CONFIG["kriging"], "new": SMALL}})
     assert studies_in(finished.run("--dry-run")) == {"new"}

@@ -15,6 +15,7 @@ CALLS = {
     "command_line().targets": ["made"],
     "profile_file('profile').name": "config.yaml",
     "profile_options(Path('profile/config.yaml'))": {"cores": "1"},
+    "run.results_folder().name": "results",
     "run.in_module()": False,
     "run.in_job()": False,
     "run.runs_locally()": True,

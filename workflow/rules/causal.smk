@@ -6,13 +6,13 @@ CAUSAL_MODEL = lambda w: CONFIG.causal[w.study].settings_of_model(w.model)
 CAUSAL_FITS = from_study(
     "causal",
     lambda study: [
-        f"results/causal/{{study}}/models/{name}/fit.json" for name in study.model_names
+        f"<results>/causal/{{study}}/models/{name}/fit.json" for name in study.model_names
     ],
 )
 CAUSAL_PREDICTED = from_study(
     "causal",
     lambda study: [
-        f"results/causal/{{study}}/models/{name}/predicted.parquet"
+        f"<results>/causal/{{study}}/models/{name}/predicted.parquet"
         for name in study.model_names
         if study.predicts
     ],
@@ -25,9 +25,9 @@ rule prepare_causal_sites:
         files=data_files("causal", "sites", "rasters"),
         nodes=from_study("causal", lambda study: local_files(study.simulate and study.mesh)),
     output:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
     log:
-        "logs/causal/{study}/prepare_causal_sites.log",
+        "<logs>/causal/{study}/prepare_causal_sites.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -47,12 +47,12 @@ rule prepare_causal_sites:
 rule prepare_causal_targets:
     """Read and check the places to predict."""
     input:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
         files=data_files("causal", "predict", "rasters"),
     output:
-        targets="results/causal/{study}/targets.parquet",
+        targets="<results>/causal/{study}/targets.parquet",
     log:
-        "logs/causal/{study}/prepare_causal_targets.log",
+        "<logs>/causal/{study}/prepare_causal_targets.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -69,12 +69,12 @@ rule prepare_causal_targets:
 rule sample_chain:
     """Run one chain of one model."""
     input:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
         nodes=data_files("causal", "mesh"),
     output:
-        chain="results/causal/{study}/models/{model}/chain_{chain}.nc",
+        chain="<results>/causal/{study}/models/{model}/chain_{chain}.nc",
     log:
-        "logs/causal/{study}/sample_chain_{model}_{chain}.log",
+        "<logs>/causal/{study}/sample_chain_{model}_{chain}.log",
     wildcard_constraints:
         model=MODEL_NAME,
         chain=r"\d+",
@@ -95,12 +95,12 @@ rule sample_chain:
 rule fit_causal_model:
     """Maximise one model's likelihood, or bring its chains together."""
     input:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
         nodes=data_files("causal", "mesh"),
         chains=from_study(
             "causal",
             lambda study: [
-                f"results/causal/{{study}}/models/{{model}}/chain_{k + 1}.nc"
+                f"<results>/causal/{{study}}/models/{{model}}/chain_{k + 1}.nc"
                 for k in range(study.chains)
                 if study.inference == "mcmc"
             ],
@@ -114,7 +114,7 @@ rule fit_causal_model:
             each=lambda study: {"model": study.model_names},
         ),
     log:
-        "logs/causal/{study}/fit_causal_model_{model}.log",
+        "<logs>/causal/{study}/fit_causal_model_{model}.log",
     wildcard_constraints:
         model=MODEL_NAME,
     conda:
@@ -132,7 +132,7 @@ rule fit_causal_model:
 rule export_posterior:
     """Write one model's draws for ArviZ."""
     input:
-        fit="results/causal/{study}/models/{model}/fit.json",
+        fit="<results>/causal/{study}/models/{model}/fit.json",
     output:
         draws=result_file(
             "causal",
@@ -143,7 +143,7 @@ rule export_posterior:
             each=lambda study: {"model": study.model_names},
         ),
     log:
-        "logs/causal/{study}/export_posterior_{model}.log",
+        "<logs>/causal/{study}/export_posterior_{model}.log",
     wildcard_constraints:
         model=MODEL_NAME,
     conda:
@@ -186,7 +186,7 @@ rule compare_causal_models:
             caption="Each measurement, predicted without any measurement at its site.",
         ),
     log:
-        "logs/causal/{study}/compare_causal_models.log",
+        "<logs>/causal/{study}/compare_causal_models.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -202,12 +202,12 @@ rule compare_causal_models:
 rule cokrige_model:
     """Predict every variable at the targets under one model."""
     input:
-        fit="results/causal/{study}/models/{model}/fit.json",
-        targets="results/causal/{study}/targets.parquet",
+        fit="<results>/causal/{study}/models/{model}/fit.json",
+        targets="<results>/causal/{study}/targets.parquet",
     output:
-        predicted="results/causal/{study}/models/{model}/predicted.parquet",
+        predicted="<results>/causal/{study}/models/{model}/predicted.parquet",
     log:
-        "logs/causal/{study}/cokrige_model_{model}.log",
+        "<logs>/causal/{study}/cokrige_model_{model}.log",
     wildcard_constraints:
         model=MODEL_NAME,
     conda:
@@ -225,7 +225,7 @@ rule cokrige_model:
 rule gather_causal_predictions:
     """Put all models' predictions beside the targets' columns."""
     input:
-        targets="results/causal/{study}/targets.parquet",
+        targets="<results>/causal/{study}/targets.parquet",
         predicted=CAUSAL_PREDICTED,
     output:
         predictions=result_file(
@@ -236,7 +236,7 @@ rule gather_causal_predictions:
             when=lambda study: study.predicts,
         ),
     log:
-        "logs/causal/{study}/gather_causal_predictions.log",
+        "<logs>/causal/{study}/gather_causal_predictions.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -252,7 +252,7 @@ rule gather_causal_predictions:
 rule write_causal_map:
     """Write the predictions for a GIS."""
     input:
-        targets="results/causal/{study}/targets.parquet",
+        targets="<results>/causal/{study}/targets.parquet",
         predicted=CAUSAL_PREDICTED,
     output:
         map=result_file(
@@ -263,7 +263,7 @@ rule write_causal_map:
             each=lambda study: {"extension": study.map_extensions},
         ),
     log:
-        "logs/causal/{study}/write_causal_map_{extension}.log",
+        "<logs>/causal/{study}/write_causal_map_{extension}.log",
     wildcard_constraints:
         extension="tif|gpkg",
     conda:
@@ -281,7 +281,7 @@ rule write_causal_map:
 rule score_causal_predictions:
     """Set the predictions against the simulated fields."""
     input:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
         fits=CAUSAL_FITS,
     output:
         accuracy=table(
@@ -292,7 +292,7 @@ rule score_causal_predictions:
             when=lambda study: study.simulate is not None,
         ),
     log:
-        "logs/causal/{study}/score_causal_predictions.log",
+        "<logs>/causal/{study}/score_causal_predictions.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -318,7 +318,7 @@ rule trace_interactions:
             when=lambda study: bool(study.spreading),
         ),
     log:
-        "logs/causal/{study}/trace_interactions.log",
+        "<logs>/causal/{study}/trace_interactions.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -336,22 +336,22 @@ rule summarise_causal:
     """Put the study's results into words."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
         data=from_study(
             "causal",
             lambda study: [
-                f"results/causal/{{study}}/{name}.parquet"
+                f"<results>/causal/{{study}}/{name}.parquet"
                 for name in ["sites", "targets"][: 1 + study.predicts]
             ],
         ),
         accuracy=from_study(
             "causal",
-            lambda study: ["results/causal/{study}/accuracy.csv"] if study.simulate else [],
+            lambda study: ["<results>/causal/{study}/accuracy.csv"] if study.simulate else [],
         ),
     output:
-        summary="results/causal/{study}/summary.json",
+        summary="<results>/causal/{study}/summary.json",
     log:
-        "logs/causal/{study}/summarise_causal.log",
+        "<logs>/causal/{study}/summarise_causal.log",
     conda:
         ENVIRONMENT
     threads: 1

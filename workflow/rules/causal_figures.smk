@@ -4,7 +4,7 @@
 rule draw_causal_data:
     """Draw the measurements."""
     input:
-        sites="results/causal/{study}/sites.parquet",
+        sites="<results>/causal/{study}/sites.parquet",
         outlines=OUTLINES,
     output:
         **figure(
@@ -14,7 +14,7 @@ rule draw_causal_data:
             caption="Each variable where it was measured, at any time. On a map of up to 2,000 sites, a cross is a site without it.",
         ),
     log:
-        "logs/causal/{study}/draw_causal_data.log",
+        "<logs>/causal/{study}/draw_causal_data.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -31,7 +31,7 @@ rule draw_causal_data:
 rule draw_causal_comparison:
     """Draw the models' criteria."""
     input:
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
     output:
         **figure(
             "causal",
@@ -41,7 +41,7 @@ rule draw_causal_comparison:
             when=lambda study: len(study.models) > 1,
         ),
     log:
-        "logs/causal/{study}/draw_causal_comparison.log",
+        "<logs>/causal/{study}/draw_causal_comparison.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -58,8 +58,8 @@ rule draw_causal_predictions:
     """Draw the cokriged fields."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
-        targets="results/causal/{study}/targets.parquet",
+        comparison="<results>/causal/{study}/comparison.csv",
+        targets="<results>/causal/{study}/targets.parquet",
         predicted=CAUSAL_PREDICTED,
         outlines=OUTLINES,
     output:
@@ -71,7 +71,7 @@ rule draw_causal_predictions:
             when=lambda study: study.predicts,
         ),
     log:
-        "logs/causal/{study}/draw_causal_predictions.log",
+        "<logs>/causal/{study}/draw_causal_predictions.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -89,8 +89,8 @@ rule draw_interaction:
     """Draw the interaction functions."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
-        curves="results/causal/{study}/interaction.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
+        curves="<results>/causal/{study}/interaction.csv",
     output:
         **figure(
             "causal",
@@ -100,7 +100,7 @@ rule draw_interaction:
             when=lambda study: bool(study.spreading),
         ),
     log:
-        "logs/causal/{study}/draw_interaction.log",
+        "<logs>/causal/{study}/draw_interaction.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -118,7 +118,7 @@ rule draw_cross_covariance:
     """Draw the joint correlation along a line."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
     output:
         **figure(
             "causal",
@@ -127,7 +127,7 @@ rule draw_cross_covariance:
             caption="The joint covariance along a line through the region, scaled to correlations. Where the solid and dashed curves differ, the dependence is asymmetric.",
         ),
     log:
-        "logs/causal/{study}/draw_cross_covariance.log",
+        "<logs>/causal/{study}/draw_cross_covariance.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -145,7 +145,7 @@ rule draw_causal_graph:
     """Draw the graph of the variables."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
     output:
         **figure(
             "causal",
@@ -154,7 +154,7 @@ rule draw_causal_graph:
             caption="Each arrow runs from a cause to its effect, and its line gives its interaction function. The arrows are assumed, and a good fit does not prove them.",
         ),
     log:
-        "logs/causal/{study}/draw_causal_graph.log",
+        "<logs>/causal/{study}/draw_causal_graph.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -172,7 +172,7 @@ rule draw_mesh:
     """Draw the cells of the integrals."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
         outlines=OUTLINES,
     output:
         **figure(
@@ -183,7 +183,7 @@ rule draw_mesh:
             when=lambda study: bool(study.spreading),
         ),
     log:
-        "logs/causal/{study}/draw_mesh.log",
+        "<logs>/causal/{study}/draw_mesh.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -201,7 +201,7 @@ rule draw_traces:
     """Draw the chains."""
     input:
         fits=CAUSAL_FITS,
-        comparison="results/causal/{study}/comparison.csv",
+        comparison="<results>/causal/{study}/comparison.csv",
     output:
         **figure(
             "causal",
@@ -211,7 +211,7 @@ rule draw_traces:
             when=lambda study: study.inference == "mcmc",
         ),
     log:
-        "logs/causal/{study}/draw_traces.log",
+        "<logs>/causal/{study}/draw_traces.log",
     conda:
         ENVIRONMENT
     threads: 1

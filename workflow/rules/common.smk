@@ -62,6 +62,20 @@ CONFIG = REVIEW.config
 config = CONFIG.model_dump(mode="json", exclude_unset=True)
 
 
+pathvars:
+    results=CONFIG.output,
+    logs=CONFIG.logs,
+
+
+# Snakemake fills in `<results>` only in a rule's files. This is for a path that is opened here.
+RESULTS = RUN.results_folder()
+
+
+def place_of(file):
+    """The kind and the study of a job's file. Empty for one that is no result."""
+    return Path(file).relative_to(RESULTS).parts[:2] if Path(file).is_relative_to(RESULTS) else ()
+
+
 wildcard_constraints:
     study="|".join(re.escape(name) for _, name, _ in CONFIG.studies()),
 
@@ -127,16 +141,16 @@ def memory(base_mb, kind=None, more=None):
 
 def to_load_fits(files):
     """The bytes of the matrices behind those of the files that are fits."""
-    fits = Counter(Path(file).parts[1:3] for file in files if Path(file).name == "fit.json")
+    fits = Counter(place_of(file) for file in files if Path(file).name == "fit.json")
     # The dense matrices of a graph grow with the square of the number of its responses.
     members = Counter(study.parent for study in CONFIG.totals.values())
     joint = sum(
-        members[study.parent] * sizes.to_model(study, Path("results", "totals", name))
+        members[study.parent] * sizes.to_model(study, RESULTS / "totals" / name)
         for name, study in CONFIG.totals.items()
         if ("totals", study.parent) in fits
     )
     return joint + sum(
-        sizes.to_model(study, Path("results", kind, name), fits=fits[kind, name])
+        sizes.to_model(study, RESULTS / kind / name, fits=fits[kind, name])
         for kind, name, study in CONFIG.studies()
         if (kind, name) in fits
     )

@@ -47,10 +47,10 @@ rule estimate_from_design:
             when=WITH_CELLS,
             with_model=False,
         ),
-        summary="results/totals/{study}/summary.json",
-        verdict="results/totals/{study}/verdict.txt",
+        summary="<results>/totals/{study}/summary.json",
+        verdict="<results>/totals/{study}/verdict.txt",
     log:
-        "logs/totals/{study}/estimate_from_design.log",
+        "<logs>/totals/{study}/estimate_from_design.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -68,7 +68,7 @@ rule estimate_from_design:
 rule draw_design_totals:
     """The estimates with their intervals."""
     input:
-        totals="results/totals/{study}/totals.csv",
+        totals="<results>/totals/{study}/totals.csv",
     output:
         **figure(
             "totals",
@@ -79,7 +79,7 @@ rule draw_design_totals:
             with_model=False,
         ),
     log:
-        "logs/totals/{study}/draw_design_totals.log",
+        "<logs>/totals/{study}/draw_design_totals.log",
     conda:
         ENVIRONMENT
     threads: 1

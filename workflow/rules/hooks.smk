@@ -22,7 +22,7 @@ def depend_on_code():
 
 def studies_of(jobs):
     """The kind, name and settings of the studies to which the jobs' outputs belong."""
-    folders = {Path(file).parts[1:3] for job in jobs for file in job.outputs}
+    folders = {place_of(file) for job in jobs for file in job.outputs}
     return [
         (kind, name, study)
         for kind, name, study in CONFIG.studies()
@@ -66,7 +66,7 @@ def write_manifest(folder, origins):
                 skipped=SKIPPED,
             )
     except OSError as error:
-        print(f"Warning: {manifest.MANIFEST} waits for the next run: {error}", file=sys.stderr)
+        print(f"Warning: {origins.manifest} waits for the next run: {error}", file=sys.stderr)
 
 
 if not (RUN.in_job() or RUN.in_module()):
@@ -76,6 +76,7 @@ if not (RUN.in_job() or RUN.in_module()):
         say_last_words,
         RUN,
         Path.cwd(),
+        results=RESULTS,
         studies=[(kind, name) for kind, name, _ in CONFIG.studies()]
         + [("totals", parent) for parent in RELATED],
         skipped=SKIPPED,

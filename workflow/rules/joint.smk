@@ -1,7 +1,7 @@
 # A study of totals with several responses. Each is a study of its own, and these rules join them.
 
 JOINT_KEYS = (*MODEL_KEYS, *REGION_KEYS)
-of_members = lambda members, file: [f"results/totals/{name}/{file}" for name in members]
+of_members = lambda members, file: [f"<results>/totals/{name}/{file}" for name in members]
 of_modelled = lambda members, file: lambda wildcards: of_members(
     [name for name in members if not too_rare(name)], file
 )
@@ -17,7 +17,7 @@ shown = lambda folder, file, title, caption: {
 
 for number, parent in enumerate(PARENTS):
     members = {name: study for name, study in CONFIG.totals.items() if study.parent == parent}
-    study, folder = next(iter(members.values())), f"results/totals/{parent}"
+    study, folder = next(iter(members.values())), f"<results>/totals/{parent}"
     if unavailable(study):
         continue
     tables, figures, files = [], [], []
@@ -66,7 +66,7 @@ for number, parent in enumerate(PARENTS):
                 draws=f"{folder}/draws.parquet",
                 flags=f"{folder}/totals_flags.json",
             log:
-                f"logs/totals/{parent}/join_responses.log",
+                f"<logs>/totals/{parent}/join_responses.log",
             conda:
                 ENVIRONMENT
             threads: 1
@@ -117,7 +117,7 @@ for number, parent in enumerate(PARENTS):
             output:
                 fit=f"{folder}/fit.json",
             log:
-                f"logs/totals/{parent}/fit_graph.log",
+                f"<logs>/totals/{parent}/fit_graph.log",
             conda:
                 ENVIRONMENT
             threads: TOTALS_THREADS
@@ -140,7 +140,7 @@ for number, parent in enumerate(PARENTS):
                 parameters=f"{folder}/parameters.csv",
                 amplitudes=f"{folder}/amplitudes.csv",
             log:
-                f"logs/totals/{parent}/tabulate_graph_parameters.log",
+                f"<logs>/totals/{parent}/tabulate_graph_parameters.log",
             conda:
                 ENVIRONMENT
             threads: 1
@@ -166,7 +166,7 @@ for number, parent in enumerate(PARENTS):
                     caption=figures[0]["caption"],
                 ),
             log:
-                f"logs/totals/{parent}/draw_totals_graph.log",
+                f"<logs>/totals/{parent}/draw_totals_graph.log",
             conda:
                 ENVIRONMENT
             threads: 1
@@ -199,7 +199,7 @@ for number, parent in enumerate(PARENTS):
             output:
                 validation=f"{folder}/validation.csv",
             log:
-                f"logs/totals/{parent}/cross_validate_graph.log",
+                f"<logs>/totals/{parent}/cross_validate_graph.log",
             conda:
                 ENVIRONMENT
             threads: TOTALS_THREADS
@@ -228,7 +228,7 @@ for number, parent in enumerate(PARENTS):
             output:
                 summary=f"{folder}/summary.json",
             log:
-                f"logs/totals/{parent}/summarise_responses.log",
+                f"<logs>/totals/{parent}/summarise_responses.log",
             conda:
                 ENVIRONMENT
             threads: 1

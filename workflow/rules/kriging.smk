@@ -13,9 +13,9 @@ rule prepare_sites:
     input:
         files=data_files("kriging", "sites", "rasters"),
     output:
-        sites="results/kriging/{study}/sites.parquet",
+        sites="<results>/kriging/{study}/sites.parquet",
     log:
-        "logs/kriging/{study}/prepare_sites.log",
+        "<logs>/kriging/{study}/prepare_sites.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -34,13 +34,13 @@ rule prepare_sites:
 rule prepare_kriging_targets:
     """Read and check one set of targets."""
     input:
-        sites="results/kriging/{study}/sites.parquet",
+        sites="<results>/kriging/{study}/sites.parquet",
         rasters=data_files("kriging", "rasters"),
         files=lambda w: local_files(CONFIG.kriging[w.study].targets[w.role]),
     output:
-        targets="results/kriging/{study}/{role}.parquet",
+        targets="<results>/kriging/{study}/{role}.parquet",
     log:
-        "logs/kriging/{study}/prepare_kriging_targets_{role}.log",
+        "<logs>/kriging/{study}/prepare_kriging_targets_{role}.log",
     wildcard_constraints:
         role="targets|places|cells|truth",
     conda:
@@ -59,7 +59,7 @@ rule prepare_kriging_targets:
 rule fit_kriging:
     """Maximise the profile likelihood."""
     input:
-        sites="results/kriging/{study}/sites.parquet",
+        sites="<results>/kriging/{study}/sites.parquet",
     output:
         fit=result_file(
             "kriging",
@@ -68,7 +68,7 @@ rule fit_kriging:
             caption="The fit with its data, for krigeflow.load.",
         ),
     log:
-        "logs/kriging/{study}/fit_kriging.log",
+        "<logs>/kriging/{study}/fit_kriging.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -94,13 +94,13 @@ rule fit_kriging:
 rule predict_blocks:
     """Krige the mean and the total of the region and of each zone."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        sites="results/kriging/{study}/sites.parquet",
-        cells="results/kriging/{study}/cells.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        sites="<results>/kriging/{study}/sites.parquet",
+        cells="<results>/kriging/{study}/cells.parquet",
         truth=from_study(
             "kriging",
             lambda study: (
-                ["results/kriging/{study}/truth.parquet"] if "truth" in study.targets else []
+                ["<results>/kriging/{study}/truth.parquet"] if "truth" in study.targets else []
             ),
         ),
     output:
@@ -112,7 +112,7 @@ rule predict_blocks:
             when=lambda study: "cells" in study.targets,
         ),
     log:
-        "logs/kriging/{study}/predict_blocks.log",
+        "<logs>/kriging/{study}/predict_blocks.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -132,8 +132,8 @@ rule predict_blocks:
 rule predict_places:
     """Predict at the named places."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        places="results/kriging/{study}/places.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        places="<results>/kriging/{study}/places.parquet",
     output:
         predictions=table(
             "kriging",
@@ -143,7 +143,7 @@ rule predict_places:
             when=lambda study: "places" in study.targets,
         ),
     log:
-        "logs/kriging/{study}/predict_places.log",
+        "<logs>/kriging/{study}/predict_places.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -159,10 +159,10 @@ rule predict_places:
 rule predict_kriging:
     """Predict at the targets."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        targets="results/kriging/{study}/targets.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        targets="<results>/kriging/{study}/targets.parquet",
     output:
-        predicted="results/kriging/{study}/predicted.parquet",
+        predicted="<results>/kriging/{study}/predicted.parquet",
         predictions=result_file(
             "kriging",
             "predictions.csv",
@@ -171,7 +171,7 @@ rule predict_kriging:
             when=lambda study: "targets" in study.targets,
         ),
     log:
-        "logs/kriging/{study}/predict_kriging.log",
+        "<logs>/kriging/{study}/predict_kriging.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -187,8 +187,8 @@ rule predict_kriging:
 rule write_kriging_map:
     """Write the predictions for a GIS."""
     input:
-        targets="results/kriging/{study}/targets.parquet",
-        predicted="results/kriging/{study}/predicted.parquet",
+        targets="<results>/kriging/{study}/targets.parquet",
+        predicted="<results>/kriging/{study}/predicted.parquet",
     output:
         map=result_file(
             "kriging",
@@ -198,7 +198,7 @@ rule write_kriging_map:
             each=lambda study: {"extension": study.map_extensions},
         ),
     log:
-        "logs/kriging/{study}/write_kriging_map_{extension}.log",
+        "<logs>/kriging/{study}/write_kriging_map_{extension}.log",
     wildcard_constraints:
         extension="tif|gpkg",
     conda:
@@ -214,8 +214,8 @@ rule write_kriging_map:
 rule simulate_kriging:
     """Draw conditional simulations at the targets."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        targets="results/kriging/{study}/targets.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        targets="<results>/kriging/{study}/targets.parquet",
     output:
         simulations=result_file(
             "kriging",
@@ -225,7 +225,7 @@ rule simulate_kriging:
             when=lambda study: study.draws > 0,
         ),
     log:
-        "logs/kriging/{study}/simulate_kriging.log",
+        "<logs>/kriging/{study}/simulate_kriging.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -242,7 +242,7 @@ rule simulate_kriging:
 rule tabulate_kriging_parameters:
     """Give each estimate its standard error and its interval."""
     input:
-        fit="results/kriging/{study}/fit.json",
+        fit="<results>/kriging/{study}/fit.json",
     output:
         parameters=table(
             "kriging",
@@ -253,7 +253,7 @@ rule tabulate_kriging_parameters:
             "the profile likelihood or from the standard error.",
         ),
     log:
-        "logs/kriging/{study}/tabulate_kriging_parameters.log",
+        "<logs>/kriging/{study}/tabulate_kriging_parameters.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -269,7 +269,7 @@ rule tabulate_kriging_parameters:
 rule profile_kriging_likelihood:
     """Profile the likelihood over the range and the nugget ratio."""
     input:
-        fit="results/kriging/{study}/fit.json",
+        fit="<results>/kriging/{study}/fit.json",
     output:
         surface=result_file(
             "kriging",
@@ -279,7 +279,7 @@ rule profile_kriging_likelihood:
             when=lambda study: study.has_surface,
         ),
     log:
-        "logs/kriging/{study}/profile_kriging_likelihood.log",
+        "<logs>/kriging/{study}/profile_kriging_likelihood.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -295,8 +295,8 @@ rule profile_kriging_likelihood:
 rule validate_kriging:
     """Cross-validate the fit, and compare it with the residuals' variogram."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        sites="results/kriging/{study}/sites.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        sites="<results>/kriging/{study}/sites.parquet",
     output:
         scores=table(
             "kriging",
@@ -326,7 +326,7 @@ rule validate_kriging:
             "residual variogram, which is only a check.",
         ),
     log:
-        "logs/kriging/{study}/validate_kriging.log",
+        "<logs>/kriging/{study}/validate_kriging.log",
     conda:
         ENVIRONMENT
     threads: KRIGING_THREADS
@@ -353,7 +353,7 @@ rule condition_pair:
             when=lambda study: study.show_conditioning,
         ),
     log:
-        "logs/kriging/{study}/condition_pair.log",
+        "<logs>/kriging/{study}/condition_pair.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -369,37 +369,39 @@ rule condition_pair:
 rule summarise_kriging:
     """Put the study's results into words."""
     input:
-        fit="results/kriging/{study}/fit.json",
+        fit="<results>/kriging/{study}/fit.json",
         data=from_study(
             "kriging",
             lambda study: [
-                f"results/kriging/{{study}}/{name}.parquet" for name in ("sites", *study.targets)
+                f"<results>/kriging/{{study}}/{name}.parquet" for name in ("sites", *study.targets)
             ],
         ),
-        validation="results/kriging/{study}/validation.csv",
-        scores="results/kriging/{study}/validation_scores.csv",
+        validation="<results>/kriging/{study}/validation.csv",
+        scores="<results>/kriging/{study}/validation_scores.csv",
         predicted=from_study(
             "kriging",
             lambda study: (
-                ["results/kriging/{study}/predicted.parquet"] if "targets" in study.targets else []
+                ["<results>/kriging/{study}/predicted.parquet"]
+                if "targets" in study.targets
+                else []
             ),
         ),
         places=from_study(
             "kriging",
             lambda study: (
-                ["results/kriging/{study}/places.csv"] if "places" in study.targets else []
+                ["<results>/kriging/{study}/places.csv"] if "places" in study.targets else []
             ),
         ),
         blocks=from_study(
             "kriging",
             lambda study: (
-                ["results/kriging/{study}/blocks.csv"] if "cells" in study.targets else []
+                ["<results>/kriging/{study}/blocks.csv"] if "cells" in study.targets else []
             ),
         ),
     output:
-        summary="results/kriging/{study}/summary.json",
+        summary="<results>/kriging/{study}/summary.json",
     log:
-        "logs/kriging/{study}/summarise_kriging.log",
+        "<logs>/kriging/{study}/summarise_kriging.log",
     conda:
         ENVIRONMENT
     threads: 1

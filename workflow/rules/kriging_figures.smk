@@ -4,13 +4,13 @@
 rule draw_kriging_map:
     """Map the predictions and their standard errors."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        targets="results/kriging/{study}/targets.parquet",
-        predicted="results/kriging/{study}/predicted.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        targets="<results>/kriging/{study}/targets.parquet",
+        predicted="<results>/kriging/{study}/predicted.parquet",
         places=from_study(
             "kriging",
             lambda study: (
-                ["results/kriging/{study}/places.parquet"] if "places" in study.targets else []
+                ["<results>/kriging/{study}/places.parquet"] if "places" in study.targets else []
             ),
         ),
         outlines=OUTLINES,
@@ -24,7 +24,7 @@ rule draw_kriging_map:
             when=lambda study: "targets" in study.targets,
         ),
     log:
-        "logs/kriging/{study}/draw_kriging_map.log",
+        "<logs>/kriging/{study}/draw_kriging_map.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -41,7 +41,7 @@ rule draw_kriging_map:
 rule draw_blocks:
     """Draw the mean of each zone with its interval."""
     input:
-        blocks="results/kriging/{study}/blocks.csv",
+        blocks="<results>/kriging/{study}/blocks.csv",
     output:
         **figure(
             "kriging",
@@ -52,7 +52,7 @@ rule draw_blocks:
             when=lambda study: "cells" in study.targets,
         ),
     log:
-        "logs/kriging/{study}/draw_blocks.log",
+        "<logs>/kriging/{study}/draw_blocks.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -69,9 +69,9 @@ rule draw_blocks:
 rule draw_kriging_simulations:
     """Map the first few conditional simulations."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        targets="results/kriging/{study}/targets.parquet",
-        simulations="results/kriging/{study}/simulations.parquet",
+        fit="<results>/kriging/{study}/fit.json",
+        targets="<results>/kriging/{study}/targets.parquet",
+        simulations="<results>/kriging/{study}/simulations.parquet",
         outlines=OUTLINES,
     output:
         **figure(
@@ -83,7 +83,7 @@ rule draw_kriging_simulations:
             when=lambda study: study.draws > 0,
         ),
     log:
-        "logs/kriging/{study}/draw_kriging_simulations.log",
+        "<logs>/kriging/{study}/draw_kriging_simulations.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -100,8 +100,8 @@ rule draw_kriging_simulations:
 rule draw_kriging_profile:
     """Draw the profile likelihood with its confidence region."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        surface="results/kriging/{study}/profile.csv",
+        fit="<results>/kriging/{study}/fit.json",
+        surface="<results>/kriging/{study}/profile.csv",
     output:
         **figure(
             "kriging",
@@ -112,7 +112,7 @@ rule draw_kriging_profile:
             when=lambda study: study.has_surface,
         ),
     log:
-        "logs/kriging/{study}/draw_kriging_profile.log",
+        "<logs>/kriging/{study}/draw_kriging_profile.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -129,9 +129,9 @@ rule draw_kriging_profile:
 rule draw_kriging_variogram:
     """Draw the residuals' variogram with the fitted model."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        variogram="results/kriging/{study}/variogram.csv",
-        models="results/kriging/{study}/variogram_models.csv",
+        fit="<results>/kriging/{study}/fit.json",
+        variogram="<results>/kriging/{study}/variogram.csv",
+        models="<results>/kriging/{study}/variogram_models.csv",
     output:
         **figure(
             "kriging",
@@ -141,7 +141,7 @@ rule draw_kriging_variogram:
             "pairs. The model is not fitted to these dots.",
         ),
     log:
-        "logs/kriging/{study}/draw_kriging_variogram.log",
+        "<logs>/kriging/{study}/draw_kriging_variogram.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -158,8 +158,8 @@ rule draw_kriging_variogram:
 rule draw_kriging_validation:
     """Draw the leave-one-out cross-validation."""
     input:
-        fit="results/kriging/{study}/fit.json",
-        validation="results/kriging/{study}/validation.csv",
+        fit="<results>/kriging/{study}/fit.json",
+        validation="<results>/kriging/{study}/validation.csv",
     output:
         **figure(
             "kriging",
@@ -170,7 +170,7 @@ rule draw_kriging_validation:
             "independent normals.",
         ),
     log:
-        "logs/kriging/{study}/draw_kriging_validation.log",
+        "<logs>/kriging/{study}/draw_kriging_validation.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -195,7 +195,7 @@ rule draw_density:
             when=lambda study: study.show_density,
         ),
     log:
-        "logs/kriging/{study}/draw_density.log",
+        "<logs>/kriging/{study}/draw_density.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -213,7 +213,7 @@ rule draw_conditioning:
     """Draw a pair's joint density, its slices and the conditional densities."""
     input:
         files=data_files("kriging", "show_conditioning"),
-        conditioning="results/kriging/{study}/conditioning.csv",
+        conditioning="<results>/kriging/{study}/conditioning.csv",
     output:
         **figure(
             "kriging",
@@ -224,7 +224,7 @@ rule draw_conditioning:
             when=lambda study: study.show_conditioning,
         ),
     log:
-        "logs/kriging/{study}/draw_conditioning.log",
+        "<logs>/kriging/{study}/draw_conditioning.log",
     conda:
         ENVIRONMENT
     threads: 1

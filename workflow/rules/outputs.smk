@@ -75,7 +75,7 @@ def captioned(path, category, title, caption):
 
 def declare(kind, group, file, **description):
     PRODUCTS.append(Product(kind, group, file, **description))
-    return f"results/{kind}/{{study}}/{file}"
+    return f"<results>/{kind}/{{study}}/{file}"
 
 
 def figure(kind, name, *, title, caption, **conditions):
@@ -165,7 +165,7 @@ def declared_files(kinds, groups, names=None):
     for kind, name in runnable(kinds, names):
         for group in groups:
             for exhibit in exhibits_of(kind, name, group):
-                path = f"results/{kind}/{name}/{exhibit['file']}"
+                path = f"<results>/{kind}/{name}/{exhibit['file']}"
                 yield from in_formats(path).values() if group == "figures" else [path]
 
 
@@ -179,7 +179,7 @@ def summaries(kinds=KINDS, names=None):
         folders.append(f"{kind}/{name}")
         if kind == "totals" and PLANNED.get(whole := parent or name) == name:
             folders += [f"{kind}/{whole}/plan"] if names is None or whole in names else []
-    return [f"results/{folder}/summary.json" for folder in dict.fromkeys(folders)]
+    return [f"<results>/{folder}/summary.json" for folder in dict.fromkeys(folders)]
 
 
 def study_results(kinds=KINDS, names=None):
@@ -219,7 +219,7 @@ def everything_or_stop(wildcards):
 
 def only_without_model(wildcards):
     """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
-    impossible = f"results/totals/{wildcards.study}/only_without_model"
+    impossible = f"<results>/totals/{wildcards.study}/only_without_model"
     return [] if without_model(wildcards.study) else impossible
 
 
@@ -227,7 +227,7 @@ def fit_to_predict_from(wildcards):
     """A response on a graph is predicted from the joint fit."""
     study = CONFIG.totals[wildcards.study]
     joined = any(study.response[0] in edge for edge in study.graph)
-    return f"results/totals/{study.parent if joined else wildcards.study}/fit.json"
+    return f"<results>/totals/{study.parent if joined else wildcards.study}/fit.json"
 
 
 def shared_results(wildcards):
@@ -235,17 +235,17 @@ def shared_results(wildcards):
     study = CONFIG.totals[wildcards.study]
     files = ("totals.csv", "predictions.parquet", "draws.parquet")
     shared = study.parent is not None and study.is_shared_out
-    return [f"results/totals/{study.parent}/{file}" for file in files if shared]
+    return [f"<results>/totals/{study.parent}/{file}" for file in files if shared]
 
 
 def report_to_redraw(wildcards):
     """A report that is there holds copies of the figures, so it is written again with them."""
-    return [path for path in ["results/report.html"] if os.path.exists(path)]
+    return ["<results>/report.html"] if (RESULTS / "report.html").exists() else []
 
 
 def figures_to_redraw(wildcards):
     if only_redrawing():
         RUN.ignore_changes()
     files = [*declared_files(KINDS, ["figures"]), *SHARED_FIGURES]
-    RUN.force(files)
+    RUN.force(file.replace("<results>", str(RESULTS)) for file in files)
     return files

@@ -14,7 +14,7 @@ for number, planned in enumerate(PLANNED):
     members = {
         name: study for name, study in CONFIG.totals.items() if planned == (study.parent or name)
     }
-    study, folder = next(iter(members.values())), f"results/totals/{planned}/plan"
+    study, folder = next(iter(members.values())), f"<results>/totals/{planned}/plan"
     if unavailable(study):
         continue
     mapped = study.cells.map != "none" and study.coordinates.y and find_spec("geopandas")
@@ -51,7 +51,7 @@ for number, planned in enumerate(PLANNED):
             chances=f"{folder}/chances.parquet",
             summary=f"{folder}/summary.json",
         log:
-            f"logs/totals/{planned}/plan_survey.log",
+            f"<logs>/totals/{planned}/plan_survey.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -94,7 +94,7 @@ for number, planned in enumerate(PLANNED):
                 for name, each in figures.items()
             },
         log:
-            f"logs/totals/{planned}/draw_plan.log",
+            f"<logs>/totals/{planned}/draw_plan.log",
         conda:
             ENVIRONMENT
         threads: 1

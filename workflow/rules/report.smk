@@ -28,7 +28,6 @@ TEACHING = {
         "random numbers.",
     },
 }
-TEACHING_PATH = "results/teaching/{}.png"
 FINISHED = lambda: {f"{kind}.{name}": getattr(CONFIG, kind)[name] for kind, name in runnable()}
 PUBLISHED_FILE = []
 
@@ -40,7 +39,7 @@ if CONFIG.published:
     except InputError as error:
         stop_on(str(error).splitlines())
     NOTEBOOKS = PUBLISHED.notebooks
-    NOTEBOOK_FILES = [page(f"results/notebooks/{name}.ipynb") for name in NOTEBOOKS]
+    NOTEBOOK_FILES = [page(f"<results>/notebooks/{name}.ipynb") for name in NOTEBOOKS]
 
     rule draw_teaching_figures:
         """The figures that explain the ideas."""
@@ -49,11 +48,11 @@ if CONFIG.published:
                 f"{name}_{suffix}": path
                 for name, words in TEACHING.items()
                 for suffix, path in shared_figure(
-                    TEACHING_PATH.format(name), category="teaching", **words
+                    f"<results>/teaching/{name}.png", category="teaching", **words
                 ).items()
             },
         log:
-            "logs/report/draw_teaching_figures.log",
+            "<logs>/report/draw_teaching_figures.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -76,9 +75,9 @@ if CONFIG.published:
                 if ".".join(Path(file).parts[1:3]) in NOTEBOOKS[wildcards.notebook]
             ],
         output:
-            notebook="results/notebooks/{notebook}.ipynb",
+            notebook="<results>/notebooks/{notebook}.ipynb",
         log:
-            "logs/report/execute_notebook.{notebook}.log",
+            "<logs>/report/execute_notebook.{notebook}.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -96,22 +95,22 @@ if CONFIG.published:
         """Test each published claim, and set each published number beside our own."""
         input:
             published=PUBLISHED_FILE,
-            results=lambda wildcards: [f"results/{file}" for file in PUBLISHED.files(FINISHED())],
+            results=lambda wildcards: [f"<results>/{file}" for file in PUBLISHED.files(FINISHED())],
         output:
             scorecard=captioned(
-                page("results/scorecard.csv"),
+                page("<results>/scorecard.csv"),
                 "reproduction",
                 "Scorecard",
                 "Each published number beside ours, with the reason for any difference.",
             ),
             claims=captioned(
-                "results/claims.csv",
+                "<results>/claims.csv",
                 "reproduction",
                 "Claims",
                 "What each source claims, and whether our results confirm it.",
             ),
         log:
-            "logs/report/score_published.log",
+            "<logs>/report/score_published.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -129,7 +128,7 @@ if CONFIG.published:
     rule scorecard:
         """The scorecard, with no more of each study than it reads."""
         input:
-            "results/scorecard.csv",
+            "<results>/scorecard.csv",
 
     rule notebooks:
         """The executed notebooks."""
@@ -143,14 +142,14 @@ rule write_report:
         summaries=lambda wildcards: summaries(),
         exhibits=lambda wildcards: list(declared_files(KINDS, ["tables", "figures"])),
         teaching=SHARED_FIGURES,
-        league=[each["file"] for each in LEAGUE.values() if LEAGUES],
+        league=[f"<results>/{each['file']}" for each in LEAGUE.values() if LEAGUES],
         published=PUBLISHED_FILE,
-        scorecard="results/scorecard.csv" if CONFIG.published else [],
-        claims="results/claims.csv" if CONFIG.published else [],
+        scorecard="<results>/scorecard.csv" if CONFIG.published else [],
+        claims="<results>/claims.csv" if CONFIG.published else [],
     output:
-        report=page("results/report.html"),
+        report=page("<results>/report.html"),
     log:
-        "logs/report/write_report.log",
+        "<logs>/report/write_report.log",
     # A cluster's job would not know that the run only redraws.
     localrule: asked_for("figures")
     conda:
@@ -166,7 +165,7 @@ rule write_report:
         skipped=lambda wildcards: dict(SKIPPED),
         league=[each for each in LEAGUE.values() if LEAGUES],
         teaching=[
-            {"file": TEACHING_PATH.format(name), **words}
+            {"file": f"teaching/{name}.png", **words}
             for name, words in (TEACHING if CONFIG.published else {}).items()
         ],
     script:

@@ -25,9 +25,9 @@ rule run_replicates:
             lambda study, wildcards: simulated_files([study], study.methods_in(wildcards.methods))
         ),
     output:
-        batch="results/simulation/{study}/batches/{scenario}/{methods}/{first}-{last}.parquet",
+        batch="<results>/simulation/{study}/batches/{scenario}/{methods}/{first}-{last}.parquet",
     log:
-        "logs/simulation/{study}/run_replicates.{scenario}.{methods}.{first}-{last}.log",
+        "<logs>/simulation/{study}/run_replicates.{scenario}.{methods}.{first}-{last}.log",
     wildcard_constraints:
         methods=r"\w[\w.+-]*",
         first=r"\d+",
@@ -52,7 +52,7 @@ rule score_methods:
     """Bias, RMSE, coverage and width of each method, and the recovery of the parameters."""
     input:
         batches=lambda wildcards: CONFIG.simulation[wildcards.study].batch_files(
-            f"results/simulation/{wildcards.study}/batches"
+            f"<results>/simulation/{wildcards.study}/batches"
         ),
     output:
         summary=table(
@@ -89,7 +89,7 @@ rule score_methods:
             caption="Every estimate, with its standard error, its processor time, and any flag or failure.",
         ),
     log:
-        "logs/simulation/{study}/score_methods.log",
+        "<logs>/simulation/{study}/score_methods.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -109,7 +109,7 @@ rule score_methods:
 rule score_selection:
     """How often AIC or DIC picks each causal model."""
     input:
-        replicates="results/simulation/{study}/replicates.csv",
+        replicates="<results>/simulation/{study}/replicates.csv",
     output:
         selection=table(
             "simulation",
@@ -119,7 +119,7 @@ rule score_selection:
             when=lambda study: study.of == "causal",
         ),
     log:
-        "logs/simulation/{study}/score_selection.log",
+        "<logs>/simulation/{study}/score_selection.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -135,8 +135,8 @@ rule score_selection:
 rule draw_performance:
     """The methods side by side, and each replicate's interval, in one scenario."""
     input:
-        summary="results/simulation/{study}/summary.csv",
-        replicates="results/simulation/{study}/replicates.csv",
+        summary="<results>/simulation/{study}/summary.csv",
+        replicates="<results>/simulation/{study}/replicates.csv",
         more=tables_by_kind(kriging=["recovery"], causal=["recovery", "selection"]),
     output:
         figure(
@@ -156,7 +156,7 @@ rule draw_performance:
             each=EACH_SCENARIO,
         ).values(),
     log:
-        "logs/simulation/{study}/draw_performance.{scenario}.log",
+        "<logs>/simulation/{study}/draw_performance.{scenario}.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -174,7 +174,7 @@ rule draw_performance:
 rule draw_nested_loop:
     """All the scenarios in one figure."""
     input:
-        summary="results/simulation/{study}/summary.csv",
+        summary="<results>/simulation/{study}/summary.csv",
     output:
         **figure(
             "simulation",
@@ -185,7 +185,7 @@ rule draw_nested_loop:
             when=lambda study: len(study.scenario_names) > 1,
         ),
     log:
-        "logs/simulation/{study}/draw_nested_loop.log",
+        "<logs>/simulation/{study}/draw_nested_loop.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -212,9 +212,9 @@ rule describe_design:
             title="Design",
             caption="The observed plots, the unobserved cells and for totals the share of zeros.",
         ),
-        sites="results/simulation/{study}/sites.parquet",
+        sites="<results>/simulation/{study}/sites.parquet",
     log:
-        "logs/simulation/{study}/describe_design.log",
+        "<logs>/simulation/{study}/describe_design.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -233,7 +233,7 @@ rule describe_design:
 rule draw_design:
     """The sites of the first replicate."""
     input:
-        sites="results/simulation/{study}/sites.parquet",
+        sites="<results>/simulation/{study}/sites.parquet",
         outlines=OUTLINES,
     output:
         **figure(
@@ -244,7 +244,7 @@ rule draw_design:
             " its plots anew.",
         ),
     log:
-        "logs/simulation/{study}/draw_design.log",
+        "<logs>/simulation/{study}/draw_design.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -260,14 +260,14 @@ rule draw_design:
 rule summarise_simulation:
     """The default method's figures, and every warning."""
     input:
-        summary="results/simulation/{study}/summary.csv",
-        recovery="results/simulation/{study}/recovery.csv",
+        summary="<results>/simulation/{study}/summary.csv",
+        recovery="<results>/simulation/{study}/recovery.csv",
         selection=tables_by_kind(causal=["selection"]),
-        sites="results/simulation/{study}/sites.parquet",
+        sites="<results>/simulation/{study}/sites.parquet",
     output:
-        summary="results/simulation/{study}/summary.json",
+        summary="<results>/simulation/{study}/summary.json",
     log:
-        "logs/simulation/{study}/summarise_simulation.log",
+        "<logs>/simulation/{study}/summarise_simulation.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -288,18 +288,18 @@ LEAGUES = {
 }
 LEAGUE = {
     "standings": {
-        "file": "results/simulation/standings.csv",
+        "file": "simulation/standings.csv",
         "title": "Standings",
         "caption": "Ratios are to the sample mean, as geometric means over each league's "
         "populations. The interval score is the width plus a penalty for missing the truth.",
     },
     "figure": {
-        "file": "results/simulation/league.png",
+        "file": "simulation/league.png",
         "title": "The populations side by side",
         "caption": "Each mark is a method's result over all the replicates of one population. Coverage has Wilson's 95% interval.",
     },
     "populations": {
-        "file": "results/simulation/league.csv",
+        "file": "simulation/league.csv",
         "title": "Each population",
         "caption": "RMSE and bias are fractions of the true total, and ratios are to the sample "
         "mean. A fit is flagged if it has a warning.",
@@ -311,12 +311,12 @@ if LEAGUES:
     rule score_leagues:
         """Each method on each population, and over all of them."""
         input:
-            summaries=[f"results/simulation/{name}/summary.csv" for name in LEAGUES],
+            summaries=[f"<results>/simulation/{name}/summary.csv" for name in LEAGUES],
         output:
-            populations=page(LEAGUE["populations"]["file"]),
-            standings=page(LEAGUE["standings"]["file"]),
+            populations=page("<results>/simulation/league.csv"),
+            standings=page("<results>/simulation/standings.csv"),
         log:
-            "logs/simulation/score_leagues.log",
+            "<logs>/simulation/score_leagues.log",
         conda:
             ENVIRONMENT
         threads: 1
@@ -335,16 +335,16 @@ if LEAGUES:
     rule draw_leagues:
         """The populations side by side."""
         input:
-            populations=LEAGUE["populations"]["file"],
+            populations="<results>/simulation/league.csv",
         output:
             **shared_figure(
-                LEAGUE["figure"]["file"],
+                "<results>/simulation/league.png",
                 category="simulation",
                 title=LEAGUE["figure"]["title"],
                 caption=LEAGUE["figure"]["caption"],
             ),
         log:
-            "logs/simulation/draw_leagues.log",
+            "<logs>/simulation/draw_leagues.log",
         conda:
             ENVIRONMENT
         threads: 1

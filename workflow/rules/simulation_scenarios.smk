@@ -52,6 +52,6 @@ def scenario_title(wildcards):
 def tables_by_kind(**tables):
     """An input of the study's own tables, which depend on what it is a study of."""
     return lambda wildcards: [
-        f"results/simulation/{wildcards.study}/{name}.csv"
+        f"<results>/simulation/{wildcards.study}/{name}.csv"
         for name in tables.get(CONFIG.simulation[wildcards.study].of, [])
     ]

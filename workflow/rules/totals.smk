@@ -35,9 +35,9 @@ rule prepare_plots:
     input:
         files=data_files("totals", "plots", "records", "rasters"),
     output:
-        plots="results/totals/{study}/plots.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
     log:
-        "logs/totals/{study}/prepare_plots.log",
+        "<logs>/totals/{study}/prepare_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -57,12 +57,12 @@ rule prepare_plots:
 rule prepare_cells:
     """Read and check the cells, in the plots' coordinates."""
     input:
-        plots="results/totals/{study}/plots.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
         files=data_files("totals", "cells", "rasters"),
     output:
-        cells="results/totals/{study}/cells.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
     log:
-        "logs/totals/{study}/prepare_cells.log",
+        "<logs>/totals/{study}/prepare_cells.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -78,9 +78,9 @@ rule prepare_cells:
 rule fit_margins:
     """Fit the zeros and the positive amounts as if the plots were independent."""
     input:
-        plots="results/totals/{study}/plots.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
     output:
-        margins="results/totals/{study}/margins.json",
+        margins="<results>/totals/{study}/margins.json",
         comparison=table(
             "totals",
             "margins.csv",
@@ -95,7 +95,7 @@ rule fit_margins:
             "errors ignore the spatial dependence; those under Parameters do not.",
         ),
     log:
-        "logs/totals/{study}/fit_margins.log",
+        "<logs>/totals/{study}/fit_margins.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -111,11 +111,11 @@ rule fit_margins:
 rule score_plots:
     """Transform the amounts to normal scores, with the zeros jittered, and fit their variograms."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        margins="results/totals/{study}/margins.json",
+        plots="<results>/totals/{study}/plots.parquet",
+        margins="<results>/totals/{study}/margins.json",
     output:
-        scores="results/totals/{study}/scores.parquet",
-        binned="results/totals/{study}/variogram.csv",
+        scores="<results>/totals/{study}/scores.parquet",
+        binned="<results>/totals/{study}/variogram.csv",
         fits=table(
             "totals",
             "variogram_fit.csv",
@@ -124,7 +124,7 @@ rule score_plots:
             "not use them. One with the flag variogram_range gives no sill, share or range.",
         ),
     log:
-        "logs/totals/{study}/score_plots.log",
+        "<logs>/totals/{study}/score_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -141,8 +141,8 @@ rule score_plots:
 rule fit_copula:
     """Maximise the copula likelihood, starting from the margins."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        margins="results/totals/{study}/margins.json",
+        plots="<results>/totals/{study}/plots.parquet",
+        margins="<results>/totals/{study}/margins.json",
     output:
         fit=result_file(
             "totals",
@@ -151,7 +151,7 @@ rule fit_copula:
             caption="For krigeflow.load.",
         ),
     log:
-        "logs/totals/{study}/fit_copula.log",
+        "<logs>/totals/{study}/fit_copula.log",
     conda:
         ENVIRONMENT
     threads: TOTALS_THREADS
@@ -168,7 +168,7 @@ rule fit_copula:
 rule tabulate_copula_parameters:
     """The estimates, with their intervals."""
     input:
-        fit="results/totals/{study}/fit.json",
+        fit="<results>/totals/{study}/fit.json",
     output:
         parameters=table(
             "totals",
@@ -177,7 +177,7 @@ rule tabulate_copula_parameters:
             caption="Estimates of the copula, with Wald intervals.",
         ),
     log:
-        "logs/totals/{study}/tabulate_copula_parameters.log",
+        "<logs>/totals/{study}/tabulate_copula_parameters.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -193,14 +193,14 @@ rule tabulate_copula_parameters:
 rule simulate_cells:
     """One batch of the bootstrap."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        cells="results/totals/{study}/cells.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
         fit=fit_to_predict_from,
     output:
-        totals="results/totals/{study}/batches/{batch}.totals.parquet",
-        cells="results/totals/{study}/batches/{batch}.cells.parquet",
+        totals="<results>/totals/{study}/batches/{batch}.totals.parquet",
+        cells="<results>/totals/{study}/batches/{batch}.cells.parquet",
     log:
-        "logs/totals/{study}/simulate_cells.{batch}.log",
+        "<logs>/totals/{study}/simulate_cells.{batch}.log",
     wildcard_constraints:
         batch=r"\d+",
     conda:
@@ -220,21 +220,22 @@ rule simulate_cells:
 rule predict_totals:
     """Join the batches into totals by zone and predictions by cell."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        cells="results/totals/{study}/cells.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
         fit=fit_to_predict_from,
         shared=shared_results,
         batch_totals=from_study(
             "totals",
             lambda study: [
-                f"results/totals/{{study}}/batches/{k}.totals.parquet"
+                f"<results>/totals/{{study}}/batches/{k}.totals.parquet"
                 for k in range(study.batches)
             ],
         ),
         batch_cells=from_study(
             "totals",
             lambda study: [
-                f"results/totals/{{study}}/batches/{k}.cells.parquet" for k in range(study.batches)
+                f"<results>/totals/{{study}}/batches/{k}.cells.parquet"
+                for k in range(study.batches)
             ],
         ),
     output:
@@ -277,11 +278,11 @@ rule predict_totals:
             caption="That of the region's log totals, between times.",
             when=WITH_CELLS,
         ),
-        predicted="results/totals/{study}/predictions.parquet",
-        draws="results/totals/{study}/draws.parquet",
-        flags="results/totals/{study}/totals_flags.json",
+        predicted="<results>/totals/{study}/predictions.parquet",
+        draws="<results>/totals/{study}/draws.parquet",
+        flags="<results>/totals/{study}/totals_flags.json",
     log:
-        "logs/totals/{study}/predict_totals.log",
+        "<logs>/totals/{study}/predict_totals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -298,8 +299,8 @@ rule predict_totals:
 rule write_totals_map:
     """Write the predictions for a GIS."""
     input:
-        cells="results/totals/{study}/cells.parquet",
-        predicted="results/totals/{study}/predictions.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
+        predicted="<results>/totals/{study}/predictions.parquet",
     output:
         map=result_file(
             "totals",
@@ -315,7 +316,7 @@ rule write_totals_map:
             },
         ),
     log:
-        "logs/totals/{study}/write_totals_map.{extension}.log",
+        "<logs>/totals/{study}/write_totals_map.{extension}.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -329,23 +330,23 @@ rule write_totals_map:
 rule summarise_totals:
     """The answer, the verdict and every warning."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        fit="results/totals/{study}/fit.json",
-        checks="results/totals/{study}/checks.csv",
-        parameters="results/totals/{study}/parameters.csv",
-        cells=if_cells("results/totals/{study}/cells.parquet"),
-        estimates=if_cells("results/totals/{study}/estimates.csv"),
-        change=if_cells("results/totals/{study}/change.csv"),
-        flags=if_cells("results/totals/{study}/totals_flags.json"),
+        plots="<results>/totals/{study}/plots.parquet",
+        fit="<results>/totals/{study}/fit.json",
+        checks="<results>/totals/{study}/checks.csv",
+        parameters="<results>/totals/{study}/parameters.csv",
+        cells=if_cells("<results>/totals/{study}/cells.parquet"),
+        estimates=if_cells("<results>/totals/{study}/estimates.csv"),
+        change=if_cells("<results>/totals/{study}/change.csv"),
+        flags=if_cells("<results>/totals/{study}/totals_flags.json"),
         candidates=from_study(
             "totals",
-            lambda study: "results/totals/{study}/candidates.csv" if study.candidates else [],
+            lambda study: "<results>/totals/{study}/candidates.csv" if study.candidates else [],
         ),
     output:
-        summary="results/totals/{study}/summary.json",
-        verdict="results/totals/{study}/verdict.txt",
+        summary="<results>/totals/{study}/summary.json",
+        verdict="<results>/totals/{study}/verdict.txt",
     log:
-        "logs/totals/{study}/summarise_totals.log",
+        "<logs>/totals/{study}/summarise_totals.log",
     conda:
         ENVIRONMENT
     threads: 1

@@ -4,11 +4,11 @@
 rule fit_rivals:
     """Fit the block kriging that the total is compared with."""
     input:
-        fit="results/totals/{study}/fit.json",
+        fit="<results>/totals/{study}/fit.json",
     output:
-        rivals="results/totals/{study}/rivals.json",
+        rivals="<results>/totals/{study}/rivals.json",
     log:
-        "logs/totals/{study}/fit_rivals.log",
+        "<logs>/totals/{study}/fit_rivals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -22,11 +22,11 @@ rule fit_rivals:
 rule compare_totals:
     """Set the other estimators, and any known truth, beside the total."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        cells="results/totals/{study}/cells.parquet",
-        fit="results/totals/{study}/fit.json",
-        rivals="results/totals/{study}/rivals.json",
-        totals="results/totals/{study}/totals.csv",
+        plots="<results>/totals/{study}/plots.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
+        fit="<results>/totals/{study}/fit.json",
+        rivals="<results>/totals/{study}/rivals.json",
+        totals="<results>/totals/{study}/totals.csv",
     output:
         estimates=table(
             "totals",
@@ -38,7 +38,7 @@ rule compare_totals:
             when=WITH_CELLS,
         ),
     log:
-        "logs/totals/{study}/compare_totals.log",
+        "<logs>/totals/{study}/compare_totals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -54,11 +54,11 @@ rule compare_totals:
 rule cross_validate_plots:
     """Refit without each fold, and predict it."""
     input:
-        fit="results/totals/{study}/fit.json",
+        fit="<results>/totals/{study}/fit.json",
     output:
-        held_out="results/totals/{study}/validation/{scheme}.parquet",
+        held_out="<results>/totals/{study}/validation/{scheme}.parquet",
     log:
-        "logs/totals/{study}/cross_validate_plots.{scheme}.log",
+        "<logs>/totals/{study}/cross_validate_plots.{scheme}.log",
     conda:
         ENVIRONMENT
     threads: TOTALS_THREADS
@@ -75,13 +75,13 @@ rule cross_validate_plots:
 rule diagnose_copula:
     """Residuals, their variogram, and the test of the spatial term."""
     input:
-        fit="results/totals/{study}/fit.json",
+        fit="<results>/totals/{study}/fit.json",
     output:
-        residuals="results/totals/{study}/residuals.parquet",
-        variogram="results/totals/{study}/residual_variogram.csv",
-        test="results/totals/{study}/spatial_test.json",
+        residuals="<results>/totals/{study}/residuals.parquet",
+        variogram="<results>/totals/{study}/residual_variogram.csv",
+        test="<results>/totals/{study}/spatial_test.json",
     log:
-        "logs/totals/{study}/diagnose_copula.log",
+        "<logs>/totals/{study}/diagnose_copula.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -97,18 +97,19 @@ rule diagnose_copula:
 rule judge_totals:
     """Weigh the checks, and give the verdict."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        comparison="results/totals/{study}/margins.csv",
-        residuals="results/totals/{study}/residuals.parquet",
-        test="results/totals/{study}/spatial_test.json",
+        plots="<results>/totals/{study}/plots.parquet",
+        comparison="<results>/totals/{study}/margins.csv",
+        residuals="<results>/totals/{study}/residuals.parquet",
+        test="<results>/totals/{study}/spatial_test.json",
         held_out=from_study(
             "totals",
             lambda study: [
-                f"results/totals/{{study}}/validation/{scheme}.parquet" for scheme in study.schemes
+                f"<results>/totals/{{study}}/validation/{scheme}.parquet"
+                for scheme in study.schemes
             ],
         ),
-        cells=if_cells("results/totals/{study}/cells.parquet"),
-        estimates=if_cells("results/totals/{study}/estimates.csv"),
+        cells=if_cells("<results>/totals/{study}/cells.parquet"),
+        estimates=if_cells("<results>/totals/{study}/estimates.csv"),
     output:
         checks=table(
             "totals",
@@ -132,10 +133,10 @@ rule judge_totals:
             caption="Under the model each time's residuals have mean 0 and spread 1.",
             when=lambda study: study.time is not None,
         ),
-        calibration="results/totals/{study}/calibration.csv",
-        extrapolation="results/totals/{study}/extrapolation.csv",
+        calibration="<results>/totals/{study}/calibration.csv",
+        extrapolation="<results>/totals/{study}/extrapolation.csv",
     log:
-        "logs/totals/{study}/judge_totals.log",
+        "<logs>/totals/{study}/judge_totals.log",
     conda:
         ENVIRONMENT
     threads: 1

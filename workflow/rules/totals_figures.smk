@@ -4,8 +4,8 @@
 rule draw_total:
     """The draws of the total."""
     input:
-        draws="results/totals/{study}/draws.parquet",
-        estimates="results/totals/{study}/estimates.csv",
+        draws="<results>/totals/{study}/draws.parquet",
+        estimates="<results>/totals/{study}/estimates.csv",
     output:
         **figure(
             "totals",
@@ -16,7 +16,7 @@ rule draw_total:
             when=WITH_CELLS,
         ),
     log:
-        "logs/totals/{study}/draw_total.log",
+        "<logs>/totals/{study}/draw_total.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -33,8 +33,8 @@ rule draw_total:
 rule draw_cell_maps:
     """Maps of the predictions."""
     input:
-        cells="results/totals/{study}/cells.parquet",
-        predicted="results/totals/{study}/predictions.parquet",
+        cells="<results>/totals/{study}/cells.parquet",
+        predicted="<results>/totals/{study}/predictions.parquet",
         outlines=OUTLINES,
     output:
         **figure(
@@ -46,7 +46,7 @@ rule draw_cell_maps:
             when=WITH_CELLS,
         ),
     log:
-        "logs/totals/{study}/draw_cell_maps.log",
+        "<logs>/totals/{study}/draw_cell_maps.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -63,7 +63,7 @@ rule draw_cell_maps:
 rule draw_plots:
     """The map of the data."""
     input:
-        plots="results/totals/{study}/plots.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
         outlines=OUTLINES,
     output:
         **figure(
@@ -73,7 +73,7 @@ rule draw_plots:
             caption="The measured amounts, on a square-root colour scale.",
         ),
     log:
-        "logs/totals/{study}/draw_plots.log",
+        "<logs>/totals/{study}/draw_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -90,11 +90,11 @@ rule draw_plots:
 rule draw_exploration:
     """The margin, the scores against the normal, and their variograms."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        margins="results/totals/{study}/margins.json",
-        scores="results/totals/{study}/scores.parquet",
-        binned="results/totals/{study}/variogram.csv",
-        fits="results/totals/{study}/variogram_fit.csv",
+        plots="<results>/totals/{study}/plots.parquet",
+        margins="<results>/totals/{study}/margins.json",
+        scores="<results>/totals/{study}/scores.parquet",
+        binned="<results>/totals/{study}/variogram.csv",
+        fits="<results>/totals/{study}/variogram_fit.csv",
     output:
         figure(
             "totals",
@@ -120,7 +120,7 @@ rule draw_exploration:
             "One that reaches no sill gives no share or range.",
         ).values(),
     log:
-        "logs/totals/{study}/draw_exploration.log",
+        "<logs>/totals/{study}/draw_exploration.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -137,12 +137,12 @@ rule draw_exploration:
 rule draw_totals_checks:
     """The residuals, the calibration, and the correlation function beside the variogram's."""
     input:
-        plots="results/totals/{study}/plots.parquet",
-        residuals="results/totals/{study}/residuals.parquet",
-        variogram="results/totals/{study}/residual_variogram.csv",
-        calibration="results/totals/{study}/calibration.csv",
-        fit="results/totals/{study}/fit.json",
-        fits="results/totals/{study}/variogram_fit.csv",
+        plots="<results>/totals/{study}/plots.parquet",
+        residuals="<results>/totals/{study}/residuals.parquet",
+        variogram="<results>/totals/{study}/residual_variogram.csv",
+        calibration="<results>/totals/{study}/calibration.csv",
+        fit="<results>/totals/{study}/fit.json",
+        fits="<results>/totals/{study}/variogram_fit.csv",
     output:
         figure(
             "totals",
@@ -160,7 +160,7 @@ rule draw_totals_checks:
             "any distance above zero.",
         ).values(),
     log:
-        "logs/totals/{study}/draw_totals_checks.log",
+        "<logs>/totals/{study}/draw_totals_checks.log",
     conda:
         ENVIRONMENT
     threads: 1

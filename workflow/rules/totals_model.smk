@@ -8,7 +8,7 @@ WITH_COVARIATES = lambda study: bool(
 rule tabulate_effects:
     """Each covariate's effect on the margins."""
     input:
-        fit="results/totals/{study}/fit.json",
+        fit="<results>/totals/{study}/fit.json",
     output:
         effects=result_file(
             "totals",
@@ -18,7 +18,7 @@ rule tabulate_effects:
             when=WITH_COVARIATES,
         ),
     log:
-        "logs/totals/{study}/tabulate_effects.log",
+        "<logs>/totals/{study}/tabulate_effects.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -34,7 +34,7 @@ rule tabulate_effects:
 rule draw_effects:
     """The effects, with their bands."""
     input:
-        effects="results/totals/{study}/effects.csv",
+        effects="<results>/totals/{study}/effects.csv",
     output:
         **figure(
             "totals",
@@ -46,7 +46,7 @@ rule draw_effects:
             when=WITH_COVARIATES,
         ),
     log:
-        "logs/totals/{study}/draw_effects.log",
+        "<logs>/totals/{study}/draw_effects.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -63,11 +63,11 @@ rule draw_effects:
 rule score_candidate:
     """Cross-validate one candidate, on the folds of the study's own model."""
     input:
-        plots="results/totals/{study}/plots.parquet",
+        plots="<results>/totals/{study}/plots.parquet",
     output:
-        held_out="results/totals/{study}/candidates/{candidate}.parquet",
+        held_out="<results>/totals/{study}/candidates/{candidate}.parquet",
     log:
-        "logs/totals/{study}/score_candidate.{candidate}.log",
+        "<logs>/totals/{study}/score_candidate.{candidate}.log",
     wildcard_constraints:
         candidate="[^/]+",
     conda:
@@ -89,11 +89,12 @@ rule score_candidate:
 rule rank_candidates:
     """Set the candidates' scores against those of the study's own model."""
     input:
-        own="results/totals/{study}/validation/random.parquet",
+        own="<results>/totals/{study}/validation/random.parquet",
         candidates=from_study(
             "totals",
             lambda study: [
-                f"results/totals/{{study}}/candidates/{name}.parquet" for name in study.candidates
+                f"<results>/totals/{{study}}/candidates/{name}.parquet"
+                for name in study.candidates
             ],
         ),
     output:
@@ -107,7 +108,7 @@ rule rank_candidates:
             when=lambda study: bool(study.candidates),
         ),
     log:
-        "logs/totals/{study}/rank_candidates.log",
+        "<logs>/totals/{study}/rank_candidates.log",
     conda:
         ENVIRONMENT
     threads: 1

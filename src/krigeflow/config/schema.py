@@ -1,7 +1,9 @@
 """The whole config: a seed, the look of the figures, and the studies of each kind by name."""
 
+import os
 import re
 from collections.abc import Iterator
+from pathlib import PurePath
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -26,6 +28,20 @@ def _safe_as_a_folder(name: str) -> str:
     return name
 
 
+def _own_folder(text: str) -> str:
+    path = PurePath(os.path.normpath(text))
+    if path.is_absolute():
+        raise ValueError(
+            "give a relative path, so that the project can be moved. For another disk, make that "
+            "path a link, or run with '--directory'"
+        )
+    if path.name in ("", "..") or path.parts[0] in ("logs", ".snakemake"):
+        raise ValueError("the results need a folder of their own, such as 'results-paper'")
+    if re.search(r"[<>{}]", text):
+        raise ValueError("Snakemake gives braces and angle brackets a meaning, so leave them out")
+    return path.as_posix()
+
+
 def _distinct_as_folders(studies: dict[str, Any]) -> dict[str, Any]:
     first: dict[str, str] = {}
     for name in studies:
@@ -47,6 +63,8 @@ class Config(Section):
 
     seed: int = Field(1, ge=0)
     """Every random step derives its own stream from this."""
+    output: Annotated[str, AfterValidator(_own_folder)] = "results"
+    """The folder of this config's results. Give each config in a folder its own."""
     published: str | None = None
     """A file of published values, relative to the config. It adds the scorecard, the notebooks and
     the teaching figures of the bundled studies."""
@@ -60,6 +78,11 @@ class Config(Section):
     """Models of how one field drives another, by study name."""
     simulation: Annotated[dict[Name, AnySimulation], _DISTINCT, _MAY_BE_EMPTY] = {}
     """Trials of methods where the truth is known, by study name."""
+
+    @property
+    def logs(self) -> str:
+        """The folder of the jobs' logs, which no two folders of results share."""
+        return "logs" if self.output == "results" else f"logs/{self.output.replace('../', '')}"
 
     def studies(self) -> Iterator[tuple[str, str, Study]]:
         """The kind, the name and the settings of every study."""

@@ -23,6 +23,9 @@ def execute(source: Path, target: Path, *, finished: Collection[str]) -> None:
     """
     notebook = nbformat.read(source, as_version=4)
     notebook.cells = [_or_note(cell, finished) for cell in notebook.cells]
+    for cell in notebook.cells:
+        # The source finds the default folder of results. Its copy lies inside its own.
+        cell.source = cell.source.replace('Path("../../results")', 'Path("..")')
     target.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix="krigeflow-") as scratch:
         client = NotebookClient(notebook, km=_own_kernel(Path(scratch)), record_timing=False)

@@ -55,6 +55,10 @@ class Internals:
         """The folder of the rule file that is being read."""
         return Path(str(self._workflow.current_basedir))
 
+    def results_folder(self) -> Path:
+        """What ``<results>`` stands for. A main workflow may have set it for its module."""
+        return Path(self._workflow.pathvars.apply("<results>"))
+
     def in_module(self) -> bool:
         """Whether the rules that are being read are a module of another workflow."""
         return not self._workflow.modifier.is_main_snakefile()

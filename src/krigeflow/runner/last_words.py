@@ -14,6 +14,7 @@ def say_last_words(
     run: Internals,
     folder: Path,
     *,
+    results: Path,
     studies: list[tuple[str, str]],
     skipped: dict[str, str],
     pages: list[str],
@@ -27,12 +28,13 @@ def say_last_words(
     summaries = []
     # Redrawing takes the results as they are, so it has no answers to give.
     for kind, name in () if run.is_only_target("figures") else studies:
-        own = folder / "results" / kind / name
+        own = folder / results / kind / name
         if own / "summary.json" in made:
             summaries.append(own / "summary.json")
         elif own / "totals.csv" in made:
             print(_unchecked_total(own))
-    finished = [folder / page for page in pages if folder / page in made]
+    places = (folder / results / Path(page).relative_to("<results>") for page in pages)
+    finished = [page for page in places if page in made]
     print(closing_summary(summaries, skipped, finished), end="", flush=True)
     logs = [folder / log for job in pending for log in job.logs]
     print(failure_summary(logs, since=since), end="", file=sys.stderr)

@@ -18,10 +18,9 @@ from krigeflow.config.sources import downloads_in, paths_in
 from krigeflow.runner.records import RECORDS, Record, Software, checksums, digest, settings_digest
 from krigeflow.support.atomic import atomic_path
 
-MANIFEST = Path("results", "manifest.json")
+NAME = "manifest.json"
 # Starts the name of a file whose folder would tell of the machine.
 ELSEWHERE = ".../"
-_COPY = Path(".snakemake", "krigeflow.manifest")
 _GATE = Path(".snakemake", "krigeflow.gate")
 
 
@@ -79,6 +78,8 @@ class Origins:
     def __init__(self, files: list[Path], overrides: Mapping[str, Any], config: Config) -> None:
         home = files[0].parent.resolve()
         self._config, self._overrides = config, overrides
+        self.manifest = Path(config.output, NAME)
+        self.copy = Path(".snakemake", f"krigeflow.manifest.{digest(config.output)}")
         self._folder = Path(os.path.relpath(home))
         whole = (file.parent.resolve() / file.name for file in files)
         near = (self._folder / f.relative_to(home) if f.is_relative_to(home) else f for f in whole)
@@ -149,7 +150,7 @@ def update(
         files = sorted(RECORDS.glob("[!.]*"), key=lambda file: file.stat().st_mtime_ns)
         if not (files or succeeded):
             return
-        sources, old = origins.sources(), _last_manifest()
+        sources, old = origins.sources(), _last_manifest(origins)
         changed = sources.changed_since(old) if old else set()
         results, software = (dict(old.results), dict(old.software)) if old else ({}, {})
         for result in results.values():
@@ -157,7 +158,9 @@ def update(
         data = {os.path.normpath(path): name for name, path in origins.data().items()}
         for record in _records(files):
             software[digest(record.software)] = record.software
-            results |= _results(record, data, unconfirmed=list(sources.config))
+            results |= _results(
+                record, data, origins.manifest.parent, unconfirmed=list(sources.config)
+            )
 
         whole = succeeded and everything
         for name, result in list(results.items()):
@@ -166,7 +169,11 @@ def update(
                 # Snakemake alone cannot tell, once its own notes on a result are lost.
                 if result.settings == settings_digest(up_to_date[name]):
                     result.unconfirmed = []
-            elif whole and ".".join(Path(name).parts[1:3]) not in skipped:
+            elif (
+                whole
+                and ".".join(Path(name).relative_to(origins.manifest.parent).parts[:2])
+                not in skipped
+            ):
                 result.left_over = True
                 if not Path(name).exists():
                     del results[name]
@@ -181,17 +188,17 @@ def update(
             software={key: software[key] for key in sorted({r.software for r in results.values()})},
             results=dict(sorted(results.items())),
         )
-        _save(manifest)
+        _save(manifest, origins)
         for file in files:
             file.unlink()
 
 
-def _last_manifest() -> Manifest | None:
+def _last_manifest(origins: Origins) -> Manifest | None:
     """If it is lost or damaged, the run's own copy, less the results that went with it."""
     with suppress(OSError, ValidationError):
-        return Manifest.load(MANIFEST)
+        return Manifest.load(origins.manifest)
     with suppress(OSError, ValidationError):
-        copy = Manifest.load(_COPY)
+        copy = Manifest.load(origins.copy)
         kept = {name: result for name, result in copy.results.items() if Path(name).exists()}
         return copy.model_copy(update={"results": kept, "complete": False})
     return None
@@ -204,7 +211,9 @@ def _records(files: Iterable[Path]) -> Iterable[Record]:
             yield Record.model_validate_json(file.read_bytes())
 
 
-def _results(record: Record, data: Mapping[str, str], unconfirmed: list[str]) -> dict[str, Result]:
+def _results(
+    record: Record, data: Mapping[str, str], folder: Path, unconfirmed: list[str]
+) -> dict[str, Result]:
     """The entries of a job's outputs. ``data`` gives the name of each of the user's files."""
     inputs = {os.path.normpath(path): checksum for path, checksum in record.inputs.items()}
     entry = {
@@ -212,7 +221,7 @@ def _results(record: Record, data: Mapping[str, str], unconfirmed: list[str]) ->
         "software": digest(record.software),
         "settings": record.settings,
         "data": {data[path]: checksum for path, checksum in inputs.items() if path in data},
-        "results": {p: c for p, c in inputs.items() if Path(p).is_relative_to(MANIFEST.parent)},
+        "results": {p: c for p, c in inputs.items() if Path(p).is_relative_to(folder)},
         "unconfirmed": unconfirmed,
     }
     return {
@@ -221,9 +230,9 @@ def _results(record: Record, data: Mapping[str, str], unconfirmed: list[str]) ->
     }
 
 
-def _save(manifest: Manifest) -> None:
+def _save(manifest: Manifest, origins: Origins) -> None:
     text = f"{manifest.model_dump_json(indent=1, exclude_defaults=True)}\n".encode()
-    for target in (MANIFEST, _COPY):
+    for target in (origins.manifest, origins.copy):
         if not (target.is_file() and target.read_bytes() == text):
             with atomic_path(target) as path:
                 path.write_bytes(text)

@@ -2,18 +2,20 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from krigeflow.config.loading import review_files
+from krigeflow.config.reading import read_yaml
 from krigeflow.problems import InputError
-from krigeflow.runner.manifest import ELSEWHERE, MANIFEST, Manifest, Origins
+from krigeflow.runner.manifest import ELSEWHERE, NAME, Manifest, Origins
 from krigeflow.runner.records import sha256
 
 # The checkout's results/ starts with a README.
-_NO_RESULTS = (MANIFEST.as_posix(), "results/README.md")
+_NO_RESULTS = (NAME, "README.md")
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,21 @@ class Verdict:
 
 def verify(config: Path, folder: Path) -> Verdict:
     """Check the config, its data, and the results in ``folder``."""
-    manifest = _load(folder / MANIFEST)
+    output = output_of(config)
+    manifest = _load(folder / output / NAME)
     changes = [
         *_changed_sources(manifest, config),
-        *_changed_results(manifest, folder),
+        *_changed_results(manifest, folder, output),
         *_outdated(manifest),
     ]
     return Verdict(list(dict.fromkeys(changes)), list(_notes(manifest)))
+
+
+def output_of(config: Path) -> str:
+    """The folder of its results, even where the rest of the config can no longer be understood."""
+    with suppress(InputError):
+        return os.path.normpath(str(read_yaml(config)[0].get("output", "results")))
+    return "results"
 
 
 def _load(path: Path) -> Manifest:
@@ -75,14 +85,14 @@ def _changed_sources(manifest: Manifest, config: Path) -> Iterator[str]:
     yield from (f"added: {name}" for name in named if name not in manifest.data)
 
 
-def _changed_results(manifest: Manifest, folder: Path) -> Iterator[str]:
+def _changed_results(manifest: Manifest, folder: Path, output: str) -> Iterator[str]:
     for name, result in manifest.results.items():
         yield from _compared(name, folder / name, result.sha256)
-    for parent, folders, files in os.walk(folder / MANIFEST.parent, followlinks=True):
+    for parent, folders, files in os.walk(folder / output, followlinks=True):
         folders[:] = sorted(each for each in folders if not each.startswith("."))
         for file in sorted(each for each in files if not each.startswith(".")):
             name = Path(parent, file).relative_to(folder).as_posix()
-            if name not in manifest.results and name not in _NO_RESULTS:
+            if name not in manifest.results and name.removeprefix(f"{output}/") not in _NO_RESULTS:
                 yield f"added: {name}"
 
 
