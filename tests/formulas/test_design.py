@@ -265,3 +265,9 @@ def test_true_and_false_in_a_file_count_as_one_and_zero(tmp_path, call, expected
 def test_other_text_is_no_test_for_ifelse():
     with pytest.raises(InputError, match="text has no arithmetic"):
         Design("ifelse(forêt, depth, 0)", SITES)
+
+
+def test_a_nuisance_is_held_at_its_mean_or_at_a_given_reference():
+    for reference, held in (({}, 1.5), ({"code": 2.0}, 2.0)):
+        design = Design("depth + code", SITES, nuisance=["code"], reference=reference)
+        assert design.at_reference(SITES[["depth"]])[:, 2].tolist() == [held] * 12

@@ -181,6 +181,7 @@ def test_long_keys_with_a_gap_stay_exact_in_parquet_and_are_refused_as_floats(tm
         ({"catches": "haul,species,kg\nA7,sole,1\n"}, r"like 'A7', and the plots' like '007'"),
         ({"catches": CATCHES + "8,cod,-1\n"}, r"catches.csv, row 7.*cannot be negative"),
         ({"catches": CATCHES + "8,cod,trace\n"}, r"catches.csv, row 7"),
+        ({"catches": CATCHES + "8,cod,3\n9,cod,5\n8,sole,999\n"}, r"999.*'missing'"),
         ({"records": {"amount": "kgs"}}, "Did you mean 'kg'"),
         ({"records": {"key": "tow"}}, "hauls.csv has no column 'tow'"),
         ({"hauls": HAULS.replace("year", "cod")}, "both a column"),

@@ -1,6 +1,6 @@
 """A formula's model matrix at the sites, and on the same basis anywhere else."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -32,7 +32,8 @@ class Design:
     ``log(depth)`` sees the depth as it is.
 
     ``blocks`` has the label of each column's smooth or random levels, and is empty for a column
-    without a penalty. A table may lack the ``nuisance`` columns, in :meth:`at_reference`.
+    without a penalty. A table may lack the ``nuisance`` columns, in :meth:`at_reference`,
+    which holds a quantity at its ``reference``, or else at its mean.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Design:
         *,
         standardise: bool = False,
         nuisance: Collection[str] = (),
+        reference: Mapping[str, float] | None = None,
     ) -> None:
         self.formula, self.variables, self.sites = formula, variables(formula), sites
         columns.require(sites, self.variables)
@@ -53,7 +55,7 @@ class Design:
         self._basis: Basis | format_1.Basis = kind(formula, sites, standardise)
         self.names, self.continuous = self._basis.names, self._basis.continuous
         self.matrix, self.blocks = self._finite(self._basis.matrix, sites), self._basis.blocks
-        self._nuisance = nuisance
+        self._nuisance, self._held_at = nuisance, reference or {}
         random = [term for term in parse(formula).penalised if isinstance(term, RandomLevels)]
         self._of_stock = [term for term in random if set(term.columns).isdisjoint(nuisance)]
         labels = [term.label for term in random if term not in self._of_stock]
@@ -92,7 +94,8 @@ class Design:
             if (levels := self.levels(name)) is not None:
                 found[name] = levels.iloc[:1]
             else:
-                found[name] = self.values_near(name, self.quantities(name).mean(keepdims=True))
+                held = self._held_at.get(name, self.quantities(name).mean())
+                found[name] = self.values_near(name, np.array([held]))
         return found
 
     def levels(self, name: str) -> pd.Series | None:

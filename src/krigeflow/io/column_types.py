@@ -17,11 +17,11 @@ import pyarrow.compute as pc
 
 from krigeflow.config.sources import TableOptions, Value
 from krigeflow.io.findings import Findings
-from krigeflow.io.spelling import as_number, label
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
 from krigeflow.support.columns import tidy
+from krigeflow.support.spelling import as_number, label
 
 # Among labels, words such as "None" are levels; among numbers they can only be gaps.
 _GAPS_IN_TEXT = ["", "NA", "N/A", "#N/A", "<NA>", "NaN", "NULL", "\\N"]

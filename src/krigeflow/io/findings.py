@@ -23,9 +23,9 @@ class Findings:
     checksums: dict[str, str] = field(default_factory=dict)
     counts: list[str] = field(default_factory=list)
 
-    def flag(self, code: str, message: str) -> None:
-        """Record a reason for doubt."""
-        self.flags.append(Flag(code, message))
+    def flag(self, code: str, message: str, response: str | None = None) -> None:
+        """Record a reason for doubt, which may be about one response."""
+        self.flags.append(Flag(code, message, response=response))
 
     @contextmanager
     def collecting(self) -> Iterator[None]:

@@ -17,11 +17,11 @@ from krigeflow.geometry import Coordinates, parse_crs
 from krigeflow.io import gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.spelling import label
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
 from krigeflow.support.columns import spellings, tidy
+from krigeflow.support.spelling import label
 
 # A thin or scattered region fills little of its bounding box.
 _MAX_BOX_PIXELS = 20 * limits.MAX_CELLS

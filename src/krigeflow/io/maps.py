@@ -15,12 +15,12 @@ from krigeflow.config.sources import GEOTIFF_SUFFIXES, sidecars
 from krigeflow.io import gis
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.gis import PixelGrid
-from krigeflow.io.spelling import unused
 from krigeflow.io.writers import join_predictions
 from krigeflow.problems import InputError
 from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.spelling import unused
 
 # What a GIS leaves beside a map: overviews, statistics, and the state of an open GeoPackage.
 _LEFT_BY_VIEWERS = (".ovr", ".ovr.aux.xml", ".msk.ovr", ".aux.xml", "-wal", "-shm", "-journal")

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.config.records import RecordColumns
-from krigeflow.io.spelling import label, spelt_like
 from krigeflow.problems import InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
+from krigeflow.support.spelling import label, spelt_like
 
 _VISIT = re.compile(r"(survey|cruise|inventory)([ _.]?(name|id|year))?|year|yr", re.IGNORECASE)
 # Fewer may come about by chance among small counts.

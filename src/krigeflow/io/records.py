@@ -14,11 +14,11 @@ from krigeflow.config.explaining import explain
 from krigeflow.config.records import RecordColumns
 from krigeflow.io import record_slips
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import Levels, label, likeness, spelt_like
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.support.columns import rows_named
+from krigeflow.support.spelling import Levels, label, likeness, spelt_like
 from krigeflow.survey.relations import Parts
 
 
@@ -193,12 +193,14 @@ class Join:
                     "similar_labels",
                     f"{source}: the records of {listed(slips)} do not count as {each!r}. If they "
                     "are the same, spell them alike, or list both under 'classes'.",
+                    response,
                 )
             if not same:
                 findings.flag(
                     "label_without_records",
                     f"{source}: no record has the '{meaning.label}' {each!r}, so it is zero on "
                     f"every plot. {suggest(each, map(label, levels))}",
+                    response,
                 )
             elif len(same) > 1:
                 spelt = listed(repr(label(levels[k])) for k in same)

@@ -15,12 +15,12 @@ from krigeflow.geometry import Coordinates
 from krigeflow.io import delimited, downloads, gis_layers, parquet
 from krigeflow.io.column_types import Origin, assign_types
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import unused
 from krigeflow.io.text_encoding import read_text
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
 from krigeflow.support.columns import rows_named, several_columns, spellings, tidy
+from krigeflow.support.spelling import unused
 from krigeflow.survey import slips
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")

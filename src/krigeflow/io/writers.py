@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from krigeflow.io.spelling import unused
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.spelling import unused
 
 _STRUCTURAL = '[",;\t\r\n]'
 _FORMULA = r"^\s*[-+=@]|^[\t\r]"

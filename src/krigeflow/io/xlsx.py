@@ -17,9 +17,9 @@ from openpyxl.cell.read_only import EMPTY_CELL
 from krigeflow.config.sources import TableOptions
 from krigeflow.io import headers
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label
 from krigeflow.problems import InputError
 from krigeflow.support.columns import spellings
+from krigeflow.support.spelling import label
 
 
 def read_sheet(

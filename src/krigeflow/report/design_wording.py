@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.io.spelling import label
 from krigeflow.report.summary import Formula, Methods
 from krigeflow.studies.design import DesignStudy
 from krigeflow.support import prose
+from krigeflow.support.spelling import label
 from krigeflow.survey.design import efforts, stratum_labels
 from krigeflow.survey.zones import WHOLE_REGION
 

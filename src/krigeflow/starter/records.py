@@ -12,12 +12,12 @@ import pandas as pd
 from krigeflow.config.records import RecordColumns
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.records import Join
-from krigeflow.io.spelling import label, label_key, spelt_like
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 from krigeflow.starter.names import LABELS, TIMES, words
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
+from krigeflow.support.spelling import label, label_key, spelt_like
 
 _SPECIES = {"species", "sp", "spp", "spcd", "taxon", "itis", "aphia", "scientific", "art", "class"}
 _AMOUNTS = {"weight", "kg", "biomass", "volume", "vol", "amount", "catch", "count", "number", "n"}

@@ -7,10 +7,10 @@ import pandas as pd
 
 from krigeflow.geometry import Coordinates
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label
 from krigeflow.problems import InputError
 from krigeflow.studies.preparation import is_factor
 from krigeflow.support import columns
+from krigeflow.support.spelling import label
 
 # Halfway, on a logarithmic scale, between a stock that grows a hundredfold and grams for kilograms.
 _ANOTHER_UNIT = 300

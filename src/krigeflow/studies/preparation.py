@@ -11,11 +11,11 @@ from krigeflow.config.sources import Range, Raster, Selection, Value
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis, rasters
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import TRUTH, Levels, label, likeness, selected, unused
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
+from krigeflow.support.spelling import TRUTH, Levels, label, likeness, unused
 from krigeflow.survey import gap_codes
 
 _NO_SINGLE_VALUE = re.compile(r"^[<>!]|, |\d ?(-|:|\.\.|to) ?\d+$")
@@ -176,6 +176,26 @@ def select(sheet: Sheet, wanted: Selection, findings: Findings) -> None:
     if wanted:
         findings.notes.append(f"{source}: 'select' kept {keep.sum():,} of {len(keep):,} rows.")
         sheet.table = table[keep]
+
+
+def selected(table: pd.DataFrame, name: str, wanted: Sequence[Value] | Range) -> Array:
+    """Which rows have one of the values, or lie in the range. 7 matches "007", and "oak" "Oak"."""
+    if not isinstance(wanted, Range):
+        levels = Levels(table[name].dropna().unique().tolist())
+        return table[name].isin([same for v in wanted for same in levels.matching(v)]).to_numpy()
+    ends = pd.DataFrame({name: [wanted.start, wanted.to]}, index=["from", "to"], dtype=object)
+    ends.attrs["source"] = "'select'"
+    if dates.are_dates(table[name]) and dates.are_dates(ends[name]):
+        values, (start, end) = dates.read(table, name), dates.read(ends, name)
+        if pd.notna(end) and end == end.normalize():
+            end += pd.Timedelta(days=1, microseconds=-1)
+    else:
+        if table[name].dtype.kind == "O":
+            reason = "a range would take it for the number without its last 0. List the values."
+            columns.reject(table, name, columns.shortened_parts(table[name]), reason)
+        values = pd.Series(columns.numbers(table, name, gaps=True))
+        start, end = columns.numbers(ends, name, gaps=True)
+    return (values.notna() & ~(values < start) & ~(values > end)).to_numpy()
 
 
 def _check_listed(sheet: Sheet, name: str, values: Sequence[Value], findings: Findings) -> None:

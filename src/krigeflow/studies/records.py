@@ -41,8 +41,8 @@ def add_sums(
     good = preparation.usable(records, [*labels, *file.factors], file.factors, own)
     measured = [name for name in file.factors if name in good]
     preparation.check_values(records.table, measured, file.numbers, own)
+    own.problems += [flag.message for flag in gap_codes.flags(records.table, measured)]
     own.raise_problems()
-    findings.flags += gap_codes.flags(records.table, measured)
 
     join = Join(every_plot, records.table, file, getattr(study, "parts", {}), shared)
     used = every_plot.index.isin(sheet.table.index)

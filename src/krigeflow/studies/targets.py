@@ -22,7 +22,6 @@ from krigeflow.io import gis_layers, maps
 from krigeflow.io.column_types import is_number
 from krigeflow.io.dataset import Dataset
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.spelling import label, matching, spelt_like
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import Flag, InputError
 from krigeflow.studies import preparation
@@ -30,6 +29,7 @@ from krigeflow.studies.sites import Needs, read_sites
 from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.support import columns, dates
 from krigeflow.support.columns import respelt, rows_named
+from krigeflow.support.spelling import label, matching, spelt_like
 from krigeflow.survey import gap_codes, slips
 from krigeflow.survey.zones import as_labels, double_counting, weighing
 

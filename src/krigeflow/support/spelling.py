@@ -2,13 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 
 import pandas as pd
 
-from krigeflow.config.sources import Range, Value
-from krigeflow.support import columns, dates
-from krigeflow.support.arrays import Array
 from krigeflow.support.columns import tidy
 
 TRUTH = {"true": 1, "false": 0}
@@ -98,23 +95,3 @@ def spelt_like(column: pd.Series, model: pd.Series) -> pd.Series:
 def matching(value: object, levels: Iterable[object]) -> list[object]:
     """The levels that ``value`` may mean."""
     return Levels(levels).matching(value)
-
-
-def selected(table: pd.DataFrame, name: str, wanted: Sequence[Value] | Range) -> Array:
-    """Which rows have one of the values, or lie in the range. 7 matches "007", and "oak" "Oak"."""
-    if not isinstance(wanted, Range):
-        levels = Levels(table[name].dropna().unique().tolist())
-        return table[name].isin([same for v in wanted for same in levels.matching(v)]).to_numpy()
-    ends = pd.DataFrame({name: [wanted.start, wanted.to]}, index=["from", "to"], dtype=object)
-    ends.attrs["source"] = "'select'"
-    if dates.are_dates(table[name]) and dates.are_dates(ends[name]):
-        values, (start, end) = dates.read(table, name), dates.read(ends, name)
-        if pd.notna(end) and end == end.normalize():
-            end += pd.Timedelta(days=1, microseconds=-1)
-    else:
-        if table[name].dtype.kind == "O":
-            reason = "a range would take it for the number without its last 0. List the values."
-            columns.reject(table, name, columns.shortened_parts(table[name]), reason)
-        values = pd.Series(columns.numbers(table, name, gaps=True))
-        start, end = columns.numbers(ends, name, gaps=True)
-    return (values.notna() & ~(values < start) & ~(values > end)).to_numpy()
