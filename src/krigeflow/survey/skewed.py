@@ -1,0 +1,62 @@
+"""The interval of a total of skewed amounts, whose sample usually lacks the largest.
+
+With equal chances, the total is a gamma with the estimate's mean and variance, or has one more
+plot. That adapts the mid-p gamma interval (Fay and Kim 2017). The further plot may be larger than
+any seen: it is the largest weighted residual times a Pareto number, U^(−ξ) for a uniform U.
+Each gamma is taken in Wilson and Hilferty's form, whose cube root is normal.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from krigeflow.support.arrays import Array
+
+TAIL_INDEX = 0.5
+"""ξ: the further plot exceeds k times the largest with the chance k^(−1/ξ)."""
+
+_BISECTIONS = 36
+# Gauss-Legendre nodes in the cube root of U, which crowd toward the largest plots.
+_NODES, _WEIGHTS = special.roots_sh_legendre(12)
+_MULTIPLES = np.append(0.0, _NODES ** (-3 * TAIL_INDEX))
+_CHANCES = np.append(1.0, 3 * _NODES**2 * _WEIGHTS) / 2
+
+
+def skewed_interval(
+    estimate: ArrayLike, variance: ArrayLike, freedom: ArrayLike, largest: ArrayLike, level: float
+) -> Array:
+    """The lower and the upper ends, for totals that cannot be negative.
+
+    ``largest`` is the most that one plot's weighted residual adds to the ``estimate``. Few degrees
+    of ``freedom`` widen the interval as they do Student's. A gap in any of the four gives gaps.
+    """
+    tail = (1 + level) / 2
+    student = special.stdtrit(freedom, tail) / special.ndtri(tail)
+    ends = (quantile(estimate, variance, largest, p, student) for p in (1 - tail, tail))
+    return np.array([np.minimum(next(ends), estimate), np.maximum(next(ends), estimate)])
+
+
+def quantile(
+    estimate: ArrayLike,
+    variance: ArrayLike,
+    largest: ArrayLike,
+    probability: ArrayLike,
+    student: ArrayLike = 1.0,
+) -> Array:
+    """That of the mixture, with the standard error multiplied by ``student``. All broadcast."""
+    estimate, variance, largest, probability, student = (
+        np.asarray(each, dtype=float)[..., None]
+        for each in (estimate, variance, largest, probability, student)
+    )
+    unit = np.where(estimate > 0, estimate, 1.0)
+    own, further = variance / unit**2, np.maximum(largest, 0.0) / unit * _MULTIPLES
+    root, mean = np.cbrt(1 + further), 1 + further
+    centres = root * (1 - (own + further**2) / (3 * mean) ** 2)
+    sds = np.maximum(root * np.sqrt(own * student**2 + further**2) / (3 * mean), 1e-100)
+    each = centres + sds * special.ndtri(probability)
+    low, high = each.min(axis=-1), each.max(axis=-1)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        above = special.ndtr((middle[..., None] - centres) / sds) @ _CHANCES > probability[..., 0]
+        low, high = np.where(above, low, middle), np.where(above, middle, high)
+    return estimate[..., 0] * np.maximum(high, 0.0) ** 3
