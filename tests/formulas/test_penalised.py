@@ -117,3 +117,20 @@ def test_a_random_level_of_the_stock_that_no_site_has_is_refused():
     assert design.covers(targets).tolist() == [True, False]
     with pytest.raises(InputError, match="no measured site has that level"):
         design.at(targets)
+
+
+@pytest.mark.parametrize(
+    ("formula", "message", "remedy"),
+    [
+        ("s(depth) + s(depth, by = late)", "difference in level", "late + s(depth, by = late)"),
+        ("s(depth, by = month > 6)", "as.numeric", "s(depth, by = as.numeric(month > 6))"),
+        ("s(month, bs = 're')", r"one slope.*\(1 \| month\)", "(1 | month)"),
+    ],
+)
+def test_what_would_not_be_the_model_of_mgcv_is_refused(formula, message, remedy):
+    for late in (PLOTS["month"] > 6, (PLOTS["month"] > 6).astype(str)):
+        plots = PLOTS.assign(late=late)
+        with pytest.raises(InputError, match=message):
+            Design(formula, plots)
+        matrix, wanted = Design(remedy, plots).matrix, PLOTS["month"].to_numpy() > 6
+        assert matrix @ np.linalg.lstsq(matrix, wanted)[0] == pytest.approx(1 * wanted, abs=1e-8)

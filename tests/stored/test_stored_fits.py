@@ -1,13 +1,14 @@
 """Fits that a release saved, with what they gave then. Never regenerate them: migrate instead."""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import krigeflow
+from krigeflow.formulas import Design
+from krigeflow.saving import older_formulas
 
 HERE = Path(__file__).parent
 TARGETS = pd.DataFrame(
@@ -46,16 +47,38 @@ def test_a_stored_fit_opens_with_its_parameters_and_predictions(name, saved_agai
 def test_only_a_fit_whose_formula_was_misread_says_so():
     flags = {name: krigeflow.load(HERE / f"{name}.json").flags for name in STORED}
     misread = {name for name in STORED if "old_formula" in (flag.code for flag in flags[name])}
-    assert misread == {"centred.v1", "spline.v1", "xor.v1", "counted_from_0.v2", "compact_dates.v2"}
+    assert misread == {
+        *("centred.v1", "spline.v1", "spline_saved_again.v2", "xor.v1"),
+        *("counted_from_0.v2", "compact_dates.v2"),
+    }
     shifted = {name for name in STORED if "old_times" in (flag.code for flag in flags[name])}
     assert shifted == {"in_utc.v2", "compact_dates.v2"}
 
 
-def test_fitting_an_old_model_again_reads_its_formula_as_r_does():
-    old = krigeflow.load(HERE / "centred.v1.json")
-    as_it_stands = replace(old.model, standardise=False).fit(pd.DataFrame(dict(old.plots.items())))
-    assert abs(old.log_likelihood - as_it_stands.log_likelihood) > 1
-    assert old.model.fit(old.plots).log_likelihood == pytest.approx(as_it_stands.log_likelihood)
+def test_an_old_formula_is_written_out_only_where_it_now_means_something_else():
+    assert krigeflow.load(HERE / "totals.v1.json").model.positive == "u"
+    mean = krigeflow.load(HERE / "xor.v1.json").model.variables[0].mean
+    assert mean == "{'I(v ^ 2)' = I(np.bitwise_xor(`v`, 2))}"
+
+
+@pytest.mark.parametrize("name", ["kriging.v1", "kriging.v2", "anisotropic.v2"])
+@pytest.mark.parametrize(
+    "code",
+    [
+        "open({!r}, 'w').write('')",
+        "u.to_csv({!r})",
+        "np.savetxt({!r}, u)",
+        "u.__class__.to_csv(u, {!r})",
+        "__import__('pathlib').Path({!r}).touch()",
+    ],
+)
+def test_opening_a_fit_runs_none_of_its_text(tmp_path, name, code):
+    stored, marker = json.loads((HERE / f"{name}.json").read_text()), tmp_path / "marker.txt"
+    stored["model"]["trend"] = f"I(u + {code.format(str(marker))})"
+    (tmp_path / "fit.json").write_text(json.dumps(stored))
+    with pytest.raises(krigeflow.InputError, match="no known"):
+        krigeflow.load(tmp_path / "fit.json")
+    assert not marker.exists()
 
 
 @pytest.mark.parametrize(
@@ -70,3 +93,10 @@ def test_another_file_is_refused_with_the_reason(tmp_path, text, message):
     (tmp_path / "fit.json").write_text(text)
     with pytest.raises(krigeflow.InputError, match=message):
         krigeflow.load(tmp_path / "fit.json")
+
+
+def test_a_power_that_overflowed_in_format_1_keeps_its_values():
+    sites = pd.DataFrame({"north": [5_000_001, 5_400_003, 5_900_007]})
+    design = Design(older_formulas.from_format_1("I(north**3)", sites, False), sites)
+    assert design.names == ["Intercept", "I(north ** 3)"]
+    assert design.matrix[:, 1].tolist() == (sites["north"] ** 3).astype(float).tolist()

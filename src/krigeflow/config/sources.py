@@ -126,6 +126,8 @@ class TableOptions(Source):
     """Columns to read as labels, although they look like numbers."""
     numbers: Names = []
     """Columns to read as numbers as they stand, although they look like labels or gap codes."""
+    columns: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = {}
+    """New columns, each calculated in the formulas' language: `{cpue: kg / hectares}`."""
 
     @model_validator(mode="after")
     def _marks_differ(self) -> Self:

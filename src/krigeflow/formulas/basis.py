@@ -1,6 +1,6 @@
 """The model matrix of a formula: R's columns, or others that span the same models."""
 
-import re
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -8,30 +8,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from formulaic import ModelSpec, SimpleFormula
-from formulaic.errors import FormulaicError
 from formulaic.parser import types
 
+from krigeflow.formulas import syntax
 from krigeflow.formulas.blocks import RandomColumns, SmoothColumns
 from krigeflow.formulas.covariates import Covariate, as_date_remedy
-from krigeflow.formulas.expressions import Expression, is_truth
-from krigeflow.formulas.factors import Data, Factor
-from krigeflow.formulas.levels import codes, levels_of
+from krigeflow.formulas.evaluation import Data
+from krigeflow.formulas.expressions import Expression
+from krigeflow.formulas.factors import Factor
+from krigeflow.formulas.levels import are_truths, codes, levels_of
 from krigeflow.formulas.penalised_terms import RandomLevels, Smooth
 from krigeflow.formulas.rank import redundant_columns
 from krigeflow.formulas.terms import Term, parse, variables
 from krigeflow.formulas.tokens import FormulaError, tokens
 from krigeflow.problems import InputError
-from krigeflow.support import columns
+from krigeflow.support import columns, limits
 from krigeflow.support.arrays import Array
 
-# A curve or a scale of a column as it stands, with settings that are too short to be dates.
-_CURVE = re.compile(r"(ns|bs|poly|cr|cs|cc|scale|center) \( _0( , (\w+ = )?(\d\d?|True|False))* \)")
+_CURVES = ("ns", "bs", "poly", "cr", "cs", "cc", "scale", "center")
+_MOST_COLUMNS = 5000
 
 
 class Basis:
     """Evaluates the factors, and leaves their contrasts and products to formulaic."""
-
-    factor, covariate = Factor, Covariate
 
     def __init__(self, formula: str, sites: pd.DataFrame, standardise: bool) -> None:
         parsed = parse(formula)
@@ -41,9 +40,9 @@ class Basis:
                 + remedy
             )
         self._formula, self._terms = formula, parsed.terms
-        calls = [e for e in parsed.expressions if e.python and not _CURVE.fullmatch(e.python)]
+        calls = [e for e in parsed.expressions if e.tree and not _is_plain_curve(e.tree)]
         self._covariates = {
-            name: self.covariate(name, sites, calculated=any(name in e.columns for e in calls))
+            name: Covariate(name, sites, calculated=any(name in e.columns for e in calls))
             for name in variables(formula)
         }
         inside = [e for term in parsed.penalised if isinstance(term, Smooth) for e in term.parts]
@@ -51,8 +50,9 @@ class Basis:
         self.scales: dict[str, tuple[float, float]] = {}
         with self._explaining(sites):
             data = self._data(sites)
-            self._factors = {e: self.factor(e, data, self._covariates) for e in parsed.factors}
+            self._factors = {e: Factor(e, data, self._covariates) for e in parsed.factors}
             self._code_logicals()
+            self._require_room(len(sites))
             self._refuse_lost_level()
             if standardise:
                 self._standardise()
@@ -60,6 +60,7 @@ class Basis:
             built = self._build(
                 ModelSpec(self._for_formulaic(), output="numpy", na_action="ignore"), values, sites
             )
+            matrix = np.asarray(built, dtype=float)
             self._inner: list[Factor] = []
             self._penalised = [self._columns_of(term, data, sites) for term in parsed.penalised]
             added = [each.at(data, sites) for each in self._penalised]
@@ -72,7 +73,6 @@ class Basis:
         ]
         names = [*self._spec.column_names, *(n for each in self._penalised for n in each.names)]
         blocks = [""] * len(continuous) + [b for each in self._penalised for b in each.blocks]
-        matrix = np.asarray(built, dtype=float)
         self._kept: Array | slice = slice(None)
         if added:
             matrix = np.hstack([matrix, *added])
@@ -86,10 +86,28 @@ class Basis:
     def _columns_of(
         self, term: Smooth | RandomLevels, data: Data, sites: pd.DataFrame
     ) -> SmoothColumns | RandomColumns:
-        factors = [self.factor(e, data, self._covariates) for e in term.parts]
+        factors = [Factor(e, data, self._covariates) for e in term.parts]
         self._inner += factors
+        last = factors[-1].at_sites
         if isinstance(term, Smooth):
+            by = term.by
+            if (
+                by
+                and not (by.named or (by,) in self._terms)
+                and np.ndim(last) == 1
+                and are_truths(last)
+            ):
+                raise FormulaError(
+                    f"{term.label} would lose the difference in level between true and false. Add "
+                    f"the term {by.written}, or write by = as.numeric({by.written})."
+                )
             return SmoothColumns(term, factors, sites)
+        if term.as_smooth and factors[0].levels is None:
+            name = term.parts[0].written
+            raise FormulaError(
+                f"for numbers, mgcv's bs = 're' is one slope. Write {name} for a slope, or "
+                f"(1 | {name}) for a level for each value."
+            )
         return RandomColumns(term, factors, sites)
 
     def at(self, table: pd.DataFrame) -> Array:
@@ -131,30 +149,31 @@ class Basis:
 
     def _refuse_slips(self, factors: list[Expression], sites: pd.DataFrame) -> None:
         """Raise where a name may mean two things, or a column is not what it looks like."""
-        start, words = f"In the formula '{self._formula}',", list(tokens(self._formula))
+        start = f"In the formula '{self._formula}',"
+        words = [token.text for token in tokens(self._formula)]
         for k, word in enumerate(words):
-            if is_truth(words, k) and word.text in sites and words[k - 1].text != "=":
+            if syntax.is_truth(words, k) and word in sites and words[k - 1] != "=":
                 raise InputError(
-                    f"{start} {word.text} may be the column or a truth value. Write `{word.text}` "
+                    f"{start} {word} may be the column or a truth value. Write `{word}` "
                     "in backticks for the column, or else TRUE or FALSE."
                 )
         labels = ["1", "Intercept", *(factor.label for factor in factors)]
         for factor in factors:
-            if factor.python is None:
-                if labels.count(factor.label) > 1:
-                    raise InputError(
-                        f"{start} the column '{factor.label}' has the name of another term. "
-                        "Rename it."
-                    )
+            if labels.count(factor.label) > 1:
+                raise InputError(
+                    f"{start} '{factor.label}' has the name of another term. Rename it."
+                )
+            if factor.tree is None:
                 self._covariates[factor.label].refuse_disguise(sites, factor.written)
-            elif "pi" in sites and "np.pi" in factor.python and "np.pi" not in factor.label:
+                continue
+            if "pi" in sites and syntax.Call("pi") in syntax.nodes(factor.tree):
                 raise InputError(
                     f"{start} pi may be the column or the number. Write `pi` in backticks for the "
                     "column, or np.pi for the number."
                 )
-            elif len(factor.columns) == 1 and re.search("_is_in|[=!]=", factor.python):
-                texts = [word.text[1:-1] for word in tokens(factor.label) if word.kind == "text"]
-                self._covariates[factor.columns[0]].refuse_miscased(sites, texts)
+            for name in factor.columns:
+                compared = syntax.labels_compared(factor.tree, name)
+                self._covariates[name].refuse_miscased(sites, compared)
 
     def _data(self, table: pd.DataFrame) -> Data:
         return {name: covariate.at(table) for name, covariate in self._covariates.items()}
@@ -165,8 +184,8 @@ class Basis:
             yield
         except InputError:
             raise
-        except (FormulaError, FormulaicError, ValueError, TypeError) as error:
-            reason = str(error).splitlines()[0]
+        except Exception as error:  # formulaic meets a wrong value with errors of every kind.
+            reason = (str(error).strip() or repr(error)).splitlines()[0]
             for name, covariate in self._covariates.items():
                 if covariate.dates_as_text and name in reason and "as.Date" not in reason:
                     reason += f" '{name}' holds dates as text. {as_date_remedy(name)}"
@@ -212,13 +231,23 @@ class Basis:
             if self._may_shift(factor.expression):
                 factor.levels = None
 
+    def _require_room(self, rows: int) -> None:
+        count = sum(math.prod(self._factors[e].width for e in term) for term in self._terms)
+        remedy = "Use fewer interactions, or factors with fewer levels."
+        limits.require_at_most(count, _MOST_COLUMNS, "columns of a formula", remedy)
+        limits.require_memory(24.0 * rows * count, "The formula's columns", remedy)
+
     def _refuse_lost_level(self) -> None:
-        """R drops a factor's first level where an earlier term only seems to make up for it."""
+        """R drops a factor's first level where an earlier term only seems to make up for it.
+
+        A named term is none of R's, so it keeps all its levels.
+        """
         for k, term in enumerate(self._terms):
             for factor in term:
                 rest = [other for other in term if other != factor]
                 if (
                     rest
+                    and not any(other.named for other in rest)
                     and self._factors[factor].levels is not None
                     and any(set(rest) <= set(earlier) for earlier in self._terms[:k])
                     and not self._spans_without(term, factor)
@@ -230,13 +259,24 @@ class Basis:
                     )
 
     def _standardise(self) -> None:
-        inside = {name for e in self._factors if e.python for name in e.columns}
+        inside = {name for e in self._factors if e.tree for name in e.columns}
         for e, factor in self._factors.items():
-            if e.python is None and e.label not in inside and factor.levels is None:
+            if e.tree is None and e.label not in inside and factor.levels is None:
                 values = factor.at_sites.astype(float)
                 factor.centre = values.mean() if self._may_shift(e) else 0.0
                 factor.scale = values.std() if values.max() > values.min() else 1.0
                 self.scales[e.label] = factor.centre, factor.scale
+
+
+def _is_plain_curve(tree: syntax.Node) -> bool:
+    """A curve or a scale of a column as it stands, with settings that are too small to be dates."""
+    match tree:
+        case syntax.Call(name, (syntax.Column(), *settings), options) if name in _CURVES:
+            return all(
+                isinstance(each, syntax.Literal) and each.value in range(100)
+                for each in (*settings, *dict(options).values())
+            )
+    return False
 
 
 def _without_repeated_lines(matrix: Array, blocks: list[str], plain: int) -> Array:

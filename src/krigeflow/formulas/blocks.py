@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas.factors import Data, Factor
+from krigeflow.formulas.evaluation import Data
+from krigeflow.formulas.factors import Factor
 from krigeflow.formulas.levels import codes, levels_of
 from krigeflow.formulas.penalised_terms import RandomLevels, Smooth
 from krigeflow.formulas.splines import Spline

@@ -3,8 +3,6 @@
 A time that has a zone is held in UTC, and its date is that of its own zone.
 """
 
-import ast
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,8 +12,6 @@ from krigeflow.support import columns, dates
 
 PER_DAY = {"secs": 86400.0, "mins": 1440.0, "hours": 24.0, "days": 1.0, "weeks": 1 / 7}
 _MOST_DAYS = 100_000
-_TO_NUMBER = ("as_numeric", "as_double", "as_integer")
-_KEEP_THE_KIND = ("I", "abs", "min", "max", "mean", "median", "quantile", "pmin", "pmax")
 
 
 def as_date(x: Any, format: str | None = None) -> Any:
@@ -62,59 +58,3 @@ def by_local_clock(days: pd.Series, zone: Any) -> pd.Series:
 def _moments(days: Any) -> pd.Series:
     milliseconds = np.round(np.asarray(days, dtype=float) * 1000 * PER_DAY["secs"])
     return pd.Series(milliseconds.astype(np.int64).astype("datetime64[ms]"))
-
-
-class WithUnits(ast.NodeTransformer):
-    """Gives ``as.numeric()`` R's unit, and takes a time by its own clock where its date counts.
-
-    ``kinds`` says which of the names are a date, a time or a duration.
-    """
-
-    def __init__(self, kinds: Mapping[str, str]) -> None:
-        self._kinds, self._local = kinds, False
-
-    def visit_Call(self, node: ast.Call) -> ast.AST:
-        name = getattr(node.func, "id", None)
-        if name in _TO_NUMBER and node.args:
-            self._give_units(node, self._kinds_in(node.args[0]))
-            return self._within(node, local=False)
-        return self._within(node, local=self._local or name in ("as_Date", "format"))
-
-    def visit_Compare(self, node: ast.Compare) -> ast.AST:
-        return self._within(node, local=True)
-
-    def visit_Name(self, node: ast.Name) -> ast.AST:
-        if self._local and self._kinds.get(node.id) == "time":
-            return ast.Call(ast.Name(f"{node.id}_local", ast.Load()), [node], [])
-        return node
-
-    def _within(self, node: ast.AST, *, local: bool) -> ast.AST:
-        outside, self._local = self._local, local
-        self.generic_visit(node)
-        self._local = outside
-        return node
-
-    def _give_units(self, call: ast.Call, kinds: set[str]) -> None:
-        if any(keyword.arg == "units" for keyword in call.keywords):
-            if not kinds:
-                raise TypeError("'units' is for a duration, and this is a plain number. Remove it")
-        elif kinds - {"date"}:
-            if isinstance(call.args[0], ast.BinOp):
-                raise TypeError(
-                    "R would choose the unit by the values. Name it, as in "
-                    "as.numeric(end - start, units = 'hours')"
-                )
-            call.keywords.append(ast.keyword("units", ast.Constant("secs")))
-
-    def _kinds_in(self, node: ast.expr) -> set[str]:
-        """The kinds of the columns whose unit the value has."""
-        match node:
-            case ast.Name(name) if name in self._kinds:
-                return {self._kinds[name]}
-            case ast.BinOp(left, _, right):
-                return self._kinds_in(left) | self._kinds_in(right)
-            case ast.Call(ast.Name("as_Date")):
-                return {"date"}
-            case ast.Call(ast.Name(name), arguments) if name in _KEEP_THE_KIND:
-                return set().union(*map(self._kinds_in, arguments))
-        return set()

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas.levels import codes, levels_of
+from krigeflow.formulas.levels import are_truths, codes, levels_of
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 
@@ -19,13 +19,14 @@ _DURATIONS = {"timedelta", "timedelta64"}
 class Covariate:
     """``kind`` is number, date, duration, logical or label, whatever dtype pandas gave it.
 
-    Numbers such as 20190615 are dates, unless they are ``calculated`` with. ``calendar_kind``
-    tells a date from a time, which has a clock or a ``zone``.
+    Numbers such as 20190615 are dates, unless they are ``calculated`` with or declared to be
+    numbers. ``calendar_kind`` tells a date from a time, which has a clock or a ``zone``.
     """
 
     def __init__(self, name: str, sites: pd.DataFrame, *, calculated: bool) -> None:
         self.name, column = name, sites[name]
         self.kind, self.zone = _kind(column), getattr(column.dtype, "tz", None)
+        calculated |= name in sites.attrs.get("numbers", ())
         if self.kind == "number" and not calculated and dates.are_dates(column):
             self.kind = "date"
         self.calendar_kind = self.kind if self.kind in ("date", "duration") else None
@@ -68,6 +69,16 @@ class Covariate:
         reason = f"at the sites it is a {self.kind}. Give it the same type in both tables."
         columns.reject(table, self.name, wrong, reason)
         return pd.Series(columns.quantities(column))
+
+    def with_gaps(self, table: pd.DataFrame) -> pd.Series:
+        """The same where the column may have gaps. True and false are then 1 and 0."""
+        known = table[self.name].notna().to_numpy()
+        if known.all():
+            return self.at(table)
+        values = self.at(table.loc[known, [self.name]]).set_axis(np.flatnonzero(known))
+        if are_truths(values):
+            values = pd.Series(codes(values, [False, True]), index=values.index)
+        return values.reindex(range(len(table)))
 
     def _dates(self, table: pd.DataFrame) -> pd.Series:
         """The column with any text read. Where the sites have a zone, as moments in UTC."""

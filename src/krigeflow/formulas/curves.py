@@ -1,6 +1,7 @@
 """R's splines and polynomials. Each keeps in ``_state`` what it learns from the sites."""
 
 from itertools import product
+from math import comb
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from formulaic import FactorValues
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.stateful_transforms import stateful_transform
 
+from krigeflow.formulas.vectors import require_few
 from krigeflow.support.arrays import Array
 
 
@@ -45,6 +47,7 @@ def ns(
     from scipy.interpolate import BSpline
 
     x = np.asarray(x, dtype=float)
+    require_few(df, np.size(knots))
     if not _state:
         low, high = _boundary(x, Boundary_knots, lower_bound, upper_bound)
         if knots is None:
@@ -80,7 +83,6 @@ def bs(
     lower_bound: float | None = None,
     upper_bound: float | None = None,
     extrapolation: str = "clip",
-    _continued: bool = True,
     _state: Any = None,
 ) -> Any:
     """B-splines. A cubic runs wild beyond the data, so by default they are held level there.
@@ -88,13 +90,14 @@ def bs(
     From ``Boundary_knots`` to the furthest sites the end pieces are continued, as in R.
     """
     x, intercept = np.asarray(x, dtype=float), intercept or include_intercept
+    require_few(df, np.size(knots), degree**2)
     if not _state:
         low, high = _boundary(x, Boundary_knots, lower_bound, upper_bound)
         if knots is None:
             knots = _inner_knots(x, int(df or 0) - degree - intercept, low, high)
-        _state["settings"] = sorted(np.ravel(knots)), degree, intercept, low, high
+        _state["settings"] = sorted(np.ravel(knots)), int(degree), intercept, low, high
         _state["reach"] = min(low, np.nanmin(x)), max(high, np.nanmax(x))
-    if Boundary_knots is not None and _continued and extrapolation == "clip":
+    if Boundary_knots is not None and extrapolation == "clip":
         x, extrapolation = np.clip(x, *_state["reach"]), "extend"
     return TRANSFORMS["bs"](x, None, *_state["settings"], extrapolation, _state={})
 
@@ -107,6 +110,7 @@ def poly(*given: Any, degree: int = 1, raw: bool = False, _state: Any = None) ->
         degree, raw = [*settings, raw][:2]
     if degree < 1 or degree % 1:
         raise ValueError("its degree must be a whole number of 1 or more")
+    require_few(comb(len(covariates) + int(degree), len(covariates)) - 1, len(covariates) ** 3)
     if not (_state or raw) and min(len(np.unique(x)) for x in covariates) <= degree:
         raise ValueError("its degree must be less than the number of distinct values")
     bases = [
@@ -131,7 +135,16 @@ def centred(name: str) -> Any:
     """One of mgcv's cubic splines from formulaic, centred so as not to repeat the intercept."""
 
     @stateful_transform
-    def spline(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
-        return TRANSFORMS[name](x, *args, _state=_state, **({"constraints": "center"} | options))
+    def spline(
+        x: Any,
+        df: int | None = None,
+        knots: Any = None,
+        *ends: float,
+        _state: Any = None,
+        **options: Any,
+    ) -> Any:
+        require_few(df, np.size(knots))
+        options = {"constraints": "center"} | options
+        return TRANSFORMS[name](x, df and int(df), knots, *ends, _state=_state, **options)
 
     return spline

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas import before_0_3, format_1
 from krigeflow.formulas.basis import Basis
 from krigeflow.formulas.penalised_terms import RandomLevels, is_random
 from krigeflow.formulas.terms import parse, variables
@@ -16,10 +15,7 @@ from krigeflow.support.arrays import Array
 
 
 def unmarked(sites: pd.DataFrame) -> pd.DataFrame:
-    """The sites for a new fit, even if they come from a fit that an earlier release saved."""
-    if marks := {format_1.MARK, before_0_3.MARK} & sites.attrs.keys():
-        sites = sites.copy()
-        sites.attrs = {key: value for key, value in sites.attrs.items() if key not in marks}
+    """The sites as they are."""
     return sites
 
 
@@ -47,12 +43,7 @@ class Design:
     ) -> None:
         self.formula, self.variables, self.sites = formula, variables(formula), sites
         columns.require(sites, self.variables)
-        kind: type[Basis | format_1.Basis] = Basis
-        if format_1.is_marked(sites, formula):
-            kind = format_1.Basis
-        elif before_0_3.is_marked(sites):
-            kind = before_0_3.Basis
-        self._basis: Basis | format_1.Basis = kind(formula, sites, standardise)
+        self._basis = Basis(formula, sites, standardise)
         self.names, self.continuous = self._basis.names, self._basis.continuous
         self.matrix, self.blocks = self._finite(self._basis.matrix, sites), self._basis.blocks
         self._nuisance, self._held_at = nuisance, reference or {}
@@ -100,18 +91,15 @@ class Design:
 
     def levels(self, name: str) -> pd.Series | None:
         """A column's distinct values in the order of its levels, unless it is a quantity."""
-        assert isinstance(self._basis, Basis)
         rows = self._basis.level_rows(name, self.sites)
         return None if rows is None else self.sites[name].iloc[rows]
 
     def quantities(self, name: str) -> Array:
         """A column without levels at the sites, with dates and durations in days."""
-        assert isinstance(self._basis, Basis)
         return self._basis.quantities(name, self.sites)[0]
 
     def values_near(self, name: str, numbers: Array) -> pd.Series:
         """The column's values for these ``quantities``: of dates, the nearest that a site has."""
-        assert isinstance(self._basis, Basis)
         own, kind = self._basis.quantities(name, self.sites)
         if kind == "number":
             return pd.Series(numbers)

@@ -1,27 +1,21 @@
 """A column or call of a formula, with all that it takes from the sites and keeps."""
 
-import re
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
 
-from krigeflow.formulas.calendar import by_local_clock
+from krigeflow.formulas import syntax
 from krigeflow.formulas.covariates import Covariate
-from krigeflow.formulas.expressions import AsInR, Expression, compiled
-from krigeflow.formulas.functions import FUNCTIONS, NAMES
+from krigeflow.formulas.evaluation import Calculation, Data, length
+from krigeflow.formulas.expressions import Expression
 from krigeflow.formulas.levels import Coded, codes, levels_of
 from krigeflow.formulas.tokens import FormulaError
 from krigeflow.formulas.vectors import ROWS_DEPEND
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
-
-Data = Mapping[str, pd.Series]
-
-_ROW_BY_ROW = set(map(id, FUNCTIONS.values()))
 
 
 class Factor:
@@ -32,60 +26,31 @@ class Factor:
     refused, since a target's prediction would then depend on which other targets there are.
     """
 
-    code: type = AsInR
-    names = NAMES
-
     def __init__(
         self, expression: Expression, data: Data, covariates: Mapping[str, Covariate]
     ) -> None:
-        self.expression, self.label = expression, expression.label
-        own = {f"_{k}": covariates[name] for k, name in enumerate(expression.columns)}
-        self._kinds = tuple((k, c.calendar_kind) for k, c in own.items() if c.calendar_kind)
-        self._clocks = {f"{k}_local": partial(by_local_clock, zone=c.zone) for k, c in own.items()}
-        self._states: dict[int, dict[Any, Any]] = {}
-        self._summaries: dict[int, Any] = {}
-        self._foreign = any(sign in (expression.python or "") for sign in ("[", ".", "seq"))
+        self.expression, self.label, tree = expression, expression.label, expression.tree
+        self._calculation = tree and Calculation(tree, covariates)
         self._coding: tuple[Any, bool] = (None, True)
         self.centre, self.scale = 0.0, 1.0
-        self.at_sites = values = self.evaluate(data, learn=True)
+        self.at_sites = values = self.evaluate(data)
         self.logical = isinstance(values, pd.Series) and values.dtype == bool
         self.levels: list[Any] | None = None
         if isinstance(values, pd.Series) and values.dtype.kind not in "biuf":
             self.levels = levels_of(values)
-        if self._foreign:
+        if tree and any(map(_makes_a_vector, syntax.nodes(tree))):
             self._require_row_by_row(data)
 
-    def evaluate(self, data: Data, *, learn: bool = False) -> Any:
+    def evaluate(self, data: Data) -> Any:
         """The values at these rows: a series, or a basis of several columns."""
-        given = [data[name] for name in self.expression.columns]
-        if self.expression.python is None:
-            return given[0]
-        rows = len(given[0])
-
-        def call(k: int, later: Callable[..., Any]) -> Any:
-            def run(function: Any, /, *arguments: Any, **options: Any) -> Any:
-                self._foreign |= id(function) not in _ROW_BY_ROW
-                if getattr(function, "__is_stateful_transform__", False):
-                    options["_state"] = self._states.setdefault(k, {})
-                return function(*arguments, **options)
-
-            if k in self._summaries:
-                return self._summaries[k]
-            result = later(run)
-            if learn and _length(result) != rows:
-                self._summaries[k] = result
-            return result
-
-        names = self.names | self._clocks | {"_call": call}
-        names |= {f"_{k}": x.copy() for k, x in enumerate(given)}
+        first = data[self.expression.columns[0]]
+        if not self._calculation:
+            return first
         try:
-            with np.errstate(all="ignore"):
-                values = eval(compiled(self.expression.python, self._kinds, self.code), names)
-        except Exception as error:
-            reason = (str(error) or type(error).__name__).splitlines()[0].rstrip(".")
-            reason = re.sub(r"\S*<lambda>\(\)|\b_\w+\(\)", "the function", reason)
-            raise FormulaError(f"in {self.label}, {reason}.") from None
-        if _length(values) != rows:
+            values = self._calculation.at(data, len(first))
+        except FormulaError as error:
+            raise FormulaError(f"in {self.label}, {error}.") from None
+        if length(values) != len(first):
             raise FormulaError(f"{self.label} does not give one value for each row.")
         if isinstance(values, Coded):
             self._coding, values = (values.contrasts, values.spans_intercept), values.values
@@ -127,6 +92,13 @@ class Factor:
             return codes(values, self.levels)
         parts = list(values.values()) if isinstance(values, dict) else [values]
         return np.column_stack([np.asarray(part, dtype=float) for part in parts])
+
+    @property
+    def width(self) -> int:
+        """The most columns that the factor can give."""
+        if self.levels is not None or isinstance(self.at_sites, dict):
+            return len(self.levels or self.at_sites)
+        return 1 if isinstance(self.at_sites, pd.Series) else np.shape(self.at_sites)[1]
 
     def covers(self, data: Data) -> Array | bool:
         """Which rows have a level that the sites have."""
@@ -171,15 +143,12 @@ class Factor:
         if pd.isna(value):
             reason = f"that lies outside the levels or breaks of {self.label}. Widen them"
             reason += ", or add include.lowest = TRUE." if "cut(" in self.label else "."
-        elif self.expression.python:
+        elif self.expression.tree:
             reason = f"that makes {self.label} {value}, and {reason}"
         columns.reject(table, name, bad, reason)
 
 
-def _length(values: Any) -> int | None:
-    if isinstance(values, Coded):
-        values = values.values
-    if isinstance(values, dict):
-        values = next(iter(values.values()), None)
-    shape = getattr(values, "shape", ())
-    return shape[0] if isinstance(shape, tuple) and shape else None
+def _makes_a_vector(node: syntax.Node) -> bool:
+    """Whether the node may give, or pick from, a vector that happens to be as long as the table."""
+    vectors = (":", "c", "seq", "np.array", "np.arange", "np.linspace")
+    return isinstance(node, syntax.Call) and (node.name in vectors or node.name[0] == "[")

@@ -14,7 +14,6 @@ from krigeflow.formulas import calendar, curves, vectors
 from krigeflow.formulas.levels import Coded, codes, levels_of
 
 _WITH_TEXT = "a number or a date is compared with text. Give a date as as.Date('2020-01-31')"
-_COMPARISONS = {"Lt": operator.lt, "LtE": operator.le, "Gt": operator.gt, "GtE": operator.ge}
 
 
 def _is_factor(x: Any) -> bool:
@@ -32,26 +31,29 @@ def _truth(x: Any) -> Any:
 
 def _number(x: Any) -> Any:
     """True and false as 1 and 0: NumPy would add them as "or"."""
-    x = np.array(x) if isinstance(x, vectors.Vector) else _truth(x)
+    x = np.array(x) if isinstance(x, list | int | str) else _truth(x)
     if _is_factor(x):
         raise TypeError(
             "a factor has no arithmetic. If its labels are numbers, use as.numeric(as.character())"
         )
-    if np.ndim(x) == 1 and pd.api.types.infer_dtype(x) == "string":
+    if np.ndim(x) < 2 and pd.api.types.infer_dtype(np.ravel(x)) == "string":
         raise TypeError("text has no arithmetic. Use as.numeric(), or interaction() to join labels")
-    return x.astype(float) if getattr(x, "dtype", None) == np.dtype(bool) else x
+    return x.astype(float) if np.asarray(x).dtype.kind in "biu" else x
 
 
-def _numeric(function: Callable[..., Any]) -> Callable[..., Any]:
-    # NumPy would take a second argument for the array to write into.
-    return lambda x: function(_number(x))
+def _numeric(function: np.ufunc) -> Callable[..., Any]:
+    # NumPy would take a further argument for the array to write into.
+    if function.nin == 1:
+        return lambda x: function(_number(x))
+    return lambda x, y: function(_number(x), _number(y))
 
 
 def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
     def summary(x: Any, *more: Any, na_rm: bool = False) -> Any:
         if more:
             raise TypeError("a summary takes one column. To compare row by row, use pmin or pmax")
-        return function(np.asarray(_number(x), dtype=float))
+        values = np.asarray(_number(x), dtype=float)
+        return function(values[~np.isnan(values)] if na_rm else values)
 
     return summary
 
@@ -90,6 +92,10 @@ def _equal(a: Any, b: Any) -> Any:
     return _unless_unknown(same, pd.isna(a) | pd.isna(b))
 
 
+def _not(x: Any) -> Any:
+    return _unless_unknown(_number(x) == 0, pd.isna(x))
+
+
 def _joined(decisive: bool, *tests: Any) -> Any:
     """R's | where one true test is ``decisive``, and its & where one false test is."""
     values = [_number(test) for test in tests]
@@ -98,9 +104,9 @@ def _joined(decisive: bool, *tests: Any) -> Any:
     return _unless_unknown(decided == decisive, unknown)
 
 
-def _compare(a: Any, sign: str, b: Any) -> Any:
+def _compare(test: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
     try:
-        return _unless_unknown(_COMPARISONS[sign](_truth(a), _truth(b)), pd.isna(a) | pd.isna(b))
+        return _unless_unknown(test(_truth(a), _truth(b)), pd.isna(a) | pd.isna(b))
     except TypeError:
         if _is_factor(a) or _is_factor(b):
             raise TypeError(
@@ -118,9 +124,10 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
 
 
 def _as_character(x: Any) -> pd.Series:
-    return (
-        pd.Series(x).map(lambda v: f"{v:.15g}" if isinstance(v, float) else str(v)).astype(object)
-    )
+    values = pd.Series(x).astype(object)
+    return values.map(
+        lambda v: f"{v:.15g}" if isinstance(v, float) else str(v), na_action="ignore"
+    ).astype(object)
 
 
 @stateful_transform
@@ -154,7 +161,7 @@ def _as_logical(x: Any) -> Any:
     words = {"t": "true", "f": "false"}
     if pd.api.types.infer_dtype(pd.Series(x).astype(object)) == "string":
         x = pd.Series(x).astype(str).str.lower().replace(words)
-    return _number(x) != 0
+    return _not(_not(x))
 
 
 def _factor(x: Any, levels: Any = None, labels: Any = None, ordered: bool = False) -> pd.Series:
@@ -192,7 +199,7 @@ def _with_contrasts(
 
 def _interaction(*factors: Any, drop: bool = True, sep: str = ".") -> pd.Series:
     parts = pd.DataFrame({k: _factor(x) for k, x in enumerate(factors)})
-    found = parts.drop_duplicates().sort_values(list(parts)[::-1])
+    found = parts.dropna().drop_duplicates().sort_values(list(parts)[::-1])
     names = [sep.join(map(str, row)) for row in found.itertuples(index=False)]
     which = pd.MultiIndex.from_frame(found).get_indexer(pd.MultiIndex.from_frame(parts))
     return pd.Series(pd.Categorical.from_codes(which, names))
@@ -215,8 +222,9 @@ def _cut(
     if not _state:
         edges = np.sort(np.ravel(breaks)).astype(float)
         if len(edges) == 1:
-            edges = np.linspace(x.min(), x.max(), int(edges[0]) + 1)
-            edges[[0, -1]] += np.ptp(x) * np.array([-1e-3, 1e-3])
+            vectors.require_few(edges[0])
+            edges = np.linspace(np.nanmin(x), np.nanmax(x), int(edges[0]) + 1)
+            edges[[0, -1]] += np.ptp(edges) * np.array([-1e-3, 1e-3])
         if not (np.diff(edges) > 0).all():
             raise ValueError("two of the breaks are equal. Use fewer, or list them in c()")
         _state["edges"] = edges
@@ -234,29 +242,41 @@ def _cut(
     return _factor(band, range(len(edges) - 1), labels)
 
 
-_ELEMENTWISE = {
-    name: _numeric(getattr(np, name))
-    for name in (
-        *("abs", "sign", "sqrt", "floor", "trunc", "exp", "exp2", "expm1", "log2", "log10"),
-        *("log1p", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh"),
-    )
-}
-_BORROWED = (
-    "center",
-    "scale",
-    "standardize",
-    "Treatment",
-    "Sum",
-    "Helmert",
-    "Diff",
-    "Poly",
+def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), *, na_rm: bool = False) -> Any:
+    return (np.nanquantile if na_rm else np.quantile)(x, probs)
+
+
+def _clip(x: Any, lower: Any = None, upper: Any = None) -> Any:
+    return np.clip(_number(x), lower, upper)
+
+
+def _variance(x: Any, ddof: int | None = None) -> Any:
+    """As in Python: a column's divides by n − 1, and an array's by n."""
+    return np.var(_number(x), ddof=int(isinstance(x, pd.Series)) if ddof is None else ddof)
+
+
+_ROW_BY_ROW = (
+    *("abs", "sign", "sqrt", "floor", "trunc", "exp", "exp2", "expm1", "log2", "log10", "log1p"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "asinh"),
 )
+_NUMPYS_OWN = (
+    *("log", "ceil", "cbrt", "square", "power", "hypot", "minimum", "maximum", "mod", "absolute"),
+    *("arcsin", "arccos", "arctan", "arctan2", "arcsinh", "radians", "degrees", "deg2rad"),
+    *("rad2deg", "logical_and", "logical_or", "logical_not", "logical_xor"),
+)
+_SUMMARIES = {name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")}
+_BORROWED = ("center", "scale", "standardize", "Treatment", "Sum", "Helmert", "Diff", "Poly")
+_CONTRASTS = {
+    f"contr.{name}": getattr(TRANSFORMS["contr"], name)
+    for name in ("treatment", "sum", "helmert", "diff", "poly", "SAS")
+}
 
 FUNCTIONS: dict[str, Any] = {
-    **_ELEMENTWISE,
+    **{name: _numeric(getattr(np, name)) for name in _ROW_BY_ROW},
+    **_SUMMARIES,
+    **_CONTRASTS,
     **{name: TRANSFORMS[name] for name in _BORROWED},
     **{name: curves.centred(name) for name in ("cr", "cs", "cc")},
-    **{name: _summary(getattr(np, name)) for name in ("mean", "median", "min", "max", "sum")},
     **dict.fromkeys(("factor", "ordered"), _factor),
     **dict.fromkeys(("as.factor", "as.ordered"), _as_factor),
     "I": lambda x: x,
@@ -265,7 +285,6 @@ FUNCTIONS: dict[str, Any] = {
     "cbind": lambda *parts: np.column_stack([_truth(part) for part in parts]),
     "log": _log,
     "exp10": lambda x: 10.0 ** _number(x),
-    "atan2": lambda y, x: np.arctan2(y, x),
     "ceiling": _numeric(np.ceil),
     "round": _round,
     "pmin": lambda *parts: reduce(np.minimum, map(_number, parts)),
@@ -274,7 +293,8 @@ FUNCTIONS: dict[str, Any] = {
     "sd": _summary(lambda x: x.std(ddof=1)),
     "var": _summary(lambda x: x.var(ddof=1)),
     "range": _summary(lambda x: vectors.Vector([x.min(), x.max()])),
-    "quantile": lambda x, probs=(0, 0.25, 0.5, 0.75, 1), *, na_rm=False: np.quantile(x, probs),
+    "quantile": _quantile,
+    "is.na": lambda x: pd.isna(x),
     "as.numeric": _as_numeric,
     "as.double": _as_numeric,
     "as.integer": _as_integer,
@@ -289,26 +309,66 @@ FUNCTIONS: dict[str, Any] = {
     "poly": curves.poly,
     "bs": curves.bs,
     "ns": curves.ns,
+    **{f"np.{name}": _numeric(getattr(np, name)) for name in (*_ROW_BY_ROW, *_NUMPYS_OWN)},
+    **{f"np.{name}": function for name, function in _SUMMARIES.items()},
+    "np.std": lambda x, ddof=0: np.sqrt(_variance(x, ddof)),
+    "np.var": lambda x, ddof=0: _variance(x, ddof),
+    "np.quantile": lambda x, q: np.quantile(x, q),
+    "np.percentile": lambda x, q: np.percentile(x, q),
+    "np.round": lambda x, decimals=0: np.round(_number(x), int(decimals)),
+    "np.clip": lambda x, a_min, a_max: _clip(x, a_min, a_max),
+    "np.where": _ifelse,
+    "np.isin": _is_in,
+    "np.bitwise_xor": lambda a, b: np.bitwise_xor(*(_number(x).astype(np.int64) for x in (a, b))),
+    "int64_power": lambda x, power: (_number(x).astype(np.int64) ** int(power)).astype(float),
+    "np.array": lambda x: np.array(x),
+    "np.arange": vectors.arange,
+    "np.linspace": lambda start, stop, num=50: vectors.sequence(start, stop, length_out=num),
 }
 
-MODULES = {"np": np, "contr": TRANSFORMS["contr"]}
-
-OPERATORS: dict[str, Any] = {
-    "_number": _number,
-    "_truth": _truth,
-    "_mod": lambda a, b: _number(a) % _number(b),
-    "_floor_divide": lambda a, b: _number(a) // _number(b),
-    "_is_in": _is_in,
-    "_equal": _equal,
-    "_compare": _compare,
-    "_sequence": vectors.sequence,
-    "_element": vectors.element,
-    "_not": lambda x: _unless_unknown(_number(x) == 0, pd.isna(x)),
-    "_all": partial(_joined, False),
-    "_any": partial(_joined, True),
+METHODS: dict[str, Any] = {
+    **{f".{name}": function for name, function in _SUMMARIES.items()},
+    ".std": lambda x, ddof=None: np.sqrt(_variance(x, ddof)),
+    ".var": _variance,
+    ".quantile": lambda x, q=0.5: np.quantile(x, q),
+    ".abs": FUNCTIONS["abs"],
+    ".round": FUNCTIONS["np.round"],
+    ".clip": _clip,
+    ".isin": _is_in,
+    ".between": lambda x, left, right: (_number(x) >= left) & (_number(x) <= right),
 }
 
-NAMES = {name.replace(".", "_"): f for name, f in FUNCTIONS.items()} | MODULES | OPERATORS
+_NUMBERS = {"pi": np.pi, "NA": np.nan, "Inf": np.inf}
+_NUMBERS |= {f"np.{name}": getattr(np, name) for name in ("pi", "e", "nan", "inf")}
+CONSTANTS = {name: partial(float, value) for name, value in _NUMBERS.items()} | _CONTRASTS
+
+_SIGNS: dict[str, Any] = {
+    "+": _numeric(np.add),
+    "-": _numeric(np.subtract),
+    "*": _numeric(np.multiply),
+    "/": _numeric(np.divide),
+    "^": _numeric(np.power),
+    **dict.fromkeys(("%%", "%"), _numeric(np.mod)),
+    **dict.fromkeys(("%/%", "//"), _numeric(np.floor_divide)),
+    "<": partial(_compare, operator.lt),
+    "<=": partial(_compare, operator.le),
+    ">": partial(_compare, operator.gt),
+    ">=": partial(_compare, operator.ge),
+    "==": _equal,
+    "!=": lambda a, b: _not(_equal(a, b)),
+    "%in%": _is_in,
+    "!": _not,
+    "&": partial(_joined, False),
+    "|": partial(_joined, True),
+    ":": vectors.sequence,
+    "[]": lambda x, index: vectors.element(x, _truth(index)),
+    "[from 0]": vectors.element_from_zero,
+    "[slice]": lambda x, start, stop: np.asarray(x)[int(start) : int(stop)],
+    "[list]": lambda *parts: list(parts),
+    "[local]": calendar.by_local_clock,
+}
+
+CALLABLE: dict[str, Any] = FUNCTIONS | METHODS | CONSTANTS | _SIGNS
 
 INSTEAD = {
     "offset": (
@@ -320,9 +380,8 @@ INSTEAD = {
         ("te", "ti", "t2", "lo"), "For a smooth surface, write ns(a, df = 3) * ns(b, df = 3)."
     ),
     **dict.fromkeys(
-        ("lag", "diff", "rank", "cumsum", "ave"),
-        "It depends on the other rows, so it would mean something else at the targets. Work it "
-        "out beforehand, as a column.",
+        ("lag", "shift", "diff", "gradient", "rank", "sort", "unique", "cumsum", "ave", "groupby"),
+        f"It {vectors.ROWS_DEPEND}",
     ),
-    "is.na": "A covariate cannot have gaps. Fill them in, and add a column that marks them.",
+    "astype": "Write as.numeric(), as.integer() or as.character().",
 }

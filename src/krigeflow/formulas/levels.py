@@ -1,6 +1,7 @@
 """The levels of a factor, and how the labels of another table are matched to them."""
 
 import re
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -36,9 +37,15 @@ def codes(values: Iterable[Any], levels: Sequence[Any]) -> Array:
     meanings = [_meaning(level) for level in levels]
     alike = {m: k for k, m in enumerate(meanings)}
     if len(alike) < len(levels):
-        alike = {m: k for m, k in alike.items() if meanings.count(m) == 1}
+        counts = Counter(meanings)
+        alike = {m: k for m, k in alike.items() if counts[m] == 1}
     places = [exact.get(value, alike.get(_meaning(value), -1)) for value in distinct]
     return np.array([*places, -1], dtype=int)[which]
+
+
+def are_truths(values: pd.Series) -> bool:
+    """Whether all the values are true or false, which a file gives as text."""
+    return all(str(value).lower() in ("true", "false") for value in values.unique())
 
 
 def _rounded(label: Any) -> Any:

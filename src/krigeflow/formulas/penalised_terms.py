@@ -1,12 +1,14 @@
 """The terms whose coefficients have a penalty, as a formula writes them: s(x) and (1 | g)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from krigeflow.formulas.expressions import Expression, column, constant, expression
+from krigeflow.formulas import syntax
+from krigeflow.formulas.evaluation import Calculation
+from krigeflow.formulas.expressions import Expression, column, expression
 from krigeflow.formulas.tokens import FormulaError, Token, tokens
 
 BASES = ("tp", "cr", "cc")
@@ -23,7 +25,14 @@ _DEFAULTS = {"fx": ("FALSE", "F", "False"), "m": ("2", "NA"), "by": ("NA",), "k"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Smooth(Expression):
+class _Penalised(Expression):
+    @property
+    def written(self) -> str:
+        return self.label
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smooth(_Penalised):
     """mgcv's ``s(x, by, k, bs)``. ``knots`` are all of them, or the two ends of a cycle."""
 
     x: Expression
@@ -39,16 +48,17 @@ class Smooth(Expression):
 
 
 @dataclass(frozen=True, kw_only=True)
-class RandomLevels(Expression):
+class RandomLevels(_Penalised):
     """lme4's ``(1 | a:b)``: a normal effect for each combination of the ``parts``."""
 
     parts: tuple[Expression, ...]
+    as_smooth: bool = field(default=False, compare=False)
 
 
-def random_levels(parts: Sequence[Expression]) -> RandomLevels:
+def random_levels(parts: Sequence[Expression], *, as_smooth: bool = False) -> RandomLevels:
     """The term for these grouping factors."""
     label = f"{_RANDOM}{':'.join(part.written for part in parts)})"
-    return RandomLevels(label, _columns(parts), label, parts=tuple(parts))
+    return RandomLevels(label, _columns(parts), parts=tuple(parts), as_smooth=as_smooth)
 
 
 def is_random(label: str) -> bool:
@@ -71,7 +81,7 @@ def smooth(inside: str) -> Smooth | RandomLevels:
         )
     x, basis = _operand(given[0]), named.get("bs", "'tp'")
     if basis[1:-1] == "re" and len(named) == 1:
-        return random_levels([x])
+        return random_levels([x], as_smooth=True)
     if basis[1:-1] not in BASES:
         raise FormulaError(
             f"has bs = {basis}, which is not supported. Write bs = 'tp' (thin plate), 'cr' (cubic) "
@@ -81,7 +91,7 @@ def smooth(inside: str) -> Smooth | RandomLevels:
     k, knots = _size_and_knots(named, basis[1:-1])
     label = f"s({x.written})" + (f":{by.written}" if by else "")
     names = _columns([x, by] if by else [x])
-    return Smooth(label, names, label, x=x, by=by, k=k, basis=basis[1:-1], knots=knots)
+    return Smooth(label, names, x=x, by=by, k=k, basis=basis[1:-1], knots=knots)
 
 
 def _size_and_knots(named: dict[str, str], basis: str) -> tuple[int | None, tuple[float, ...]]:
@@ -103,8 +113,9 @@ def _numbers(named: dict[str, str], name: str) -> list[Any]:
     if name not in named:
         return []
     try:
-        values = np.ravel(np.asarray(constant(named[name]), dtype=float))
-    except (TypeError, ValueError, SyntaxError, NameError, ArithmeticError):
+        constant = Calculation(syntax.read(named[name]), {}).at({}, rows=0)
+        values = np.ravel(np.asarray(constant, dtype=float))
+    except (TypeError, ValueError, FormulaError):
         values = np.array([np.nan])
     if not np.isfinite(values).all():
         raise FormulaError(f"has {name} = {named[name]} in s(), where it needs plain numbers.")
@@ -119,7 +130,7 @@ def _operand(text: str) -> Expression:
     words = list(tokens(text))
     if len(words) == 1 and words[0].kind in ("name", "quoted"):
         return column(words[0].text.strip("`"))
-    return expression(text)
+    return expression(text[1:-1] if text.startswith("{") and text.endswith("}") else text)
 
 
 def _arguments(text: str) -> Iterator[tuple[str, str]]:

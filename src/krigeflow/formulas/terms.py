@@ -96,9 +96,9 @@ def _parse(formula: str) -> Terms:
     try:
         return _Parser(formula).whole()
     except FormulaError as error:
-        raise InputError(f"The formula '{formula}' {error}") from None
+        raise InputError(f"The formula '{formula:.300}' {error}") from None
     except RecursionError:
-        raise InputError(f"The formula '{formula}' has too many nested brackets.") from None
+        raise InputError(f"The formula '{formula:.300}' has too many nested brackets.") from None
 
 
 class _Parser:
@@ -186,7 +186,7 @@ class _Parser:
         power = self._take().text
         label = ":".join(f.written for f in base[0]) if len(base) == 1 else "depth"
         remedy = f"For a power, write I({label}^{power if power[0].isdigit() else 2})."
-        if not power.isdigit() or int(power) < 1 or not base:
+        if not (power.isdecimal() and len(power) < 10) or int(power) < 1 or not base:
             raise FormulaError(f"has a '^' that does not count interactions. {remedy}")
         if len(base) == 1:
             self.idle_powers.append(remedy)
@@ -217,13 +217,16 @@ def _combine(sign: str, left: list[Term], right: list[Term]) -> list[Term]:
     if sign == "+":
         return _distinct(left + right)
     if sign == "-":
-        return [term for term in left if set(term) not in map(set, right)]
+        removed = set(map(frozenset, right))
+        return [term for term in left if frozenset(term) not in removed]
     if not (left and right):
         raise FormulaError(f"has no term on one side of '{sign}'. {_ARITHMETIC}")
     if sign == "/":
         return _distinct(left + [sum(left, ()) + term for term in right])
     if sign == "%in%":
         return _distinct(sum(right, ()) + term for term in left)
+    # Many of the products may be the same term.
+    _require_few(len(left) * len(right) // 10)
     products = [a + b for a in left for b in right]
     return _distinct(products if sign == ":" else left + right + products)
 
@@ -232,8 +235,12 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
     found: dict[frozenset[Expression], Term] = {}
     for term in terms:
         found.setdefault(frozenset(term), tuple(dict.fromkeys(term)))
-    if len(found) > _MAX_TERMS:
+    _require_few(len(found))
+    return list(found.values())
+
+
+def _require_few(count: int) -> None:
+    if count > _MAX_TERMS:
         raise FormulaError(
             f"has over {_MAX_TERMS:,} terms. Limit their order, as in (a + b + c)^2."
         )
-    return list(found.values())

@@ -5,16 +5,17 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 _TOKEN = re.compile(
-    r"""(?:\w+::(?=[a-z]))?(?:
+    r"""(?:\w{1,30}::(?=[a-z]))?(?:
       (?P<text>"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')
     | (?P<quoted>`[^`]+`)
-    | (?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?(?![\w.]))
+    | (?P<number>(?:\d[\d_]*+\.?\d*+|\.\d++)(?:[eE][-+]?\d+)?L?(?![\w.]))
     | (?P<sign>%(?:in|/)?%|\*\*|//|&&|\|\||[<>=!]=|[!-/:-@\[-^`{-~])
     | (?P<name>[^\s!-/:-@\[-^`{-~][^\s!-\-/:-@\[-^`{-~]*)
     )""",
     re.VERBOSE,
 )
 
+_LONGEST = 20_000
 
 # What to say of a sign that no formula can hold, wherever it stands.
 _CURLY = "has a curly quotation mark, as from a word processor. Type a straight one: 'sand'."
@@ -39,6 +40,8 @@ class Token(NamedTuple):
 
 def tokens(text: str) -> Iterator[Token]:
     """The tokens in order. A package's prefix, as in ``splines::ns``, is dropped."""
+    if len(text) > _LONGEST:
+        raise FormulaError(f"has over {_LONGEST:,} characters. Shorten it.")
     for match in _TOKEN.finditer(text):
         kind = str(match.lastgroup)
         if kind in ("sign", "name") and match[kind][0] in _NEVER:

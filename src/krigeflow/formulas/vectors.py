@@ -7,7 +7,8 @@ import pandas as pd
 
 from krigeflow.support.arrays import Array
 
-_LONGEST = 10_000_000
+_LONGEST = 10_000
+_WIDEST = 500
 ROWS_DEPEND = (
     "depends on the other rows, so it would mean something else at the targets. Use center(), "
     "scale() or cut(), which keep what they find at the sites, or work it out beforehand, as a "
@@ -21,7 +22,19 @@ class Vector(list[Any]):
 
 def combine(*parts: Any) -> Vector:
     """``c()``."""
+    _require_short(sum(map(np.size, parts)))
     return Vector(value for part in parts for value in np.ravel(part).tolist())
+
+
+def _require_short(count: float) -> None:
+    if count > _LONGEST:
+        raise ValueError(f"a vector can have at most {_LONGEST:,} values")
+
+
+def require_few(*counts: float | None) -> None:
+    """Refuse a function that would make too many columns, knots or bands."""
+    if any(count is not None and not 0 <= count <= _WIDEST for count in counts):
+        raise ValueError(f"its columns, knots or degree must number from 0 to {_WIDEST}")
 
 
 def sequence(
@@ -31,15 +44,30 @@ def sequence(
     if np.ndim(from_) or np.ndim(to):
         raise TypeError("a sequence runs between two numbers. For a product, write a * b")
     if length_out is not None and (to is None or by is None):
+        _require_short(length_out)
         end = from_ + (by or 1) * (length_out - 1) if to is None else to
         return np.linspace(from_, end, int(length_out))
     if to is None or length_out is not None:
         raise TypeError("give a start, and two of 'to', 'by' and 'length.out'")
     step = (1 if to >= from_ else -1) if by is None else by
-    if not step or not 0 <= (steps := (to - from_) / step) < _LONGEST:
+    if not step or not (steps := (to - from_) / step) >= 0:
         raise ValueError(f"steps of {step:g} do not lead from {from_:g} to {to:g}")
+    _require_short(steps)
     values = from_ + step * np.arange(int(steps + 1e-10) + 1)
     return values if by is None else np.clip(values, *sorted((from_, to)))
+
+
+def arange(start: float, stop: float | None = None, step: float = 1) -> Array:
+    """Python's sequence, which stops short of its end."""
+    start, stop = (0, start) if stop is None else (start, stop)
+    _require_short((stop - start) / step)
+    return np.arange(start, stop, step)
+
+
+def element_from_zero(x: Any, index: Any) -> Any:
+    """Python's ``x[index]``."""
+    places = np.asarray(index)
+    return np.asarray(x)[places if places.dtype == bool else places.astype(int)]
 
 
 def element(x: Any, index: Any) -> Any:

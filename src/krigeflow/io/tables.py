@@ -14,6 +14,7 @@ from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, 
 from krigeflow.geometry import Coordinates
 from krigeflow.io import delimited, downloads, gis_layers, parquet
 from krigeflow.io.column_types import Origin, assign_types
+from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.text_encoding import read_text
 from krigeflow.problems import InputError
@@ -42,6 +43,7 @@ class Sheet:
     points: Array | None = None
     crs: str | None = None
     factors: Collection[str] = ()
+    derived: Derived = field(default_factory=Derived)
 
 
 def read_table(file: DataFile | str | PathLike[str]) -> pd.DataFrame:
@@ -51,6 +53,9 @@ def read_table(file: DataFile | str | PathLike[str]) -> pd.DataFrame:
     if sheet.points is not None:
         for axis, name in enumerate("xy"):
             sheet.table[unused(name, sheet.table.columns, "_point")] = sheet.points[:, axis]
+    sheet.derived.add_to(sheet.table, sheet.doubts)
+    for problem in sheet.derived.problems(sheet.table, options.columns):
+        raise InputError(problem)
     return sheet.table
 
 
@@ -75,6 +80,8 @@ def read_sheet(
     with path.open("rb") as stream:
         magic = stream.read(4)
 
+    derived = Derived(options.columns, path.name)
+    expected = [*expected, *derived.inputs()]
     points, crs = None, options.crs
     origin: Origin = "text"
     coded: dict[int, Array] = {}
@@ -136,10 +143,11 @@ def read_sheet(
         table = table[~sums].set_axis(header, axis=1)
         sheet = typed(table, findings=Findings())
     for position, name in enumerate(table.columns):
-        if name in zero_if_blank:
+        if name in derived.inputs(zero_if_blank):
             stay_gaps = np.flatnonzero(coded.get(position, [])) + 1
             _fill_blanks(sheet.table, table[name].drop(stay_gaps, errors="ignore"), findings)
-    sheet.points, sheet.crs = points, crs
+    derived.add_to(sheet.table, sheet.doubts, wait=True)
+    sheet.points, sheet.crs, sheet.derived = points, crs, derived
     return sheet
 
 

@@ -78,13 +78,13 @@ class Fit(ABC):
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """Read a saved fit. Its formulas are evaluated, so trust the file as you would a script."""
+    """Read a saved fit of this or an earlier release. The file is only data."""
     try:
         stored = json.loads(Path(path).read_text(encoding="utf-8"))
         version, name = int(stored["format_version"]), _CLASSES[stored["kind"]]
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is not a fit that krigeflow saved.") from None
     if version > FORMAT_VERSION:
         raise InputError(
@@ -93,9 +93,11 @@ def load(path: str | PathLike[str]) -> Any:
         )
     try:
         return getattr(import_module("krigeflow"), name).from_dict(migrate(stored))
+    except InputError as error:
+        raise InputError(f"{path} cannot be opened. {error}") from None
     except KeyError as error:
         raise InputError(f"{path} is damaged: it lacks {error}. Fit and save it again.") from error
-    except TypeError as error:
+    except Exception as error:  # Values that do not fit together fail in every way.
         raise InputError(f"{path} is damaged, or was edited. Fit and save it again.") from error
 
 

@@ -3,18 +3,35 @@
 Each kind of fit has a module with what its newer keys were before they existed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import Design, before_0_3, format_1, redundant_columns, unmarked
-from krigeflow.problems import Flag, InputError
-from krigeflow.saving import older_causal, older_joint, older_kriging, older_totals, typed_tables
+from krigeflow.formulas import Design, redundant_columns, variables
+from krigeflow.problems import InputError
+from krigeflow.saving import (
+    older_causal,
+    older_formulas,
+    older_joint,
+    older_kriging,
+    older_totals,
+    typed_tables,
+)
+from krigeflow.support import columns, dates
 
 Stored = dict[str, Any]
+
+# In format 2, these marks on a table say that its formulas and times are of an earlier release.
+_FORMAT_1, _BEFORE_0_3 = "format_1_formulas", "read_as_before_0_3"
+_KINDS = {
+    "totals": older_totals,
+    "joint": older_joint,
+    "kriging": older_kriging,
+    "causal": older_causal,
+}
 
 
 def _from_format_1(stored: Stored) -> Stored:
@@ -34,58 +51,79 @@ def _from_format_1(stored: Stored) -> Stored:
                 table[name] = table[name].astype(object).astype("category")
     elif stored["kind"] == "kriging":
         stored["estimates"] = stored.pop("kernel") | {"nugget_ratio": stored.pop("nugget_ratio")}
-    table.attrs[before_0_3.MARK], flags = True, list(stored.get("flags", []))
-    standardise = stored["model"].get("standardise", False)
-    for formula, sites in _formulas(stored, table).items():
-        old = format_1.Basis(formula, sites, standardise)
-        same_terms, same_model = _compare(old, formula, sites, standardise)
-        if not same_terms:
-            format_1.mark(table, formula)
-        if not same_model:
-            flags.append(_misread(formula))
-    return _before_0_3(stored | {"flags": flags}, table)
+    table.attrs[_FORMAT_1] = tuple(holder[name] for holder, name in _formulas(stored))
+    return stored | {key: typed_tables.pack(table), "flags": stored.get("flags", [])}
 
 
-def _before_0_3(stored: Stored, table: pd.DataFrame) -> Stored:
-    """Have the table's formulas and times read as they were, and flag those that now differ."""
-    table.attrs[before_0_3.MARK], flags = True, list(stored.get("flags", []))
+def _from_format_2(stored: Stored) -> Stored:
+    """Write formulas and times so that they mean today what they meant then."""
+    key = _table_key(stored)
+    table = typed_tables.unpack(stored[key])
+    of_format_1 = table.attrs.pop(_FORMAT_1, ())
+    earlier = table.attrs.pop(_BEFORE_0_3, False) or "reading" not in stored[key]
+    time, found = stored["model"].get("time"), {}
+    used = {*variables(*(holder[name] for holder, name in _formulas(stored))), time}
+    # 20190615 was always a number before 0.3, and in 0.3 always a date.
+    compact = [n for n, c in table.items() if c.dtype.kind in "iuf" and dates.are_dates(c)]
+    declared = [name for name in table.attrs.pop("numbers", ()) if name not in compact]
+    then = table.copy()
+    if numbers := (*declared, *(name for name in compact if earlier and name in used)):
+        then.attrs["numbers"] = numbers
+    if earlier and time:
+        then[time] = _in_utc(table[time])
+        if time in compact:
+            then.attrs["plain_times"] = True
+        if not _same_times(then, table, time):
+            found["old_times"] = (
+                f"The krigeflow that saved this fit read the times in '{time}' otherwise: in UTC, "
+                "or as plain numbers. The fit predicts as it did then. Fit your own table again."
+            )
     standardise = stored["model"].get("standardise", False)
-    for formula, sites in _formulas(stored, table).items():
-        if not format_1.is_marked(sites, formula):
-            old = Design(formula, sites, standardise=standardise)
-            if not _compare(old, formula, unmarked(sites), standardise)[1]:
-                flags.append(_misread(formula))
-    if (time := stored["model"].get("time")) and not _same_times(table, time):
-        message = (
-            f"The krigeflow that saved this fit read the times in '{time}' otherwise: in UTC, or "
-            "as plain numbers. The fit predicts as it did then. Fit the model again."
-        )
-        flags.append(vars(Flag("old_times", message)))
-    return stored | {_table_key(stored): typed_tables.pack(table), "flags": flags}
+    for holder, name in _formulas(stored):
+        formula = holder[name]
+        if not earlier:
+            holder[name] = older_formulas.from_0_3(formula, table)
+            continue
+        rows = table[holder["name"]].notna() if name == "mean" else slice(None)
+        if formula in of_format_1:
+            rewritten = older_formulas.from_format_1(formula, then[rows], standardise)
+        else:
+            rewritten = older_formulas.from_before_0_3(formula, then[rows])
+        old = Design(rewritten, then[rows], standardise=standardise)
+        if not _compare(old, formula, then[rows], standardise)[0]:
+            holder[name] = rewritten
+        if not _compare(old, formula, table[rows], standardise)[1]:
+            found["old_formula"] = (
+                f"The krigeflow that saved this fit did not read '{formula}' as R does. The fit "
+                "predicts as it did then. For R's model, fit your own table with that formula."
+            )
+    kept = [flag for flag in stored.get("flags", []) if flag["code"] not in found]
+    flags = [*kept, *({"code": code, "message": message} for code, message in found.items())]
+    stored |= {key: typed_tables.pack(then)} | ({"flags": flags} if flags else {})
+    return _KINDS[stored["kind"]].to_format_3(stored)
 
 
 def _table_key(stored: Stored) -> str:
     return "plots" if stored["kind"] in ("totals", "joint") else "sites"
 
 
-def _formulas(stored: Stored, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The model's formulas, each with the rows that it was fitted to."""
+def _formulas(stored: Stored) -> Iterator[tuple[Stored, str]]:
+    """Where each formula stands: in which settings, and under which key."""
     model = stored["model"]
-    if stored["kind"] == "causal":
-        return {v["mean"]: table.dropna(subset=v["name"]) for v in model["variables"]}
-    return {model[key]: table for key in ("zero", "positive", "trend") if model.get(key)}
-
-
-def _misread(formula: str) -> dict[str, str]:
-    message = (
-        f"The krigeflow that saved this fit did not read '{formula}' as R does. The fit "
-        "predicts as it did then. Fit the model again to get R's."
-    )
-    return vars(Flag("old_formula", message))
+    alone = (own["model"] for own in stored.get("alone", {}).values())
+    for holder in (
+        model,
+        *model.get("variables", ()),
+        *model.get("by_response", {}).values(),
+        *alone,
+    ):
+        for key in ("zero", "positive", "catchability", "trend", "mean"):
+            if holder.get(key) not in (None, "none"):
+                yield holder, key
 
 
 def _compare(
-    old: Design | format_1.Basis, formula: str, sites: pd.DataFrame, standardise: bool
+    old: Design, formula: str, sites: pd.DataFrame, standardise: bool
 ) -> tuple[bool, bool]:
     """Whether the formula gives the ``old`` terms at these sites, and whether the same model."""
     try:
@@ -93,31 +131,26 @@ def _compare(
     except InputError:
         return False, False
     size = len(old.names)
-    same_terms = old.names == new.names and np.allclose(old.matrix, new.matrix, 1e-12, 1e-12)
+    same_terms = old.names == new.names and np.allclose(old.matrix, new.matrix, 1e-9, 1e-9)
     both = np.hstack([old.matrix, new.matrix])
     return same_terms, same_terms or len(new.names) == size == len(redundant_columns(both))
 
 
-def _same_times(table: pd.DataFrame, time: str) -> bool:
+def _in_utc(times: pd.Series) -> pd.Series:
+    """Before 0.3 a time with a zone was in UTC, and 2019.10 was 2019.1."""
+    text = times.astype("string")
+    if text.str.contains(r":\d\d(?:\.\d+)? ?[-+]\d\d").any():
+        return pd.to_datetime(text, format="ISO8601", utc=True)
+    return pd.to_numeric(text) if columns.shortened_parts(text).any() else times
+
+
+def _same_times(then: pd.DataFrame, now: pd.DataFrame, time: str) -> bool:
     try:
-        return np.array_equal(Times(table, time).numbers, Times(unmarked(table), time).numbers)
+        return np.array_equal(Times(then, time).numbers, Times(now, time).numbers)
     except InputError:
         return False
 
 
-def _from_format_2(stored: Stored) -> Stored:
-    table = stored[_table_key(stored)]
-    if typed_tables.READING not in table:
-        stored = _before_0_3(stored, typed_tables.unpack(table))
-    return _KINDS[stored["kind"]].to_format_3(stored)
-
-
-_KINDS = {
-    "totals": older_totals,
-    "joint": older_joint,
-    "kriging": older_kriging,
-    "causal": older_causal,
-}
 _STEPS: list[Callable[[Stored], Stored]] = [_from_format_1, _from_format_2]
 
 FORMAT_VERSION = len(_STEPS) + 1

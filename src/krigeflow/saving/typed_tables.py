@@ -8,9 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# The release whose reading of formulas and times a stored table has. Earlier ones recorded none.
-READING = "reading"
-
 # A value that JSON lacks is stored as {tag: arguments}. A datetime is a date too, so it is first.
 _TAGS: dict[str, tuple[Any, Callable[[Any], Any], Callable[..., Any]]] = {
     "moment": (
@@ -44,7 +41,6 @@ def pack(table: pd.DataFrame) -> dict[str, Any]:
         "index": [_pack_column(level.to_series()) for level in levels],
         "columns": [_pack_column(column) for _, column in table.items()],
         "attrs": {str(key): _pack_value(value) for key, value in table.attrs.items()},
-        READING: "0.3",
     }
 
 

@@ -15,6 +15,7 @@ from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
+from krigeflow.support.columns import whole_if_possible as whole_if_possible
 from krigeflow.support.spelling import TRUTH, Levels, label, likeness, unused
 from krigeflow.survey import gap_codes
 
@@ -28,6 +29,10 @@ def usable(
     good = []
     for name in dict.fromkeys(names):
         with findings.collecting():
+            for problem in sheet.derived.problems(sheet.table, [name]):
+                raise InputError(problem)
+            inputs = [n for n in sheet.derived.inputs([name])[1:] if n in sheet.table]
+            check_values(sheet.table, inputs, sheet.table.attrs.get("numbers", ()), findings)
             columns.require(sheet.table, [name])
             if name in sheet.doubts:
                 raise InputError(sheet.doubts[name])
@@ -141,12 +146,6 @@ def add_rasters(
             sheet.table[name], sheet.doubts[name] = np.nan, str(error)
 
 
-def whole_if_possible(values: Array) -> Array:
-    """The numbers as integers, if they all are."""
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
-
-
 def whole_labels(table: pd.DataFrame, names: Collection[str]) -> None:
     """Make integers of numbered labels again, which a gap in a row left out had made floats."""
     for name in names:
@@ -155,7 +154,11 @@ def whole_labels(table: pd.DataFrame, names: Collection[str]) -> None:
 
 
 def select(sheet: Sheet, wanted: Selection, findings: Findings) -> None:
-    """Keep the rows where each column has one of its values, or lies in its range."""
+    """Keep the rows where each column has one of its values, or lies in its range.
+
+    The last derived columns are added first, since by now the rasters' are there.
+    """
+    sheet.derived.add_to(sheet.table, sheet.doubts)
     table, source = sheet.table, columns.source(sheet.table)
     keep = np.ones(len(table), dtype=bool)
     for name, values in wanted.items():

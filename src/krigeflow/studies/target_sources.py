@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from krigeflow.config.sources import GridSettings, Targets
 from krigeflow.geometry import Coordinates
 from krigeflow.io import gis_layers, rasters
+from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
 from krigeflow.io.tables import Sheet, read_sheet, typed_sheet
@@ -37,6 +39,25 @@ def target_sheet(
     findings: Findings,
 ) -> tuple[Sheet, PixelGrid | None]:
     """The targets, unchecked, and their grid if they are the centres of pixels."""
+    if targets.file is not None and targets.template is None:
+        sheet = read_sheet(
+            targets, findings, place=place, expected=expected, labels=labels, keys=keys
+        )
+        return sheet, None
+    derived = Derived(targets.columns, "the targets")
+    expected = [*expected, *derived.inputs()]
+    sheet, grid = _made(targets, coordinates, held_out, expected, labels, findings)
+    return replace(sheet, derived=derived), grid
+
+
+def _made(
+    targets: Targets,
+    coordinates: Coordinates,
+    held_out: pd.DataFrame | None,
+    expected: Sequence[str],
+    labels: Sequence[str],
+    findings: Findings,
+) -> tuple[Sheet, PixelGrid | None]:
     if targets.among_sites:
         if held_out is None:
             raise InputError(_NONE_HELD_OUT if targets.held_out else _NONE_UNMEASURED)
@@ -53,14 +74,13 @@ def target_sheet(
         return _cells(
             targets, grid, centres, f"the cells in {Path(targets.polygon.file).name}"
         ), grid
-    if (template := targets.template) is not None:
-        grid, centres, values = rasters.pixels(template, coordinates.crs, targets.missing, findings)
-        sheet = _cells(targets, grid, centres, f"the cells of {Path(template.file).name}")
-        if targets.file is not None:
-            _add_pixel_values(sheet.table, values, targets, findings)
-        return sheet, grid
-    sheet = read_sheet(targets, findings, place=place, expected=expected, labels=labels, keys=keys)
-    return sheet, None
+    template = targets.template
+    assert template is not None
+    grid, centres, values = rasters.pixels(template, coordinates.crs, targets.missing, findings)
+    sheet = _cells(targets, grid, centres, f"the cells of {Path(template.file).name}")
+    if targets.file is not None:
+        _add_pixel_values(sheet.table, values, targets, findings)
+    return sheet, grid
 
 
 def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:

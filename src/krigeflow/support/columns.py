@@ -150,6 +150,12 @@ def numbers(table: pd.DataFrame, name: str, *, gaps: bool = False) -> Array:
     return values
 
 
+def whole_if_possible(values: Array) -> Array:
+    """The numbers as integers, if they all are."""
+    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
+    return values.astype(np.int64) if whole else values
+
+
 def shortened_parts(text: pd.Series) -> Array:
     """Where a value such as 2019.10 stands among ones such as 2019.9, as parts of a year do."""
     distinct = pd.Series(text.dropna().unique(), dtype="string")

@@ -1,0 +1,82 @@
+"""The columns that a table's ``columns`` derives from its others."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from krigeflow import formulas
+from krigeflow.formulas import syntax
+from krigeflow.problems import InputError
+from krigeflow.support import columns
+
+
+@dataclass
+class Derived:
+    """The ``calculations`` by name, in order, for the table called ``source``.
+
+    ``failed`` has, for each one that is done, the rows where it gave no number. They matter only
+    if the study keeps them.
+    """
+
+    calculations: Mapping[str, str] = field(default_factory=dict)
+    source: str = ""
+    failed: dict[str, pd.Index] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, text in self.calculations.items():
+            with self._about(name):
+                formulas.columns_of(text)
+
+    @contextmanager
+    def _about(self, name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            text = self.calculations[name]
+            raise InputError(
+                f"{self.source}, under 'columns', '{name}' = {text:.200}. {error}"
+            ) from None
+
+    def inputs(self, names: Collection[str] | None = None) -> list[str]:
+        """These columns and all that they are derived from; by default, of every derived one."""
+        found = list(self.calculations if names is None else names)
+        for name, text in reversed(list(self.calculations.items())):
+            if name in found:
+                found += formulas.columns_of(text)
+        return list(dict.fromkeys(found))
+
+    def add_to(self, table: pd.DataFrame, doubts: dict[str, str], *, wait: bool = False) -> None:
+        """Add the columns. With ``wait``, not those whose inputs may yet come from a raster."""
+        for name, text in self.calculations.items():
+            used = formulas.columns_of(text)
+            later = set(self.calculations) - {*self.failed, name}
+            if name in self.failed or (wait and any(n not in table or n in later for n in used)):
+                continue
+            for doubt in filter(None, map(doubts.get, used)):
+                raise InputError(doubt)
+            with self._about(name):
+                values = formulas.calculate(text, table)
+            failed = np.zeros(len(table), dtype=bool)
+            if values.dtype.kind in "biuf":
+                values = values.astype(float)
+                failed = np.isinf(values)
+                if syntax.Call("NA") not in syntax.nodes(syntax.read(text)):
+                    failed |= values.isna() & table[list(used)].notna().all(axis=1)
+                values = columns.whole_if_possible(values.mask(failed).to_numpy())
+            table[name], self.failed[name] = values, table.index[failed]
+            doubts.pop(name, None)
+
+    def problems(self, table: pd.DataFrame, names: Collection[str]) -> Iterator[str]:
+        """A message for each calculation behind these columns that failed in one of the rows."""
+        for name in (name for name in self.inputs(names) if name in self.failed):
+            if len(rows := table.index.intersection(self.failed[name])):
+                text = self.calculations[name]
+                given = (f"'{n}' is {table[n][rows[0]]}" for n in formulas.columns_of(text))
+                yield (
+                    f"{columns.source(table)}, {columns.rows_named(rows)}: '{name}' = {text} is "
+                    f"not a finite number, where {' and '.join(given)}. Correct the row, or leave "
+                    "it out with 'select'."
+                )

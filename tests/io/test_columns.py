@@ -1,0 +1,77 @@
+"""Columns that a table's `columns` derives from its others."""
+
+import pytest
+
+from krigeflow import InputError, io
+from krigeflow.config.sources import DataFile
+
+HAULS = (
+    "x,y,KG,metres,width,gear,day\n"
+    "1,1,3,1000,20,trawl,2019-06-15\n"
+    "2,4,,500,10,trawl,2019-12-01\n"
+    "3,2,8,2000,10,seine,2020-01-05\n"
+    "4,3,1,0,10,camera,\n"
+)
+CPUE = {"v": "kg / (metres * width / 1e6)"}
+NETS = {"gear": ["trawl", "seine"]}
+
+
+def test_a_derived_response_has_its_value_and_its_inputs_gaps(write, load):
+    sites, _ = load({"file": write(HAULS), "columns": CPUE}, select=NETS)
+    assert sites.table["v"].to_dict() == pytest.approx({2: 150, 4: 400})
+    sites, _ = load({"file": write(HAULS), "columns": CPUE, "blanks": "zero"}, select=NETS)
+    assert sites.table["v"].tolist() == pytest.approx([150, 0, 400])
+
+
+def test_a_row_without_a_value_is_named_with_the_calculation(write, load):
+    for columns in (CPUE, {"per_km": "kg / metres", "v": "1 / per_km"}):
+        with pytest.raises(InputError, match=r"plots.csv, row 5: '\w+' = kg / .*'metres' is 0"):
+            load({"file": write(HAULS), "columns": columns})
+
+
+@pytest.mark.parametrize(
+    ("calculation", "expected"),
+    [
+        ("ifelse(is.na(kg), 0, kg)", [3, 0, 8, 1]),
+        ("ifelse(gear == 'trawl', width, kg)", [20, 10, 8, 1]),
+        ("ifelse(metres > 0, metres, NA)", [1000, 500, 2000, "gap"]),
+        ("kg > 2", [1, "gap", 1, 0]),
+        ("kg - mean(kg, na.rm = TRUE)", [-1, "gap", 4, -3]),
+        ("as.numeric(format(as.Date(day), '%Y'))", [2019, 2019, 2020, "gap"]),
+        ("cut(kg, c(0, 5, Inf), labels = c('few', 'many'))", ["few", "gap", "many", "few"]),
+        (25, [25] * 4),
+    ],
+)
+def test_gaps_pass_through_a_calculation_as_in_r(write, calculation, expected):
+    table = io.read_table(DataFile(file=write(HAULS), columns={"new": calculation}))
+    assert table["new"].astype(object).fillna("gap").tolist() == expected
+
+
+def test_a_derived_column_can_be_selected_a_coordinate_or_replace_its_input(write, load):
+    columns = {"x": "x - 360", "v": "width", "long": "metres >= 1000"}
+    sites, _ = load({"file": write(HAULS), "columns": columns}, select={"long": True})
+    assert sites.table["x"].tolist() == [-359, -357]
+
+
+def test_targets_derive_from_their_own_columns_and_from_a_grids_coordinates(write, load):
+    sites = {"file": write(HAULS), "columns": {"v": "width", "far": "x * y"}}
+    grid = {"x": {"from": 1, "to": 2, "step": 1}, "y": {"from": 3, "to": 3, "step": 1}}
+    for origin in ({"grid": grid}, {"file": write("X,Y\n1,3\n2,3\n", "cells.csv")}):
+        _, cells = load(sites, origin | {"columns": {"far": "x * y"}}, covariates=["far"])
+        assert cells.table["far"].tolist() == [3, 6]
+
+
+@pytest.mark.parametrize(
+    ("text", "calculation", "message"),
+    [
+        (HAULS, "kilos / width", "'v' = kilos / width.*no column 'kilos'"),
+        (HAULS, "gear * 2", "'v' = gear \\* 2.*text has no arithmetic"),
+        (HAULS, "open('x')", "no known function"),
+        (HAULS, "kg.to_csv('x')", "no known method"),
+        (HAULS.replace(",8,", ",>5,"), "kg * 2", "row 4: 'kg' is '>5'"),
+        (HAULS.replace(",8,", ",-9999,"), "kg^2", "row 4: 'kg' is -9999.*gap"),
+    ],
+)
+def test_a_mistake_names_the_table_and_the_cause(write, load, text, calculation, message):
+    with pytest.raises(InputError, match=f"plots.csv.*{message}"):
+        load({"file": write(text), "columns": {"v": calculation}})
