@@ -53,7 +53,7 @@ def test_a_failed_write_leaves_the_earlier_file_whole(tmp_path):
 def test_json_is_strict(tmp_path):
     value = {"flag": Flag("a", "é"), "values": np.array([1, np.nan]), "count": np.int64(2)}
     io.write_json(value, tmp_path / "a.json")
-    expected = {"flag": {"code": "a", "message": "é"}, "values": [1, None], "count": 2}
+    expected = {"flag": vars(Flag("a", "é")), "values": [1, None], "count": 2}
     assert io.read_json(tmp_path / "a.json") == expected
 
 
