@@ -9,6 +9,7 @@ dependencies:
   - python >=3.11
   - pip
   - arviz >=0.20
+  - charset-normalizer >=3.4
   - formulaic >=1.1
   - geopandas >=1.0
   - h5netcdf >=1.3
@@ -33,6 +34,7 @@ dependencies:
   - pyyaml >=6
   - rasterio >=1.3.10
   - rdata >=0.11,<2
+  - requests >=2.32
   - scipy >=1.14
   - shapely >=2.0.6
   - snakemake-executor-plugin-slurm >=2.8
@@ -40,3 +42,4 @@ dependencies:
   - statsmodels >=0.14.4
   - threadpoolctl >=3.5
   - xarray >=2024.10
+  - xopen >=2.1

@@ -8,11 +8,13 @@ import pytest
 
 from krigeflow import CopulaModel, InputError, io
 from krigeflow.config.reading import read_yaml
+from krigeflow.config.sources import DataFile
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.field.times import Times
 from krigeflow.formulas import Design
 from krigeflow.studies import totals
 from krigeflow.studies.sites import load_sites
+from krigeflow.support import dates
 
 DAYS = pd.to_datetime(["2019-06-15", "2019-12-01", "2020-01-05"])
 SINCE_1970 = [18062, 18231, 18266]
@@ -141,3 +143,18 @@ def test_two_spellings_of_the_cells_time_are_refused(study):
 def test_cells_with_their_time_under_another_name_are_refused(study):
     with pytest.raises(InputError, match=r"another 'yr'. If that is the time, rename it 'when'"):
         study([2019, 2020, 2021], YEARLY.rename(columns={"when": "yr"}))
+
+
+@pytest.mark.parametrize("form", ["%y-%b-%d", "%y/%m/%d", "%y %B %d", "%y.%m.%d", "%Y-%b-%d"])
+def test_a_declared_order_puts_a_short_year_first(write, form):
+    file = write(pd.DataFrame({"day": DAYS.strftime(form), "v": 1}).to_csv(index=False))
+    assert io.read_table(DataFile(file=file, date_order="ymd"))["day"].tolist() == list(DAYS)
+
+
+def test_short_years_and_clocks_have_their_usual_meaning():
+    typed = ["15-Jun-55 12:30 am", "1st Jan 49 12:30:15 PM", "2019-06-15T24:00"]
+    assert dates.read(pd.DataFrame({"day": typed}), "day").astype(str).tolist() == [
+        "1955-06-15 00:30:00",
+        "2049-01-01 12:30:15",
+        "2019-06-16 00:00:00",
+    ]

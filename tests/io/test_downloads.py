@@ -25,6 +25,7 @@ def folders(tmp_path, monkeypatch, served):
     monkeypatch.setenv("KRIGEFLOW_CACHE", str(cache))
     monkeypatch.setenv("KRIGEFLOW_MIRROR", str(mirror))
     pin = Pin(f"{address}/toy.csv", CHECKSUM)
+    monkeypatch.setattr(downloads, "_PAUSES_SECONDS", (0.01, 0.01))
     monkeypatch.setattr(downloads, "PINS", {"toy": pin})
     return cache, mirror, offered
 
@@ -129,11 +130,20 @@ def test_a_download_can_be_read_by_whom_the_umask_allows(folders):
     assert path.stat().st_mode & 0o777 == 0o644
 
 
-def test_a_busy_server_is_asked_again(folders, monkeypatch):
+def cut_short(handler, announced):
+    handler.send_response(200)
+    handler.send_header("Content-Length", announced)
+    handler.end_headers()
+    handler.wfile.write(CONTENT[:3])
+
+
+def test_a_busy_server_and_a_spoilt_download_are_tried_again(folders, monkeypatch):
     cache, _, served = folders
     (served / "toy.csv").write_bytes(CONTENT)
-    answers = [SimpleHTTPRequestHandler.do_GET, lambda handler: handler.send_error(503)]
+    whole = SimpleHTTPRequestHandler.do_GET
+    answers = [whole, lambda handler: handler.send_error(503)]
+    answers += [whole, lambda handler: cut_short(handler, 3), lambda handler: cut_short(handler, 8)]
     monkeypatch.setattr(SimpleHTTPRequestHandler, "do_GET", lambda handler: answers.pop()(handler))
-    monkeypatch.setattr(downloads, "_PAUSES_SECONDS", (0.01,))
-    assert downloads.download(downloads.PINS["toy"], cache).read_bytes() == CONTENT
+    for _ in range(2):
+        assert downloads.download(downloads.PINS["toy"], cache).read_bytes() == CONTENT
     assert not answers

@@ -360,3 +360,12 @@ def test_zeros_around_a_region_are_queried_and_a_key_removes_them(raster, plots,
     ]
     _, cells = load(plots, {"file": path, "missing": 0}, coordinates=UTM)
     assert (len(cells.table), cells.flags) == (8, ())
+
+
+def test_a_geopackage_has_as_text_what_it_has_no_type_for(tmp_path):
+    own = {"took": pd.to_timedelta([1, None], unit="h"), "band": pd.cut([1, 9], [0, 5, 10])}
+    cells = io.Dataset(pd.DataFrame({"x": [1, 2], "y": 0, **own}), Coordinates(crs="EPSG:32632"))
+    io.write_map(cells, pd.DataFrame({"mean": [1.5, 2]}), tmp_path / "map.gpkg")
+    written = geopandas.read_file(tmp_path / "map.gpkg").fillna({"took": "gap"})
+    assert written["took"].tolist() == ["0 days 01:00:00", "gap"]
+    assert written["band"].tolist() == ["(0, 5]", "(5, 10]"]

@@ -80,7 +80,6 @@ def test_a_code_from_spss_is_no_blank(load):
     ("name", "cause"),
     [
         ("odd", "R's class 'roman_feet'"),
-        ("bytes", "raw bytes"),
         ("complex", "complex numbers"),
         ("nested", "R's class 'data.frame'"),
     ],
@@ -90,6 +89,31 @@ def test_a_column_of_unknown_meaning_is_refused_by_name(load, table, name, cause
         load(CLASSES, responses=[name.upper()])
     with pytest.raises(InputError, match=cause):
         Design(name, table)
+
+
+def test_raw_bytes_are_refused_with_what_to_save():
+    with pytest.raises(InputError, match=r"raw.rds holds an object of R's kind RAW.*saveRDS"):
+        io.read_table(FROM_R / "raw.rds")
+
+
+def test_a_zone_that_is_an_offset_has_the_clock_that_r_shows():
+    times = io.read_table(FROM_R / "zones.rds").loc[1]
+    assert [str(time)[11:] for time in times] == [
+        f"23:30:00{offset}:00" for offset in ("-02", "+03", "-05", "-02")
+    ]
+
+
+def test_polygons_from_sf_give_cells_and_zones(load, write):
+    file, sites = str(FROM_R / "polygons.rda"), write("x,y,v\n0,0,1\n800,800,2\n400,9,3\n")
+    region = {"file": file, "layer": "region"}
+    cells = {"polygon": region, "spacing": 50, "zones": region | {"column": "name"}}
+    crs = {"crs": "EPSG:32632"}
+    table = load(sites, cells, coordinates=crs)[1].table
+    assert table["name"].value_counts().to_dict() == {"ring": 48, "isles": 8}
+    cells = {"polygon": {"file": file, "layer": "outline"}, "spacing": 50}
+    assert len(load(sites, cells, coordinates=crs)[1].table) == 48
+    with pytest.raises(InputError, match="Name one in 'layer'"):
+        load(sites, {"polygon": file, "spacing": 50}, coordinates=crs)
 
 
 def test_two_columns_of_one_name_stop_only_a_study_that_uses_them(load):

@@ -1,6 +1,8 @@
+import bz2
 import csv
 import gzip
-from io import StringIO
+import zipfile
+from io import BytesIO, StringIO
 
 import numpy as np
 import openpyxl
@@ -11,6 +13,7 @@ from hypothesis import strategies as st
 
 from krigeflow import InputError, io
 from krigeflow.config.sources import DataFile
+from krigeflow.io import unpacking
 from krigeflow.support import limits
 
 CLEAN = "x,y,v,kind\n1.5,20,0.25,forêt\n2.5,1500,1234.5,pré\n-3.5,40,0,forêt\n"
@@ -78,7 +81,7 @@ def test_an_ordinary_file_gives_the_values_of_a_clean_one(content, write, load):
         ('x,note,y,v\n1,a,2,3\n2,",3,4\n3,",4,5\n', "row 3: a quotation mark"),
         ("x,y,v,v\n1,2,3,4\n", "several columns that could be 'v'"),
         ("x,y,v\n1,2,3\n2,3,1e999\n", "row 3: 'v' is inf"),
-        (CLEAN.encode() + b"1,2,3,\xe9\n", "row 5: the text is not valid UTF-8.*'encoding'"),
+        (CLEAN.encode() + b"1,2,3,\x81\x81\n", "row 5: the text is not valid UTF-8.*'encoding'"),
         (GZIPPED[:-9], "damaged or cut short"),
         (b"\xd0\xcf\x11\xe0 old Excel", "Save it as CSV"),
         (b"PK\x03\x04 not a workbook", "not an xlsx workbook"),
@@ -163,6 +166,32 @@ def test_select_takes_a_range_of_numbers_or_dates_with_both_ends(write, load, se
 def test_a_range_of_labels_is_refused(write, load):
     with pytest.raises(InputError, match=r"row 2 .*'kind' is 'forêt'"):
         load(write(CLEAN), select={"kind": {"from": 1}})
+
+
+def test_a_file_of_gslib_has_its_names_and_row_numbers(write):
+    text = "Pit, 2021\n3 10 10\nEast\nNorth\nGrade, g/t\n 1.5  20 0.25\n2.5\t1500 3\n"
+    assert io.read_table(write(text, "pit.dat")).to_dict() == {
+        "East": {6: 1.5, 7: 2.5},
+        "North": {6: 20, 7: 1500},
+        "Grade, g/t": {6: 0.25, 7: 3},
+    }
+
+
+@pytest.mark.parametrize("label", ["°C", "−", "m²", "Łódź", "森林"])
+def test_valid_utf_8_is_never_taken_for_a_code_page(write, label):
+    """The best match of charset_normalizer 3.5 is cp1252 for the first two."""
+    assert set(io.read_table(write("x;kind\n" + f"1;{label}\n" * 3))["kind"]) == {label}
+
+
+@pytest.mark.parametrize("name", ["plots.csv.bz2", "plots.rds", "plots.xlsx", "plots.zip"])
+def test_a_file_that_unpacks_past_the_limit_is_refused(write, monkeypatch, name):
+    monkeypatch.setattr(unpacking, "_SMALL", 1000)
+    packed = BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("plots.gpkg", bytes(1_000_000))
+    content = packed.getvalue() if name.endswith(("xlsx", "zip")) else bz2.compress(bytes(10**6))
+    with pytest.raises(InputError, match=f"bytes in {name} are more than the limit"):
+        io.read_table(write(content, name))
 
 
 def test_rows_are_numbered_as_in_a_spreadsheet(write):

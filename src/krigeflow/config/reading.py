@@ -1,6 +1,8 @@
 """Read a config file as its author meant it."""
 
 import re
+from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -12,76 +14,69 @@ _INT, _FLOAT, _BOOL, _DATE, _MERGE = (
     f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "timestamp", "merge")
 )
 _MAX_DEPTH, _MAX_VALUES = 50, 5_000_000
-_TOO_DEEP = f"the values are nested over {_MAX_DEPTH} levels deep. Check the brackets."
-
-
-class _Unwieldy(Exception):
-    """Valid YAML that no config needs, and that would exhaust the stack or the memory."""
-
-    def __init__(self, mark: Any, reason: str) -> None:
-        super().__init__(f"line {mark.line + 1}: {reason}")
+_TOO_DEEP = (
+    f"the values are nested over {_MAX_DEPTH} levels deep, or an alias stands inside its own "
+    "anchor. Check the brackets."
+)
+_NAME_ROWS = ("select", "times", "classes", "response")
 
 
 class _Loader(yaml.SafeLoader):
-    """Reads keys as text and notes those given twice, which YAML would drop silently.
+    """Reads each value as it looks, by the resolvers below.
 
-    PyYAML follows YAML 1.1, where the zone ``010`` is the number 8, the country ``NO`` is false
-    and ``1e5`` is text. The resolvers below read each of them as it looks.
+    In YAML 1.1 the country ``NO`` is false and ``1e5`` is text. The libraries for 1.2 still make
+    a number of the zone ``010``, and an object of a date.
     """
 
-    def __init__(self, text: str) -> None:
-        super().__init__(text)
-        self.repeated: list[str] = []
-        self._depths: dict[yaml.Node, int] = {}
-        self._sizes: dict[yaml.Node, int] = {}
-        self._open = 0
 
-    def compose_node(self, parent: Any, index: Any) -> Any:
-        """Measure each node with its aliases written out, since that is how it is validated."""
-        mark, alias = self.peek_event().start_mark, self.check_event(yaml.AliasEvent)
-        self._open += 1
-        if self._open > _MAX_DEPTH:
-            raise _Unwieldy(mark, _TOO_DEEP)
-        node = super().compose_node(parent, index)
-        self._open -= 1
-        if alias and node not in self._sizes:
-            raise _Unwieldy(mark, "this alias stands inside its own anchor. Remove it.")
-        if not alias and node is not None:
-            parts = [] if isinstance(node, yaml.ScalarNode) else node.value
-            parts = [value for _, value in parts] if isinstance(node, yaml.MappingNode) else parts
-            self._depths[node] = 1 + max((self._depths[part] for part in parts), default=0)
-            self._sizes[node] = 1 + sum(self._sizes[part] for part in parts)
-            if self._depths[node] > _MAX_DEPTH:
-                raise _Unwieldy(mark, _TOO_DEEP)
-            if self._sizes[node] > _MAX_VALUES:
-                raise _Unwieldy(mark, f"this holds over {_MAX_VALUES:,} values. Put data in files.")
-        return node
+def _parsed(text: str) -> tuple[Any, list[str]]:
+    """The content, with its keys as text, and a message for each key that YAML would drop."""
+    loader, repeated = _Loader(text), list[str]()
 
-    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        node = super().compose_mapping_node(anchor)
-        lines: dict[str, int] = {}
-        for key, value in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.tag == _MERGE:
-                continue
-            key.tag, line = self.DEFAULT_SCALAR_TAG, key.start_mark.line + 1
-            if key.value in ("select", "times", "classes", "response"):
-                _keep_last_zeros(value)
+    @cache
+    def size(node: yaml.Node, depth: int, names_rows: bool) -> int:
+        """The number of values with each alias written out, since that is how they are checked."""
+        if depth > _MAX_DEPTH:
+            raise _unwieldy(node.start_mark, _TOO_DEEP)
+        if isinstance(node, yaml.SequenceNode):
+            return 1 + sum(size(part, depth + 1, names_rows) for part in node.value)
+        if isinstance(node, yaml.MappingNode):
+            repeated.extend(_keys_as_text(node))
+            parts = ((part, names_rows or key.value in _NAME_ROWS) for key, part in node.value)
+            return 1 + sum(size(part, depth + 1, names) for part, names in parts)
+        # The rows of 2019.10 may be others than those of 2019.1.
+        if names_rows and re.fullmatch(r"\d+\.\d*[1-9]0+", node.value):
+            node.tag = _Loader.DEFAULT_SCALAR_TAG
+        return 1
+
+    try:
+        root = loader.get_single_node()
+    except RecursionError:
+        raise _unwieldy(loader.get_mark(), _TOO_DEEP) from None
+    if root is None:
+        return None, []
+    if size(root, 1, False) > _MAX_VALUES:
+        raise _unwieldy(
+            root.start_mark, f"this holds over {_MAX_VALUES:,} values. Put data in files."
+        )
+    return loader.construct_document(root), list(dict.fromkeys(repeated))
+
+
+def _unwieldy(mark: Any, reason: str) -> ValueError:
+    return ValueError(f"line {mark.line + 1}: {reason}")
+
+
+def _keys_as_text(node: yaml.MappingNode) -> Iterator[str]:
+    lines: dict[str, int] = {}
+    for key, _ in node.value:
+        if isinstance(key, yaml.ScalarNode) and key.tag != _MERGE:
+            key.tag, line = _Loader.DEFAULT_SCALAR_TAG, key.start_mark.line + 1
             if key.value in lines:
-                self.repeated.append(
+                yield (
                     f"line {line}: '{key.value}' was already given on line {lines[key.value]}. "
                     "Remove or rename one of them."
                 )
             lines.setdefault(key.value, line)
-        return node
-
-
-def _keep_last_zeros(node: yaml.Node) -> None:
-    """Where a value names rows, 2019.10 stays text, since it may be another than 2019.1."""
-    if not isinstance(node, yaml.ScalarNode):
-        for part in node.value:
-            _keep_last_zeros(part[1] if isinstance(node, yaml.MappingNode) else part)
-    elif re.fullmatch(r"\d+\.\d*[1-9]0+", node.value):
-        node.tag = _Loader.DEFAULT_SCALAR_TAG
 
 
 _Loader.yaml_implicit_resolvers = {
@@ -104,15 +99,14 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
     """The file's keys, and a message for each key that it repeats."""
     try:
         text = path.read_text(encoding="utf-8-sig")
-        loader = _Loader(text)
-        content = loader.get_single_data()
+        content, repeated = _parsed(text)
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. 'krigeflow init DIR' writes a new config."
         ) from None
     except UnicodeDecodeError:
         raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except (_Unwieldy, ValueError) as error:
+    except ValueError as error:
         raise InputError(f"{path.name}, {error}") from None
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
@@ -130,4 +124,4 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], list[str]]:
         raise InputError(f"{path} holds characters that are not text. Is it the config?") from None
     if not isinstance(content, dict | None):
         raise InputError(f"{path} is not a config: it must hold keys, such as 'totals:'.")
-    return content or {}, [f"{path.name}, {message}" for message in loader.repeated]
+    return content or {}, [f"{path.name}, {message}" for message in repeated]

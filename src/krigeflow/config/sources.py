@@ -16,6 +16,7 @@ DOWNLOAD_PREFIX = "download:"
 GEOTIFF_SUFFIXES = (".tif", ".tiff")
 RASTER_SUFFIXES = (*GEOTIFF_SUFFIXES, ".img", ".grd", ".bil")
 LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".kmz", ".zip")
+R_SUFFIXES = (".rds", ".rda", ".rdata")
 # SQLite keeps the saved changes of an open GeoPackage in a file with this ending.
 EDIT_LOG = "-wal"
 _ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
@@ -88,9 +89,9 @@ class Polygons(Source):
     """A layer of polygons."""
 
     file: str
-    """The path of a GIS layer, such as a GeoPackage or a shapefile, relative to the config."""
+    """The path of a GIS layer, such as a GeoPackage or a shapefile, or of an R file from sf."""
     layer: str | None = None
-    """The layer to read. Needed where the file has several."""
+    """The layer to read, or the object of an .rda file. Needed where the file has several."""
 
 
 class ZonePolygons(Polygons):

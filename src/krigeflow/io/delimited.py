@@ -29,6 +29,10 @@ def split(
     delimiter = options.delimiter
     if hint := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    if names := _geoeas_names(text):
+        below = text.split("\n", len(names) + 2)[-1]
+        quoted = " ".join(f'"{name}"' for name in names)
+        text, delimiter = "\n" * (len(names) + 1) + f"{quoted}\n{below}", " "
     start, count = text[:_SAMPLE_CHARACTERS], headers.SAMPLE_ROWS + (options.header_row or 0)
 
     def sample(delimiter: str) -> list[list[str]]:
@@ -48,6 +52,18 @@ def split(
         _check_rows(rows, header, position + 2, delimiter, source, findings)
         cells = headers.transpose(rows, len(header))
     return headers.body(header, cells, position + 2, source, findings), delimiter
+
+
+def _geoeas_names(text: str) -> list[str]:
+    """GSLIB's files have a title, the number of columns, a name on each line, and then the rows."""
+    if not (start := re.match(r".*\n[ \t]*([1-9]\d{0,3})(?:[ \t].*)?\n", text)):
+        return []
+    count = int(start[1])
+    *names, row = text[start.end() : _SAMPLE_CHARACTERS].split("\n")[: count + 1]
+    named = len(names) == count and not any(is_number((n.split() or ["0"])[0]) for n in names)
+    if named and [*map(is_number, row.split())] == [True] * count:
+        return [name.strip().replace('"', "") for name in names]
+    return []
 
 
 def _records(text: str, delimiter: str, source: str) -> Iterator[list[str]]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from krigeflow.config.sources import Source
 from krigeflow.io.findings import sha256
 from krigeflow.problems import InputError, suggest
 from krigeflow.support.atomic import atomic_path
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 _GITHUB = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 4.0
-# The waits after a server says that it is busy. One that is silent gets no second try.
+# The waits after a busy server or a spoilt download. A silent server gets no second try.
 _PAUSES_SECONDS = (1.0, 3.0)
 _BUSY = (429, 500, 502, 503, 504)
 
@@ -62,6 +63,7 @@ _HAULS = Pin(
 _CATCHES = Pin(
     f"{_TRAWLS}/nwfsc-catch.rds", "594741bea7881f717bdb3121090c8475221f3057d25b15843babb8d87039d2f4"
 )
+_TINYVAST = f"{_GITHUB}/vast-lib/tinyVAST/0af28f6ab9509e2a596434aed3fa26265d32d4b6/data"
 _FIESTA = f"{_GITHUB}/USDAForestService/FIESTA/8533f1f582f564f897f83e999197ac14eb2532f5/data"
 _WYOMING = {
     name: Pin(f"{_FIESTA}/WY{name}.rda", digest)
@@ -167,9 +169,24 @@ PINS = {
         "wyoming_trees", _WYOMING["tree"], _WYOMING["pltassgn"], _WYOMING["cond"]
     ),
     "wyoming_strata": _made("wyoming_strata", _WYOMING["stratalut"], _WYOMING["unitarea"]),
+    "alaska_hauls": Pin(
+        f"{_TRAWLS}/afsc-haul.rds",
+        "3e25039a302679acf69c5857570520446841ec0e72dab7cb4559be58b508901b",
+    ),
+    "alaska_catches": Pin(
+        f"{_TRAWLS}/afsc-catch.rds",
+        "da315b682bee2c901ff0f486e9551980ac8b85bcce7f1ac4df5cf61182e012a8",
+    ),
+    "red_snapper": Pin(
+        f"{_TINYVAST}/red_snapper.rda",
+        "246154a9da3c117bdd5012a7d6a43a4dc3db942c2eeddb55de32952fbe5ae271",
+    ),
+    "red_snapper_region": Pin(
+        f"{_TINYVAST}/red_snapper_shapefile.rda",
+        "ca0d91e9a630b86b45f0a56dc31229a50b3cafa7c989fca1cab920078a21c6d4",
+    ),
     "alaska_corals": Pin(
-        f"{_GITHUB}/vast-lib/tinyVAST/0af28f6ab9509e2a596434aed3fa26265d32d4b6"
-        "/data/alaska_sponge_coral_fish.rda",
+        f"{_TINYVAST}/alaska_sponge_coral_fish.rda",
         "155a4d37d1de2e969692c064d472ce5059bbc865ecfebc241879d7471e988f6d",
         "alaska_corals",
     ),
@@ -189,6 +206,11 @@ def available(name: str) -> bool:
 def fetch(name: str) -> Path:
     """The checked file: from the cache, else from the mirror if one is set, else downloaded."""
     return _fetch_all(_pin(name))[0]
+
+
+def path_of(source: Source) -> Path:
+    """The file that the settings name, which may be a download."""
+    return fetch(source.download) if source.download else Path(source.file or "")
 
 
 def made_table(name: str) -> "pd.DataFrame":
@@ -248,19 +270,21 @@ def download(pin: Pin, folder: Path) -> Path:
 
 def _retrieve(pin: Pin, folder: str, pauses: tuple[float, ...] | None = None) -> str:
     import pooch
+    from requests.exceptions import ChunkedEncodingError
 
     pauses = _PAUSES_SECONDS if pauses is None else pauses
     downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
     try:
         return pooch.retrieve(pin.url, pin.sha256, pin.filename, folder, downloader=downloader)
-    except OSError as error:
-        if not pauses or _status(error) not in _BUSY:
+    except (OSError, ValueError) as error:
+        spoilt = isinstance(error, ChunkedEncodingError | ValueError)
+        if not (pauses and (spoilt or _status(error) in _BUSY)):
             raise
     time.sleep(pauses[0])
     return _retrieve(pin, folder, pauses[1:])
 
 
-def _status(error: OSError) -> int | None:
+def _status(error: Exception) -> int | None:
     return getattr(getattr(error, "response", None), "status_code", None)
 
 

@@ -12,11 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.sources import Polygons, Source, TableOptions, ZonePolygons, paths_in
+from krigeflow.config.sources import (
+    R_SUFFIXES,
+    Polygons,
+    Source,
+    TableOptions,
+    ZonePolygons,
+    paths_in,
+)
 from krigeflow.geometry import Coordinates, parse_crs
-from krigeflow.io import gis
+from krigeflow.io import downloads, gis
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.gis import PixelGrid
+from krigeflow.io.unpacking import require_room_for_zip
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
@@ -156,14 +164,21 @@ def zones_at(xy: Array, crs: str | None, zones: ZonePolygons, findings: Findings
 def _read(
     options: TableOptions | Polygons, findings: Findings, limit: int
 ) -> tuple[Any, str | None]:
-    path = Path(options.file or "")
+    path = downloads.path_of(options)
     geopandas = gis.require("geopandas", f"Reading {path.name}")
     pyogrio = gis.require("pyogrio", f"Reading {path.name}")
-    parts = paths_in(Source(file=options.file))
+    parts = paths_in(Source(file=str(path)))
     for part in parts:
         findings.register(part)
     if options.suffix == ".shp":
         _require_parts(path, parts)
+    if path.suffix.lower() in R_SUFFIXES:
+        from krigeflow.io import r_files
+
+        table, shapes, own = r_files.read_polygons(path, options.layer)
+        frame = geopandas.GeoDataFrame(table, geometry=shapes)
+        return frame, gis.file_crs(own, options.crs, path.name)
+    require_room_for_zip(path)
     try:
         if options.suffix == ".parquet":
             frame = geopandas.read_parquet(path)

@@ -12,9 +12,11 @@ import pyarrow.compute as pc
 from krigeflow.io.column_types import is_number
 from krigeflow.io.findings import Findings
 from krigeflow.problems import InputError
+from krigeflow.support import limits
 from krigeflow.support.columns import name_key, rows_named, tidy
 
 SAMPLE_ROWS = 200
+_MAX_VALUES = 500_000_000
 _TEXT = pd.StringDtype("pyarrow")
 _PROSE = re.compile(r":|\S\s+\S+\s+\S")
 _UNIT = re.compile(
@@ -131,6 +133,7 @@ def _starts_with_units(table: pd.DataFrame) -> bool:
 
 def transpose(rows: Sequence[Row], width: int) -> list[pa.Array]:
     """The first ``width`` columns of rows that may differ in length."""
+    limits.require_at_most(len(rows) * width, _MAX_VALUES, "cells of a sheet", "Delete empty ones.")
     return [
         pa.array([row[k] if k < len(row) else "" for row in rows], pa.string())
         for k in range(width)

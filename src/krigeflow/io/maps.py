@@ -133,6 +133,10 @@ def _write_geotiff(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
 def _write_geopackage(cells: Dataset, layers: pd.DataFrame, path: Path) -> None:
     geopandas = gis.require("geopandas", f"Writing {path.name}")
     table = join_predictions(cells.table, layers)
+    for name, column in table.items():
+        # The format has no durations, periods, lists or the like.
+        if column.dtype.kind not in "biufM":
+            table[name] = column.astype(object).map(str).astype(object).where(column.notna(), None)
     # Field names ignore letter case, and the format keeps some for itself.
     taken = ["fid", "geom", "geometry"]
     for name in reversed(table.columns):

@@ -1,9 +1,13 @@
 """Read a data frame from R's .rds and .rda files, with the meaning that R gives its columns."""
 
+import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -22,9 +26,10 @@ _PLAIN = {
     *("labelled", "haven_labelled", "haven_labelled_spss", "labelled_spss", "vctrs_vctr", "glue"),
     *("noquote", "table", "difftime", "hms", "ITime", "Duration", "units", "yearmon", "yearqtr"),
 }
-_TYPES = {"VEC": "a list", "CPLX": "complex numbers", "CHAR": "raw bytes"}
+_TYPES = {"VEC": "a list", "CPLX": "complex numbers"}
 # Beyond these seconds from 1970 a time is infinite or a slip, and pandas cannot hold it.
 _LAST_SECOND = 9e9
+_POSIX_ZONE = re.compile(r"([A-Za-z]{3,}|<.+>)(?P<sign>[-+]?)(?P<hours>\d\d?)(:(?P<minutes>\d\d))?")
 
 
 class _Unreadable(Exception):
@@ -82,20 +87,50 @@ def read_frame(
     return frame
 
 
-def _chosen(content: Value, path: Path, sheet: str | int | None) -> Value:
+def read_polygons(path: Path, name: str | None) -> tuple[pd.DataFrame, list[Any], str | None]:
+    """The attributes, the shapes and the CRS of polygons from the package sf."""
+    shapely = gis.require("shapely", f"Reading {path.name}")
+    chosen = _chosen(r_objects.read(path, None), path, name, polygons=True)
+    table, shapes = {}, chosen
+    for given, column in chosen.elements() if "sf" in chosen["class"] else ():
+        if given in chosen["sf_column"]:
+            shapes = column
+        else:
+            with suppress(_Unreadable):
+                table[given] = _column(column)
+
+    def polygon(rings: Value) -> Any:
+        xy = [_numbers(ring).reshape(ring["dim"], order="F")[:, :2] for ring in rings.values]
+        return shapely.Polygon(*xy[:1], holes=xy[1:])
+
+    def shape(each: Value) -> Any:
+        if "MULTIPOLYGON" in each["class"]:
+            return shapely.MultiPolygon([*map(polygon, each.values)])
+        if "POLYGON" not in each["class"]:
+            raise InputError(f"{path.name} must hold polygons, and nothing else.")
+        return polygon(each)
+
+    return pd.DataFrame(table), [*map(shape, shapes.values)], _crs(shapes)
+
+
+def _chosen(content: Value, path: Path, name: str | int | None, *, polygons: bool = False) -> Value:
     objects = {path.stem: content} if content["class"] else dict(content.elements())
-    frames = {name: each for name, each in objects.items() if "data.frame" in each["class"]}
-    if not frames:
+    wanted, what, key, converter = (
+        ({"sf", "sfc"}, "sf object", "layer", "sf::st_as_sf()")
+        if polygons
+        else ({"data.frame"}, "data frame", "sheet", "as.data.frame()")
+    )
+    found = {own: each for own, each in objects.items() if wanted.intersection(each["class"])}
+    if not found:
         classes = [each["class"][0] for each in objects.values() if each["class"]]
         only = f", only {listed(classes)}" if classes else ""
         raise InputError(
-            f"{path.name} holds no data frame{only}. In R, save the result of as.data.frame() "
-            "instead."
+            f"{path.name} holds no {what}{only}. In R, save the result of {converter} instead."
         )
-    chosen = list(frames) if sheet is None else spellings(str(sheet), frames)
+    chosen = list(found) if name is None else spellings(str(name), found)
     if len(chosen) != 1:
-        raise InputError(f"{path.name} has the data frames {listed(frames)}. Name one in 'sheet'.")
-    return frames[chosen[0]]
+        raise InputError(f"{path.name} has the {what}s {listed(found)}. Name one in '{key}'.")
+    return found[chosen[0]]
 
 
 def _crs(points: Value) -> str | None:
@@ -157,10 +192,15 @@ def _zone(column: Value) -> str | None:
     return next(iter(column["tzone"]), None) or None
 
 
-def _in_zone(convert: Callable[[str], pd.Series], column: Value) -> pd.Series:
+def _in_zone(convert: Callable[[tzinfo], pd.Series], column: Value) -> pd.Series:
+    name = _zone(column) or "UTC"
     try:
-        return convert(_zone(column) or "UTC")
-    except (KeyError, ValueError):
+        if posix := _POSIX_ZONE.fullmatch(name):
+            # R follows POSIX, where UTC+2 lies two hours west of Greenwich.
+            west = timedelta(hours=int(posix["hours"]), minutes=int(posix["minutes"] or 0))
+            return convert(timezone(west if posix["sign"] == "-" else -west))
+        return convert(ZoneInfo(name))
+    except (KeyError, ValueError, OSError):
         raise _Unreadable(f"has the time zone '{_zone(column)}', which is not known") from None
 
 

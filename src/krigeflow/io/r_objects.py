@@ -8,16 +8,16 @@ import re
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, parse_data
-from rdata.parser._xdr import ParserXDR
 
-from krigeflow.io.text_encoding import read_bytes
+from krigeflow.io.unpacking import read_bytes
 from krigeflow.problems import InputError
+from krigeflow.support import limits
 
 
 class Decoder:
@@ -88,44 +88,25 @@ def read(path: Path, encoding: str | None) -> Value:
     data = read_bytes(path)
     try:
         with warnings.catch_warnings(action="ignore"):
-            if start := re.match(rb"(RDX[23]\n)?X\n", data):
-                parser = _Parser(memoryview(data)[start.end() :], **_EXPANDED)
-                parsed = parser.parse_all()
-            else:
-                parsed = parse_data(data, **_EXPANDED)
+            parsed = parse_data(data, altrep_constructor_dict=_EXPANDERS)
+    except InputError:
+        raise
     except Exception as error:  # The parser meets a damaged file with errors of every kind.
         cause = "is damaged, or is not from R's saveRDS() or save()"
         if isinstance(error, KeyError) or "not implemented" in str(error):
             name = re.sub(r"^b?'|'$|Type RObjectType\.| not implemented", "", str(error))
             cause = f"holds an object of R's kind {name}, which cannot be read"
         raise InputError(
-            f"{path.name} {cause}. In R, save the data frame alone with saveRDS() or write.csv()."
+            f"{path.name} {cause}. In R, save a plain data frame with saveRDS() or write.csv()."
         ) from None
     return Value(parsed.object, Decoder(encoding, parsed.extra.encoding))
 
 
-class _Parser(ParserXDR):
-    """Gets past raw bytes, which rdata does not know, by taking them for a string's."""
-
-    _at_type = False
-
-    def parse_R_object(
-        self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None
-    ) -> RObject:
-        self._at_type = info_int is None
-        return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
-
-    def parse_int(self) -> int:
-        value, at_type, self._at_type = super().parse_int(), self._at_type, False
-        if at_type and value & 0xFF == RObjectType.RAW.value:
-            return value - RObjectType.RAW.value + RObjectType.CHAR.value
-        return value
-
-
-def _compact_integers(state: RObject) -> tuple[Any, Any]:
+def _sequence(kind: RObjectType, state: RObject) -> tuple[Any, Any]:
     """``10:1``, of which rdata would lose the last two."""
     count, start, step = map(int, state.value)
-    return replace(state.info, type=RObjectType.INT), start + step * np.arange(count)
+    limits.require_at_most(count, limits.MAX_CELLS, "values in a vector of R", "Save fewer.")
+    return replace(state.info, type=kind), start + step * np.arange(count)
 
 
 def _deferred_text(state: RObject) -> tuple[Any, Any]:
@@ -136,12 +117,10 @@ def _deferred_text(state: RObject) -> tuple[Any, Any]:
     return replace(info, type=RObjectType.STR), [RObject(info, text, None) for text in texts]
 
 
-_EXPANDED: dict[str, Any] = {
-    "expand_altrep": True,
-    "altrep_constructor_dict": {
-        **DEFAULT_ALTREP_MAP,
-        b"compact_intseq": _compact_integers,
-        b"deferred_string": _deferred_text,
-        b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
-    },
+_EXPANDERS: dict[bytes, Any] = {
+    **DEFAULT_ALTREP_MAP,
+    b"compact_intseq": partial(_sequence, RObjectType.INT),
+    b"compact_realseq": partial(_sequence, RObjectType.REAL),
+    b"deferred_string": _deferred_text,
+    b"wrap_list": DEFAULT_ALTREP_MAP[b"wrap_real"],
 }

@@ -10,13 +10,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile, TableOptions
+from krigeflow.config.sources import (
+    LAYER_SUFFIXES,
+    R_SUFFIXES,
+    RASTER_SUFFIXES,
+    DataFile,
+    TableOptions,
+)
 from krigeflow.geometry import Coordinates
 from krigeflow.io import delimited, downloads, gis_layers, parquet
 from krigeflow.io.column_types import Origin, assign_types
 from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.text_encoding import read_text
+from krigeflow.io.unpacking import read_text, require_room_for_zip
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
@@ -25,7 +31,6 @@ from krigeflow.support.spelling import unused
 from krigeflow.survey import slips
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
-_R_SUFFIXES = (".rds", ".rda", ".rdata")
 _TOO_MANY = "Use fewer, or split the study."
 
 
@@ -75,7 +80,7 @@ def read_sheet(
     ``place`` names the columns of the coordinates, for a file that has no points of its own.
     ``labels`` and ``keys`` are as for ``assign_types``.
     """
-    path = downloads.fetch(options.download) if options.download else Path(options.file or "")
+    path = downloads.path_of(options)
     findings.register(path)
     with path.open("rb") as stream:
         magic = stream.read(4)
@@ -94,7 +99,7 @@ def read_sheet(
         table = _numbered(parquet.read_frame(path, limit, _TOO_MANY))
         if not spellings(next(iter(place), "x"), table.columns) and parquet.has_shapes(path, place):
             _, points, crs = gis_layers.read_points(options, findings, limit)
-    elif path.suffix.lower() in _R_SUFFIXES:
+    elif path.suffix.lower() in R_SUFFIXES:
         from krigeflow.io import r_files
 
         frame = r_files.read_frame(path, options, expected, findings)
@@ -110,6 +115,7 @@ def read_sheet(
     elif magic == b"PK\x03\x04":
         from krigeflow.io import xlsx
 
+        require_room_for_zip(path)
         table, origin = xlsx.read_sheet(path, options, expected, findings), "workbook"
     else:
         text = read_text(path, options.encoding, findings)

@@ -7,7 +7,6 @@ The order of day and month is one for the whole column, and is asked for where n
 import re
 import unicodedata
 from collections.abc import Collection
-from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
@@ -33,26 +32,23 @@ _MONTHS = (
     "november novembre noviembre",
     "december dezember decembre diciembre",
 )
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_CLOCK = re.compile(
-    r"(?:,? |t)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:z|[a-z]{3,4})? ?"
-    r"(?:[-+]\d\d:?(?:\d\d)?)?$"
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
+_DAY_AND_CLOCK = (
+    r"^(.*?)(?:(?:,? |t)(\d\d?:\d\d(?::\d\d(?:\.\d+)?)?) ?([ap]m)? ?(?:z|[a-z]{3,4})? ?"
+    r"(?:[-+]\d\d:?(?:\d\d)?)?)?$"
 )
-_YEAR, _DAY, _NAME = r"(?P<y>\d{4}|\d\d)", r"(?P<d>\d\d?)(?:st|nd|rd|th)?", r"(?P<m>[a-z]{3,})"
-_FULL_YEAR = r"(?P<y>(?:1[89]|2[01])\d\d)"
-_FORMS = [
-    re.compile(form)
-    for form in (
-        r"(?P<y>\d{4})-(?P<m>\d\d)-(?P<d>\d\d)",
-        rf"{_FULL_YEAR}([-/.]) ?(?P<m>\d\d?)\2 ?(?P<d>\d\d?)\.?",
-        rf"{_FULL_YEAR}(?P<m>\d\d)(?P<d>\d\d)",
-        rf"{_FULL_YEAR}[-/ ]{_NAME}\.?[-/ ]{_DAY}",
-        rf"{_DAY}[-/. ]*{_NAME}[-/., ]*{_YEAR}",
-        rf"{_NAME}[-/. ]+{_DAY}[-/., ]+{_YEAR}",
-    )
-]
-_IN_FIGURES = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
-_FIRST_SHORT_YEAR = 1950
+_FIGURES = r"^(\d+)([-/.]) ?(\d\d?)\2 ?(\d+)\.?$"
+_COMPACT = r"^((?:1[89]|2[01])\d\d)(\d\d)(\d\d)$"
+# The formats for each order, of which the first that fits is taken. Left to itself, pandas would
+# swap the day and the month where it saw fit.
+_IN_ANY_ORDER = ["%Y-%m-%d", "%Y %b %d", "%d %b %Y", "%b %d %Y", "%d %b %y", "%b %d %y"]
+_FORMATS = {
+    "dmy": ["%d-%m-%Y", "%d-%m-%y", *_IN_ANY_ORDER],
+    "mdy": ["%m-%d-%Y", "%m-%d-%y", *_IN_ANY_ORDER],
+    "ymd": _IN_ANY_ORDER,
+}
+_SHORT_YEAR_FIRST = ["%y-%m-%d", "%y %b %d"]
+_LAST_SHORT_YEAR = 2049
 
 
 class AmbiguousDates(InputError):
@@ -67,7 +63,9 @@ def are_dates(column: pd.Series) -> bool:
     elif column.dtype.kind != "O":
         return column.dtype.kind == "M"
     distinct = column.dropna().drop_duplicates()[:1000]
-    return 2 * sum(bool(_readings(_text(value), None)) for value in distinct) > len(distinct)
+    if not any(_regular(re.sub(_DAY_AND_CLOCK, r"\1", _text(value))) for value in distinct):
+        return False
+    return bool(2 * _readings(distinct, None).notna().any(axis=1).sum() > len(distinct))
 
 
 def read(
@@ -85,77 +83,80 @@ def read(
     if column.dtype.kind == "M":
         return columns.local_times(column)
     which, distinct = column.factorize()
-    readings = [_readings(_text(value), order) for value in distinct]
+    readings = _readings(pd.Series(distinct), order)
 
-    def reject(bad: list[bool], reason: str) -> None:
-        columns.reject(table, name, np.array([*bad, False])[which], reason)
+    def reject(bad: pd.Series, reason: str) -> None:
+        columns.reject(table, name, np.append(bad, False)[which], reason)
 
     reject(
-        [not each for each in readings],
+        readings.isna().all(axis=1),
         f"the column holds dates{f' in the order {order}' if order else ''}. Write it as "
         "2021-06-30, or list it under 'missing'.",
     )
-    counts = {each: sum(each in found for found in readings) for each in ("dmy", "mdy", "ymd")}
-    best = max(counts, key=counts.__getitem__)
     reject(
-        [best not in each for each in readings],
+        readings[readings.count().idxmax()].isna(),
         "other rows have the day and the month in another order. Write all the dates alike.",
     )
-    possible = {
-        tuple(found[each] for found in readings) for each in counts if counts[each] == len(readings)
-    }
-    possible = {dates for dates in possible if set(dates) <= set(likely)} or possible
+    possible = readings.dropna(axis=1)
+    if (known := possible.isin(list(likely)).all()).any():
+        possible = possible.loc[:, known]
     try:
         reject(
-            [len(set(versions)) > 1 for versions in zip(*possible, strict=True)],
+            possible.min(axis=1) != possible.max(axis=1),
             "no date in the column shows which number is the day. Add 'date_order: dmy' or "
             "'date_order: mdy' beside 'file', or write the dates as 2021-06-30.",
         )
     except InputError as error:
         raise AmbiguousDates(str(error)) from None
-    moments = np.array([*possible.pop(), None], dtype="datetime64[us]")
-    return pd.Series(moments[which], index=table.index, name=name)
+    return possible.iloc[:, 0].reindex(which).set_axis(table.index).rename(name)
+
+
+def _readings(values: pd.Series, order: Order | None) -> pd.DataFrame:
+    """The moment that each value means under each order of day, month and year that it allows."""
+    parts = pd.Series(list(map(_text, values)), dtype=object).str.extract(_DAY_AND_CLOCK)
+    which, days = parts[0].factorize()
+    regular = pd.Series(list(map(_regular, days)), dtype=object)
+    found = {}
+    for each in [order] if order else list(_FORMATS):
+        found[each] = _first_fit(regular, _SHORT_YEAR_FIRST * (order == "ymd") + _FORMATS[each])
+    if order is None:
+        # Undeclared, a short year stands first only in the manner of ISO, as in 19-06-15.
+        like_iso = regular.where(pd.Series(days).str.fullmatch(r"\d\d-\d\d?-\d\d"))
+        found["ymd"] = found["ymd"].fillna(_first_fit(like_iso, _SHORT_YEAR_FIRST))
+    clock = parts[1].fillna("0:00").str.replace(r"^(\d+:\d+)$", r"\1:00", regex=True)
+    since_midnight = pd.to_timedelta(clock, errors="coerce")
+    half = pd.Timedelta(hours=12)
+    since_midnight = since_midnight.where(
+        parts[2].isna(), since_midnight % half + half * (parts[2] == "pm").astype(int)
+    ).where(since_midnight <= 2 * half)
+    moments = pd.DataFrame(found).iloc[which].reset_index(drop=True).add(since_midnight, axis=0)
+    return moments.astype("datetime64[us]")
+
+
+def _first_fit(days: pd.Series, formats: list[str]) -> pd.Series:
+    found = pd.Series(pd.NaT, index=days.index, dtype="datetime64[us]")
+    for form in formats:
+        read = pd.to_datetime(days[found.isna() & days.notna()], format=form, errors="coerce")
+        if "%y" in form:
+            read = read.mask(read.dt.year > _LAST_SHORT_YEAR, read - pd.DateOffset(years=100))
+        found = found.fillna(read[read.dt.year.between(1700, 2250)])
+    return found
 
 
 def _text(value: object) -> str:
     text = str(int(value) if isinstance(value, float) and value.is_integer() else value)
     if not text.isascii():
         text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
-    return " ".join(text.lower().split())
+    return re.sub(_WEEKDAY, "", " ".join(text.lower().split()))
 
 
-def _readings(text: str, order: Order | None) -> dict[str, datetime]:
-    """The moment that the text means under each order of day, month and year that it allows."""
-    text, since_midnight = _WEEKDAY.sub("", text), timedelta()
-    if clock := _CLOCK.search(text):
-        hour, minute, second = (float(part or 0) for part in clock.groups()[:3])
-        if hour > 24 or minute > 59 or second > 60:
-            return {}
-        hour = hour % 12 + 12 * (clock[4] == "pm") if clock[4] else hour
-        text = text[: clock.start()]
-        since_midnight = timedelta(hours=hour, minutes=minute, seconds=second)
-    if figures := _IN_FIGURES.fullmatch(text):
-        first, mark, second_part, last = figures.groups()
-        parts = {"dmy": (last, second_part, first), "mdy": (last, first, second_part)}
-        # A short year stands first only in the manner of ISO, as in 19-06-15.
-        if len(first) == len(last) == 2 and (mark == "-" or order == "ymd"):
-            parts["ymd"] = (first, second_part, last)
-        parts = {each: found for each, found in parts.items() if order in (None, each)}
-    elif form := next(filter(None, (each.fullmatch(text) for each in _FORMS)), None):
-        found = form["y"], form["m"], form["d"]
-        parts = dict.fromkeys(("dmy", "mdy", "ymd"), found)
-    else:
-        return {}
-    days = {each: _day(*found) for each, found in parts.items()}
-    return {each: day + since_midnight for each, day in days.items() if day}
-
-
-def _day(year: str, month: str, day: str) -> datetime | None:
-    number = int(year)
-    if len(year) == 2:
-        number = _FIRST_SHORT_YEAR + (number - _FIRST_SHORT_YEAR) % 100
-    named = [k for k, names in enumerate(_MONTHS, 1) if f" {month}" in f" {names}"]
-    try:
-        return datetime(number, named[0] if len(named) == 1 else int(month), int(day))
-    except ValueError:
-        return None
+def _regular(day: str) -> str | None:
+    """Three figures joined by hyphens, or two figures and an English month joined by blanks."""
+    if figures := re.match(_FIGURES, day) or re.match(_COMPACT, day):
+        return "-".join(filter(str.isdigit, figures.groups()))
+    words = re.findall(r"\d+|[^-/., \d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", day))
+    for k, word in enumerate(words if len(words) == 3 else ()):
+        named = [names for names in _MONTHS if len(word) > 2 and f" {word}" in f" {names}"]
+        if len(named) == 1:
+            return " ".join([*words[:k], named[0][:3], *words[k + 1 :]])
+    return None
