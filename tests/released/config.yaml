@@ -17,6 +17,20 @@ totals:
     cells: cells.csv
     draws: 40
     folds: 0
+  several:
+    plots: sites.csv
+    response: [amount, fir]
+    ratios: {share: [fir, amount]}
+    cells: cells.csv
+    draws: 40
+    folds: 0
+  official:
+    plots: sites.csv
+    response: [amount, fir]
+    ratios: {share: [fir, amount]}
+    estimator: design
+    design: {strata: stratum}
+    cells: cells.csv
 kriging:
   k:
     sites: sites.csv

@@ -1,6 +1,8 @@
 """Describes the public surface of whichever krigeflow is imported, as sets of plain statements.
 
-To record a release, run it with that release's code: python surface.py SCRATCH > VERSION.json
+A release's record has only what its manual shows. To write one, run this with that release's code:
+
+    python surface.py SCRATCH > VERSION.json
 """
 
 import argparse
@@ -27,18 +29,21 @@ DOCUMENTED = {
     "krigeflow.figures.causal": None,
     "krigeflow.figures.kriging": None,
     "krigeflow.figures.teaching": [],
+    "krigeflow.figures.style": ["using"],
     "krigeflow.normal": ["MultivariateNormal"],
     "krigeflow.variogram": ["empirical_variogram", "fit_variogram"],
-    "krigeflow.io": ["read_table", "write_csv"],
+    "krigeflow.io": ["read_table", "sum_records", "write_csv"],
     "krigeflow.config.sources": ["DataFile"],
 }
 TARGETS = ["all", "totals", "kriging", "causal", "simulation", "figures", "papers"]
 # Inner methods that only share a word with something in the manual.
-INNER = re.compile(r"(Causal|Kriging)Model\.likelihood|causal\.\w+\.given")
+INNER = re.compile(r"(Model|Fit)\.(likelihood|graph|estimate)\b|causal\.\w+\.given")
+LIBRARY_PAGES = ["docs/library.md", "docs/figures.md", "workflow/notebooks/*.ipynb"]
+USER_PAGES = ["README.md", "*/README.md", "docs/**/*.md"]
 
 
-def library(members=None):
-    """Names, and the arguments of each. ``members`` limits the methods to those so named."""
+def library():
+    """Names, their members, and the arguments of each."""
     for path, names in DOCUMENTED.items():
         module = importlib.import_module(path)
         own = (n for n, f in vars(module).items() if getattr(f, "__module__", "") == path)
@@ -51,7 +56,7 @@ def library(members=None):
             if inspect.isclass(found) and name not in ("DataFile", "InputError"):
                 fields = dataclasses.fields(found) if dataclasses.is_dataclass(found) else ()
                 for member in {*dir(found), *(field.name for field in fields)}:
-                    if member[0] != "_" and (members is None or member in members):
+                    if member[0] != "_":
                         yield f"{path}.{name}.{member}"
                         if inspect.isfunction(method := getattr(found, member, None)):
                             yield from _arguments(f"{path}.{name}.{member}", method)
@@ -115,7 +120,7 @@ def set_up(folder):
     a, b, log = (wave + rng.normal(scale=0.4, size=80) for _ in range(3))
     amount = np.exp(log) * (rng.uniform(size=80) > 0.3)
     table["stratum"] = np.where(table["y"] > 0.5, "north", "south")
-    sites = table.assign(a=a, b=b, amount=amount, year=[2019, 2020] * 40)
+    sites = table.assign(a=a, b=b, amount=amount, fir=amount * table["u"], year=[2019, 2020] * 40)
     sites[:60].to_csv(folder / "sites.csv", index=False)
     table.assign(zone=["n", "s"] * 40)[60:].to_csv(folder / "cells.csv", index=False)
     shutil.copy(HERE / "config.yaml", folder)
@@ -148,31 +153,51 @@ def columns(folder, paths):
         yield from (f"{path}: {name}" for name in names)
 
 
+def _manual(patterns):
+    pages = (path for each in patterns for path in cli.workflow_root().glob(each))
+    return "\n".join(p.read_text("utf-8") for p in pages if p.name != "architecture.md")
+
+
+def _shown_of_the_library():
+    """What the manual names, with the arguments that it names and the places of required ones."""
+    manual, offered = _manual(LIBRARY_PAGES), set(library())
+    words, members = (set(re.findall(start + r"(\w+)", manual)) for start in ("", r"\."))
+    keywords = {*re.findall(r"(\w+)=", manual), *re.findall(r"`(\w+)`", manual)}
+    for line in offered:
+        path, argument, place = re.fullmatch(r"([\w.]+)(?:\((\w+)\))?( at \d+)?.*", line).groups()
+        owner, name = path.rsplit(".", 1)
+        if owner in DOCUMENTED:
+            shown = name in words or owner == "krigeflow"
+        else:
+            shown = name in (members if owner.endswith(("Fit", "Model")) else members | keywords)
+        required = f"{path}({argument}) is required" in offered
+        if place or line.endswith("required"):
+            shown &= required
+        elif argument:
+            shown &= argument in keywords
+        if shown and not INNER.search(line):
+            yield line
+
+
 def record(folder):
-    """The surface of a release. Its members are those that the manual and the notebooks name."""
-    root = cli.workflow_root()
-    manual = [root / "docs" / "library.md", *(root / "workflow" / "notebooks").glob("*.ipynb")]
-    named = {word for path in manual for word in re.findall(r"[.`](\w+)", path.read_text("utf-8"))}
+    """The surface of a release, as far as its manual shows it."""
+    manual = _manual(USER_PAGES)
+    quoted = {
+        word for text in re.findall(r"`([^`\n]+)`", manual) for word in re.findall(r"[\w.]+", text)
+    }
     set_up(folder)
-    planned = files(folder)
-    summaries = [path for path in planned if path.endswith("/summary.json")]
-    _run(folder, *summaries)
-    # The files that a summary names are for users, and the others only pass between jobs.
-    public = {*summaries, *(path for path in planned if path.endswith((".html", ".pdf")))}
-    for path in summaries:
-        summary = json.loads((folder / path).read_text("utf-8"))
-        exhibits = (*summary["tables"], *summary["figures"], *summary["files"])
-        public |= {path.replace("summary.json", each["file"]) for each in exhibits}
-    public |= {path for path in planned if path.endswith(".csv") and path.count("/") <= 3}
-    public &= planned
+    quoted |= {f"{word}.pdf" for word in quoted}
+    # The manual also names files that only pass between jobs, which are all Parquet or JSON.
+    for_users = (".csv", ".html", ".pdf", "/summary.json", "/fit.json")
+    public = {p for p in files(folder) if Path(p).name in quoted and p.endswith(for_users)}
     tables = [path for path in public if path.endswith((".csv", "summary.json"))]
     parts = {
-        "library": (line for line in library(named) if not INNER.search(line)),
+        "library": _shown_of_the_library(),
         "command": command(),
         "config": config(),
         "targets": targets(folder),
         "files": public,
-        "columns": columns(folder, tables),
+        "columns": (line for line in columns(folder, tables) if line.split(": ")[1] in quoted),
     }
     return {name: sorted(set(part)) for name, part in parts.items()}
 
