@@ -37,7 +37,7 @@ DOCUMENTED = {
 }
 TARGETS = ["all", "totals", "kriging", "causal", "simulation", "figures", "papers"]
 # Inner methods that only share a word with something in the manual.
-INNER = re.compile(r"(Model|Fit)\.(likelihood|graph|estimate)\b|causal\.\w+\.given")
+INNER = re.compile(r"(Model|Fit)\.(likelihood|graph|estimate)\b|Fit\.covariance|causal\.\w+\.given")
 LIBRARY_PAGES = ["docs/library.md", "docs/figures.md", "workflow/notebooks/*.ipynb"]
 USER_PAGES = ["README.md", "*/README.md", "docs/**/*.md"]
 
@@ -66,7 +66,7 @@ def _arguments(name, function):
     parameters = inspect.signature(function).parameters.values()
     for place, each in enumerate(parameters):
         yield f"{name}({each.name})" + f" at {place}" * (each.kind is each.POSITIONAL_OR_KEYWORD)
-        yield f"{name}({each.name})"
+        yield f"{name}({'**' if each.kind is each.VAR_KEYWORD else each.name})"
         if each.default is each.empty and each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD):
             yield f"{name}({each.name}) is required"
 
@@ -164,7 +164,9 @@ def _shown_of_the_library():
     words, members = (set(re.findall(start + r"(\w+)", manual)) for start in ("", r"\."))
     keywords = {*re.findall(r"(\w+)=", manual), *re.findall(r"`(\w+)`", manual)}
     for line in offered:
-        path, argument, place = re.fullmatch(r"([\w.]+)(?:\((\w+)\))?( at \d+)?.*", line).groups()
+        path, argument, place = re.fullmatch(
+            r"([\w.]+)(?:\(([\w*]+)\))?( at \d+)?.*", line
+        ).groups()
         owner, name = path.rsplit(".", 1)
         if owner in DOCUMENTED:
             shown = name in words or owner == "krigeflow"

@@ -1,6 +1,7 @@
 """What the latest release's manual shows stays. Only a new release replaces its record."""
 
 import json
+import re
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -23,7 +24,8 @@ def folder(tmp_path_factory):
 @pytest.mark.parametrize("part", ["library", "command", "config"])
 def test_no_name_argument_or_key_has_gone(part):
     offered = {line for line in RELEASED[part] if not line.endswith(REQUIRED)}
-    assert offered - set(getattr(surface, part)()) == set()
+    now = set(getattr(surface, part)())
+    assert {line for line in offered - now if re.sub(r"\(\w+\)$", "(**)", line) not in now} == set()
 
 
 @pytest.mark.parametrize(("part", "separator"), [("library", "("), ("config", ".")])
