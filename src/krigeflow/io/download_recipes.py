@@ -37,6 +37,8 @@ _WEST_COAST_SPECIES = {
     167116: "lingcod",
     172716: "pacific_sanddab",
 }
+_BERING_SPECIES = (164711, 165265, 167315, 172861, 172862, 172875, 172932, 616392)
+_BERING_YEARS, _STATION_KM = (2010, 2012, 2017, 2019), 12.0
 
 
 def _objects(path: Path) -> dict[str, Any]:
@@ -127,6 +129,44 @@ def west_coast(hauls: Path, catches: Path) -> pd.DataFrame:
     return table[table["year"].between(2015, 2018)]
 
 
+def aleutians(hauls: Path, catches: Path) -> pd.DataFrame:
+    """The latest hauls off the Aleutian Islands, with their common species."""
+    return _common_species(_trawls(hauls, catches, "Aleutian Islands", None, "EPSG:3338"))
+
+
+def triennial(hauls: Path, catches: Path) -> pd.DataFrame:
+    """The same for the West Coast's triennial survey, which ended in 2004."""
+    return _common_species(_trawls(hauls, catches, "Triennial", None, "EPSG:32610"))
+
+
+def _common_species(hauls: pd.DataFrame) -> pd.DataFrame:
+    """The latest 2,500 hauls, and the species that a quarter of them hold."""
+    latest = hauls.sort_index(kind="stable").tail(2500)
+    held = (latest.filter(like="itis_") > 0).mean()
+    return latest.drop(columns=held.index[held < 0.25])
+
+
+def bering_sea(hauls: Path, catches: Path) -> pd.DataFrame:
+    """Stations in four years: each is a haul of 2017, with the other years' nearest hauls.
+
+    The zones are thirds by depth, north and south of the median.
+    """
+    from scipy.spatial import KDTree
+
+    species = {code: f"itis_{code}" for code in _BERING_SPECIES}
+    table = _trawls(hauls, catches, "eastern Bering Sea", species, "EPSG:3338")
+    stations = table.loc[table["year"] == 2017, ["x", "y", "depth"]].reset_index(drop=True)
+    years, complete = [], np.ones(len(stations), dtype=bool)
+    for year in _BERING_YEARS:
+        own = table[table["year"] == year].drop(columns="depth")
+        distances, nearest = KDTree(own[["x", "y"]]).query(stations[["x", "y"]])
+        years.append(stations.join(own.iloc[nearest, 2:].reset_index(drop=True)))
+        complete &= distances <= _STATION_KM
+    table = pd.concat([each[complete] for each in years]).rename_axis("station").reset_index()
+    band = pd.qcut(table["depth"], 3, labels=["inner", "middle", "outer"]).astype(str)
+    return table.assign(zone=band + np.where(table["y"] > table["y"].median(), "_north", "_south"))
+
+
 def west_coast_squares(hauls: Path) -> pd.DataFrame:
     """The squares of 10 km in which the West Coast survey has fished, with their median depth."""
     from pyproj import Transformer
@@ -191,9 +231,12 @@ def _table(path: Path) -> pd.DataFrame:
 
 
 def _trawls(
-    haul_file: Path, catch_file: Path, survey: str, species: dict[int, str], crs: str
+    haul_file: Path, catch_file: Path, survey: str, species: dict[int, str] | None, crs: str
 ) -> pd.DataFrame:
-    """One survey's hauls that have a depth and an effort: their starts in km, and their kg/ha."""
+    """One survey's hauls that have a depth and an effort: their starts in km, and their kg/ha.
+
+    The rows are labelled by their dates. Without ``species``, each has a column ``itis_<code>``.
+    """
     from pyproj import Transformer
 
     with warnings.catch_warnings(action="ignore"):
@@ -203,10 +246,11 @@ def _trawls(
     x, y = np.array(project(hauls["lon_start"], hauls["lat_start"])) / 1000
     years = pd.to_datetime(hauls["date"], unit="s").dt.year
     table = pd.DataFrame({"x": x, "y": y, "year": years, "depth": hauls["depth_m"]})
+    species = species or {code: f"itis_{code}" for code in catches["itis"].dropna().unique()}
     for code, name in species.items():
         weights = catches[catches["itis"].isin([code])].groupby("event_id")["catch_weight"].sum()
         table[name] = hauls["event_id"].astype(float).map(weights).fillna(0.0) / hauls["effort"]
-    return table
+    return table.set_axis(hauls["date"])
 
 
 def _squares(shape: tuple[int, int], side: float) -> pd.DataFrame:

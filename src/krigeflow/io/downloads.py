@@ -64,6 +64,16 @@ _CATCHES = Pin(
     f"{_TRAWLS}/nwfsc-catch.rds", "594741bea7881f717bdb3121090c8475221f3057d25b15843babb8d87039d2f4"
 )
 _TINYVAST = f"{_GITHUB}/vast-lib/tinyVAST/0af28f6ab9509e2a596434aed3fa26265d32d4b6/data"
+_ALASKA_TRAWLS = (
+    Pin(
+        f"{_TRAWLS}/afsc-haul.rds",
+        "3e25039a302679acf69c5857570520446841ec0e72dab7cb4559be58b508901b",
+    ),
+    Pin(
+        f"{_TRAWLS}/afsc-catch.rds",
+        "da315b682bee2c901ff0f486e9551980ac8b85bcce7f1ac4df5cf61182e012a8",
+    ),
+)
 _FIESTA = f"{_GITHUB}/USDAForestService/FIESTA/8533f1f582f564f897f83e999197ac14eb2532f5/data"
 _WYOMING = {
     name: Pin(f"{_FIESTA}/WY{name}.rda", digest)
@@ -164,19 +174,16 @@ PINS = {
     "west_coast_hauls": _HAULS,
     "west_coast_catches": _CATCHES,
     "west_coast_squares": _made("west_coast_squares", _HAULS),
+    "triennial": _made("triennial", _HAULS, _CATCHES),
+    "aleutians": _made("aleutians", *_ALASKA_TRAWLS),
+    "bering_sea": _made("bering_sea", *_ALASKA_TRAWLS),
     "wyoming_plots": _made("wyoming_plots", _WYOMING["pltassgn"], _WYOMING["cond"]),
     "wyoming_trees": _made(
         "wyoming_trees", _WYOMING["tree"], _WYOMING["pltassgn"], _WYOMING["cond"]
     ),
     "wyoming_strata": _made("wyoming_strata", _WYOMING["stratalut"], _WYOMING["unitarea"]),
-    "alaska_hauls": Pin(
-        f"{_TRAWLS}/afsc-haul.rds",
-        "3e25039a302679acf69c5857570520446841ec0e72dab7cb4559be58b508901b",
-    ),
-    "alaska_catches": Pin(
-        f"{_TRAWLS}/afsc-catch.rds",
-        "da315b682bee2c901ff0f486e9551980ac8b85bcce7f1ac4df5cf61182e012a8",
-    ),
+    "alaska_hauls": _ALASKA_TRAWLS[0],
+    "alaska_catches": _ALASKA_TRAWLS[1],
     "red_snapper": Pin(
         f"{_TINYVAST}/red_snapper.rda",
         "246154a9da3c117bdd5012a7d6a43a4dc3db942c2eeddb55de32952fbe5ae271",
@@ -220,7 +227,8 @@ def made_table(name: str) -> "pd.DataFrame":
     from krigeflow.io import download_recipes
 
     pin = _pin(name)
-    digests = [sha256(Path(download_recipes.__file__)), *(p.sha256 for p in (pin, *pin.companions))]
+    digests = [pin.recipe, sha256(Path(download_recipes.__file__))]
+    digests += [each.sha256 for each in (pin, *pin.companions)]
     kept = _cache() / "tables" / f"{hashlib.sha256(str(digests).encode()).hexdigest()}.parquet"
     with suppress(OSError, ValueError):
         return pd.read_parquet(kept)
