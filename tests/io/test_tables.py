@@ -168,6 +168,10 @@ def test_a_range_of_labels_is_refused(write, load):
         load(write(CLEAN), select={"kind": {"from": 1}})
 
 
+def test_the_content_and_not_the_name_says_whether_a_file_is_packed(write):
+    assert io.read_table(write(CLEAN, "plots.csv.gz")).to_dict("list") == VALUES
+
+
 def test_a_file_of_gslib_has_its_names_and_row_numbers(write):
     text = "Pit, 2021\n3 10 10\nEast\nNorth\nGrade, g/t\n 1.5  20 0.25\n2.5\t1500 3\n"
     assert io.read_table(write(text, "pit.dat")).to_dict() == {

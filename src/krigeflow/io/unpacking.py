@@ -1,8 +1,11 @@
 """From a file's bytes to its text, within the limits on its size."""
 
+import os
 import zipfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from charset_normalizer import from_bytes
 from xopen import xopen
@@ -58,16 +61,23 @@ def _likeliest_encoding(data: bytes) -> str:
 def read_bytes(path: Path) -> bytes:
     """The file's bytes, unpacked if they are compressed. They are counted before they are kept."""
     try:
-        with xopen(path, "rb", threads=0) as stream:
+        with _unpacking(path) as stream:
             size = 0
             while chunk := stream.read(1 << 24):
                 require_room(path, size := size + len(chunk))
-        with xopen(path, "rb", threads=0) as stream:
+        with _unpacking(path) as stream:
             return stream.read()
     except InputError:
         raise
     except Exception:  # Each kind of compression has its own errors.
         raise InputError(f"{path.name} is damaged or cut short. Copy it again.") from None
+
+
+@contextmanager
+def _unpacking(path: Path) -> Iterator[BinaryIO]:
+    # Without a name xopen goes by the content. A browser may unpack a file and leave it its .gz.
+    with os.fdopen(os.open(path, os.O_RDONLY), "rb") as nameless:
+        yield xopen(nameless, "rb", threads=0)
 
 
 def require_room(path: Path, unpacked: int) -> None:
