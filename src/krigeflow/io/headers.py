@@ -16,7 +16,7 @@ from krigeflow.support import limits
 from krigeflow.support.columns import name_key, rows_named, tidy
 
 SAMPLE_ROWS = 200
-_MAX_VALUES = 500_000_000
+_MAX_VALUES = 200_000_000
 _TEXT = pd.StringDtype("pyarrow")
 _PROSE = re.compile(r":|\S\s+\S+\s+\S")
 _UNIT = re.compile(

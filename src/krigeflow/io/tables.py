@@ -22,7 +22,7 @@ from krigeflow.io import delimited, downloads, gis_layers, parquet
 from krigeflow.io.column_types import Origin, assign_types
 from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings, listed
-from krigeflow.io.unpacking import read_text, require_room_for_zip
+from krigeflow.io.unpacking import TOO_MANY, read_text, require_room_for_zip
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
@@ -31,7 +31,6 @@ from krigeflow.support.spelling import unused
 from krigeflow.survey import slips
 
 _UNSUPPORTED = (".xls", ".xlsb", ".ods", ".numbers", ".sav", ".dta", ".nc", ".feather", ".arrow")
-_TOO_MANY = "Use fewer, or split the study."
 
 
 @dataclass
@@ -96,7 +95,7 @@ def read_sheet(
         attributes, points, crs = gis_layers.read_points(options, findings, limit)
         table = _numbered(attributes)
     elif magic == b"PAR1" or options.suffix == ".parquet":
-        table = _numbered(parquet.read_frame(path, limit, _TOO_MANY))
+        table = _numbered(parquet.read_frame(path, limit, TOO_MANY))
         if not spellings(next(iter(place), "x"), table.columns) and parquet.has_shapes(path, place):
             _, points, crs = gis_layers.read_points(options, findings, limit)
     elif path.suffix.lower() in R_SUFFIXES:
@@ -118,18 +117,16 @@ def read_sheet(
         require_room_for_zip(path)
         table, origin = xlsx.read_sheet(path, options, expected, findings), "workbook"
     else:
-        text = read_text(path, options.encoding, findings)
+        text = read_text(path, options.encoding, limit, findings)
         if re.match(r"\s*ncols\s+\d+\s+nrows\s", text[:100], re.IGNORECASE):
             raise _raster_for_a_table(path)
-        if (lines := text.count("\n")) > 2 * limit:
-            limits.require_at_most(lines, limit, f"rows in {path.name}", _TOO_MANY)
         table, delimiter = delimited.split(text, options, expected, path.name, findings)
         del text
         origin = "semicolons" if delimiter == ";" else "text"
 
     if len(table) == 0:
         raise InputError(f"{path.name} has column names but no rows.")
-    limits.require_at_most(len(table), limit, f"rows in {path.name}", _TOO_MANY)
+    limits.require_at_most(len(table), limit, f"rows in {path.name}", TOO_MANY)
     unreadable = table.attrs.get("unreadable")
     table.attrs = {"source": path.name} | ({"unreadable": unreadable} if unreadable else {})
     typed = partial(

@@ -17,12 +17,13 @@ from krigeflow.support import limits
 _MAX_BYTES = 2_000_000_000
 # No real table of more than these bytes shrinks so many times.
 _SMALL, _MAX_SHRINKING = 100_000_000, 500
+TOO_MANY = "Use fewer, or split the study."
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
-def read_text(path: Path, encoding: str | None, findings: Findings) -> str:
+def read_text(path: Path, encoding: str | None, most_rows: int, findings: Findings) -> str:
     """The file's text, with a line feed at the end of each line but the last."""
-    data = read_bytes(path)
+    data = read_bytes(path, most_rows)
     used = encoding or _likeliest_encoding(data)
     try:
         text = data.decode(used).rstrip("\x00\x1a")
@@ -58,13 +59,18 @@ def _likeliest_encoding(data: bytes) -> str:
     return next((match.encoding for match in (*valid, *found)), "UTF-8")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_rows: int = _MAX_BYTES) -> bytes:
     """The file's bytes, unpacked if they are compressed. They are counted before they are kept."""
     try:
         with _unpacking(path) as stream:
-            size = 0
+            size = lines = 0
             while chunk := stream.read(1 << 24):
                 require_room(path, size := size + len(chunk))
+                # Some lines may be empty.
+                if (lines := lines + chunk.count(b"\n")) > 2 * most_rows:
+                    limits.require_at_most(
+                        lines, most_rows, f"or more rows in {path.name}", TOO_MANY
+                    )
         with _unpacking(path) as stream:
             return stream.read()
     except InputError:

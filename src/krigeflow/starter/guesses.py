@@ -13,7 +13,7 @@ from krigeflow.config.sources import LAYER_SUFFIXES, RASTER_SUFFIXES, DataFile
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import Sheet, read_sheet
 from krigeflow.problems import InputError, suggest
-from krigeflow.starter.names import LABELS, TIMES, YEARS, words
+from krigeflow.starter import LABELS, TIMES, YEARS, words
 from krigeflow.starter.records import RecordGuess
 from krigeflow.support.spelling import label
 from krigeflow.survey import gap_codes

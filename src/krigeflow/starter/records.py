@@ -14,7 +14,7 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.records import Join
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
-from krigeflow.starter.names import LABELS, TIMES, words
+from krigeflow.starter import LABELS, TIMES, words
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.support.spelling import label, label_key, spelt_like
