@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from krigeflow import InputError, cli, io
+from krigeflow.config.sources import DataFile
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.studies.sites import load_sites
 from krigeflow.studies.totals import plot_options
@@ -162,6 +163,14 @@ def test_a_key_does_not_find_a_plot_that_is_the_same_only_as_a_number():
         assert summed(records, plots=pd.DataFrame({"id": ["1.1", "1.2"]})) == [1.25, 0]
     with pytest.raises(InputError, match="may have lost digits"):
         summed(records.astype({"id": float}), plots=pd.DataFrame({"id": ["1.1", "1.10"]}))
+
+
+def test_a_workbooks_numbers_find_the_codes_that_they_were(tmp_path):
+    FISH[:4].assign(id=[9.001, 9.001, 9.01, 9.01]).to_excel(tmp_path / "fish.xlsx", index=False)
+    records = io.read_table(DataFile(file=str(tmp_path / "fish.xlsx"), text=["id"]))
+    assert summed(records, plots=pd.DataFrame({"id": ["9.001", "9.010"]})) == [4.25, 8]
+    with pytest.raises(InputError, match="may have lost digits"):
+        summed(records, plots=pd.DataFrame({"id": ["9.001", "9.01", "9.010"]}))
 
 
 def test_long_keys_with_a_gap_stay_exact_in_parquet_and_are_refused_as_floats(tmp_path):

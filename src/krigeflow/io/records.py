@@ -69,6 +69,8 @@ class Join:
     def plot_of(self) -> Array:
         """Each record's position among the plots, or −1. A key of 7 finds 7.0 and "007"."""
         plots, records, key = self.plots, self.records, self.meaning.key
+        plots = plots.assign(**{name: _as_stored(plots, name) for name in key})
+        records = records.assign(**{name: _as_stored(records, name) for name in key.values()})
         own = pd.MultiIndex.from_arrays([spelt_like(plots[name], plots[name]) for name in key])
         reason = (
             "an earlier plot has the same key, so their records cannot be told apart. Remove a "
@@ -101,7 +103,7 @@ class Join:
         """Each record's position among the distinct labels, or −1; and those labels."""
         if self.meaning.label is None:
             return np.zeros(len(self.records), dtype=int), []
-        codes, levels = pd.factorize(self.records[self.meaning.label])
+        codes, levels = pd.factorize(_as_stored(self.records, self.meaning.label))
         return codes, levels.tolist()
 
     def sums(
@@ -264,6 +266,16 @@ class Join:
         count, where = rows.sum(), rows_named(self.records.index[rows], most=5)
         subject = f"1 record ({where}) has" if count == 1 else f"{count:,} records ({where}) have"
         return f"{columns.source(self.records)}: {subject}"
+
+
+def _as_stored(table: pd.DataFrame, name: str) -> pd.Series:
+    """A workbook keeps a code such as 1.10 as the number 1.1, which its reader gave as text."""
+    column = table[name]
+    if columns.source(table).lower().endswith(".xlsx") and column.dtype.kind == "O":
+        stored = column.dropna().astype(str).str.fullmatch(r"[1-9]\d{0,10}(\.(\d*[1-9]|\d{3}0))?")
+        if stored.all():
+            return pd.to_numeric(column)
+    return column
 
 
 def _folded(value: object) -> str:

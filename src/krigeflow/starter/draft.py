@@ -16,7 +16,6 @@ from krigeflow.starter.records import RecordGuess
 _HEAD = """\
 # A krigeflow config. Paths start from the folder of this file, and results/ appears beside it.
 # The parts that the columns play are guesses, so read each line.
-# Formulas are evaluated as Python, so run only configs that you would trust as a script.
 #
 #   krigeflow check config.yaml    reads the data and lists every problem, in seconds
 #   krigeflow run config.yaml      computes whatever is missing or out of date"""

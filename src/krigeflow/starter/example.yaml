@@ -3,7 +3,6 @@
 #   krigeflow check config.yaml    reads the data and lists every problem, in seconds
 #   krigeflow run config.yaml      computes whatever is missing or out of date
 #
-# Formulas are evaluated as Python, so run only configs that you would trust as a script.
 # The example data are aerial counts of fulmars in the Dutch North Sea by RIKZ, as published in
 # the R package gstat (GPL, version 2 or later).
 

@@ -108,7 +108,10 @@ class RecordGuess:
     @cached_property
     def sums(self) -> Mapping[str, Array]:
         """The first response at the plots."""
-        meaning = RecordColumns(key=self.key, label=self.label, amount=self.amount)
+        # Whether the tables' other columns agree is for `krigeflow check` to say.
+        meaning = RecordColumns(
+            key=self.key, label=self.label, amount=self.amount, unrelated=list(self.plots)
+        )
         every = np.ones(len(self.plots), dtype=bool)
         return Join(self.plots, self.sheet.table, meaning).sums(
             self.responses[:1], every, Findings()
