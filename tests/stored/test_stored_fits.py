@@ -100,3 +100,9 @@ def test_a_power_that_overflowed_in_format_1_keeps_its_values():
     design = Design(older_formulas.from_format_1("I(north**3)", sites, False), sites)
     assert design.names == ["Intercept", "I(north ** 3)"]
     assert design.matrix[:, 1].tolist() == (sites["north"] ** 3).astype(float).tolist()
+
+
+def test_text_with_an_offset_keeps_the_day_in_utc_that_it_had_before_0_3():
+    sites = pd.DataFrame({"day": ["1970-01-03T00:30+02:00", "1970-01-09T12:00+02:00"]})
+    design = Design(older_formulas.from_before_0_3("as.Date(day)", sites), sites)
+    assert (design.names[1], design.matrix[:, 1].tolist()) == ("as.Date(day)", [1, 8])

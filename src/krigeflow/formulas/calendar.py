@@ -14,9 +14,14 @@ PER_DAY = {"secs": 86400.0, "mins": 1440.0, "hours": 24.0, "days": 1.0, "weeks":
 _MOST_DAYS = 100_000
 
 
-def as_date(x: Any, format: str | None = None) -> Any:
-    """``as.Date()``: the whole days since 1970."""
+def as_date(x: Any, format: str | None = None, *, utc: bool = False) -> Any:
+    """``as.Date()``: the whole days since 1970. With ``utc``, of text by its offset from UTC."""
     given = pd.Series(x, name="the date")
+    if utc:
+        given, format = (
+            pd.to_datetime(given.astype(str), format=format or "ISO8601", utc=True),
+            None,
+        )
     if format is not None and given.dtype.kind in "iuf" and given.abs().max() < _MOST_DAYS:
         # The reader has made dates of the column already, and never puts a short year first.
         if format.startswith("%y"):

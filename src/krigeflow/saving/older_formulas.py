@@ -113,6 +113,8 @@ def _as_before_0_3(node: Node, sites: pd.DataFrame) -> Node:
             return Call("np.round", (*arguments, *dict(options).values()))
         case Call("as.Date", (Column(name), *_)) if sites[name].dtype.kind in "iuf":
             return Call("floor", (Column(name),))
+        case Call("as.Date", (Call("I", (Column(),)), *_), options):
+            return Call("as.Date", node.arguments, (*options, ("utc", Literal(True))))
         case Call("bs", arguments, options) if knots := dict(options).get("Boundary_knots"):
             kept = tuple(option for option in options if option[0] != "Boundary_knots")
             low, high = Call("min", (knots,)), Call("max", (knots,))
