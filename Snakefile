@@ -24,7 +24,7 @@ rule all:
         everything,
 
 
-depend_on_code()
+let_the_manifest_decide()
 
 
 onstart:

@@ -21,7 +21,6 @@ def main(step: Step) -> None:
         map(Path, step.input.summaries),
         config=step.params.config,
         seed=step.params.seed,
-        redrawn=step.params.redrawn,
         skipped=step.params.skipped,
         publications=publications,
         league=[

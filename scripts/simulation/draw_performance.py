@@ -9,9 +9,11 @@ from krigeflow.runner.step import Step, run
 
 @style.as_configured
 def main(step: Step) -> None:
-    study, scenario, title = step.settings(Simulation), step.wildcards.scenario, step.params.title
+    study, scenario = step.settings(Simulation), step.wildcards.scenario
     tables = [io.read_result(path) for path in step.input]
     summary, replicates, *more = (t[t["scenario"] == scenario] for t in tables)
+    count = summary["replicates"].max()
+    title = f"{step.params.title}: {count:,} replicate{'s' * int(count != 1)}"
     if study.of == "totals":
         methods = performance(replicates, summary, study.level, title)
     else:

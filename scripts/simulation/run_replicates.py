@@ -16,6 +16,7 @@ def main(step: Step) -> None:
         methods=methods_of(study, scenario.coordinates),
         level=study.level,
         seed=step.params.seed,
+        timeout=study.timeout_seconds,
         name=step.wildcards.scenario,
     )
     io.write_parquet(batch, step.output.batch)

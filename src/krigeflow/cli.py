@@ -125,10 +125,7 @@ def verify(config: Path, directory: Path | None = None) -> None:
         print("Nothing has changed.")
         return
     print("", *verdict.changes, "", sep="\n", flush=True)
-    sys.exit(
-        "Not verified. 'krigeflow run CONFIG' follows a change of the config or the data, and "
-        "with '--forcerun FILE' it makes a result again."
-    )
+    sys.exit("Not verified. 'krigeflow run CONFIG' makes again whatever is not current.")
 
 
 def _require_writable(folder: Path, output: str) -> None:

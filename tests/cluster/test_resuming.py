@@ -14,16 +14,19 @@ import pytest
 
 TABLE = "results/simulation/trial/summary.csv"
 STUDY = {
-    "truth": {"sites": 200},
+    "truth": {"sites": "sites.csv", "range": 5},
     "factors": {"plots": [60, 80]},
     "methods": ["default", "sample_mean", {"name": "resampled", "function": "mine.py:resampled"}],
     "draws": 20,
     "replicates": 2,
 }
 MINE = """
+import ctypes
 import numpy as np
 
 def resampled(plots, cells, *, level, rng):
+    if len(plots) == 80 and rng.random() < 0.5:
+        ctypes.string_at(0)
     means = rng.choice(plots["amount"], (200, len(plots))).mean(axis=1)
     ends = np.quantile(means, [0.5, (1 - level) / 2, (1 + level) / 2]) * (len(plots) + len(cells))
     return dict(zip(["estimate", "lower", "upper"], ends))
@@ -34,13 +37,17 @@ def tables(project):
     """All the results but the replicates' times."""
     folder = (project.folder / TABLE).parent
     replicates = pd.read_csv(folder / "replicates.csv").drop(columns="seconds")
-    assert replicates["failure"].isna().all()
+    assert set(replicates["failure"].dropna()) == {"mine.py:resampled crashed: Segmentation fault."}
     names = ("summary.csv", "summary.tex", "differences.csv", "recovery.csv")
     return [replicates.to_csv(), *((folder / name).read_text() for name in names)]
 
 
 def configure(project, batch_size):
     (project.folder / "mine.py").write_text(MINE)
+    sites = project.folder / "sites.csv"
+    sites.write_text("x,y\n" + "".join(f"{k % 15},{k // 15}\n" for k in range(200)))
+    # As a node whose clock is a day ahead would leave it.
+    os.utime(sites, (time.time() + 86_400,) * 2)
     return project.configure({"simulation": {"trial": {**STUDY, "batch_size": batch_size}}})
 
 
@@ -117,4 +124,4 @@ def test_on_slurm_a_killed_run_resumes_and_gives_the_local_tables(project, local
     # Eight batches and the table ran there, each with the memory and the time of its rule.
     completed = queue("--states", "COMPLETED")
     assert len(completed) == 9
-    assert all(re.fullmatch(r"[1-9]\d*[MG] [\d:]+", job) for job in completed)
+    assert all(re.fullmatch(r"[1-9]\d*[MG] [\d:-]+", job) for job in completed)

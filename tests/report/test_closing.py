@@ -16,7 +16,7 @@ def test_redrawing_does_not_deny_the_verdict(tmp_path, capsys, target, doubted):
     run = SimpleNamespace(
         has_started=lambda: True,
         is_only_target=lambda name: name == target,
-        jobs=lambda: [Job(("results/totals/t/totals.csv",), ())],
+        done_jobs=lambda: [Job(("results/totals/t/totals.csv",), ())],
         pending_jobs=list,
     )
     say_last_words(

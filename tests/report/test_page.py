@@ -117,12 +117,6 @@ def test_a_figure_for_print_is_embedded_at_200_dots_per_inch(tmp_path):
     assert (shown.width, shown.height) == (720, 240)
 
 
-def test_a_page_of_redrawn_figures_does_not_vouch_for_the_config():
-    options = {"config": {}, "seed": 1, "skipped": {}}
-    assert "As it was run" in render([], **options)
-    assert "As it was run" not in render([], **options, redrawn=True)
-
-
 # The report allows no script, so the probe looks at it from a page outside, in two frames.
 PROBE = """<iframe srcdoc="PAGE" width=1300 height=900></iframe>
 <iframe srcdoc="PAGE" width=360 height=700></iframe><pre id=out></pre>

@@ -41,7 +41,8 @@ def replicates():
         source = scenario_of(one := study.only(name), 1)
         methods = methods_of(one, source.coordinates)
         numbers = range(1, count + 1)
-        return run_replicates(source, numbers, methods=methods, level=0.95, seed=1, name=name)
+        keys = {"level": 0.95, "seed": 1, "name": name, "timeout": study.timeout_seconds}
+        return run_replicates(source, numbers, methods=methods, **keys)
 
     return run
 

@@ -1,5 +1,6 @@
 """The scenarios that factors make, and the jobs that compute them."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -107,7 +108,7 @@ def new_batches(study, folder):
     for path in new:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
-    return {str(path.relative_to(folder).with_suffix("")) for path in new}
+    return {re.sub(r"[0-9a-f]{8}|.parquet", "", str(path.relative_to(folder))) for path in new}
 
 
 def test_a_new_method_level_or_replicate_computes_only_itself(study, tmp_path):
@@ -120,8 +121,9 @@ def test_a_new_method_level_or_replicate_computes_only_itself(study, tmp_path):
             {f"plots-50/default+naive+plain/{k}" for k in ("5-6", "7-7")},
         ),
         ({"methods": ["naive"], "replicates": 5, "batch_size": 9}, set()),
-        ({"methods": ["naive", {"name": "own"}]}, {"plots-50/own/1-5"}),
-        ({"factors": {"plots": [20, 50]}}, {"plots-20/naive/1-5", "plots-20/own/1-5"}),
+        ({"methods": ["naive", {"name": "own"}]}, {"plots-50/default-/1-5"}),
+        ({"factors": {"plots": [20, 50]}}, {"plots-20/naive/1-5", "plots-20/default-/1-5"}),
+        ({"methods": ["naive", {"name": "renamed"}]}, set()),
     ]
     for changes, expected in steps:
         keys |= changes

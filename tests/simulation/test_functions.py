@@ -1,12 +1,15 @@
 """A user's own method and generator."""
 
+import os
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from krigeflow import InputError
-from krigeflow.simulation.fingerprint import fingerprint
-from krigeflow.simulation.performance import summarise_totals
+from krigeflow.simulation.performance import summarise_parameters, summarise_totals
+from krigeflow.support import isolation, user_code
 
 SMALL = {"truth": {"sites": 90}, "plots": 45}
 MINE = {"name": "mine", "function": "mine.py:f"}
@@ -57,6 +60,10 @@ def test_a_function_may_give_zones_and_parameters_and_take_arguments(write, stud
     [
         ("return 1 / 0", "mine.py:f raised ZeroDivisionError at line 3: division by zero"),
         ("raise SystemExit(3)", "raised SystemExit"),
+        ("import ctypes; ctypes.string_at(0)", "mine.py:f crashed: Segmentation fault"),
+        ("import os; os.kill(os.getpid(), 9)", "was killed, most likely for want of memory"),
+        ("bytearray(10**15)", "raised MemoryError"),
+        ("sum(range(10**15))", "was stopped after 3 seconds"),
         ("return None", "returned None, but must return a dictionary"),
         ("return {'total': 1}", "no 'estimate'"),
         ("return {'estimate': 'many'}", "'many' as 'estimate'"),
@@ -70,14 +77,17 @@ def test_a_function_may_give_zones_and_parameters_and_take_arguments(write, stud
     ],
 )
 def test_nonsense_is_a_counted_failure_that_loses_nothing_else(
-    write, study, replicates, body, words
+    write, study, replicates, caplog, body, words
 ):
     write(
         "def f(plots, cells, *, level, rng, calls=[]):\n"
         f"    if calls.append(1) or len(calls) == 2:\n        {body}\n"
         "    return {'estimate': 1, 'lower': 0, 'upper': 1e9}"
     )
-    table = replicates(study(**SMALL, methods=[MINE, "sample_mean"]), 3)
+    caplog.set_level("DEBUG", "krigeflow")
+    table = replicates(study(**SMALL, methods=[MINE, "sample_mean"], timeout_seconds=3), 3)
+    assert "Replicate 2 of mine.py:f failed" in caplog.text
+    assert body.startswith("return") or "kill" in body or 'mine.py", line 3' in caplog.text
     assert words in table.loc[2, "failure"]
     summary = summarise_totals(table)
     assert summary[["replicates", "failed"]].to_numpy().tolist() == [[3, 1], [3, 0]]
@@ -90,7 +100,8 @@ def test_nonsense_is_a_counted_failure_that_loses_nothing_else(
         ("def f(:", "Loading .*mine.py raised SyntaxError"),
         ("import no_such_package", "ModuleNotFoundError at line 1"),
         ("def ff(): ...", "no function 'f'. Did you mean 'ff'"),
-        ("def f(plots, cells): ...", r"cannot be called as f\(plots, cells, level=..., rng=...\)"),
+        ("def f(plots, *, rng): ...", r"cannot be called as f\(plots, cells, rng=...\)"),
+        ("import os; os.abort()", "Loading .*mine.py crashed"),
     ],
 )
 def test_a_function_that_cannot_run_at_all_stops_the_check(write, study, replicates, text, words):
@@ -131,45 +142,49 @@ def test_a_generator_that_fails_is_counted_but_is_no_miss_of_the_method(write, s
         replicates(study(truth=truth, plots=10), 1)
 
 
-FILE = """
-import math
-import beside
-SCALE, OTHER = 2, 3
-TABLE = {}
-TABLE["a"] = 4
-
-def helper(x):
-    return SCALE * x + TABLE["a"] + beside.k
-
-def f(x):
-    return helper(x) + 1
-
-def g(x):
-    return math.sqrt(x) + 5
-
-if __name__ == "__main__":
-    print(g(6))
-"""
+def test_a_built_in_method_that_overruns_fails_alone(study, replicates):
+    table = replicates(study(**SMALL, methods=["default"], draws=10**6, timeout_seconds=0.05), 1)
+    assert "was stopped after 0.05 seconds" in table.loc[0, "failure"]
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "repeats"),
-    [
-        ("+ 1", "+ 7", True),
-        ("SCALE * x", "SCALE / x", True),
-        ("= 2, 3", "= 7, 3", True),
-        ("= 4", "= 7", True),
-        ("k = 1", "k = 7", True),
-        ("+ 5", "+ 7", False),
-        ("+ 1", "+ 1  # one more", False),
-        ("import math", "import math, random\nLIMIT = 7\ndef h(): ...", False),
-        ("g(6)", "f(7)", False),
-    ],
-)
-def test_an_edit_repeats_a_function_only_if_it_can_change_it(write, tmp_path, old, new, repeats):
-    def after(old, new):
-        write(FILE.replace(old, new))
-        write("k = 1".replace(old, new), "beside.py")
-        return fingerprint(tmp_path / "mine.py", "f")
+def test_a_fit_that_raised_is_a_miss_for_each_of_its_parameters(write, study, replicates):
+    write(
+        "def f(plots, cells, calls=[]):\n"
+        "    assert calls.append(1) or len(calls) != 2\n"
+        "    sigma = {'estimate': 1, 'lower': 0, 'upper': 2}\n"
+        "    return {'estimate': 1, 'parameters': {'sigma': sigma}}"
+    )
+    recovery = summarise_parameters(replicates(study(**SMALL, methods=[MINE]), 4))
+    assert recovery[["replicates", "failed", "coverage"]].to_numpy().tolist() == [[4, 1, 0.75]]
 
-    assert (after(old, old) != after(old, new)) == repeats
+
+@pytest.mark.parametrize("start", ["fork", "spawn"] if sys.platform == "linux" else ["spawn"])
+def test_all_that_a_function_reads_is_noted_but_not_its_scratch_files(
+    write, study, replicates, tmp_path, monkeypatch, start
+):
+    monkeypatch.setattr(isolation, "START_METHOD", start)
+    monkeypatch.setattr("krigeflow.simulation.functions.WORKER", isolation.Worker())
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "maps").mkdir()
+    pd.DataFrame({"a": [1]}).to_parquet("maps/2020.parquet")
+    for name in ("unread.csv", "read.csv", "script.sh", f"beside_{start}.py"):
+        write("a=1", name)
+    write(
+        f"import os, subprocess, tempfile, pandas, pyarrow.parquet, beside_{start}\n"
+        "try: import absent_module\n"
+        "except ImportError: pass\n"
+        "def f(plots, cells):\n"
+        "    pandas.read_csv('read.csv'), pyarrow.parquet.read_table(f'maps/{2020}.parquet')\n"
+        "    os.path.exists('absent.txt'), os.listdir('maps')\n"
+        "    subprocess.run(['sh', 'script.sh'])\n"
+        "    for name in ('scratch.csv', tempfile.mkdtemp() + '/plots.csv'):\n"
+        "        plots.to_csv(name), pandas.read_csv(name)\n"
+        "    return {'estimate': 1, 'model': lambda: 0}"
+    )
+    assert replicates(study(**SMALL, methods=[MINE]), 2)["failure"].tolist() == ["", ""]
+    noted = {os.path.relpath(path): checksum for path, checksum in user_code.WATCHER.files()}
+    read = {name for name, checksum in noted.items() if checksum and not name.startswith("..")}
+    expected = {"mine.py", f"beside_{start}.py", "read.csv", "script.sh", "maps/2020.parquet"}
+    assert read == {*expected, "maps"}
+    assert noted["absent.txt"] is noted["absent_module.py"] is None
+    assert {"pandas", "pyarrow"} <= {*user_code.WATCHER.modules()}

@@ -52,7 +52,7 @@ def test_the_revision_computes_only_what_is_new(paper, page):
 
     def pending():
         plan = project.run(f"{FOLDER}/summary.csv", "--dry-run")
-        return set(
+        return list(
             re.findall(r"output: \S+/batches/plots-(\d+)\S*?/([a-zA-Z]+)\S*/(\S+).parquet", plan)
         )
 
@@ -61,11 +61,11 @@ def test_the_revision_computes_only_what_is_new(paper, page):
     study["methods"] += ["regression", yaml.safe_load(re.search(r"`({name: Ten.*?)`", page)[1])]
     study["factors"]["plots"].append(200)
     study["dependence"] = {"kernel": "exponential"}
-    code.write_text(code.read_text() + "\n\nimport math\n\n\ndef other():\n    return math.pi\n")
+    study["methods"][2]["name"] = "Renamed"
     project.configure(config)
-    new = {(plots, method, "1-3") for plots in ("50", "100") for method in ("regression", "Ten")}
-    new |= {("200", method, "1-3") for method in ("block", "Nearest", "Ten")}
-    assert pending() == new
+    new = {(plots, name, "1-3") for plots in ("50", "100") for name in ("regression", "nearest")}
+    new |= {("200", "block", "1-3"), ("200", "nearest", "1-3")}
+    assert set(before := pending()) == new and len(before) == 7
 
     code.write_text(code.read_text().replace("range(50)", "range(60)"))
-    assert pending() == new | {(plots, "Nearest", "1-3") for plots in ("50", "100")}
+    assert len(pending()) == 9

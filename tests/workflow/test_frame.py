@@ -117,16 +117,38 @@ def test_the_manifest_has_every_file_and_the_fits_packages_but_no_folder(first_r
     assert manifest["complete"]
 
 
-def test_a_run_that_builds_on_an_edited_result_does_not_vouch_for_either(finished):
+def test_an_edited_result_is_named_and_then_made_again(finished):
     name = "results/kriging/1999/parameters.csv"
     honest = (finished.folder / name).read_bytes()
     (finished.folder / name).write_bytes(honest.replace(b"1", b"2"))
-    assert "write report" in finished.run("--cores", "1")
     assert f"edited: {name}\n" in finished.krigeflow("verify", ".", succeeds=False)
-    (finished.folder / name).write_bytes(honest)
-    assert changes(finished) == [
-        f"outdated: another version of {name} went into results/report.html"
-    ]
+    finished.run()
+    assert (finished.folder / name).read_bytes() == honest
+    assert not changes(finished)
+
+
+def test_without_snakemakes_notes_and_whatever_the_dates_only_a_change_is_computed(finished):
+    shutil.rmtree(finished.folder / ".snakemake")
+    for date, path in enumerate(sorted(finished.results.rglob("*"))):
+        os.utime(path, (date, date))
+    os.utime(finished.folder / SMALL["sites"], (4e9, 4e9))
+    assert not finished.pending()
+    finished.configure({"kriging": {1999: {**SMALL, "method": "reml"}}})
+    pending = finished.pending("kriging")
+    assert "fit_kriging" in pending
+    assert "prepare_sites" not in pending
+    finished.run("results/kriging/1999/sites.parquet", "--force")
+
+
+def test_a_study_that_is_removed_and_put_back_is_not_computed_again(finished):
+    before = finished.stamps()
+    finished.configure({"kriging": {"remote": CONFIG["kriging"]["remote"]}})
+    assert "no longer asks for to logs/removed/" in finished.run()
+    assert set(finished.stamps()) == {"manifest.json", "report.html"}
+    finished.configure(CONFIG).run()
+    changed = {name for name, _ in finished.stamps().items() ^ before.items()}
+    assert changed == {"manifest.json", "report.html"}
+    assert not changes(finished)
 
 
 def test_ctrl_c_gives_one_line_and_leaves_no_temporary_folder(finished, tmp_path):
@@ -162,13 +184,6 @@ def test_a_config_with_its_own_output_leaves_the_other_results_alone(finished):
 def test_a_new_study_leaves_the_others_alone(finished):
     finished.configure({"kriging": {**CONFIG["kriging"], "new": SMALL}})
     assert studies_in(finished.run("--dry-run")) == {"new"}
-
-
-def test_a_changed_key_reruns_the_rules_that_use_it_and_not_those_before(finished):
-    finished.configure({"kriging": {1999: {**SMALL, "method": "reml"}}})
-    pending = finished.pending("kriging")
-    assert "fit_kriging" in pending
-    assert "prepare_sites" not in pending
 
 
 def test_data_swapped_for_an_older_file_are_read_again(finished):
@@ -209,14 +224,20 @@ def test_a_deleted_table_is_made_again(finished):
     assert "tabulate_kriging_parameters" in finished.pending("kriging")
 
 
-def test_figures_redraws_every_figure_and_refits_nothing_even_after_a_change(finished):
-    finished.configure({"kriging": {1999: {**SMALL, "method": "reml"}}})
-    with (finished.folder / SMALL["sites"]).open("a") as sites:
-        sites.write("5,5,0\n")
+def test_figures_redraws_every_figure_and_refits_nothing(finished):
     drawn = finished.run("figures", "--dry-run")
     outputs = ", ".join(re.findall(r"output: (.*)", drawn)).split(", ")
     figures = {f"results/{path}" for path in finished.stamps() if path.endswith((".png", ".pdf"))}
     assert set(outputs) == figures | {"results/report.html"}
+
+
+def test_figures_draws_nothing_from_results_that_are_out_of_date_and_says_so(finished):
+    before = finished.stamps()
+    with (finished.folder / SMALL["sites"]).open("a") as sites:
+        sites.write("5,5,0\n")
+    assert "results of kriging.1999 are out of date" in finished.run("figures")
+    assert {name for name, _ in finished.stamps().items() ^ before.items()} <= {"manifest.json"}
+    assert changes(finished)
 
 
 def test_the_settings_of_figures_redraw_them_all_and_refit_nothing(finished):
@@ -283,7 +304,7 @@ def as_a_module(project, root, studies):
 
 
 def test_the_modules_figures_target_only_draws(finished, root):
-    as_a_module(finished, root, {1999: {**SMALL, "method": "reml"}})
+    as_a_module(finished, root, {1999: SMALL})
     output = finished.command(*SNAKEMAKE, "krigeflow_figures", "--dry-run")
     rules = set(re.findall(r"(?m)^rule krigeflow_([a-z]+)", output))
     assert rules == {"draw", "write", "figures"}

@@ -24,14 +24,17 @@ CALLS = {
     "run.use_config_file(Path('other')) or run.config_files()[0].name": "other",
     "[run.has_rule('made'), run.has_rule('absent')]": [True, False],
     "run.is_only_target('made')": True,
+    "run.is_dry()": False,
+    "run.look_at_files_again()": None,
     "run.ignore_changes()": None,
-    "run.force([])": None,
+    "run.force(['other']) or sorted(run.forced())": ["other"],
+    "run.omit([])": None,
+    "planned[0][0].params": {"code": "write.py"},
     "run.rate_limit() == DEFAULT_RATE_LIMIT": True,
     "run.lift_rate_limit() or run.rate_limit()": None,
     "run.has_started()": True,
-    "[job.outputs for job in run.jobs()]": [["out"]],
+    "run.done_jobs()": [],
     "[job.logs for job in run.pending_jobs()]": [["log"]],
-    "run.up_to_date()": {},
     "[run.includes('made'), run.includes('absent')]": [True, False],
 }
 SNAKEFILE = """
@@ -43,9 +46,13 @@ run = Internals(workflow, rules)
 rule made:
     output: "out"
     log: "log"
+    resources: runtime=1
     script: "write.py"
 
-run.add_param("code", lambda script: script.name, run.current_folder())
+planned = []
+run.adopt_rules(run.current_folder(), lambda script: {"code": script.name})
+run.plan_with(planned.append)
+run.before_first_job(Path("begun").touch)
 
 def attempt(call):
     try:
@@ -80,17 +87,18 @@ def test_snakemake_still_answers(folder, call):
 
 def test_an_added_param_reaches_the_script(folder):
     assert (folder / "out").read_text() == "write.py"
+    assert (folder / "begun").exists()
 
 
 def test_every_function_is_tried():
-    names = re.findall(r"def ([a-z]\w+)", inspect.getsource(internals))
+    names = re.findall(r"(?m)^ {0,4}def ([a-z]\w+)\((?!wildcards)", inspect.getsource(internals))
     assert not [name for name in names if f"{name}(" not in SNAKEFILE + "".join(CALLS)]
 
 
 def test_setting_a_dropped_attribute_names_it():
-    run = internals.Internals(SimpleNamespace(dag_settings=SimpleNamespace()), None)
-    with pytest.raises(AttributeError, match="rerun_triggers"):
-        run.ignore_changes()
+    run = internals.Internals(SimpleNamespace(scheduler=SimpleNamespace()), None)
+    with pytest.raises(AttributeError, match="job_rate_limiter"):
+        run.lift_rate_limit()
 
 
 def test_no_other_file_reaches_into_snakemake(root):

@@ -8,9 +8,13 @@ from types import SimpleNamespace
 
 import pytest
 
+from krigeflow import InputError
 from krigeflow.cli import main
 from krigeflow.config.loading import review_files
-from krigeflow.runner import manifest, records, software
+from krigeflow.runner import records, software
+from krigeflow.runner.internals import Job
+from krigeflow.runner.ledger import Ledger
+from krigeflow.runner.manifest import Origins
 from krigeflow.runner.verifying import verify
 
 CONFIG = Path("config.yaml")
@@ -23,25 +27,40 @@ def configure(**keys):
     CONFIG.write_text(json.dumps({"kriging": {"a": study}}))
 
 
+def ledger(file=CONFIG, **given):
+    config = review_files([file], given).config
+    return Ledger(Origins([file], given, config), Path(config.output), Path("logs/removed"))
+
+
+def job(output, **given):
+    study = review_files([CONFIG], given).config.kriging["a"]
+    source, key = (study.sites.file, "method") if output == FIT else (FIT, "level")
+    params = {key: getattr(study, key), "code": "1", "results": "results"}
+    return Job((output,), (), (source,), params)
+
+
+def make(job, during=lambda: None):
+    (source,), (output,) = job.inputs, job.outputs
+    with records.recorded(SimpleNamespace(rule="r", input=[source], output=[output], **vars(job))):
+        Path(output).parent.mkdir(parents=True, exist_ok=True)
+        Path(output).write_text(f"{Path(source).read_text()} {job.params}")
+        during()
+
+
 def run(makes=(), finds=(), *, killed=False, succeeded=True, everything=True, skipped=(), **given):
-    """A run that ``makes`` some files, and ``finds`` others to be up to date."""
-    config = review_files([CONFIG], given).config
-    study = config.kriging["a"]
-    params = {FIT: {"method": study.method}, TABLE: {"level": study.level}}
-    for output in makes:
-        source = study.sites.file if output == FIT else FIT
-        job = SimpleNamespace(rule="r", input=[source], output=[output], params=params[output])
-        with records.recorded(job):
-            Path(output).parent.mkdir(parents=True, exist_ok=True)
-            Path(output).write_text(f"{Path(source).read_text()} {params[output]}")
+    """A run that ``makes`` some files, and takes others as it ``finds`` them."""
+    book = ledger(**given)
+    made, found = ([job(name, **given) for name in names] for names in (makes, finds))
+    book.bring_back([*made, *found])
+    book.begin(found, made)
+    for each in made:
+        make(each)
     if not killed:
-        manifest.update(
-            manifest.Origins([CONFIG], given, config),
-            {name: params[name] for name in (*makes, *finds)},
-            succeeded=succeeded,
-            everything=everything,
-            skipped=skipped,
-        )
+        book.end([*made, *found], succeeded=succeeded, everything=everything, skipped=skipped)
+
+
+def current():
+    return [name for name in BOTH if ledger().is_current(job(name))]
 
 
 def changes():
@@ -85,16 +104,13 @@ def test_a_new_result_is_named_and_so_is_a_new_file_that_would_be_read_with_the_
     run(BOTH)
     for name in ("data/sites.prj", "data/notes.txt", "results/kriging/best.csv"):
         Path(name).touch()
-    run(finds=BOTH, succeeded=False)
     assert changes() == ["added: data/sites.prj", "added: results/kriging/best.csv"]
 
 
-@pytest.mark.parametrize("lost", [None, "results/manifest.json"])
 @pytest.mark.parametrize("ending", [{}, {"succeeded": False}, {"everything": False}])
-def test_no_later_run_vouches_for_an_edited_result(ending, lost):
+def test_no_later_run_vouches_for_an_edited_result(ending):
     Path(TABLE).write_text("better")
-    if lost:
-        Path(lost).unlink()
+    assert current() == [FIT]
     run([FIT], finds=[TABLE], **ending)
     assert changes() == [f"edited: {TABLE}"]
     run([TABLE], finds=[FIT])
@@ -102,9 +118,8 @@ def test_no_later_run_vouches_for_an_edited_result(ending, lost):
 
 
 def test_results_that_no_job_recorded_stay_unknown():
-    shutil.rmtree(".snakemake")
-    Path(".snakemake").mkdir()
     Path("results/manifest.json").unlink()
+    assert not current()
     run(finds=BOTH)
     assert changes() == [f"added: {FIT}", f"added: {TABLE}"]
 
@@ -138,6 +153,9 @@ def test_a_killed_runs_results_keep_the_packages_and_the_bytes_of_their_making(
     monkeypatch.syspath_prepend(tmp_path)
     run([FIT], killed=True)
     (tmp_path / "Random_Forest-1.0.dist-info").rename(tmp_path / "Random_Forest-2.0.dist-info")
+    assert changes()[-1] == f"unfinished: no run has yet made {FIT}"
+    shutil.rmtree(".snakemake")
+    assert FIT in current()
     Path(FIT).write_text("better")
     run([TABLE], finds=[FIT])
     written = json.loads(Path("results/manifest.json").read_text())
@@ -146,16 +164,46 @@ def test_a_killed_runs_results_keep_the_packages_and_the_bytes_of_their_making(
     assert f"edited: {FIT}" in changes()
 
 
-def test_a_file_that_is_no_longer_asked_for_is_noted_and_may_be_deleted():
+def test_a_file_that_is_no_longer_asked_for_is_set_aside_until_it_is_again():
     run(finds=[FIT], skipped=["kriging.a"])
-    assert "Left over" not in notes()
-    configure(method="reml")
-    run([FIT])
-    assert not changes()
-    assert f"no longer asked for: {TABLE}" in notes()
-    Path(TABLE).unlink()
+    run(finds=[FIT], everything=False)
+    assert Path(TABLE).exists()
     run(finds=[FIT])
+    assert not Path(TABLE).exists() and Path("logs/removed/kriging/a/table.csv").exists()
     assert not changes()
+    run(finds=BOTH)
+    assert current() == [FIT, TABLE] and not changes()
+
+
+def test_another_config_is_refused_but_the_same_under_a_new_name_is_not():
+    other = Path(shutil.copy(CONFIG, "other.yaml"))
+    assert "holds the results of config.yaml" in ledger(other).refusals()[0]
+    assert verify(other, Path()).changes == ["another config: these results belong to config.yaml"]
+    CONFIG.unlink()
+    assert not ledger(other).refusals()
+
+
+def test_a_folder_of_results_may_be_renamed_with_its_key():
+    Path("results").rename("kept")
+    CONFIG.write_text(json.dumps({"output": "kept"} | json.loads(CONFIG.read_text())))
+    assert changes() == ["edited: config.yaml"]
+    fit = job(FIT)
+    assert ledger().is_current(Job(("kept/kriging/a/fit.json",), (), fit.inputs, fit.params))
+
+
+def test_a_job_stops_if_a_file_changes_under_it_or_has_since_a_kept_result_was_made():
+    def edit():
+        Path("data/sites.csv").write_text(Path("data/sites.csv").read_text() + "more")
+
+    with pytest.raises(InputError, match=r"data/sites\.csv changed during the run"):
+        make(job(FIT), during=edit)
+    run(BOTH)
+    book = ledger()
+    assert book.is_current(job(FIT))
+    edit()
+    book.begin([], [])
+    with pytest.raises(InputError, match="changed during the run"):
+        make(job(FIT))
 
 
 def test_a_partial_run_and_keys_from_the_command_line_are_noted():
@@ -197,6 +245,7 @@ def test_a_damaged_manifest_gets_one_line(text):
     Path("results/manifest.json").write_text(text)
     with pytest.raises(SystemExit, match=r"manifest\.json is damaged"):
         main(["verify", "."])
+    assert "is damaged" in ledger().refusals()[0]
 
 
 def test_the_commit_is_the_checkouts_own_and_tells_of_edits(monkeypatch):

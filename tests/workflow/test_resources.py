@@ -51,15 +51,16 @@ def test_memory_follows_the_cells_and_not_the_size_of_their_file(project, resour
 
     def asked(*arguments):
         output = project.run("--dry-run", *arguments)
-        found = re.findall(r"rule (\w+):\n(?: .*\n)*? +resources: .*?mem_mb=(\d+)", output)
-        return {rule: int(megabytes) for rule, megabytes in found}
+        pattern = r"rule (\w+):\n(?: .*\n)*? +resources: .*?mem_mb=(\d+).*runtime=(\d+)"
+        found = re.findall(pattern, output)
+        return {r: int(mb) for r, mb, _ in found} | {f"{r} time": int(t) for r, _, t in found}
 
     first = asked()
     # The bootstrap keeps 27 draws of 8 bytes at each end of each cell's interval, among others.
     assert 19_000 < first["simulate_cells"] < 40_000
     assert 4_000 < first["prepare_cells"] < 20_000
     assert first["fit_copula"] < 3_000
-    assert asked("--attempt", "2") == {rule: 2 * megabytes for rule, megabytes in first.items()}
+    assert asked("--attempt", "2") == {name: 2 * each for name, each in first.items()}
 
 
 def causal_study(project, sites, **keys):

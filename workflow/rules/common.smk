@@ -1,6 +1,5 @@
 # The validated config, and what a rule takes from it.
 
-import hashlib
 import os
 import re
 import sys
@@ -100,27 +99,13 @@ def data_files(kind, *keys):
 
 def local_files(named_in):
     """The files that some settings name. A download is no input: it is pinned, so cannot change."""
-    paths = list(map(str, sources.paths_in(named_in)))
-    stamps = [ancient(content_stamp(path)) for path in paths]
+    paths = map(str, sources.paths_in(named_in))
     # An editor removes its log when it closes, which may be before the job starts.
-    paths = [path for path in paths if not path.endswith(sources.EDIT_LOG)]
-    return [*(ancient(paths) if only_redrawing() else paths), *stamps]
-
-
-@cache
-def content_stamp(path):
-    """An empty file named by a path and its content. Dates alone miss a swap for an older file."""
-    with open(path, "rb") as file:
-        digest = hashlib.file_digest(file, lambda: hashlib.sha256(os.fsencode(path)))
-    # Each has its own folder, since Snakemake lists a folder once and misses files made later.
-    stamp = Path(".snakemake", "checksums", digest.hexdigest(), "stamp")
-    stamp.parent.mkdir(parents=True, exist_ok=True)
-    stamp.touch()
-    return str(stamp)
+    return [path for path in paths if not path.endswith(sources.EDIT_LOG)]
 
 
 def only_redrawing():
-    """Asked for alone, figures are drawn from the results that are there, even outdated ones."""
+    """Asked for alone, the target `figures` computes no result again."""
     return RUN.is_only_target("figures")
 
 

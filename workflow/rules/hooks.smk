@@ -4,20 +4,57 @@ import atexit
 import time
 from contextlib import chdir
 
-from krigeflow.runner import fork_server, manifest
+from krigeflow.runner import fork_server
 from krigeflow.runner.cluster import largest_node
 from krigeflow.runner.fingerprint import fingerprint
 from krigeflow.runner.internals import DEFAULT_RATE_LIMIT
 from krigeflow.runner.last_words import say_last_words
+from krigeflow.runner.ledger import Ledger
 from krigeflow.runner.locks import take_over_from_killed_run
+from krigeflow.runner.manifest import Origins
+from krigeflow.runner.records import require_one_version
 from krigeflow.studies.checking import check_data
 from krigeflow.studies.outlines import check_outlines
 from krigeflow.support.memory import allowance, planning_for
 
+CONFIG_FILES = [] if RUN.in_module() else RUN.config_files()
+ORIGINS = Origins(CONFIG_FILES, {} if RUN.in_module() else RUN.config_overrides(), CONFIG)
+LEDGER = Ledger(ORIGINS, RESULTS, Path(CONFIG.logs, "removed"))
+OUT_OF_DATE = set()
 
-def depend_on_code():
-    """Give each script's rule the param `code`. Snakemake watches no module that a script imports."""
-    RUN.add_param("code", fingerprint, WORKFLOW_ROOT / "workflow" / "rules")
+
+def let_the_manifest_decide():
+    """Call this after the last rule."""
+    RUN.adopt_rules(
+        WORKFLOW_ROOT / "workflow" / "rules",
+        lambda script: {"code": fingerprint(script), "results": str(RESULTS)},
+    )
+    if RUN.in_job():
+        try:
+            # A cluster's job reads the config anew.
+            require_one_version(ORIGINS.config_versions, RESULTS)
+        except InputError as error:
+            sys.exit(str(error))
+        return
+    stop_on(LEDGER.refusals())
+    RUN.plan_with(rerun_what_is_not_current)
+    RUN.before_first_job(lambda: LEDGER.begin(RUN.done_jobs(), RUN.pending_jobs()))
+    atexit.register(write_manifest, Path.cwd())
+
+
+def rerun_what_is_not_current(jobs):
+    """A run that only redraws leaves such results alone, and draws nothing from them."""
+    if not RUN.is_dry() and LEDGER.bring_back(jobs):
+        RUN.look_at_files_again()
+    forced, redrawing = RUN.forced(), only_redrawing()
+    for job in jobs:
+        if not forced.isdisjoint(job.outputs) or LEDGER.is_current(job, any_code=redrawing):
+            continue
+        if redrawing and all(map(os.path.exists, job.outputs)):
+            RUN.omit(job.outputs)
+            OUT_OF_DATE.add(".".join(place_of(job.outputs[0])))
+        else:
+            RUN.force(job.outputs)
 
 
 def studies_of(jobs):
@@ -52,21 +89,27 @@ def schedule_without_timers():
         RUN.lift_rate_limit()
 
 
-def write_manifest(folder, origins):
+def write_manifest(folder):
     """Snakemake has left the run's `folder` by the time of the exit."""
     if not RUN.has_started():
         return
     try:
         with chdir(folder):
-            manifest.update(
-                origins,
-                RUN.up_to_date(),
+            notes = LEDGER.end(
+                RUN.done_jobs(),
                 succeeded=not RUN.pending_jobs(),
                 everything=RUN.includes("all") or RUN.includes("papers"),
                 skipped=SKIPPED,
             )
     except OSError as error:
-        print(f"Warning: {origins.manifest} waits for the next run: {error}", file=sys.stderr)
+        notes = [f"Warning: the manifest waits for the next run: {error}"]
+    if OUT_OF_DATE:
+        notes.append(
+            f"Warning: the results of {', '.join(sorted(OUT_OF_DATE))} are out of date, so nothing "
+            "was drawn from them, nor the report. Run without a target to compute them again."
+        )
+    if not interrupts.pressed():
+        print(*notes, sep="\n", end="\n" * bool(notes), file=sys.stderr)
 
 
 if not (RUN.in_job() or RUN.in_module()):
@@ -82,11 +125,6 @@ if not (RUN.in_job() or RUN.in_module()):
         skipped=SKIPPED,
         pages=PAGES,
         since=time.time(),
-    )
-    atexit.register(
-        write_manifest,
-        Path.cwd(),
-        manifest.Origins(RUN.config_files(), RUN.config_overrides(), CONFIG),
     )
 
 

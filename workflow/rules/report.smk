@@ -150,8 +150,6 @@ rule write_report:
         report=page("<results>/report.html"),
     log:
         "<logs>/report/write_report.log",
-    # A cluster's job would not know that the run only redraws.
-    localrule: asked_for("figures")
     conda:
         ENVIRONMENT
     threads: 1
@@ -161,7 +159,6 @@ rule write_report:
     params:
         config=lambda wildcards: config,
         seed=CONFIG.seed,
-        redrawn=lambda wildcards: only_redrawing(),
         skipped=lambda wildcards: dict(SKIPPED),
         league=[each for each in LEAGUE.values() if LEAGUES],
         teaching=[

@@ -1,6 +1,6 @@
 # Simulation studies: replicates in batches, and their summaries.
 
-from krigeflow.config.simulation import SCENARIO_NAME, leagues, unseen
+from krigeflow.config.simulation import SCENARIO_NAME, leagues
 
 
 include: "simulation_scenarios.smk"
@@ -37,12 +37,10 @@ rule run_replicates:
     threads: 1
     resources:
         mem_mb=memory(2000, "simulation", simulating),
-        runtime=lambda wildcards: min(10 + int(wildcards.last) - int(wildcards.first), 720),
+        runtime=in_scenario(batch_minutes),
     params:
         settings=in_scenario(lambda study, wildcards: study.settings_of_batch(wildcards.methods)),
-        unseen=in_scenario(
-            lambda study, wildcards: unseen([study.truth, *study.methods_in(wildcards.methods)])
-        ),
+        given=in_scenario(lambda study, wildcards: given_to_generator(study)),
         seed=CONFIG.seed,
     script:
         "../../scripts/simulation/run_replicates.py"
@@ -98,7 +96,7 @@ rule score_methods:
         runtime=10,
     params:
         settings=settings("simulation", "of", "replicates", "level"),
-        methods=from_study("simulation", lambda study: study.method_names),
+        methods=from_study("simulation", lambda study: study.method_keys),
         levels=LEVELS,
         factors=FACTORS,
         named=NAMED,
@@ -165,7 +163,7 @@ rule draw_performance:
         runtime=10,
     params:
         settings=settings("simulation", "of", "level"),
-        title=scenario_title,
+        title=scenario_words,
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_performance.py"
@@ -223,7 +221,7 @@ rule describe_design:
         runtime=30,
     params:
         settings=from_study("simulation", lambda study: study.settings_of_design()),
-        unseen=in_all_scenarios(lambda studies: unseen([study.truth for study in studies])),
+        given=in_all_scenarios(lambda studies: list(map(given_to_generator, studies))),
         levels=LEVELS,
         seed=CONFIG.seed,
     script:

@@ -3,6 +3,7 @@
 from functools import cache
 
 from krigeflow.config.factors import as_text
+from krigeflow.config.simulation_parts import given
 
 
 @cache
@@ -28,9 +29,18 @@ def in_all_scenarios(function):
 
 
 def simulated_files(studies, methods=()):
-    """A user's Python file is no input. Each function has its own checksum, in the param `unseen`."""
+    """A user's Python file need not be declared. The job notes all that its functions read."""
     meshes = [getattr(each, "mesh", None) for each in [*studies, *methods]]
     return local_files([meshes, *([study.table, study.rasters] for study in studies)])
+
+
+def given_to_generator(study):
+    """A generator gets the keys that the config spells out, which their values do not show."""
+    return list(given(study.truth)) if study.truth.function else []
+
+
+def batch_minutes(study, wildcards):
+    return study.minutes_for(int(wildcards.last) - int(wildcards.first) + 1, wildcards.methods)
 
 
 def simulating(study, wildcards, input):
@@ -40,13 +50,13 @@ def simulating(study, wildcards, input):
     return max(scenarios[name].study.bytes_to_simulate() for name in names)
 
 
-def scenario_title(wildcards):
+def scenario_words(wildcards):
     study = CONFIG.simulation[wildcards.study]
     levels = scenarios_of(wildcards.study)[wildcards.scenario].levels
     words = ", ".join(f"{factor} = {as_text(level)}" for factor, level in levels.items())
     if not words or wildcards.scenario in study.scenarios:
         words = f"Scenario {wildcards.scenario}"
-    return f"{words}: {study.replicates:,} replicate{'s'*(study.replicates!=1)}"
+    return words
 
 
 def tables_by_kind(**tables):

@@ -1,5 +1,6 @@
 """The keys of a simulation study."""
 
+import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -33,7 +34,6 @@ from krigeflow.config.simulation_parts import (
     KrigingName,
     KrigingTruth,
     NamedMethod,
-    Population,
     SamplingKeys,
     SamplingSettings,
     SiteTable,
@@ -47,8 +47,8 @@ from krigeflow.config.sources import DataFile, Names, StudyData
 from krigeflow.config.totals import ModelSettings, as_folder
 from krigeflow.problems import suggest
 from krigeflow.simulation import batches
-from krigeflow.simulation.fingerprint import fingerprint
 from krigeflow.support import limits
+from krigeflow.support.isolation import TIMEOUT
 
 SCENARIO_NAME = r"\w[\w.-]*"
 ScenarioName = Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")]
@@ -56,6 +56,7 @@ ScenarioName = Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")]
 _LEVELS = WithJsonSchema({"type": ["array", "object"]})
 _OF_THE_WHOLE_STUDY = ("replicates", "batch_size", "league", "factors", "scenarios")
 _SCENARIOS_DRAWN = 12
+_PLOTS_A_MINUTE, _MOST_MINUTES = 500, 1380
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class Simulation(StudyData):
     changes no result."""
     level: float = Field(0.95, gt=0, lt=1)
     """The level of every interval."""
+    timeout_seconds: float = Field(TIMEOUT, gt=0, le=1e7)
+    """A method that takes longer over one replicate is stopped, and has failed in it."""
 
     changes: ClassVar[type[Changes]]
     built_in: ClassVar[tuple[str, ...]]
@@ -222,11 +225,16 @@ class Simulation(StudyData):
         """What the results call the methods."""
         return [each if isinstance(each, str) else each.name for each in self.methods]
 
+    @property
+    def method_keys(self) -> dict[str, str]:
+        """By its name, what the batches call each method: after what it does."""
+        return dict(zip(self.method_names, map(_key, self.methods), strict=True))
+
     def batch_files(self, folder: str) -> list[str]:
         """The files that hold the replicates: those that are there, and new ones for the rest."""
         names = self.scenario_names
         shared = [each for each in self.methods if isinstance(each, str)]
-        apart = [factorial.as_path(each.name) for each in self.methods if each not in shared]
+        apart = [key for key in dict.fromkeys(self.method_keys.values()) if key not in shared]
         series = len(names) * (bool(shared) + len(apart))
         size = self.batch_size or batches.size(self.replicates, series)
         return [
@@ -238,8 +246,9 @@ class Simulation(StudyData):
         ]
 
     def methods_in(self, batch: str) -> list[Any]:
-        """The methods that a batch's path names."""
-        own = {factorial.as_path(m.name): m for m in self.methods if isinstance(m, NamedMethod)}
+        """The methods that a batch's path names, under those names."""
+        named = (each for each in self.methods if isinstance(each, NamedMethod))
+        own = {_key(each): each.model_copy(update={"name": _key(each)}) for each in named}
         return [own.get(name, name) for name in batch.split(batches.AND)]
 
     def settings_of_batch(self, methods: str) -> dict[str, Any]:
@@ -251,6 +260,11 @@ class Simulation(StudyData):
             keys |= {key: fields[key].default for key in self._only_for_built_in_methods()}
         return keys | {"methods": chosen}
 
+    def minutes_for(self, replicates: int, batch: str) -> int:
+        """What a batch of this one scenario asks a cluster for, with room for one hang."""
+        each = len(self.methods_in(batch)) * max((self.plots or 0) / _PLOTS_A_MINUTE, 1)
+        return math.ceil(min(10 + replicates * each, _MOST_MINUTES) + self.timeout_seconds / 60)
+
     def _only_for_built_in_methods(self) -> set[str]:
         raise NotImplementedError
 
@@ -260,13 +274,13 @@ class Simulation(StudyData):
         return {key: value for key, value in self if key not in apart} | {"methods": []}
 
 
-def unseen(parts: Sequence[Population | NamedMethod | str]) -> list[Any]:
-    """What the values of some truths and methods do not show: their code, and the keys given."""
-    return [
-        (list(given(part)), part.function and fingerprint(part.function.file, part.function.name))
-        for part in parts
-        if isinstance(part, NamedMethod) or (isinstance(part, Population) and part.function)
-    ]
+def _key(method: NamedMethod | str) -> str:
+    """It does not follow a method's name, so that renaming one computes nothing."""
+    if isinstance(method, str):
+        return method
+    keys = method.model_dump_json(exclude={"name"}, exclude_unset=True)
+    word = factorial.as_path(method.function.name) if method.function else method.method
+    return f"{word}-{hashlib.sha256(keys.encode()).hexdigest()[:8]}"
 
 
 def _names_any(value: Any, keys: set[str]) -> bool:

@@ -36,12 +36,10 @@ def render(
     publications: Sequence[ComparedPublication] = (),
     league: Sequence[Picture | Grid] = (),
     teaching: Sequence[Picture] = (),
-    redrawn: bool = False,
 ) -> str:
     """The page for the studies whose summary.json files are given.
 
     ``skipped`` gives the reason for each study that did not run, by keys such as ``totals.birds``.
-    ``redrawn`` says that the results were taken as they were, and may not follow the ``config``.
     """
     studies = [_study(path) for path in summaries]
     environment = jinja2.Environment(
@@ -61,7 +59,6 @@ def render(
         league=league,
         teaching=teaching,
         seed=seed,
-        redrawn=redrawn,
         config=yaml.safe_dump(
             dict(config), sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
         ),

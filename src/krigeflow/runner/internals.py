@@ -6,8 +6,8 @@ attribute. Snakemake has no documented way to do any of these things.
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +39,12 @@ def profile_options(file: Path) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Job:
-    """The files of one job."""
+    """The files and the params of one job."""
 
     outputs: tuple[str, ...]
     logs: tuple[str, ...]
+    inputs: tuple[str, ...] = ()
+    params: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 class Internals:
@@ -50,6 +52,7 @@ class Internals:
 
     def __init__(self, workflow: Any, rules: Any) -> None:
         self._workflow, self._rules = workflow, rules
+        self._own: set[Any] = set()
 
     def current_folder(self) -> Path:
         """The folder of the rule file that is being read."""
@@ -92,17 +95,89 @@ class Internals:
         targets = set(self._workflow.dag_settings.targets)
         return self.has_rule(name) and targets == {getattr(self._rules, name).rule.name}
 
-    def add_param(self, name: str, of_script: Callable[[Path], str], folder: Path) -> None:
-        """Give a param to every rule that has a script and whose rule file lies in ``folder``."""
+    def adopt_rules(self, folder: Path, params: Callable[[Path], dict[str, str]]) -> None:
+        """Take as our own the rules in ``folder`` that have a script, and give them its ``params``.
+
+        Their ``runtime`` doubles with each attempt. The dates of their files count for nothing:
+        they neither rerun a job, nor fail one on a node whose clock is ahead.
+        """
+        from snakemake.dag import DAG
+        from snakemake.jobs import Job as Planned
+
         for rule in self._workflow.rules:
-            # A module that is used twice comes by its earlier rules again.
-            new = name not in rule.params.keys()  # noqa: SIM118
-            if new and rule.script and Path(str(rule.basedir)) == folder:
-                rule.set_params(**{name: of_script(folder / rule.script)})
+            if rule.script and Path(str(rule.basedir)) == folder:
+                added = params(folder / rule.script)
+                # A module that is used twice comes by its earlier rules again.
+                if added.keys().isdisjoint(rule.params.keys()):
+                    rule.set_params(**added)
+                    rule.resources["runtime"] = _doubling(rule.resources["runtime"])
+                    self._own.add(rule)
+        oldest_output, compare_dates = Planned.output_mintime.fget, DAG.check_output_mtime
+
+        async def oldest_output_of_others(job: Any) -> float | None:
+            return None if job.rule in self._own else await oldest_output(job)
+
+        async def compare_dates_of_others(dag: Any, job: Any, outputs: Any) -> None:
+            if job.rule not in self._own:
+                await compare_dates(dag, job, outputs)
+
+        _replace(Planned, "output_mintime", property(oldest_output_of_others))
+        _replace(DAG, "check_output_mtime", compare_dates_of_others)
+
+    def plan_with(self, plan: Callable[[list[Job]], None]) -> None:
+        """Show ``plan`` our unfinished jobs whenever Snakemake is about to choose those to run.
+
+        In a workflow of our own, Snakemake's notes of params, code and inputs then decide nothing.
+        """
+        from snakemake.dag import DAG
+
+        choose, alone = DAG.update_needrun, not self.in_module()
+
+        async def choose_after_plan(dag: Any, **options: Any) -> None:
+            settings = self._workflow.dag_settings
+            kept = (t for t in settings.rerun_triggers if not alone or t.name == "SOFTWARE_ENV")
+            _replace(settings, "rerun_triggers", frozenset(kept))
+            # The inputs of a job that waits for a checkpoint are not yet its real ones.
+            known = (
+                j for j in dag.jobs if not any("checkpoint_target" in f.flags for f in j.input)
+            )
+            plan(self._plain(job for job in known if not dag.finished(job)))
+            await choose(dag, **options)
+
+        _replace(DAG, "update_needrun", choose_after_plan)
+
+    def before_first_job(self, call: Callable[[], None]) -> None:
+        """Unlike ``onstart``, this also holds in a module and under ``--no-hooks``."""
+        from snakemake.scheduling.job_scheduler import JobScheduler
+
+        schedule = JobScheduler.schedule
+
+        def schedule_after_call(scheduler: Any) -> Any:
+            if self.has_started():
+                call()
+            return schedule(scheduler)
+
+        _replace(JobScheduler, "schedule", schedule_after_call)
+
+    def is_dry(self) -> bool:
+        """Whether the run only says what it would do."""
+        return self._workflow.dryrun
+
+    def look_at_files_again(self) -> None:
+        """Snakemake remembers which files it has found missing."""
+        self._workflow.iocache.deactivate()
+
+    def forced(self) -> set[str]:
+        """The files that will be made again in any case."""
+        return set(self._workflow.dag.forcefiles)
+
+    def omit(self, files: Iterable[str]) -> None:
+        """Run neither the jobs that make these files, nor any that follow from them."""
+        dag = self._workflow.dag
+        _replace(dag, "omitfiles", {*dag.omitfiles, *files})
 
     def ignore_changes(self) -> None:
-        """Rerun no job for a change of its params, code or inputs."""
-        _replace(self._workflow.dag_settings, "rerun_triggers", frozenset())
+        """Nothing: the manifest decides."""
 
     def force(self, files: Iterable[str]) -> None:
         """Make these files again."""
@@ -121,26 +196,36 @@ class Internals:
         """Whether the run came to its jobs, as a dry run, a listing or a refused one does not."""
         return self._workflow.scheduler is not None and not self._workflow.dryrun
 
-    def jobs(self) -> list[Job]:
-        """All that the targets need, whether or not they are up to date."""
-        return _plain(self._workflow.dag.jobs)
+    def done_jobs(self) -> list[Job]:
+        """Those of ours that the targets need, and that have finished or did not have to run."""
+        pending = set(self._workflow.dag.needrun_jobs())
+        return self._plain(job for job in self._workflow.dag.jobs if job not in pending)
 
     def pending_jobs(self) -> list[Job]:
-        """Those that must run and have not finished."""
-        return _plain(self._workflow.dag.needrun_jobs())
-
-    def up_to_date(self) -> dict[str, dict[str, Any]]:
-        """Each output that needs no more work, with the params that the config gives its job."""
-        finished = set(self._workflow.dag.jobs) - set(self._workflow.dag.needrun_jobs())
-        return {str(file): dict(job.params.items()) for job in finished for file in job.output}
+        """Those of ours that must run and have not finished."""
+        return self._plain(self._workflow.dag.needrun_jobs())
 
     def includes(self, rule: str) -> bool:
         """Whether the targets need a job of this rule."""
         return any(job.rule.name == rule for job in self._workflow.dag.jobs)
 
+    def _plain(self, jobs: Iterable[Any]) -> list[Job]:
+        return [
+            Job(_texts(job.output), _texts(job.log), _texts(job.input), dict(job.params.items()))
+            for job in jobs
+            if job.rule in self._own
+        ]
 
-def _plain(jobs: Iterable[Any]) -> list[Job]:
-    return [Job(tuple(map(str, job.output)), tuple(map(str, job.log))) for job in jobs]
+
+def _texts(files: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, files))
+
+
+def _doubling(minutes: Any) -> Callable[..., int]:
+    def runtime(wildcards: Any, input: Any, attempt: int) -> int:
+        return 2 ** (attempt - 1) * minutes.evaluate(wildcards, input=input, attempt=1).value
+
+    return runtime
 
 
 def _replace(holder: object, name: str, value: object) -> None:

@@ -24,7 +24,7 @@ def say_last_words(
     if interrupts.pressed() or not run.has_started():
         return
     pending = run.pending_jobs()
-    made = {folder / file for job in set(run.jobs()) - set(pending) for file in job.outputs}
+    made = {folder / file for job in run.done_jobs() for file in job.outputs}
     summaries = []
     # Redrawing takes the results as they are, so it has no answers to give.
     for kind, name in () if run.is_only_target("figures") else studies:

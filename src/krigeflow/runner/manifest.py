@@ -1,50 +1,77 @@
-"""``results/manifest.json``: from what, and with what, each result was made.
+"""``manifest.json``: from what, and with what, each result in its folder was made."""
 
-A result's entry comes only from the job that wrote it. No run hashes a result that it finds, so
-none can vouch for one that was edited.
-"""
-
-import fcntl
 import os
-from collections.abc import Collection, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, Field, ValidationError
+from pydantic import BaseModel
 
 from krigeflow.config.schema import Config
 from krigeflow.config.sources import downloads_in, paths_in
-from krigeflow.runner.records import RECORDS, Record, Software, checksums, digest, settings_digest
+from krigeflow.runner.records import Software, Version
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.checksums import sha256
 
 NAME = "manifest.json"
 # Starts the name of a file whose folder would tell of the machine.
 ELSEWHERE = ".../"
-_GATE = Path(".snakemake", "krigeflow.gate")
 
 
 class Result(BaseModel):
     """One file, and the SHA-256 of the ``data`` and the ``results`` that its job read.
 
+    ``code`` stands for krigeflow's own, and ``recipe`` for the job's settings and inputs. A user's
+    function ``opened`` files, of which an absent one has no checksum, and made ``imports``.
     ``unconfirmed`` names the config and the data that have changed since a run last found the
-    result up to date. One that is ``left_over`` is no part of what the config now asks for.
+    result up to date.
     """
 
     sha256: str
     rule: str
     software: str
-    settings: str
+    code: str = ""
+    recipe: str = ""
     data: dict[str, str] = {}
     results: dict[str, str] = {}
+    opened: dict[str, str | None] = {}
+    imports: list[str] = []
     unconfirmed: list[str] = []
-    left_over: bool = False
+
+
+class Entries(BaseModel):
+    """Results by their paths, and the software that they name."""
+
+    software: dict[str, Software] = {}
+    results: dict[str, Result] = {}
+
+    def copy_from(self, other: "Entries", name: str) -> None:
+        """Take over one result."""
+        self.results[name] = result = other.results[name]
+        self.software[result.software] = other.software[result.software]
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        """Raises ``OSError`` or ``ValidationError``."""
+        return cls.model_validate_json(path.read_bytes())
+
+    def save(self, path: Path) -> None:
+        """In an order that no history changes. A file that would not change is left alone."""
+        used = sorted({result.software for result in self.results.values()})
+        tidy = {
+            "software": {key: self.software[key] for key in used},
+            "results": dict(sorted(self.results.items())),
+        }
+        text = self.model_copy(update=tidy).model_dump_json(indent=1, exclude_defaults=True) + "\n"
+        if not (path.is_file() and path.read_bytes() == text.encode()):
+            with atomic_path(path) as temporary:
+                temporary.write_bytes(text.encode())
 
 
 class Sources(BaseModel):
     """The SHA-256 of all that a run starts from, and the keys that ``--config`` set."""
 
-    config: dict[str, str] = Field(min_length=1)
+    config: dict[str, str]
     overrides: dict[str, Any] = {}
     data: dict[str, str] = {}
     downloads: dict[str, str] = {}
@@ -56,35 +83,68 @@ class Sources(BaseModel):
         return names | ({"--config"} if self.overrides != old.overrides else set())
 
 
-class Manifest(Sources):
-    """``version`` and ``commit`` are the last run's. ``complete``: it all has been made."""
+class Manifest(Entries, Sources):
+    """The folder ``output`` belongs to the config files in ``owner``.
+
+    ``version`` and ``commit`` are the last run's. ``pending`` has what a run set out to make and
+    has not made. ``complete``: all that the config asks for has been made.
+    """
 
     format_version: Literal[1]
     version: str | None
     commit: str | None
+    owner: list[str] = []
+    output: str = "results"
     complete: bool
-    software: dict[str, Software]
-    results: dict[str, Result]
+    pending: list[str] = []
 
-    @classmethod
-    def load(cls, path: Path) -> Self:
-        """Raises ``OSError`` or ``ValidationError``."""
-        return cls.model_validate_json(path.read_bytes())
+    def moved_to(self, output: str) -> Self:
+        """The manifest of the same folder under another name."""
+
+        def moved(name: str) -> str:
+            return output + name.removeprefix(self.output)
+
+        if output != self.output:
+            for result in self.results.values():
+                result.results = {moved(name): each for name, each in result.results.items()}
+            self.results = {moved(name): result for name, result in self.results.items()}
+            self.pending, self.output = list(map(moved, self.pending)), output
+        return self
 
 
 class Origins:
-    """The files that a run starts from, by names that start from the config's folder."""
+    """The files that a run starts from, by names that start from the config's folder.
+
+    As a module of another workflow, a run has no config ``files``.
+    """
 
     def __init__(self, files: list[Path], overrides: Mapping[str, Any], config: Config) -> None:
-        home = files[0].parent.resolve()
+        home = files[0].parent.resolve() if files else Path.cwd()
         self._config, self._overrides = config, overrides
-        self.manifest = Path(config.output, NAME)
-        self.copy = Path(".snakemake", f"krigeflow.manifest.{digest(config.output)}")
         self._folder = Path(os.path.relpath(home))
-        whole = (file.parent.resolve() / file.name for file in files)
+        whole = [file.parent.resolve() / file.name for file in files]
         near = (self._folder / f.relative_to(home) if f.is_relative_to(home) else f for f in whole)
         # Now, since the config may be edited while the run goes on.
-        self._checksums = checksums(self._named(near))
+        self.config = _checksums(self._named(near))
+        self.config_versions: list[Version] = [(str(file), sha256(file)) for file in whole]
+        self.owner = [
+            os.path.relpath(file) if file.is_relative_to(Path.cwd()) else ELSEWHERE + file.name
+            for file in whole
+        ]
+
+    def rival_in(self, manifest: Manifest) -> str:
+        """The other config to which a manifest belongs. One that is gone has been renamed."""
+        owner = manifest.owner or [self.path(name) for name in manifest.config]
+        there = (name.startswith(ELSEWHERE) or Path(name).exists() for name in owner)
+        return " with ".join(owner) if owner != self.owner and all(there) else ""
+
+    def name(self, path: str) -> str:
+        """That of a file which a user's function opened."""
+        return os.path.relpath(path, self._folder)
+
+    def path(self, name: str) -> str:
+        """The way to it from the working directory."""
+        return os.path.normpath(self._folder / name)
 
     def data(self) -> dict[str, Path]:
         """Every local file that the config names."""
@@ -94,9 +154,9 @@ class Origins:
     def sources(self) -> Sources:
         """Their checksums."""
         return Sources(
-            config=self._checksums,
+            config=self.config,
             overrides=_without_folders(dict(self._overrides)),
-            data=checksums(self.data()),
+            data=_checksums(self.data()),
             downloads=_pinned(downloads_in(self._config)),
         )
 
@@ -131,108 +191,5 @@ def _pinned(names: list[str]) -> dict[str, str]:
     return {each.url: each.sha256 for pin in pins for each in (pin, *pin.companions)}
 
 
-def update(
-    origins: Origins,
-    up_to_date: Mapping[str, Mapping[str, Any]],
-    *,
-    succeeded: bool,
-    everything: bool,
-    skipped: Collection[str],
-) -> None:
-    """Bring the manifest in the working directory up to the end of a run.
-
-    ``up_to_date`` gives the params for each file that the run made or had no need to make. A run
-    may have ``succeeded`` in making ``everything``, but for the ``skipped`` studies.
-    """
-    with _GATE.open("a") as gate:
-        with suppress(OSError):
-            fcntl.flock(gate, fcntl.LOCK_EX)
-        files = sorted(RECORDS.glob("[!.]*"), key=lambda file: file.stat().st_mtime_ns)
-        if not (files or succeeded):
-            return
-        sources, old = origins.sources(), _last_manifest(origins)
-        changed = sources.changed_since(old) if old else set()
-        results, software = (dict(old.results), dict(old.software)) if old else ({}, {})
-        for result in results.values():
-            result.unconfirmed = sorted({*result.unconfirmed, *changed})
-        data = {os.path.normpath(path): name for name, path in origins.data().items()}
-        for record in _records(files):
-            software[digest(record.software)] = record.software
-            results |= _results(
-                record, data, origins.manifest.parent, unconfirmed=list(sources.config)
-            )
-
-        whole = succeeded and everything
-        for name, result in list(results.items()):
-            if name in up_to_date:
-                result.left_over = False
-                # Snakemake alone cannot tell, once its own notes on a result are lost.
-                if result.settings == settings_digest(up_to_date[name]):
-                    result.unconfirmed = []
-            elif (
-                whole
-                and ".".join(Path(name).relative_to(origins.manifest.parent).parts[:2])
-                not in skipped
-            ):
-                result.left_over = True
-                if not Path(name).exists():
-                    del results[name]
-
-        now = Software.in_use()
-        manifest = Manifest(
-            **dict(sources),
-            format_version=1,
-            version=now.version,
-            commit=now.commit,
-            complete=whole or bool(old and old.complete and not changed),
-            software={key: software[key] for key in sorted({r.software for r in results.values()})},
-            results=dict(sorted(results.items())),
-        )
-        _save(manifest, origins)
-        for file in files:
-            file.unlink()
-
-
-def _last_manifest(origins: Origins) -> Manifest | None:
-    """If it is lost or damaged, the run's own copy, less the results that went with it."""
-    with suppress(OSError, ValidationError):
-        return Manifest.load(origins.manifest)
-    with suppress(OSError, ValidationError):
-        copy = Manifest.load(origins.copy)
-        kept = {name: result for name, result in copy.results.items() if Path(name).exists()}
-        return copy.model_copy(update={"results": kept, "complete": False})
-    return None
-
-
-def _records(files: Iterable[Path]) -> Iterable[Record]:
-    for file in files:
-        # The results of one that is damaged stay unknown, and `verify` names them.
-        with suppress(ValidationError):
-            yield Record.model_validate_json(file.read_bytes())
-
-
-def _results(
-    record: Record, data: Mapping[str, str], folder: Path, unconfirmed: list[str]
-) -> dict[str, Result]:
-    """The entries of a job's outputs. ``data`` gives the name of each of the user's files."""
-    inputs = {os.path.normpath(path): checksum for path, checksum in record.inputs.items()}
-    entry = {
-        "rule": record.rule,
-        "software": digest(record.software),
-        "settings": record.settings,
-        "data": {data[path]: checksum for path, checksum in inputs.items() if path in data},
-        "results": {p: c for p, c in inputs.items() if Path(p).is_relative_to(folder)},
-        "unconfirmed": unconfirmed,
-    }
-    return {
-        name: Result.model_validate(entry | {"sha256": checksum})
-        for name, checksum in record.outputs.items()
-    }
-
-
-def _save(manifest: Manifest, origins: Origins) -> None:
-    text = f"{manifest.model_dump_json(indent=1, exclude_defaults=True)}\n".encode()
-    for target in (origins.manifest, origins.copy):
-        if not (target.is_file() and target.read_bytes() == text):
-            with atomic_path(target) as path:
-                path.write_bytes(text)
+def _checksums(files: Mapping[str, Path]) -> dict[str, str]:
+    return {name: found for name, path in files.items() if (found := sha256(path))}

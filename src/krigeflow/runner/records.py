@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
@@ -10,12 +11,19 @@ from typing import Any, Self
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from krigeflow.problems import InputError
 from krigeflow.runner import software
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.checksums import sha256
+from krigeflow.support.user_code import WATCHER
 
-RECORDS = Path(".snakemake", "krigeflow.records")
-# These params come from the library and from the network, and not from the config.
-_NOT_SETTINGS = ("code", "skipped")
+# In the folder of results, so that a killed run's work travels with them.
+RECORDS = ".records"
+# These params come from the frame and from the network, and not from the config.
+_NOT_SETTINGS = ("code", "results", "skipped")
+
+Version = tuple[str, str | None]
+"""A file's path, and its SHA-256 unless it is absent."""
 
 
 class Software(BaseModel):
@@ -37,12 +45,15 @@ class Software(BaseModel):
 
 
 class Record(BaseModel):
-    """A finished job. ``inputs`` and ``outputs`` give each file's SHA-256, by its path."""
+    """A finished job. It ``opened`` files and made ``imports`` if it ran a user's function."""
 
     rule: str
     software: Software
-    settings: str
-    inputs: dict[str, str]
+    code: str
+    recipe: str
+    inputs: dict[str, str | None]
+    opened: dict[str, str | None]
+    imports: list[str]
     outputs: dict[str, str]
 
 
@@ -52,35 +63,61 @@ def recorded(job: Any) -> Iterator[None]:
     if not job.output:
         yield
         return
-    used, inputs = Software.in_use(), checksums({path: path for path in job.input})
-    settings = settings_digest(dict(job.params.items()))
+    params = dict(job.params.items())
+    WATCHER.uses.clear()
+    folder, used = Path(params["results"]), Software.in_use()
+    inputs = [(str(path), sha256(path)) for path in job.input]
+    sources = [each for each in inputs if not Path(each[0]).is_relative_to(folder)]
+    require_one_version(sources, folder)
+    made_by = recipe(params, [checksum for _, checksum in inputs])
     yield
-    outputs = checksums({path: path for path in job.output})
-    record = Record(rule=job.rule, software=used, settings=settings, inputs=inputs, outputs=outputs)
-    with atomic_path(RECORDS / f"{digest(sorted(outputs))}.json") as path:
+    opened = [(os.path.relpath(path), checksum) for path, checksum in WATCHER.files()]
+    # A search of the project's folders also lists those that the run is filling.
+    opened = [each for each in opened if not _is_filled_by_run(Path(each[0]), folder)]
+    now = [(path, sha256(path)) for path, _ in [*sources, *opened]]
+    require_one_version([*opened, *now], folder)
+    record = Record(
+        rule=job.rule,
+        software=used,
+        code=params["code"],
+        recipe=made_by,
+        inputs=dict(inputs),
+        opened=dict(opened),
+        imports=WATCHER.modules(),
+        outputs={path: checksum for path in job.output if (checksum := sha256(path))},
+    )
+    with atomic_path(folder / RECORDS / f"{digest(sorted(record.outputs))}.json") as path:
         path.write_text(record.model_dump_json(), encoding="utf-8")
 
 
-def sha256(path: str | Path) -> str | None:
-    """That of the file's bytes; ``None`` where there is no such file."""
-    try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
-        return None
+def _is_filled_by_run(path: Path, folder: Path) -> bool:
+    return path.is_dir() and any(map(path.is_relative_to, (str(folder), "logs", ".snakemake")))
 
 
-def checksums(files: Mapping[str, str | Path]) -> dict[str, str]:
-    """By its name, the SHA-256 of each of the files that exists."""
-    return {name: found for name, path in files.items() if (found := sha256(path))}
+def versions_folder(results: Path) -> Path:
+    """Where the jobs of a run note the version of each file that they read."""
+    return Path(".snakemake", "krigeflow.versions", digest(str(results)))
 
 
-def settings_digest(params: Mapping[str, Any]) -> str:
-    """Stands for all that a job takes from the config."""
-    return digest({name: value for name, value in params.items() if name not in _NOT_SETTINGS})
+def require_one_version(versions: Iterable[Version], results: Path) -> None:
+    """Raise if any job of this run has read one of these files in another version."""
+    for path, checksum in versions:
+        seen = versions_folder(results) / digest(os.path.relpath(path))
+        seen.mkdir(parents=True, exist_ok=True)
+        (seen / (checksum or "absent")).touch()
+        if len(list(seen.iterdir())) > 1:
+            raise InputError(
+                f"{os.path.relpath(path)} changed during the run, and results of two versions "
+                "must not be mixed. Run again."
+            )
+
+
+def recipe(params: Mapping[str, Any], inputs: list[str | None]) -> str:
+    """Stands for all that a job takes from the config, and for the checksums of its inputs."""
+    return digest([{key: each for key, each in params.items() if key not in _NOT_SETTINGS}, inputs])
 
 
 def digest(value: object) -> str:
     """A short name for a value, which is the same in every process."""
-    text = json.dumps(to_jsonable_python(value, fallback=repr), sort_keys=True)
+    text = json.dumps(to_jsonable_python(value, fallback=repr))
     return hashlib.sha256(text.encode()).hexdigest()[:16]

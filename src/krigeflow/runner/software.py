@@ -39,6 +39,11 @@ def python() -> str:
     return f"{platform.python_version()} ({sys.platform}, {platform.machine()})"
 
 
+def package_name(name: str) -> str:
+    """In its normal spelling."""
+    return re.sub(r"[_.]+", "-", name).lower()
+
+
 def packages() -> dict[str, str]:
     """The version of each installed package, since a user's function may import any of them.
 
@@ -48,5 +53,5 @@ def packages() -> dict[str, str]:
     for folder in sys.path:
         for each in Path(folder).glob("*-info"):
             if named := _INSTALLED.fullmatch(each.name):
-                versions.setdefault(re.sub(r"[_.]+", "-", named[1]).lower(), named[2])
+                versions.setdefault(package_name(named[1]), named[2])
     return dict(sorted(versions.items()))

@@ -12,7 +12,7 @@ from krigeflow.config.loading import review_files
 from krigeflow.config.reading import read_yaml
 from krigeflow.problems import InputError
 from krigeflow.runner.manifest import ELSEWHERE, NAME, Manifest, Origins
-from krigeflow.runner.records import sha256
+from krigeflow.support.checksums import sha256
 
 # The checkout's results/ starts with a README.
 _NO_RESULTS = (NAME, "README.md")
@@ -29,11 +29,14 @@ class Verdict:
 def verify(config: Path, folder: Path) -> Verdict:
     """Check the config, its data, and the results in ``folder``."""
     output = output_of(config)
-    manifest = _load(folder / output / NAME)
+    manifest = _load(folder / output / NAME).moved_to(output)
     changes = [
+        *_other_owner(manifest, config),
         *_changed_sources(manifest, config),
+        *_changed_opened(manifest, config.parent),
         *_changed_results(manifest, folder, output),
         *_outdated(manifest),
+        *[f"unfinished: no run has yet made {_folders(manifest.pending)}"] * bool(manifest.pending),
     ]
     return Verdict(list(dict.fromkeys(changes)), list(_notes(manifest)))
 
@@ -57,12 +60,26 @@ def _load(path: Path) -> Manifest:
         raise InputError(f"{path} is damaged, or a later krigeflow wrote it.") from None
 
 
-def _compared(name: str, path: Path, expected: str) -> Iterator[str]:
+def _compared(name: str, path: Path, expected: str | None) -> Iterator[str]:
     try:
         if (found := sha256(path)) != expected:
-            yield f"{'edited' if found else 'missing'}: {name}"
+            yield f"{'missing' if not found else 'edited' if expected else 'added'}: {name}"
     except OSError as error:
         yield f"unchecked: {name} cannot be read: {error.strerror}"
+
+
+def _other_owner(manifest: Manifest, config: Path) -> Iterator[str]:
+    if not manifest.config:
+        raise InputError("These results are a module's, so there is no config to compare with.")
+    first = next(iter(manifest.config))
+    if first != config.name and (config.parent / first).exists():
+        yield f"another config: these results belong to {first}"
+
+
+def _changed_opened(manifest: Manifest, folder: Path) -> Iterator[str]:
+    versions = (each for result in manifest.results.values() for each in result.opened.items())
+    for name, expected in dict.fromkeys(versions):
+        yield from _compared(name, folder / name, expected)
 
 
 def _changed_sources(manifest: Manifest, config: Path) -> Iterator[str]:
@@ -88,11 +105,12 @@ def _changed_sources(manifest: Manifest, config: Path) -> Iterator[str]:
 def _changed_results(manifest: Manifest, folder: Path, output: str) -> Iterator[str]:
     for name, result in manifest.results.items():
         yield from _compared(name, folder / name, result.sha256)
+    known = {*manifest.results, *manifest.pending}
     for parent, folders, files in os.walk(folder / output, followlinks=True):
         folders[:] = sorted(each for each in folders if not each.startswith("."))
         for file in sorted(each for each in files if not each.startswith(".")):
             name = Path(parent, file).relative_to(folder).as_posix()
-            if name not in manifest.results and name.removeprefix(f"{output}/") not in _NO_RESULTS:
+            if name not in known and name.removeprefix(f"{output}/") not in _NO_RESULTS:
                 yield f"added: {name}"
 
 
@@ -102,8 +120,6 @@ def _outdated(manifest: Manifest) -> Iterator[str]:
     made_from: dict[str, list[str]] = {}
     unconfirmed: dict[str, list[str]] = {}
     for name, result in manifest.results.items():
-        if result.left_over:
-            continue
         others = [n for n, read in (result.data | result.results).items() if listed.get(n) != read]
         for source in others:
             made_from.setdefault(source, []).append(name)
@@ -136,5 +152,3 @@ def _notes(manifest: Manifest) -> Iterator[str]:
         yield f"The run set keys with --config, which the file lacks: {manifest.overrides}."
     if not manifest.complete:
         yield "No run has made everything that the config asks for."
-    if left := [name for name, result in manifest.results.items() if result.left_over]:
-        yield f"Left over from other settings, and no longer asked for: {_folders(left)}."

@@ -3,88 +3,129 @@
 Whatever goes wrong is an ``InputError``, which a replicate counts as a failure.
 """
 
-import copy
 import inspect
 import random
-import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.problems import InputError, suggest
-from krigeflow.support import columns
+from krigeflow.problems import InputError
+from krigeflow.support import columns, user_code
 from krigeflow.support.arrays import Array
+from krigeflow.support.isolation import TIMEOUT, WORKER, Failure
 
 ANSWER = ["estimate", "se", "lower", "upper"]
+_ANY_KEYWORD = "**"
 
 
 @dataclass(frozen=True)
 class UserFunction:
-    """The function ``name`` in a Python file, and the keywords that the config gives it."""
+    """The function ``name`` in a Python file, and the keywords that the config gives it.
+
+    It runs in another process and on copies, so it can spoil neither the job nor a survey.
+    """
 
     path: Path
     name: str
     arguments: Mapping[str, Any] = field(default_factory=dict)
+    timeout: float = TIMEOUT
 
     def __str__(self) -> str:
         return f"{self.path.name}:{self.name}"
 
-    def __call__(self, *tables: pd.DataFrame, rng: np.random.Generator, **keywords: Any) -> Any:
-        """It gets copies of everything, so that it cannot spoil another method's survey."""
-        function = self._function
+    def __call__(self, *tables: Any, rng: np.random.Generator, **offered: Any) -> Any:
+        """It gets ``rng`` and the ``offered`` keywords if it takes them."""
         # Libraries such as scikit-learn draw from the global generators unless told otherwise.
         seed = int(rng.spawn(1)[0].integers(2**32))
-        np.random.seed(seed)  # noqa: NPY002
-        random.seed(seed)
-        tables, arguments = copy.deepcopy((tables, self.arguments))
-        with self._caught(str(self)):
-            return function(*tables, rng=rng, **keywords, **arguments)
+        keywords = {
+            key: value for key, value in (offered | {"rng": rng}).items() if self.takes(key)
+        }
+        task = partial(self._run, tables, keywords, rng, seed)
+        returned, rng.bit_generator.state = WORKER.call(str(self), task, self.timeout)
+        return returned
 
-    def check(self, tables: Sequence[str] = (), keywords: Sequence[str] = ()) -> None:
+    @cached_property
+    def keywords(self) -> Collection[str]:
+        """The names of its parameters."""
+        return WORKER.call(f"Loading {self.path}", self._keywords, self.timeout)
+
+    def takes(self, keyword: str) -> bool:
+        """Whether by name, or with any others."""
+        return keyword in self.keywords or _ANY_KEYWORD in self.keywords
+
+    def with_any_of(self, offered: Mapping[str, Any]) -> "UserFunction":
+        """With those keywords too that it names. Its own ``arguments`` win."""
+        named = {key: value for key, value in offered.items() if key in self.keywords}
+        return replace(self, arguments={**named, **self.arguments})
+
+    def check(self, tables: Sequence[str] = (), offered: Sequence[str] = ()) -> None:
         """Raise unless it can be loaded, and called with these arguments."""
-        keywords = [*keywords, "rng", *self.arguments]
-        if twice := {name for name in keywords if keywords.count(name) > 1}:
+        if twice := {*offered, "rng"}.intersection(self.arguments):
             raise InputError(f"{self} is given '{min(twice)}' already. Rename that argument.")
+        keywords = [*filter(self.takes, [*offered, "rng"]), *self.arguments]
+        WORKER.call(f"Loading {self.path}", partial(self._bind, tables, keywords), self.timeout)
+
+    # The rest runs in the worker.
+
+    def _load(self) -> Callable[..., Any]:
+        with self._caught(f"Loading {self.path}"):
+            return user_code.load(self.path, self.name)
+
+    def _keywords(self) -> list[str]:
+        found = inspect.signature(self._load()).parameters.values()
+        return [_ANY_KEYWORD if each.kind is each.VAR_KEYWORD else each.name for each in found]
+
+    def _bind(self, tables: Sequence[str], keywords: Sequence[str]) -> None:
         try:
-            inspect.signature(self._function).bind(*tables, **dict.fromkeys(keywords))
+            inspect.signature(self._load()).bind(*tables, **dict.fromkeys(keywords))
         except TypeError as error:
             call = ", ".join([*tables, *(f"{name}=..." for name in keywords)])
             raise InputError(f"{self} cannot be called as {self.name}({call}): {error}.") from None
 
-    @cached_property
-    def _function(self) -> Callable[..., Any]:
-        # From the source, since Python's cached bytecode misses an edit within the same second.
-        module = ModuleType(f"_krigeflow_{self.path.stem}")
-        sys.modules[module.__name__] = module
-        module.__file__ = str(self.path.absolute())
-        if (folder := str(self.path.absolute().parent)) not in sys.path:
-            sys.path.append(folder)
-        with self._caught(f"Loading {self.path}"):
-            exec(compile(self.path.read_bytes(), module.__file__, "exec"), vars(module))
-        found = {name: each for name, each in vars(module).items() if callable(each)}
-        if self.name not in found:
-            hint = suggest(self.name, found)
-            raise InputError(f"{self.path} has no function '{self.name}'. {hint}")
-        return found[self.name]
+    def _run(
+        self, tables: Sequence[Any], keywords: dict[str, Any], rng: np.random.Generator, seed: int
+    ) -> tuple[Any, Any]:
+        function = self._load()
+        np.random.seed(seed)  # noqa: NPY002
+        random.seed(seed)
+        texts = [each for each in self.arguments.values() if isinstance(each, str)]
+        with self._caught(str(self)), user_code.watched(self.path, *texts):
+            return _as_data(
+                function(*tables, **keywords, **self.arguments)
+            ), rng.bit_generator.state
 
     @contextmanager
     def _caught(self, what: str) -> Iterator[None]:
+        own = self.path.resolve()
         try:
             yield
         except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
-            lines = [each.lineno for each in frames if Path(each.filename) == self.path.absolute()]
+            lines = [each.lineno for each in frames if Path(each.filename).resolve() == own]
+            if isinstance(error, InputError) and not lines:
+                raise
             place = f" at line {lines[-1]}" if lines else ""
             text = " ".join(str(error).split())[:500]
-            raise InputError(f"{what} raised {type(error).__name__}{place}: {text}") from None
+            message = f"{what} raised {type(error).__name__}{place}: {text}"
+            raise Failure(message, traceback.format_exc()) from None
+
+
+def _as_data(value: Any) -> Any:
+    """What can leave the worker. Any other object, such as a fitted model, becomes its name."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_data(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return (list if isinstance(value, list) else tuple)(map(_as_data, value))
+    if isinstance(value, pd.DataFrame | pd.Series | str | int | float | None | range):
+        return value
+    return np.asarray(value)[()] if hasattr(value, "__array__") else f"<{type(value).__name__}>"
 
 
 def entries(returned: Any, source: str) -> Mapping[str, Any]:

@@ -203,7 +203,7 @@ def summarise_parameters(replicates: pd.DataFrame) -> pd.DataFrame:
     def summary(rows: pd.DataFrame) -> Measures:
         errors, truth = rows["estimate"] - rows["truth"], rows["truth"].iloc[0]
         return (
-            {"replicates": len(rows), "truth": truth}
+            {"replicates": len(rows), "failed": int((rows["failure"] != "").sum()), "truth": truth}
             | _mean("mean", rows["estimate"])
             | _median("median", rows["estimate"])
             | _mean("bias", errors)
@@ -213,8 +213,17 @@ def summarise_parameters(replicates: pd.DataFrame) -> pd.DataFrame:
         )
 
     rows = replicates[~replicates["quantity"].isin([*AIMS, *CRITERIA])]
-    rows = rows.rename(columns={"quantity": "parameter"})
+    rows = pd.concat([rows, _stopped(replicates, rows)]).rename(columns={"quantity": "parameter"})
     return _by(rows, ["scenario", "method", "parameter"], summary)
+
+
+def _stopped(replicates: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
+    """For each fit that gave nothing, a row for each parameter that its method estimates."""
+    fit = ["scenario", "method", "replicate"]
+    failed = replicates.loc[replicates["failure"] != "", [*fit, "failure"]].drop_duplicates(fit)
+    answered = pd.MultiIndex.from_frame(estimates[fit])
+    failed = failed[~pd.MultiIndex.from_frame(failed[fit]).isin(answered)]
+    return failed.merge(estimates[["scenario", "method", "quantity"]].drop_duplicates())
 
 
 def selection(replicates: pd.DataFrame) -> pd.DataFrame:
@@ -238,11 +247,15 @@ def selection(replicates: pd.DataFrame) -> pd.DataFrame:
 
 
 def gathered(
-    batches: Iterable[pd.DataFrame], scenarios: Sequence[str], methods: Sequence[str], count: int
+    batches: Iterable[pd.DataFrame], scenarios: Sequence[str], keys: Mapping[str, str], count: int
 ) -> pd.DataFrame:
-    """The first ``count`` replicates by these methods, in an order that no batching changes."""
-    table = pd.concat(batches, ignore_index=True)
-    table = table[table["method"].isin(methods) & (table["replicate"] <= count)]
+    """The first ``count`` replicates, in an order that no batching changes.
+
+    ``keys`` gives, for each method's name, what the batches call it.
+    """
+    table, methods = pd.concat(batches, ignore_index=True), list(keys)
+    table = table[table["replicate"] <= count]
+    table = pd.concat(table[table["method"] == key].assign(method=n) for n, key in keys.items())
     table = table.drop_duplicates(["scenario", "estimand", "replicate", "method", "quantity"])
     places = [pd.Index(methods).get_indexer(table["method"]), table["replicate"]]
     table = table.iloc[np.lexsort([*places, pd.Index(scenarios).get_indexer(table["scenario"])])]

@@ -1,11 +1,10 @@
 """Run replicates, each on random streams of its own."""
 
-import os
-import time
+import traceback
 from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from krigeflow.problems import InputError
@@ -16,7 +15,8 @@ from krigeflow.simulation.kriging import KrigingTrial
 from krigeflow.simulation.methods import TotalsTrial
 from krigeflow.simulation.performance import NO_SURVEY
 from krigeflow.simulation.trials import Method, Row, Source, Streams, Trial
-from krigeflow.support.progress import Progress
+from krigeflow.support.isolation import TIMEOUT, WORKER, Failure, processor_time, time_limit
+from krigeflow.support.progress import Progress, logger
 from krigeflow.support.streams import stream
 
 _TRIALS: dict[str, type[Trial]] = {
@@ -42,6 +42,7 @@ def run_replicates(
     seed: int,
     name: str,
     draws: int = 500,
+    timeout: float = TIMEOUT,
 ) -> pd.DataFrame:
     """A row for each replicate, method and ``quantity``: the total or prediction, or a parameter.
 
@@ -59,10 +60,12 @@ def run_replicates(
         try:
             survey = scenario.survey(rng("survey"))
         except InputError as error:
+            _log(error, f"The survey of replicate {replicate}")
             lost = [{"estimand": e, "failure": f"{NO_SURVEY}{error}"} for e in scenario.estimands]
             results = [lost] * len(chosen)
         else:
-            results = [_attempt(kind(scenario, survey, method, level, rng)) for method in chosen]
+            trials = (kind(scenario, survey, method, level, rng) for method in chosen)
+            results = [_attempt(trial, replicate, timeout) for trial in trials]
         for method, result in zip(chosen, results, strict=True):
             rows += [blank | {"replicate": replicate, "method": method.name} | r for r in result]
     numbers = ["truth", *ANSWER, *kind.columns, "seconds"]
@@ -70,21 +73,28 @@ def run_replicates(
     return table.astype(dict.fromkeys(numbers, float))
 
 
-def _processor_time() -> float:
-    """In seconds, with that of any programs that a user's function has run."""
-    used = os.times()
-    return time.process_time() + used.children_user + used.children_system
+def _seconds() -> float:
+    return processor_time() + WORKER.seconds
 
 
-def _attempt(trial: Trial) -> list[Row]:
-    start = _processor_time()
+def _attempt(trial: Trial, replicate: int, timeout: float) -> list[Row]:
+    start, method = _seconds(), trial.method
     try:
-        outcome = trial.run()
-    except (InputError, np.linalg.LinAlgError) as error:
-        failed = {"failure": str(error), "seconds": _processor_time() - start}
+        with nullcontext() if method.function else time_limit("The method", timeout):
+            outcome = trial.run()
+    except Exception as error:
+        _log(error, f"Replicate {replicate} of {method.function or method.name}")
+        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        failed = {"failure": reason, "seconds": _seconds() - start}
         return [row | failed for row in trial.unanswered()]
-    timed = {"seconds": _processor_time() - start}
+    timed = {"seconds": _seconds() - start}
     return [row if "quantity" in row else row | timed for row in trial.score(outcome)]
+
+
+def _log(error: Exception, what: str) -> None:
+    """To the job's file alone. The closing summary counts the failures."""
+    details = error.details if isinstance(error, Failure) else ""
+    logger.debug("%s failed: %s\n%s", what, error, details or traceback.format_exc())
 
 
 def first_sites(scenario: Source, seed: int, name: str) -> pd.DataFrame:

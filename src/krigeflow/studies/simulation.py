@@ -37,6 +37,7 @@ from krigeflow.kriging import KrigingModel
 from krigeflow.problems import Flag, InputError
 from krigeflow.simulation import functions
 from krigeflow.simulation.causal import CausalScenario
+from krigeflow.simulation.functions import UserFunction
 from krigeflow.simulation.hard_trials import HardScenario
 from krigeflow.simulation.kriging import INTERCEPT, RESPONSE, KrigingScenario, NoisyField
 from krigeflow.simulation.sampling import STRATUM, WEIGHT
@@ -84,18 +85,18 @@ def scenario_of(study: Simulation, seed: int) -> Any:
     return _totals(study, sites, data.coordinates)
 
 
-def _function(named: PythonFunction, arguments: dict[str, Any]) -> functions.UserFunction:
-    return functions.UserFunction(Path(named.file), named.name, arguments)
+def _function(study: Simulation, named: PythonFunction, arguments: dict[str, Any]) -> UserFunction:
+    return UserFunction(Path(named.file), named.name, arguments, study.timeout_seconds)
 
 
-def _generator(study: Simulation, sites: int | pd.DataFrame) -> functions.UserFunction | None:
+def _generator(study: Simulation, sites: int | pd.DataFrame) -> UserFunction | None:
     """The user's, which gets each key that the truth gives."""
     keys = given(study.truth)
     if (named := keys.pop("function", None)) is None:
         return None
     keys |= {"sites": sites} if "sites" in keys else {}
     arguments = keys.pop("arguments", {})
-    return _function(named, keys | arguments)
+    return _function(study, named, keys | arguments)
 
 
 def _totals(study: SimulationStudy, sites: Any, coordinates: Coordinates) -> Source:
@@ -194,7 +195,7 @@ def _method(study: Simulation, method: NamedMethod | str, coordinates: Coordinat
     if isinstance(method, str):
         method = NamedMethod(name=method, method=method)
     if method.function:
-        return Method(method.name, function=_function(method.function, method.arguments))
+        return Method(method.name, function=_function(study, method.function, method.arguments))
     built_in, keys = method.method, method.changes
     if built_in in ("joint", "two_stage"):
         built_in, keys = "default", keys | {"method": built_in}
