@@ -25,7 +25,7 @@ import ctypes
 import numpy as np
 
 def resampled(plots, cells, *, level, rng):
-    if len(plots) == 80 and rng.random() < 0.5:
+    if rng.random() > 0.83:  # In one replicate of the four.
         ctypes.string_at(0)
     means = rng.choice(plots["amount"], (200, len(plots))).mean(axis=1)
     ends = np.quantile(means, [0.5, (1 - level) / 2, (1 + level) / 2]) * (len(plots) + len(cells))
@@ -37,7 +37,9 @@ def tables(project):
     """All the results but the replicates' times."""
     folder = (project.folder / TABLE).parent
     replicates = pd.read_csv(folder / "replicates.csv").drop(columns="seconds")
-    assert set(replicates["failure"].dropna()) == {"mine.py:resampled crashed: Segmentation fault."}
+    assert list(replicates["failure"].dropna()) == [
+        "mine.py:resampled crashed: Segmentation fault."
+    ]
     names = ("summary.csv", "summary.tex", "differences.csv", "recovery.csv")
     return [replicates.to_csv(), *((folder / name).read_text() for name in names)]
 

@@ -300,6 +300,8 @@ def as_a_module(project, root, studies):
     page = (root / "config" / "README.md").read_text(encoding="utf-8")
     module = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     (project.folder / "Snakefile").write_text(f'configfile: "config.yaml"\n{module}')
+    manifest = project.results / "manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"owner": [".../module"]}))
     project.configure({"other_tool": 1, "krigeflow": {"kriging": studies}})
 
 

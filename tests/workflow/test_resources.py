@@ -51,7 +51,7 @@ def test_memory_follows_the_cells_and_not_the_size_of_their_file(project, resour
 
     def asked(*arguments):
         output = project.run("--dry-run", *arguments)
-        pattern = r"rule (\w+):\n(?: .*\n)*? +resources: .*?mem_mb=(\d+).*runtime=(\d+)"
+        pattern = r"rule (\w+):\n(?: .*\n)*? +resources: (?=.*?mem_mb=(\d+)).*runtime=(\d+)"
         found = re.findall(pattern, output)
         return {r: int(mb) for r, mb, _ in found} | {f"{r} time": int(t) for r, _, t in found}
 

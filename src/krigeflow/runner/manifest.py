@@ -130,7 +130,7 @@ class Origins:
         self.owner = [
             os.path.relpath(file) if file.is_relative_to(Path.cwd()) else ELSEWHERE + file.name
             for file in whole
-        ]
+        ] or [f"{ELSEWHERE}module"]
 
     def rival_in(self, manifest: Manifest) -> str:
         """The other config to which a manifest belongs. One that is gone has been renamed."""
