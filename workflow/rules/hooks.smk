@@ -50,7 +50,8 @@ def rerun_what_is_not_current(jobs):
     for job in jobs:
         if not forced.isdisjoint(job.outputs) or LEDGER.is_current(job, any_code=redrawing):
             continue
-        if redrawing and all(map(os.path.exists, job.outputs)):
+        is_report = job.outputs == (str(RESULTS / "report.html"),)
+        if redrawing and not is_report and all(map(os.path.exists, job.outputs)):
             RUN.omit(job.outputs)
             OUT_OF_DATE.add(".".join(place_of(job.outputs[0])))
         else:
