@@ -106,3 +106,10 @@ def test_text_with_an_offset_keeps_the_day_in_utc_that_it_had_before_0_3():
     sites = pd.DataFrame({"day": ["1970-01-03T00:30+02:00", "1970-01-09T12:00+02:00"]})
     design = Design(older_formulas.from_before_0_3("as.Date(day)", sites), sites)
     assert (design.names[1], design.matrix[:, 1].tolist()) == ("as.Date(day)", [1, 8])
+
+
+def test_a_power_of_terms_that_would_never_be_expanded_is_refused():
+    sites = pd.DataFrame({"a": [1, 2, 4], "b": [3, 1, 2]})
+    assert older_formulas.from_format_1("(a + b)**2", sites, False).count(":") == 1
+    with pytest.raises(krigeflow.InputError, match="too high a power"):
+        older_formulas.from_format_1("(a + b)**99", sites, False)

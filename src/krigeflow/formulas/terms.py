@@ -47,6 +47,7 @@ class Terms:
     terms: tuple[Term, ...]
     idle_powers: tuple[str, ...]
     penalised: tuple[Smooth | RandomLevels, ...]
+    highest_power: int
 
     @property
     def factors(self) -> list[Expression]:
@@ -108,6 +109,7 @@ class _Parser:
         self.text, self.rest = text, list(tokens(text))[::-1]
         self.intercept, self.removing = True, False
         self.idle_powers: list[str] = []
+        self.highest_power = 1
 
     def whole(self) -> Terms:
         if self._next_is("~"):
@@ -118,7 +120,7 @@ class _Parser:
         penalised = _penalised(terms)
         plain = [term for term in terms if term[0] not in penalised]
         ordered = [()] * self.intercept + sorted(plain, key=len)
-        return Terms(tuple(ordered), tuple(self.idle_powers), penalised)
+        return Terms(tuple(ordered), tuple(self.idle_powers), penalised, self.highest_power)
 
     def _next_is(self, *signs: str) -> bool:
         return bool(self.rest) and self.rest[-1].text in signs
@@ -190,7 +192,7 @@ class _Parser:
             raise FormulaError(f"has a '^' that does not count interactions. {remedy}")
         if len(base) == 1:
             self.idle_powers.append(remedy)
-        terms = base
+        terms, self.highest_power = base, max(self.highest_power, int(power))
         for _ in range(min(int(power), len(base)) - 1):
             terms = _combine(":", terms, base)
         return terms

@@ -4,6 +4,7 @@ A term that has to change keeps its name, as in ``{'I(v ^ 2)' = np.bitwise_xor(v
 """
 
 import ast
+import math
 import re
 from collections.abc import Callable, Iterable
 
@@ -17,6 +18,7 @@ from krigeflow.formulas.levels import are_truths
 from krigeflow.formulas.penalised_terms import RandomLevels, Smooth
 from krigeflow.formulas.syntax import Call, Column, Literal, Node
 from krigeflow.formulas.tokens import tokens
+from krigeflow.problems import InputError
 
 _PERCENT_SIGNS = ("%%", "%/%", "%in%")
 _BITWISE = {ast.BitXor: "np.bitwise_xor", ast.BitAnd: "np.logical_and", ast.BitOr: "np.logical_or"}
@@ -25,7 +27,11 @@ _FUNCTIONS_OF_FORMAT_1 = {"ns": "cr", "cs": "cr", "round": "np.round"}
 
 def from_format_1(formula: str, sites: pd.DataFrame, standardise: bool) -> str:
     """Format 1 had formulaic's terms and Python's signs, and centred every plain column."""
-    inside = {name for each in parse(formula).factors if each.tree for name in each.columns}
+    parsed = parse(formula)
+    inside = {name for each in parsed.factors if each.tree for name in each.columns}
+    # formulaic expands a power of terms in full, which may never end.
+    if parsed.highest_power > max(3, 6 / math.log10(len(parsed.terms) + 2)):
+        raise InputError(f"The formula '{formula}' has too high a power of terms.")
 
     def written(label: str) -> str:
         if label not in sites:
