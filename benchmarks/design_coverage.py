@@ -36,7 +36,13 @@ def main() -> None:
         sample = plots.groupby("county").sample(frac=1, replace=True, random_state=rng)
         try:
             found = design_totals(
-                sample, strata, response=responses, design=design, zones="county", weight="acres"
+                sample,
+                strata,
+                response=responses,
+                design=design,
+                numbers=responses,
+                zones="county",
+                weight="acres",
             )
         except InputError:
             continue  # A post-stratum got no plot.

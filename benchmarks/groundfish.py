@@ -14,7 +14,7 @@ import pandas as pd
 
 from krigeflow import Coordinates, CopulaModel, io
 from krigeflow.support.streams import stream
-from krigeflow.totals.checks.validation import predict_held_out
+from krigeflow.totals.validation import predict_held_out
 
 REFERENCE = Path(__file__).parent / "sdmtmb"
 TERMS, SMOOTH = "poly(log(depth), 2)", "s(log(depth))"

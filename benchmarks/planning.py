@@ -15,7 +15,7 @@ from krigeflow.config.loading import review_files
 from krigeflow.simulation.planned import AfterPilot
 from krigeflow.studies.simulation import scenario_of
 from krigeflow.support.streams import stream
-from krigeflow.totals.planning import DESIGN_WEIGHT
+from krigeflow.survey.settings import DESIGN_WEIGHT
 
 Row = dict[str, Any]
 Rng = np.random.Generator

@@ -20,9 +20,10 @@ from harness import measure_call, write
 from scipy import special, stats
 from scipy.spatial import distance_matrix
 
-from krigeflow import Coordinates, CopulaModel, JointFit
+from krigeflow import Coordinates, CopulaFit, CopulaModel
 from krigeflow.io import downloads
 from krigeflow.support.streams import stream
+from krigeflow.totals.response_fit import fit_response
 
 SEED, DRAWS = 7, 200
 Row = dict[str, Any]
@@ -72,15 +73,12 @@ def region(table: pd.DataFrame, key: str = "response") -> pd.DataFrame:
 
 def fitted(
     model: CopulaModel, plots: pd.DataFrame, known: dict[str, Any] | None = None
-) -> JointFit:
+) -> CopulaFit:
     """As ``model.fit``, but without the table of other margins, and with any ``known`` fits."""
-    alone = {}
-    for name in model.response:
-        own, measured = model.of(name), plots.dropna(subset=name)
-        alone[name] = (known or {}).get(name) or own.fit(
-            measured, margins=own.margin_model.fit(measured, compare=False)
-        )
-    return JointFit(model, plots, alone)
+    alone = {name: fit.fits[name] for name, fit in (known or {}).items()}
+    for name in set(model.response) - set(alone):
+        alone[name] = fit_response(model.of(name), plots, None)
+    return CopulaFit(model, plots, {name: alone[name] for name in model.response})
 
 
 def simulated_population(edges: dict[tuple[str, str], float], rng: Any) -> pd.DataFrame:
@@ -222,9 +220,9 @@ def fit_alaska() -> Row:
     first = replace(ALASKA, response=CAMERAS[:2], graph=[CAMERAS[:2]], by_response={})
     replace(first, margin="lognormal", solver="vecchia").fit(plots.dropna(subset=CAMERAS)[::4])
     start = time.process_time()
-    alone = replace(ALASKA, graph=()).fit(plots).alone
+    alone = replace(ALASKA, graph=()).fit(plots).fits
     separate = time.process_time() - start
-    fit = JointFit(ALASKA, plots, alone)
+    fit = CopulaFit(ALASKA, plots, alone)
     amplitudes = fit.amplitudes().to_dict("records")
     together = time.process_time() - start
     return {"separate": separate, "together": together, "amplitudes": amplitudes}

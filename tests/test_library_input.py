@@ -96,8 +96,8 @@ def test_cells_in_another_unit_are_flagged(fit, change, code):
             fit.predict(CELLS.eval(change))
 
 
-def test_a_table_pasted_twice_is_flagged_also_after_loading(fit, tmp_path):
-    fit.model.fit(pd.concat([SITES, SITES])).save(tmp_path / "fit.json")
+def test_a_copied_row_is_flagged_also_after_loading(fit, tmp_path):
+    fit.model.fit(pd.concat([SITES, SITES[:1]])).save(tmp_path / "fit.json")
     assert "repeated_rows" in [flag.code for flag in krigeflow.load(tmp_path / "fit.json").flags]
 
 

@@ -11,12 +11,13 @@ from krigeflow.totals.checks.estimates import compare_estimates
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
+    fit = krigeflow.load(step.input.fit)
+    region = region_of(study, fit.survey, io.Dataset.load(step.input.cells))
     assert study.cells is not None
     stored = io.read_json(step.input.rivals)
     estimates = compare_estimates(
-        krigeflow.load(step.input.fit),
-        region_of(study, plots, cells),
+        fit,
+        fit.survey.region_of(fit.model.response, region),
         io.read_result(step.input.totals),
         level=study.level,
         truth_is_known=study.cells.held_out or study.cells_are_measured,

@@ -5,7 +5,7 @@ from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
 from krigeflow.support.streams import stream
-from krigeflow.totals.checks.validation import cross_validate
+from krigeflow.totals.validation import cross_validate
 
 
 def main(step: Step) -> None:

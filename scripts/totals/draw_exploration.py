@@ -7,13 +7,15 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.figures import style
 from krigeflow.figures.totals import model
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.totals import margins_of
 
 
 @style.as_configured
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots = io.Dataset.load(step.input.plots)
-    margins = study.margin_model().restore(plots.table, io.read_json(step.input.margins))
+    of_margins, measured = margins_of(study, plots)
+    margins = of_margins.restore(measured, io.read_json(step.input.margins))
     binned, fits = io.read_result(step.input.binned), io.read_result(step.input.fits)
     figures = {
         "margin": model.margin(margins, study.response[0], study.units.amount),

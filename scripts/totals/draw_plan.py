@@ -11,8 +11,11 @@ from krigeflow.runner.step import Step, run
 @style.as_configured
 def main(step: Step) -> None:
     precision, cells = pd.read_csv(step.input.precision), io.Dataset.load(step.input.chances)
-    style.save(planning.precision(precision, step.params.cv), step.output.precision)
-    style.save(planning.chosen_plots(cells.table, cells.coordinates), step.output.plots)
+    figures = {
+        "precision": planning.precision(precision, step.params.cv),
+        "plots": planning.chosen_plots(cells.table, cells.coordinates),
+    }
+    style.save_each(figures, step.output)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,8 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots = io.Dataset.load(step.input.plots)
-    figure = model.data_map(plots.table, plots.coordinates, study.response[0], study.units.amount)
+    measured = plots.table.dropna(subset=study.response)
+    figure = model.data_map(measured, plots.coordinates, study.response[0], study.units.amount)
     style.save(figure, step.output)
 
 

@@ -3,17 +3,24 @@
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.totals import doubts, margins_of, model_of
 from krigeflow.support.streams import stream
+from krigeflow.totals.copula import CopulaFit
+from krigeflow.totals.response_fit import fit_response
 
 
 def main(step: Step) -> None:
-    study = step.settings(TotalsStudy)
-    plots = io.Dataset.load(step.input.plots)
-    margins = study.margin_model().restore(plots.table, io.read_json(step.input.margins))
-    model = study.model(plots.coordinates)
-    rng = stream(step.params.seed, "totals", "jitter")
-    fit = model.fit(plots.table[model.columns], rng=rng, margins=margins)
-    fit.save(step.output.fit)
+    study, plots = step.settings(TotalsStudy), io.Dataset.load(step.input.plots)
+    of_margins, measured = margins_of(study, plots)
+    model = model_of(study, plots)
+    fit = fit_response(
+        model,
+        plots.table.drop(columns=list({*step.params.responses} - {*model.columns})),
+        stream(step.params.seed, "totals", "jitter"),
+        margins=of_margins.restore(measured, io.read_json(step.input.margins)),
+        doubts=doubts(study, plots),
+    )
+    CopulaFit.of(fit).save(step.output.fit)
 
 
 if __name__ == "__main__":

@@ -12,14 +12,15 @@ from krigeflow.totals.checks.diagnostics import (
     normality,
     residuals_by_time,
 )
-from krigeflow.totals.checks.validation import score_validation, zero_calibration
 from krigeflow.totals.checks.verdict import Evidence, weigh
+from krigeflow.totals.validation import score_validation, zero_calibration
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     held_out = [pd.read_parquet(path) for path in step.input.held_out]
-    plots = io.Dataset.load(step.input.plots).table
+    plots = io.Dataset.load(step.input.plots).table.dropna(subset=study.response)
+    covariates = [name for name in study.covariates if name != study.time]
     cells = io.Dataset.load(step.input.cells).table if step.input.cells else plots
     if study.cells is not None:
         cells = weighing(cells, study.cells.weight)
@@ -30,7 +31,7 @@ def main(step: Step) -> None:
         spatial=SpatialTest(**io.read_json(step.input.test)),
         validation=score_validation(held_out, study.level),
         calibration=zero_calibration(held_out),
-        extrapolation=extrapolation(plots, cells, [c for c in study.covariates if c != study.time]),
+        extrapolation=extrapolation(plots, cells, covariates),
         estimates=io.read_result(step.input.estimates) if step.input.estimates else None,
         level=study.level,
         calibrated=study.calibrated,

@@ -11,17 +11,18 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.report import plan_wording
 from krigeflow.runner.step import Step, run
 from krigeflow.studies import planning
+from krigeflow.studies.totals import region_of
 from krigeflow.support.streams import stream
-from krigeflow.totals.planning import DESIGN_WEIGHT, Planner
+from krigeflow.survey.settings import DESIGN_WEIGHT
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     assert study.plan is not None
-    units = planning.units(study, *map(io.Dataset.load, (step.input.plots, step.input.cells)))
-    fits = [krigeflow.load(path) for path in step.input.fits]
-    rng = stream(step.params.seed, "plan", step.params.name)
-    planner = Planner(fits, units.table, rng=rng, **planning.demands(study))
+    fit, cells = krigeflow.load(step.input.fit), io.Dataset.load(step.input.cells)
+    units = planning.units(study, region_of(study, fit.survey, cells), cells)
+    rng = stream(step.params.seed, "plan", step.wildcards.study)
+    planner = fit.planner(units.table, rng=rng, **planning.demands(study))
     size, precision = planner.decide(study.plan.plots, study.plan.cv)
     io.write_csv(precision, step.output.precision)
 
@@ -30,9 +31,9 @@ def main(step: Step) -> None:
     cells = planner.cells.drop(columns=list(filter(None, [study.time])))
     chosen = replace(units, table=cells.iloc[rows])
     added = pd.DataFrame({"chance": chances[rows], DESIGN_WEIGHT: weights})
-    io.write_csv(io.join_predictions(chosen.table, added), step.output.plots)
-    for path in step.output.map:
-        io.write_map(chosen, added, path)
+    chosen = replace(chosen, table=io.join_predictions(chosen.table, added))
+    io.write_csv(chosen.table, step.output.plots)
+    chosen.save(step.output.chosen)
     every = cells[units.coordinates.names].assign(
         chance=chances, chosen=np.isin(np.arange(len(cells)), rows)
     )

@@ -1,43 +1,42 @@
-"""Join the batches into totals and predictions."""
+"""Make the tables: from the batches of every response's model, or from the design alone."""
 
-import pandas as pd
+from dataclasses import replace
+from functools import partial
 
+import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
-from krigeflow.studies.responses import load_fit, read_tallies, response_of, shared_outcome
-from krigeflow.survey.joint_tables import log_covariance
-from krigeflow.totals.predicting.direct import FAR_FROM_DESIGN
+from krigeflow.studies.totals import design_tables, region_of
+from krigeflow.studies.totals_files import read_tallies, write_totals
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
-    name, kept = study.response[0], step.params.kept_level or study.level
-    tallies = read_tallies(
-        step.input.batch_totals, step.input.batch_cells, draws=study.draws, level=kept
+    if study.from_design:
+        write_totals(design_tables(study, plots, cells), step.output)
+        return
+    fit, each = krigeflow.load(step.input.fit), 2 * study.batches
+    read = partial(read_tallies, draws=study.draws, level=study.kept_level or study.level)
+    totals = fit.totals_in(
+        region_of(study, fit.survey, cells),
+        study.parts,
+        study.ratios,
+        draws=study.draws,
+        level=study.level,
+        rng=stream(step.params.seed, "totals", "bootstrap"),
+        tallies={
+            name: read(step.input.batches[k * each : (k + 1) * each])
+            for k, name in enumerate(fit.fits)
+        },
+        flags=(*plots.flags, *cells.flags),
     )
-    response = response_of(study, plots, cells, load_fit(step.input.fit, name), tallies)
-    outcome = response.estimator.outcome(tallies, level=study.level)
-    if step.input.shared:
-        outcome = shared_outcome(outcome, name, *step.input.shared)
-    totals = response.estimator.tables(outcome, level=study.level, flags=response.flags)
-    # The plots that lack the response follow the cells.
-    predicted, wholes = totals.cells[: len(cells.table)], response.region.wholes
-    io.write_csv(totals.zones, step.output.totals)
-    io.write_csv(io.join_predictions(cells.table, predicted), step.output.predictions)
-    regions = totals.zones.iloc[wholes].assign(response=name)
-    io.write_csv(log_covariance(regions, outcome.drawn[:, wholes]), step.output.covariance)
-    for table, path in (
-        (totals.change, step.output.change),
-        (totals.distribution, step.output.distribution),
-    ):
-        io.write_csv(pd.DataFrame(columns=["time"]) if table is None else table, path)
-    io.write_parquet(predicted, step.output.predicted)
-    io.write_parquet(totals.draws, step.output.draws)
-    # The verdict's check against the sample mean says that one.
-    warnings = [flag for flag in totals.flags if flag.code != FAR_FROM_DESIGN]
-    io.write_json({"warnings": warnings, "zones": totals.notes}, step.output.flags)
+    # The counted plots that lack a response follow its cells.
+    places = totals.cells.groupby("response", sort=False).cumcount().to_numpy()
+    totals = replace(totals, cells=totals.cells[places < len(cells.table)])
+    write_totals(totals if len(study.response) > 1 else totals.of(study.response[0]), step.output)
 
 
 if __name__ == "__main__":

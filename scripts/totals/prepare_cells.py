@@ -8,7 +8,8 @@ from krigeflow.studies.totals import load_cells
 
 def main(step: Step) -> None:
     plots = io.Dataset.load(step.input.plots)
-    load_cells(step.settings(TotalsStudy), plots).save(step.output.cells)
+    cells = load_cells(step.settings(TotalsStudy), plots, placed=step.params.placed)
+    cells.save(step.output.cells)
 
 
 if __name__ == "__main__":

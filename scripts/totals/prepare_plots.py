@@ -6,8 +6,7 @@ from krigeflow.studies.totals import load_plots
 
 
 def main(step: Step) -> None:
-    study = step.settings(TotalsStudy)
-    plots = load_plots(study, step.params.seed, unmeasured=step.params.unmeasured)
+    plots = load_plots(step.settings(TotalsStudy), step.params.seed, step.params.asked)
     plots.save(step.output.plots)
 
 

@@ -1,18 +1,18 @@
 """Run one batch of the bootstrap."""
 
+import krigeflow
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.runner.step import Step, run
-from krigeflow.studies.responses import load_fit
 from krigeflow.studies.totals import region_of
 from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
-    plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
-    fit = load_fit(step.input.fit, study.response[0])
-    prediction = fit.prediction(region_of(study, plots, cells))
+    fit, (name,) = krigeflow.load(step.input.fit), study.response
+    region = region_of(study, fit.survey, io.Dataset.load(step.input.cells))
+    prediction = fit.fits[name].prediction(fit.survey.region_of(name, region))
     groups = prediction.groups(
         study.draws,
         stream(step.params.seed, "totals", "bootstrap"),

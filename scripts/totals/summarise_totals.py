@@ -7,10 +7,11 @@ from krigeflow.problems import Flag
 from krigeflow.report import joint_wording, model_wording
 from krigeflow.report.captions import annotate_totals
 from krigeflow.runner.step import Step, run
-from krigeflow.support.atomic import atomic_path
+from krigeflow.studies.totals_files import read_totals, write_verdict
 from krigeflow.totals.checks.candidates import describe_candidates
 from krigeflow.totals.checks.estimates import describe_total
 from krigeflow.totals.checks.verdict import Check, verdict
+from krigeflow.totals.predicting.second_opinion import FAR_FROM_DESIGN
 
 
 def main(step: Step) -> None:
@@ -18,26 +19,25 @@ def main(step: Step) -> None:
     fit = krigeflow.load(step.input.fit)
     data = [io.Dataset.load(path) for path in (step.input.plots, step.input.cells) if path]
     checks = [Check(**row) for row in io.read_result(step.input.checks).to_dict("records")]
-    headline, flags = [fit.describe()], (*data[0].flags, *fit.flags)
+    headline, flags = [fit.describe()], fit.flags
     of_zones = []
     if step.input.estimates:
-        estimates, change = map(io.read_result, (step.input.estimates, step.input.change))
+        estimates, totals = io.read_result(step.input.estimates), read_totals(step.input)
+        assert totals.change is not None
         headline[:0] = describe_total(
-            estimates, change, fit.model.response, study.units.total, study.level
+            estimates, totals.change, fit.model.response, study.units.total, study.level
         )
         headline += joint_wording.among_others(fit.model.response, study.graph, study.parts)
-        found = io.read_json(step.input.flags)
-        flags = tuple(Flag(**flag) for flag in found["warnings"])
-        of_zones = [note["message"] for note in found["zones"]]
+        # The verdict's check against the sample mean says that one.
+        flags = tuple(flag for flag in totals.flags if flag.code != FAR_FROM_DESIGN)
+        of_zones = [note.message for note in totals.notes]
     headline += [n.message for n in fit.notes if n.code in ("catchability", "changing_levels")]
     notes = [note.message for note in fit.notes if note.message not in headline]
     if step.input.candidates:
         headline.append(describe_candidates(io.read_result(step.input.candidates)))
     concerns = [Flag(check.check, check.finding) for check in checks if check.warns]
     conclusion = verdict(checks, flags)
-    with atomic_path(step.output.verdict) as path:
-        lines = [conclusion, *(f"- {flag.message}" for flag in (*concerns, *flags)), *of_zones]
-        path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    write_verdict(conclusion, (*concerns, *flags), of_zones, step.output.verdict)
     annotate_totals(step.params.exhibits, fit)
     step.summarise(
         headline=[*headline, *of_zones, conclusion],

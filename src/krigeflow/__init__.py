@@ -9,9 +9,8 @@ from typing import Any
 
 _EXPORTS = {
     "causal": ["CausalFit", "CausalModel"],
-    "totals.copula": ["CopulaFit", "CopulaModel"],
+    "totals.copula": ["CopulaFit", "CopulaModel", "JointFit"],
     "totals.checks.candidates": ["compare_candidates"],
-    "totals.joint.fit": ["JointFit"],
     "saving.fitted": ["load"],
     "geometry": ["Coordinates"],
     "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],

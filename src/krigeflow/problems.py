@@ -1,12 +1,33 @@
 """The two ways to tell a user that something is wrong: an error, or a flag on a result."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
     """The data or the settings cannot be used. The message names the cause and the remedy."""
+
+
+@dataclass
+class Problems:
+    """Errors that are gathered, so that all can be told at once."""
+
+    problems: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Record an ``InputError`` from the block, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.problems += str(error).splitlines()
+
+    def raise_problems(self) -> None:
+        """Raise one error with a line for each problem, if there is any."""
+        if self.problems:
+            raise InputError("\n".join(dict.fromkeys(self.problems)))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from krigeflow import InputError, io
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.geometry import Coordinates
 from krigeflow.studies import totals
-from krigeflow.studies.sites import load_sites
 from krigeflow.survey import slips
 
 PLOTS = pd.DataFrame(np.random.default_rng(1).uniform(1, 9, (30, 3)), columns=["x", "y", "v"])
@@ -26,7 +25,7 @@ def codes(write):
     def codes(table, file=None, **keys):
         plots = {"file": write(table.to_csv(index=False)), **(file or {})}
         study = TotalsStudy(plots=plots, response="v", **keys)
-        sites = load_sites(study.plots, study, **totals.plot_options(study, 1))
+        sites = totals.load_plots(study, 1, study.at_plots)
         return [flag.code for flag in sites.flags]
 
     return codes
@@ -47,9 +46,10 @@ def test_such_a_value_among_its_neighbours_is_real(codes, real):
     assert codes(PLOTS.assign(spread=real), positive="spread") == []
 
 
-def test_two_species_in_one_column_are_flagged_until_one_is_chosen(codes):
+def test_two_species_in_one_column_are_refused_until_one_is_chosen(codes):
     both = pd.concat([PLOTS.assign(species="cod"), PLOTS.assign(species="hake", v=PLOTS["x"])])
-    assert codes(both) == ["rows_pooled"]
+    with pytest.raises(InputError, match="once for each 'species'"):
+        codes(both)
     assert codes(both, select={"species": "cod"}) == []
     assert codes(both, select={"species": ["cod", "hake"]}) == []
 

@@ -77,7 +77,7 @@ def test_without_an_amount_the_records_are_counted(load):
 
 def test_a_catch_that_was_not_weighed_is_no_zero_unless_the_study_says_so(load):
     plots = load(catches=CATCHES + "8,sole,\n", response="sole")
-    assert plots.table["sole"].tolist() == [3.5, 8, 0]
+    assert plots.table["sole"].fillna(-1).tolist() == [3.5, -1, 8, 0]
     assert "records_without_amount" in messages(plots)
     plots = load(catches=CATCHES + "8,sole,\n", response="sole", records={"blanks": "zero"})
     assert plots.table["sole"].tolist() == [3.5, 0, 8, 0]

@@ -55,7 +55,9 @@ def test_unmeasured_rows_are_the_targets_and_raise_no_warning(write, load, tmp_p
 def test_measured_and_unmeasured_units_make_up_each_zone(write, select, known, areas):
     cells = UNMEASURED | {"zones": "stratum", "weight": "area", "select": select}
     study = TotalsStudy(plots=write(UNITS), response="v", cells=cells, count_plots=True)
-    region = totals.region_of(study, *load_study(study.plots, study.cells, study, responses=["v"]))
+    plots = totals.load_plots(study, 1, study.at_plots)
+    survey, cells = totals.survey_of(study, plots), totals.load_cells(study, plots, placed=True)
+    region = survey.region_of("v", totals.region_of(study, survey, cells))
     assert region.names == ["all", "01", "02"]
     assert region.known.tolist() == known
     assert region.weights.sum(axis=1).tolist() == areas

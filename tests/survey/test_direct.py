@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from scipy import stats
 
 from krigeflow import CopulaModel, InputError, design_totals
 from krigeflow.config.loading import review_files
-from krigeflow.studies.design import estimate
+from krigeflow.studies.totals import design_tables, load_cells, load_plots
 
 STRATA = {"design": {"strata": "stratum"}}
 AREAS = pd.DataFrame({"stratum": ["a", "b"], "zone": ["north", "south"], "acres": [100.0, 300.0]})
@@ -52,13 +53,18 @@ def test_zones_across_strata_ratios_and_covariances_equal_those_of_r(units):
 def test_a_finite_population_equals_that_of_r(units):
     plots, cells = units[units["measured"]], units[~units["measured"]]
     found = design_totals(plots, cells, response="fulmar", zones="zone", count_plots=True, **STRATA)
-    whole = found.zones.loc[0, ["estimate", "lower", "upper"]].tolist()
-    assert whole == pytest.approx([1399.017129, 1008.955949, 1789.078310], rel=1e-8)
+    # R's interval is Student's, with the plots less the strata as degrees of freedom.
+    se = (1789.078310 - 1399.017129) / stats.t.ppf(0.975, len(plots) - 2)
+    assert values(found.zones[:1]) == pytest.approx([1399.017129, se], rel=1e-8)
     assert found.zones["se"][1:].tolist() == pytest.approx([51.60616737, 194.17811516], rel=1e-8)
 
 
 def test_efforts_and_weights_equal_those_of_r(units):
-    options = {"effort": "depth", "design": {"weights": "weight"}, "zones": "zone"}
+    options = {
+        "effort": "depth",
+        "design": {"weights": "weight", "effort": "pooled"},
+        "zones": "zone",
+    }
     east = design_totals(units[units["measured"]], units, response="fulmar", **options).zones[1:2]
     expected = len(units) * np.array([0.007698199366, 0.003464985889])
     assert values(east) == pytest.approx(expected, rel=1e-8)
@@ -67,7 +73,8 @@ def test_efforts_and_weights_equal_those_of_r(units):
 def test_wyoming_reproduces_its_published_totals(root, download):
     trees, plots, strata = (download(f"wyoming_{n}") for n in ("trees", "plots", "strata"))
     study = review_files([root / "config" / "paper.yaml"]).config.totals["wyoming"]
-    found = estimate(study, seed=1).totals
+    read = load_plots(study, 1, study.at_plots)
+    found = design_tables(study, read, load_cells(study, read, placed=False))
     totals = found.zones.set_index(["response", "zone"])
     ratios = found.ratios.set_index(["ratio", "zone"])
     published = [

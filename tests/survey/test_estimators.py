@@ -5,9 +5,9 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from krigeflow import CopulaModel, InputError
-from krigeflow.survey.design import Sampling
 from krigeflow.survey.zones import Region
 from krigeflow.totals.checks.rivals import Rivals
 
@@ -23,6 +23,12 @@ def units(resources):
         weight=1 + units["depth"],
         measured=units.index % np.where(far, 3, 10) == 0,
     )
+
+
+def as_in_r(total, freedom):
+    """The estimate with Student's interval, for the plots less the strata."""
+    reach = stats.t.ppf(0.975, freedom) * total.se
+    return total.estimate, total.estimate - reach, total.estimate + reach
 
 
 def counted(units, **options):
@@ -43,13 +49,20 @@ def counted(units, **options):
 def test_totals_of_a_finite_population_equal_those_of_r(units, method, keys, expected):
     model = CopulaModel(response="fulmar", zero="depth", positive="scale(depth)", **keys)
     total = getattr(Rivals(model, *counted(units), 0.95), method)().total
-    assert astuple(total)[:3] == pytest.approx(expected, rel=1e-8)
+    found = (
+        astuple(total)[:3]
+        if method == "sample_mean"
+        else as_in_r(total, units["measured"].sum() - 2)
+    )
+    assert found == pytest.approx(expected, rel=1e-8)
 
 
 def test_the_weighted_mean_equals_that_of_r(units):
     model = CopulaModel(response="fulmar", design={"weights": "weight"})
     total = Rivals(model, units[units["measured"]], Region(units), 0.95).stratified().total
-    assert astuple(total)[:3] == pytest.approx((2828.456489, 2057.089845, 3599.823132), rel=1e-8)
+    assert as_in_r(total, units["measured"].sum() - 1) == pytest.approx(
+        (2828.456489, 2057.089845, 3599.823132), rel=1e-8
+    )
 
 
 def test_zones_that_are_the_strata_add_up_to_the_stratified_total(units):
@@ -60,15 +73,27 @@ def test_zones_that_are_the_strata_add_up_to_the_stratified_total(units):
 
 def test_a_stratum_without_plots_is_refused_and_one_with_a_single_plot_is_flagged(units):
     changed = units.assign(stratum=units["stratum"].mask(units.index == 1, "reef"))
+    model = CopulaModel(response="fulmar", design=STRATA)
     with pytest.raises(InputError, match=r"row 1.*no plot lies in that stratum"):
-        Sampling.of(STRATA, *counted(changed))
-    sampling = Sampling.of(
-        STRATA, *counted(changed.assign(stratum=changed["stratum"].mask(units.index == 0, "reef")))
+        Rivals(model, *counted(changed), 0.95).stratified()
+    plots, region = counted(
+        changed.assign(stratum=changed["stratum"].mask(units.index == 0, "reef"))
     )
-    assert [flag.code for flag in sampling.flags] == ["single_plot"]
+    survey = model.survey(plots)
+    flags = survey.sampling_flags(region, 0, *survey.samplings(region))
+    assert [flag.code for flag in flags] == ["single_plot"]
 
 
-@pytest.mark.parametrize("design", ["stratum", {"strata": "a", "weights": "b"}, {"layers": "a"}])
-def test_a_design_in_other_words_is_refused(design):
-    with pytest.raises(InputError, match="'strata': column"):
+@pytest.mark.parametrize(
+    ("design", "message"),
+    [
+        ("stratum", "'strata': column"),
+        ({"layers": "a"}, "no key 'layers'"),
+        ({"within": "a"}, "needs 'strata'"),
+        ({"effort": "summed"}, "own or pooled"),
+        ({"spread": "yes"}, "True or False"),
+    ],
+)
+def test_a_design_in_other_words_is_refused(design, message):
+    with pytest.raises(InputError, match=message):
         CopulaModel(response="v", design=design)

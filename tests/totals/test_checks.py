@@ -10,7 +10,8 @@ from scipy import stats
 from krigeflow import CopulaModel, Exponential
 from krigeflow.simulation.scenarios import Synthetic
 from krigeflow.support.streams import stream
-from krigeflow.totals.checks import diagnostics, validation
+from krigeflow.totals import validation
+from krigeflow.totals.checks import diagnostics
 from krigeflow.totals.checks.estimates import compare_estimates
 from krigeflow.totals.checks.verdict import Evidence, verdict, weigh
 

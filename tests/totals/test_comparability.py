@@ -11,10 +11,10 @@ from krigeflow import CopulaModel, InputError
 from krigeflow.field.times import Times
 from krigeflow.totals.checks.diagnostics import Normality, SpatialTest
 from krigeflow.totals.checks.estimates import compare_estimates
-from krigeflow.totals.checks.validation import cross_validate, score_validation
 from krigeflow.totals.checks.verdict import Check, Evidence, verdict, weigh
 from krigeflow.totals.margins.candidates import FAMILIES
 from krigeflow.totals.margins.families import Lognormal
+from krigeflow.totals.validation import cross_validate, score_validation
 
 
 def rng(seed=0):
@@ -214,7 +214,7 @@ def test_a_response_too_rare_to_model_gets_the_designs_estimate_and_stops_no_oth
     assert "positive on only 1 plot" in project.run()
     totals = pd.read_csv(project.results / "totals/s/totals.csv").set_index("response")
     assert totals["flags"].astype("string").fillna("").tolist() == ["", "too_rare", "too_rare"]
-    rare = totals.loc["rare", ["estimate", "se", "lower"]]
-    assert rare.tolist() == pytest.approx([400 * 5 / 100, 400 * plots["rare"].sem(), 0])
+    rare = totals.loc["rare", ["estimate", "se"]]
+    assert rare.tolist() == pytest.approx([400 * 5 / 100, 400 * plots["rare"].sem()])
     assert totals["estimate"]["absent"] == 0 and np.isnan(totals["upper"]["absent"])
     assert "too rare" in (project.results / "report.html").read_text().replace("_", " ")

@@ -13,7 +13,7 @@ import krigeflow
 from krigeflow import CopulaModel, InputError, KrigingModel, compare_candidates
 from krigeflow.totals.checks.candidates import describe_candidates, ranked
 from krigeflow.totals.checks.estimates import compare_estimates
-from krigeflow.totals.checks.validation import predict_held_out
+from krigeflow.totals.validation import predict_held_out
 from tests.formulas.test_penalised import PLOTS
 
 INDEPENDENT = CopulaModel(response="amount", margin="lognormal", kernel=None)

@@ -46,7 +46,9 @@ def config(folder, **keys):
 
 def test_one_plan_serves_both_responses_and_meets_every_demand(project, tmp_path):
     plan = "results/totals/wood/plan"
-    project.configure(config(tmp_path)).run(f"{plan}/figures/plots.png", "--cores", "2")
+    project.configure(config(tmp_path)).run(
+        f"{plan}/figures/plots.png", f"{plan}/plots.gpkg", "--cores", "2"
+    )
     folder, table = project.results.parent / plan, units()
     chosen = pd.read_csv(folder / "plots.csv")
     assert chosen["unit"].nunique() == 90

@@ -9,10 +9,10 @@ from scipy import special, stats
 from scipy.spatial import distance_matrix
 
 import krigeflow
-from krigeflow import CopulaModel, InputError
+from krigeflow import CopulaFit, CopulaModel, InputError
 from krigeflow.support.optimise import maximise
 from krigeflow.totals.joint import search
-from krigeflow.totals.joint.fit import GraphResponse
+from krigeflow.totals.joint.response_fit import GraphResponse
 
 
 def population(size=240, amplitude=0.8):
@@ -76,7 +76,7 @@ def test_an_amplitude_of_zero_gives_the_separate_fits():
     assert fit.graph.estimate.log_likelihood == pytest.approx(alone, abs=1e-3)
     for k, (name, own) in enumerate(fit.alone.items()):
         cells, options = UNITS[len(own.plots) :], {"count_plots": True, "draws": 40, "rng": 1}
-        ours = GraphResponse(fit.graph, k).predict_totals(cells, **options)
+        ours = CopulaFit.of(GraphResponse(fit.graph, k)).predict_totals(cells, **options)
         theirs = own.predict_totals(cells, **options)
         assert ours.zones["estimate"][0] == pytest.approx(theirs.zones["estimate"][0], rel=1e-3), (
             name
@@ -172,8 +172,10 @@ def test_parts_add_up_in_every_zone_and_draw_with_a_rest_and_a_rare_part(time, c
         assert drawn.sum(axis=1).tolist() == pytest.approx((2 * region).tolist())
     assert totals.zones.query("response == 'rare'")["flags"].str.contains("too_rare").all()
     if not (time or count_plots):
-        share = by_response(totals.zones).eval("rare / whole")["all"]
-        assert share == pytest.approx(6 / plots["whole"].sum(), rel=0.02)
+        shares = by_response(totals.zones).eval("rare / whole").drop("all")
+        sums = PLOTS.groupby("side")[["rare", "whole"]].sum()
+        # The plots that lack the whole, or b, move its zones' totals by some percent.
+        assert shares.tolist() == pytest.approx(sums.eval("rare / whole").tolist(), rel=0.05)
 
 
 def test_simulated_cells_add_up_and_are_correlated_as_the_plots_are():
@@ -189,7 +191,7 @@ def test_simulated_cells_add_up_and_are_correlated_as_the_plots_are():
 
 def test_without_a_graph_a_ratio_has_the_error_of_the_classical_ratio_estimator():
     fit = replace(APART, response=["whole", "a"]).fit(PLOTS)
-    cells = pd.concat([CELLS] * 20, ignore_index=True)
+    cells = pd.concat([CELLS.assign(x=CELLS["x"] + k / 1000) for k in range(20)], ignore_index=True)
     totals = fit.predict_totals(cells, ratios={"share": ["a", "whole"]}, draws=600, rng=1)
     ratio = PLOTS["a"].sum() / PLOTS["whole"].sum()
     se = (PLOTS["a"] - ratio * PLOTS["whole"]).sem() / PLOTS["whole"].mean()
@@ -239,7 +241,7 @@ def test_the_workflow_gives_one_answer_in_every_file(project):
     study |= {"response": ["whole", "b", "rare"], "graph": [["whole", "b"]], "dependence": "none"}
     study |= {"parts": {"whole": ["b", "rare"]}, "ratios": {"share": ["b", "whole"]}}
     study |= {"by_response": {"b": {"margin": "gamma"}}, "count_plots": True}
-    files = ["s/summary.json", "s.b/totals.csv", "s.rare/totals.csv"]
+    files = ["s/summary.json", "s/figures/graph.png", "s.b/predictions.csv", "s.rare/totals.csv"]
     project.configure({"totals": {"s": study | {"draws": 200, "folds": 0}}})
     said = project.run(*(f"results/totals/{file}" for file in files), "--cores", "1")
     folder = project.results / "totals"

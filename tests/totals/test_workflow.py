@@ -8,6 +8,7 @@ import pytest
 AFTER_THE_BOOTSTRAP = {
     "simulate_cells",
     "predict_totals",
+    "write_predictions",
     "write_totals_map",
     "compare_totals",
     "judge_totals",
@@ -82,7 +83,8 @@ def test_another_level_repeats_none_of_the_plain_estimators_draws(project, confi
     table = "results/totals/birds/predictions.csv"
     project.configure(plain).run(table)
     wide = pd.read_csv(project.folder / table)
-    assert project.configure(changed(plain, level=0.8)).pending(table) == {"predict_totals"}
+    pending = project.configure(changed(plain, level=0.8)).pending(table)
+    assert pending == {"predict_totals", "write_predictions"}
     project.run(table)
     narrow = pd.read_csv(project.folder / table)
     pd.testing.assert_series_equal(narrow["mean"], wide["mean"])
@@ -107,7 +109,7 @@ def test_a_mistake_is_named_and_leaves_the_results_whole(birds, config, keys, me
     assert birds.stamps() == before
 
 
-def test_several_responses_are_studies_of_their_own_with_one_table(project, fulmar):
+def test_several_responses_have_one_table(project, fulmar):
     fulmar.assign(**{"fulmar pairs": fulmar["fulmar"] / 2}).to_csv(project.folder / "plots.csv")
     study = {"plots": "plots.csv", "response": ["fulmar", "fulmar pairs"], "dependence": "none"}
     study |= {"cells": "plots.csv", "draws": 40}

@@ -1,68 +1,38 @@
-# Totals from the design alone: with `estimator: design`, or for a response that is too rare to model.
-
-from krigeflow.config.totals import TotalsStudy
+# Totals without a model: with `estimator: design`, or for a response that is too rare for one.
 
 
-ruleorder: estimate_from_design > predict_totals
-ruleorder: estimate_from_design > summarise_totals
+def only_without_model(wildcards):
+    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
+    roles = folders("totals", wildcards.study)[wildcards.response][1]
+    return "<results>/totals/only_without_model" if roles & {"model", "several"} else []
 
 
-rule estimate_from_design:
-    """The tables that the plots and the strata's areas give without a model."""
+ruleorder: summarise_without_model > summarise_responses > summarise_totals
+
+
+rule summarise_without_model:
+    """What the design's own tables say."""
     input:
-        files=data_files("totals", "plots", "records", "cells", "rasters"),
+        unpack(tables_if_cells),
+        plots="<results>/totals/{study}/plots.parquet",
+        cells=if_cells("<results>/totals/{study}/cells.parquet"),
         applies=only_without_model,
-        shared=shared_results,
     output:
-        totals=table(
-            "totals",
-            "totals.csv",
-            title="Totals",
-            caption="From the design alone. The density is the total over the area.",
-            when=WITH_CELLS,
-            with_model=False,
-        ),
-        ratios=table(
-            "totals",
-            "ratios.csv",
-            title="Ratios",
-            caption="Each error allows for the covariance of the two totals.",
-            when=lambda study: study.from_design and bool(study.ratios),
-            with_model=False,
-        ),
-        change=table(
-            "totals",
-            "change.csv",
-            title="Change",
-            caption="Each time against the one before and against the first. The samples count as "
-            "independent, so for plots that are measured again the intervals are too wide.",
-            when=OVER_TIME,
-            with_model=False,
-        ),
-        covariance=result_file(
-            "totals",
-            "covariance.csv",
-            title="Covariance",
-            caption="That of the region's log totals. Two times count as independent samples.",
-            when=WITH_CELLS,
-            with_model=False,
-        ),
-        summary="<results>/totals/{study}/summary.json",
-        verdict="<results>/totals/{study}/verdict.txt",
+        summary="<results>/totals/{study}{response}/summary.json",
+        verdict="<results>/totals/{study}{response}/verdict.txt",
     log:
-        "<logs>/totals/{study}/estimate_from_design.log",
+        "<logs>/totals/{study}{response}/summarise_without_model.log",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000, "totals", reading("plots", "records", "cells")),
-        runtime=20,
+        mem_mb=memory(2000),
+        runtime=10,
     params:
-        settings=settings("totals", *TotalsStudy.model_fields, "together"),
+        settings=of_response(*MODEL_KEYS, *REGION_KEYS, *METHODS_KEYS, "level", "units"),
         exhibits=exhibits("totals"),
-        seed=CONFIG.seed,
     script:
-        "../../scripts/totals/estimate_from_design.py"
+        "../../scripts/totals/summarise_without_model.py"
 
 
 rule draw_design_totals:
@@ -75,8 +45,7 @@ rule draw_design_totals:
             "design_totals",
             title="The totals",
             caption="By zone, or for the region time by time: up to 6 responses and 30 zones.",
-            when=lambda study: study.from_design,
-            with_model=False,
+            of=("design",),
         ),
     log:
         "<logs>/totals/{study}/draw_design_totals.log",

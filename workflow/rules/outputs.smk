@@ -14,7 +14,7 @@ from krigeflow.studies.checking import unavailable
 class Product:
     """A final output of every study of a kind, or of those for which `when` holds.
 
-    A study of totals without a model has those that are not `with_model`, and no others.
+    It belongs to the folders that have one of the roles in `of`, and the first gives its path.
     """
 
     kind: str
@@ -24,7 +24,7 @@ class Product:
     caption: str
     when: Callable = lambda study: True
     each: Callable = lambda study: {}
-    with_model: bool = True
+    of: tuple = ("study",)
 
     def exhibits(self, study):
         if not self.when(study):
@@ -45,12 +45,7 @@ def fill(text, wildcards):
 PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
-# The studies that were split into one for each response, and the files that join those again.
-PARENTS = {study.parent: study.related for study in CONFIG.totals.values() if study.parent}
-RELATED = [parent for parent, related in PARENTS.items() if related]
-JOINT_FILES = []
-# For each study with a `plan`, its last response, after whose summary the plan's comes.
-PLANNED = {study.parent or name: name for name, study in CONFIG.totals.items() if study.plan}
+RELATED = [n + s for n, study in CONFIG.totals.items() for s in study.suffixes.values() if s]
 GROUPS = ("tables", "figures", "files")
 # The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
 FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})
@@ -68,14 +63,15 @@ def captioned(path, category, title, caption):
         path,
         caption=str(template),
         category=category,
-        subcategory="{study}" if "study" in names else None,
+        subcategory="".join(f"{{{n}}}" for n in ("study", "response") if n in names) or None,
         labels={"result": title},
     )
 
 
 def declare(kind, group, file, **description):
-    PRODUCTS.append(Product(kind, group, file, **description))
-    return f"<results>/{kind}/{{study}}/{file}"
+    PRODUCTS.append(made := Product(kind, group, file, **description))
+    suffix = {"model": "{response}", "plan": "/plan"}.get(made.of[0], "")
+    return f"<results>/{kind}/{{study}}{suffix}/{file}"
 
 
 def figure(kind, name, *, title, caption, **conditions):
@@ -115,34 +111,30 @@ def in_formats(png):
 
 
 @cache
-def too_rare(name):
-    """Whether a study of totals gets the design's estimate, and none of a model's results."""
-    if CONFIG.totals[name].parent is None:
-        return False
-    from krigeflow.studies.totals import is_too_rare
+def folders(kind, name):
+    """A study's folders, by what each adds to the study's name, with its settings and its roles.
 
-    return is_too_rare(CONFIG.totals[name], CONFIG.seed)
-
-
-def without_model(name):
-    return CONFIG.totals[name].from_design or too_rare(name)
-
-
-def exhibits_of(kind, name, group):
+    Only totals have more than the role `study`: see totals.smk.
+    """
     study = getattr(CONFIG, kind)[name]
+    return folders_of_totals(study) if kind == "totals" else {"": (study, {"study"})}
+
+
+def exhibits_of(kind, name, suffix, group):
+    study, roles = folders(kind, name)[suffix]
     chosen = (each for each in PRODUCTS if (each.kind, each.group) == (kind, group))
-    modelled = not (kind == "totals" and without_model(name))
-    chosen = (each for each in chosen if each.with_model == modelled)
-    return [exhibit for each in chosen for exhibit in each.exhibits(study)]
+    return [exhibit for each in chosen if roles & {*each.of} for exhibit in each.exhibits(study)]
 
 
-def exhibits(kind):
+def exhibits(kind, suffix=""):
     """The param `exhibits` of the rule that writes summary.json, for `Step.summarise`."""
-    return lambda wildcards: {
-        "kind": kind,
-        "study": wildcards.study,
-        **{group: exhibits_of(kind, wildcards.study, group) for group in GROUPS},
-    }
+
+    def of_folder(wildcards):
+        own = wildcards.get("response", suffix)
+        listed = {group: exhibits_of(kind, wildcards.study, own, group) for group in GROUPS}
+        return {"kind": kind, "study": wildcards.study + own, **listed}
+
+    return of_folder
 
 
 # What the targets collect
@@ -150,10 +142,15 @@ def exhibits(kind):
 SKIPPED = {}
 
 
+def targets_of(name, study):
+    """The names by which a study can be asked for: its own, and those of its responses' folders."""
+    return dict.fromkeys([name, *(name + s for s in getattr(study, "suffixes", {}).values())])
+
+
 def runnable(kinds=KINDS, names=None):
     """The kind and the name of each study whose downloads can be had. The rest are SKIPPED."""
     for kind, name, study in CONFIG.studies():
-        if kind not in kinds or (names is not None and name not in names):
+        if kind not in kinds or (names is not None and not names & targets_of(name, study).keys()):
             continue
         if reason := unavailable(study):
             SKIPPED[f"{kind}.{name}"] = reason
@@ -161,43 +158,40 @@ def runnable(kinds=KINDS, names=None):
             yield kind, name
 
 
-def declared_files(kinds, groups, names=None):
+def chosen_folders(kinds, names):
     for kind, name in runnable(kinds, names):
+        for suffix in folders(kind, name):
+            if names is None or names & {name, name + suffix}:
+                yield kind, name, suffix
+
+
+def declared_files(kinds, groups, names=None):
+    for kind, name, suffix in chosen_folders(kinds, names):
         for group in groups:
-            for exhibit in exhibits_of(kind, name, group):
-                path = f"<results>/{kind}/{name}/{exhibit['file']}"
+            for exhibit in exhibits_of(kind, name, suffix, group):
+                path = f"<results>/{kind}/{name}{suffix}/{exhibit['file']}"
                 yield from in_formats(path).values() if group == "figures" else [path]
 
 
 def summaries(kinds=KINDS, names=None):
-    """That of related responses comes before their own."""
-    folders = []
-    for kind, name in runnable(kinds, names):
-        parent = CONFIG.totals[name].parent if kind == "totals" else None
-        if parent in RELATED and (names is None or parent in names):
-            folders.append(f"{kind}/{parent}")
-        folders.append(f"{kind}/{name}")
-        if kind == "totals" and PLANNED.get(whole := parent or name) == name:
-            folders += [f"{kind}/{whole}/plan"] if names is None or whole in names else []
-    return [f"<results>/{folder}/summary.json" for folder in dict.fromkeys(folders)]
+    found = chosen_folders(kinds, names)
+    return [f"<results>/{kind}/{name}{suffix}/summary.json" for kind, name, suffix in found]
 
 
 def study_results(kinds=KINDS, names=None):
     """Every final file, and not only the summaries, so that a deleted one is made again."""
-    gathered = dict.fromkeys([*PAGES, *SHARED_FIGURES, *JOINT_FILES])
-    gathered = [path for path in gathered if Path(path).parts[1] in kinds]
+    gathered = [path for path in (*PAGES, *SHARED_FIGURES) if Path(path).parts[1] in kinds]
     gathered = [path for path in gathered if names is None or Path(path).parts[2] in names]
     return [*summaries(kinds, names), *declared_files(kinds, GROUPS, names), *gathered]
 
 
 def studies_by_target():
-    """`kind.name` and the bare name, also of a study that was split into one for each response."""
+    """`kind.name` and the bare name."""
     found = {}
     for kind, name, study in CONFIG.studies():
-        names = {name, getattr(study, "parent", None) or name}
-        for each in names:
+        for each in targets_of(name, study):
             for target in (f"{kind}.{each}", each):
-                found.setdefault(target, {}).setdefault(kind, set()).update({name, each})
+                found.setdefault(target, {}).setdefault(kind, set()).add(each)
     return found
 
 
@@ -217,35 +211,12 @@ def everything_or_stop(wildcards):
     return files
 
 
-def only_without_model(wildcards):
-    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
-    impossible = f"<results>/totals/{wildcards.study}/only_without_model"
-    return [] if without_model(wildcards.study) else impossible
-
-
-def fit_to_predict_from(wildcards):
-    """A response on a graph is predicted from the joint fit."""
-    study = CONFIG.totals[wildcards.study]
-    joined = any(study.response[0] in edge for edge in study.graph)
-    return f"<results>/totals/{study.parent if joined else wildcards.study}/fit.json"
-
-
-def shared_results(wildcards):
-    """A whole or a part takes its numbers from the job that makes them add up."""
-    study = CONFIG.totals[wildcards.study]
-    files = ("totals.csv", "predictions.parquet", "draws.parquet")
-    shared = study.parent is not None and study.is_shared_out
-    return [f"<results>/totals/{study.parent}/{file}" for file in files if shared]
-
-
 def report_to_redraw(wildcards):
     """A report that is there holds copies of the figures, so it is written again with them."""
     return ["<results>/report.html"] if (RESULTS / "report.html").exists() else []
 
 
 def figures_to_redraw(wildcards):
-    if only_redrawing():
-        RUN.ignore_changes()
     files = [*declared_files(KINDS, ["figures"]), *SHARED_FIGURES]
     RUN.force(file.replace("<results>", str(RESULTS)) for file in files)
     return files

@@ -1,24 +1,25 @@
 # Regional totals: from the plots, through the margins and the copula, to the checked total.
+#
+# The plots, the cells and the tables belong to a study. A model belongs to one response, whose
+# folder is `{study}{response}`: the wildcard is `.pine` for one of several, and else empty.
 
-from krigeflow.config.totals import MarginSettings, ModelSettings
+from krigeflow.config.totals import MarginSettings, ModelSettings, TotalsStudy
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-FORMULA_KEYS = (
-    "response",
-    "zero",
-    "positive",
-    "effort",
-    "design",
-    "time",
-    "groups",
-    "catchability",
-)
-REGION_KEYS = ("response", "effort", "time", "times", "cells", "count_plots", "plot_area")
-METHODS_KEYS = ("records", "design", "estimator", "draws", "graph", "parts", "ratios")
+SURVEY_KEYS = ("response", "effort", "time", "design", "groups", "station")
+FORMULA_KEYS = (*SURVEY_KEYS, "zero", "positive", "catchability", "by_response", "estimator")
+REGION_KEYS = (*SURVEY_KEYS, "times", "cells", "count_plots", "plot_area")
+METHODS_KEYS = ("records", "estimator", "draws", "graph", "parts", "ratios")
 WITH_CELLS = lambda study: study.cells is not None
 OVER_TIME = lambda study: study.cells is not None and study.time is not None
 if_cells = lambda path: from_study("totals", lambda study: path if study.cells else [])
+any_of = lambda names: "|".join(map(re.escape, sorted(names, key=len, reverse=True))) or "(?!)"
+SUFFIXES = {suffix for study in CONFIG.totals.values() for suffix in study.suffixes.values()}
+# What `studies.totals_files` writes for a study, and again for each of several responses.
+TABLES = {name: f"{name}.csv" for name in ("totals", "ratios", "change", "distribution")}
+TABLES |= {"covariance": "covariance.csv", "flags": "totals_flags.json"}
+DRAWN = {"predicted": "predictions.parquet", "draws": "draws.parquet"}
 
 # Only data large enough for the Vecchia solver gain from a second thread. Snakemake asks again
 # once the inputs exist; before that, `input.size_mb` would be an error here.
@@ -30,10 +31,70 @@ BOOTSTRAP_BYTES = lambda study, wildcards, input: limits.bootstrap_bytes(
 )
 
 
+wildcard_constraints:
+    response=any_of({"", *SUFFIXES}) if SUFFIXES - {""} else "(?:)",
+
+
+def folders_of_totals(study):
+    """The roles: the `study`'s own folder, a `response`'s, one with a `model`, and the `plan`'s.
+
+    A study's own is also that of the `design`, or of `several` responses, or of its only model.
+    """
+    from krigeflow.studies.totals import rare_responses
+
+    if study.from_design:
+        return {"": (study, {"study", "design"})}
+    found = {"": (study, {"study", "model"})}
+    if len(study.response) > 1:
+        found, rare = {"": (study, {"study", "several"})}, rare_responses(study, CONFIG.seed)
+        for name, suffix in study.suffixes.items():
+            found[suffix] = study.of(name), {"response"} if name in rare else {"response", "model"}
+    return found | ({"/plan": (study, {"plan"})} if study.plan else {})
+
+
+def own_study(wildcards):
+    """The study as it is for the response of a job."""
+    return folders("totals", wildcards.study)[wildcards.response][0]
+
+
+def of_response(*keys):
+    """The param `settings`, with the response's own."""
+    return lambda wildcards: {key: getattr(own_study(wildcards), key) for key in keys}
+
+
+def of_model(declare, name, **description):
+    """A final output of each response that has a model."""
+    return declare("totals", name, of=("model",), **description)
+
+
+def in_folder(folder, files):
+    return {name: f"<results>/totals/{folder}/{file}" for name, file in files.items()}
+
+
+def modelled(wildcards):
+    """The folders of a study's responses that have a model."""
+    found = folders("totals", wildcards.study).items()
+    return [f"<results>/totals/{wildcards.study}{s}" for s, (_, roles) in found if "model" in roles]
+
+
+def fit_to_predict_from(wildcards):
+    """A response on a graph is predicted from the joint fit."""
+    study = own_study(wildcards)
+    joined = any(study.response[0] in edge for edge in study.graph)
+    return f"<results>/totals/{wildcards.study}{wildcards.response * (not joined)}/fit.json"
+
+
+def tables_if_cells(wildcards):
+    folder = wildcards.study + wildcards.get("response", "")
+    files = in_folder(folder, TABLES)
+    return files if CONFIG.totals[wildcards.study].cells else dict.fromkeys(files, [])
+
+
 rule prepare_plots:
     """Read and check the plots."""
     input:
-        files=data_files("totals", "plots", "records", "rasters"),
+        files=data_files("totals", "plots", "records", "rasters", "design"),
+        layers=from_study("totals", lambda study: local_files(study.at_plots.cells)),
     output:
         plots="<results>/totals/{study}/plots.parquet",
     log:
@@ -46,9 +107,9 @@ rule prepare_plots:
         runtime=10,
     params:
         settings=settings(
-            "totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts", "together"
+            "totals", *DATA_KEYS, *FORMULA_KEYS, "plots", "records", "parts", "count_plots"
         ),
-        unmeasured=from_study("totals", lambda study: study.predicts_unmeasured),
+        asked=from_study("totals", lambda study: study.at_plots),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/prepare_plots.py"
@@ -70,7 +131,8 @@ rule prepare_cells:
         mem_mb=memory(2000, "totals", reading("cells")),
         runtime=10,
     params:
-        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, "cells", "times", "count_plots"),
+        settings=settings("totals", *DATA_KEYS, *FORMULA_KEYS, *REGION_KEYS),
+        placed=from_study("totals", lambda study: study.at_plots.placed),
     script:
         "../../scripts/totals/prepare_cells.py"
 
@@ -80,22 +142,22 @@ rule fit_margins:
     input:
         plots="<results>/totals/{study}/plots.parquet",
     output:
-        margins="<results>/totals/{study}/margins.json",
-        comparison=table(
-            "totals",
+        margins="<results>/totals/{study}{response}/margins.json",
+        comparison=of_model(
+            table,
             "margins.csv",
             title="Margins compared",
             caption="Each family on the scale of the data, with the plots taken as independent.",
         ),
-        coefficients=table(
-            "totals",
+        coefficients=of_model(
+            table,
             "coefficients.csv",
             title="Regression tables",
             caption="The regressions before any shrinking, with z or t as the statistic. These standard "
             "errors ignore the spatial dependence; those under Parameters do not.",
         ),
     log:
-        "<logs>/totals/{study}/fit_margins.log",
+        "<logs>/totals/{study}{response}/fit_margins.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -103,7 +165,7 @@ rule fit_margins:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", *MARGIN_KEYS),
+        settings=of_response(*MARGIN_KEYS),
     script:
         "../../scripts/totals/fit_margins.py"
 
@@ -112,19 +174,19 @@ rule score_plots:
     """Transform the amounts to normal scores, with the zeros jittered, and fit their variograms."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
-        margins="<results>/totals/{study}/margins.json",
+        margins="<results>/totals/{study}{response}/margins.json",
     output:
-        scores="<results>/totals/{study}/scores.parquet",
-        binned="<results>/totals/{study}/variogram.csv",
-        fits=table(
-            "totals",
+        scores="<results>/totals/{study}{response}/scores.parquet",
+        binned="<results>/totals/{study}{response}/variogram.csv",
+        fits=of_model(
+            table,
             "variogram_fit.csv",
             title="Variogram fits",
             caption="Weighted least squares on the jittered scores, as in gstat. The likelihood does "
             "not use them. One with the flag variogram_range gives no sill, share or range.",
         ),
     log:
-        "<logs>/totals/{study}/score_plots.log",
+        "<logs>/totals/{study}{response}/score_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -132,7 +194,7 @@ rule score_plots:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", *MARGIN_KEYS, "dependence"),
+        settings=of_response(*MARGIN_KEYS, "dependence"),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/score_plots.py"
@@ -142,16 +204,16 @@ rule fit_copula:
     """Maximise the copula likelihood, starting from the margins."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
-        margins="<results>/totals/{study}/margins.json",
+        margins="<results>/totals/{study}{response}/margins.json",
     output:
-        fit=result_file(
-            "totals",
+        fit=of_model(
+            result_file,
             "fit.json",
             title="Saved fit",
             caption="For krigeflow.load.",
         ),
     log:
-        "<logs>/totals/{study}/fit_copula.log",
+        "<logs>/totals/{study}{response}/fit_copula.log",
     conda:
         ENVIRONMENT
     threads: TOTALS_THREADS
@@ -159,7 +221,8 @@ rule fit_copula:
         mem_mb=memory(2000, "totals", fitting),
         runtime=60,
     params:
-        settings=settings("totals", *MODEL_KEYS),
+        settings=of_response(*MODEL_KEYS),
+        responses=from_study("totals", lambda study: study.response),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/fit_copula.py"
@@ -168,16 +231,16 @@ rule fit_copula:
 rule tabulate_copula_parameters:
     """The estimates, with their intervals."""
     input:
-        fit="<results>/totals/{study}/fit.json",
+        fit="<results>/totals/{study}{response}/fit.json",
     output:
-        parameters=table(
-            "totals",
+        parameters=of_model(
+            table,
             "parameters.csv",
             title="Parameters",
             caption="Estimates of the copula, with Wald intervals.",
         ),
     log:
-        "<logs>/totals/{study}/tabulate_copula_parameters.log",
+        "<logs>/totals/{study}{response}/tabulate_copula_parameters.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -185,7 +248,7 @@ rule tabulate_copula_parameters:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "level"),
+        settings=of_response("level"),
     script:
         "../../scripts/totals/tabulate_copula_parameters.py"
 
@@ -193,14 +256,13 @@ rule tabulate_copula_parameters:
 rule simulate_cells:
     """One batch of the bootstrap."""
     input:
-        plots="<results>/totals/{study}/plots.parquet",
         cells="<results>/totals/{study}/cells.parquet",
         fit=fit_to_predict_from,
     output:
-        totals="<results>/totals/{study}/batches/{batch}.totals.parquet",
-        cells="<results>/totals/{study}/batches/{batch}.cells.parquet",
+        totals="<results>/totals/{study}{response}/batches/{batch}.totals.parquet",
+        cells="<results>/totals/{study}{response}/batches/{batch}.cells.parquet",
     log:
-        "<logs>/totals/{study}/simulate_cells.{batch}.log",
+        "<logs>/totals/{study}{response}/simulate_cells.{batch}.log",
     wildcard_constraints:
         batch=r"\d+",
     conda:
@@ -210,7 +272,7 @@ rule simulate_cells:
         mem_mb=memory(2000, "totals", BOOTSTRAP_BYTES),
         runtime=120,
     params:
-        settings=settings("totals", *REGION_KEYS, "draws", "batch_size"),
+        settings=of_response(*REGION_KEYS, "draws", "batch_size"),
         level=from_study("totals", lambda study: study.kept_level),
         seed=CONFIG.seed,
     script:
@@ -218,68 +280,66 @@ rule simulate_cells:
 
 
 rule predict_totals:
-    """Join the batches into totals by zone and predictions by cell."""
+    """Make the tables: from the batches of every response's model, or from the design alone."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
         cells="<results>/totals/{study}/cells.parquet",
-        fit=fit_to_predict_from,
-        shared=shared_results,
-        batch_totals=from_study(
+        fit=from_study(
             "totals",
-            lambda study: [
-                f"<results>/totals/{{study}}/batches/{k}.totals.parquet"
-                for k in range(study.batches)
-            ],
+            lambda study: [] if study.from_design else "<results>/totals/{study}/fit.json",
         ),
-        batch_cells=from_study(
-            "totals",
-            lambda study: [
-                f"<results>/totals/{{study}}/batches/{k}.cells.parquet"
-                for k in range(study.batches)
-            ],
-        ),
+        batches=lambda wildcards: [
+            f"{folder}/batches/{batch}.{kind}.parquet"
+            for folder in modelled(wildcards)
+            for batch in range(CONFIG.totals[wildcards.study].batches)
+            for kind in ("totals", "cells")
+        ],
     output:
+        **in_folder("{study}", DRAWN),
         totals=table(
             "totals",
             "totals.csv",
             title="Totals",
-            caption="The estimate is the expected total, or for the plain estimator the median of "
-            "the draws. The interval comes from the draws, and has equal tails. Beside it stands "
-            "the design's own estimate, which is sound only for plots that were chosen at random.",
+            caption="The density is the total over the area. A model's estimate is the expected "
+            "total, or for the plain estimator the median of the draws. The design's own is sound "
+            "only for plots that were chosen at random.",
             when=WITH_CELLS,
+            of=("study", "response"),
+        ),
+        ratios=table(
+            "totals",
+            "ratios.csv",
+            title="Ratios",
+            caption="Each error allows for the covariance of the two totals. Where gaps differ, a "
+            "ratio rests on the plots that have both.",
+            when=lambda study: bool(study.ratios),
         ),
         change=table(
             "totals",
             "change.csv",
             title="Change",
-            caption="Each time against the one before and against the first, from joint draws.",
+            caption="Each time against the one before and against the first, with the covariance "
+            "of plots that were measured again.",
             when=OVER_TIME,
+            of=("study", "response"),
         ),
         distribution=table(
             "totals",
             "distribution.csv",
             title="Where the amounts lie",
             caption="The centre of gravity, in the coordinates' unit, and the summed weight of the "
-            "cells that are not zero. These intervals are the model's own: they are not tied to the "
-            "plots, and may cover less often than stated where the amounts are clumped.",
-            when=OVER_TIME,
-        ),
-        predictions=result_file(
-            "totals",
-            "predictions.csv",
-            title="Predictions",
-            caption="Each cell with its mean, standard error, interval and probability of a zero.",
-            when=WITH_CELLS,
+            "cells that are not zero.",
+            when=lambda study: OVER_TIME(study) and not study.from_design,
+            of=("study", "model"),
         ),
         covariance=result_file(
             "totals",
             "covariance.csv",
             title="Covariance",
-            caption="That of the region's log totals, between times.",
+            caption="That of the region's log totals, between responses and between times.",
             when=WITH_CELLS,
+            of=("study", "response"),
         ),
-        predicted="<results>/totals/{study}/predictions.parquet",
-        draws="<results>/totals/{study}/draws.parquet",
         flags="<results>/totals/{study}/totals_flags.json",
     log:
         "<logs>/totals/{study}/predict_totals.log",
@@ -287,23 +347,52 @@ rule predict_totals:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(2000, "totals", BOOTSTRAP_BYTES),
-        runtime=30,
+        mem_mb=memory(
+            2000, "totals", lambda study, *job: BOOTSTRAP_BYTES(study, *job) * len(study.suffixes)
+        ),
+        runtime=60,
     params:
-        settings=settings("totals", *REGION_KEYS, "draws", "level"),
-        kept_level=from_study("totals", lambda study: study.kept_level),
+        settings=settings(
+            "totals", *REGION_KEYS, *METHODS_KEYS, "likelihood", "batch_size", "level"
+        ),
+        seed=CONFIG.seed,
     script:
         "../../scripts/totals/predict_totals.py"
+
+
+rule write_predictions:
+    """Write each cell with its prediction."""
+    input:
+        cells="<results>/totals/{study}/cells.parquet",
+        predicted="<results>/totals/{study}{response}/predictions.parquet",
+    output:
+        predictions=of_model(
+            result_file,
+            "predictions.csv",
+            title="Predictions",
+            caption="Each cell with its mean, standard error, interval and probability of a zero.",
+            when=WITH_CELLS,
+        ),
+    log:
+        "<logs>/totals/{study}{response}/write_predictions.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(2000),
+        runtime=10,
+    script:
+        "../../scripts/totals/write_predictions.py"
 
 
 rule write_totals_map:
     """Write the predictions for a GIS."""
     input:
         cells="<results>/totals/{study}/cells.parquet",
-        predicted="<results>/totals/{study}/predictions.parquet",
+        predicted="<results>/totals/{study}{response}/predictions.parquet",
     output:
-        map=result_file(
-            "totals",
+        map=of_model(
+            result_file,
             "map.{extension}",
             title="Map",
             caption="The predictions, with their CRS, for a GIS.",
@@ -316,7 +405,7 @@ rule write_totals_map:
             },
         ),
     log:
-        "<logs>/totals/{study}/write_totals_map.{extension}.log",
+        "<logs>/totals/{study}{response}/write_totals_map.{extension}.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -330,23 +419,24 @@ rule write_totals_map:
 rule summarise_totals:
     """The answer, the verdict and every warning."""
     input:
+        unpack(tables_if_cells),
         plots="<results>/totals/{study}/plots.parquet",
-        fit="<results>/totals/{study}/fit.json",
-        checks="<results>/totals/{study}/checks.csv",
-        parameters="<results>/totals/{study}/parameters.csv",
+        fit="<results>/totals/{study}{response}/fit.json",
+        checks="<results>/totals/{study}{response}/checks.csv",
+        parameters="<results>/totals/{study}{response}/parameters.csv",
         cells=if_cells("<results>/totals/{study}/cells.parquet"),
-        estimates=if_cells("<results>/totals/{study}/estimates.csv"),
-        change=if_cells("<results>/totals/{study}/change.csv"),
-        flags=if_cells("<results>/totals/{study}/totals_flags.json"),
+        estimates=if_cells("<results>/totals/{study}{response}/estimates.csv"),
         candidates=from_study(
             "totals",
-            lambda study: "<results>/totals/{study}/candidates.csv" if study.candidates else [],
+            lambda study: (
+                "<results>/totals/{study}{response}/candidates.csv" if study.candidates else []
+            ),
         ),
     output:
-        summary="<results>/totals/{study}/summary.json",
-        verdict="<results>/totals/{study}/verdict.txt",
+        summary="<results>/totals/{study}{response}/summary.json",
+        verdict="<results>/totals/{study}{response}/verdict.txt",
     log:
-        "<logs>/totals/{study}/summarise_totals.log",
+        "<logs>/totals/{study}{response}/summarise_totals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -354,7 +444,7 @@ rule summarise_totals:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", *REGION_KEYS, *METHODS_KEYS, "level", "units"),
+        settings=of_response(*REGION_KEYS, *METHODS_KEYS, "level", "units"),
         exhibits=exhibits("totals"),
     script:
         "../../scripts/totals/summarise_totals.py"

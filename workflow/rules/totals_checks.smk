@@ -4,11 +4,11 @@
 rule fit_rivals:
     """Fit the block kriging that the total is compared with."""
     input:
-        fit="<results>/totals/{study}/fit.json",
+        fit="<results>/totals/{study}{response}/fit.json",
     output:
-        rivals="<results>/totals/{study}/rivals.json",
+        rivals="<results>/totals/{study}{response}/rivals.json",
     log:
-        "<logs>/totals/{study}/fit_rivals.log",
+        "<logs>/totals/{study}{response}/fit_rivals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -22,14 +22,13 @@ rule fit_rivals:
 rule compare_totals:
     """Set the other estimators, and any known truth, beside the total."""
     input:
-        plots="<results>/totals/{study}/plots.parquet",
         cells="<results>/totals/{study}/cells.parquet",
-        fit="<results>/totals/{study}/fit.json",
-        rivals="<results>/totals/{study}/rivals.json",
-        totals="<results>/totals/{study}/totals.csv",
+        fit="<results>/totals/{study}{response}/fit.json",
+        rivals="<results>/totals/{study}{response}/rivals.json",
+        totals="<results>/totals/{study}{response}/totals.csv",
     output:
-        estimates=table(
-            "totals",
+        estimates=of_model(
+            table,
             "estimates.csv",
             title="The total by other methods",
             caption="The naive back-transform of the kriged scores does not work, and is shown only "
@@ -38,7 +37,7 @@ rule compare_totals:
             when=WITH_CELLS,
         ),
     log:
-        "<logs>/totals/{study}/compare_totals.log",
+        "<logs>/totals/{study}{response}/compare_totals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -46,7 +45,7 @@ rule compare_totals:
         mem_mb=memory(2000),
         runtime=30,
     params:
-        settings=settings("totals", *REGION_KEYS, "cells_are_measured", "level"),
+        settings=of_response(*REGION_KEYS, "cells_are_measured", "level"),
     script:
         "../../scripts/totals/compare_totals.py"
 
@@ -54,11 +53,11 @@ rule compare_totals:
 rule cross_validate_plots:
     """Refit without each fold, and predict it."""
     input:
-        fit="<results>/totals/{study}/fit.json",
+        fit="<results>/totals/{study}{response}/fit.json",
     output:
-        held_out="<results>/totals/{study}/validation/{scheme}.parquet",
+        held_out="<results>/totals/{study}{response}/validation/{scheme}.parquet",
     log:
-        "<logs>/totals/{study}/cross_validate_plots.{scheme}.log",
+        "<logs>/totals/{study}{response}/cross_validate_plots.{scheme}.log",
     conda:
         ENVIRONMENT
     threads: TOTALS_THREADS
@@ -66,7 +65,7 @@ rule cross_validate_plots:
         mem_mb=memory(2000),
         runtime=120,
     params:
-        settings=settings("totals", "folds"),
+        settings=of_response("folds"),
         seed=CONFIG.seed,
     script:
         "../../scripts/totals/cross_validate_plots.py"
@@ -75,13 +74,13 @@ rule cross_validate_plots:
 rule diagnose_copula:
     """Residuals, their variogram, and the test of the spatial term."""
     input:
-        fit="<results>/totals/{study}/fit.json",
+        fit="<results>/totals/{study}{response}/fit.json",
     output:
-        residuals="<results>/totals/{study}/residuals.parquet",
-        variogram="<results>/totals/{study}/residual_variogram.csv",
-        test="<results>/totals/{study}/spatial_test.json",
+        residuals="<results>/totals/{study}{response}/residuals.parquet",
+        variogram="<results>/totals/{study}{response}/residual_variogram.csv",
+        test="<results>/totals/{study}{response}/spatial_test.json",
     log:
-        "<logs>/totals/{study}/diagnose_copula.log",
+        "<logs>/totals/{study}{response}/diagnose_copula.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -98,27 +97,27 @@ rule judge_totals:
     """Weigh the checks, and give the verdict."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
-        comparison="<results>/totals/{study}/margins.csv",
-        residuals="<results>/totals/{study}/residuals.parquet",
-        test="<results>/totals/{study}/spatial_test.json",
+        comparison="<results>/totals/{study}{response}/margins.csv",
+        residuals="<results>/totals/{study}{response}/residuals.parquet",
+        test="<results>/totals/{study}{response}/spatial_test.json",
         held_out=from_study(
             "totals",
             lambda study: [
-                f"<results>/totals/{{study}}/validation/{scheme}.parquet"
+                f"<results>/totals/{{study}}{{response}}/validation/{scheme}.parquet"
                 for scheme in study.schemes
             ],
         ),
         cells=if_cells("<results>/totals/{study}/cells.parquet"),
-        estimates=if_cells("<results>/totals/{study}/estimates.csv"),
+        estimates=if_cells("<results>/totals/{study}{response}/estimates.csv"),
     output:
-        checks=table(
-            "totals",
+        checks=of_model(
+            table,
             "checks.csv",
             title="Checks",
             caption="Every finding behind the verdict.",
         ),
-        validation=table(
-            "totals",
+        validation=of_model(
+            table,
             "validation.csv",
             title="Cross-validation",
             caption="The bias is that of the sum over the held-out plots, as a fraction. Intervals "
@@ -126,17 +125,17 @@ rule judge_totals:
             "scores the probability of a zero.",
             when=lambda study: study.folds > 0,
         ),
-        by_time=table(
-            "totals",
+        by_time=of_model(
+            table,
             "residuals_by_time.csv",
             title="Residuals by time",
             caption="Under the model each time's residuals have mean 0 and spread 1.",
             when=lambda study: study.time is not None,
         ),
-        calibration="<results>/totals/{study}/calibration.csv",
-        extrapolation="<results>/totals/{study}/extrapolation.csv",
+        calibration="<results>/totals/{study}{response}/calibration.csv",
+        extrapolation="<results>/totals/{study}{response}/extrapolation.csv",
     log:
-        "<logs>/totals/{study}/judge_totals.log",
+        "<logs>/totals/{study}{response}/judge_totals.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -144,6 +143,6 @@ rule judge_totals:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", *MARGIN_KEYS, "level", "cells"),
+        settings=of_response(*MARGIN_KEYS, "level", "cells"),
     script:
         "../../scripts/totals/judge_totals.py"

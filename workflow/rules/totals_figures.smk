@@ -4,11 +4,11 @@
 rule draw_total:
     """The draws of the total."""
     input:
-        draws="<results>/totals/{study}/draws.parquet",
-        estimates="<results>/totals/{study}/estimates.csv",
+        draws="<results>/totals/{study}{response}/draws.parquet",
+        estimates="<results>/totals/{study}{response}/estimates.csv",
     output:
-        **figure(
-            "totals",
+        **of_model(
+            figure,
             "total",
             title="The total",
             caption="The estimate and its interval beside the other estimates: over the draws, or "
@@ -16,7 +16,7 @@ rule draw_total:
             when=WITH_CELLS,
         ),
     log:
-        "<logs>/totals/{study}/draw_total.log",
+        "<logs>/totals/{study}{response}/draw_total.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -24,7 +24,7 @@ rule draw_total:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("totals", "response", "units", "level"),
+        settings=of_response("response", "units", "level"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_total.py"
@@ -34,11 +34,11 @@ rule draw_cell_maps:
     """Maps of the predictions."""
     input:
         cells="<results>/totals/{study}/cells.parquet",
-        predicted="<results>/totals/{study}/predictions.parquet",
+        predicted="<results>/totals/{study}{response}/predictions.parquet",
         outlines=OUTLINES,
     output:
-        **figure(
-            "totals",
+        **of_model(
+            figure,
             "predictions",
             title="Maps",
             caption="Each cell's mean: with its standard error and probability of a zero, or time "
@@ -46,7 +46,7 @@ rule draw_cell_maps:
             when=WITH_CELLS,
         ),
     log:
-        "<logs>/totals/{study}/draw_cell_maps.log",
+        "<logs>/totals/{study}{response}/draw_cell_maps.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -54,7 +54,7 @@ rule draw_cell_maps:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "units", "effort"),
+        settings=of_response("units", "effort"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_cell_maps.py"
@@ -66,14 +66,14 @@ rule draw_plots:
         plots="<results>/totals/{study}/plots.parquet",
         outlines=OUTLINES,
     output:
-        **figure(
-            "totals",
+        **of_model(
+            figure,
             "plots",
             title="The plots",
             caption="The measured amounts, on a square-root colour scale.",
         ),
     log:
-        "<logs>/totals/{study}/draw_plots.log",
+        "<logs>/totals/{study}{response}/draw_plots.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -81,7 +81,7 @@ rule draw_plots:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("totals", "response", "units"),
+        settings=of_response("response", "units"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_plots.py"
@@ -91,28 +91,28 @@ rule draw_exploration:
     """The margin, the scores against the normal, and their variograms."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
-        margins="<results>/totals/{study}/margins.json",
-        scores="<results>/totals/{study}/scores.parquet",
-        binned="<results>/totals/{study}/variogram.csv",
-        fits="<results>/totals/{study}/variogram_fit.csv",
+        margins="<results>/totals/{study}{response}/margins.json",
+        scores="<results>/totals/{study}{response}/scores.parquet",
+        binned="<results>/totals/{study}{response}/variogram.csv",
+        fits="<results>/totals/{study}{response}/variogram_fit.csv",
     output:
-        figure(
-            "totals",
+        of_model(
+            figure,
             "margin",
             title="The margin",
             caption="The amounts, and their distribution function beside the average of the fitted "
             "ones. The jump at zero is the share of zeros.",
         ).values(),
-        figure(
-            "totals",
+        of_model(
+            figure,
             "scores",
             title="Normal scores",
             caption="If the margins are right, the scores are standard normal. The zeros' scores "
             "are drawn at random from the model, so they say little against it. The band is that "
             "of independent plots, which dependent ones leave more often.",
         ).values(),
-        figure(
-            "totals",
+        of_model(
+            figure,
             "variograms",
             title="Variograms",
             caption="Variograms of the jittered scores. Each panel's scores have a variance near "
@@ -120,7 +120,7 @@ rule draw_exploration:
             "One that reaches no sill gives no share or range.",
         ).values(),
     log:
-        "<logs>/totals/{study}/draw_exploration.log",
+        "<logs>/totals/{study}{response}/draw_exploration.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -128,7 +128,7 @@ rule draw_exploration:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("totals", *MARGIN_KEYS, "units"),
+        settings=of_response(*MARGIN_KEYS, "units"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_exploration.py"
@@ -138,29 +138,29 @@ rule draw_totals_checks:
     """The residuals, the calibration, and the correlation function beside the variogram's."""
     input:
         plots="<results>/totals/{study}/plots.parquet",
-        residuals="<results>/totals/{study}/residuals.parquet",
-        variogram="<results>/totals/{study}/residual_variogram.csv",
-        calibration="<results>/totals/{study}/calibration.csv",
-        fit="<results>/totals/{study}/fit.json",
-        fits="<results>/totals/{study}/variogram_fit.csv",
+        residuals="<results>/totals/{study}{response}/residuals.parquet",
+        variogram="<results>/totals/{study}{response}/residual_variogram.csv",
+        calibration="<results>/totals/{study}{response}/calibration.csv",
+        fit="<results>/totals/{study}{response}/fit.json",
+        fits="<results>/totals/{study}{response}/variogram_fit.csv",
     output:
-        figure(
-            "totals",
+        of_model(
+            figure,
             "checks",
             title="Residuals and calibration",
             caption="Under the model, the residual of each plot given the others is standard normal "
             "(shaded: pointwise 95% band), their variogram is nearly level at 1, and held-out "
             "plots are zero as often as predicted.",
         ).values(),
-        figure(
-            "totals",
+        of_model(
+            figure,
             "correlation",
             title="Correlation function",
             caption="The correlation of the normal scores. It drops from 1 to the spatial share at "
             "any distance above zero.",
         ).values(),
     log:
-        "<logs>/totals/{study}/draw_totals_checks.log",
+        "<logs>/totals/{study}{response}/draw_totals_checks.log",
     conda:
         ENVIRONMENT
     threads: 1

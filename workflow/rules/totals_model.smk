@@ -1,24 +1,24 @@
 # What helps to choose the model of a study of totals: the covariates' effects, and other candidates.
 
-WITH_COVARIATES = lambda study: bool(
-    {*study.covariates, *study.catchability_columns} - {study.time}
-)
+
+def with_covariates(study):
+    return bool({*study.covariates, *study.catchability_columns} - {study.time})
 
 
 rule tabulate_effects:
     """Each covariate's effect on the margins."""
     input:
-        fit="<results>/totals/{study}/fit.json",
+        fit="<results>/totals/{study}{response}/fit.json",
     output:
-        effects=result_file(
-            "totals",
+        effects=of_model(
+            result_file,
             "effects.csv",
             title="Effects",
             caption="Each covariate's effect on the chance of a zero, the amount and the mean.",
-            when=WITH_COVARIATES,
+            when=with_covariates,
         ),
     log:
-        "<logs>/totals/{study}/tabulate_effects.log",
+        "<logs>/totals/{study}{response}/tabulate_effects.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -26,7 +26,7 @@ rule tabulate_effects:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("totals", "level"),
+        settings=of_response("level"),
     script:
         "../../scripts/totals/tabulate_effects.py"
 
@@ -34,19 +34,19 @@ rule tabulate_effects:
 rule draw_effects:
     """The effects, with their bands."""
     input:
-        effects="<results>/totals/{study}/effects.csv",
+        effects="<results>/totals/{study}{response}/effects.csv",
     output:
-        **figure(
-            "totals",
+        **of_model(
+            figure,
             "effects",
             title="Effects of the covariates",
             caption="The chance of a zero, the mean of the positive amounts, and the mean of all, "
             "with the other covariates at their averages. The intervals have the study's level. "
             "The field and the calibration are left out. At most eight covariates are drawn.",
-            when=WITH_COVARIATES,
+            when=with_covariates,
         ),
     log:
-        "<logs>/totals/{study}/draw_effects.log",
+        "<logs>/totals/{study}{response}/draw_effects.log",
     conda:
         ENVIRONMENT
     threads: 1
@@ -54,7 +54,7 @@ rule draw_effects:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=settings("totals", "units", "level"),
+        settings=of_response("units", "level"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_effects.py"
@@ -65,9 +65,9 @@ rule score_candidate:
     input:
         plots="<results>/totals/{study}/plots.parquet",
     output:
-        held_out="<results>/totals/{study}/candidates/{candidate}.parquet",
+        held_out="<results>/totals/{study}{response}/candidates/{candidate}.parquet",
     log:
-        "<logs>/totals/{study}/score_candidate.{candidate}.log",
+        "<logs>/totals/{study}{response}/score_candidate.{candidate}.log",
     wildcard_constraints:
         candidate="[^/]+",
     conda:
@@ -78,7 +78,7 @@ rule score_candidate:
         runtime=120,
     params:
         settings=lambda wildcards: {
-            key: getattr(CONFIG.totals[wildcards.study].candidate(wildcards.candidate), key)
+            key: getattr(own_study(wildcards).candidate(wildcards.candidate), key)
             for key in (*MODEL_KEYS, "folds")
         },
         seed=CONFIG.seed,
@@ -89,17 +89,17 @@ rule score_candidate:
 rule rank_candidates:
     """Set the candidates' scores against those of the study's own model."""
     input:
-        own="<results>/totals/{study}/validation/random.parquet",
+        own="<results>/totals/{study}{response}/validation/random.parquet",
         candidates=from_study(
             "totals",
             lambda study: [
-                f"<results>/totals/{{study}}/candidates/{name}.parquet"
+                f"<results>/totals/{{study}}{{response}}/candidates/{name}.parquet"
                 for name in study.candidates
             ],
         ),
     output:
-        candidates=table(
-            "totals",
+        candidates=of_model(
+            table,
             "candidates.csv",
             title="Candidates",
             caption="The CRPS of held-out plots on the same random folds; lower is better. The "
@@ -108,7 +108,7 @@ rule rank_candidates:
             when=lambda study: bool(study.candidates),
         ),
     log:
-        "<logs>/totals/{study}/rank_candidates.log",
+        "<logs>/totals/{study}{response}/rank_candidates.log",
     conda:
         ENVIRONMENT
     threads: 1

@@ -1,10 +1,11 @@
 """The base of every section of the config."""
 
 import copy
+import dataclasses
 from collections.abc import Iterable
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 
 class Section(BaseModel):
@@ -22,3 +23,22 @@ def borrowed(name: str, section: type[Section], keys: Iterable[str], about: str)
     return create_model(
         name, __base__=Section, __doc__=about, __module__=section.__module__, **typed
     )
+
+
+def embedded(settings: Any, base: type[Section] = Section, **types: Any) -> Any:
+    """A section with the keys that the library declares in a dataclass, and that ``base`` lacks.
+
+    ``types`` narrows some of them.
+    """
+    keys: dict[str, Any] = {
+        each.name: (types.get(each.name, each.type), Field(each.default, **each.metadata))
+        for each in dataclasses.fields(settings)
+        if each.metadata and each.name not in base.model_fields
+    }
+    return create_model(f"_{settings.__name__}", __base__=base, __module__=base.__module__, **keys)
+
+
+def arguments(section: Section, settings: Any) -> dict[str, Any]:
+    """The section's values for the keys that such a dataclass declares."""
+    names = (each.name for each in dataclasses.fields(settings) if each.metadata)
+    return {name: getattr(section, name) for name in names}

@@ -126,7 +126,8 @@ class TableOptions(Source):
     text: Names = []
     """Columns to read as labels, although they look like numbers."""
     numbers: Names = []
-    """Columns to read as numbers as they stand, although they look like labels or gap codes."""
+    """Columns to read as numbers as they stand, although they look like labels, gap codes, sums
+    or copies."""
     columns: dict[str, Annotated[str, Field(coerce_numbers_to_str=True)]] = {}
     """New columns, each calculated in the formulas' language: `{cpue: kg / hectares}`."""
 
@@ -144,7 +145,8 @@ class DataFile(TableOptions):
     """A CSV, TSV, xlsx, Parquet or R file, a GIS layer of points, or `download:<name>`."""
     blanks: Literal["gap", "zero"] | None = None
     """What an empty response means: `zero` if nothing was found there, `gap` if it was not
-    measured. Left out, it is a gap, with a warning where amounts have gaps but no zeros."""
+    measured. Left out, it is a gap, but a study of totals stops where amounts have gaps and no
+    zeros."""
 
 
 class CoordinateSettings(Section):

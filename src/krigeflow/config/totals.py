@@ -1,28 +1,28 @@
 """The keys of a study of totals."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, PositiveFloat, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, SkipValidation, model_validator
 
-from krigeflow.config.base import Section, borrowed
+from krigeflow.config.base import Section, arguments, borrowed, embedded
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.planning import PlanSettings
 from krigeflow.config.records import Records
-from krigeflow.config.sources import DataFile, Names, StudyData, Targets, ZonePolygons
+from krigeflow.config.sources import Areas, DataFile, Names, StudyData, Targets, ZonePolygons
 from krigeflow.problems import InputError
 from krigeflow.support import limits
 from krigeflow.support.registry import MARGIN_CLASSES
 from krigeflow.survey import relations
+from krigeflow.survey.settings import Design, SurveySettings
+from krigeflow.totals import settings as declared
 
 if TYPE_CHECKING:
     from krigeflow.geometry import Coordinates
     from krigeflow.totals.copula import CopulaModel
-    from krigeflow.totals.margins import MarginModel
 
-    MarginName = str
-else:
-    MarginName = Literal["auto", *MARGIN_CLASSES]
+STRATUM_AREA = "area of the stratum"
+"""The column in which the plots get their strata's `areas`."""
 
 Formula = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
 
@@ -37,64 +37,51 @@ def _dependence(value: Any) -> Any:
 _LOWEST_USUAL_LEVEL = 0.8
 
 
-class MarginSettings(Section):
+if TYPE_CHECKING:
+
+    class _Embedded(Section):
+        def __getattr__(self, name: str) -> Any: ...
+
+    class _Margins(_Embedded): ...
+
+    class _Design(_Embedded): ...
+
+else:
+    _Margins = embedded(declared.MarginSettings, margin=Literal["auto", *MARGIN_CLASSES])
+    _Design = embedded(Design)
+
+
+class MarginSettings(_Margins):
     """The distribution of one plot's amount."""
 
     response: Names = Field(min_length=1)
     """The column of amounts, or a list of columns. An empty cell means "not measured there"."""
-    zero: Formula | None = "1"
-    """The formula for the logit of the probability of a zero. `none` leaves the zeros to a count's
-    own distribution."""
-    positive: Formula = "1"
-    """The formula for the positive amounts."""
-    catchability: Formula | None = None
-    """Terms of both formulas that belong to the measuring and not to the stock, as in
-    `gear + (1 | vessel)`. Cells need not have their columns. Totals are for a factor's first
-    level, a number's mean and no random effect."""
-    margin: MarginName = "auto"
-    """The family of the positive amounts. `auto` is the generalised gamma, or for small counts the
-    negative binomial if that fits better. The `plain` estimator chooses by AIC."""
-    upper_limit: PositiveFloat | None = None
-    """The most that can be measured, such as 100 for a cover in percent."""
-    time: str | None = None
-    """A column of years, other numbers or dates. Each time gets its own level and its own total."""
-    estimator: Literal["calibrated", "plain"] | None = None
-    """`calibrated` shrinks the slopes, and ties the predictions to the plots. `plain` does neither.
-    The default is `calibrated`, except with the talk's `likelihood: jittered`."""
-    likelihood: Literal["censored", "jittered"] = "censored"
-    """`censored` treats a zero exactly. `jittered` spreads the zeros at random, as the talk does,
-    which weakens the dependence."""
-    effort: str | None = None
-    """A column of plot areas or efforts: a plot's mean is in proportion to it. Cells
-    are then predicted for one unit of effort, so give their own area or effort as `weight`."""
-    standardise: bool = True
-    """Scales each numeric covariate by the plots' standard deviation, and centres it where the
-    model stays the same. It spares one that a formula puts inside a function."""
 
     @property
     def covariates(self) -> list[str]:
         """The columns that the formulas use."""
-        from krigeflow.formulas import variables
-
-        return variables("1" if self.zero in (None, "none") else str(self.zero), self.positive)
+        return self._formulas().covariates
 
     @property
     def catchability_columns(self) -> list[str]:
         """The columns that only `catchability` uses."""
-        from krigeflow.totals.margins.catchability import own_columns
+        return self._formulas().catchability_columns
 
-        zero = None if self.zero == "none" else self.zero
-        return own_columns(self.catchability, zero, self.positive, time=self.time)
-
-    def _margin_arguments(self) -> dict[str, Any]:
-        arguments = {key: getattr(self, key) for key in MarginSettings.model_fields}
-        return arguments | {"response": self.response[0]}
-
-    def margin_model(self) -> "MarginModel":
-        """The margins of the first response."""
+    def _formulas(self) -> "CopulaModel":
         from krigeflow.totals.copula import CopulaModel
 
-        return CopulaModel(**self._margin_arguments()).margin_model
+        keys = ("response", "zero", "positive", "catchability", "time")
+        return CopulaModel(**{key: getattr(self, key) for key in keys})
+
+    def _arguments(self, stage: Any) -> dict[str, Any]:
+        several = len(self.response) > 1
+        return arguments(self, stage) | {"response": self.response if several else self.response[0]}
+
+    def margins(self) -> "CopulaModel":
+        """A model that has only these keys."""
+        from krigeflow.totals.copula import CopulaModel
+
+        return CopulaModel(**self._arguments(declared.MarginSettings))
 
 
 class DependenceSettings(KernelSettings):
@@ -104,29 +91,31 @@ class DependenceSettings(KernelSettings):
     """With `time`: how a second, changing field is tied between times. `none` leaves it out."""
 
 
-class DesignSettings(Section):
-    """Either `strata` or `weights`."""
+class DesignSettings(_Design):
+    """How the plots were chosen. Without any key, they are a simple random sample."""
 
-    strata: str | None = None
-    """A column of the plots and the cells, within each of whose labels plots were chosen alike."""
-    within: str | None = None
-    """With `strata`: a column of estimation units, such as counties. The strata are then
-    post-strata within each, and the design's variance is Bechtold and Patterson's."""
-    weights: str | None = None
-    """A column of the plots: 1 ÷ each one's chance of being chosen, or any multiple of that."""
+    areas: Areas | None = None
+    """With `strata`: a table of their areas, where the cells do not have the strata."""
 
     @model_validator(mode="after")
-    def _one_of_them(self) -> Self:
-        if self.within is not None and self.strata is None:
-            raise ValueError(
-                "'within' needs 'strata'. If the units are the only strata, name them so"
-            )
-        if (self.strata is None) == (self.weights is None):
-            raise ValueError("give either 'strata' or 'weights'")
+    def _agree(self) -> Self:
+        Design(**self.given)
         return self
 
+    @property
+    def given(self) -> dict[str, Any]:
+        """Those that are given, as the library takes them."""
+        given = arguments(self, Design) | {"areas": self.areas and STRATUM_AREA}
+        return {key: value for key, value in given.items() if value is not None}
 
-class ModelSettings(SolverSettings, MarginSettings):
+
+if TYPE_CHECKING:
+    _Copula = MarginSettings
+else:
+    _Copula = embedded(declared.CopulaSettings, MarginSettings)
+
+
+class ModelSettings(SolverSettings, _Copula):
     """The copula."""
 
     dependence: Annotated[DependenceSettings | None, BeforeValidator(_dependence)] = (
@@ -134,29 +123,31 @@ class ModelSettings(SolverSettings, MarginSettings):
     )
     """The correlation of the normal scores, or `none` for independent plots."""
     design: DesignSettings | None = None
-    """How the plots were chosen, where some had a greater chance than others."""
-    groups: str | None = None
-    """A column of vessels, observers or clusters, whose plots share an effect. Cells need not
-    have it."""
-    method: Literal["joint", "two_stage"] = "joint"
-    """`joint` fits everything at once; `two_stage` fits the margins, then the dependence. The
-    calibrated estimator turns to that, with a note, if the joint fit inflates the margins."""
-    ceiling: float | None = Field(2.0, ge=1)
-    """No cell's typical positive amount exceeds this multiple of the largest measured amount.
-    `null` lets the regression extrapolate freely."""
+    """How the plots were chosen, if not as a simple random sample."""
 
-    def model(self, coordinates: "Coordinates") -> "CopulaModel":
-        """The model of the first response."""
+    def _arguments(self, stage: Any) -> dict[str, Any]:
+        own = super()._arguments(stage)
+        if issubclass(stage, SurveySettings):
+            own["design"] = self.design and self.design.given
+        return own
+
+    def survey(self) -> SurveySettings:
+        """All that the design's estimator is told."""
+        return SurveySettings(**self._arguments(SurveySettings))
+
+    def model(self, coordinates: "Coordinates", **others: Any) -> "CopulaModel":
+        """The library's model."""
         from krigeflow.field.kernels import make_kernel
         from krigeflow.totals.copula import CopulaModel
 
-        kernel = make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None
-        keys = ("method", "groups", "ceiling", "solver", "neighbours")
-        others = {key: getattr(self, key) for key in keys}
-        others["over_time"] = self.dependence.over_time if self.dependence else "none"
-        others["design"] = self.design and self.design.model_dump(exclude_none=True)
         return CopulaModel(
-            **self._margin_arguments(), **others, coordinates=coordinates, kernel=kernel
+            **self._arguments(declared.CopulaSettings),
+            coordinates=coordinates,
+            kernel=make_kernel(**self.dependence.kernel_arguments()) if self.dependence else None,
+            over_time=self.dependence.over_time if self.dependence else "none",
+            solver=self.solver,
+            neighbours=self.neighbours,
+            **others,
         )
 
 
@@ -164,7 +155,15 @@ if TYPE_CHECKING:
 
     class Candidate(Section): ...
 
+    class OwnSettings(Section): ...
+
 else:
+    OwnSettings = borrowed(
+        "OwnSettings",
+        MarginSettings,
+        relations.OWN_KEYS,
+        "What one of several responses has of its own, in place of the study's.",
+    )
     Candidate = borrowed(
         "Candidate",
         ModelSettings,
@@ -199,34 +198,21 @@ class Units(Section):
     """The unit of a total, such as `m³`."""
 
 
-class OwnSettings(Section):
-    """What one of several responses has of its own, in place of the study's."""
+class AtPlots(Section):
+    """What other keys ask of the plots: their places, further ``columns``, and those of cells."""
 
-    zero: Formula | None = "1"
-    """Its formula for the zeros."""
-    positive: Formula = "1"
-    """Its formula for the positive amounts."""
-    margin: MarginName = "auto"
-    """Its family."""
-    upper_limit: PositiveFloat | None = None
-    """The most of it that can be measured."""
-    catchability: Formula | None = None
-    """Its terms of the measuring."""
-
-
-class Together(Section):
-    """The columns of all the responses that must be read from the same plots."""
-
-    responses: list[str]
-    covariates: list[str]
+    placed: bool
+    columns: list[str]
+    cells: SkipValidation[Targets | None]
 
 
 class TotalsStudy(ModelSettings, StudyData):
     """A regional total from plots with many zeros."""
 
-    estimator: Literal["calibrated", "plain", "design"] | None = None  # type: ignore[assignment]
-    """`calibrated` or `plain`, as under the margins' keys; or `design` for totals from the strata's
-    areas, without a model or coordinates."""
+    estimator: Literal["calibrated", "plain", "design"] | None = None
+    """`calibrated` shrinks the slopes, and ties the predictions to the plots. `plain` does neither,
+    and is the default with `likelihood: jittered`. `design` gives totals from the strata's areas,
+    without a model or coordinates."""
     plots: DataFile
     """The measured plots."""
     records: Records | None = None
@@ -271,8 +257,15 @@ class TotalsStudy(ModelSettings, StudyData):
     units: Units = Units()
     """Units to show."""
 
-    _parent: str | None = PrivateAttr(None)
-    _together: Together | None = PrivateAttr(None)
+    @model_validator(mode="before")
+    @classmethod
+    def _areas_are_the_cells(cls, given: Any) -> Any:
+        """Without a model, the strata's areas are all the cells that it takes."""
+        if isinstance(given, dict) and given.get("estimator") == "design" and "cells" not in given:
+            design = dict(given["design"]) if isinstance(given.get("design"), dict) else {}
+            if isinstance(areas := design.pop("areas", None), dict) and "weight" in areas:
+                return given | {"design": design, "cells": areas}
+        return given
 
     @model_validator(mode="after")
     def _times_need_time(self) -> Self:
@@ -318,18 +311,25 @@ class TotalsStudy(ModelSettings, StudyData):
         return self.estimator == "design"
 
     @property
-    def needs_places(self) -> bool:
-        """Whether the rows need coordinates: for a model, or to be found in a layer."""
-        if not self.from_design or self.cells is None:
-            return True
-        cells, by_polygons = self.cells, isinstance(self.cells.zones, ZonePolygons)
-        layers = (self.rasters, cells.rasters, cells.template, cells.polygon, cells.grid)
-        return by_polygons or any(layers)
+    def at_plots(self) -> AtPlots:
+        """Only what bears on the plots, so that another edit does not read and fit them again."""
+        cells, placed = self.cells, True
+        names = [self.plan.permanent, self.plan.skip] if self.plan else []
+        for name in self.candidates:
+            names += self.candidate(name).model(self.coordinates.build()).columns
+        if cells is not None:
+            layers = (self.rasters, cells.rasters, cells.template, cells.polygon, cells.grid)
+            placed = not self.from_design or isinstance(cells.zones, ZonePolygons) or any(layers)
+        if cells is not None and not cells.among_sites:
+            weight = cells.weight if self.count_plots and isinstance(cells.weight, str) else 1.0
+            rasters = {n: r for n, r in cells.rasters.items() if n in (cells.zones, weight)}
+            keys: dict[str, Any] = {"zones": cells.zones, "weight": weight, "rasters": rasters}
+            cells = Targets.model_construct(**keys, missing=cells.missing)
+        return AtPlots(placed=placed, columns=[n for n in names if isinstance(n, str)], cells=cells)
 
     def candidate(self, name: str) -> Self:
         """The study with a candidate's changes."""
-        changes = self.candidates[name]
-        return self.model_copy(update={k: getattr(changes, k) for k in changes.model_fields_set})
+        return self.model_copy(update=_given(self.candidates[name]))
 
     @property
     def kept_level(self) -> float | None:
@@ -339,44 +339,31 @@ class TotalsStudy(ModelSettings, StudyData):
     @property
     def calibrated(self) -> bool:
         """Whether the estimator is the calibrated one."""
-        return self.estimator == "calibrated" or not (
-            self.estimator or self.likelihood == "jittered"
-        )
+        return declared.is_calibrated(self.estimator, self.likelihood)
+
+    def of(self, response: str) -> Self:
+        """The study of one response by itself."""
+        own = _given(self.by_response.get(response, OwnSettings()))
+        return self.model_copy(update=own | {"response": [response]})
+
+    def model(self, coordinates: "Coordinates", **others: Any) -> "CopulaModel":
+        if len(self.response) > 1:
+            own = {name: _given(keys) for name, keys in self.by_response.items()}
+            others |= {"by_response": own, "graph": self.graph}
+        return super().model(coordinates, **others)
 
     @property
-    def parent(self) -> str | None:
-        """The study with several responses that this one was split from."""
-        return self._parent
+    def suffixes(self) -> dict[str, str]:
+        """For each response with a folder, what its name adds to the study's.
 
-    @property
-    def together(self) -> Together | None:
-        """What is read with this response, where the plots that lack it matter too."""
-        return self._together
+        The only response shares the study's folder, and so do all where there is no model.
+        """
+        if self.from_design:
+            return {}
+        several = len(self.response) > 1
+        return {name: f".{as_folder(name)}" * several for name in self.response}
 
-    @property
-    def related(self) -> bool:
-        """Whether a graph, parts or ratios tie the responses together."""
-        return bool(self.graph or self.parts or self.ratios)
-
-    @property
-    def is_shared_out(self) -> bool:
-        """Whether the response is a whole or a part."""
-        return any(self.response[0] in (whole, *own) for whole, own in self.parts.items())
-
-    def _members(self, name: str) -> list[Self]:
-        """A study for each response of this one, which has this ``name``."""
-        members = []
-        for response in self.response:
-            own = self.by_response.get(response, OwnSettings())
-            changes = {key: getattr(own, key) for key in own.model_fields_set}
-            members.append(self.model_copy(update={"response": [response], **changes}))
-        together = None
-        if self.related or (self.count_plots and not self.predicts_unmeasured):
-            used = [n for each in members for n in (*each.covariates, *each.catchability_columns)]
-            together = Together(responses=self.response, covariates=list(dict.fromkeys(used)))
-        for member in members:
-            member._parent, member._together = name, together
-        return members
+    parent: ClassVar[None] = None
 
     @property
     def batches(self) -> int:
@@ -388,10 +375,9 @@ class TotalsStudy(ModelSettings, StudyData):
         """The kinds of cross-validation to run."""
         return ["random", "blocked", *(["forecast"] if self.time else [])] if self.folds else []
 
-    @property
-    def labels(self) -> list[str]:
-        """The columns of labels that the plots and the cells share."""
-        return list(filter(None, [self.design.strata, self.design.within])) if self.design else []
+
+def _given(section: Section) -> dict[str, Any]:
+    return {key: getattr(section, key) for key in sorted(section.model_fields_set)}
 
 
 def as_folder(column: str) -> str:
@@ -399,15 +385,15 @@ def as_folder(column: str) -> str:
     return re.sub(r"[^\w-]+", "_", column)[:60]
 
 
-def split_responses(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
-    """Turn a study ``s`` with responses ``a`` and ``b`` into the studies ``s.a`` and ``s.b``.
-
-    One without a model stays whole, since one short job makes all its tables.
-    """
-    split = {n: s for n, s in studies.items() if len(s.response) == 1 or s.from_design}
+def distinct_folders(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
+    """Raise if a response's folder is another's, or a study's, on any file system."""
+    taken = {name.casefold() for name in studies}
     for name, study in studies.items():
-        for member in () if split.get(name) is study else study._members(name):
-            if (own := f"{name}.{as_folder(member.response[0])}") in split:
-                raise InputError(f"two studies or responses would share the folder '{own}'")
-            split[own] = member
-    return split
+        for folder in (name + suffix for suffix in study.suffixes.values() if suffix):
+            if folder.casefold() in taken:
+                raise InputError(f"two studies or responses would share the folder '{folder}'")
+            taken.add(folder.casefold())
+    return studies
+
+
+split_responses = distinct_folders

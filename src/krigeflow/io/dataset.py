@@ -1,6 +1,7 @@
 """A table that is ready for a model, with the record of how it was read."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from typing import Self
 
@@ -22,7 +23,7 @@ class Dataset:
     ``held_out`` holds the rows that the model does not see: those that a sample left out, or
     else the unmeasured ones. ``grid`` has the pixels that the targets are the centres of, and
     ``checksums`` the SHA-256 of each file that was read. ``counts`` repeats the notes that the
-    check of a study prints. Of several responses, ``lacking`` holds the sites with only the others.
+    check of a study prints.
     """
 
     table: pd.DataFrame
@@ -33,24 +34,23 @@ class Dataset:
     held_out: pd.DataFrame | None = None
     grid: PixelGrid | None = None
     counts: tuple[str, ...] = ()
-    lacking: pd.DataFrame | None = None
 
-    @property
-    def every(self) -> pd.DataFrame:
-        """The sites with this response and those that lack it, in the file's order."""
-        if self.lacking is None:
-            return self.table
-        return pd.concat([self.table, self.lacking]).sort_index()
+    def only(self, names: Collection[str]) -> Self:
+        """Without any other column, so that no result holds what a study does not use."""
+        table, held_out = (
+            None if each is None else each[[name for name in each if name in names]]
+            for each in (self.table, self.held_out)
+        )
+        return replace(self, table=table, held_out=held_out)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one Parquet file, in which any held-out rows follow the others."""
-        stored = pd.concat([self.table, self.lacking, self.held_out])
+        stored = pd.concat([self.table, self.held_out])
         stored.attrs = {
             "format_version": _FORMAT_VERSION,
             "source": columns.source(self.table),
             "numbers": self.table.attrs.get("numbers", ()),
             "rows": len(self.table),
-            "lacking": 0 if self.lacking is None else len(self.lacking),
             "coordinates": asdict(self.coordinates),
             "flags": [asdict(flag) for flag in self.flags],
             "notes": self.notes,
@@ -70,14 +70,12 @@ class Dataset:
         if trusted := record.get("numbers"):
             stored.attrs["numbers"] = tuple(trusted)
         rows, grid = record["rows"], record["grid"]
-        sites = rows + record.get("lacking", 0)
         return cls(
             stored.iloc[:rows],
             Coordinates(**record["coordinates"]),
             tuple(Flag(**flag) for flag in record["flags"]),
             tuple(record["notes"]),
             record["checksums"],
-            stored.iloc[sites:] if sites < len(stored) else None,
+            stored.iloc[rows:] if rows < len(stored) else None,
             grid and PixelGrid(**grid | {"affine": tuple(grid["affine"])}),
-            lacking=stored.iloc[rows:sites] if rows < sites else None,
         )

@@ -9,10 +9,10 @@ import pandas as pd
 
 from krigeflow.config.totals import TotalsStudy
 from krigeflow.report.summary import Formula, Methods
-from krigeflow.studies.design import DesignStudy
 from krigeflow.support import prose
 from krigeflow.support.spelling import label
-from krigeflow.survey.design import efforts, stratum_labels
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.table import Totals
 from krigeflow.survey.zones import WHOLE_REGION
 
 MOST_ANSWERS = 6
@@ -26,15 +26,16 @@ def verdict(warnings: int) -> str:
     return f"Warning: read what is flagged below. {basis}" if warnings else basis
 
 
-def answers(study: TotalsStudy, found: DesignStudy) -> list[str]:
+def answers(study: TotalsStudy, survey: Survey, found: Totals | None) -> list[str]:
     """The region's latest totals and ratios, or without cells the mean of a plot."""
-    if found.totals is None:
-        plots, (response,) = found.plots.table, study.response
-        mean = plots[response].sum() / efforts(plots, study.effort).sum()
-        return [f"The plots' own mean of {response} is {prose.number(mean)}."]
-    totals, ratios = latest(found.totals.zones), latest(found.totals.ratios)
+    if found is None:
+        mean = float(np.nanmean(survey.densities(study.response[0])))
+        return [f"The plots' own mean of {study.response[0]} is {prose.number(mean)}."]
+    totals, ratios = latest(found.zones), latest(found.ratios)
     said = [
-        answer(_total_of(row["response"]), row, study.units.total, study.level)
+        answer(
+            _total_of(row.get("response", study.response[0])), row, study.units.total, study.level
+        )
         for row in totals[:MOST_ANSWERS]
     ]
     said += [answer(f"Ratio {row['ratio']}", row, "", study.level) for row in ratios[:MOST_ANSWERS]]
@@ -47,7 +48,7 @@ def _total_of(response: str) -> str:
 
 def latest(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """The region's rows at the last time that has an estimate."""
-    rows = table[table["zone"] == WHOLE_REGION]
+    rows = table[table["zone"] == WHOLE_REGION] if len(table) else table
     if "time" in rows and len(rows):
         known = rows[rows["estimate"].notna()]
         rows = rows[rows["time"] == (known if len(known) else rows)["time"].iloc[-1]]
@@ -67,23 +68,33 @@ def answer(subject: str, row: dict[Any, Any], unit: str, level: float) -> str:
     return f"{subject}: {stated}, with a {100 * level:g}% interval.{error}"
 
 
-def data_sentences(study: TotalsStudy, plots: pd.DataFrame) -> Iterator[str]:
+def data_sentences(study: TotalsStudy, survey: Survey) -> Iterator[str]:
     """What was measured, and how the plots were chosen. A model's paragraph starts so too."""
+    plots, design, chosen = (
+        survey.plots.dropna(subset=survey.responses, how="all"),
+        survey.design,
+        [],
+    )
     times = f" at {plots[study.time].nunique():,} values of '{study.time}'" if study.time else ""
-    design = study.design.model_dump(exclude_none=True) if study.design else {}
-    chosen = "taken as a simple random sample of the region" if study.from_design else ""
-    if "strata" in design:
-        count = stratum_labels(design, plots).nunique()
-        chosen = f"in {count:,} strata ('{design['strata']}')"
-        if unit := design.get("within"):
-            units = plots[unit].nunique()
-            chosen = (
-                f"in {count:,} post-strata ('{design['strata']}') within "
-                f"{units:,} estimation unit{'s' * (units > 1)} ('{unit}')"
-            )
-    elif "weights" in design:
-        chosen = f"chosen with unequal chances, whose inverses ('{design['weights']}') weight them"
-    yield f"The data are {len(plots):,} plots{times}{', ' * bool(chosen)}{chosen}."
+    if design.within:
+        units = plots[design.within].nunique()
+        chosen.append(
+            f"in {survey.strata.nunique():,} post-strata ('{design.strata}') within "
+            f"{units:,} estimation unit{'s' * (units > 1)} ('{design.within}')"
+        )
+    elif design.strata:
+        chosen.append(f"in {survey.strata.nunique():,} strata ('{design.strata}')")
+    if clusters := survey.settings.clusters:
+        chosen.append(f"in {plots[clusters].nunique():,} groups ('{clusters}')")
+    if survey.weights:
+        chosen.append(
+            f"chosen with unequal chances, whose inverses ('{survey.weights}') weight them"
+        )
+    if survey.is_spread:
+        chosen.append("spread evenly over the region")
+    if study.from_design and not chosen:
+        chosen.append("taken as a simple random sample of the region")
+    yield ", ".join([f"The data are {len(plots):,} plots{times}", *chosen]) + "."
     if (records := study.records) is not None:
         what = " × ".join(f"'{name}'" for name in records.factors)
         what = f"Records of {what} were summed" if what else "Records were counted"
@@ -96,98 +107,89 @@ def software() -> str:
     return f"The analysis was made with krigeflow {metadata.version('krigeflow')}."
 
 
-def methods(study: TotalsStudy, found: DesignStudy) -> Methods | None:
+def methods(study: TotalsStudy, survey: Survey) -> Methods:
     """The design's estimator, as these settings make it."""
-    if found.totals is None:
-        return None
-    plots, design = found.plots.table, study.design
+    design, said = survey.design, list(data_sentences(study, survey))
     for whole, own in () if study.from_design else study.parts.items():
         if study.response[0] in own:
             share = (
-                f"'{study.response[0]}' was too rare to model. Its total is the modelled total of "
-                f"'{whole}' times its share of that on the plots."
+                f"'{study.response[0]}' was too rare to model. In each zone, its total is that of "
+                f"'{whole}' times its share of that on the zone's plots."
             )
-            return Methods(text=" ".join([*data_sentences(study, plots), share, software()]))
-    area = "each stratum's area" if design and design.strata else "the region's area"
-    mean = "weighted mean (Hájek's estimator)" if design and design.weights else "mean"
-    if study.effort:
+            return Methods(text=" ".join([*said, share, software()]))
+    area = "each stratum's area" if design.strata else "the region's area"
+    mean = "weighted mean (Hájek's estimator)" if survey.weights else "mean"
+    if _pooled(study, survey):
         mean = f"ratio of summed amount to summed effort ('{study.effort}')"
-    said = [
-        *data_sentences(study, plots),
-        f"Totals were estimated from the design alone, as {area} times its plots' {mean}.",
-    ]
-    if plots[study.response].isna().to_numpy().any():
-        said.append("A plot without a response passed its weight to the others of its stratum.")
+    elif study.effort:
+        mean += f" of amount ÷ effort ('{study.effort}')"
+    said.append(f"Totals were estimated from the design alone, as {area} times its plots' {mean}.")
+    if survey.plots[survey.responses].isna().to_numpy().any():
+        said.append(
+            "A plot without a response passed its weight to its stratum's others in its zone."
+        )
     if study.cells and study.cells.zones:
         said.append("A zone's total counts the plots outside it as zeros, so zones add up.")
-    finite = "with" if study.count_plots else "without"
-    sampling = "simple random sampling"
-    if design and design.within:
+    sampling = "stratified random sampling" if design.strata else "simple random sampling"
+    if design.within:
         sampling = "post-stratification (Bechtold and Patterson 2005)"
-    elif design:
-        sampling = "stratified random sampling" if design.strata else "sampling with replacement"
-    linearised = " by Taylor linearisation," * bool(study.effort or (design and design.weights))
+    elif survey.weights and not design.strata:
+        sampling = "sampling with replacement"
     said.append(
-        f"Variances are those of {sampling},{linearised} {finite} a finite-population correction."
+        f"Variances are those of {sampling}{' of whole groups' * bool(survey.settings.clusters)}, "
+        f"{'with' if study.count_plots else 'without'} a finite-population correction."
     )
+    if survey.is_spread:
+        said.append("Each plot was compared with its four nearest neighbours (a local variance).")
     if study.from_design and study.parts:
         said.append("Parts add up to their whole.")
     if study.from_design and study.ratios:
-        said.append("The error of a ratio of totals is by linearisation, with their covariance.")
+        said.append("A ratio is from the plots that have both, and its error by linearisation.")
     if study.time:
-        said.append("Each time was estimated on its own, as an independent sample.")
+        said.append("Changes allow for the covariance of the plots that were measured again.")
     said.append(
-        f"The {100 * study.level:g}% intervals are Student's, with the number of plots less that "
-        "of the strata as degrees of freedom, and are cut off at zero."
+        f"The totals' {100 * study.level:g}% intervals are skewed, allow for one more large plot "
+        "(after Fay and Kim 2017), and have Satterthwaite's degrees of freedom."
     )
-    return Methods(text=" ".join([*said, software()]), formulas=tuple(formulas(study)))
+    return Methods(text=" ".join([*said, software()]), formulas=tuple(formulas(study, survey)))
 
 
-def formulas(study: TotalsStudy) -> Iterator[Formula]:
+def _pooled(study: TotalsStudy, survey: Survey) -> bool:
+    return bool(study.effort) and survey.design.pools(counted=study.count_plots)
+
+
+def formulas(study: TotalsStudy, survey: Survey) -> Iterator[Formula]:
     """Those of the design's estimate."""
-    design = study.design
-    weighted, within = bool(design and design.weights), bool(design and design.within)
-    zones = (
-        " For a zone, y is 0 on the plots outside it." if study.cells and study.cells.zones else ""
-    )
-    strata = "" if design and design.strata else " Here the region is the only stratum."
-    mean = "ȳ_{h}"
-    if study.effort or weighted:
-        w, e = "w_{i} " * weighted, "e_{i}" * bool(study.effort)
-        mean = f"r_{{h}},   r_{{h}} = Σ {w}y_{{i}} / Σ {w}{e}".strip()
-        own = "y_{i} − r_{h} e_{i}" if study.effort else "y_{i} − r_{h}"
-        symbols = [
-            *["w is the design weight"] * weighted,
-            *["e is the effort"] * bool(study.effort),
-        ]
-        strata += f" The sums are over its plots, and {' and '.join(symbols)}."
-        spread = f"the variance of n_{{h}} {w}({own}) / Σ {w}{e}".strip()
-    else:
-        spread = "the variance of its plots' amounts y"
+    design = survey.design
+    amount = "its amount ÷ its effort" if study.effort else "its amount"
+    factors = ["its design weight"] * bool(survey.weights) + ["its effort"] * _pooled(study, survey)
+    weights = f"in proportion to {' times '.join(factors)}" if factors else "equal"
+    zones = " For a zone, y is 0 on the plots outside it." * bool(study.cells and study.cells.zones)
+    strata = " Here the region is the only stratum." * (not design.strata)
     yield Formula(
-        formula=f"T = Σ_{{h}} A_{{h}} {mean}",
-        meaning="The design's total. Stratum h has the area A_{h} and n_{h} plots."
-        + strata
-        + zones,
+        formula="T = Σ_{i} w_{i} y_{i}",
+        meaning=f"The design's total. A plot's y is {amount}. Within stratum h the weights w are "
+        f"{weights}, and add up to its area A_{{h}}.{strata}{zones}",
     )
+    unit = "group" if survey.settings.clusters else "plot"
     finite = " (1 − f_{h})" * study.count_plots
-    spread = f"s_{{h}}² is {spread}" + ", and f_{h} the share that was measured" * study.count_plots
-    if within:
-        yield Formula(
-            formula="var T = Σ_{u} (A_{u}² / n_{u}) Σ_{h} [W_{h} + (1 − W_{h}) / n_{u}]"
-            f"{finite} s_{{h}}²",
-            meaning="Estimation unit u has the area A_{u} and n_{u} plots. Its stratum h has the "
-            f"share W_{{h}} of that area, and {spread}.",
-        )
-    else:
-        yield Formula(
-            formula=f"var T = Σ_{{h}} A_{{h}}²{finite} s_{{h}}² / n_{{h}}",
-            meaning=f"In stratum h, {spread}.",
-        )
+    meaning = (
+        f"A {unit}'s u is {'the sum of its plots’ ' * (unit == 'group')}w (y − ȳ_{{h}}), where "
+        f"stratum h has the weighted mean ȳ_{{h}} and n_{{h}} {unit}s."
+        + " f_{h} is the share of it that was measured."
+        * study.count_plots
+    )
+    squares = "n_{h} / (n_{h} − 1) Σ u²"
+    if survey.is_spread:
+        squares, meaning = "(4 / 5) Σ (u − ū)²", f"{meaning} ū is the mean of its 4 neighbours."
+    if design.within:
+        squares = f"[W_{{h}} + (1 − W_{{h}}) / n] n_{{h}} / (n W_{{h}}²) × {squares}"
+        meaning += f" It has the share W_{{h}} of its estimation unit, which has n {unit}s."
+    yield Formula(formula=f"var T = Σ_{{h}}{finite} {squares}", meaning=meaning)
     if study.from_design and study.ratios:
         yield Formula(
-            formula="R = T / U,   var R = [var T + R² var U − 2 R cov(T, U)] / U²",
-            meaning="A ratio. The covariance is as the variance, with the plots' own for s_{h}².",
+            formula="R = T / U,   var R = var(T − R U) / U²",
+            meaning="A ratio. That variance is the one above, of y − R times the denominator.",
         )
     yield Formula(
         formula="cv = se / T,   density = T / area",

@@ -1,6 +1,6 @@
 """What the responses of one study of totals say together, in sentences."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -47,13 +47,6 @@ def among_others(response: str, graph: Edges, of_wholes: Parts) -> list[str]:
     if any(response in edge for edge in graph):
         said.insert(0, "The total comes from the graph's fit. The checks are of the separate fit.")
     return said
-
-
-def of_one(flag: Flag, responses: Iterable[str]) -> bool:
-    """Whether a flag is about one of the responses, whose own summary has it."""
-    return flag.code == "too_rare" or flag.message.startswith(
-        tuple(f"{name}: " for name in responses)
-    )
 
 
 def worse_than_alone(validation: pd.DataFrame) -> Iterator[Flag]:

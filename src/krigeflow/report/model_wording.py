@@ -15,7 +15,7 @@ _OVER_TIME = {"independent": "is new at each time", "ar1": "is autoregressive in
 def methods(study: TotalsStudy, fit: CopulaFit) -> Methods:
     """The paragraph and the formulas."""
     said = [
-        *design_wording.data_sentences(study, fit.plots),
+        *design_wording.data_sentences(study, fit.survey),
         *_margins(fit),
         *_dependence(fit),
         *_graph(study, fit.model.response),
@@ -167,4 +167,4 @@ def _formulas(study: TotalsStudy, fit: CopulaFit) -> Iterator[Formula]:
             formula=f"T = median of Σ_{{j}} A_{{j}} Y_{{j}}{known}",
             meaning="The model's total, over the draws. Cell j has the weight A.",
         )
-    yield from design_wording.formulas(study)
+    yield from design_wording.formulas(study, fit.survey)

@@ -7,8 +7,8 @@ import pandas as pd
 from krigeflow.problems import Flag
 
 NEXT_YEAR = (
-    "Measure these plots, keep their column 'design_weight', and give the next study "
-    "'design: {weights: design_weight}'. Without the weights, its total would be too high."
+    "Measure these plots, and keep their column 'design_weight'. The next study finds it, and "
+    "analyses them as planned. Without that column, its total would be too high."
 )
 ASSUMED = (
     "The expected errors are those of the design's own estimator, on populations drawn from this "

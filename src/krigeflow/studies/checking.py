@@ -24,8 +24,7 @@ def check_data(studies: Iterable[tuple[str, str, Study]], seed: int) -> Findings
     problems, found = [], []
     for kind, name, study in studies:
         # Imported by name, so that a run pays only for the kinds that it has.
-        module = "design" if getattr(study, "from_design", False) else kind
-        check = import_module(f"krigeflow.studies.{module}").check
+        check = import_module(f"krigeflow.studies.{kind}").check
         try:
             found += [(flag, f"{kind}.{name}: {flag.message}") for flag in check(study, seed=seed)]
         except InputError as error:

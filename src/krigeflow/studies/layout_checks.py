@@ -8,9 +8,9 @@ import pandas as pd
 from krigeflow.geometry import Coordinates
 from krigeflow.io.findings import Findings, listed
 from krigeflow.problems import InputError
-from krigeflow.studies.preparation import is_factor
 from krigeflow.support import columns
 from krigeflow.support.spelling import label
+from krigeflow.survey import slips
 
 # Halfway, on a logarithmic scale, between a stock that grows a hundredfold and grams for kilograms.
 _ANOTHER_UNIT = 300
@@ -60,20 +60,11 @@ def check_stacking(
     table: pd.DataFrame, coordinates: Coordinates, used: Collection[str], findings: Findings
 ) -> None:
     """Flag a table with a row for each place and species, or the like, that the study pools."""
-    places = len(table.drop_duplicates(coordinates.names))
-    if len(table) < 1.5 * places:
-        return
-    for name in table.columns:
-        if name in used or not is_factor(table[name]):
-            continue
-        labels = table[name].dropna().unique()
-        present = len(table.drop_duplicates([*coordinates.names, name]))
-        if len(labels) > 1 and present > 0.75 * places * len(labels):
-            findings.flag(
-                "rows_pooled",
-                f"{columns.source(table)}: most places have a row for each '{name}' "
-                f"({listed(labels, 4)}), and all are taken for measurements of one quantity. So "
-                "the result is their average, and not their sum. Choose one with 'select', or "
-                "list them all there if they are repeats.",
-            )
-            return
+    if name := slips.stacked_by(table, coordinates.names, used):
+        findings.flag(
+            "rows_pooled",
+            f"{columns.source(table)}: most places have a row for each '{name}' "
+            f"({listed(table[name].dropna().unique(), 4)}), and all are taken for measurements of "
+            "one quantity. So the result is their average, and not their sum. Choose one with "
+            "'select', or list them all there if they are repeats.",
+        )

@@ -7,20 +7,18 @@ import pandas as pd
 
 from krigeflow import io
 from krigeflow.config.totals import TotalsStudy
-from krigeflow.studies.targets import sites_as_targets
 from krigeflow.support import columns
+from krigeflow.survey.zones import Region
 from krigeflow.totals.planning import frame_of
 
 
-def units(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> io.Dataset:
+def units(study: TotalsStudy, region: Region, cells: io.Dataset) -> io.Dataset:
     """The whole region: the cells, and with ``count_plots`` the plots too."""
     assert study.cells is not None
     assert study.plan is not None
     table = cells.table
     if study.count_plots:
-        counted = sites_as_targets(
-            study.cells, sites=replace(plots, table=plots.every), cells=cells
-        )
+        counted = region.counted_plots
         # A measured response is last year's, and has no place in the list for the field.
         shared = table.columns.intersection(counted.columns)
         table = pd.concat([table, counted[shared]], ignore_index=True)
@@ -38,10 +36,10 @@ def demands(study: TotalsStudy) -> dict[str, Any]:
     return own | {"weight": study.cells.weight, "zones": study.cells.zone_column}
 
 
-def check(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> None:
+def check(study: TotalsStudy, plots: io.Dataset, region: Region, cells: io.Dataset) -> None:
     """Refuse a plan that cannot be drawn, before anything is fitted."""
     assert study.plan is not None
-    table, model = units(study, plots, cells).table, study.model(plots.coordinates)
-    _, frame = frame_of(model, plots.every, table, **demands(study))
+    table, model = units(study, region, cells).table, study.model(plots.coordinates)
+    _, frame = frame_of(model, plots.table, table, **demands(study))
     for size in study.plan.plots:
         frame.require(size)

@@ -115,6 +115,15 @@ def locate(sheet: Sheet, own: Sequence[str], coordinates: Coordinates, findings:
     return True
 
 
+def locate_if_possible(
+    sheet: Sheet, own: Sequence[str], coordinates: Coordinates, responses: Collection[str] = ()
+) -> None:
+    """The same for rows that need no place, if they have one."""
+    numeric = set(sheet.table.select_dtypes("number")).difference(responses)
+    if sheet.points is not None or numeric.issuperset(own):
+        locate(sheet, own, coordinates, Findings())
+
+
 def set_aside(sheet: Sheet, name: str, findings: Findings) -> None:
     """Rename a column whose name is needed for another."""
     renamed = unused(name, sheet.table.columns)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,64 +19,52 @@ from krigeflow.studies.records import add_sums
 from krigeflow.support import columns, limits
 from krigeflow.support.columns import rows_named
 from krigeflow.survey import gap_codes, slips
+from krigeflow.survey.table_checks import refuse_blanks_for_zeros
 
 
 @dataclass(frozen=True)
 class Needs:
-    """What a model needs of its sites. :func:`load_sites` describes each field."""
+    """What a model needs of its sites. A row with a gap is left out and reported.
+
+    Attributes:
+        covariates: Columns of numbers or of labels.
+        numbers: Further columns of numbers, such as an offset.
+        labels: Further columns of labels, such as strata.
+        optional: Columns that the sites may lack, or that may have gaps.
+        of_sites: Those of the covariates and labels that the targets do not need.
+        amounts: A response cannot be negative.
+        allow_gaps: One response is enough for a row.
+        unmeasured: The rows without a response are held out, to be the targets.
+        summed: A total is wanted, though the responses may be negative.
+        survey: The sites go on to a ``Survey``, which has the checks of their layout.
+        records: A table that is summed to responses.
+        placed: The sites must have coordinates.
+    """
 
     responses: Sequence[str]
-    covariates: Sequence[str]
-    numbers: Sequence[str]
-    labels: Sequence[str]
-    amounts: bool
-    allow_gaps: bool
-    unmeasured: bool
-    summed: bool
-    records: Records | None
-    placed: bool
+    covariates: Sequence[str] = ()
+    numbers: Sequence[str] = ()
+    labels: Sequence[str] = ()
+    optional: Sequence[str] = ()
+    of_sites: Sequence[str] = ()
+    amounts: bool = False
+    allow_gaps: bool = False
+    unmeasured: bool = False
+    summed: bool = False
+    survey: bool = False
+    records: Records | None = None
+    placed: bool = True
 
 
 def load_sites(
-    file: DataFile,
-    study: StudyData,
-    *,
-    responses: Sequence[str],
-    covariates: Sequence[str] = (),
-    numbers: Sequence[str] = (),
-    labels: Sequence[str] = (),
-    amounts: bool = False,
-    allow_gaps: bool = False,
-    unmeasured: bool = False,
-    summed: bool = False,
-    records: Records | None = None,
-    placed: bool = True,
-    rng: np.random.Generator | None = None,
+    file: DataFile, study: StudyData, *, rng: np.random.Generator | None = None, **needs: Any
 ) -> Dataset:
     """The sites that a model can use, or one ``InputError`` with a line for each problem.
 
-    ``covariates`` may be numbers or labels. ``numbers`` are further columns of numbers, such as
-    an offset, and ``labels`` further columns of labels, such as strata. With ``amounts``, a
-    response cannot be negative. A row with a gap is left out and reported; with ``allow_gaps``,
-    one response is enough. With ``unmeasured``, the rows without a response are held out, to be
-    the targets. ``summed`` says that a total is wanted, though the responses may be negative.
-    ``records`` are summed to responses. Sites that are not ``placed`` need no coordinates.
-    ``rng`` draws the study's ``sample``.
+    The ``needs`` are those of :class:`Needs`, and ``rng`` draws the study's ``sample``.
     """
     findings = Findings()
-    needs = Needs(
-        responses,
-        covariates,
-        numbers,
-        labels,
-        amounts,
-        allow_gaps,
-        unmeasured,
-        summed,
-        records,
-        placed,
-    )
-    sites = read_sites(file, study, needs, rng, findings)
+    sites = read_sites(file, study, Needs(**needs), rng, findings)
     findings.raise_problems()
     assert sites is not None
     return sites
@@ -101,7 +90,7 @@ def read_sites(
             file.model_copy(update={"missing": codes}),
             findings,
             place=coordinates.names,
-            expected=[*coordinates.names, *needed, *study.select, *keys],
+            expected=[*coordinates.names, *needed, *study.select, *keys, *needs.optional],
             labels=[name for name in labels if name not in (*numeric, *needs.covariates)],
             keys=[name for name in (time, *study.select) if name and name not in numeric],
             zero_if_blank=needs.responses if file.blanks == "zero" else (),
@@ -112,6 +101,8 @@ def read_sites(
         located = needs.placed and preparation.locate(
             sheet, coordinates.names, coordinates, findings
         )
+        if not needs.placed:
+            preparation.locate_if_possible(sheet, coordinates.names, coordinates, needs.responses)
         if located:
             preparation.add_rasters(sheet, study.rasters, coordinates, codes, findings)
             needed = [*coordinates.names, *needed]
@@ -135,24 +126,28 @@ def read_sites(
         unmeasured = None
         if needs.unmeasured and responses:
             table, unmeasured = _split_off_unmeasured(table, responses, study, findings)
-        elif file.blanks != "gap":
+        elif file.blanks != "gap" and not needs.survey:
             asked = responses if needs.summed else amounts
             _ask_about_blanks(table, [name for name in asked if name not in sums], findings)
         if time in good:
             layout_checks.refuse_merged_times(table, time)
-        table = _complete_rows(table, good, responses if needs.allow_gaps else (), findings)
+        # A survey's plot without any response still tells where its weight belongs.
+        stay = needs.survey and study.sample is None
+        required = [name for name in good if name not in needs.optional]
+        table = _complete_rows(table, required, responses * needs.allow_gaps, stay, findings)
         if needs.placed and not located:
             return None
         preparation.whole_labels(table, [name for name in (*needs.labels, time) if name in good])
         if located:
             place_checks.check_sites(table, coordinates, findings)
-        findings.flags += slips.possible_sum(table, responses)
-        if located and responses:
-            findings.flags += slips.repeated_rows(table, coordinates, responses)
         if time in good:
             layout_checks.check_times(table, time, amounts, findings)
-        if located:
-            layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
+        if not needs.survey:
+            findings.flags += slips.possible_sum(table, responses)
+            if located and responses:
+                findings.flags += slips.repeated_rows(table, coordinates.names, responses)
+            if located:
+                layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
         _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
         findings.flags += gap_codes.flags(table, checked)
@@ -197,18 +192,11 @@ def _split_off_unmeasured(
 
 
 def _ask_about_blanks(table: pd.DataFrame, amounts: list[str], findings: Findings) -> None:
-    """Field sheets often leave the amount empty where there was none."""
     for name in amounts:
-        gaps = table[name].isna()
-        if gaps.any() and not gaps.all() and not (table[name] <= 0).any():
-            findings.flag(
-                "blanks_may_be_zeros",
-                f"{columns.source(table)}: '{name}' is never 0, but has a gap in {gaps.sum():,} of "
-                f"{len(table):,} rows ({rows_named(table.index[gaps])}). Was nothing found there? "
-                "Then leaving them out makes every total too high: write 0, or add 'blanks: zero' "
-                "beside 'file' to read each empty value as a zero. If they were not measured, "
-                "add 'blanks: gap'.",
-            )
+        try:
+            refuse_blanks_for_zeros(table, name)
+        except InputError as error:
+            findings.flag("blanks_may_be_zeros", str(error))
 
 
 def _refuse_negative(table: pd.DataFrame, name: str, findings: Findings) -> bool:
@@ -220,8 +208,9 @@ def _refuse_negative(table: pd.DataFrame, name: str, findings: Findings) -> bool
 
 
 def _complete_rows(
-    table: pd.DataFrame, names: list[str], optional: Sequence[str], findings: Findings
+    table: pd.DataFrame, names: list[str], one_of: Sequence[str], stay: bool, findings: Findings
 ) -> pd.DataFrame:
+    """A row needs only ``one_of`` some columns, or if it is to ``stay`` none of them."""
     source, gaps = columns.source(table), table[names].isna()
     if empty := [name for name in names if gaps[name].all()]:
         raise InputError(
@@ -231,9 +220,8 @@ def _complete_rows(
                 for name in empty
             )
         )
-    optional = [name for name in optional if name in names]
-    if optional:
-        gaps.loc[~gaps[optional].all(axis=1), optional] = False
+    if one_of:
+        gaps.loc[~gaps[list(one_of)].all(axis=1) | stay, list(one_of)] = False
     incomplete = gaps.any(axis=1)
     if not incomplete.any():
         return table

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.records import Records
 from krigeflow.config.sources import (
     LAYER_SUFFIXES,
     DataFile,
@@ -21,6 +22,7 @@ from krigeflow.geometry import Coordinates
 from krigeflow.io import gis_layers, maps
 from krigeflow.io.column_types import is_number
 from krigeflow.io.dataset import Dataset
+from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import Flag, InputError
@@ -28,10 +30,11 @@ from krigeflow.studies import preparation
 from krigeflow.studies.sites import Needs, read_sites
 from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.support import columns, dates
+from krigeflow.support.arrays import Array
 from krigeflow.support.columns import respelt, rows_named
-from krigeflow.support.spelling import label, matching, spelt_like
+from krigeflow.support.spelling import label, spelt_like
 from krigeflow.survey import gap_codes, slips
-from krigeflow.survey.zones import as_labels, double_counting, weighing
+from krigeflow.survey.zones import double_counting, weighing
 
 _NO_ZONE = "(no zone)"
 
@@ -64,36 +67,17 @@ def load_study(
     targets: Targets | None,
     study: StudyData,
     *,
-    responses: Sequence[str],
-    covariates: Sequence[str] = (),
-    numbers: Sequence[str] = (),
-    labels: Sequence[str] = (),
-    amounts: bool = False,
-    allow_gaps: bool = False,
-    unmeasured: bool = False,
-    summed: bool = False,
-    records: Records | None = None,
     rng: np.random.Generator | None = None,
+    **needed: Any,
 ) -> tuple[Dataset, Dataset | None]:
     """The sites and the targets, or one ``InputError`` with the problems of both.
 
     The arguments are those of :func:`load_sites`. The targets need the ``covariates`` and the
     ``labels``, but not the ``numbers``.
     """
-    findings, cells = Findings(), None
-    unmeasured = unmeasured or (targets is not None and targets.unmeasured)
-    needs = Needs(
-        responses,
-        covariates,
-        numbers,
-        labels,
-        amounts,
-        allow_gaps,
-        unmeasured,
-        summed,
-        records,
-        True,
-    )
+    findings, cells, needs = Findings(), None, Needs(**needed)
+    if targets is not None and targets.unmeasured:
+        needs = replace(needs, unmeasured=True)
     sites = read_sites(file, study, needs, rng, findings)
     if targets is not None:
         if sites is not None:
@@ -101,33 +85,56 @@ def load_study(
                 f"'{name}' is read at the targets only. To read it at the sites too, move it to "
                 "the study's own 'rasters'."
                 for name in targets.rasters
-                if name in (*covariates, *numbers, *labels) and name not in sites.table
+                if name in (*needs.covariates, *needs.numbers, *needs.labels)
+                and name not in sites.table
             ]
         if sites is not None or not (targets.among_sites or file.suffix in LAYER_SUFFIXES):
+            covariates, labels = (
+                [name for name in each if name not in needs.of_sites]
+                for each in (needs.covariates, needs.labels)
+            )
             later = Findings(problems=findings.problems)
-            cells = _read_targets(targets, study, sites, covariates, (), labels, later)
+            cells = _read_targets(
+                targets, study, sites, covariates, (), labels, later, needs.placed
+            )
     findings.raise_problems()
     assert sites is not None
     return sites, cells
 
 
-def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.DataFrame:
-    """The sites' table with the zone and weight of each, for a total that counts the sites."""
+def with_layers(targets: Targets, sites: Dataset) -> Sheet:
+    """The sites with those of the targets' zones, weights and selections that lie in a layer."""
     findings, sheet = Findings(), Sheet(sites.table.copy())
-    zones, weights = _zones_and_weights(targets)
-    names = [*zones, *weights]
-    # Of one table, a part of the region is the same part of its measured and its other rows.
-    selection = targets.select if targets.among_sites else {}
-    used = {*names, *selection} - set(sheet.table.columns)
-    layered = {name: raster for name, raster in targets.rasters.items() if name in used}
+    names = [*chain(*_zones_and_weights(targets)), *(targets.select if targets.among_sites else ())]
+    used = (
+        Derived(targets.columns).inputs([*names, *targets.columns])
+        if targets.among_sites
+        else names
+    )
+    layered = {n: r for n, r in targets.rasters.items() if n in used and n not in sheet.table}
     preparation.add_rasters(sheet, layered, sites.coordinates, targets.missing, findings)
     if isinstance(targets.zones, ZonePolygons):
         _add_zones(sheet, targets.zones, sites.coordinates, findings)
-    sheet.table = respelt(sheet.table, [*names, *selection])
-    for name, values in selection.items():
-        levels = sheet.table[name].dropna().unique().tolist()
-        wanted = [level for value in values for level in matching(value, levels)]
-        sheet.table = sheet.table[sheet.table[name].isin(wanted)]
+    findings.raise_problems()
+    if targets.among_sites:
+        Derived(targets.columns, "the targets").add_to(sheet.table, sheet.doubts)
+    sheet.table = respelt(sheet.table, names)
+    return sheet
+
+
+def selected_sites(targets: Targets, sites: pd.DataFrame) -> Array:
+    """Of one table, a part of the region is the same part of its measured and its other rows."""
+    chosen = np.ones(len(sites), dtype=bool)
+    for name, wanted in targets.select.items() if targets.among_sites else ():
+        chosen &= preparation.selected(sites, name, wanted)
+    return chosen
+
+
+def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.DataFrame:
+    """The sites' table with the zone and weight of each, for a total that counts the sites."""
+    findings, sheet = Findings(), with_layers(targets, sites)
+    zones, weights = _zones_and_weights(targets)
+    names, sheet.table = [*zones, *weights], sheet.table[selected_sites(targets, sheet.table)]
     for name in preparation.usable(sheet, names, weights, findings):
         with findings.collecting():
             reason = "a site that counts in the total needs one. Fill it in."
@@ -143,14 +150,6 @@ def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.
                 sheet.table[name] = spelt.map(own) if spelt.isin(own).all() else spelt
     findings.raise_problems()
     return sheet.table
-
-
-def zones_of_sites(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.Series | None:
-    """The zones that the sites name, spelt as at the targets, if they have that column."""
-    name = targets.zones
-    if not isinstance(name, str) or len(found := columns.spellings(name, sites.table.columns)) != 1:
-        return None
-    return spelt_like(sites.table[found[0]], as_labels(cells.table[name].drop_duplicates()))
 
 
 def counted_twice(sites: Dataset, cells: Dataset) -> tuple[Flag, ...]:
@@ -180,8 +179,8 @@ def _read_targets(
     quantities = [name for name in covariates if name in known and _is_numeric(known, name)]
     dated = [name for name in shared if known[name].dtype.kind == "M"]
     # The targets may lack these, so another spelling of them must not be overlooked.
-    time, groups = (getattr(study, key, None) for key in ("time", "groups"))
-    optional = [name for name in (time, groups) if name]
+    time, *effects = (getattr(study, key, None) for key in ("time", "groups", "station"))
+    optional = [name for name in (time, *effects) if name]
     zones, weights = _zones_and_weights(targets)
     needed = [*covariates, *numbers, *labels, *weights, *zones]
     targets = targets.model_copy(
@@ -213,6 +212,12 @@ def _read_targets(
             derived += zones if isinstance(targets.zones, ZonePolygons) else []
             preparation.usable(sheet, [n for n in needed if n not in derived], (), findings)
             return None
+        if not placed:
+            preparation.locate_if_possible(sheet, own, coordinates)
+        # A polygon's attribute or a raster may be spelt otherwise, and may be the zones too.
+        for name in needed:
+            if len(found := columns.spellings(name, sheet.table.columns)) == 1:
+                sheet.table[name] = sheet.table[found[0]]
         preparation.select(sheet, targets.select, findings)
         numeric = [*quantities, *numbers, *weights]
         for name in quantities:
@@ -226,8 +231,9 @@ def _read_targets(
         for name in set(dated) & set(good):
             if table[name].dtype.kind != "M":
                 table[name] = dates.read(table, name, likely=known[name].drop_duplicates())
-        if groups in optional and groups in known and preparation.is_factor(known[groups]):
-            table[groups] = spelt_like(table[groups], known[groups])
+        for name in (name for name in optional if name in effects and name in known):
+            if preparation.is_factor(known[name]):
+                table[name] = spelt_like(table[name], known[name])
         if grid is not None:
             table = table[list(dict.fromkeys([*coordinates.names, *table.columns]))]
         for name in set(factors) & set(good):
@@ -244,8 +250,6 @@ def _read_targets(
         if placed:
             findings.flags += slips.repeated_targets(table, coordinates, time)
             findings.flags += slips.far_targets(counting, known, coordinates, refuse_swapped=True)
-        elif weights:
-            findings.flags += slips.repeated_areas(counting, targets.weight)
         terms = [name for name in covariates if name in good and name in known]
         findings.flags += slips.beyond_covariates(counting, known, terms)
         notes = tuple(dict.fromkeys(findings.notes))

@@ -1,42 +1,22 @@
-"""How the plots were chosen, and so how much of the region each one stands for."""
+"""How much of the region each plot stands for, and the variance of a weighted sum of plots."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.spatial import KDTree
 
-from krigeflow.problems import Flag, InputError
-from krigeflow.support import columns, prose
+from krigeflow.support import columns
 from krigeflow.support.arrays import Array
-from krigeflow.survey.periods import when
-from krigeflow.survey.zones import Region, as_labels, labels_of
+from krigeflow.survey.settings import Design
+from krigeflow.survey.zones import labels_of
 
-Design = Mapping[str, str]
-"""``{"strata": column}``, ``{"weights": column}``, or nothing for plots that all count alike.
-
-Beside the strata, ``"within": column`` makes them post-strata within estimation units.
-"""
-
-_NEEDED = "each row needs a stratum."
-_MISSED = "stratum_missed"
-_SINGLE = "Its total and its error lean on the other strata. Merge it with a like one."
-
-
-def checked(design: Design | None) -> dict[str, str]:
-    """The design as a plain dictionary."""
-    if design is None:
-        return {}
-    if not (
-        isinstance(design, Mapping)
-        and set(design) in (set(), {"strata"}, {"strata", "within"}, {"weights"})
-        and all(isinstance(name, str) for name in design.values())
-    ):
-        raise InputError(
-            f"'design' is {design!r}, but must be {{'strata': column}}, with or without "
-            "'within': column, or {'weights': column}."
-        )
-    return dict(design)
+# On a square grid these surround the plot, so that a slope adds nothing to the variance.
+_NEIGHBOURS = 4
 
 
 def efforts(table: pd.DataFrame, effort: str | None) -> Array:
@@ -50,167 +30,182 @@ def efforts(table: pd.DataFrame, effort: str | None) -> Array:
 
 def stratum_labels(design: Design, table: pd.DataFrame) -> pd.Series:
     """Each row's stratum, which is one of its own in each estimation unit."""
-    labels = labels_of(table, design["strata"], _NEEDED)
-    if (unit := design.get("within")) is None:
+    if design.strata is None:
+        return pd.Series("", table.index)
+    labels = labels_of(table, design.strata, "each row needs a stratum.")
+    if (unit := design.within) is None:
         return labels
     return labels + f" in {unit} " + labels_of(table, unit, "each row needs an estimation unit.")
 
 
+def stratum_codes(design: Mapping[str, Any], table: pd.DataFrame, plots: pd.DataFrame) -> Array:
+    """Each row's position among the sorted strata of the plots, or −1 if it is in none of them.
+
+    Where the cells do not have the strata, all rows are in one.
+    """
+    if not (own := Design.of(design)).of_cells:
+        return np.zeros(len(table), dtype=int)
+    known = sorted(stratum_labels(own, plots).unique())
+    return pd.Index(known).get_indexer(stratum_labels(own, table))
+
+
+def ratio(above: Array | float, below: Array) -> Array:
+    """The quotient, which is zero where there is nothing to divide by."""
+    return above / np.where(below > 0, below, np.inf)
+
+
+def satterthwaite(variances: Array, squares: Array) -> Array:
+    """The degrees of freedom of sums of variances, from the sums and Σ variance² ÷ freedom."""
+    return np.where(squares > 0, np.maximum(ratio(variances**2, squares), 1.0), 1.0)
+
+
 @dataclass(frozen=True)
 class Sampling:
-    """For each plot: the size of the region that it stands for, its own size, and its stratum.
+    """One time's plots.
 
-    A plot's ``own`` size is zero unless it is a unit of the region. Post-strata have each plot's
-    estimation unit in ``units``.
+    Attributes:
+        weights: The size of the region that each stands for.
+        own: Its own size if it is a unit of the region, and otherwise zero.
+        strata: Its stratum, as a code from 0.
+        clusters: Its cluster, by a code that is the same at other times.
+        cell_strata: The cells' strata if they have them, with −1 for one without a plot.
+        missed: The names of such strata.
+        estimation_units: For post-strata, each plot's unit.
+        space: For a sample that was spread, each plot's place in the space that it fills.
     """
 
     weights: Array
     own: Array
     strata: Array
-    cell_strata: Array
-    flags: tuple[Flag, ...] = ()
-    units: Array | None = None
-
-    @classmethod
-    def of(
-        cls,
-        design: Design,
-        plots: pd.DataFrame,
-        region: Region,
-        *,
-        elsewhere: pd.DataFrame | None = None,
-        at: str = "",
-    ) -> "Sampling":
-        """The sampling of the region: its cells, and any plots that it counts.
-
-        A cell needs a plot in its stratum, or else the stratum −1 and one among ``elsewhere``.
-        ``at`` tells the time in a message.
-        """
-        own, cells = region.own_weights(plots), region.cells
-        if "strata" in design:
-            return cls._stratified(design, plots, region, own, elsewhere, at)
-        relative = np.ones(len(plots))
-        if "weights" in design:
-            relative = columns.numbers(plots, design["weights"])
-            reason = "a design weight must be above zero. It is 1 ÷ the chance of being chosen."
-            columns.reject(plots, design["weights"], relative <= 0, reason)
-        size = region.cell_weights.sum() + own.sum()
-        strata, of_cells = (np.zeros(len(table), dtype=int) for table in (plots, cells))
-        return cls(relative * size / relative.sum(), own, strata, of_cells)
-
-    @classmethod
-    def _stratified(
-        cls,
-        design: Design,
-        plots: pd.DataFrame,
-        region: Region,
-        own: Array,
-        elsewhere: pd.DataFrame | None,
-        at: str,
-    ) -> "Sampling":
-        strata, names = pd.factorize(stratum_labels(design, plots))
-        labels, unit = stratum_labels(design, region.cells), design.get("within")
-        known = labels.isin(names if elsewhere is None else stratum_labels(design, elsewhere))
-        where = f" of that row's '{unit}'" if unit else ""
-        reason = (
-            f"no plot lies in that stratum{where}. Check its spelling, or merge it with a like one."
-        )
-        columns.reject(region.cells, design["strata"], ~known.to_numpy(), reason)
-        of_cells, counts = names.get_indexer(labels), np.bincount(strata)
-        unmeasured = np.bincount(of_cells + 1, region.cell_weights, len(names) + 1)[1:]
-        flags = [
-            Flag("single_plot", f"The stratum '{each}' has only one plot{at}. {_SINGLE}")
-            for each in names[(counts == 1) & (unmeasured > 0)]
-        ]
-        if len(missed := labels[(of_cells < 0) & (region.cell_weights > 0)].unique()):
-            message = (
-                f"No plot lies in the stratum {prose.listed(missed)}{at}. Its total there takes "
-                "its level at other times to have moved as the other strata did. So that time's "
-                "total, and any change to or from it, is in part an assumption."
-            )
-            flags.append(Flag(_MISSED, message))
-        weights = (unmeasured + np.bincount(strata, own)) / counts
-        units = pd.factorize(as_labels(plots[unit]))[0] if unit else None
-        return cls(weights[strata], own, strata, of_cells, tuple(flags), units)
-
-    def among(self, measured: Array) -> "Sampling":
-        """That of some of the plots, which take the weights of the rest of their strata."""
-        strata, weights = self.strata[measured], self.weights[measured]
-        every, kept = np.bincount(self.strata, self.weights), np.bincount(strata, weights)
-        weights = weights * every[strata] / np.where(kept > 0, kept, 1.0)[strata]
-        units = None if self.units is None else self.units[measured]
-        return replace(self, weights=weights, own=self.own[measured], strata=strata, units=units)
-
-    @property
-    def corrections(self) -> Array:
-        """At each plot, what multiplies its stratum's variance A² s² ÷ n of stratified sampling.
-
-        One factor is for a finite population. The other is for post-strata, whose numbers of plots
-        are random. It gives an estimation unit the variance A² ÷ n × Σ {W + (1 − W) ÷ n} s², where
-        the strata have the shares W of its area (Bechtold and Patterson 2005).
-        """
-        sizes = np.bincount(self.strata, np.where(self.weights > 0, self.weights, np.inf))
-        sizes = sizes[self.strata]
-        finite = np.maximum(1 - np.bincount(self.strata, self.own)[self.strata] / sizes, 0.0)
-        if self.units is None:
-            return finite
-        counts, counted = np.bincount(self.strata)[self.strata], self.weights > 0
-        n, area = (np.bincount(self.units, each)[self.units] for each in (counted, self.weights))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            share = sizes / area
-            return np.where(
-                counted, finite * counts * (share + (1 - share) / n) / (n * share**2), 1
-            )
+    clusters: Array
+    cell_strata: Array | None
+    missed: tuple[str, ...] = ()
+    estimation_units: Array | None = None
+    space: Array | None = None
 
     @property
     def unmeasured(self) -> Array:
         """The part of each weight that stands for units other than the plot."""
         return np.maximum(self.weights - self.own, 0.0)
 
-    @property
-    def misses_a_stratum(self) -> bool:
-        """Whether the weights leave out a stratum that has no plot."""
-        return any(flag.code == _MISSED for flag in self.flags)
+    @cached_property
+    def sizes(self) -> Array:
+        """The strata's."""
+        return np.bincount(self.strata, self.weights)
 
-    @property
-    def freedom(self) -> int:
-        """The degrees of freedom of :meth:`variance`."""
-        return max(len(self.strata) - len(np.unique(self.strata)), 1)
+    def by_stratum(self, of_cells: Array) -> Array:
+        """The sums of the cells' values. Without strata, they are shared out by size."""
+        if self.cell_strata is None:
+            return of_cells.sum() * self.sizes / self.sizes.sum()
+        return np.bincount(self.cell_strata + 1, of_cells, len(self.sizes) + 1)[1:]
 
     def stratum_means(self, values: Array) -> Array:
         """At each plot, the weighted mean of its stratum."""
-        sizes = np.bincount(self.strata, self.weights)
-        sums = np.bincount(self.strata, self.weights * values)
-        return (sums / np.where(sizes > 0, sizes, 1.0))[self.strata]
+        return ratio(np.bincount(self.strata, self.weights * values), self.sizes)[self.strata]
 
-    def variance(self, residuals: Array) -> float:
-        """The variance of Σ weights × residuals over repeated samples."""
-        counts = np.bincount(self.strata)[self.strata]
-        terms = self.weights * residuals
-        squares = (terms - np.bincount(self.strata, terms)[self.strata] / counts) ** 2
-        squares *= counts / np.maximum(counts - 1, 1)
-        divisor = np.where(self.weights > 0, self.weights, np.inf)
-        if (single := counts == 1).any():
-            pooled = np.mean((squares / divisor**2)[~single]) if not single.all() else np.nan
-            squares[single] = pooled * self.weights[single] ** 2
-        return float(squares @ self.corrections)
+    def finite(self, measured: Array | bool = True) -> Array:
+        """At each plot, the root of the share of its stratum that is not ``measured``."""
+        share = ratio(np.bincount(self.strata, self.own * measured), self.sizes)
+        return np.sqrt(np.maximum(1 - share, 0.0))[self.strata]
+
+    @cached_property
+    def members(self) -> tuple[Array, Array]:
+        """The first plot of each of this time's clusters, and each plot's position among those."""
+        _, first, position = np.unique(self.clusters, return_index=True, return_inverse=True)
+        return first, position
+
+    @cached_property
+    def counts(self) -> Array:
+        """The number of clusters that reach into each stratum."""
+        pairs = np.unique(self.members[1] * len(self.sizes) + self.strata)
+        return np.bincount(pairs % len(self.sizes))
+
+    @cached_property
+    def lonely(self) -> Array:
+        """Which plots stand for more than themselves, in a stratum with a single cluster."""
+        return (self.counts == 1)[self.strata] & (self.finite() * self.weights > 0)
+
+    @cached_property
+    def _post_strata(self) -> Array:
+        """At each plot, the root of what the random sizes of post-strata multiply its variance by.
+
+        An estimation unit gets the variance A² ÷ n × Σ {W + (1 − W) ÷ n} s², where the strata have
+        the shares W of its area (Bechtold and Patterson 2005).
+        """
+        if (units := self.estimation_units) is None:
+            return np.ones(len(self.weights))
+        position = self.members[1]
+        of_cluster = (self.weights > 0) / np.bincount(position)[position]
+        own = np.bincount(self.strata, of_cluster)[self.strata]
+        n, area = (np.bincount(units, each)[units] for each in (of_cluster, self.weights))
+        share = ratio(self.sizes[self.strata], area)
+        return np.sqrt(ratio(own * (share + ratio(1 - share, n)), n * share**2))
+
+    @cached_property
+    def contrasts(self) -> sparse.csr_array:
+        """Clusters × plots. The variance of Σ u is the sum of the squares of ``contrasts @ u``.
+
+        That holds for any u that adds up to zero in each stratum. A cluster is compared with its
+        stratum or, in a spread sample, with its nearest neighbours (Stevens and Olsen 2003).
+        """
+        (first, position), counts = self.members, self.counts[self.strata]
+        scale = self._post_strata * (counts > 1)
+        if self.space is None:
+            scale = scale * np.sqrt(ratio(counts, counts - 1))
+        places = position, np.arange(len(position))
+        sums = sparse.csr_array((scale, places), shape=(len(first), len(position)))
+        if self.space is None:
+            return sums
+        centres = np.column_stack([np.bincount(position, axis) for axis in self.space.T])
+        return _from_neighbours(centres / np.bincount(position)[:, None], self.strata[first]) @ sums
+
+    def borrowed(self, residuals: Array) -> Array:
+        """Each plot's part in the variance of a stratum with a single cluster, which has none.
+
+        Such a stratum takes the mean variance of the other strata's clusters.
+        """
+        if not self.lonely.any():
+            return np.zeros(len(residuals))
+        scale = self.weights * self._post_strata
+        sizes = np.bincount(self.members[1], scale * (self.counts > 1)[self.strata])
+        squares = ratio(self.contrasts @ (self.weights * residuals), sizes)[sizes > 0] ** 2
+        pooled = squares.mean() if len(squares) else np.nan
+        own = scale * self._post_strata * self.sizes[self.strata] * self.finite() ** 2
+        return np.where(self.lonely, pooled * own, 0.0)
+
+    def _by_stratum(self, values: Array) -> tuple[Array, float]:
+        residuals = values - self.stratum_means(values)
+        squares = (self.contrasts @ (self.weights * self.finite() * residuals)) ** 2
+        own = np.bincount(self.strata[self.members[0]], squares, len(self.sizes))
+        return own, float(self.borrowed(residuals).sum())
+
+    def variance(self, values: Array) -> float:
+        """The variance of Σ weights × values over repeated samples. One cluster gives NaN."""
+        own, borrowed = self._by_stratum(values)
+        return float(own.sum() + borrowed)
+
+    def freedom(self, values: Array) -> float:
+        """The degrees of freedom of that variance."""
+        (own, borrowed), spare = self._by_stratum(values), self.counts - 1
+        squares = ratio(own**2, spare).sum() + borrowed**2 / max(spare.sum(), 1)
+        most = max(len(self.members[0]) - 1, 1)
+        return min(float(satterthwaite(own.sum() + borrowed, squares)), most)
 
 
-def samplings(
-    design: Design, plots: pd.DataFrame, region: Region, periods: Sequence[Array]
-) -> list[Sampling | None]:
-    """That of each part of the region, whose plots are these rows. ``None`` where it has none."""
-    return [
-        Sampling.of(design, plots.iloc[rows], part, elsewhere=plots, at=when(region, k))
-        if len(rows)
-        else None
-        for k, (part, rows) in enumerate(zip(region.parts, periods, strict=True))
-    ]
-
-
-def stratum_codes(design: Design, table: pd.DataFrame, plots: pd.DataFrame) -> Array:
-    """Each row's position among the sorted strata of the plots, or −1 if it is in none of them."""
-    if "strata" not in design:
-        return np.zeros(len(table), dtype=int)
-    known, own = (stratum_labels(design, each) for each in (plots, table))
-    return pd.Index(sorted(known.unique())).get_indexer(own)
+def _from_neighbours(points: Array, strata: Array) -> sparse.csr_array:
+    """What takes values to √(k ÷ (k + 1)) × their differences from the mean of k neighbours."""
+    rows, others, values = [], [], []
+    # Sorted, so that the table's order does not choose among equally near neighbours.
+    order = np.lexsort([*points.T, strata])
+    for own in np.split(order, np.flatnonzero(np.diff(strata[order])) + 1):
+        count = min(_NEIGHBOURS, len(own) - 1)
+        nearest = own[KDTree(points[own]).query(points[own], k=[*range(1, count + 2)])[1]]
+        # Where points coincide, the nearest need not be the point itself.
+        itself_last = np.argsort(nearest == own[:, None], axis=1, kind="stable")
+        nearest = np.take_along_axis(nearest, itself_last, axis=1)[:, :count]
+        weights = np.append(1.0, np.full(count, -1 / max(count, 1))) * np.sqrt(count / (count + 1))
+        rows.append(own.repeat(count + 1))
+        others.append(np.column_stack([own, nearest]).ravel())
+        values.append(np.tile(weights, len(own)))
+    places = np.concatenate(rows), np.concatenate(others)
+    return sparse.csr_array((np.concatenate(values), places), shape=(len(points), len(points)))

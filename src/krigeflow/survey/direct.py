@@ -1,37 +1,37 @@
 """An agency's table of totals, parts and ratios, from the design alone."""
 
-import operator
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
-from krigeflow.field.times import Times
+from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import columns, limits, prose
 from krigeflow.support.arrays import Array
-from krigeflow.survey import design as designs
 from krigeflow.survey import relations
-from krigeflow.survey.domains import (
-    Domains,
-    DomainTotals,
-    Linearised,
-    Points,
-    own_zones,
-    zones_of_plots,
-)
-from krigeflow.survey.joint_tables import covariance_table, with_rest
-from krigeflow.survey.periods import RegionOverTime, periods, when
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.domains import Domains
+from krigeflow.survey.parts import adding_up, deduced, with_rest
+from krigeflow.survey.periods import when
 from krigeflow.survey.relations import Parts, Ratios
-from krigeflow.survey.table import as_design_columns, comparisons, with_precision
+from krigeflow.survey.settings import SurveySettings
+from krigeflow.survey.table import (
+    ENDS,
+    Totals,
+    comparisons,
+    concerning,
+    covariance_table,
+    is_share,
+    with_precision,
+)
 from krigeflow.survey.zones import WHOLE_REGION, Region, weighing
 
 ENOUGH_POSITIVES = 10
-_EXACT = 1e-9
 
 # For each code: what is so of some rows, and what follows.
 _DOUBTS = {
@@ -41,336 +41,283 @@ _DOUBTS = {
         "like one, or use a model."
     ),
     "single_plot": (
-        "A stratum has only one measured plot, so the error of {} takes its variance from the "
-        "other strata. Merge it with a like one."
+        "A stratum has only one measured plot or group, so the error of {} takes its variance from "
+        "the other strata, if there are any. Merge it with a like one."
     ),
-    "no_plots": "No plot lies in {}, so a total of 0 there says nothing. Merge such a zone.",
+    "no_plots": "No measured plot lies in {}, so the total there says nothing. Merge such a zone.",
     "too_rare": (
         f"Under {ENOUGH_POSITIVES} plots are positive for {{}}. Such an interval is only a rough "
-        "guide, and too often lies below the truth. With none, it has no upper end."
+        "guide. With none, it has no upper end."
     ),
 }
-
-
-class UnknownZoneError(InputError):
-    """The zones cut across the strata, and a plot's is not known."""
-
-
-@dataclass(frozen=True)
-class DesignTotals:
-    """The tables of a design-based estimate. The samples of two times count as independent.
-
-    Attributes:
-        zones: A row for each ``response``, ``zone`` (first ``all``) and any ``time``.
-        ratios: The same for each ``ratio``.
-        covariance: That of the region's log totals.
-        change: With ``time``, each time against the one before and against the first.
-        flags: The reasons to doubt a total of the whole region.
-        notes: Findings that bear on some zones alone.
-    """
-
-    zones: pd.DataFrame
-    ratios: pd.DataFrame
-    covariance: pd.DataFrame
-    change: pd.DataFrame | None
-    flags: tuple[Flag, ...]
-    notes: tuple[Note, ...]
 
 
 def design_totals(
     plots: pd.DataFrame,
     cells: pd.DataFrame,
     *,
-    response: str | Sequence[str],
-    design: designs.Design | None = None,
     zones: str | None = None,
     weight: float | str = 1.0,
-    effort: str | None = None,
-    time: str | None = None,
     times: Sequence[Any] | None = None,
+    count_plots: bool = False,
     parts: Parts | None = None,
     ratios: Ratios | None = None,
-    count_plots: bool = False,
+    coordinates: Coordinates | None = None,
     level: float = 0.95,
-) -> DesignTotals:
-    """Totals from the plots' means and the strata's areas, without a model or coordinates.
+    **settings: Any,
+) -> Totals:
+    """Totals from the plots' means and the strata's areas, without a model.
 
     ``cells`` has a row for each stratum, or for each piece of one, and ``weight`` is its area.
-    ``design`` is ``{"strata": column}``, with ``"within": column`` for post-strata within
-    estimation units; or ``{"weights": column}``; or none for a simple random sample. A response
-    is NaN where it was not measured. The other keywords are a config's.
+    The ``settings`` are ``response``, which is NaN where it was not measured, and ``design``,
+    ``effort``, ``time``, ``groups``, ``station``, ``blanks`` and ``numbers``. The keywords mean
+    what a config's do. ``coordinates`` are by default the columns x and y, if there are such.
     """
-    responses = [response] if isinstance(response, str) else list(response)
-    for table, names in ((plots, responses), (cells, ())):
-        columns.require(table, names)
-        if table.empty:
-            raise InputError(f"{columns.source(table)} has no rows.")
-    if count_plots and not plots.index.is_unique:
-        plots = plots.reset_index(drop=True)
-    counted = (plots, np.zeros(len(plots))) if count_plots else None
-    # A stratum without area needs no plot.
-    cells = weighing(cells, weight)
-    if time is not None:
-        surveyed = Times(plots, time)
-        cells = surveyed.spread(cells, times, counted=count_plots)
-        region: Region = RegionOverTime(
-            cells, surveyed, zones=zones, weight=weight, counted=counted, listed=times
-        )
-    elif times is not None:
-        raise InputError("'times' needs 'time': name the plots' column of times.")
-    else:
-        region = Region(cells, zones=zones, weight=weight, counted=counted)
-    estimator = DesignEstimator(plots, region, designs.checked(design), effort, time)
-    return estimator.totals(responses, parts=parts, ratios=ratios, level=level)
+    located = Coordinates() if coordinates is None else as_coordinates(coordinates)
+    columns.require(plots, () if coordinates is None else located.names)
+    survey = Survey(SurveySettings(**settings), plots, located).checked()
+    columns.require(cells, ())
+    region = survey.checked_region(
+        weighing(cells, weight), zones=zones, weight=weight, count_plots=count_plots, times=times
+    )
+    return from_design(survey, region, parts, ratios, level=level, flags=survey.doubts())
 
 
-@dataclass(frozen=True)
+def from_design(
+    survey: Survey,
+    region: Region,
+    parts: Parts | None,
+    ratios: Ratios | None,
+    *,
+    level: float,
+    flags: Sequence[Flag] = (),
+) -> Totals:
+    """The same for a survey that is already checked."""
+    limits.require_level(level)
+    ratios = relations.checked_ratios(survey.responses, ratios)
+    parts = relations.checked_parts(survey.responses, parts)
+    plots, parts = with_rest(survey.plots, parts, rounded=False)
+    names = dict.fromkeys([*survey.responses, *(part for own in parts.values() for part in own)])
+    amounts = {name: plots[name].to_numpy(dtype=float) / survey.efforts for name in names}
+    estimator = DesignEstimator(survey, region, amounts, parts, level)
+    return estimator.totals(ratios, [*flags, *region.flags, *estimator.mismatches()])
+
+
 class DesignEstimator:
-    """With ``points``, which locates rows, a plot without a zone takes the nearest cell's."""
+    """For these ``amounts``, which are each plot's for one unit of effort, and have gaps."""
 
-    plots: pd.DataFrame
-    region: Region
-    design: designs.Design
-    effort: str | None = None
-    time: str | None = None
-    points: Points | None = None
-
-    def totals(
+    def __init__(
         self,
-        responses: Sequence[str],
-        *,
-        parts: Parts | None = None,
-        ratios: Ratios | None = None,
+        survey: Survey,
+        region: Region,
+        amounts: Mapping[str, Array],
+        parts: Parts,
         level: float,
-        flags: Sequence[Flag] = (),
-    ) -> DesignTotals:
-        """The tables. Every row takes the ``flags``."""
-        limits.require_level(level)
-        ratios = relations.checked_ratios(responses, ratios)
-        amounts = {name: self._amounts(name) for name in responses}
-        plots, parts = with_rest(
-            self.plots.assign(**amounts), relations.checked_parts(responses, parts)
-        )
-        names = dict.fromkeys([*responses, *(part for own in parts.values() for part in own)])
-        amounts, region = {name: plots[name].to_numpy(dtype=float) for name in names}, self.region
-        for whole, (*own, rest) in parts.items():
-            if rest not in responses:
-                # However small, it must be kept, or the other parts would move to make up for it.
-                left = amounts[whole] - sum(amounts[name] for name in own)
-                amounts[rest] = np.where(left <= _EXACT * amounts[whole], 0.0, left)
-        flags = [*flags, *(region.flags if isinstance(region, RegionOverTime) else ())]
-        surveys = list(self._surveys(amounts, parts, flags))
-        codes = [flag.code for flag in flags]
+    ) -> None:
+        self.survey, self.region, self.level = survey, region, level
+        self.given = amounts
+        self.domains = domains = Domains(survey, region)
+        self.amounts = deduced({name: y[domains.plots] for name, y in amounts.items()}, parts)
+        self.completed = adding_up(domains, self.amounts, parts)
+        self.estimates = {name: domains.estimates(x) for name, x in self.completed.items()}
 
-        tables = {n: self._stacked([s.rows(n, level) for s in surveys], codes) for n in names}
-        zones = pd.concat([table.assign(response=name) for name, table in tables.items()])
-        zones = zones.reset_index(drop=True)
-        quotients = [
-            self._stacked([each.ratio(*pair, level) for each in surveys], codes).assign(ratio=name)
-            for name, pair in ratios.items()
-        ]
-        wanted = ["ratio", *region.keys, "estimate", "se", "lower", "upper", "flags", "cv"]
-        doubts = list(_doubts(zones, set(_DOUBTS) - set(codes)))
+    def totals(self, ratios: Ratios, flags: Sequence[Flag], only: Sequence[str] = ()) -> Totals:
+        """The tables of all responses, or ``only`` some. Each takes the ``flags`` about it."""
+        names = list(only or self.amounts)
+        zones = self._zones[self._zones["response"].isin(names)]
+        codes = {name: self._codes(name, concerning(name, flags)) for name in names}
+        zones = zones.assign(flags=[";".join(each) for name in names for each in codes[name]])
+        found = list(_doubts(zones, {flag.code for flag in flags}))
         change = None
-        if self.time is not None:
-            change = pd.concat(_change(t, level).assign(response=n) for n, t in tables.items())
-        return DesignTotals(
-            with_precision(zones).drop(columns="freedom").join(as_design_columns(zones)),
-            pd.concat(quotients or [pd.DataFrame()], ignore_index=True).reindex(columns=wanted),
-            self._covariance(list(names), surveys),
-            None if change is None else change.reset_index(drop=True),
-            tuple(dict.fromkeys([*flags, *(d for d in doubts if not isinstance(d, Note))])),
-            tuple(each for each in doubts if isinstance(each, Note)),
+        if self.survey.times is not None:
+            change = pd.concat(map(self._change, names), ignore_index=True)
+        return Totals(
+            zones,
+            flags=tuple(dict.fromkeys(f for f in (*flags, *found) if not isinstance(f, Note))),
+            notes=tuple(dict.fromkeys(f for f in (*flags, *found) if isinstance(f, Note))),
+            change=change,
+            ratios=self._ratios(ratios, codes),
+            covariance=self._covariance(names, zones[zones["zone"] == WHOLE_REGION]),
         )
 
-    def _amounts(self, name: str) -> Array:
-        y = columns.numbers(self.plots, name, gaps=True)
-        reason = "amounts cannot be negative. If that marks a gap, list it under 'missing'."
-        columns.reject(self.plots, name, y < 0, reason)
-        return y
+    def beside(self, name: str) -> pd.DataFrame:
+        """The columns that stand beside a model's total of one response."""
+        own = self._zones[self._zones["response"] == name].reset_index(drop=True)
+        return own[[*(f"design_{end}" for end in ENDS), "plots", "positive_plots", "area"]]
 
-    def _surveys(
-        self, amounts: Mapping[str, Array], parts: Parts, flags: list[Flag]
-    ) -> Iterator["_Survey"]:
-        """One for each time. The doubts about the plots' strata and zones go to ``flags``."""
-        plots, region, effort = self.plots, self.region, designs.efforts(self.plots, self.effort)
-        rows = periods(region, Times(plots, self.time) if self.time else None, plots)
-        for k, sampling in enumerate(designs.samplings(self.design, plots, region, rows)):
-            part, own = region.parts[k], plots.iloc[rows[k]]
-            if sampling is None:
-                yield _Survey(part, {}, {})
-                continue
-            zones = zones_of_plots(part, own, sampling, self.points)
-            flags += _mismatches(part, own, sampling, zones, when(region, k))
-            domains = Domains(part, sampling, zones)
-            totals = {
-                name: DomainTotals(domains, y[rows[k]], effort[rows[k]])
-                for name, y in amounts.items()
-            }
-            yield _Survey(part, totals, _adding_up(totals, parts, amounts))
+    @cached_property
+    def _counts(self) -> dict[str, Array]:
+        """For each response, the measured plots of each row and the positive ones."""
+        at, counts = self.domains, self.domains.weights > 0
+        return {
+            name: np.array([at.by_row(counts & each) for each in (y >= 0, y > 0)], dtype=int)
+            for name, y in self.amounts.items()
+        }
 
-    def _stacked(self, tables: list[pd.DataFrame], codes: list[str]) -> pd.DataFrame:
-        table = self.region.keys.join(pd.concat(tables, ignore_index=True))
-        joined = (";".join(dict.fromkeys([*codes, *own])) for own in table["flags"])
-        return table.assign(flags=list(joined))
+    def _keys(self, column: str, names: Sequence[str]) -> pd.DataFrame:
+        rows = np.tile(np.arange(self.domains.rows), len(names))
+        keys = self.region.keys.iloc[rows].reset_index(drop=True)
+        return keys.assign(**{column: np.repeat(np.array(names, dtype=object), self.domains.rows)})
 
-    def _covariance(self, names: list[str], surveys: list["_Survey"]) -> pd.DataFrame:
-        keys = self.region.keys.iloc[self.region.wholes].drop(columns="zone")
-        keys = pd.concat([keys.assign(response=name) for name in names], ignore_index=True)
-        matrix = linalg.block_diag(*(each.log_covariance(names) for each in surveys))
-        order = np.arange(len(keys)).reshape(len(surveys), len(names)).T.ravel()
-        matrix = matrix[np.ix_(order, order)]
-        unknown = np.isnan(np.diag(matrix))
-        matrix[unknown] = matrix[:, unknown] = np.nan
-        return covariance_table(keys[["response", *keys.columns.drop("response")]], matrix)
+    def _bounded(self, ends: dict[str, Array]) -> dict[str, Array]:
+        """Plots that are all zero have no variance, and so give no upper end."""
+        nothing = self.domains.sampled & (ends["estimate"] == 0)
+        lower, upper = np.maximum(ends["lower"], 0.0), np.where(nothing, np.nan, ends["upper"])
+        return ends | {"lower": lower, "upper": upper}
+
+    @cached_property
+    def _zones(self) -> pd.DataFrame:
+        at, names = self.domains, list(self.amounts)
+        ends = [
+            self._bounded(
+                self.estimates[name].skewed(self.level, at.by_row(at.own * np.nan_to_num(y)))
+            )
+            for name, y in self.amounts.items()
+        ]
+        keys, found = self._keys("response", names), _stacked(ends)
+        plots, positive = np.hstack([self._counts[name] for name in names])
+        table = keys.drop(columns="response").assign(
+            estimate=found["estimate"],
+            mean=found["estimate"],
+            **{end: found[end] for end in ("se", "lower", "upper")},
+            flags="",
+            cv=np.nan,
+            plots=plots,
+            positive_plots=positive,
+            area=np.tile(self.region.sizes, len(names)),
+            response=keys["response"],
+        )
+        # A zone without a plot has no estimate to set beside another.
+        beside = table[ENDS].where(table["plots"] > 0).add_prefix("design_")
+        return with_precision(table).join(beside)
+
+    def _codes(self, name: str, flags: Sequence[Flag]) -> list[list[str]]:
+        """Those of each row's flags."""
+        at, (plots, positive) = self.domains, self._counts[name]
+        unsurveyed = ~np.isin(self.region.part_of, list(at.samplings))
+        missed = np.isnan(self.estimates[name].value)
+        open_, has = at.sampled & ~missed, ~np.isnan(self.amounts[name])
+        alone = has & (at.weights > at.own) & (np.bincount(at.strata, has)[at.strata] == 1)
+        marks = {
+            "unsurveyed_time": unsurveyed,
+            "stratum_missed": missed & ~unsurveyed,
+            "single_plot": (at.by_row(at.lonely | alone) > 0) & ~missed,
+            "no_plots": open_ & (plots == 0),
+            "too_rare": open_ & (plots > 0) & (positive < ENOUGH_POSITIVES),
+        }
+        shared = [flag.code for flag in flags if not isinstance(flag, Note)]
+        return [
+            list(dict.fromkeys([*shared, *(code for code in marks if marks[code][k])]))
+            for k in range(at.rows)
+        ]
+
+    def _ratios(self, ratios: Ratios, codes: Mapping[str, list[list[str]]]) -> pd.DataFrame:
+        ends, flags = [], []
+        for above, below in ratios.values():
+            found = self.domains.ratios(self.amounts[above], self.amounts[below])
+            own = self._bounded(found.student(self.level))
+            if is_share(self.amounts[above], self.amounts[below]):
+                own["upper"] = np.minimum(own["upper"], np.maximum(found.value, 1.0))
+            # Plots that all have the same ratio say nothing of its error.
+            alike = self.domains.sampled & (found.value > 0) & (own["se"] <= 1e-9 * found.value)
+            ends.append(own | {end: np.where(alike, np.nan, own[end]) for end in ENDS[1:]})
+            pairs = zip(codes[above], codes[below], strict=True)
+            flags += [";".join(dict.fromkeys([*first, *second])) for first, second in pairs]
+        table = self._keys("ratio", list(ratios)).assign(**_stacked(ends), flags=flags)
+        wanted = ["ratio", *self.region.keys, "estimate", "se", "lower", "upper", "flags"]
+        return with_precision(table.reindex(columns=wanted))
+
+    def _covariance(self, names: list[str], regions: pd.DataFrame) -> pd.DataFrame:
+        """That of the log totals, to first order."""
+        totals = regions["estimate"].where(regions["estimate"] > 0).to_numpy()
+        matrix = self.domains.covariance_of_regions([self.completed[name] for name in names])
+        return covariance_table(regions, matrix / np.outer(totals, totals))
+
+    def _change(self, name: str) -> pd.DataFrame:
+        """Differences, and ratios on the logarithmic scale."""
+        (table, now, then), found = comparisons(self.region.keys), self.estimates[name]
+        shared = self.domains.covariances(self.completed[name], now, then)
+        later, earlier = found.value[now], found.value[then]
+        t = special.stdtrit(np.minimum(*found.freedom[[now, then]]), (1 + self.level) / 2)
+
+        def reach(first: Array | float, second: Array | float) -> Array:
+            """That of first × the later total − second × the earlier."""
+            apart = first**2 * found.variance[now] + second**2 * found.variance[then]
+            variance = np.maximum(apart - 2 * first * second * shared, 0.0)
+            return np.where((apart > 0) | ~self.domains.sampled[now], t * np.sqrt(variance), np.nan)
+
+        inverses = [1 / np.where(each > 0, each, np.nan) for each in (later, earlier)]
+        difference, ratio, factor = later - earlier, later * inverses[1], np.exp(reach(*inverses))
+        return table.assign(
+            difference=difference,
+            difference_lower=difference - reach(1.0, 1.0),
+            difference_upper=difference + reach(1.0, 1.0),
+            ratio=ratio,
+            ratio_lower=ratio / factor,
+            ratio_upper=ratio * factor,
+            response=name,
+        )
+
+    def mismatches(self) -> Iterator[Flag]:
+        """Where the plots do not fit the cells. A plot whose zone is not known is refused."""
+        at, survey, region = self.domains, self.survey, self.region
+        source, named = columns.source(survey.plots), survey.named_zones(region)
+        rows, counts = survey.plots.index[at.plots], at.weights > 0
+        for k, span in at.spans.items():
+            if len(idle := rows[span][~counts[span]]):
+                yield Flag(
+                    "stratum_without_area",
+                    f"{source}, {columns.rows_named(idle)}: the plot's stratum has no area"
+                    f"{when(region, k)}, so it adds to no total. If it is part of the region, "
+                    f"check its spelling, or add it to {columns.source(region.cells)}.",
+                )
+            cells, strata = region.parts[k].cells, at.samplings[k].cell_strata
+            one_each = strata is not None and len(np.unique(strata)) == len(cells)
+            if one_each and region.weight == 1 and not region.counted:
+                yield Flag(
+                    "no_areas",
+                    f"{columns.source(cells)} has one row for each stratum, and each counts as 1. "
+                    "Name the column of their areas as 'weight'.",
+                )
+        if region.zones is None:
+            return
+        if (unknown := counts & (at.zone < 0)).any():
+            cause = f"{source} has no column '{region.zones}'. Add it, or name the 'strata'"
+            if named is not None:
+                cause = (
+                    f"in {source}, {columns.rows_named(rows[unknown])}, '{region.zones}' is none "
+                    f"of the zones of {columns.source(region.cells)}. Correct it, or 'select' the "
+                    "plots of the region"
+                )
+            raise InputError(
+                f"A stratum has several zones, so its plots must name theirs, but {cause}."
+            )
+        if named is not None:
+            own, given = named.iloc[at.plots], region.keys["zone"].to_numpy()[at.zone]
+            if (other := counts & own.notna().to_numpy() & (own.to_numpy() != given)).any():
+                yield Flag(
+                    "zone_differs",
+                    f"{source}, {columns.rows_named(rows[other])}: the plot counts in another "
+                    f"'{region.zones}' than it names, by its stratum or its place. Check both "
+                    "tables.",
+                )
 
 
-@dataclass(frozen=True)
-class _Survey:
-    """One time's ``totals`` and ``estimates`` of each response. Without plots, there are none."""
-
-    region: Region
-    totals: Mapping[str, DomainTotals]
-    estimates: Mapping[str, Linearised]
-
-    def rows(self, name: str, level: float) -> pd.DataFrame:
-        """This time's rows of the table of totals."""
-        table = self._table([name], self.estimates.get(name), level)
-        table.insert(1, "mean", table["estimate"])
-        own = self.totals.get(name)
-        counts = {key: getattr(own, key, 0) for key in ("plots", "positive_plots")}
-        return table.assign(**counts, area=self.region.sizes)
-
-    def ratio(self, above: str, below: str, level: float) -> pd.DataFrame:
-        """Its rows of the table of ratios."""
-        quotient = self.estimates[above] / self.estimates[below] if self.totals else None
-        return self._table([above, below], quotient, level)
-
-    def _table(self, names: list[str], found: Linearised | None, level: float) -> pd.DataFrame:
-        rows = range(len(self.region.names))
-        if found is None:
-            table = pd.DataFrame(np.nan, rows, ["estimate", "se", "lower", "upper"])
-            return table.assign(flags=[["unsurveyed_time"] for _ in rows], cv=np.nan, freedom=1.0)
-        totals = [self.totals[name] for name in names]
-        table = pd.DataFrame(found.interval(level, totals[0].known if len(names) == 1 else 0.0))
-        # What was measured in full is known, however little of it there is.
-        sampled = self.region.weights.sum(axis=1) > 0
-        table.loc[~sampled & (table["se"] == 0), "upper"] = table["estimate"]
-        doubts = [_row_doubts(each, sampled) for each in totals]
-        flags = [[code for own in doubts for code in own if own[code][k]] for k in rows]
-        cv = table["se"] / table["estimate"].where(table["estimate"] > 0)
-        return table.assign(flags=flags, cv=cv, freedom=found.freedom)
-
-    def log_covariance(self, names: list[str]) -> Array:
-        """That of the whole region's totals, to first order."""
-        matrix = np.full((len(names), len(names)), np.nan)
-        own = [self.estimates[name] for name in names if self.totals]
-        for j, first in enumerate(own):
-            for k, second in enumerate(own[: j + 1]):
-                if (product := first.value[0] * second.value[0]) > 0:
-                    matrix[j, k] = matrix[k, j] = first.covariance(second)[0] / product
-        return matrix
+def _stacked(tables: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    return {end: np.concatenate([np.empty(0), *(each[end] for each in tables)]) for end in ENDS}
 
 
-def _adding_up(
-    totals: Mapping[str, DomainTotals], parts: Parts, amounts: Mapping[str, Array]
-) -> dict[str, Linearised]:
-    """Parts that do not add up on every plot, for a gap or by rounding, share their whole out."""
-    estimates, shared_out = {name: Linearised.of(each) for name, each in totals.items()}, set()
-    for whole, own in parts.items():
-        each = np.array([amounts[name] for name in own])
-        exact = np.allclose(each.sum(axis=0), amounts[whole], _EXACT, 0, equal_nan=True)
-        if whole in shared_out or not exact or (np.isnan(each) != np.isnan(amounts[whole])).any():
-            factor = estimates[whole] / reduce(operator.add, (estimates[name] for name in own))
-            for name in own:
-                estimates[name] = (estimates[name] * factor).zero_where(estimates[whole].value == 0)
-            shared_out |= set(own)
-    return estimates
-
-
-def _row_doubts(totals: DomainTotals, sampled: Array) -> dict[str, Array]:
-    missed = np.isnan(totals.estimate)
-    empty = (totals.plots == 0) & sampled & ~missed
-    return {
-        "stratum_missed": missed,
-        "single_plot": totals.single_plot & ~missed,
-        "no_plots": empty,
-        "too_rare": (totals.positive_plots < ENOUGH_POSITIVES) & sampled & ~missed & ~empty,
-    }
-
-
-def _doubts(totals: pd.DataFrame, codes: set[str]) -> Iterator[Flag]:
+def _doubts(totals: pd.DataFrame, said: set[str]) -> Iterator[Flag]:
     """For each code, a flag that names the region's rows with it, and a note for the zones'."""
     of_region = totals["zone"] == WHOLE_REGION
     names = totals["response"] + (" in zone " + totals["zone"]).mask(of_region, "")
     if "time" in totals:
         names += " in " + totals["time"].astype(str)
-    for code in (code for code in _DOUBTS if code in codes):
-        marked = totals["flags"].str.contains(code)
+    for code, message in _DOUBTS.items():
+        marked = totals["flags"].str.contains(code) & (code not in said)
         for kind, rows in ((Flag, marked & of_region), (Note, marked & ~of_region)):
             if rows.any():
-                yield kind(code, _DOUBTS[code].format(prose.listed(names[rows], 4)))
-
-
-def _mismatches(
-    region: Region, plots: pd.DataFrame, sampling: designs.Sampling, zones: Array, at: str
-) -> Iterator[Flag]:
-    source, counts = columns.source(plots), sampling.weights > 0
-    if not counts.all():
-        yield Flag(
-            "stratum_without_area",
-            f"{source}, {columns.rows_named(plots.index[~counts])}: the plot's stratum has no "
-            f"area{at}, so it adds to no total. If it is part of the region, check its spelling, "
-            f"or add it to {columns.source(region.cells)}.",
-        )
-    if (
-        region.weight == 1
-        and not region.counted
-        and len(set(sampling.cell_strata)) == len(region.cells)
-    ):
-        yield Flag(
-            "no_areas",
-            f"{columns.source(region.cells)} has one row for each stratum, and each counts as 1. "
-            "Name the column of their areas as 'weight'.",
-        )
-    if region.zones is None:
-        return
-    named = own_zones(region, plots)
-    if (unknown := counts & (zones < 0)).any():
-        cause = f"{source} has no column '{region.zones}'. Add it, or name the 'strata'"
-        if named is not None:
-            cause = (
-                f"in {source}, {columns.rows_named(plots.index[unknown])}, '{region.zones}' is "
-                f"none of the zones of {columns.source(region.cells)}. Correct it, or 'select' "
-                "the plots of the region"
-            )
-        raise UnknownZoneError(
-            f"A stratum has several zones, so its plots must name theirs, but {cause}."
-        )
-    if named is not None:
-        given = np.array(region.names)[1 + zones]
-        if (other := counts & named.notna().to_numpy() & (named.to_numpy() != given)).any():
-            yield Flag(
-                "zone_differs",
-                f"{source}, {columns.rows_named(plots.index[other])}: the plot counts in another "
-                f"'{region.zones}' than it names, by its stratum or its place. Check both tables.",
-            )
-
-
-def _change(totals: pd.DataFrame, level: float) -> pd.DataFrame:
-    """Differences, and ratios on the logarithmic scale, of independent estimates."""
-    table, now, then = comparisons(totals)
-    estimate, se, cv, freedom = totals[["estimate", "se", "cv", "freedom"]].to_numpy().T
-    t = special.stdtrit(np.minimum(freedom[now], freedom[then]), (1 + level) / 2)
-    difference, reach = estimate[now] - estimate[then], t * np.hypot(se[now], se[then])
-    reach[reach == 0] = np.nan
-    ratio = estimate[now] / np.where(estimate[then] > 0, estimate[then], np.nan)
-    factor = np.exp(t * np.hypot(cv[now], cv[then]))
-    return table.assign(
-        difference=difference,
-        difference_lower=difference - reach,
-        difference_upper=difference + reach,
-        ratio=ratio,
-        ratio_lower=ratio / factor,
-        ratio_upper=ratio * factor,
-    )
+                flag = kind(code, message.format(prose.listed(names[rows], 4)))
+                own = totals.loc[rows, totals.columns.intersection(["response", "zone", "time"])]
+                alike = own.columns[own.nunique() == 1]
+                yield replace(flag, **{key: str(own[key].iloc[0]) for key in alike})

@@ -1,203 +1,311 @@
-"""Totals of a region and of its zones from the design alone, with their covariances.
+"""The design's estimator, for every zone and time at once.
 
-A stratum of size A gives a zone A × Σ w y 1(zone) ÷ Σ w e, where e is the effort. So zones add up.
-The covariances are those of the linearised estimator (Särndal, Swensson and Wretman 1992, ch. 10).
+A row of the table gets Σ W y over its plots, where a stratum's weights W add up to its size. So
+zones add up. The variance is that of the linearised estimator (Särndal, Swensson and Wretman 1992,
+ch. 10), in which a stratum's plots outside a zone count as zeros there.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations_with_replacement
 
 import numpy as np
-import pandas as pd
-from scipy import special
-from scipy.spatial import KDTree
+from scipy import sparse, special
 
 from krigeflow.support.arrays import Array
-from krigeflow.survey.design import Sampling
-from krigeflow.survey.zones import Region, as_labels
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.design import ratio, satterthwaite
+from krigeflow.survey.skewed import skewed_interval
+from krigeflow.survey.zones import Region
 
-Points = Callable[[pd.DataFrame], Array]
-
-
-def zones_of_strata(region: Region, sampling: Sampling) -> Array:
-    """At each plot, the one zone that holds all the cells of its stratum; −1 if there is none."""
-    rows = np.flatnonzero((region.cell_weights > 0) & (sampling.cell_strata >= 0))
-    strata, zones = sampling.cell_strata[rows], region.cell_zones[rows]
-    one = np.full(sampling.strata.max() + 1, -1)
-    one[strata] = zones
-    one[strata[one[strata] != zones]] = -1
-    return one[sampling.strata]
-
-
-def own_zones(region: Region, plots: pd.DataFrame) -> pd.Series | None:
-    """The zones that the plots themselves name, if they do."""
-    if region.plot_zones is not None:
-        return region.plot_zones.reindex(plots.index)
-    return as_labels(plots[region.zones]) if region.zones in plots else None
-
-
-def zones_of_plots(
-    region: Region, plots: pd.DataFrame, sampling: Sampling, points: Points | None
-) -> Array:
-    """Each plot's zone: its stratum's, or else the one it names, or else that of the nearest cell.
-
-    A plot that is a unit of the region has the one that it names. Without any, it has −1.
-    """
-    if region.zones is None:
-        return np.full(len(plots), -1)
-    zones = np.where(sampling.own > 0, -1, zones_of_strata(region, sampling))
-    if (named := own_zones(region, plots)) is not None:
-        zones = np.where(zones < 0, pd.Index(region.names[1:]).get_indexer(named), zones)
-    lacking, cells = (zones < 0) & (sampling.weights > 0), np.flatnonzero(region.cell_weights)
-    if points is not None and lacking.any() and len(cells):
-        tree = KDTree(points(region.cells)[cells], balanced_tree=False, compact_nodes=False)
-        zones[lacking] = region.cell_zones[cells[tree.query(points(plots)[lacking])[1]]]
-    return zones
-
-
-class Domains:
-    """One time's plots by stratum and by row of the table, whose first row is the whole region.
-
-    A plot is a ``member`` of that row and of its zone's. A ``pair`` is one stratum in one row.
-    """
-
-    def __init__(self, region: Region, sampling: Sampling, zones: Array) -> None:
-        self.region, self.sampling, self.rows = region, sampling, len(region.names)
-        zoned, self.strata = np.flatnonzero(zones >= 0), sampling.strata.max() + 1
-        self.member = np.concatenate([np.arange(len(zones)), zoned])
-        self.row = np.concatenate([np.zeros(len(zones), dtype=int), 1 + zones[zoned]])
-        pairs = self.row * self.strata + sampling.strata[self.member]
-        pairs, self.pair = np.unique(pairs, return_inverse=True)
-        self.row_of_pair, self.stratum_of_pair = np.divmod(pairs, self.strata)
-
-    def by_row(self, values: Array) -> Array:
-        """The sums of the plots' values."""
-        return np.bincount(self.row, values[self.member], self.rows)
-
-    def by_pair(self, values: Array) -> Array:
-        """The same for each pair."""
-        return np.bincount(self.pair, values[self.member])
-
-    def of_stratum(self, values: Array) -> Array:
-        """For each pair, the sum over its whole stratum."""
-        return np.bincount(self.sampling.strata, values)[self.stratum_of_pair]
-
-    def add_pairs(self, values: Array) -> Array:
-        """The sums of the pairs' values, by row."""
-        return np.bincount(self.row_of_pair, values, self.rows)
-
-
-class DomainTotals:
-    """One response's total in each row. ``y`` is NaN where it was not measured.
-
-    Such a plot's weight passes to the others of its stratum. A row has no total if part of it
-    lies in a stratum without a measured plot.
-    """
-
-    def __init__(self, domains: Domains, y: Array, effort: Array) -> None:
-        self.domains, measured, every = domains, ~np.isnan(y), domains.sampling
-        sampling, y = every.among(measured), np.nan_to_num(y)
-        counts = np.bincount(every.strata, measured)
-        weights, corrections = np.zeros((2, len(y)))
-        weights[measured], corrections[measured] = sampling.weights, sampling.corrections
-        effort_sums = domains.of_stratum(weights * effort)
-        self._rates = domains.by_pair(weights * y) / np.where(effort_sums > 0, effort_sums, 1.0)
-        sizes = domains.of_stratum(weights)
-
-        region, unseen = domains.region, np.append(counts == 0, True)
-        missed = region.weights @ unseen[every.cell_strata]
-        missed += domains.by_row(every.own * unseen[every.strata])
-        self.estimate = np.where(missed > 0, np.nan, domains.add_pairs(sizes * self._rates))
-        self.known = domains.by_row(every.own * y / effort)
-        self.plots = domains.by_row(weights > 0).astype(int)
-        self.positive_plots = domains.by_row(weights * y > 0).astype(int)
-        spare = np.maximum(counts - 1, 0)[domains.stratum_of_pair] * (sizes > 0)
-        self.freedom = np.maximum(domains.add_pairs(spare), 1)
-
-        # The region's pairs come first, and so these are by plot.
-        own, count = domains.pair[: len(y)], counts[every.strata]
-        self._varying = (count > 1) & (weights > 0)
-        scale = np.sqrt(count / np.maximum(count - 1, 1)) * self._varying
-        scale *= (sizes / np.where(effort_sums > 0, effort_sums, 1.0))[own]
-        self._residuals = scale * (y - self._rates[own] * effort)
-        self._single = weights * np.sqrt(corrections) * (count == 1)
-        self.single_plot = domains.by_row(self._single) > 0
-        scale *= weights * np.sqrt(corrections)
-        self._efforts, member = scale * effort, domains.member
-        self._inside = (scale * y)[member] - self._rates[domains.pair] * self._efforts[member]
-
-    def covariance(self, other: "DomainTotals") -> Array:
-        """Row by row, with another response on the same plots.
-
-        A stratum's plots outside a zone count as zeros there. A stratum with a single plot takes
-        the mean covariance of the plots of the others.
-        """
-        domains, efforts = self.domains, self._efforts * other._efforts
-        inside = np.bincount(domains.row, self._inside * other._inside, domains.rows)
-        outside = domains.of_stratum(efforts) - domains.by_pair(efforts)
-        outside = domains.add_pairs(self._rates * other._rates * outside)
-        shared = np.sqrt(self._varying.sum() * other._varying.sum())
-        pooled = self._residuals @ other._residuals / shared if shared else np.nan
-        singles = domains.by_row(self._single * other._single)
-        return inside + outside + np.where(singles > 0, singles * pooled, 0.0)
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Linearised:
-    """A smooth function of totals: its ``value`` in each row, and its gradient in those totals."""
+class Completed:
+    """A response on every plot, the unmeasured ones too.
+
+    ``mean`` is that of the plot's cell, which is its stratum within its zone. ``errors`` has two
+    rows: the plot's residual, enlarged to make up for gaps, and a standard deviation that it
+    borrows where its cell or its stratum has too few plots to show one.
+    """
+
+    mean: Array
+    errors: Array
+
+    def __add__(self, other: "Completed") -> "Completed":
+        return Completed(self.mean + other.mean, self.errors + other.errors)
+
+    def scaled(self, above: "Completed", below: "Completed") -> "Completed":
+        """This times ``above`` ÷ ``below`` in each cell, by the delta method."""
+        factor, share = ratio(above.mean, below.mean), ratio(self.mean, below.mean)
+        errors = factor * self.errors + share * (above.errors - factor * below.errors)
+        return Completed(self.mean * factor + 0 * below.mean, errors)
+
+    def where(self, plots: Array, other: "Completed") -> "Completed":
+        """This on some plots, and the ``other`` on the rest."""
+        pairs = (self.mean, other.mean), (self.errors, other.errors)
+        return Completed(*(np.where(plots, *pair) for pair in pairs))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """For each row: a ``value``, its ``variance`` and that variance's degrees of ``freedom``.
+
+    ``largest`` is the most that one plot's weighted residual adds to a total.
+    """
 
     value: Array
-    gradient: dict[DomainTotals, Array]
+    variance: Array
+    freedom: Array
+    largest: Array | None = None
 
-    @classmethod
-    def of(cls, totals: DomainTotals) -> "Linearised":
-        """The totals themselves."""
-        return cls(totals.estimate, {totals: np.ones(len(totals.estimate))})
-
-    def __add__(self, other: "Linearised") -> "Linearised":
-        return self._joined(other, self.value + other.value, 1.0, 1.0)
-
-    def __mul__(self, other: "Linearised") -> "Linearised":
-        return self._joined(other, self.value * other.value, other.value, self.value)
-
-    def __truediv__(self, other: "Linearised") -> "Linearised":
-        inverse = 1 / np.where(other.value > 0, other.value, np.nan)
-        value = self.value * inverse
-        return self._joined(other, value, inverse, -value * inverse)
-
-    def zero_where(self, rows: Array) -> "Linearised":
-        """The same, but exactly zero in these rows."""
-        gradient = {totals: np.where(rows, 0.0, slope) for totals, slope in self.gradient.items()}
-        return Linearised(np.where(rows, 0.0, self.value), gradient)
-
-    def _joined(
-        self, other: "Linearised", value: Array, mine: Array | float, theirs: Array | float
-    ) -> "Linearised":
-        gradient = {totals: mine * slope for totals, slope in self.gradient.items()}
-        for totals, slope in other.gradient.items():
-            gradient[totals] = gradient.get(totals, 0.0) + theirs * slope
-        return Linearised(value, gradient)
-
-    def covariance(self, other: "Linearised") -> Array:
-        """By the delta method."""
-        pairs = ((a, g, b, h) for a, g in self.gradient.items() for b, h in other.gradient.items())
-        return np.sum([g * h * a.covariance(b) for a, g, b, h in pairs], axis=0)
-
-    @property
-    def freedom(self) -> Array:
-        """The plots less the strata, of the total that has fewest."""
-        return np.min([totals.freedom for totals in self.gradient], axis=0)
-
-    def interval(self, level: float, least: Array | float = 0.0) -> dict[str, Array]:
-        """Student's interval, from no less than ``least``.
-
-        Plots that are all zero have no variance, and so give no upper end.
-        """
-        se = np.where(np.isnan(self.value), np.nan, np.sqrt(np.maximum(self.covariance(self), 0)))
+    def student(self, level: float) -> dict[str, Array]:
+        """Student's interval."""
+        se = np.sqrt(self.variance) + 0 * self.value
         reach = special.stdtrit(self.freedom, (1 + level) / 2) * se
-        return {
-            "estimate": self.value,
-            "se": se,
-            "lower": np.maximum(self.value - reach, np.minimum(least, self.value)),
-            "upper": np.where(self.value > 0, self.value + reach, np.nan),
-        }
+        lower, upper = self.value - reach, self.value + reach
+        return {"estimate": self.value, "se": se, "lower": lower, "upper": upper}
+
+    def skewed(self, level: float, known: Array) -> dict[str, Array]:
+        """That of totals of amounts, of which some are ``known``: the same as a model's."""
+        known = np.minimum(known, self.value)
+        assert self.largest is not None
+        ends = skewed_interval(self.value - known, self.variance, self.freedom, self.largest, level)
+        return self.student(level) | {"lower": known + ends[0], "upper": known + ends[1]}
+
+
+@dataclass(frozen=True)
+class _Contrasts:
+    """Clusters × rows, kept sparse as ``inside`` − ``base`` @ ``rates`` (strata × rows)."""
+
+    inside: sparse.csc_array
+    base: sparse.csr_array
+    rates: sparse.csc_array
+
+    def products(self, first: Array, second: Array) -> tuple[sparse.sparray, sparse.sparray]:
+        """The inner products of pairs of columns, as terms by cluster and terms by stratum."""
+        cross, rates = (self.base.T @ self.inside).tocsc(), self.rates
+        outer = (self.base.T @ self.base @ rates).tocsc() - cross
+        by_stratum = rates[:, first] * outer[:, second] - cross[:, first] * rates[:, second]
+        return self.inside[:, first] * self.inside[:, second], by_stratum
+
+
+class Domains:
+    """The plots at the region's times, in one time after another. ``plots`` are their rows.
+
+    Each plot counts in its time's row ``whole``, and in the row ``zone`` unless that is −1.
+    """
+
+    def __init__(self, survey: Survey, region: Region) -> None:
+        self.region, self.rows, self.times = region, len(region.names), survey.periods(region)
+        found = {k: each for k, each in enumerate(survey.samplings(region)) if each is not None}
+        self.samplings, self.plots = found, _joined([self.times[k] for k in found], int)
+        ends = np.cumsum([0, *(len(self.times[k]) for k in found)])
+        self.spans = dict(zip(found, map(slice, ends, ends[1:]), strict=True))
+        self.weights = _joined([each.weights for each in found.values()])
+        self.own = _joined([each.own for each in found.values()])
+        self.clusters = _joined([each.clusters for each in found.values()], int)
+        self.lonely = _joined([each.lonely for each in found.values()], bool)
+        self.strata, self.whole, self.zone = np.zeros((3, len(self.plots)), dtype=int)
+        self.missed, strata = ~np.isin(region.part_of, list(found)), 0
+        for k, sampling in found.items():
+            span, whole, part = self.spans[k], region.wholes[k], region.parts[k]
+            zones = survey.zones_of_plots(part, self.times[k], sampling)
+            self.whole[span], self.zone[span] = whole, np.where(zones < 0, -1, whole + 1 + zones)
+            self.strata[span], strata = strata + sampling.strata, strata + len(sampling.sizes)
+            if sampling.missed:
+                cells = True if sampling.cell_strata is None else sampling.cell_strata < 0
+                unseen = part.weights @ np.broadcast_to(cells, len(part.cells))
+                self.missed[region.part_of == k] = unseen > 0
+        self._cells = np.unique(self.strata * (self.rows + 1) + self.zone, return_inverse=True)[1]
+        zoned = np.flatnonzero(self.zone >= 0)
+        self._member = np.concatenate([np.arange(len(self.plots)), zoned])
+        self._row = np.concatenate([self.whole, self.zone[zoned]])
+        self._is_whole = np.isin(np.arange(self.rows), region.wholes)
+        # What was measured in full is known, however little of it there is.
+        self.sampled = region.weights.sum(axis=1) > 0
+
+    def by_row(self, values: Array) -> Array:
+        """The sums of the plots' values."""
+        return np.bincount(self._row, values[self._member], self.rows)
+
+    def largest(self, values: Array) -> Array:
+        """The largest of the plots' values, or zero."""
+        found = np.zeros(self.rows)
+        np.fmax.at(found, self._row, values[self._member])
+        return found
+
+    def in_stratum(self, marked: Array) -> Array:
+        """At each plot, whether any of its stratum is marked."""
+        return np.bincount(self.strata, marked)[self.strata] > 0
+
+    def _finite(self, measured: Array) -> Array:
+        return _joined([self.samplings[k].finite(measured[at]) for k, at in self.spans.items()])
+
+    @cached_property
+    def _scale(self) -> Array:
+        return self._finite(np.ones(len(self.plots), dtype=bool))
+
+    def complete(self, y: Array, measured: Array | None = None) -> Completed:
+        """From amounts per effort with gaps. A plot's weight passes to the others of its cell.
+
+        A cell without any takes its stratum's mean. A ``y`` with zeros for gaps needs ``measured``.
+        """
+        has, y = ~np.isnan(y), np.nan_to_num(y)
+        (mean, share, count), (overall, in_all, total) = (
+            self._means(y, has, groups) for groups in (self._cells, self.strata)
+        )
+        mean = np.where(
+            count > 0, mean, np.where((total > 0) | (self.weights == 0), overall, np.nan)
+        )
+        size, deviations = np.bincount(self._cells)[self._cells], has * (y - overall)
+        enlarged = np.sqrt(ratio(count * (size - 1), (count - 1) * size))
+        residual = ratio(np.where(has, y - mean, 0.0) * enlarged, share)
+        borrowed = np.zeros(len(y))
+        if (thin := ~has & (count < 2)).any():
+            spread = self._spread(deviations, total)
+            borrowed = thin * spread * (1 + ratio(1.0, np.where(count > 0, share, in_all)))
+        measured = has if measured is None else measured
+        finite = self._scale if measured.all() else self._finite(measured)
+        borrowed = borrowed * (finite * self.weights) ** 2
+        for k, span in self.spans.items() if self.lonely.any() else ():
+            borrowed[span] += self.samplings[k].borrowed(ratio(deviations, np.sqrt(in_all))[span])
+        return Completed(mean, np.array([finite * self.weights * residual, np.sqrt(borrowed)]))
+
+    def _means(self, y: Array, has: Array, groups: Array) -> tuple[Array, Array, Array]:
+        """At each plot: its group's mean, and the measured plots' share of weight and number."""
+        weights = self.weights * has
+        sums, kept, every, count = (
+            np.bincount(groups, each)[groups] for each in (weights * y, weights, self.weights, has)
+        )
+        return ratio(sums, kept), ratio(kept, every), count
+
+    def _spread(self, deviations: Array, count: Array) -> Array:
+        """At each plot, the variance of its stratum or, for want of two plots, of its time."""
+        squares = ratio(deviations**2 * count, count - 1)
+        own = ratio(np.bincount(self.strata, squares)[self.strata], count)
+        shown = np.where(count > 1, count / np.bincount(self.strata)[self.strata], 0.0)
+        sums, plots = (np.bincount(self.whole, each)[self.whole] for each in (squares, shown))
+        return np.where(count > 1, own, sums / np.where(plots > 0, plots, np.nan))
+
+    def totals(self, x: Completed) -> Array:
+        """A row has none if part of it lies in a stratum without a measured plot."""
+        return np.where(self.missed, np.nan, self.by_row(self.weights * x.mean))
+
+    @cached_property
+    def _by_time(self) -> sparse.csr_array:
+        """The contrasts of all the times, each with clusters of its own."""
+        blocks = [each.contrasts for each in self.samplings.values()]
+        return sparse.csr_array(sparse.block_diag(blocks) if blocks else (0, 0))
+
+    @cached_property
+    def _firsts(self) -> Array:
+        """For each of those, its first plot."""
+        return _joined([self.spans[k].start + s.members[0] for k, s in self.samplings.items()], int)
+
+    @cached_property
+    def _in_strata(self) -> sparse.csr_array:
+        return _indicators(self.strata)
+
+    @cached_property
+    def _base(self) -> sparse.csr_array:
+        return self._by_time @ sparse.csr_array(self._in_strata.T * self._weighted(1.0)[:, None])
+
+    def _weighted(self, values: Array | float) -> Array:
+        return self.weights * self._scale * values
+
+    def _contrasts(self, x: Completed) -> _Contrasts:
+        mean, member, shape = np.nan_to_num(x.mean), self._member, (len(self.plots), self.rows)
+        values = (self._weighted(mean) + np.nan_to_num(x.errors[0]))[member]
+        sizes = np.bincount(self.strata, self.weights)
+        shares = ratio(self.weights * mean, sizes[self.strata])[member]
+        inside = self._by_time @ sparse.csr_array((values, (member, self._row)), shape=shape)
+        places = self.strata[member], self._row
+        rates = sparse.csc_array((shares, places), shape=(len(sizes), self.rows))
+        return _Contrasts(inside.tocsc(), self._base, rates)
+
+    def estimates(self, x: Completed) -> Estimates:
+        """The totals, with Satterthwaite's degrees of freedom."""
+        every = np.arange(self.rows)
+        by_cluster, by_stratum = self._contrasts(x).products(every, every)
+        pieces = self._in_strata[:, self._firsts] @ by_cluster + by_stratum
+        own, borrowed = pieces.sum(axis=0), self.by_row(x.errors[1] ** 2)
+        variance = np.where(own > _ROUNDING * by_cluster.sum(axis=0), own, 0.0) + borrowed
+        spare = _joined([each.counts - 1 for each in self.samplings.values()])
+        clusters = np.bincount(self.whole[self._firsts], minlength=self.rows)
+        most = np.maximum(clusters[self.region.wholes][self.region.part_of] - 1, 1)
+        squares = ratio(1.0, spare) @ (pieces * pieces) + borrowed**2 / most
+        freedom = np.minimum(satterthwaite(variance, squares), most)
+        largest = np.minimum(self._largest_residuals(x), np.sqrt(variance))
+        return Estimates(self.totals(x), variance, freedom, largest)
+
+    def _largest_residuals(self, x: Completed) -> Array:
+        """A plot's is from its stratum's mean, in which plots outside the row count as zeros."""
+        sums = np.bincount(self._cells, self.weights * x.mean)[self._cells]
+        sizes, own = np.bincount(self.strata, self.weights)[self.strata], self._weighted(x.mean)
+        overall = np.bincount(self.strata, self.weights * x.mean)[self.strata]
+        of_zones, of_regions = (
+            self.largest(self._scale * (own + x.errors[0] - self._weighted(ratio(each, sizes))))
+            for each in (sums, overall)
+        )
+        return np.where(self._is_whole, of_regions, of_zones)
+
+    def ratios(self, above: Array, below: Array) -> Estimates:
+        """From the plots that have both, as R's ``svyratio`` with ``na.rm``.
+
+        It takes two clusters with some of the denominator to tell the error.
+        """
+        both = ~np.isnan(above + below)
+        above, below = np.where(both, above, 0.0), np.where(both, below, 0.0)
+        sums = self.by_row(self.weights * below)
+        sums = np.where((sums > 0) & ~self.missed, sums, np.nan)
+        value = self.by_row(self.weights * above) / sums
+        of_region, of_zones = (
+            self.estimates(self.complete(above - np.nan_to_num(value)[rows] * below, both))
+            for rows in (self.whole, self.zone)
+        )
+        variance = np.where(self._is_whole, of_region.variance, of_zones.variance) / sums**2
+        freedom = np.where(self._is_whole, of_region.freedom, of_zones.freedom)
+        telling = (self.weights * below > 0)[self._member]
+        pairs = np.unique((self.clusters[self._member] * self.rows + self._row)[telling])
+        spare = np.bincount(pairs % self.rows, minlength=self.rows) - 1
+        variance[self.sampled & (spare < 1)] = np.nan
+        return Estimates(value, variance, np.clip(spare, 1, freedom))
+
+    def covariances(self, x: Completed, first: Array, second: Array) -> Array:
+        """Between pairs of rows at different times, through the clusters that both have."""
+        own, matched = self._contrasts(x), _indicators(self.clusters[self._firsts])
+        own = replace(own, inside=(matched @ own.inside).tocsc(), base=matched @ own.base)
+        by_cluster, by_stratum = own.products(first, second)
+        return by_cluster.sum(axis=0) + by_stratum.sum(axis=0)
+
+    def covariance_of_regions(self, responses: Sequence[Completed]) -> Array:
+        """Of the whole region's totals, for each response at each time."""
+        count, times = len(responses), len(self.region.parts)
+        matrix, contrasts = np.zeros((count, times, count, times)), {}
+        for k, sampling in self.samplings.items():
+            at, terms = self.spans[k], []
+            for j, x in enumerate(responses):
+                mean = np.nan_to_num(x.mean[at])
+                centred = self._weighted(1.0)[at] * (mean - sampling.stratum_means(mean))
+                terms.append(centred + np.nan_to_num(x.errors[0, at]))
+                matrix[j, k, j, k] = np.sum(x.errors[1, at] ** 2)
+            contrasts[k] = sampling.contrasts @ np.column_stack(terms)
+        for j, k in combinations_with_replacement(contrasts, 2):
+            first, second = (np.unique(self.samplings[each].clusters) for each in (j, k))
+            _, mine, theirs = np.intersect1d(first, second, return_indices=True)
+            matrix[:, j, :, k] += contrasts[j][mine].T @ contrasts[k][theirs]
+            matrix[:, k, :, j] = matrix[:, j, :, k].T
+        return matrix.reshape(count * times, -1)
+
+
+def _joined(arrays: Sequence[Array], kind: type = float) -> Array:
+    return np.concatenate([np.empty(0, dtype=kind), *arrays])
+
+
+def _indicators(codes: Array) -> sparse.csr_array:
+    """A row for each code, with ones where it stands."""
+    shape = codes.max(initial=-1) + 1, len(codes)
+    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))), shape=shape)

@@ -18,13 +18,14 @@ _VARIED = 10
 _HUGE = 1e30
 _REASON = (
     "that looks like a code for a gap. If it is one, list it under 'missing'; if it is real, list "
-    "the column under the file's 'numbers'."
+    "the column under 'numbers'."
 )
 
 
-def refuse(table: pd.DataFrame, name: str) -> None:
-    """Raise if the column has a value that is beyond doubt a code."""
-    columns.reject(table, name, _stands_out(_values(table[name]), _CERTAIN), _REASON)
+def refuse(table: pd.DataFrame, name: str, *, likely: bool = False) -> None:
+    """Raise if the column has a value that is beyond doubt a code, or one that is ``likely``."""
+    coded = suspects(table[name]) if likely else _stands_out(_values(table[name]), _CERTAIN)
+    columns.reject(table, name, coded, _REASON)
 
 
 def flags(table: pd.DataFrame, names: Iterable[str]) -> tuple[Flag, ...]:
@@ -33,7 +34,7 @@ def flags(table: pd.DataFrame, names: Iterable[str]) -> tuple[Flag, ...]:
     for name in dict.fromkeys(names):
         if name not in table.attrs.get("numbers", ()):
             try:
-                columns.reject(table, name, suspects(table[name]), _REASON)
+                refuse(table, name, likely=True)
             except InputError as error:
                 found.append(Flag("possible_gap_code", str(error)))
     return tuple(found)

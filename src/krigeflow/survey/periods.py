@@ -11,7 +11,7 @@ from krigeflow.field.times import Times
 from krigeflow.problems import Flag
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
-from krigeflow.survey.zones import Region
+from krigeflow.survey.zones import Counted, Region
 
 # Regions whose sizes differ by less than this share count as the same.
 _SAME = 0.01
@@ -33,14 +33,13 @@ class RegionOverTime(Region):
         *,
         zones: str | None = None,
         weight: float | str = 1.0,
-        counted: tuple[pd.DataFrame, Array] | None = None,
+        counted: Counted = None,
         listed: Sequence[Any] | None = None,
         all_unmeasured: bool = False,
-        plot_zones: pd.Series | None = None,
         plot_area: float | None = None,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
-        self.plot_zones, self.plot_area = plot_zones, plot_area
+        self.plot_area, self._times = plot_area, times
         rows = pd.Series(np.arange(len(cells))).groupby(times.of(cells)).indices
         # A field that is tied between times needs a few matrices of times × times.
         limits.require_memory(48.0 * len(rows) ** 2, f"{len(rows):,} times", "List fewer 'times'.")
@@ -50,15 +49,7 @@ class RegionOverTime(Region):
             then = None
             if counted is not None and (now := of_plots == number).any():
                 then = counted[0][now], counted[1][now]
-            own = cells.iloc[rows.get(number, [])]
-            return Region(
-                own,
-                zones=zones,
-                weight=weight,
-                counted=then,
-                plot_zones=plot_zones,
-                plot_area=plot_area,
-            )
+            return Region(cells.iloc[rows.get(number, [])], counted=then, **self._sums)
 
         label_of = dict(zip(*times.distinct(cells), strict=True))
         parts = {number: part_at(number) for number in label_of}
@@ -82,18 +73,44 @@ class RegionOverTime(Region):
         self.known = np.concatenate([part.known for part in self.parts])
         self.sizes = np.concatenate([part.sizes for part in self.parts])
         self.cell_weights = self.weights[self.wholes].sum(axis=0)
+        if np.ptp(sizes := self.sizes[self.wholes]) > _SAME * sizes.max():
+            message = (
+                f"The region's size runs from {sizes.min():,.6g} to {sizes.max():,.6g} between the "
+                "times, so a change in the total is partly one of area. Give each time the same "
+                "cells."
+            )
+            self.flags = (Flag("region_changes", message),)
 
-    @property
-    def flags(self) -> tuple[Flag, ...]:
-        """A flag if the times do not cover the same region."""
-        sizes = self.sizes[self.wholes]
-        if np.ptp(sizes) <= _SAME * sizes.max():
-            return ()
-        message = (
-            f"The region's size runs from {sizes.min():,.6g} to {sizes.max():,.6g} between the "
-            "times, so a change in the total is partly one of area. Give each time the same cells."
+    def like(self, cells: pd.DataFrame, counted: Counted, **changes: Any) -> Region:
+        listed = self.keys["time"].iloc[self.wholes].tolist()
+        return RegionOverTime(
+            cells, self._times, counted=counted, listed=listed, **self._sums | changes
         )
-        return (Flag("region_changes", message),)
+
+
+def region_at(
+    cells: pd.DataFrame,
+    times: Times | None,
+    listed: Sequence[Any] | None,
+    all_unmeasured: bool,
+    **sums: Any,
+) -> Region:
+    """A region at the plots' ``times``, if they have any."""
+    if times is None:
+        return Region(cells, **sums)
+    return RegionOverTime(cells, times, listed=listed, all_unmeasured=all_unmeasured, **sums)
+
+
+def stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """One table after the other, under the name of the first. Its factors keep their order."""
+    if second.empty:
+        return first
+    both = pd.concat([first, second]) if len(first) else second.copy()
+    for name in first.select_dtypes("category"):
+        levels = dict.fromkeys([*first[name].cat.categories, *both[name].dropna().unique()])
+        both[name] = pd.Categorical(both[name], categories=list(levels))
+    both.attrs = first.attrs
+    return both
 
 
 def periods(region: Region, times: Times | None, plots: pd.DataFrame) -> list[Array]:
@@ -104,8 +121,11 @@ def periods(region: Region, times: Times | None, plots: pd.DataFrame) -> list[Ar
     return [np.flatnonzero(of_plots == number) for number in region.numbers]
 
 
+def time_of(region: Region, part: int) -> str | None:
+    """The time of one part of the region, if it has times."""
+    return str(region.keys["time"].iloc[region.wholes[part]]) if "time" in region.keys else None
+
+
 def when(region: Region, part: int) -> str:
-    """The words " in 2020" for a message about one part of the region, if it has times."""
-    if "time" not in region.keys:
-        return ""
-    return f" in {region.keys['time'].iloc[region.wholes[part]]}"
+    """The words " in 2020" for a message about that part, or none."""
+    return "" if (time := time_of(region, part)) is None else f" in {time}"

@@ -23,8 +23,9 @@ def checked_responses(response: Any) -> list[str]:
     names = list(names) if isinstance(names, Iterable) and not isinstance(names, set) else []
     if not names or not all(isinstance(name, str) for name in names):
         raise InputError(
-            "'response' must be the name of a column, or a list of names. If these are the "
-            "values, add them to the table as a column."
+            "'response' must be the name of a column, or a list of names, as text. If these are "
+            "the values, add them to the table as a column. If a column's name is a number, use "
+            "plots.rename(columns=str)."
         )
     if twice := _repeated(names):
         raise InputError(f"'response' lists '{twice[0]}' twice. Remove one.")

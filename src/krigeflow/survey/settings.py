@@ -62,6 +62,10 @@ class Design:
                 raise InputError(f"In 'design', '{name}' must be {wanted}.")
         return cls(**given)
 
+    def pools(self, *, counted: bool) -> bool:
+        """Whether efforts are pooled, where the plots are ``counted`` as units or are not."""
+        return self.effort == "pooled" or (self.effort is None and counted)
+
     @property
     def labels(self) -> list[str]:
         """The columns that name a plot's stratum."""

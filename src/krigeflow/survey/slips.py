@@ -6,7 +6,7 @@ Each test allows for what chance does to a random sample of the sites.
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,17 +19,12 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey import gap_codes
 
-_TOTAL = re.compile(
-    r"\W*(grand|sub)?[ -]?"
-    r"(totals?|totale|totaal|sums?|summe|summa|suma|soma|somme|gesamt|合计|总计)\b",
-    re.IGNORECASE,
-)
 _MEAN = re.compile(
     r"\W*(grand|overall)?[ -]?"
     r"(means?|averages?|avg|mittel(wert)?|durchschnitt|moyenne|m[eé]dia|promedio|gemiddelde|平均值?)\b",
     re.IGNORECASE,
 )
-_SHARE_THAT_MATTERS = 0.1
+SHARE_THAT_MATTERS = 0.1
 
 
 def check_sites(
@@ -45,7 +40,7 @@ def check_sites(
     return (
         *possible_sum(sites, responses),
         *possible_mean(sites, coordinates, responses),
-        *repeated_rows(sites, coordinates, responses),
+        *repeated_rows(sites, coordinates.names, responses),
         *gap_codes.flags(sites, [*responses, *covariates]),
     )
 
@@ -74,27 +69,29 @@ def warn(flags: Sequence[Flag]) -> None:
             warnings.warn(f"{flag.code}: {flag.message}", stacklevel=3)
 
 
-def repeated_rows(
-    sites: pd.DataFrame, coordinates: Coordinates, responses: Sequence[str]
-) -> tuple[Flag, ...]:
-    """A flag if rows repeat the place and the values of others, beyond what revisits explain."""
-    revisit = sites.duplicated(coordinates.names).to_numpy()
+def copies(sites: pd.DataFrame, keys: Sequence[str], responses: Sequence[str]) -> Array:
+    """Which rows repeat the ``keys`` and the values of others, beyond what revisits explain."""
+    revisit = sites.duplicated(list(keys)).to_numpy()
     if not revisit.any():
-        return ()
-    place, value = _groups(sites[coordinates.names]), _groups(sites[list(responses)])
-    record = _groups(pd.DataFrame({"place": place, "value": value}))
+        return revisit
+    place, value = groups(sites[list(keys)]), groups(sites[list(responses)])
+    record = groups(pd.DataFrame({"place": place, "value": value}))
     repeat = pd.Series(record).duplicated().to_numpy()
     identical = sites.astype(str).duplicated().to_numpy()
+    something = (sites[list(responses)].fillna(0) != 0).any(axis=1).to_numpy(dtype=bool)
     if (repeat == revisit).all() or (np.bincount(record) % 2 == 0).all():
         # No revisit found anything new, or the whole table is there twice.
-        empty = (sites[list(responses)] == 0).all(axis=1).to_numpy(dtype=bool, na_value=False)
-        copied = (identical | (repeat & ~empty)).any()
-    else:
-        # Revisits repeat common values, such as zero, but seldom one that no other place has.
-        unique = (pd.Series(place).groupby(value).transform("nunique") == 1).to_numpy()
-        repeat = repeat & unique
-        copied = (repeat & identical).any() or repeat.mean() > _SHARE_THAT_MATTERS
-    if not copied:
+        return repeat & (identical | (repeat & something)).any()
+    # Revisits repeat common values, such as zero, but seldom one that no other place has.
+    repeat = repeat & (pd.Series(place).groupby(value).transform("nunique") == 1).to_numpy()
+    return repeat & ((repeat & identical).any() or repeat.mean() > SHARE_THAT_MATTERS)
+
+
+def repeated_rows(
+    sites: pd.DataFrame, keys: Sequence[str], responses: Sequence[str]
+) -> tuple[Flag, ...]:
+    """A flag if there are such copies."""
+    if not (repeat := copies(sites, keys, responses)).any():
         return ()
     message = (
         f"{columns.source(sites)}: {repeat.sum():,} of {len(sites):,} rows are identical to an "
@@ -105,9 +102,30 @@ def repeated_rows(
     return (Flag("repeated_rows", message),)
 
 
-def _groups(table: pd.DataFrame) -> Array:
+def stacked_by(sites: pd.DataFrame, keys: Sequence[str], used: Collection[str]) -> str | None:
+    """An unused column, such as the species, for whose labels most ``keys`` have a row each."""
+    places = len(sites.drop_duplicates(list(keys)))
+    if len(sites) < 1.5 * places or places < 3:
+        return None
+    for name in sites.columns.difference([*keys, *used], sort=False):
+        column = sites[name]
+        if column.dtype.name == "geometry" or (count := column.nunique()) < 2:
+            continue
+        present = len(sites.drop_duplicates([*keys, name]))
+        sparse = column.dtype.kind == "O" and present == len(sites) and 10 * count <= present
+        if sparse or present > max(0.75 * places * count, 0.9 * len(sites)):
+            return name
+    return None
+
+
+def groups(table: pd.DataFrame) -> Array:
     """A number for each distinct row."""
     return table.groupby(list(table), dropna=False, sort=False, observed=True).ngroup().to_numpy()
+
+
+def called_total(column: pd.Series) -> Array:
+    """Where a label is "Total", "North total" or the like."""
+    return column.isin([*filter(columns.is_called_total, column.dropna().unique())]).to_numpy()
 
 
 def refuse_sums(table: pd.DataFrame, coordinates: Coordinates) -> None:
@@ -129,12 +147,12 @@ def rows_of_sums(table: pd.DataFrame, coordinates: Coordinates) -> Array:
 
 def _rows_of_means(table: pd.DataFrame, coordinates: Coordinates) -> Array:
     numeric = {name: _floats(c) for name, c in table.items() if c.dtype.kind in "iuf"}
-    called, placeless = _called(table, _MEAN), np.zeros(len(table), dtype=bool)
+    called, placeless = _called(table, _MEAN.match), np.zeros(len(table), dtype=bool)
     for name in set(coordinates.names) & numeric.keys():
         placeless[-2:] |= np.isnan(numeric[name][-2:])
     found = np.zeros(len(table), dtype=bool)
     if (suspect := called | placeless).any():
-        plain = ~(suspect | _called(table, _TOTAL))
+        plain = ~(suspect | _called(table, columns.is_called_total))
         for name, values in numeric.items():
             found |= called & _mean_of(values, plain, rounded=True)
             # A plot that only lacks its place may well have a middling count or code.
@@ -150,9 +168,9 @@ def _rows_of_totals(table: pd.DataFrame, coordinates: Coordinates) -> Array:
     found = np.zeros(len(table), dtype=bool)
     for name in set(coordinates.names) & numeric.keys():
         found |= (sums[name] & (matches > 1)) | (np.isnan(numeric[name]) & (matches > 0))
-    if (called := _called(table, _TOTAL)).any():
+    if (called := _called(table, columns.is_called_total)).any():
         for values in numeric.values():
-            found |= called & _sum_of_a_block(np.nan_to_num(values), called)
+            found |= called & sum_of_a_block(np.nan_to_num(values), called)
     return found
 
 
@@ -208,7 +226,7 @@ def _sum_of_the_rest(values: Array, least: int = 3) -> Array:
     return np.abs(values.sum() - 2 * values) <= 1e-4 * np.abs(values)
 
 
-def _sum_of_a_block(values: Array, called: Array) -> Array:
+def sum_of_a_block(values: Array, called: Array) -> Array:
     """Where a value is, but for rounding, a grand total or the subtotal of the rows above it."""
     parts, block = np.where(called, 0.0, values), np.cumsum(called) - called
     subtotal, count = np.bincount(block, parts)[block], np.bincount(block, parts != 0)[block]
@@ -216,11 +234,11 @@ def _sum_of_a_block(values: Array, called: Array) -> Array:
     return (values != 0) & (grand | (np.isclose(values, subtotal, rtol=1e-3, atol=0) & (count > 1)))
 
 
-def _called(table: pd.DataFrame, word: re.Pattern[str]) -> Array:
+def _called(table: pd.DataFrame, word: Callable[[str], object]) -> Array:
     called = np.zeros(len(table), dtype=bool)
     for labels in (table.index, *(column for _, column in table.items())):
         if labels.dtype.kind == "O":
-            called |= [isinstance(v, str) and bool(word.match(v)) for v in labels.tolist()]
+            called |= [isinstance(v, str) and bool(word(v)) for v in labels.tolist()]
     return called
 
 
@@ -234,17 +252,6 @@ def repeated_targets(
     message = (
         f"{columns.source(targets)}: {repeats:,} of the rows repeat the place of an earlier one. "
         "Each counts in a total, so remove any that are copies."
-    )
-    return (Flag("repeated_targets", message),)
-
-
-def repeated_areas(targets: pd.DataFrame, weight: float | str) -> tuple[Flag, ...]:
-    """The same for targets without a place, whose areas differ: a flag if a row is there twice."""
-    if targets[weight].nunique() < 2 or not (repeats := targets.duplicated()).any():
-        return ()
-    message = (
-        f"{columns.source(targets)}, {columns.rows_named(targets.index[repeats])}: the same as an "
-        "earlier row in every column. Each counts in a total, so remove any that are copies."
     )
     return (Flag("repeated_targets", message),)
 
@@ -345,11 +352,11 @@ def beyond_covariates(
         return ()
     furthest = np.fmax.reduce(list(excess.values()))
     count, ends = int((furthest > 0).sum()), 2 * len(excess)
-    if count <= _SHARE_THAT_MATTERS * len(targets):
+    if count <= SHARE_THAT_MATTERS * len(targets):
         return ()
     by_chance = special.betaincinv(ends, max(len(sites) + 1 - ends, 1), 0.999)
     at_least = special.betaincinv(count, len(targets) - count + 1, 0.05)
-    if at_least <= by_chance and (furthest > 0.5).mean() <= _SHARE_THAT_MATTERS:
+    if at_least <= by_chance and (furthest > 0.5).mean() <= SHARE_THAT_MATTERS:
         return ()
     worst = max(excess, key=lambda name: (excess[name] > 0).sum())
     message = (

@@ -2,6 +2,7 @@
 
 import re
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,8 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array, is_number
 
 WHOLE_REGION = "all"
+
+Counted = tuple[pd.DataFrame, Array] | None
 
 COUNTED_TWICE = Flag(
     "counted_twice",
@@ -57,9 +60,10 @@ class Region:
 
     ``weight`` is a number or a column. ``counted`` is a table of measured units with their
     values; their weighted sums are ``known``, and join every total. A region at one time is
-    its own only part. ``plot_zones`` has the zones that the plots name, by their index, where the
-    fit lacks that column. ``plot_area`` is a plot's own weight, where a cell holds many plots.
+    its own only part. ``plot_area`` is a plot's own weight, where a cell holds many plots.
     """
+
+    flags: tuple[Flag, ...] = ()
 
     def __init__(
         self,
@@ -67,12 +71,11 @@ class Region:
         *,
         zones: str | None = None,
         weight: float | str = 1.0,
-        counted: tuple[pd.DataFrame, Array] | None = None,
-        plot_zones: pd.Series | None = None,
+        counted: Counted = None,
         plot_area: float | None = None,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
-        self.plot_zones, self.plot_area = plot_zones, plot_area
+        self.plot_area = plot_area
         if plot_area is not None and not (is_number(plot_area) and 0 < plot_area < np.inf):
             raise InputError(f"'plot_area' is {plot_area!r}, but must be a positive number.")
         tables = [cells] if counted is None else [cells, counted[0]]
@@ -94,7 +97,21 @@ class Region:
             self.known, self.sizes = weights @ counted[1], self.sizes + weights.sum(axis=1)
             self._counted_weights = pd.Series(weights[[0]].toarray()[0], index=counted[0].index)
 
+    def like(self, cells: pd.DataFrame, counted: Counted, **changes: Any) -> "Region":
+        """A region with the same zones, weights and times, of other cells and counted units."""
+        return Region(cells, counted=counted, **self._sums | changes)
+
     @property
+    def _sums(self) -> dict[str, Any]:
+        return {"zones": self.zones, "weight": self.weight, "plot_area": self.plot_area}
+
+    @cached_property
+    def counted_plots(self) -> pd.DataFrame:
+        """The measured units that add to the totals, one time after another."""
+        found = [part.counted[0] for part in self.parts if part.counted is not None]
+        return pd.concat(found) if found else self.cells[:0]
+
+    @cached_property
     def wholes(self) -> Array:
         """Which of the totals are those of a whole region."""
         return np.flatnonzero(self.keys["zone"] == WHOLE_REGION)
@@ -104,6 +121,19 @@ class Region:
         """At one time: :meth:`zone_of` the cells that have a weight, without reading them again."""
         weighted = np.arange(len(self.names) - 1) @ self.weights[1:]
         return np.rint(weighted / np.where(self.cell_weights > 0, self.cell_weights, 1)).astype(int)
+
+    def leaves(self, part: int) -> Array:
+        """One time's totals that add up to its region's, which without zones is that alone."""
+        rows = np.flatnonzero(self.part_of == part)
+        return rows[1:] if len(rows) > 1 else rows
+
+    @cached_property
+    def leaf_of_cells(self) -> Array:
+        """The one of those to which each cell belongs."""
+        found = np.empty(len(self.cells), dtype=int)
+        for k, (part, rows) in enumerate(zip(self.parts, self.rows, strict=True)):
+            found[rows] = self.leaves(k)[part.cell_zones]
+        return found
 
     def add_up(self, values: Array) -> Array:
         """The totals (zones × columns) of the cells' values (cells × columns)."""

@@ -1,34 +1,51 @@
-"""The model that a user sets up, and the fit that it gives."""
+"""The model that a user sets up, and the fit that it gives, for one response or many."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas
-from krigeflow.problems import Flag, InputError, Note
+from krigeflow.problems import Flag, InputError, Note, flag_codes, suggest
 from krigeflow.saving import typed_tables
-from krigeflow.support import columns, limits, streams
-from krigeflow.survey import slips
-from krigeflow.totals.fitting import estimation
+from krigeflow.saving.fitted import Fit
+from krigeflow.support import limits, streams
+from krigeflow.support.arrays import Array
+from krigeflow.survey import relations
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.relations import Parts, Ratios
+from krigeflow.survey.table import Totals, about_each, concerning
+from krigeflow.survey.zones import Region
+from krigeflow.totals.combining.responses import Responses
+from krigeflow.totals.combining.totals import totals_of
 from krigeflow.totals.fitting.settings import Settings
-from krigeflow.totals.fitting.smoothness import estimate_with_spreads
+from krigeflow.totals.joint.response_fit import Fits, GraphResponse, fit_each, on_graph, own_plots
 from krigeflow.totals.margins import MarginFit
-from krigeflow.totals.predicting.forecast import Forecast
-from krigeflow.totals.results import Results
+from krigeflow.totals.margins.sample import amounts
+from krigeflow.totals.planning import Planner
+from krigeflow.totals.predicting.tally import Tally
+from krigeflow.totals.response_fit import (
+    ResponseFit,
+    fit_response,
+    restore_response,
+    too_rare,
+    whole_numbers,
+)
+from krigeflow.totals.validation import Scheme, cross_validate_together
 
-# A sound joint fit does not multiply the margins' mean by this much.
-_MAX_INFLATION = 2.0
+When = Sequence[Any] | None
+
+_CELL = "number of the cell"
 
 
 @dataclass(frozen=True, kw_only=True)
 class CopulaModel(Settings):
     """Zero-inflated amounts whose normal scores form a Gaussian field.
 
-    The scores of two plots have correlation ``spatial_share`` × ``kernel`` (the talk's α_N and
-    α_R); ``kernel=None`` makes the plots independent.
+    The scores of two plots have correlation ``spatial_share`` × ``kernel`` (Madsen and Monleon's
+    α_N and α_R); ``kernel=None`` makes the plots independent. The other settings are the keys of
+    a study of totals, and mean the same.
 
     Attributes:
         response: The column of amounts, or a list of columns. With a list, a gap means that the
@@ -36,31 +53,12 @@ class CopulaModel(Settings):
         graph: Edges ``(cause, effect)`` between the responses' scores.
         by_response: For some of the responses, their own ``zero``, ``positive``, ``margin``,
             ``upper_limit`` or ``catchability``, as in ``{"dear": {"positive": "1"}}``.
-        zero: The formula for the logit of the probability of a zero. ``None`` leaves the zeros
-            to a count's own distribution.
-        positive: The formula for the positive amounts.
-        catchability: Terms of both formulas that belong to the measuring, as in
-            ``"gear + (1 | vessel)"``. Cells need not have their columns: predictions are for a
-            factor's first level, a number's mean and no random effect.
-        margin: Their family; ``"auto"`` is the generalised gamma, or for small counts the
-            negative binomial if that fits better. The plain estimator chooses by AIC.
-        effort: A column of areas or efforts, to which a plot's mean is in proportion.
-            Predictions are then for one unit of effort.
-        standardise: Centre and scale numeric covariates by the plots' own means and scales.
-        likelihood: ``"censored"`` treats a zero exactly; ``"jittered"`` spreads the zeros at
-            random, which weakens the dependence.
-        method: ``"joint"`` fits everything at once; ``"two_stage"`` fits the margins first.
-            The calibrated estimator turns to that if the joint fit inflates the margins.
-        ceiling: No cell's typical positive amount exceeds this multiple of the largest measured
-            one. Without it, a log link explodes at cells unlike any plot with a positive amount.
-        estimator: ``"calibrated"`` shrinks the slopes and ties the predictions to the plots.
-            ``"plain"`` does neither, and is the default with the talk's jittered likelihood.
-        design: ``{"strata": column}`` or ``{"weights": column}``, where plots do not count alike.
-        upper_limit: The most that can be measured, such as 100% cover.
-        groups: A column of vessels, observers or clusters. Plots of one label share an effect.
-        time: A column of numbers or dates. Each time has its own level.
+        design: The config's keys, as in ``{"strata": column}``. Its ``areas`` is a column of the
+            plots, in which each has its stratum's area.
         over_time: How a second, changing field is tied between times: ``"independent"`` or
             ``"ar1"``. ``"none"`` leaves it out.
+        blanks: ``"gap"`` or ``"zero"``: what an empty response means.
+        numbers: Columns whose values stand, although they look like codes, sums or copies.
     """
 
     def fit(
@@ -69,86 +67,345 @@ class CopulaModel(Settings):
         *,
         rng: np.random.Generator | None = None,
         margins: MarginFit | None = None,
-    ) -> "CopulaFit | Any":
+    ) -> "CopulaFit":
         """Maximise the likelihood. Only the jittered one is random, and needs ``rng``.
 
-        ``margins`` is the first stage, where it has been fitted already. A list of responses gives
-        a :class:`~krigeflow.JointFit`.
+        ``margins`` is the first stage of a single response, where it has been fitted already.
         """
+        survey, used = self.survey(plots), [*self.covariates, *self.catchability_columns]
+        if isinstance(self.response, str) and self.blanks is None:
+            amounts(plots, self.response)
+        doubts = survey.checked(used).doubts(used)
+        plots, model = survey.plots, self.sharing_reference(survey.plots)
         if not isinstance(self.response, str):
-            # Looked up on demand: that fit is made of these, and not the other way round.
-            return import_module("krigeflow").JointFit.of(self, plots, rng)
-        columns.require(plots, [self.response, *self.covariates, *(self.design or {}).values()])
-        columns.require(plots, filter(None, [self.groups, *self.catchability_columns]))
-        limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
-        jitter = None
-        if self.likelihood == "jittered" and (self.kernel or self.groups):
-            if rng is None:
-                raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
-            jitter = streams.generator(rng).uniform(size=len(plots))
-        used = [*self.covariates, *self.catchability_columns]
-        doubts = slips.check_sites(plots, self.coordinates, [self.response], used)
-        if margins is None:
-            plots = formulas.unmarked(plots)
-            margins = self.margin_model.fit(plots)
-        likelihood = self.likelihood_of(plots, margins, jitter)
-        model = self
-        if likelihood is None:
-            estimate = estimation.estimate_independent(margins)
-        else:
-            if self.method == "joint":
-                likelihood, margins, estimate = estimate_with_spreads(
-                    estimation.estimate_joint, likelihood, margins
-                )
-                if self.calibrated and (note := inflation(margins, estimate)):
-                    model, doubts = replace(self, method="two_stage"), (*doubts, note)
-            if model.method == "two_stage":
-                likelihood, margins, estimate = estimate_with_spreads(
-                    estimation.estimate_two_stage, likelihood, margins
-                )
-        found = estimate.flags
-        if not self.calibrated:
-            # With nothing to correct the model, any strain in its fit may bear on the total.
-            found = tuple(Flag(**vars(flag)) for flag in found)
-        estimate = replace(estimate, flags=(*doubts, *found))
-        return CopulaFit(model, plots.copy(), margins, estimate, likelihood)
+            return CopulaFit(model, plots, fit_each(model, plots, rng, compare=True, doubts=doubts))
+        return CopulaFit.of(
+            fit_response(model, plots, rng, margins=margins, compare=True, doubts=doubts)
+        )
 
 
-def inflation(start: MarginFit, joint: estimation.Estimate) -> Note | None:
-    """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
+class CopulaFit(Fit):
+    """A fitted :class:`CopulaModel`. Cells without a time stand for all ``times``.
 
-    A field that is low at every plot then hides the excess. But cells in the gaps between the
-    plots return to that mean, and calibration at the plots cannot see it.
+    For a list of responses, the tables have a column ``response``, and ``fit[name]`` is the fit
+    of one of them. The fit of one has its ``margins``, which is its first stage.
     """
-    ones = np.ones(len(start.margins.sample.y))
-    alone, together = (
-        Forecast(start.margins.hurdle(x), 0 * ones, ones).moments()[0].sum()
-        for x in (start.coefficients, joint.x[: len(start.coefficients)])
-    )
-    if together <= _MAX_INFLATION * alone:
-        return None
-    return Note(
-        "two_stage",
-        f"A joint fit would expect {together / alone:.1f} times as much away from the plots as at "
-        "them. So the margins were fitted first, and then the dependence.",
-    )
 
+    def __init__(
+        self,
+        model: Settings,
+        plots: pd.DataFrame | Survey,
+        alone: Fits,
+        graph: dict[str, Any] | None = None,
+    ) -> None:
+        """From the separate fits of all but the rare responses. Any ``graph`` is a stored one."""
+        self.model, self._alone, self._single = model, alone, isinstance(model.response, str)
+        self.survey = plots if isinstance(plots, Survey) else model.survey(plots)
+        self.graph, self.fits = on_graph(model, self.survey.plots, alone, graph)
+        self.plots = self.survey.plots.dropna(subset=model.responses, how="all")
+        shared = [*(self.graph.estimate.flags if self.graph else ()), *self._edges_left_out()]
+        found = about_each({name: [*shared, *self._findings(name)] for name in model.responses})
+        self.flags = tuple(flag for flag in found if not isinstance(flag, Note))
+        self.notes = tuple(flag for flag in found if isinstance(flag, Note))
 
-class CopulaFit(Results):
-    """A fitted :class:`CopulaModel`. ``margins`` is its first stage, with the tables of R."""
+    @classmethod
+    def of(cls, fit: ResponseFit) -> Self:
+        """The fit of one response."""
+        return cls(fit.model, fit.survey, {fit.model.response: fit})
 
-    model: CopulaModel
+    @property
+    def kind(self) -> str:  # type: ignore[override]
+        """How it is stored and drawn."""
+        return "totals" if self._single else "joint"
+
+    def _findings(self, name: str) -> Iterable[Flag]:
+        if fit := self.fits.get(name):
+            return *fit.flags, *fit.notes
+        rare = too_rare(self.model.of(name), self.survey.plots)
+        return *concerning(name, self.survey.doubts()), *filter(None, [rare])
+
+    def _edges_left_out(self) -> Iterable[Flag]:
+        return (
+            Flag(
+                "edge_left_out", f"The edge {' -> '.join(edge)} is left out: one end has no model."
+            )
+            for edge in self.model.graph
+            if not set(edge) <= set(self.fits)
+        )
+
+    def __getitem__(self, name: str) -> Self:
+        if name in self.model.responses and name not in self.fits:
+            raise InputError(f"'{name}' is too rare to model, so it has no fit of its own.")
+        if name not in self.fits:
+            raise InputError(f"There is no response '{name}'. {suggest(name, self.fits)}")
+        return self.of(self.fits[name])
+
+    def __getattr__(self, name: str) -> Any:
+        """The fit of one response has all that its :class:`ResponseFit` has."""
+        if name.startswith("_") or not self._single:
+            raise AttributeError(f"This fit has no '{name}'. Ask one response: fit[name].{name}.")
+        return getattr(self.fits[self.model.response], name)
+
+    @property
+    def alone(self) -> dict[str, Self]:
+        """Each response's separate fit, without any graph."""
+        return {name: self.of(fit) for name, fit in self._alone.items()}
+
+    # What the fit says of itself
+
+    @property
+    def log_likelihood(self) -> float:
+        """The maximum, on the scale of the amounts. Responses off the graph are independent."""
+        apart = [fit for name, fit in self.fits.items() if fit is self._alone[name]]
+        return sum(each.estimate.log_likelihood for each in filter(None, [*apart, self.graph]))
+
+    def describe(self) -> str:
+        if self._single:
+            return self.fits[self.model.response].describe()
+        counts = self.plots[self.model.responses].count()
+        listed = ", ".join(f"'{name}' on {count:,}" for name, count in counts.items())
+        how = "each fitted alone"
+        if self.graph:
+            edges = ", ".join(" -> ".join(edge) for edge in self.graph.edges)
+            how = f"the graph {edges}, {self.graph.likelihood.solver.name} solver"
+        return f"Zero-inflated copula on {len(self.plots):,} plots ({listed}): {how}."
+
+    def amplitudes(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each edge's ``cause`` and ``effect``, with its row of :meth:`parameters`."""
+        limits.require_level(level)
+        if self.graph is None:
+            names = ["cause", "effect", "parameter", "estimate", "se", "lower", "upper"]
+            return pd.DataFrame(columns=names)
+        return self.graph.amplitudes(level)
+
+    def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The estimates with Wald intervals, and the ``log_likelihood`` and the ``aic``.
+
+        For several responses the amplitudes come first, and then each one's own, as in
+        ``range[dear]``. In a graph, an effect's shares and ranges are those of its innovation.
+        """
+        if self._single:
+            return self.fits[self.model.response].parameters(level=level)
+        edges = self.amplitudes(level=level).rename(columns={"effect": "response"})
+        tables, freedom = [edges.drop(columns="cause")] if len(edges) else [], float(len(edges))
+        for name, fit in self.fits.items():
+            own = fit.parameters(level=level).drop(columns="flags")
+            own = own[~own["parameter"].isin(["log_likelihood", "aic"])]
+            tables.append(own.assign(parameter=own["parameter"] + f"[{name}]", response=name))
+            freedom += len(fit.estimate.x) - fit.margins.shrunk_away
+        overall = {
+            "log_likelihood": self.log_likelihood,
+            "aic": 2 * (freedom - self.log_likelihood),
+        }
+        tables.append(pd.DataFrame(overall.items(), columns=["parameter", "estimate"]))
+        names = ["parameter", "estimate", "se", "lower", "upper", "response"]
+        table = pd.concat(tables, ignore_index=True).reindex(columns=names)
+        return table.fillna({"response": ""}).assign(flags=flag_codes(self.flags))
+
+    def effects(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Each covariate's ``effect`` on the ``zero_probability``, the ``amount`` and the ``mean``.
+
+        A row has a ``covariate`` at a ``value`` or a ``label``, with the others at their averages,
+        and the ``estimate`` between ``lower`` and ``upper``. ``by`` names the level of a factor
+        that has a curve of its own. These are the margins' own, without the field or calibration.
+        """
+        own = {name: fit.effects(level=level) for name, fit in self.fits.items()}
+        return self._stacked(own).reset_index(drop=True)
+
+    def _stacked(self, tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+        if self._single:
+            return tables[self.model.response]
+        return pd.concat(table.assign(response=name) for name, table in tables.items())
+
+    def cross_validate(
+        self,
+        *,
+        scheme: Scheme = "random",
+        folds: int = 5,
+        level: float = 0.95,
+        rng: np.random.Generator,
+    ) -> pd.DataFrame:
+        """For each ``response``, the scores of plots that are held out with all their responses.
+
+        ``crps_alone`` is that of its separate fit, and ``crps_change_se`` the standard error of
+        the difference. All is refitted but the choice of the margins' families.
+        """
+        given, rng = (self.model, self.plots, self._alone), streams.generator(rng)
+        return cross_validate_together(*given, scheme=scheme, folds=folds, level=level, rng=rng)
+
+    # What it says of a region
+
+    def _responses(self, cells: pd.DataFrame, level: float = 0.95, **sums: Any) -> Responses:
+        self.model.require_summable(cells, sums)
+        return Responses(
+            self.model, self.survey, self.fits, self.survey.region(cells, **sums), level
+        )
+
+    def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
+        """The fit's flags, and those that totals over these cells add."""
+        regions = self._responses(cells, count_plots=count_plots).regions
+        added = about_each({name: fit.flags_in(regions[name]) for name, fit in self.fits.items()})
+        return tuple(dict.fromkeys([*self.flags, *added]))
+
+    def predict_totals(
+        self,
+        cells: pd.DataFrame,
+        *,
+        zones: str | None = None,
+        weight: float | str = 1.0,
+        count_plots: bool = False,
+        times: When = None,
+        plot_area: float | None = None,
+        parts: Parts | None = None,
+        ratios: Ratios | None = None,
+        draws: int = 1000,
+        level: float = 0.95,
+        rng: np.random.Generator,
+    ) -> Totals:
+        """The sum of ``weight`` × amount over the cells, for the region and for each zone.
+
+        With ``count_plots`` the plots are units of the region too: their amounts are added, and
+        one that lacks a response is predicted for it. ``parts={"whole": ["a", "b"]}`` add up to
+        their whole, and ``ratios={"name": ["a", "b"]}`` divides a by b.
+        """
+        sums: dict[str, Any] = {"zones": zones, "weight": weight, "count_plots": count_plots}
+        sums |= {"times": times, "plot_area": plot_area}
+        self.model.require_summable(cells, sums)
+        region = self.survey.checked_region(cells, **sums)
+        totals = self.totals_in(region, parts, ratios, draws=draws, level=level, rng=rng)
+        return totals.of(self.model.response) if self._single else totals
+
+    def totals_in(
+        self,
+        region: Region,
+        parts: Parts | None,
+        ratios: Ratios | None,
+        *,
+        draws: int,
+        level: float,
+        rng: np.random.Generator,
+        tallies: Mapping[str, Iterable[Tally]] | None = None,
+        flags: Iterable[Flag] = (),
+    ) -> Totals:
+        """The same for a region of the ``survey``, perhaps from ``tallies`` that are at hand."""
+        limits.require_level(level)
+        names, tallies = self.model.responses, tallies or {}
+        rare = [flag for flag in self.flags if flag.response and flag.response not in self.fits]
+        return totals_of(
+            Responses(self.model, self.survey, self.fits, region, level, tallies=tallies),
+            relations.checked_parts(names, parts),
+            relations.checked_ratios(names, ratios),
+            draws=limits.whole(draws, "draws"),
+            rng=streams.generator(rng),
+            flags=[*flags, *rare],
+        )
+
+    def predict(
+        self,
+        cells: pd.DataFrame,
+        *,
+        times: When = None,
+        parts: Parts | None = None,
+        draws: int = 1000,
+        level: float = 0.95,
+        rng: np.random.Generator,
+    ) -> pd.DataFrame:
+        """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
+        responses = self._responses(cells, level, times=times)
+        if parts or not self.fits:
+            return self.totals_in(
+                responses.region, parts, None, draws=draws, level=level, rng=rng
+            ).cells
+        draws, rng = limits.whole(draws, "draws"), streams.generator(rng)
+        found = responses.estimators.items()
+        return self._stacked({name: each.cells(draws, level, rng) for name, each in found})
+
+    def simulate(
+        self,
+        cells: pd.DataFrame,
+        *,
+        draws: int,
+        rng: np.random.Generator,
+        times: When = None,
+        parts: Parts | None = None,
+    ) -> Any:
+        """Joint draws of the cells' amounts (cells × draws); for a list, a dictionary of them.
+
+        With the same ``rng``, a single response's add up to the draws of :meth:`predict_totals`.
+        """
+        draws, rng = limits.whole(draws, "draws"), streams.generator(rng)
+        parts = relations.checked_parts(self.model.responses, parts)
+        if self._single:
+            return self.drawn(self._responses(cells, times=times).region, None, draws, rng)
+        numbered = cells.assign(**{_CELL: np.arange(len(cells))})
+        responses = self._responses(numbered, zones=_CELL, times=times)
+        responses = replace(responses, by_cell=True).with_parts(parts)
+        region, names = responses.region, responses.survey.responses
+        size = 64.0 * draws * len(region.cells) * len(names)
+        limits.require_memory(size, "So many draws", "Use predict_totals.")
+        joint, found = responses.draw(draws, rng)[1], dict[str, Array]()
+        for name in names:
+            found[name] = joint[name].drawn[:, region.leaf_of_cells].T
+            if (fit := responses.fits.get(name)) and not responses.is_shared_out(name):
+                family = fit.margins.margins.family
+                within = np.minimum(found[name], family.limit)
+                found[name] = whole_numbers(within, rng) if family.discrete else within
+        return found
+
+    def naive_amounts(self, cells: pd.DataFrame) -> Array:
+        """One response's back-transformed kriged scores, which do not work: F⁻¹(Φ(E z)) ≠ E y."""
+        return self.__getattr__("naive_amounts")(cells)
+
+    def planner(self, cells: pd.DataFrame, *, rng: np.random.Generator, **demands: Any) -> Planner:
+        """What is behind :meth:`plan` and :meth:`precision`. It serves every modelled response."""
+        return Planner([*self._alone.values()], cells, rng=rng, **demands)
+
+    def plan(
+        self, cells: pd.DataFrame, *, plots: int, rng: np.random.Generator, **demands: Any
+    ) -> pd.DataFrame:
+        """The next survey's plots: rows of ``cells``, with their ``design_weight``.
+
+        The ``demands`` are ``weight``, ``zones``, ``least_in_zone``, ``permanent`` and ``skip``.
+        Any flags stand by their codes in the table's ``attrs["flags"]``.
+        """
+        return self.planner(cells, rng=rng, **demands).choose(plots)
+
+    def precision(
+        self,
+        cells: pd.DataFrame,
+        *,
+        plots: int | Sequence[int],
+        cv: float | None = None,
+        rng: np.random.Generator,
+        **demands: Any,
+    ) -> pd.DataFrame:
+        """That survey's expected ``cv``, for each response, design and number of ``plots``."""
+        return self.planner(cells, rng=rng, **demands).precision(plots, cv)
+
+    # Its file
+
+    def to_dict(self) -> dict[str, Any]:
+        if any(isinstance(fit, GraphResponse) for fit in self._alone.values()):
+            raise InputError("A response of a graph cannot be saved by itself. Save the whole fit.")
+        alone = {name: fit.to_dict() for name, fit in self._alone.items()}
+        stored = {"model": self.model.to_dict(), "plots": typed_tables.pack(self.survey.plots)}
+        if self._single:
+            return stored | alone[self.model.response]
+        return stored | {"alone": alone, "graph": self.graph and self.graph.estimate.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
-        return cls.restored(stored, typed_tables.unpack(stored["plots"]))
+        model, plots = CopulaModel.from_dict(stored["model"]), typed_tables.unpack(stored["plots"])
+        if isinstance(model.response, str):
+            return cls.of(restore_response(model, plots, stored))
+        alone = {
+            name: restore_response(
+                CopulaModel.from_dict(own["model"]), own_plots(model, plots, name), own
+            )
+            for name, own in stored["alone"].items()
+        }
+        return cls(model, plots, alone, stored["graph"])
 
-    @classmethod
-    def restored(cls, stored: dict[str, Any], plots: pd.DataFrame) -> Self:
-        """The same, where the plots are stored elsewhere."""
-        model = CopulaModel.from_dict(stored["model"])
-        margins = model.margin_model.restore(plots, stored["margins"])
-        jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
-        likelihood = model.likelihood_of(plots, margins, jitter)
-        estimate = estimation.Estimate.from_dict(stored, (likelihood or margins.margins).box)
-        return cls(model, plots, margins, estimate, likelihood)
+
+JointFit = CopulaFit
+"""The fit of a list of responses is of the same class as that of one."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,12 @@ from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array, is_number
 from krigeflow.survey import design
 from krigeflow.survey import zones as zoning
+from krigeflow.survey.checked import in_one_scale
 from krigeflow.survey.precision import DESIGNS, Precision
 from krigeflow.survey.sampling_frame import SamplingFrame
+from krigeflow.survey.settings import DESIGN_WEIGHT, Design
 from krigeflow.totals.fitting.settings import Settings
-from krigeflow.totals.predicting.estimator import Estimator
-
-DESIGN_WEIGHT = "design_weight"
+from krigeflow.totals.response_fit import ResponseFit
 
 FLOOR = 0.1
 """A cell's chance follows √(its mean ÷ the region's + this), so no chance is near zero."""
@@ -28,17 +28,6 @@ FLOOR = 0.1
 _CLASSES = 5
 _DRAWS = 100
 _YES = {"true": 1, "yes": 1, "y": 1, "1": 1, "false": 0, "no": 0, "n": 0, "0": 0, "": 0}
-
-
-class Fitted(Protocol):
-    """What a plan needs of one response's fit."""
-
-    plots: pd.DataFrame
-
-    @property
-    def model(self) -> Settings: ...
-    def region(self, cells: pd.DataFrame) -> zoning.Region: ...
-    def prediction(self, region: zoning.Region) -> Estimator: ...
 
 
 def marked(table: pd.DataFrame, name: str) -> Array:
@@ -101,7 +90,7 @@ class Planner:
 
     def __init__(
         self,
-        fits: Sequence[Fitted],
+        fits: Sequence[Any],
         cells: pd.DataFrame,
         *,
         rng: np.random.Generator,
@@ -124,7 +113,7 @@ class Planner:
         sizes = frame.areas * np.sqrt(self._relative + FLOOR)
         self.frame = replace(frame, sizes=sizes, points=self._space(frame.points))
 
-    def _predicted(self, fit: Fitted) -> Array:
+    def _predicted(self, fit: ResponseFit) -> Array:
         cells = fit.prediction(fit.region(self._at_time)).cells(_DRAWS, 0.5, self._rng)
         return np.maximum(cells["mean"].to_numpy(), np.finfo(float).tiny)
 
@@ -134,8 +123,7 @@ class Planner:
         table = self.cells.reindex(columns=[name for name in names if name in self.cells])
         codes = [pd.factorize(each, sort=True)[0] for _, each in table.items()]
         ranks = pd.DataFrame(np.transpose([*codes, self._relative])).rank(pct=True).to_numpy()
-        spread = np.sqrt(places.var(axis=0).sum() / min(places.shape[1], 2)) or 1.0
-        return np.column_stack([(places - places.mean(axis=0)) / spread, np.sqrt(12) * ranks])
+        return np.column_stack([in_one_scale(places), np.sqrt(12) * ranks])
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -216,8 +204,8 @@ class Planner:
     def _strata(self) -> Array:
         """The design's own, or else classes of equally many cells by their predictions."""
         fit = self._fits[0]
-        if "strata" in (own := fit.model.design or {}) and own["strata"] in self.cells:
-            return design.stratum_codes(own, self.cells, fit.plots) + 1
+        if (labels := Design.of(fit.model.design).of_cells) and labels[0] in self.cells:
+            return design.stratum_codes(fit.model.design or {}, self.cells, fit.plots) + 1
         return np.argsort(np.argsort(self._relative)) * _CLASSES // len(self._relative)
 
     def _populations(self, rows: Array) -> Array:

@@ -74,9 +74,12 @@ class MarginSettings(Measured):
     @property
     def calibrated(self) -> bool:
         """Whether the estimator is the calibrated one."""
-        return self.estimator == "calibrated" or not (
-            self.estimator or self.likelihood == "jittered"
-        )
+        return is_calibrated(self.estimator, self.likelihood)
+
+
+def is_calibrated(estimator: str | None, likelihood: str) -> bool:
+    """It is the default, except with the jittered likelihood."""
+    return estimator == "calibrated" or not (estimator or likelihood == "jittered")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,16 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import columns, limits, prose, streams
-from krigeflow.totals.checks.validation import USUAL_FOLDS, cross_validate_model
 from krigeflow.totals.copula import CopulaModel
+from krigeflow.totals.validation import USUAL_FOLDS, cross_validate_model
 
 OWN = "own"
 # These say what was measured, so a change would score other numbers.
 _OF_THE_SURVEY = {"response", "coordinates", "time", "effort", "design", "upper_limit"}
-_OF_THE_SURVEY |= {"graph", "by_response"}
+_OF_THE_SURVEY |= {"graph", "by_response", "station", "blanks", "numbers", "reference"}
 _STANDARD_ERRORS = 2.0
 
 
@@ -34,7 +33,7 @@ def compare_candidates(
     if limits.whole(folds, "folds") < 2:
         raise InputError(f"'folds' is {folds}, but must be at least 2.")
     models = {OWN: model} | {name: _varied(model, name, keys) for name, keys in candidates.items()}
-    plots, seed = formulas.unmarked(plots), int(streams.generator(rng).integers(2**63))
+    seed = int(streams.generator(rng).integers(2**63))
     for name, each in models.items():
         require_usable(each, name, plots)
     return ranked(

@@ -1,5 +1,6 @@
 """The estimators that ours must beat, on the same plots and the same region."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,14 @@ from krigeflow.formulas import Design, redundant_columns
 from krigeflow.kriging import KrigingFit, KrigingModel
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
-from krigeflow.survey import estimators
-from krigeflow.survey.design import Sampling
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.domains import Domains, Estimates
+from krigeflow.survey.regression import regress, regression_total
 from krigeflow.survey.scores import Interval
+from krigeflow.survey.settings import DESIGN_WEIGHT, SurveySettings
+from krigeflow.survey.table import ENDS
 from krigeflow.survey.zones import Region
-from krigeflow.totals.copula import CopulaModel
+from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins.sample import amounts, efforts
 
 
@@ -27,7 +31,7 @@ class Answer:
     flags: tuple[Flag, ...] = ()
 
 
-def _terms(model: CopulaModel, plots: pd.DataFrame, *others: pd.DataFrame) -> list[Array]:
+def _terms(model: Settings, plots: pd.DataFrame, *others: pd.DataFrame) -> list[Array]:
     """What the two formulas add to an intercept, at the plots and then in any other table."""
     formulas = model.zero or "1", model.positive
     designs = [Design(each, plots, standardise=True) for each in formulas]
@@ -45,11 +49,11 @@ def _with_terms(table: pd.DataFrame, terms: Array) -> pd.DataFrame:
     return table.assign(**dict(zip(_names(terms), terms.T, strict=True)))
 
 
-def _densities(model: CopulaModel, plots: pd.DataFrame) -> Array:
+def _densities(model: Settings, plots: pd.DataFrame) -> Array:
     return amounts(plots, model.response) / efforts(plots, model.effort)
 
 
-def fit_block_kriging(model: CopulaModel, plots: pd.DataFrame) -> KrigingFit:
+def fit_block_kriging(model: Settings, plots: pd.DataFrame) -> KrigingFit:
     """A Gaussian field of the raw amounts by REML, with both formulas' terms as its trend."""
     assert model.kernel is not None
     (terms,) = _terms(model, plots)
@@ -69,34 +73,42 @@ class Rivals:
     ``kriging`` is the result of :func:`fit_block_kriging`, if that is at hand.
     """
 
-    model: CopulaModel
+    model: Settings
     plots: pd.DataFrame
     region: Region
     level: float
     kriging: KrigingFit | None = None
 
     def sample_mean(self) -> Answer:
-        """The plots' mean times the region's size, whatever the design."""
-        return self._mean(Sampling.of({}, self.plots, self.region))
+        """The plots' mean times the region's size with Student's interval, whatever the design."""
+        pooled = {key: value for key, value in (self.model.design or {}).items() if key == "effort"}
+        simple = SurveySettings(
+            response=self.model.response, effort=self.model.effort, design=pooled
+        )
+        plots = self.plots.drop(columns=DESIGN_WEIGHT, errors="ignore")
+        at = Domains(Survey(simple, plots, self.model.coordinates), self.region)
+        return self._mean(at, lambda found, known: found.student(self.level))
 
     def stratified(self) -> Answer:
-        """The mean with the design's own weights."""
-        return self._mean(self._sampling)
+        """The design's own estimate."""
+        return self._mean(self._domains, lambda found, known: found.skewed(self.level, known))
 
     def regression(self) -> Answer:
         """The generalised regression estimator on the terms of both formulas, and any strata."""
-        sampling, region, y = self._sampling, self.region, _densities(self.model, self.plots)
-        strata = np.eye(sampling.strata.max() + 1)
-        terms = np.column_stack([strata[sampling.strata], self._terms[0]])
-        totals = region.weights @ np.column_stack([strata[sampling.cell_strata], self._terms[1]])
-        totals[0] += sampling.own @ terms
-        total = estimators.regression_total(sampling, y, terms, totals[0], level=self.level)
-        if (zones := self._zones) is None:
+        at, region, y = self._domains, self.region, _densities(self.model, self.plots)
+        sampling, (own, of_cells) = at.samplings[0], self._terms
+        total = regression_total(sampling, y, own, of_cells, region.cell_weights, level=self.level)
+        if not self._by_zone or sampling.cell_strata is None:
             return Answer(total)
-        np.add.at(totals, 1 + zones, sampling.own[:, None] * terms)
-        slopes = estimators.regress(sampling, y, terms)
-        rest = self._by_zone(sampling, y - terms @ slopes)
-        return Answer(total, tuple(map(Interval.moved, rest, totals[1:] @ slopes)))
+        strata = np.eye(len(sampling.sizes))
+        terms = np.column_stack([strata[sampling.strata], own])
+        slopes = regress(sampling, y, terms)
+        fitted = region.weights @ (
+            np.column_stack([strata[sampling.cell_strata], of_cells]) @ slopes
+        )
+        fitted += at.by_row(at.own * (terms @ slopes))
+        rest = self._zones(at, y - terms @ slopes)
+        return Answer(total, tuple(map(Interval.moved, rest, fitted[1:])))
 
     def block_kriging(self) -> Answer:
         """Gaussian block kriging of the raw amounts."""
@@ -119,23 +131,22 @@ class Rivals:
         return plots, cells
 
     @cached_property
-    def _sampling(self) -> Sampling:
-        return Sampling.of(self.model.design or {}, self.plots, self.region)
+    def _domains(self) -> Domains:
+        return Domains(self.model.survey(self.plots), self.region)
 
-    @cached_property
-    def _zones(self) -> Array | None:
-        counted = self.region.counted
-        if self.region.zones is None or counted is None or counted[0] is not self.plots:
-            return None
-        return self.region.zone_of(self.plots)
+    @property
+    def _by_zone(self) -> bool:
+        return self.region.zones is not None and self.region.counted is not None
 
-    def _by_zone(self, sampling: Sampling, values: Array) -> tuple[Interval, ...]:
-        if self._zones is None:
-            return ()
-        sizes = self.region.sizes[1:]
-        return tuple(estimators.zone_totals(sampling, values, self._zones, sizes, level=self.level))
+    def _zones(self, at: Domains, values: Array) -> list[Interval]:
+        """Each zone's size × the mean of its own plots, or without two of them that of all."""
+        means = at.ratios(values, np.ones(len(values))).student(self.level)
+        ends = np.column_stack([means[end] for end in ENDS])
+        ends = np.where(np.isnan(means["se"])[:, None], ends[0], ends) * self.region.sizes[:, None]
+        return [Interval(*each) for each in ends[1:].tolist()]
 
-    def _mean(self, sampling: Sampling) -> Answer:
-        y, effort = amounts(self.plots, self.model.response), efforts(self.plots, self.model.effort)
-        total = estimators.mean_total(sampling, y, effort, level=self.level)
-        return Answer(total, self._by_zone(sampling, y / effort))
+    def _mean(self, at: Domains, ends: Callable[[Estimates, Array], dict[str, Array]]) -> Answer:
+        y = _densities(self.model, self.plots)
+        found = ends(at.estimates(at.complete(y)), at.by_row(at.own * y))
+        total = Interval(*(float(found[end][0]) for end in ENDS))
+        return Answer(total, tuple(self._zones(at, y)) if self._by_zone else ())

@@ -1,6 +1,7 @@
 """A copula's settings, and the likelihood that they describe."""
 
-from collections.abc import Iterator, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
 
@@ -19,10 +20,13 @@ from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey import relations
+from krigeflow.survey.checked import Survey
 from krigeflow.survey.comparability import replaced_groups
+from krigeflow.survey.settings import Design
 from krigeflow.survey.zones import as_labels
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.margins import MarginFit, MarginModel
+from krigeflow.totals.margins.catchability import own_columns, refuse_counted_plots
 from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.settings import CopulaSettings
 
@@ -31,7 +35,7 @@ _REVISITS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(CopulaSettings):
+class Settings(CopulaSettings, ABC):
     """All that :class:`~krigeflow.CopulaModel` is told, which describes each field."""
 
     coordinates: Coordinates = field(default_factory=Coordinates)
@@ -70,6 +74,10 @@ class Settings(CopulaSettings):
                     f"by_response={{'name': {{'{key}': ...}}}}."
                 )
 
+    @abstractmethod
+    def fit(self, plots: pd.DataFrame, *, rng: Any = None, margins: MarginFit | None = None) -> Any:
+        """Maximise the likelihood."""
+
     def of(self, response: str) -> Self:
         """The model of one of several responses, by itself."""
         own = self.by_response.get(response, {})
@@ -82,35 +90,69 @@ class Settings(CopulaSettings):
         shared["estimator"] = "calibrated" if self.calibrated else "plain"
         return MarginModel(**shared)
 
+    def sharing_reference(self, plots: pd.DataFrame) -> Self:
+        """The model whose numbers of ``catchability`` are held at their means over all the plots.
+
+        So a response has the same reference whichever plots lack it.
+        """
+        means = columns.quantity_table(plots, self.catchability_columns).mean()
+        return replace(self, reference=means.dropna().to_dict())
+
+    def survey(self, plots: pd.DataFrame) -> Survey:
+        """The plots with their design."""
+        columns.require(plots, self.columns)
+        return Survey(self, plots, self.coordinates)
+
+    def require_summable(self, cells: pd.DataFrame, sums: Mapping[str, Any]) -> None:
+        """Raise unless the model can add up these cells, with these keywords of a region."""
+        columns.require(cells, self.coordinates.names)
+        for each in map(self.of, self.responses):
+            refuse_counted_plots(
+                each.catchability, count_plots=bool(np.any(sums.get("count_plots")))
+            )
+        if sums.get("plot_area") is not None and not self.calibrated:
+            raise InputError(
+                "'plot_area' needs the calibrated estimator: the plain one's cells are plots."
+            )
+
+    @property
+    def clusters(self) -> str | None:
+        """Groups whose catchability is taken out of the amounts are no clusters any more."""
+        return None if self.groups in self.catchability_columns else self.groups
+
+    def _of_each(self, names: Callable[["Settings"], Iterable[str]]) -> list[str]:
+        each = map(self.of, self.responses) if self.by_response else [self]
+        return list(dict.fromkeys(name for own in each for name in names(own)))
+
     @property
     def covariates(self) -> list[str]:
-        """The columns that the two formulas use."""
-        return formulas.variables(self.zero or "1", self.positive)
+        """The columns that the formulas use."""
+        return self._of_each(lambda own: formulas.variables(own.zero or "1", own.positive))
 
     @property
     def catchability_columns(self) -> list[str]:
         """The columns that only ``catchability`` uses, which the cells need not have."""
-        return self.margin_model.catchability_columns
+        return self._of_each(
+            lambda own: own_columns(own.catchability, own.zero, own.positive, time=own.time)
+        )
 
     @property
     def columns(self) -> list[str]:
         """Every column that the model needs of the plots."""
-        if not isinstance(self.response, str):
-            return list(dict.fromkeys(n for each in self.response for n in self.of(each).columns))
-        names = [self.response, *self.coordinates.names, *self.covariates, self.effort]
-        names += [self.time, self.groups, *self.catchability_columns]
-        names += (self.design or {}).values()
+        design = Design.of(self.design)
+        names = [*self.responses, *self.coordinates.names, *self.covariates, self.effort]
+        names += [self.time, self.groups, self.station, *self.catchability_columns]
+        names += [*design.labels, design.areas, design.weights]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def locate(self, table: pd.DataFrame, plots: pd.DataFrame) -> Locations:
-        """The rows' places, times and groups. A cell without a group has one of its own."""
+        """The rows' places, times, groups and stations. A cell without a label has its own."""
         time = None if self.time is None else Times(plots, self.time).of(table)
         labels = {}
-        if self.groups is not None:
-            own = columns.respelt(table, [self.groups]).get(
-                self.groups, pd.Series(np.nan, table.index)
-            )
-            labels["group"] = label_codes(as_labels(own), as_labels(plots[self.groups]))
+        for kind, name in (("group", self.groups), ("station", self.station)):
+            if name is not None:
+                own = columns.respelt(table, [name]).get(name, pd.Series(np.nan, table.index))
+                labels[kind] = label_codes(as_labels(own), as_labels(plots[name]))
         around = None if table is plots else plots
         return Locations(self.coordinates.points(table, around=around), time, labels)
 
@@ -134,9 +176,10 @@ class Settings(CopulaSettings):
             if self.over_time != "none":
                 link = OVER_TIME[self.over_time]()
                 terms.append(Term(replace(self.kernel, range=None), None, link, "changing"))
-            visits = pd.DataFrame({"place": sites.places, "time": sites.time}).drop_duplicates()
+            same = SamePlace() if self.station is None else SameLabel("station")
+            visits = pd.DataFrame({"place": same.keys(sites), "time": sites.time}).drop_duplicates()
             if visits["place"].duplicated().mean() > _REVISITS:
-                terms.append(Term(None, None, SamePlace(), "plot"))
+                terms.append(Term(None, None, same, "plot"))
         if self.groups is not None:
             if len(np.unique(sites.labels["group"])) in (1, len(sites)):
                 raise InputError(

@@ -1,1 +1,1 @@
-"""Several responses of one survey: their graph, their parts and their ratios."""
+"""Responses that a graph joins: one likelihood, and predictions from the plots of all."""

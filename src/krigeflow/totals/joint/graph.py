@@ -19,15 +19,13 @@ from krigeflow.support import limits, prose
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
 from krigeflow.survey.relations import Edges
-from krigeflow.totals.copula import inflation
 from krigeflow.totals.fitting.estimation import MAX_KERNEL_SE, MAX_SHARE_SE, Estimate
 from krigeflow.totals.fitting.sandwich import two_stage_covariance
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.joint.likelihood import GraphDependence, GraphLikelihood, own_likelihood
 from krigeflow.totals.joint.search import climb, pilot_start
-from krigeflow.totals.joint.units import unit_keys
 from krigeflow.totals.predicting.parameter_draws import matrix_root
-from krigeflow.totals.results import Results
+from krigeflow.totals.response_fit import ResponseFit, inflation
 
 _OF_THE_SEARCH = ("at_bound", "singular_information")
 
@@ -41,7 +39,7 @@ class Graph:
     estimate: Estimate
 
     def __init__(
-        self, model: Settings, plots: pd.DataFrame, alone: dict[str, Results], edges: Edges
+        self, model: Settings, plots: pd.DataFrame, alone: dict[str, ResponseFit], edges: Edges
     ) -> None:
         self.model, self.edges = model, edges
         self.alone = {name: fit for name, fit in alone.items() if any(name in e for e in edges)}
@@ -65,8 +63,8 @@ class Graph:
         )
         if not len(lacking := np.flatnonzero(~self.measured[response])):
             return places
-        own = unit_keys(self.plots.index[lacking], self.places[lacking])
-        keys = np.append(lacking, np.nan)[own.get_indexer(unit_keys(cells.index, places))]
+        own = _unit_keys(self.plots.index[lacking], self.places[lacking])
+        keys = np.append(lacking, np.nan)[own.get_indexer(_unit_keys(cells.index, places))]
         return places if np.isnan(keys).all() else replace(places, plots=keys)
 
     @cached_property
@@ -212,3 +210,11 @@ class Graph:
             )
         if len(bound := names[own][self.likelihood.box.touched(x)[own] & ~unidentified[own]]):
             yield Note("at_bound", f"These reached a bound: {prose.listed(bound)}.")
+
+
+def _unit_keys(labels: pd.Index, places: Locations) -> pd.Index:
+    """A number that finds each row in another table, made of its label, place and time."""
+    rows = pd.DataFrame({"label": labels.to_flat_index().astype(str), "place": places.places})
+    keys = pd.util.hash_pandas_object(rows.assign(time=places.time), index=False)
+    repeats = keys.groupby(keys.to_numpy()).cumcount().to_numpy(dtype=np.uint64)
+    return pd.Index(keys.to_numpy() + repeats)

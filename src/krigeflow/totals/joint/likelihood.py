@@ -22,7 +22,7 @@ from krigeflow.survey.relations import Edges
 from krigeflow.totals.fitting.dependence import Dependence
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood, Marginal
 from krigeflow.totals.margins.hurdle import Expansion
-from krigeflow.totals.results import Results
+from krigeflow.totals.response_fit import ResponseFit
 
 # With one cause, that is an amplitude of 0.999.
 _STEEPEST = 22.0
@@ -183,7 +183,7 @@ class GraphLikelihood(CopulaLikelihood):
         return (information + information.T) / 2
 
 
-def own_likelihood(fit: Results) -> CopulaLikelihood:
+def own_likelihood(fit: ResponseFit) -> CopulaLikelihood:
     """A response without dependence gets one too, of which only the margins' part is used."""
     if fit.likelihood is not None:
         return fit.likelihood

@@ -15,10 +15,8 @@ import pandas as pd
 
 from krigeflow.field.censoring import Cavities
 from krigeflow.support.arrays import Array
-from krigeflow.survey.design import samplings
-from krigeflow.survey.periods import periods
+from krigeflow.survey.periods import periods, stacked
 from krigeflow.totals.joint.posterior import GraphPosterior
-from krigeflow.totals.joint.units import stacked
 from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
 from krigeflow.totals.predicting.calibration import Calibration, Classes
 from krigeflow.totals.predicting.forecast import Forecast
@@ -116,17 +114,15 @@ class GraphEstimator(CalibratedEstimator):
         rows = periods(self.region, self.sample.times, plots)
 
         def phases() -> Iterator[_FirstPhase]:
-            found = samplings(self.model.design or {}, plots, self.region, rows)
+            found = self.model.survey(plots.assign(**{self.model.response: y})).samplings(
+                self.region
+            )
             for own, sampling, cells in zip(rows, found, self.region.rows, strict=True):
                 weights = np.zeros(len(own))
                 if sampling is not None:
-                    strata, unseen = (
-                        sampling.strata,
-                        (self.region.cell_weights * self._unseen)[cells],
-                    )
-                    sizes = np.bincount(sampling.cell_strata + 1, unseen, strata.max() + 2)[1:]
-                    shares = sizes / np.maximum(np.bincount(strata, sampling.weights), 1e-300)
-                    weights = sampling.weights * shares[strata]
+                    sizes = sampling.by_stratum((self.region.cell_weights * self._unseen)[cells])
+                    shares = sizes / np.maximum(sampling.sizes, 1e-300)
+                    weights = sampling.weights * shares[sampling.strata]
                 ratio = (
                     (weights @ y[own]) / expected if (expected := weights @ fitted[own]) else 1.0
                 )

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cached_property, partial, reduce
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +11,22 @@ import pandas as pd
 
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
-from krigeflow.survey.design import Sampling, samplings
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.design import Sampling
+from krigeflow.survey.direct import DesignEstimator
 from krigeflow.survey.periods import RegionOverTime, periods
-from krigeflow.survey.table import with_precision
+from krigeflow.survey.scores import Interval
+from krigeflow.survey.table import Totals, with_precision
 from krigeflow.survey.zones import Region
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.predicting import series
 from krigeflow.totals.predicting import tally as tallies
-from krigeflow.totals.predicting.direct import DirectEstimate
 from krigeflow.totals.predicting.draws import Group
 from krigeflow.totals.predicting.leave_one_out import LeftOut
 from krigeflow.totals.predicting.posterior import Posterior
-from krigeflow.totals.predicting.time_flags import flags_by_time
-from krigeflow.totals.predicting.zone_table import Totals, summarise
+from krigeflow.totals.predicting.region_flags import flags_by_time
+from krigeflow.totals.predicting.second_opinion import SecondOpinion
+from krigeflow.totals.predicting.zone_table import summarise
 
 
 class Outcome(NamedTuple):
@@ -90,9 +93,14 @@ class Estimator(ABC):
         """The cells' summaries, the expected totals if they are known, and the final draws."""
 
     @cached_property
+    def survey(self) -> Survey:
+        """The plots that have the response, with their design."""
+        return self.model.survey(self.plots)
+
+    @cached_property
     def samplings(self) -> list[Sampling | None]:
         """How each time's plots stand for its region; ``None`` for a time without a survey."""
-        return samplings(self.model.design or {}, self.plots, self.region, self.periods)
+        return self.survey.samplings(self.region)
 
     @cached_property
     def left_out(self) -> LeftOut:
@@ -103,6 +111,10 @@ class Estimator(ABC):
     def _fitted(self) -> Array:
         return self.left_out.mean
 
+    def widened(self, drawn: Array, expected: Array | None) -> Array:
+        """The draws of the totals from which their intervals are read."""
+        return drawn
+
     def residuals(self, part: int) -> pd.Series:
         """By the label of each plot of one time, its weighted residual: its part in the error."""
         rows, sampling = self.periods[part], self.samplings[part]
@@ -112,7 +124,7 @@ class Estimator(ABC):
 
     @cached_property
     def _time_flags(self) -> list[tuple[Flag, ...]]:
-        return flags_by_time(self.model, self.sample, self.plots, self.region)
+        return flags_by_time(self.model, self.sample, self.survey, self.region, self.samplings)
 
     def tally(self, groups: Iterable[Group], *, draws: int, level: float | None) -> tallies.Tally:
         """All that :meth:`totals` needs of some of the ``draws``."""
@@ -128,8 +140,12 @@ class Estimator(ABC):
     def totals(
         self, batches: Iterable[tallies.Tally], *, level: float, flags: Iterable[Flag] = ()
     ) -> Totals:
-        """The result, from the tallies of all the batches in their order."""
-        return self.tables(self.outcome(batches, level=level), level=level, flags=flags)
+        """This response's result by itself, from the tallies of all the batches in their order."""
+        name, plots = self.model.response, self.posterior.standardised
+        design = DesignEstimator(
+            self.survey, self.region, {name: plots.y / plots.terms.effort}, {}, level
+        )
+        return self.tables(self.outcome(batches, level=level), design.beside(name), level, flags)
 
     def outcome(self, batches: Iterable[tallies.Tally], *, level: float) -> Outcome:
         """The numbers behind :meth:`totals`."""
@@ -137,34 +153,35 @@ class Estimator(ABC):
         drawn, others = np.hsplit(tally.totals, [len(self.region.names)])
         return Outcome(*self._estimates(tally, drawn, level), others)
 
-    def tables(self, outcome: Outcome, *, level: float, flags: Iterable[Flag] = ()) -> Totals:
-        """The result, from those numbers."""
+    def tables(
+        self, outcome: Outcome, beside: pd.DataFrame, level: float, flags: Iterable[Flag]
+    ) -> Totals:
+        """The result, from those numbers and the design's columns ``beside`` them."""
         (cells, expected, drawn, others), region = outcome, self.region
-        plots = self.posterior.standardised
-        points = partial(self.model.coordinates.points, around=self.plots)
-        direct = [
-            DirectEstimate(
-                plots, self.terms, self.plots, rows, region, part, sampling, level, points
-            )
-            for part, (rows, sampling) in enumerate(zip(self.periods, self.samplings, strict=True))
-        ]
+        opinion = SecondOpinion(self.posterior.standardised, self.terms, self.plots, region, beside)
+
+        def flags_of_part(k: int, total: Interval) -> tuple[Flag, ...]:
+            own = opinion.flags(total, k, self.periods[k], self.samplings[k], level)
+            return (*self._time_flags[k], *own)
+
+        wide = self.widened(drawn, expected)
         totals = summarise(
             drawn,
             region,
             self._labelled(cells),
             expected=expected,
+            wide=wide,
             level=level,
             flags=flags,
-            flags_of_part=lambda part, total: (*self._time_flags[part], *direct[part].flags(total)),
+            flags_of_part=flags_of_part,
         )
-        beside = pd.concat([each.columns for each in direct], ignore_index=True)
         totals = replace(totals, zones=with_precision(totals.zones.join(beside)))
         if self._distribution is None:
             return totals
         mean, zero = cells[["mean", "zero_probability"]].to_numpy().T[:, :, None]
         return replace(
             totals,
-            change=series.change(totals.zones, drawn, level),
+            change=series.change(totals.zones, wide, level),
             distribution=self._distribution.table(
                 self._distribution.sums(mean, 1 - zero), others.T, level
             ),

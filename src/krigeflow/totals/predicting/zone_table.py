@@ -1,7 +1,6 @@
 """The table of totals by zone, and the doubts about it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -11,6 +10,7 @@ from krigeflow.problems import Flag, Note, flag_codes
 from krigeflow.support import prose
 from krigeflow.support.arrays import Array
 from krigeflow.survey.scores import Interval, interval_ends
+from krigeflow.survey.table import Totals
 from krigeflow.survey.zones import Region
 
 _HEAVY_TAIL = Flag(
@@ -20,52 +20,25 @@ _HEAVY_TAIL = Flag(
 )
 
 
-@dataclass(frozen=True)
-class Totals:
-    """The totals of a region, and its cells.
-
-    Attributes:
-        zones: ``zone`` (first ``all``), ``estimate``, ``mean``, ``se``, ``lower``, ``upper`` and
-            ``flags``. The estimate is the mean, or for the plain estimator the draws' median.
-            Then the design's own estimate, ``plots``, ``positive_plots``, ``area``, ``cv`` and
-            ``density``.
-        cells: For each cell, unweighted: ``mean``, ``se``, ``lower``, ``upper`` and
-            ``zero_probability``.
-        draws: The simulated totals, a column for each zone.
-        flags: The reasons to doubt the region's total.
-        notes: Findings that bear on some zones alone.
-        change: With ``time``, each time against the one before and against the first. Then
-            ``zones`` and ``cells`` have a ``time`` too.
-        distribution: With ``time``, the centre of gravity and the area occupied.
-    """
-
-    zones: pd.DataFrame
-    cells: pd.DataFrame
-    draws: pd.DataFrame
-    flags: tuple[Flag, ...]
-    notes: tuple[Note, ...] = ()
-    change: pd.DataFrame | None = None
-    distribution: pd.DataFrame | None = None
-
-
 def summarise(
     draws: Array,
     region: Region,
     cells: pd.DataFrame,
     *,
     expected: Array | None = None,
+    wide: Array | None = None,
     level: float,
     flags: Iterable[Flag],
     flags_of_part: Callable[[int, Interval], Iterable[Flag]],
 ) -> Totals:
     """Intervals with equal tails from the ``draws`` (draws × zones), around ``expected`` totals.
 
-    Without those, the estimate is the draws' median. ``flags_of_part`` gives the flags that bear
-    on one time alone, from its number and its total.
+    Without those, the estimate is the draws' median. Any ``wide`` draws give the ends.
+    ``flags_of_part`` gives the flags that bear on one time alone, from its number and its total.
     """
     mean = draws.mean(axis=0) if expected is None else expected
     estimate = np.median(draws, axis=0) if expected is None else expected
-    lower, upper = interval_ends(draws, level)
+    lower, upper = interval_ends(draws if wide is None else wide, level)
     skewed = (draws.mean(axis=0) > 1.25 * estimate)[region.wholes]
     flags = (*flags, *_few_draws(len(draws), level))
     # A zone that was measured in full has no width either, and rightly so.

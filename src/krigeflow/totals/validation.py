@@ -1,21 +1,23 @@
 """Cross-validation: refit without some plots, and predict them as if they were cells."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.problems import InputError
+from krigeflow.problems import InputError, suggest
+from krigeflow.support import limits
 from krigeflow.support.arrays import Array
 from krigeflow.support.progress import Progress
 from krigeflow.survey.design import stratum_codes
 from krigeflow.survey.scores import crps
-from krigeflow.totals.copula import CopulaFit, CopulaModel
+from krigeflow.totals.fitting.settings import Settings
+from krigeflow.totals.joint.response_fit import fit_each, on_graph
 from krigeflow.totals.margins.sample import efforts
-from krigeflow.totals.results import Results
+from krigeflow.totals.response_fit import ResponseFit, fit_response
 
 Scheme = Literal["random", "blocked", "forecast"]
 
@@ -50,7 +52,7 @@ def _split(points: Array, rows: Array, count: int) -> list[Array]:
 
 
 def cross_validate(
-    fit: CopulaFit, *, scheme: Scheme, folds: int, rng: np.random.Generator
+    fit: ResponseFit, *, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """A row for each held-out plot. All is refitted but the choice of the margin's family.
 
@@ -62,7 +64,7 @@ def cross_validate(
 
 
 def cross_validate_model(
-    model: CopulaModel, plots: pd.DataFrame, *, scheme: Scheme, folds: int, rng: np.random.Generator
+    model: Settings, plots: pd.DataFrame, *, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The same for a model that is not fitted. Candidates need folds even where ``folds`` is 0."""
     tables = []
@@ -73,7 +75,7 @@ def cross_validate_model(
 
 
 def in_folds(
-    model: CopulaModel, plots: pd.DataFrame, scheme: Scheme, folds: int, rng: np.random.Generator
+    model: Settings, plots: pd.DataFrame, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:
     """Each fold's number, with the other plots and its own, until enough have been held out."""
     sites, progress = model.locate(plots, plots), Progress(f"{scheme} cross-validation")
@@ -108,19 +110,70 @@ def held_out_table(
 
 
 def predict_held_out(
-    model: CopulaModel,
+    model: Settings,
     training: pd.DataFrame,
     held_out: pd.DataFrame,
     count: int,
     rng: np.random.Generator,
 ) -> tuple[Array, pd.DataFrame]:
     """Fit the model to some plots, and give :func:`score_held_out` of the others."""
-    fit = model.fit(training, rng=rng, margins=model.margin_model.fit(training, compare=False))
-    return score_held_out(fit, held_out, count, rng)
+    return score_held_out(fit_response(model, training, rng), held_out, count, rng)
+
+
+def cross_validate_together(
+    model: Settings,
+    plots: pd.DataFrame,
+    alone: Mapping[str, ResponseFit],
+    *,
+    scheme: Scheme,
+    folds: int,
+    level: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Each response's scores on any graph, and ``alone``. Both get the same random numbers."""
+    limits.require_level(level)
+    if scheme not in (schemes := get_args(Scheme)[: 3 if model.time else 2]):
+        raise InputError(f"This model has no scheme '{scheme}'. {suggest(scheme, schemes)}")
+    if limits.whole(folds, "folds") < 2:
+        raise InputError(f"'folds' is {folds}, but must be at least 2.")
+    own = dict(model.by_response)
+    for name, fit in alone.items():
+        own[name] = {**own.get(name, {}), "margin": fit.margins.margins.family.name}
+    model = replace(model, response=model.responses, by_response=own)
+    found = {name: list[pd.DataFrame]() for name in alone}
+    plots = plots.dropna(subset=model.responses, how="all")
+    for fold, training, held_out in in_folds(model, plots, scheme, folds, rng):
+        separate = fit_each(model, training, rng)
+        fits = on_graph(model, training, separate)[1], separate
+        seed = int(rng.integers(2**63))
+        for name, tables in found.items():
+            if len(measured := held_out.dropna(subset=name)):
+                scored = [
+                    held_out_table(
+                        partial(_scores, fit, measured, seed), measured[name], scheme, fold
+                    )
+                    for fit in dict.fromkeys(each.get(name) for each in fits)
+                ]
+                tables.append(scored[0].assign(alone=scored[-1]["crps"]))
+    rows = []
+    for name in filter(found.get, found):
+        table = pd.concat(found[name], ignore_index=True)
+        scores = score_validation([table], level).assign(response=name)
+        error = (table["crps"] - table["alone"]).sem()
+        rows.append(scores.assign(crps_alone=table["alone"].mean(), crps_change_se=error))
+    return pd.concat(rows, ignore_index=True)
+
+
+def _scores(
+    fit: ResponseFit | None, held_out: pd.DataFrame, seed: int
+) -> tuple[Array, pd.DataFrame]:
+    if fit is None:
+        raise InputError("Too few plots of the other folds have a positive amount.")
+    return score_held_out(fit, held_out, DRAWS, np.random.default_rng(seed))
 
 
 def score_held_out(
-    fit: Results, held_out: pd.DataFrame, count: int, rng: np.random.Generator
+    fit: ResponseFit, held_out: pd.DataFrame, count: int, rng: np.random.Generator
 ) -> tuple[Array, pd.DataFrame]:
     """Which held-out plots can be predicted, and their scores from ``count`` draws.
 

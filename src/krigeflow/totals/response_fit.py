@@ -1,6 +1,7 @@
-"""A fitted copula, and all that can be asked of it."""
+"""One response's fitted copula: how it is fitted, and what it says of itself and of a region."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,28 +10,29 @@ import pandas as pd
 from krigeflow.field.solvers import Covariance
 from krigeflow.formulas import penalties
 from krigeflow.problems import Flag, InputError, Note, flag_codes
-from krigeflow.saving import typed_tables
-from krigeflow.saving.fitted import Fit
 from krigeflow.support import columns, limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import slips
-from krigeflow.survey.periods import RegionOverTime, periods
-from krigeflow.survey.zones import Region, double_counting, weighing
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.zones import Region, weighing
 from krigeflow.totals.fitting import estimation
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.fitting.parameters import parameter_table
 from krigeflow.totals.fitting.settings import Settings
+from krigeflow.totals.fitting.smoothness import estimate_with_spreads
 from krigeflow.totals.margins import MarginFit
-from krigeflow.totals.margins.catchability import reference_note, refuse_counted_plots
-from krigeflow.totals.planning import Planner
+from krigeflow.totals.margins.catchability import reference_note
+from krigeflow.totals.margins.sample import TooFewPositivesError
 from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
 from krigeflow.totals.predicting.effects import effects
 from krigeflow.totals.predicting.estimator import Estimator
+from krigeflow.totals.predicting.forecast import Forecast
 from krigeflow.totals.predicting.plain_estimator import PlainEstimator
 from krigeflow.totals.predicting.posterior import Posterior
-from krigeflow.totals.predicting.zone_table import Totals
+from krigeflow.totals.predicting.region_flags import flags_of_region
 
-When = Sequence[Any] | None
+# A sound joint fit does not multiply the margins' mean by this much.
+_MAX_INFLATION = 2.0
 
 _TERMS = {
     "changing": "a field that changes with time",
@@ -48,21 +50,24 @@ def whole_numbers(amounts: Array, rng: np.random.Generator) -> Array:
     return np.diff(np.floor(sums), axis=0, prepend=0.0)
 
 
-class Results(Fit):
-    """What a fit offers. Cells without a time stand for all ``times``: by default the plots'."""
+class ResponseFit:
+    """``margins`` is the first stage, with the tables of R.
 
-    kind = "totals"
+    The ``survey`` also has the plots that lack the response, and ``plots`` does not.
+    """
+
     _calibrated: ClassVar[type[Estimator]] = CalibratedEstimator
 
     def __init__(
         self,
         model: Settings,
-        plots: pd.DataFrame,
+        survey: Survey,
         margins: MarginFit,
         estimate: estimation.Estimate,
         likelihood: CopulaLikelihood | None,
     ) -> None:
-        self.model, self.plots, self.margins = model, plots, margins
+        self.model, self.survey, self.margins = model, survey, margins
+        self.plots = plots = survey.measured(model.response)
         self.estimate, self.likelihood = estimate, likelihood
         self.posterior = Posterior(margins, likelihood, estimate, model.ceiling)
         found = dict.fromkeys(
@@ -102,6 +107,7 @@ class Results(Fit):
         return self.plots.assign(**{self.model.response: self.posterior.standardised.y})
 
     def describe(self) -> str:
+        """The model and the data, in a line or two."""
         sample, model = self.margins.margins.sample, self.model
         parts = [f"{self.margins.margins.family.name.replace('_', ' ')} margin"]
         if self.likelihood is None:
@@ -142,38 +148,23 @@ class Results(Fit):
         return table.assign(flags=flag_codes(self.flags))
 
     def effects(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Each covariate's ``effect`` on the ``zero_probability``, the ``amount`` and the ``mean``.
-
-        A row has a ``covariate`` at a ``value`` or a ``label``, with the others at their averages,
-        and the ``estimate`` between ``lower`` and ``upper``. ``by`` names the level of a factor
-        that has a curve of its own. These are the margins' own, without the field or calibration.
-        """
+        """Each covariate's effect on the margins."""
         return effects(self.posterior, self.plots, self.model.time, level)
 
     def prediction(self, region: Region, effort: Array | None = None) -> Estimator:
-        """The estimator behind :meth:`simulate`, :meth:`predict` and :meth:`predict_totals`."""
+        """The estimator behind every prediction."""
         limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
         kind = self._calibrated if self.model.calibrated else PlainEstimator
         return kind(self.model, self.plots, self.posterior, region, effort)
 
-    def flags_at(self, cells: pd.DataFrame, *, count_plots: bool = False) -> tuple[Flag, ...]:
-        """The fit's flags, and those that a total over these cells adds."""
-        return self.flags_in(self.region(cells, count_plots=count_plots))
-
     def flags_in(self, region: Region) -> tuple[Flag, ...]:
-        """The same for a region that is already made."""
-        model, times = self.model, self.margins.margins.sample.times
-        cells = weighing(region.cells, region.weight)
+        """The fit's flags, and those that a total over this region adds."""
+        model, cells = self.model, weighing(region.cells, region.weight)
         covariates = [name for name in model.covariates if name != model.time]
         flags = self.flags + slips.check_targets(
             cells, self.plots, model.coordinates, covariates, time=model.time
         )
-        if times is not None and isinstance(region, RegionOverTime):
-            flags += times.unsurveyed(region.cells) + region.flags
-        for part, rows in zip(region.parts, periods(region, times, self.plots), strict=True):
-            if part.counted is not None and len(part.cells):
-                places = model.coordinates.points(part.cells, around=self.plots)
-                flags += double_counting(model.coordinates.points(self.plots)[rows], places)
+        flags += flags_of_region(model, self.margins.margins.sample, self.plots, region)
         return (*dict.fromkeys(flags), *self._held_back(cells))
 
     def _held_back(self, cells: pd.DataFrame) -> tuple[Flag, ...]:
@@ -192,20 +183,10 @@ class Results(Fit):
         )
         return (Flag("ceiling", message),)
 
-    def simulate(
-        self, cells: pd.DataFrame, *, draws: int, rng: np.random.Generator, times: When = None
-    ) -> Array:
-        """Joint draws of the cells' amounts, with the parameters' uncertainty: cells × draws.
-
-        With the same ``rng`` they add up to the draws of :meth:`predict_totals` over these cells.
-        From 20,000 cells on, the calibrated estimator mirrors each field in a second draw.
-        """
-        return self.drawn(self.region(cells, times=times), None, draws, streams.generator(rng))
-
     def drawn(
         self, region: Region, effort: Array | None, draws: int, rng: np.random.Generator
     ) -> Array:
-        """The draws of :meth:`simulate`, or with ``effort`` those of further plots.
+        """Draws of the cells (cells × draws), or with ``effort`` those of further plots.
 
         These have their own effort and their own catchability.
         """
@@ -217,102 +198,10 @@ class Results(Fit):
             amounts *= effort[:, None]
         return whole_numbers(amounts, rng) if self.margins.margins.family.discrete else amounts
 
-    def region(
-        self,
-        cells: pd.DataFrame,
-        *,
-        zones: str | None = None,
-        weight: float | str = 1.0,
-        count_plots: bool = False,
-        times: When = None,
-        plot_area: float | None = None,
-    ) -> Region:
-        """How the cells, and perhaps the plots, add up to zones."""
-        columns.require(cells, self.model.coordinates.names)
-        if cells.empty:
-            raise InputError(f"{columns.source(cells)} has no rows to predict.")
-        sample = self.margins.margins.sample
-        refuse_counted_plots(self.model.catchability, count_plots=count_plots)
-        counted = (self.plots, sample.y / sample.terms.effort) if count_plots else None
-        if plot_area is not None and not self.model.calibrated:
-            raise InputError(
-                "'plot_area' needs the calibrated estimator: the plain one's cells are plots."
-            )
-        options: dict[str, Any] = {"zones": zones, "weight": weight, "plot_area": plot_area}
-        if sample.times is not None:
-            cells = sample.times.spread(cells, times, counted=count_plots)
-            return RegionOverTime(cells, sample.times, counted=counted, listed=times, **options)
-        if times is not None:
-            raise InputError("'times' needs a model with 'time': name the plots' column of times.")
-        return Region(cells, counted=counted, **options)
-
-    def predict_totals(
-        self,
-        cells: pd.DataFrame,
-        *,
-        zones: str | None = None,
-        weight: float | str = 1.0,
-        count_plots: bool = False,
-        times: When = None,
-        plot_area: float | None = None,
-        draws: int = 1000,
-        level: float = 0.95,
-        rng: np.random.Generator,
-    ) -> Totals:
-        """The sum of ``weight`` × amount over the cells, for the region and for each zone.
-
-        With ``count_plots`` the plots are units of the region too, and their amounts are added.
-        A cell varies as one plot does, or as the mean of ``weight`` ÷ ``plot_area`` plots.
-        """
-        draws = limits.whole(draws, "draws")
-        limits.require_level(level)
-        region = self.region(
-            cells,
-            zones=zones,
-            weight=weight,
-            count_plots=count_plots,
-            times=times,
-            plot_area=plot_area,
-        )
-        prediction = self.prediction(region)
-        groups = prediction.groups(draws, streams.generator(rng))
-        tally = prediction.tally(groups, draws=draws, level=level)
-        return prediction.totals([tally], level=level, flags=self.flags_in(region))
-
-    def predict(
-        self,
-        cells: pd.DataFrame,
-        *,
-        times: When = None,
-        draws: int = 1000,
-        level: float = 0.95,
-        rng: np.random.Generator,
-    ) -> pd.DataFrame:
-        """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
-        prediction = self.prediction(self.region(cells, times=times))
-        return prediction.cells(limits.whole(draws, "draws"), level, streams.generator(rng))
-
-    def plan(
-        self, cells: pd.DataFrame, *, plots: int, rng: np.random.Generator, **demands: Any
-    ) -> pd.DataFrame:
-        """The next survey's plots: rows of ``cells``, with their ``design_weight``.
-
-        The ``demands`` are ``weight``, ``zones``, ``least_in_zone``, ``permanent`` and ``skip``.
-        Any flags stand by their codes in the table's ``attrs["flags"]``.
-        """
-        return Planner([self], cells, rng=rng, **demands).choose(plots)
-
-    def precision(
-        self,
-        cells: pd.DataFrame,
-        *,
-        plots: int | Sequence[int],
-        cv: float | None = None,
-        rng: np.random.Generator,
-        **demands: Any,
-    ) -> pd.DataFrame:
-        """The next survey's expected ``cv``, for each design and number of ``plots``."""
-        return Planner([self], cells, rng=rng, **demands).precision(plots, cv)
+    def region(self, cells: pd.DataFrame, **sums: Any) -> Region:
+        """How the cells, and perhaps the plots, add up. The keywords are a survey's."""
+        self.model.require_summable(cells, sums)
+        return self.survey.region_of(self.model.response, self.survey.region(cells, **sums))
 
     def naive_amounts(self, cells: pd.DataFrame) -> Array:
         """The back-transform of the kriged scores, which does not work: F⁻¹(Φ(E z)) ≠ E y."""
@@ -320,11 +209,98 @@ class Results(Fit):
         return self.posterior.forecast(at.terms, at.places).quantile(0.5) / at.terms.effort
 
     def to_dict(self) -> dict[str, Any]:
+        """All but the plots, as JSON values."""
         jitter = None if self.likelihood is None else self.likelihood.jitter
         return {
             "model": self.model.to_dict(),
-            "plots": typed_tables.pack(self.plots),
             "margins": self.margins.to_dict(),
             "jitter": None if jitter is None else jitter.tolist(),
             **self.estimate.to_dict(),
         }
+
+
+def restore_response(model: Settings, plots: pd.DataFrame, stored: dict[str, Any]) -> ResponseFit:
+    """The inverse of :meth:`ResponseFit.to_dict`, without fitting again."""
+    survey = model.survey(plots)
+    plots = survey.measured(model.response)
+    margins = model.margin_model.restore(plots, stored["margins"])
+    jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
+    likelihood = model.likelihood_of(plots, margins, jitter)
+    estimate = estimation.Estimate.from_dict(stored, (likelihood or margins.margins).box)
+    return ResponseFit(model, survey, margins, estimate, likelihood)
+
+
+def fit_response(
+    model: Settings,
+    plots: pd.DataFrame,
+    rng: np.random.Generator | None,
+    *,
+    margins: MarginFit | None = None,
+    compare: bool = False,
+    doubts: Sequence[Flag] = (),
+) -> ResponseFit:
+    """Maximise the likelihood on plots that are already checked, with these ``doubts``.
+
+    ``margins`` is the first stage if it is at hand. With ``compare``, that stage fits every family.
+    """
+    survey = model.survey(plots)
+    plots, jitter = survey.measured(model.response), None
+    limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
+    if model.likelihood == "jittered" and (model.kernel or model.groups):
+        if rng is None:
+            raise InputError("The jittered likelihood is random: pass a generator as 'rng'.")
+        jitter = streams.generator(rng).uniform(size=len(plots))
+    margins = margins or model.margin_model.fit(plots, compare=compare)
+    if (likelihood := model.likelihood_of(plots, margins, jitter)) is None:
+        estimate = estimation.estimate_independent(margins)
+    else:
+        if model.method == "joint":
+            likelihood, margins, estimate = estimate_with_spreads(
+                estimation.estimate_joint, likelihood, margins
+            )
+            if model.calibrated and (note := inflation(margins, estimate)):
+                model, doubts = replace(model, method="two_stage"), (*doubts, note)
+        if model.method == "two_stage":
+            likelihood, margins, estimate = estimate_with_spreads(
+                estimation.estimate_two_stage, likelihood, margins
+            )
+    found = estimate.flags
+    if not model.calibrated:
+        # With nothing to correct the model, any strain in its fit may bear on the total.
+        found = tuple(Flag(**vars(flag)) for flag in found)
+    return ResponseFit(
+        model, survey, margins, replace(estimate, flags=(*doubts, *found)), likelihood
+    )
+
+
+def too_rare(model: Settings, plots: pd.DataFrame) -> Flag | None:
+    """Why one of several responses can have no model, if it cannot."""
+    try:
+        model.margin_model.sample(plots.dropna(subset=model.response))
+    except TooFewPositivesError as error:
+        message = (
+            f"{error.finding} So it has no model and no map. Its totals are the plots' own, and "
+            "only a rough guide. As a part, it takes the plots' share of its whole in each zone."
+        )
+        return Flag("too_rare", message, model.response)
+    return None
+
+
+def inflation(start: MarginFit, joint: estimation.Estimate) -> Note | None:
+    """Why a ``joint`` fit is unsafe, if its margins' mean is far above that of the first stage.
+
+    A field that is low at every plot then hides the excess. But cells in the gaps between the
+    plots return to that mean, and calibration at the plots cannot see it.
+    """
+    ones = np.ones(len(start.margins.sample.y))
+    alone, together = (
+        Forecast(start.margins.hurdle(x), 0 * ones, ones).moments()[0].sum()
+        for x in (start.coefficients, joint.x[: len(start.coefficients)])
+    )
+    if together <= _MAX_INFLATION * alone:
+        return None
+    return Note(
+        "two_stage",
+        f"A joint fit would expect {together / alone:.1f} times as much away from the plots as at "
+        "them. So the margins were fitted first, and then the dependence.",
+    )

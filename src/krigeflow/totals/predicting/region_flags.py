@@ -1,6 +1,7 @@
-"""The doubts that the places of the plots raise about one time's total, and no other's."""
+"""The doubts that the places of the plots and the cells raise about a total. They need no fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,35 @@ from krigeflow.problems import Flag
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey import comparability
-from krigeflow.survey.design import Sampling, samplings
-from krigeflow.survey.periods import periods, when
-from krigeflow.survey.zones import Region
+from krigeflow.survey.checked import Survey
+from krigeflow.survey.design import Sampling
+from krigeflow.survey.periods import periods, time_of, when
+from krigeflow.survey.zones import Region, double_counting
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins.sample import Sample
 
 
-def flags_by_time(
+def flags_of_region(
     model: Settings, sample: Sample, plots: pd.DataFrame, region: Region
+) -> tuple[Flag, ...]:
+    """Those that bear on every time."""
+    flags = (*(sample.times.unsurveyed(region.cells) if sample.times else ()), *region.flags)
+    for part, rows in zip(region.parts, periods(region, sample.times, plots), strict=True):
+        if part.counted is not None and len(part.cells):
+            places = model.coordinates.points(part.cells, around=plots)
+            flags += double_counting(model.coordinates.points(plots)[rows], places)
+    return flags
+
+
+def flags_by_time(
+    model: Settings,
+    sample: Sample,
+    survey: Survey,
+    region: Region,
+    samplings: Sequence[Sampling | None],
 ) -> list[tuple[Flag, ...]]:
-    """For each part of the region. They need no fit."""
+    """Those that bear on one time alone, for each part of the region."""
+    plots = survey.plots
     times, sites = sample.times, model.locate(plots, plots)
     rows, unsurveyed = periods(region, times, plots), times and times.unsurveyed(region.cells)
     factors = [name for name in model.covariates if columns.quantities(plots[name]) is None]
@@ -38,14 +57,15 @@ def flags_by_time(
     def of_part(k: int, sampling: Sampling | None) -> tuple[Flag, ...]:
         if sampling is None:
             return unsurveyed or ()
-        missed = (
-            () if sampling.misses_a_stratum else gaps(rows[k], region.parts[k], when(region, k))
+        missed = () if sampling.missed else gaps(rows[k], region.parts[k], when(region, k))
+        own = (*survey.sampling_flags(region, k, sampling), *missed)
+        return (
+            *sample.thin_time_flags(rows[k]),
+            *(replace(flag, time=time_of(region, k)) for flag in own),
+            *_few_cells(model, plots, len(rows[k]), region.parts[k]),
         )
-        few = _few_cells(model, plots, len(rows[k]), region.parts[k])
-        return (*sample.thin_time_flags(rows[k]), *sampling.flags, *missed, *few)
 
-    found = samplings(model.design or {}, plots, region, rows)
-    return [of_part(k, sampling) for k, sampling in enumerate(found)]
+    return [of_part(k, sampling) for k, sampling in enumerate(samplings)]
 
 
 def _few_cells(model: Settings, plots: pd.DataFrame, count: int, part: Region) -> Iterator[Flag]:

@@ -1,0 +1,263 @@
+"""Refuse plots and areas that are most likely wrong, and name the key that settles it."""
+
+import re
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from krigeflow.geometry import Coordinates
+from krigeflow.problems import InputError, Problems
+from krigeflow.support import columns
+from krigeflow.support.arrays import Array
+from krigeflow.support.prose import listed
+from krigeflow.support.spelling import label, spelt_like
+from krigeflow.survey import gap_codes, slips
+from krigeflow.survey.settings import Design, SurveySettings
+
+_NAMES_A_PLOT = re.compile(
+    r"(plot|plt|station|stn|haul|tow|site|sample|event|set|point|quadrat)? ?"
+    r"(id|no|nr|num|number|name|code|cn)?"
+)
+_NAMES_A_VERSION = re.compile(r"year|yr|date|time|version|edition|revision|eval|cycle|survey")
+# So many distinct rows do not all come in pairs by chance.
+_BEYOND_CHANCE = 10
+
+
+def check_plots(
+    plots: pd.DataFrame,
+    settings: SurveySettings,
+    place: list[str],
+    covariates: Sequence[str],
+    settled: Collection[str],
+) -> None:
+    """One error, with a line for each problem. ``place`` names any columns of coordinates."""
+    problems, trusted = Problems(), plots.attrs.get("numbers", ())
+    doubted = [name for name in settings.responses if name not in trusted]
+    for name in (name for name in [*doubted, settings.effort] if name and name not in trusted):
+        with problems.collecting():
+            gap_codes.refuse(plots, name, likely=True)
+    for name in (name for name in covariates if name not in trusted):
+        with problems.collecting():
+            gap_codes.refuse(plots, name)
+    for name in settings.responses if settings.blanks is None else ():
+        with problems.collecting():
+            refuse_blanks_for_zeros(plots, name)
+    with problems.collecting():
+        measured = plots.dropna(subset=settings.responses, how="all")
+        keys = keys_of_a_plot(measured, settings, place)
+        if doubted == settings.responses:
+            _refuse_unnamed_sums(measured, doubted)
+            _refuse_copies(measured, keys, settings)
+        if keys and settings.groups is None:
+            _refuse_stacked(measured, keys, {*settings.responses, *covariates, *settled})
+    problems.raise_problems()
+
+
+def refuse_blanks_for_zeros(plots: pd.DataFrame, name: str) -> None:
+    """Field sheets often leave the amount empty where there was none."""
+    gaps = plots[name].isna()
+    if gaps.any() and not gaps.all() and not (plots[name] <= 0).any():
+        raise InputError(
+            f"{columns.source(plots)}: '{name}' is never 0, but has a gap in {gaps.sum():,} of "
+            f"{len(plots):,} rows ({columns.rows_named(plots.index[gaps])}). If nothing was found "
+            "there, leaving them out would make every total too high. Add 'blanks: zero' to read "
+            "each empty value as a zero, or 'blanks: gap' if they were not measured."
+        )
+
+
+def keys_of_a_plot(plots: pd.DataFrame, settings: SurveySettings, place: list[str]) -> list[str]:
+    """The columns that should tell each row from the others, if the table shows any."""
+    design, own = Design.of(settings.design), [settings.station] if settings.station else []
+    own = own or (place if _are_places(plots, place) else [])
+    others = (name for name in plots.columns if name not in settings.responses)
+    own = own or [name for name in others if _NAMES_A_PLOT.fullmatch(columns.name_key(name))]
+    around = [*design.labels, settings.groups, settings.time]
+    return list(dict.fromkeys([*own, *filter(None, around)])) if own else []
+
+
+def _are_places(table: pd.DataFrame, names: list[str]) -> bool:
+    """Coordinates with gaps tell no rows apart, and nor do those that stand in for none."""
+    places = table[names]
+    return bool(
+        places.notna().all(axis=None) and (places != places.iloc[:1].to_numpy()).any(axis=None)
+    )
+
+
+def names_a_unit(column: str) -> bool:
+    """Whether a column is called as one that identifies a plot or a cell."""
+    return bool(_NAMES_A_PLOT.fullmatch(re.sub("^(unit|cell)", "plot", columns.name_key(column))))
+
+
+def _refuse_unnamed_sums(plots: pd.DataFrame, responses: Sequence[str]) -> None:
+    """A first or last row in which every response is the total of the other rows."""
+    values = np.nan_to_num(plots[list(responses)].to_numpy(dtype=float))
+    for row in (0, -1) if np.count_nonzero(values.any(axis=1)) > 8 else ():
+        if np.allclose(2 * values[row], values.sum(axis=0), rtol=5e-5, atol=0):
+            raise InputError(
+                f"{columns.source(plots)}, row {plots.index[row]}: {listed(map(repr, responses))} "
+                "is the total of all the other rows. If that is a row of sums, remove it. If it "
+                "is a plot, list the response under 'numbers'."
+            )
+
+
+def _refuse_copies(plots: pd.DataFrame, keys: list[str], settings: SurveySettings) -> None:
+    if keys:
+        copies = slips.copies(plots, keys, settings.responses)
+        # A plot or two may have been drawn twice. A block of three in a row was pasted.
+        rows = slips.groups(plots[[*keys, *settings.responses]])
+        follows = copies[1:] & copies[:-1] & (np.diff(rows) == 1)
+        pasted = copies.mean() > slips.SHARE_THAT_MATTERS or (follows[1:] & follows[:-1]).any()
+        copies = copies & pasted
+    else:
+        counts = plots.astype(str).value_counts(dropna=False)
+        twice = len(counts) >= _BEYOND_CHANCE and np.gcd.reduce(counts.to_numpy()) > 1
+        copies = plots.astype(str).duplicated().to_numpy() & twice
+    if copies.any():
+        raise InputError(
+            f"{columns.source(plots)}, {columns.rows_named(plots.index[copies])}: the same "
+            f"{listed(map(repr, [*keys, *settings.responses]))} as in an earlier row. A copy "
+            "counts as a second plot, which moves the total and understates its error. Remove the "
+            "copies, or leave them out with 'select'. If they are other plots, name the column "
+            "that tells them apart as 'station', or list the response under 'numbers'."
+        )
+
+
+def _refuse_stacked(plots: pd.DataFrame, keys: list[str], used: Collection[str]) -> None:
+    if found := slips.stacked_by(plots, keys, used):
+        again = plots.index[plots.duplicated(keys)]
+        raise InputError(
+            f"{columns.source(plots)}, {columns.rows_named(again, 3)}: rows with the same "
+            f"{listed(map(repr, keys))} come once for each '{found}' "
+            f"({listed(map(label, plots[found].dropna().unique()), 4)}), and would be averaged as "
+            "if they were separate plots. Choose one with 'select', or add them up with 'records'. "
+            "If they are surveys, name that column as 'time'. If they are parts of one plot, name "
+            "the plot's column as 'groups', and if they are other plots, a column that tells them "
+            "apart as 'station'."
+        )
+
+
+def check_cells(
+    cells: pd.DataFrame,
+    plots: pd.DataFrame,
+    settings: SurveySettings,
+    coordinates: Coordinates,
+    *,
+    zones: str | None = None,
+    weight: float | str = 1.0,
+) -> None:
+    """Refuse subtotals, copies, and areas that are listed for several years or versions."""
+    named = isinstance(weight, str) and weight in cells
+    if named and weight in cells.attrs.get("numbers", ()):
+        return
+    if named:
+        _refuse_subtotals(cells, str(weight), plots)
+    cells = columns.respelt(cells, filter(None, [settings.time]))
+    placed = set(coordinates.names) <= set(cells) and _are_places(cells, coordinates.names)
+    wanted = [
+        *coordinates.names * placed,
+        *Design.of(settings.design).of_cells,
+        zones,
+        settings.time,
+    ]
+    keys = [name for name in dict.fromkeys(wanted) if name and name in cells]
+    repeats = cells.duplicated(keys).to_numpy() if keys else np.arange(len(cells)) > 0
+    # A few cells at one place are pieces of it, or have rounded coordinates.
+    if repeats.mean() <= (slips.SHARE_THAT_MATTERS if placed else 0):
+        return
+    for name in cells.columns.difference([*keys, weight], sort=False):
+        if _is_version(cells, keys, name, plots):
+            timed = f" If it is the time, rename it '{settings.time}'." if settings.time else ""
+            raise InputError(
+                f"{columns.source(cells)}, {columns.rows_named(cells.index[repeats], 3)}: the "
+                f"areas are listed once for each '{name}' "
+                f"({listed(map(label, cells[name].dropna().unique()), 4)}), and all would be added "
+                f"up. Choose one with 'select' under 'cells'.{timed} If they are different ground, "
+                "name that column as 'zones'."
+            )
+    if placed or named:
+        _refuse_copied_cells(cells, weight, placed=placed)
+
+
+def _is_version(cells: pd.DataFrame, keys: list[str], name: str, plots: pd.DataFrame) -> bool:
+    """Whether the same ground recurs in a column of years or versions, or of other surveys."""
+    levels = pd.Series(cells[name].dropna().unique())
+    distinct = len(cells.drop_duplicates(keys)) if keys else 1
+    if len(cells.drop_duplicates([*keys, name])) < distinct * max(len(levels) / 2, 1.2):
+        return False
+    years = levels.dtype.kind in "iuf" and levels.isin(range(1900, 2100)).all()
+    if years or levels.dtype.kind == "M" or _NAMES_A_VERSION.search(columns.name_key(name)):
+        return True
+    own = [plots[each].dropna() for each in columns.spellings(name, plots.columns)]
+    return any(
+        each.nunique() == 1 and spelt_like(each[:1], levels).isin(levels.map(label)).all()
+        for each in own
+    )
+
+
+def _refuse_copied_cells(cells: pd.DataFrame, weight: float | str, *, placed: bool) -> None:
+    """Without places, equal rows are ordinary, unless the rest of their labels tell all apart."""
+    text = cells.astype(str)
+    copies = text.duplicated().to_numpy()
+    if placed:
+        copied = copies.mean() > slips.SHARE_THAT_MATTERS
+    else:
+        distinct, labels = text[~copies], [name for name in text if name != weight]
+        apart = bool(labels) and not distinct.duplicated(labels).any()
+        copied = apart and distinct[weight].nunique() > 1 and text.value_counts().max() == 2
+    if copied:
+        raise InputError(
+            f"{columns.source(cells)}, {columns.rows_named(cells.index[copies])}: the same as an "
+            "earlier row in every column, and both would count. Remove the copies. If they are "
+            "different ground, add a column that tells them apart."
+        )
+
+
+def _refuse_subtotals(cells: pd.DataFrame, weight: str, plots: pd.DataFrame) -> None:
+    """A row with "Total" or nothing for some labels, whose area is that of the rows it spans."""
+    areas = pd.to_numeric(cells[weight], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    labels = cells[[name for name in cells if name != weight and _holds_labels(cells[name])]]
+    called = pd.DataFrame({name: slips.called_total(labels[name]) for name in labels}, cells.index)
+    spans = called | labels.isna()
+    plain, found = ~spans.any(axis=1).to_numpy(), np.zeros(len(cells), dtype=bool)
+    for pattern, rows in spans[~plain].groupby(list(spans)).indices.items() if len(spans.T) else ():
+        own = np.flatnonzero(~plain)[rows]
+        sums, counts = _spanned(labels.loc[:, ~np.atleast_1d(pattern)], areas, plain, own)
+        enough = counts > np.where(called.iloc[own].any(axis=1), 0, 1)
+        found[own] = enough & (areas[own] > 0) & np.isclose(areas[own], sums, rtol=1e-3, atol=0)
+    for name in called.columns[called.any()]:
+        found |= slips.sum_of_a_block(np.nan_to_num(areas), called[name].to_numpy()) & ~plain
+    for name in labels.columns if len(labels.T) > 1 else ():
+        found |= _sums_by_another_name(labels, name, areas, plots.get(name, ()))
+    if found.any():
+        raise InputError(
+            f"{columns.source(cells)}, {columns.rows_named(cells.index[found])}: '{weight}' is the "
+            "sum of other rows, so that ground would count twice. Remove such rows of totals, or "
+            f"leave them out with 'select'. If they are real, list '{weight}' under 'numbers'."
+        )
+
+
+def _sums_by_another_name(labels: pd.DataFrame, name: str, areas: Array, of_plots: Any) -> Array:
+    """The rows of a label that no plot has, if each of several is the sum of its group's others."""
+    groups = slips.groups(labels.drop(columns=name))
+    sums, counts = (np.bincount(groups, each)[groups] for each in (np.nan_to_num(areas), areas > 0))
+    matches = pd.Series((counts > 2) & np.isclose(2 * areas, sums, rtol=1e-4, atol=0))
+    by_label = matches.groupby(labels[name].to_numpy())
+    found = by_label.transform("all").eq(True) & (by_label.transform("size") > 1)
+    return found.to_numpy() & ~labels[name].isin(of_plots).to_numpy()
+
+
+def _holds_labels(column: pd.Series) -> bool:
+    if column.dtype.kind == "f":
+        return bool((column.dropna() % 1 == 0).all()) and 2 * column.nunique() <= len(column) + 1
+    if column.dtype.kind in "iu":
+        return 2 * column.nunique() <= len(column) + 1
+    return column.dtype.kind == "O" and column.dtype.name != "geometry"
+
+
+def _spanned(labels: pd.DataFrame, areas: Array, plain: Array, rows: Array) -> tuple[Array, Array]:
+    """For these rows, the sum and the count of the plain rows with the same labels."""
+    groups = slips.groups(labels) if len(labels.T) else np.zeros(len(labels), dtype=int)
+    sums, counts = (np.bincount(groups, each * plain) for each in (np.nan_to_num(areas), 1))
+    return sums[groups[rows]], counts[groups[rows]]

@@ -1,0 +1,1 @@
+"""From the responses' separate draws to joint totals, with their parts and ratios."""
