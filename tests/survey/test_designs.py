@@ -171,7 +171,7 @@ def test_a_systematic_sample_has_the_variance_of_its_noise_and_not_of_its_slope(
     assert found["se"][0] == pytest.approx(1000 / 30, rel=0.1)
     shuffled = design_totals(plots.sample(frac=1, random_state=1), AREA, **keys).zones
     assert shuffled["se"][0] == pytest.approx(found["se"][0])
-    with pytest.raises(InputError, match="'spread'.*no coordinates"):
+    with pytest.raises(InputError, match=r"'spread'.*no coordinates"):
         design_totals(plots[["v"]], AREA, **keys)
 
 

@@ -56,7 +56,7 @@ class Survey:
         idle = empty & plots[needed + weights].isna().any(axis=1).to_numpy()
         if time is not None and empty.any():
             idle |= ~plots[time].isin(plots[time][~empty]).to_numpy()
-        self.plots = plots[~idle] if idle.any() else plots
+        self._given, self.plots = plots, plots[~idle] if idle.any() else plots
         self.coordinates = coordinates
         self.placed = set(coordinates.names) <= set(plots).difference(self.responses)
         self.times = None if time is None else Times(self.plots, time)
@@ -74,7 +74,7 @@ class Survey:
 
     def doubts(self, covariates: Sequence[str] = ()) -> tuple[Flag, ...]:
         """The slips that are less certain, and the gaps."""
-        plots, measured = self.plots, self.plots.dropna(subset=self.responses, how="all")
+        plots, measured = self._given, self.plots.dropna(subset=self.responses, how="all")
         found = [*gap_codes.flags(measured, covariates), *self._clusters[1]]
         if self.placed and not measured[self.coordinates.names].isna().to_numpy().any():
             found += slips.possible_mean(measured, self.coordinates, self.responses)
