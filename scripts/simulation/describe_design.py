@@ -9,7 +9,7 @@ from krigeflow.config.simulation import KINDS
 from krigeflow.runner.step import Step, run
 from krigeflow.simulation.performance import with_factors
 from krigeflow.simulation.replicates import first_sites
-from krigeflow.studies.simulation import load_table, scenario_of
+from krigeflow.studies.simulation import load_table, scenario_of, streams_of
 
 
 def main(step: Step) -> None:
@@ -25,7 +25,7 @@ def main(step: Step) -> None:
 
     name, first = next(iter(scenarios.items()))
     source = scenario_of(first.study, seed)
-    sites = first_sites(source, seed, name)
+    sites = first_sites(source, seed, streams_of(first.study, name, first.labels, first.prefix))
     data = load_table(first.study, seed) or io.Dataset(sites, source.coordinates)
     replace(data, table=sites, held_out=None).save(step.output.sites)
 

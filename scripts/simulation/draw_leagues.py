@@ -2,13 +2,13 @@
 
 from krigeflow import io
 from krigeflow.figures import style
-from krigeflow.figures.simulation import league
+from krigeflow.figures.simulation import chosen, league
 from krigeflow.runner.step import Step, run
 
 
 @style.as_configured
 def main(step: Step) -> None:
-    style.save(league(io.read_result(step.input.populations)), step.output)
+    style.save(league(chosen(io.read_result(step.input.populations), "league")), step.output)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 from krigeflow import io
 from krigeflow.config.simulation import Simulation
 from krigeflow.figures import style
-from krigeflow.figures.simulation import field_performance, performance, zip_plot
+from krigeflow.figures.estimands import estimand_performance
+from krigeflow.figures.simulation import chosen, field_performance, performance, zip_plot
 from krigeflow.runner.step import Step, run
 
 
@@ -11,15 +12,18 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study, scenario = step.settings(Simulation), step.wildcards.scenario
     tables = [io.read_result(path) for path in step.input]
-    summary, replicates, *more = (t[t["scenario"] == scenario] for t in tables)
+    tables = [table[table["scenario"] == scenario] for table in tables]
+    summary, replicates, *more = (chosen(table, "performance") for table in tables)
     count = summary["replicates"].max()
     title = f"{step.params.title}: {count:,} replicate{'s' * int(count != 1)}"
-    if study.of == "totals":
+    if {"quantity", "rejection", *step.params.measures} & {*summary}:
+        methods = estimand_performance(summary, study.level, study.of, step.params.measures, title)
+    elif study.of == "totals":
         methods = performance(replicates, summary, study.level, title)
     else:
-        recovery, chosen = more[0], more[1] if study.of == "causal" else None
-        methods = field_performance(summary, recovery, chosen, study.level, study.of, title)
-    intervals = zip_plot(replicates, study.level, study.of, title)
+        recovery, picked = more[0], more[1] if study.of == "causal" else None
+        methods = field_performance(summary, recovery, picked, study.level, study.of, title)
+    intervals = zip_plot(chosen(tables[1], "zip"), study.level, study.of, title)
     style.save_each({f"performance_{scenario}": methods, f"zip_{scenario}": intervals}, step.output)
 
 

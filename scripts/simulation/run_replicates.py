@@ -4,7 +4,7 @@ from krigeflow import io
 from krigeflow.config.simulation import KINDS
 from krigeflow.runner.step import Step, run
 from krigeflow.simulation.replicates import run_replicates
-from krigeflow.studies.simulation import methods_of, scenario_of
+from krigeflow.studies.simulation import methods_of, questions_of, scenario_of, streams_of
 
 
 def main(step: Step) -> None:
@@ -17,6 +17,8 @@ def main(step: Step) -> None:
         level=study.level,
         seed=step.params.seed,
         timeout=study.timeout_seconds,
+        questions=questions_of(study),
+        streams_of=streams_of(study, step.wildcards.scenario, *step.params.naming),
         name=step.wildcards.scenario,
     )
     io.write_parquet(batch, step.output.batch)

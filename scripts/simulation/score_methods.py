@@ -5,27 +5,21 @@ import pandas as pd
 from krigeflow import io
 from krigeflow.config.simulation import Simulation
 from krigeflow.runner.step import Step, run
-from krigeflow.simulation import latex, performance
-from krigeflow.support.atomic import atomic_path
+from krigeflow.simulation import performance
 
 
 def main(step: Step) -> None:
     study, levels = step.settings(Simulation), step.params.levels
-    batches = map(pd.read_parquet, step.input.batches)
+    batches, measures = map(pd.read_parquet, step.input.batches), step.params.measures
     replicates = performance.gathered(batches, list(levels), step.params.methods, study.replicates)
     tables = {
-        "summary": performance.summarise_totals(replicates, study.level),
-        "differences": performance.differences(replicates, study.level),
+        "summary": performance.summarise_totals(replicates, study.level, measures),
+        "differences": performance.differences(replicates, study.level, measures),
         "recovery": performance.summarise_parameters(replicates),
         "replicates": replicates,
     }
-    tables = {name: performance.with_factors(table, levels) for name, table in tables.items()}
     for name, table in tables.items():
-        io.write_csv(table, step.output[name])
-    loops = performance.loops(tables["summary"], step.params.factors, step.params.named)
-    text = latex.table(tables["summary"], loops, relative=study.of == "totals")
-    with atomic_path(step.output.latex) as path:
-        path.write_text(text, encoding="ascii")
+        io.write_csv(performance.with_factors(table, levels), step.output[name])
 
 
 if __name__ == "__main__":

@@ -11,12 +11,9 @@ def main(step: Step) -> None:
     study = step.settings(Simulation)
     summary = io.read_result(step.input.summary)
     sites = io.Dataset.load(step.input.sites)
-    if study.of == "totals":
-        headline = wording.describe(summary, study.level)
-    else:
-        headline = wording.describe_fields(
-            summary, io.read_result(step.input.recovery), study.level
-        )
+    headline = wording.headline(
+        summary, io.read_result(step.input.recovery), study.level, study.of, step.params.own
+    )
     for path in step.input.selection:
         headline = [*wording.describe_selection(io.read_result(path)), *headline]
     step.summarise(

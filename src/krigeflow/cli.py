@@ -55,8 +55,8 @@ def init(
 def check(config: Path) -> None:
     """Validate a config and its data, and list all problems at once."""
     from krigeflow.config.loading import refuse, review_files
+    from krigeflow.figures.checking import check_figures
     from krigeflow.studies.checking import check_data, unavailable
-    from krigeflow.studies.outlines import check_outlines
 
     review = review_files([config])
     studies = []
@@ -71,7 +71,7 @@ def check(config: Path) -> None:
     for warning in findings.warnings:
         print(f"Warning: {warning}")
     # A missing file of outlines is among the config's problems already.
-    refuse([*(review.problems or check_outlines(review.config.figures)), *findings.problems])
+    refuse([*(review.problems or check_figures(review.config.figures)), *findings.problems])
     names = ", ".join(f"{kind}.{name}" for kind, name, _ in studies)
     print(f"No problems found. Ready to run: {names or 'nothing'}.")
 

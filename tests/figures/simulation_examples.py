@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from krigeflow.figures import simulation
+from krigeflow.figures import estimands, simulation
 from krigeflow.geometry import Coordinates
 from krigeflow.simulation import performance
 from krigeflow.simulation.league import by_population
@@ -65,7 +65,27 @@ def leagues():
     return (by_population(pd.concat(studies, ignore_index=True)),)
 
 
+def with_a_test():
+    """Two estimands, of which one has a test, along a factor of numbers."""
+    one = summary().assign(quantity="estimand", crps=2.0, crps_mcse=0.1)
+    rows = pd.concat(one.assign(scenario=name, slope=k / 2) for k, name in enumerate("abc"))
+    rows = rows.reset_index(drop=True)
+    power = rows["slope"].clip(0.05, 0.9)
+    ends = {"rejection": power, "rejection_lower": power - 0.03, "rejection_upper": power + 0.05}
+    return pd.concat(
+        [rows.assign(estimand="slope", **ends), rows.assign(estimand="largest")], ignore_index=True
+    )
+
+
 EXAMPLES = {
+    estimands.curves: lambda: (with_a_test(), ["slope"], [], 0.95, "totals", ["crps"]),
+    estimands.estimand_performance: lambda: (
+        with_a_test().query("scenario == 'a'"),
+        0.95,
+        "totals",
+        ["crps"],
+        TITLE,
+    ),
     simulation.performance: lambda: (
         replicates({"total": 1000, "spatial_share": 0.5}),
         summary(),

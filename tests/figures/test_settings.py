@@ -9,6 +9,7 @@ from PIL import Image
 
 from krigeflow import InputError
 from krigeflow.figures import causal, kriging, style
+from krigeflow.figures.simulation import chosen
 from krigeflow.figures.totals import effects, model, series
 from tests.figures import examples
 from tests.figures.collisions import drawn, faults
@@ -84,6 +85,39 @@ def test_labels_reach_names_on_ticks_colour_bars_and_places():
     assert {"SE (m³ per hectare)", "FC"} <= found
 
 
+def test_only_the_users_labels_are_mathematics(tmp_path):
+    with style.using(labels={"Lead Time": r"$\hat \beta + x^2$ in \$"}):
+        style.save(curves(label=r"cost_$ of $\no"), [tmp_path / "f.svg"])
+    texts = ElementTree.parse(tmp_path / "f.svg").getroot().findall(".//{*}text")
+    shown = ["".join("".join(text.itertext()).split()) for text in texts]
+    assert r"cost_$of$\no" in shown
+    assert any("β" in text and text.count("$") == 1 for text in shown)
+
+
+def test_a_font_and_a_palette_replace_ours(tmp_path):
+    with style.using(font="DejaVu Serif", palette=["#112233", style.BLUE]):
+        style.save(curves(), [tmp_path / "f.svg"])
+    text = (tmp_path / "f.svg").read_text().lower()
+    assert "dejavu serif" in text and "dejavu sans" not in text
+    assert text.count("#112233") == text.count(style.BLUE.lower()) == 2
+    assert style.ORANGE.lower() not in text
+
+
+def test_a_figure_shows_the_chosen_methods_in_their_order():
+    table = pd.DataFrame({"scenario": list("aaabbb"), "method": list("xyzxyz")})
+    with style.using(methods={"zip": ["z", "x"], "curves": ["of another study"]}):
+        found = ["".join(chosen(table, name)["method"]) for name in ("zip", "curves", "league")]
+    assert found == ["zxzx", "xyzxyz", "xyzxyz"]
+
+
+def test_a_tiff_may_have_more_pixels_than_pillow_would_open(tmp_path, monkeypatch):
+    with style.using(width_mm=84, dpi=100), monkeypatch.context() as patch:
+        patch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
+        style.save(curves(), [tmp_path / "f.tiff", tmp_path / "f.png"])
+    tiff, png = (Image.open(tmp_path / name).convert("RGB") for name in ("f.tiff", "f.png"))
+    assert np.array_equal(tiff, png)
+
+
 def test_a_fit_takes_the_settings_and_leaves_none_behind():
     before = dict(matplotlib.rcParams)
     settings = {"width_mm": 84, "font_size": 7, "colour": "grey"}
@@ -98,6 +132,9 @@ def test_a_fit_takes_the_settings_and_leaves_none_behind():
         ({"width": 84}, "Did you mean 'width_mm'"),
         ({"colour": "gray"}, "grey"),
         ({"formats": ["tif"]}, "tiff"),
+        ({"font": "DejaVu Serf"}, "Did you mean 'DejaVu Serif'"),
+        ({"palette": ["#12"]}, "no colour"),
+        ({"labels": {"a": r"$\bta$"}}, "cannot be set"),
         ({"width_mm": 8.4}, "'width_mm' of 58 or more"),
         ({"width_mm": 174, "dpi": 2400}, "16,441 pixels wide"),
     ],

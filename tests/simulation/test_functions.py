@@ -51,7 +51,11 @@ def test_a_function_may_give_zones_and_parameters_and_take_arguments(write, stud
         "    return {'estimate': 1, 'zones': zones, 'parameters': {'sigma': sigma, 'other': 1}}"
     )
     table = replicates(study(**SMALL, methods=[MINE | {"arguments": {"sigma": 3}}]), 1)
-    assert table[["quantity", "estimate"]].to_numpy().tolist() == [["total", 1], ["sigma", 3]]
+    assert table[["quantity", "estimate"]].to_numpy().tolist() == [
+        ["total", 1],
+        ["sigma", 3],
+        ["other", 1],
+    ]
     assert table.loc[0, "zone_coverage"] == 1 and table.loc[1, "truth"] == 1
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from krigeflow.simulation import latex
+from krigeflow.figures import latex, style
 
 LABELS = [
     r"50% & $5 #1_a^b~c {\input x}",
@@ -27,7 +27,7 @@ def summary(labels):
 
 def test_it_compiles_without_a_package_whatever_the_labels_hold(pdflatex, tmp_path):
     loops = pd.DataFrame({LABELS[0]: LABELS, "range": [-1e-7, 2.5, np.nan, 1e20]})
-    tables = [latex.table(summary(LABELS), keys, relative=False) for keys in (loops, loops[[]])]
+    tables = [latex.table(summary(LABELS), keys, "kriging") for keys in (loops, loops[[]])]
     text = "\n\n".join([r"\documentclass{article}\begin{document}", *tables, r"\end{document}"])
     (tmp_path / "paper.tex").write_text(text, encoding="ascii")
     log = pdflatex(tmp_path / "paper.tex")
@@ -35,10 +35,17 @@ def test_it_compiles_without_a_package_whatever_the_labels_hold(pdflatex, tmp_pa
 
 
 def test_a_row_has_its_levels_and_percentages_with_their_errors():
-    text = latex.table(
-        summary(list("abcd")), pd.DataFrame({"plots": [50, 50, 9, 9]}), relative=True
-    )
+    text = latex.table(summary(list("abcd")), pd.DataFrame({"plots": [50, 50, 9, 9]}))
     assert (
         r"$50$ & a & $-1.2$ (0.4) & $10.0$ (0.4) & $100.0$ [43.9, 100.0] & $50.0$ (0.4) \\" in text
     )
     assert latex.escaped("λ_é 5%") == r"$\lambda$\_\'{e} 5\%"
+
+
+def test_the_users_labels_reach_it_and_only_they_are_mathematics():
+    labels = {"plots": "$n$", "sample_mean": r"$\bar y_n$ & more", "RMSE": r"Loss in \$"}
+    with style.using(labels=labels):
+        rows = summary(["sample_mean", "$x$", "default", "d"])
+        text = latex.table(rows, pd.DataFrame({"plots": [50] * 4}))
+    assert r"$n$ & Method & Bias (\%) & Loss in $\$$ (\%)" in text
+    assert r"& $\bar y_n$ \& more &" in text and r"& $\$$x$\$$ &" in text

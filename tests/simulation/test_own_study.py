@@ -21,11 +21,17 @@ def page(root):
 def paper(new_project, page):
     """The reader's folder after the commands, and what they printed."""
     project, blocks = new_project(), re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
-    files = {"python": "mine.py", "yaml": "config.yaml", "latex": "paper.tex"}
-    for language, name in files.items():
-        # To save time: fewer replicates, and half the scenarios.
-        text = dict(blocks)[language].replace("replicates: 200", "replicates: 3")
-        (project.folder / name).write_text(text.replace("[0.3, 0.8]", "[0.3]"), encoding="utf-8")
+    files = {
+        "python": iter(["mine.py", "trend.py"]),
+        "yaml": iter(["config.yaml", "power.yaml"]),
+        "latex": iter(["paper.tex"]),
+    }
+    # To save time: fewer replicates, and half the scenarios.
+    fewer = {"replicates: 200": "replicates: 3", "[0.3, 0.8]": "[0.3]", "0, 0.5, 1, 2": "0, 20"}
+    for language, text in blocks:
+        if language in files:
+            text = re.sub("|".join(map(re.escape, fewer)), lambda found: fewer[found[0]], text)
+            (project.folder / next(files[language])).write_text(text, encoding="utf-8")
     activated = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     commands = "".join(text for language, text in blocks if language == "bash")
     return project, project.command("bash", "-ec", commands, env=activated)
@@ -44,7 +50,17 @@ def test_the_page_leads_to_a_table_and_a_figure_in_a_paper(paper, pdflatex):
     assert summary["method"].tolist() == ["sample_mean", "block_kriging", "Nearest neighbours"] * 2
     assert (summary["failed"] == 0).all() and summary["rmse"].between(0.01, 1).all()
     log = pdflatex(project.folder / "paper.tex")
-    assert "summary.tex" in log and "nested_loop.pdf" in log
+    assert "summary.tex" in log and "nested_loop.pdf" in log and "curves.pdf" in log
+
+
+def test_it_goes_on_to_a_power_curve_in_the_papers_own_words(paper):
+    project, printed = paper
+    folder = project.folder / "results-power" / "simulation" / "power"
+    summary = pd.read_csv(folder / "summary.csv")
+    assert summary.loc[summary["slope"] == 20, "rejection"].tolist() == [1, 1]
+    assert (summary.loc[summary["slope"] == 0, "rejection"] < 1).all()
+    assert r"Kendall's $\tau$" in (folder / "summary.tex").read_text()
+    assert "For 'trend', the method 'Kendall'" in printed and "of your 'labels'" not in printed
 
 
 def test_the_revision_computes_only_what_is_new(paper, page):

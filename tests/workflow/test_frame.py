@@ -249,6 +249,11 @@ def test_the_settings_of_figures_redraw_them_all_and_refit_nothing(finished):
     assert {path for path in outputs if path.count("/") > 1} == figures
 
 
+def test_a_label_that_matches_nothing_is_named(finished):
+    finished.configure({**CONFIG, "figures": {"labels": {"Distance": "Lag", "Distanse": "Lag"}}})
+    assert "no figure or table has 'Distanse', of your" in finished.run()
+
+
 def test_a_misspelt_key_stops_the_run_and_leaves_the_results_whole(finished):
     before = finished.stamps()
     finished.configure({"kriging": {1999: {**SMALL, "metod": "reml"}}})

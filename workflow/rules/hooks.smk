@@ -14,7 +14,7 @@ from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.runner.manifest import Origins
 from krigeflow.runner.records import require_one_version
 from krigeflow.studies.checking import check_data
-from krigeflow.studies.outlines import check_outlines
+from krigeflow.figures.checking import check_figures
 from krigeflow.support.memory import allowance, planning_for
 
 CONFIG_FILES = [] if RUN.in_module() else RUN.config_files()
@@ -70,7 +70,7 @@ def studies_of(jobs):
 
 def check_pending_studies():
     """Snakemake deletes a job's outputs before it starts, so bad data must be caught before."""
-    stop_on(check_outlines(CONFIG.figures))
+    stop_on(check_figures(CONFIG.figures))
     if not only_redrawing():
         with planning_for(allowance() if RUN.runs_locally() else largest_node()):
             stop_on(check_data(studies_of(RUN.pending_jobs()), CONFIG.seed).problems)

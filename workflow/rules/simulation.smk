@@ -11,6 +11,7 @@ LEVELS = lambda wildcards: {
     name: each.levels for name, each in scenarios_of(wildcards.study).items()
 }
 NAMED = from_study("simulation", lambda study: study.scenarios_by_name)
+MEASURES = from_study("simulation", lambda study: list(study.measures))
 FACTORS = lambda wildcards: factors_of(wildcards.study)
 
 
@@ -40,6 +41,7 @@ rule run_replicates:
         runtime=in_scenario(batch_minutes),
     params:
         settings=in_scenario(lambda study, wildcards: study.settings_of_batch(wildcards.methods)),
+        naming=scenario_naming,
         given=in_scenario(lambda study, wildcards: given_to_generator(study)),
         seed=CONFIG.seed,
     script:
@@ -57,15 +59,9 @@ rule score_methods:
             "simulation",
             "summary.csv",
             title="Methods compared",
-            caption="For totals, the errors and widths are fractions of the true total; for predictions they "
-            "are in the response's unit. mcse is a Monte Carlo error, and coverage has Wilson's 95% interval. "
+            caption="For totals, the errors and widths are fractions of the true total; for predictions and your own "
+            "estimands they are in their unit. mcse is a Monte Carlo error, and coverage has Wilson's 95% interval. "
             "A failed fit counts as an interval that missed.",
-        ),
-        latex=result_file(
-            "simulation",
-            "summary.tex",
-            title="The table for LaTeX",
-            caption="A tabular of the main measures, which needs no package.",
         ),
         differences=result_file(
             "simulation",
@@ -98,10 +94,38 @@ rule score_methods:
         settings=settings("simulation", "of", "replicates", "level"),
         methods=from_study("simulation", lambda study: study.method_keys),
         levels=LEVELS,
-        factors=FACTORS,
-        named=NAMED,
+        measures=MEASURES,
     script:
         "../../scripts/simulation/score_methods.py"
+
+
+rule write_latex:
+    """The summary as a table for a paper."""
+    input:
+        summary="<results>/simulation/{study}/summary.csv",
+    output:
+        latex=result_file(
+            "simulation",
+            "summary.tex",
+            title="The table for LaTeX",
+            caption="A tabular of the main measures, which needs no package.",
+        ),
+    log:
+        "<logs>/simulation/{study}/write_latex.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("simulation", "of"),
+        factors=FACTORS,
+        named=NAMED,
+        measures=MEASURES,
+        figures=FIGURES,
+    script:
+        "../../scripts/simulation/write_latex.py"
 
 
 rule score_selection:
@@ -164,6 +188,7 @@ rule draw_performance:
     params:
         settings=settings("simulation", "of", "level"),
         title=scenario_words,
+        measures=MEASURES,
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_performance.py"
@@ -194,9 +219,41 @@ rule draw_nested_loop:
         settings=settings("simulation", "of", "level"),
         factors=FACTORS,
         named=NAMED,
+        measures=MEASURES,
         figures=FIGURES,
     script:
         "../../scripts/simulation/draw_nested_loop.py"
+
+
+rule draw_curves:
+    """Power, or else the error, along the first factor of numbers."""
+    input:
+        summary="<results>/simulation/{study}/summary.csv",
+    output:
+        **figure(
+            "simulation",
+            "curves",
+            title="Along a factor",
+            caption="A rate of rejection is a test's size where its hypothesis holds, and its power "
+            "elsewhere. Bars are 95% Monte Carlo intervals.",
+            when=lambda study: study.has_curves,
+        ),
+    log:
+        "<logs>/simulation/{study}/draw_curves.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(1000),
+        runtime=10,
+    params:
+        settings=settings("simulation", "of", "level"),
+        factors=FACTORS,
+        named=NAMED,
+        measures=MEASURES,
+        figures=FIGURES,
+    script:
+        "../../scripts/simulation/draw_curves.py"
 
 
 rule describe_design:
@@ -274,6 +331,7 @@ rule summarise_simulation:
         runtime=10,
     params:
         settings=settings("simulation", "of", "level"),
+        own=from_study("simulation", own_methods),
         exhibits=exhibits("simulation"),
     script:
         "../../scripts/simulation/summarise_simulation.py"

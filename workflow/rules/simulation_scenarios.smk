@@ -39,6 +39,15 @@ def given_to_generator(study):
     return list(given(study.truth)) if study.truth.function else []
 
 
+def scenario_naming(wildcards):
+    scenario = scenarios_of(wildcards.study)[wildcards.scenario]
+    return dict(sorted(scenario.labels.items())), scenario.prefix
+
+
+def own_methods(study):
+    return [method.name for method in study.methods if getattr(method, "function", None)]
+
+
 def batch_minutes(study, wildcards):
     return study.minutes_for(int(wildcards.last) - int(wildcards.first) + 1, wildcards.methods)
 

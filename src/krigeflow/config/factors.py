@@ -22,7 +22,8 @@ RESULT_COLUMNS = re.compile(
     "|truth|true_model|estimate|se|lower|upper|flags|flagged|failure|failed|seconds|cells"
     "|zero_share|fitted_margin|error|squared_error|covered|bias|rmse|coverage|width|mfn|mean"
     "|median|interval_score|empirical_se|model_se|relative_error|difference|picked|zone_error"
-    "|zone_rmse|zone_coverage|study|league|population|response|level)(_mcse|_lower|_upper|_ratio)?"
+    "|zone_rmse|zone_coverage|study|league|population|response|level"
+    "|p_value|rejected|rejection|unmeasured|measure_failure|returned_.*)(_mcse|_lower|_upper|_ratio)?"
 )
 
 
@@ -33,7 +34,7 @@ def as_text(value: Any) -> str:
     if isinstance(value, Source):
         return Path(value.file or "").name
     if isinstance(value, BaseModel):
-        value = value.model_dump(exclude_defaults=True)
+        value = value.model_dump(exclude_defaults=True) | _functions(value)
     if isinstance(value, dict):
         return "_".join(f"{key}-{as_text(item)}" for key, item in value.items()) or "default"
     if isinstance(value, list | tuple):
@@ -41,6 +42,10 @@ def as_text(value: Any) -> str:
     if value is None or isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _functions(section: BaseModel) -> dict[str, PythonFunction]:
+    return {key: each for key, each in section if isinstance(each, PythonFunction)}
 
 
 def as_path(label: str) -> str:

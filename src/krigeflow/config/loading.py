@@ -74,6 +74,14 @@ def review_content(content: Mapping[str, Any], folder: Path, *, source: str) -> 
     messages += [
         f"figures: {fault}" for path in paths_in(config.figures) if (fault := _fault(path))
     ]
+    known = {name for study in config.simulation.values() for name in study.method_names}
+    shown = config.figures.methods
+    for names in () if messages else shown.values() if isinstance(shown, dict) else [shown]:
+        messages += [
+            f"figures: no simulation has the method '{name}'. {suggest(name, sorted(known))}"
+            for name in names
+            if name not in known
+        ]
     if not messages and not any(config.studies()):
         messages.append(f"there is no study. Add one under any of: {', '.join(KINDS)}.")
     return Review(config, tuple(f"{source}: {message}" for message in dict.fromkeys(messages)))

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
@@ -28,12 +28,14 @@ from krigeflow.config.simulation_parts import (
     CausalTruth,
     Changes,
     CopulaKeys,
+    Estimands,
     KrigingChanges,
     KrigingKeys,
     KrigingMethod,
     KrigingName,
     KrigingTruth,
     NamedMethod,
+    PythonFunction,
     SamplingKeys,
     SamplingSettings,
     SiteTable,
@@ -52,19 +54,26 @@ from krigeflow.support.isolation import TIMEOUT
 
 SCENARIO_NAME = r"\w[\w.-]*"
 ScenarioName = Annotated[str, StringConstraints(pattern=f"^{SCENARIO_NAME}$")]
+MeasureName = Annotated[str, StringConstraints(pattern=r"^\w{1,100}$")]
 
 _LEVELS = WithJsonSchema({"type": ["array", "object"]})
 _OF_THE_WHOLE_STUDY = ("replicates", "batch_size", "league", "factors", "scenarios")
+_OVER_TIME = {"time_correlation", "growth"}
 _SCENARIOS_DRAWN = 12
 _PLOTS_A_MINUTE, _MOST_MINUTES = 500, 1380
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """The ``study`` with this scenario alone, and its level of each factor."""
+    """The ``study`` with this scenario alone, and its level of each factor.
+
+    The name of a combination is made of the ``labels`` of its levels, after any ``prefix``.
+    """
 
     study: "Simulation"
     levels: dict[str, Any]
+    labels: dict[str, str] = field(default_factory=dict)
+    prefix: str = ""
 
 
 class Simulation(StudyData):
@@ -84,13 +93,18 @@ class Simulation(StudyData):
     """More scenarios, by name."""
     methods: Any = None
     """What is compared."""
+    estimands: Estimands | None = None
+    """More things to estimate or to test."""
+    measures: dict[MeasureName, PythonFunction] = {}
+    """Your own, by name. Each is called as `function(answer, truth)` and returns a number, whose
+    mean over the replicates is reported."""
     replicates: int = Field(200, ge=1)
     """Replicates of each scenario. Asking for more computes only the new ones."""
     batch_size: int | None = Field(None, ge=1)
     """The replicates in one job. By default 20, or as many more as keep to about 100 jobs. It
     changes no result."""
     level: float = Field(0.95, gt=0, lt=1)
-    """The level of every interval."""
+    """The level of every interval. A test rejects at a p-value of 1 less this, or below."""
     timeout_seconds: float = Field(TIMEOUT, gt=0, le=1e7)
     """A method that takes longer over one replicate is stopped, and has failed in it."""
 
@@ -111,6 +125,9 @@ class Simulation(StudyData):
         own = [method.name for method in self.methods if isinstance(method, NamedMethod)]
         if taken := set(own) & set(self.built_in):
             raise ValueError(f"'{min(taken)}' is a built-in method: give yours another 'name'")
+        for name in self.measures:
+            if factorial.RESULT_COLUMNS.fullmatch(name) or name in (*self.factors, "margin"):
+                raise ValueError(f"'{name}' is a column already, so give the measure another name")
         scenarios = list(self._scenarios())
         named = {"methods": self.method_names, "scenarios": [name for name, _ in scenarios]}
         for what, names in named.items():
@@ -129,12 +146,19 @@ class Simulation(StudyData):
     def _require_one_population(self) -> None:
         """Raise if the keys of this one scenario do not go together."""
         self.sampling.require_one_way()
-        if self.truth.arguments and not self.truth.function:
+        if self.sampling.permanent and getattr(self, "time", None) is None:
+            raise ValueError("'permanent' plots need surveys of totals over time")
+        if self.truth.arguments and not self._has_function:
             name, keys = next(iter(self.truth.arguments)), self.changes.model_fields
             raise ValueError(
-                f"'{name}' is no key of the truth or the sampling, and the truth has no "
+                f"'{name}' is no key of the truth or the sampling, and the study has no "
                 f"'function' to take it. {suggest(name, keys).rstrip('.')}"
             )
+
+    @property
+    def _has_function(self) -> bool:
+        holders = [self.truth, self.sampling, self.estimands, *self.methods]
+        return bool(self.measures) or any(getattr(each, "function", None) for each in holders)
 
     @property
     def table(self) -> DataFile | None:
@@ -143,8 +167,18 @@ class Simulation(StudyData):
 
     @property
     def knows_parameters(self) -> bool:
-        """Whether any scenario has true parameters to recover."""
-        return any(each.study._is_built_in for each in self.each_scenario().values())
+        """Whether any scenario may have true parameters to recover."""
+        studies = [each.study for each in self.each_scenario().values()]
+        return any(study._is_built_in or study._has_function for study in studies)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether a user's own functions are compared along a factor of numbers."""
+        levels = [each.levels for each in self.each_scenario().values()]
+        numeric = (
+            all(type(each[name]) in (int, float) for each in levels) for name in self.factors
+        )
+        return len(levels) > 1 and self._has_function and any(numeric)
 
     @property
     def _is_built_in(self) -> bool:
@@ -192,7 +226,12 @@ class Simulation(StudyData):
         for labels in factorial.crossed(self.factors) if self.factors or not self.scenarios else []:
             study = self._changed([self.factors[factor][labels[factor]] for factor in labels])
             name = factorial.name_of(labels, prefix) or "truth"
-            yield name, Scenario(study, {k: study._level(k, labels[k]) for k in self.factors})
+            yield (
+                name,
+                Scenario(
+                    study, {k: study._level(k, labels[k]) for k in self.factors}, labels, prefix
+                ),
+            )
         for name, changes in self.scenarios.items():
             study = self._changed([changes])
             yield name, Scenario(study, {k: study._level(k, None) for k in self.factors})
@@ -270,7 +309,7 @@ class Simulation(StudyData):
 
     def settings_of_design(self) -> dict[str, Any]:
         """The keys on which the surveys of all the scenarios depend."""
-        apart = ("replicates", "batch_size", "league", "level")
+        apart = ("replicates", "batch_size", "league", "level", "estimands", "measures")
         return {key: value for key, value in self if key not in apart} | {"methods": []}
 
 
@@ -334,38 +373,46 @@ class SimulationStudy(ModelSettings, Simulation):
             raise ValueError(f"'of' is {keys['of']!r}, but must be {', '.join(KINDS)}")
         truths = [keys.get(key) for key in ("truth", "factors", "scenarios")]
         if keys.get("population") is None and not _names_any(truths, {"function", "survey"}):
-            return {"zero": "x1", "positive": "x2", "standardise": False} | keys
+            over_time = {"time": "time"} if _names_any(truths, {"times"}) else {}
+            return {"zero": "x1", "positive": "x2", "standardise": False} | over_time | keys
         return keys
 
     def _require_one_population(self) -> None:
         super()._require_one_population()
         if self.population is None and (stray := list(given(self, ["response", "cells"]))):
             raise ValueError(f"'{stray[0]}' needs a 'population'")
-        if self.population and (stray := [*given(self.truth), *given(self, ["scenarios"])]):
+        # A factor of a user's function stands among the truth's arguments.
+        truth = [key for key in given(self.truth) if key != "arguments"]
+        if self.population and (stray := [*truth, *given(self, ["scenarios"])]):
             raise ValueError(f"a 'population' takes the place of the truth, and of '{stray[0]}'")
         if self.population and "response" not in self.model_fields_set:
             raise ValueError("a 'population' needs a 'response'")
         if self.effort is not None:
             raise ValueError("a simulation takes no 'effort': its units must be of one size")
-        if self.time is not None:
-            raise ValueError("a simulation takes no 'time': choose one with 'select'")
+        if self._is_built_in and (self.time is None) != (self.truth.times is None):
+            raise ValueError("with a 'time', the truth of every scenario needs its 'times'")
+        if self._is_built_in and self.time is None and (stray := sorted({*truth} & _OVER_TIME)):
+            raise ValueError(f"the truth's '{stray[0]}' needs its 'times'")
         if self.design is not None:
             raise ValueError("a simulation takes no 'design': its 'sampling' is the design")
         if self.cells is not None and self.sampling.strata is not None:
             raise ValueError("thin a population with 'sample', not 'cells', to sample it in strata")
         if self.league is not None and "sample_mean" not in self.methods:
             raise ValueError("a 'league' needs 'sample_mean' among the 'methods', to compare with")
+        if self.league is not None and self.estimands:
+            raise ValueError("a 'league' compares totals, so its studies take no 'estimands'")
         if self.dependence is None:
             raise ValueError("'dependence' cannot be none here: that is the method 'independent'")
         if self.truth.survey is not None:
-            others = [*given(self, ["plots", *ModelSettings.model_fields]), *given(self.sampling)]
-            if stray := [key for key in [*given(self.truth), *others] if key != "survey"]:
+            others = [
+                *given(self, ["plots", "estimands", *ModelSettings.model_fields]),
+                *given(self.sampling),
+            ]
+            if stray := [key for key in [*truth, *others] if key != "survey"]:
                 raise ValueError(
                     f"a 'survey' has its own plots and model, so it takes no '{stray[0]}'. "
                     "To change its model, list a variant under 'methods'"
                 )
-            if any(isinstance(each, NamedMethod) and each.function for each in self.methods):
-                raise ValueError("a 'survey' has several totals, and a 'function' gives only one")
 
     @property
     def table(self) -> DataFile | None:
@@ -383,7 +430,7 @@ class SimulationStudy(ModelSettings, Simulation):
             one = self.model_copy(update={"response": [response]} if self.response[1:] else {})
             crossed = {"response": response} if self.factors and self.response[1:] else {}
             for name, each in Simulation._scenarios(one, as_folder(response)):
-                yield name, Scenario(each.study, crossed | each.levels)
+                yield name, replace(each, levels=crossed | each.levels)
 
     def _only_for_built_in_methods(self) -> set[str]:
         # A population's rows must be complete in the columns that these name.

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     JsonValue,
@@ -68,6 +69,21 @@ class PythonFunction(Source):
         return {"file": file, "name": name}
 
 
+class Estimands(Section):
+    """What a study estimates besides its total or its field."""
+
+    function: PythonFunction
+    """Called with each population's data frame. It returns the true numbers by name, and a method
+    answers under the same names."""
+    arguments: dict[str, JsonValue] = {}
+    """More keywords for the `function`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _string_is_the_function(cls, value: Any) -> Any:
+        return {"function": value} if isinstance(value, str) else value
+
+
 class SiteTable(DataFile):
     """A table of places at which to simulate."""
 
@@ -90,7 +106,7 @@ class Population(Section):
     """A function that returns the whole population as a data frame. It is called with `rng`,
     and with each other key that the truth gives."""
     arguments: dict[str, JsonValue] = {}
-    """More keywords for the `function`. A factor may be one of them."""
+    """More keywords for the `function`. A factor may be one of them, or of another function's."""
 
 
 class Truth(Population):
@@ -101,8 +117,13 @@ class Truth(Population):
     The covariates `x1` and `x2` are drawn from (0, 1), unless the table has them."""
     area_per_site: PositiveFloat = 24e6
     """The area of each hexagon of the lattice, in m²."""
-    kernel: Literal["exponential", "gaussian", "spherical"] = "exponential"
+    kernel: KernelName = "exponential"
     """The correlation function of the normal scores."""
+    smoothness: float = Field(1.5, gt=0, le=20)
+    """Its smoothness, if it is a Matérn."""
+    anisotropy: tuple[float, Annotated[float, Field(gt=0, le=1)]] | None = None
+    """The bearing of its longest range, in degrees clockwise from north, and the shortest range
+    divided by the longest."""
     range: PositiveFloat = 25_000.0
     """Its range, in the unit of distance."""
     spatial_share: float = Field(0.5, ge=0, le=1)
@@ -115,6 +136,14 @@ class Truth(Population):
     """The standard deviation of that logarithm."""
     margin: Literal["lognormal", "weibull"] = "lognormal"
     """The family of the positive amounts. No fitted family contains `weibull`."""
+    times: Annotated[list[int], AfterValidator(lambda each: sorted({*each}))] | None = Field(
+        None, min_length=2, max_length=1000
+    )
+    """The times of a series of surveys, such as `[2019, 2020, 2022]`. Each has a true total."""
+    time_correlation: float = Field(0.8, ge=0, le=1)
+    """The correlation of the field with itself one unit of time later."""
+    growth: float = 0.0
+    """What a unit of time adds to the logarithm of the amounts."""
     survey: str | None = None
     """The name of a hard survey, such as `year_of_zeros`, in place of all the other keys. It has
     its own plots, cells and model."""
@@ -183,15 +212,31 @@ class SamplingKeys(Section):
 
 class SamplingSettings(SamplingKeys):
     """How each replicate chooses its plots: in `strata`, along `transects`, by a plan from a
-    `pilot` survey, or else at random."""
+    `pilot` survey, by your own `function`, or else at random."""
+
+    function: PythonFunction | None = None
+    """Called as `function(units, plots=..., rng=...)`. It returns the chosen units' positions, or
+    those and their design weights."""
+    arguments: dict[str, JsonValue] = {}
+    """More keywords for the `function`."""
+    permanent: bool = False
+    """`true`: surveys over time return to the same plots."""
 
     def require_one_way(self) -> None:
         """Raise unless the keys describe a way to sample. A factor may yet complete them."""
         if (self.strata is None) != (self.rates is None):
             raise ValueError("the sampling's 'strata' and 'rates' go together")
-        ways = [key for key in ("strata", "transects", "pilot") if getattr(self, key) is not None]
+        ways = [
+            key
+            for key in ("strata", "transects", "pilot", "function")
+            if getattr(self, key) is not None
+        ]
         if len(ways) > 1:
             raise ValueError(f"give the sampling either '{ways[0]}' or '{ways[1]}', not both")
+        if self.arguments and not self.function:
+            raise ValueError("the sampling's 'arguments' need a 'function'")
+        if self.permanent and (self.function or self.pilot):
+            raise ValueError(f"a sampling's '{ways[0]}' chooses anew, so cannot be 'permanent'")
 
     def scheme(self, model: "CopulaModel | None" = None) -> "Scheme":
         """The way to sample. A pilot survey is fitted with the ``model`` of totals."""

@@ -1,7 +1,7 @@
-"""Fonts: others for the characters that the default one lacks, and what a PDF embeds of them."""
+"""Fonts: the chosen one, and others for the characters that it lacks."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 
 from matplotlib import font_manager
@@ -10,27 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
+from krigeflow.problems import InputError, suggest
 from krigeflow.support.progress import logger
 
-_LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH"]
 
-
-@contextmanager
-def glyphs_alone() -> Iterator[None]:
-    """Embed fonts without their rules for placing glyphs, which a PDF has placed already.
-
-    Cutting those rules down to the glyphs in use takes half the time of writing a PDF. Matplotlib
-    has no option for it, and if fontTools renames its default, only that time is lost.
-    """
-    from fontTools.subset import Options
-
-    dropped = getattr(Options, "_drop_tables_default", [])
-    before = list(dropped)
-    dropped += _LAYOUT_TABLES
-    try:
-        yield
-    finally:
-        dropped[:] = before
+def require_font(name: str) -> None:
+    """Raise unless a font of this family is installed, or it is a generic one such as ``serif``."""
+    names = {font.name for font in _installed()} | font_manager.font_family_aliases
+    if name.lower() not in {each.lower() for each in names}:
+        raise InputError(f"The 'font' '{name}' is not installed. {suggest(name, sorted(names))}")
 
 
 def add_fallbacks(root: Artist) -> None:

@@ -17,8 +17,8 @@ from matplotlib.layout_engine import LayoutEngine
 from matplotlib.legend import Legend
 
 from krigeflow.config.figures import MM_PER_INCH, FigureSettings
+from krigeflow.figures.colours import to_grey
 from krigeflow.figures.fonts import add_fallbacks
-from krigeflow.figures.grey import to_grey
 from krigeflow.figures.legends import Key
 from krigeflow.figures.panel import Panel, in_points
 from krigeflow.figures.text import Lettering, height_of

@@ -14,7 +14,7 @@ from krigeflow.figures import maps, style
 from krigeflow.figures.common import name_rows
 from krigeflow.figures.style import BLUE, RED, SKY, panels, panels_for, styled
 from krigeflow.geometry import Coordinates
-from krigeflow.simulation.performance import CRITERIA, NO_SURVEY, loops, wilson
+from krigeflow.simulation.performance import CRITERIA, NO_SURVEY, is_relative, loops, wilson
 from krigeflow.support.arrays import Array
 
 _LABELS = {
@@ -41,10 +41,59 @@ _LABELS = {
 _IDEAL: dict[str, Any] = {"color": "0.78", "linewidth": 2.2, "zorder": 0.8}
 
 
+def method_label(name: str, of: str) -> str:
+    """A built-in method in words, unless the user's labels have others for its name."""
+    return name if name in style.settings().labels else _LABELS[of].get(name, name)
+
+
+def chosen(table: pd.DataFrame, figure: str) -> pd.DataFrame:
+    """The rows of the methods that the figure is to show. Without any of them, it shows all."""
+    names = pd.Index(dict.fromkeys(style.settings().methods_for(figure)))
+    places = pd.Series(names.get_indexer(table["method"].astype(str)), index=table.index)
+    if (places < 0).all():
+        return table
+    keys = list(table.columns.intersection(["scenario", "estimand", "population"]))
+    case = table.groupby(keys, sort=False, dropna=False).ngroup()
+    order = np.lexsort([places, case])
+    return table.iloc[order[places.to_numpy()[order] >= 0]]
+
+
+def measure_labels(rows: pd.DataFrame, level: float, own: Sequence[str]) -> dict[str, str]:
+    """Those of the measures that any of these rows of a summary has."""
+    labels = {"bias": "Bias", "rmse": "RMSE", "coverage": f"Coverage of {100 * level:g}% intervals"}
+    labels["rejection"] = f"Rejection at {100 * (1 - level):.10g}%"
+    labels |= {name: name for name in own}
+    had = {
+        name: label for name, label in labels.items() if name in rows and rows[name].notna().any()
+    }
+    return had or {"rmse": "RMSE"}
+
+
+def measure_axis(ax: Axes, along: str, name: str, relative: bool, level: float) -> None:
+    """Mark a measure's ideal on the axis ``x`` or ``y``, and show a share in percent."""
+    ideal = {"bias": 0.0, "coverage": level, "rejection": 1 - level}.get(name)
+    if ideal is not None:
+        (ax.axvline if along == "x" else ax.axhline)(ideal, **_IDEAL)
+    if name == "rmse":
+        ax.set(**{f"{along}lim": (0, None)})
+    if name in ("coverage", "rejection") or (relative and name in ("bias", "rmse")):
+        _percent(getattr(ax, f"{along}axis"))
+
+
+def by_scale(summary: pd.DataFrame, of: str) -> list[tuple[str, pd.DataFrame]]:
+    """The rows that can share an axis, under their estimand: each of a user's own stands alone."""
+    if "quantity" not in summary:
+        return [("", summary)]
+    names = summary["estimand"].astype(str).mask(is_relative(summary, of), "total")
+    return [(str(name), rows) for name, rows in summary.groupby(names, sort=False)]
+
+
 def _labels(rows: pd.DataFrame, of: str = "totals") -> pd.Series:
     """Each row's method in words, with any estimand."""
-    methods = rows["method"].map(lambda name: _LABELS[of].get(name, name))
-    return (methods + ", " + rows.get("estimand", "")).str.removesuffix(", ")
+    methods = rows["method"].astype(str).map(lambda name: method_label(name, of))
+    if "estimand" not in rows:
+        return methods
+    return (methods + ", " + rows["estimand"].fillna("").astype(str)).str.removesuffix(", ")
 
 
 def _percent(axis: Axis) -> None:
@@ -53,16 +102,17 @@ def _percent(axis: Axis) -> None:
     )
 
 
-def _reach(rows: pd.DataFrame, name: str) -> Array:
+def reach(rows: pd.DataFrame, name: str) -> Array:
     """How far a measure's bar goes down and up: Wilson's interval, or two Monte Carlo errors."""
     if f"{name}_lower" in rows:
         return np.abs(rows[[f"{name}_lower", f"{name}_upper"]].to_numpy().T - rows[name].to_numpy())
     return 2 * rows[f"{name}_mcse"].replace(np.inf, np.nan).fillna(0).to_numpy()
 
 
-def _dots(ax: Axes, rows: pd.DataFrame, name: str, heights: Array, **look: Any) -> None:
+def dots(ax: Axes, rows: pd.DataFrame, name: str, heights: Array, **look: Any) -> None:
+    """A measure with its bars."""
     look = style.marker(0) | look
-    ax.errorbar(rows[name], heights, xerr=_reach(rows, name), elinewidth=0.8, **look)
+    ax.errorbar(rows[name], heights, xerr=reach(rows, name), elinewidth=0.8, **look)
     ax.grid(axis="y", color="0.92")
     ax.set_axisbelow(True)
 
@@ -75,13 +125,14 @@ def _coverage_axis(ax: Axes, level: float) -> None:
 
 def _measures(axes: Sequence[Axes], summary: pd.DataFrame, labels: dict[str, str]) -> None:
     for ax, (name, label) in zip(axes, labels.items(), strict=True):
-        _dots(ax, summary, name, np.arange(len(summary)))
+        dots(ax, summary, name, np.arange(len(summary)))
         ax.set_xlabel(label)
         if name != "coverage":
             ax.set_xlim(left=0)
 
 
-def _with_failures(summary: pd.DataFrame, of: str) -> list[str]:
+def with_failures(summary: pd.DataFrame, of: str) -> list[str]:
+    """Each row's label, with its count of failures."""
     failed = [f" ({count} failed)" if count else "" for count in summary["failed"]]
     return list(_labels(summary, of) + failed)
 
@@ -111,7 +162,7 @@ def performance(
         shares = replicates[replicates["quantity"] == "spatial_share"]
         _boxes(axes[5], methods, shares, shares["estimate"], truth=shares["truth"].max())
         axes[5].set(xlabel="Estimated spatial share", xlim=(-0.03, 1.03))
-    name_rows(axes[0], _with_failures(summary, "totals"))
+    name_rows(axes[0], with_failures(summary, "totals"))
     figure.suptitle(title)
     return figure
 
@@ -150,7 +201,7 @@ def field_performance(
     _measures(axes[:2], summary, measures)
     _coverage_axis(axes[1], level)
     for ax in axes[:2]:
-        name_rows(ax, _with_failures(summary, of))
+        name_rows(ax, with_failures(summary, of))
     if len(recovery):
         names = pd.Index(recovery["parameter"].unique())
         _series(axes[2:4], recovery, ["relative_error", "coverage"], names, "parameter", of)
@@ -186,7 +237,7 @@ def _series(
         heights = names.get_indexer(rows[key]) + 0.6 * ((k + 0.5) / len(methods) - 0.5)
         for ax, name in zip(axes, measures, strict=True):
             known = rows if f"{name}_mcse" in rows else rows.assign(**{f"{name}_mcse": 0.0})
-            _dots(ax, known, name, heights, label=method, **style.marker(k) | {"markersize": 3})
+            dots(ax, known, name, heights, label=method, **style.marker(k) | {"markersize": 3})
     for ax in axes:
         name_rows(ax, list(names))
         style.layout_of(ax).least_heights[ax] = 4.5 * len(names) * len(methods)
@@ -196,11 +247,15 @@ def _series(
 def zip_plot(replicates: pd.DataFrame, level: float, of: str, title: str = "") -> Figure:
     """One scenario's intervals, ranked by how far they are from missing (Morris and others 2019).
 
-    For totals there is a panel for each method. Otherwise there is one for each parameter, by the
-    method that estimates the most.
+    Totals and own estimands have a panel for each method. Otherwise there is one for each
+    parameter, by the method that estimates the most.
     """
     rows = replicates[~replicates["failure"].fillna("").str.startswith(NO_SURVEY)]
-    if totals := of == "totals":
+    totals = of == "totals" and not (rows["quantity"] == "estimand").any()
+    if (rows["quantity"] == "estimand").any():
+        rows = rows[rows["quantity"].isin(["total", "estimand"])]
+        rows, size = rows.assign(panel=_labels(rows, of)), 1.0
+    elif totals:
         rows = rows[rows["quantity"] == "total"]
         rows, size = rows.assign(panel=_labels(rows)), rows["truth"].abs()
     else:
@@ -231,9 +286,9 @@ def _view(rows: pd.DataFrame) -> tuple[float, float]:
     """Limits that take in the truth and nearly all estimates, and the intervals within reason."""
     ends = rows[["lower", "estimate", "upper"]].replace([np.inf, -np.inf], np.nan)
     least, most = ends.quantile(0.05), ends.quantile(0.95)
-    reach = 2 * (ends["upper"] - ends["lower"]).median()
-    low = min(0.0, least["estimate"], max(least["lower"], -reach))
-    high = max(0.0, most["estimate"], min(most["upper"], reach))
+    far = 2 * (ends["upper"] - ends["lower"]).median()
+    low = min(0.0, least["estimate"], max(least["lower"], -far))
+    high = max(0.0, most["estimate"], min(most["upper"], far))
     margin = 0.15 * (high - low) or 1.0
     return low - margin, high + margin
 
@@ -264,40 +319,44 @@ def _zip(ax: Axes, rows: pd.DataFrame, level: float, view: tuple[float, float]) 
 
 @styled
 def nested_loop(
-    summary: pd.DataFrame, factors: Sequence[str], named: Sequence[str], level: float, of: str
+    summary: pd.DataFrame,
+    factors: Sequence[str],
+    named: Sequence[str],
+    level: float,
+    of: str,
+    measures: Sequence[str] = (),
 ) -> Figure:
     """Every scenario in turn, above the levels that make it (Rücker and Schwarzer 2014).
 
     The scenarios that are ``named`` are no combinations of the factors, and get rows of their own.
     """
-    keys = list(summary.columns.intersection(["scenario", "estimand"]))
-    cases = summary.drop_duplicates(keys)
+    parts = by_scale(summary, of)
+    # A user's estimands have panels of their own, and the others places along the axis.
+    apart = all(rows["estimand"].nunique() == 1 for _, rows in parts) if parts[0][0] else False
+    keys = list(summary.columns.intersection(["scenario", *["estimand"] * (not apart)]))
+    cases = summary.drop_duplicates(keys).drop(columns=["estimand"] * apart)
     places = pd.MultiIndex.from_frame(cases[keys])
-    figure, axes = panels(4, 1, size=(7.0, 1.9), sharex=True)
-    measures = {
-        "bias": "Bias",
-        "rmse": "RMSE",
-        "coverage": f"Coverage of {100 * level:g}% intervals",
-    }
-    methods = summary.groupby("method", sort=False)
-    for k, (method, rows) in enumerate(methods):
-        x = places.get_indexer(pd.MultiIndex.from_frame(rows[keys])) + 1
-        dodged = x + 0.7 * ((k + 0.5) / len(methods) - 0.5)
-        look = style.marker(k) | {"markersize": 3 if len(cases) < 40 else 1.5, "elinewidth": 0.6}
-        for ax, name in zip(axes, measures, strict=False):
+    shown = [
+        (estimand, own, name, label)
+        for estimand, own in parts
+        for name, label in measure_labels(own, level, measures).items()
+    ]
+    figure, axes = panels(len(shown) + 1, 1, size=(7.0, 1.9), sharex=True)
+    methods = list(summary["method"].unique())
+    for ax, (estimand, own, name, label) in zip(axes, shown, strict=False):
+        for k, method in enumerate(methods):
+            rows = own[own["method"] == method]
+            x = places.get_indexer(pd.MultiIndex.from_frame(rows[keys])) + 1
+            dodged = x + 0.7 * ((k + 0.5) / len(methods) - 0.5)
+            look = style.marker(k) | {"markersize": 3 if len(cases) < 40 else 1.5}
             ax.plot(*_steps(x, rows[name].to_numpy()), linewidth=0.8, **style.line(k))
-            ax.errorbar(dodged, rows[name], yerr=_reach(rows, name), **look)
-        both = style.marker(k) | style.line(k)
-        axes[0].plot([], [], label=_LABELS[of].get(str(method), method), **both)
-    for ax, (name, label) in zip(axes, measures.items(), strict=False):
-        ax.set_ylabel(label)
-        if of == "totals" or name == "coverage":
-            _percent(ax.yaxis)
-    axes[0].axhline(0, **_IDEAL)
-    axes[1].set_ylim(bottom=0)
-    axes[2].axhline(level, **_IDEAL)
-    _loops(axes[3], loops(cases, factors, named))
-    axes[3].set(xlabel="Scenario", xticks=[], xlim=(0.5, len(cases) + 0.5))
+            ax.errorbar(dodged, rows[name], yerr=reach(rows, name), elinewidth=0.6, **look)
+        ax.set(ylabel=label, title=estimand)
+        measure_axis(ax, "y", name, bool(is_relative(own, of).all()), level)
+    for k, method in enumerate(methods):
+        axes[0].plot([], [], label=method_label(str(method), of), **style.marker(k) | style.line(k))
+    _loops(axes[-1], loops(cases, factors, named))
+    axes[-1].set(xlabel="Scenario", xticks=[], xlim=(0.5, len(cases) + 0.5))
     style.legend(figure)
     return figure
 

@@ -13,28 +13,29 @@ import matplotlib
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.colors import is_color_like
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.mathtext import MathTextParser
 from PIL import Image
 from pydantic import ValidationError
 
 from krigeflow.config.explaining import explain
 from krigeflow.config.figures import MM_PER_INCH, FigureSettings
-from krigeflow.figures.fonts import add_fallbacks, glyphs_alone
+from krigeflow.figures.colours import BLUE as BLUE
+from krigeflow.figures.colours import GREEN as GREEN
+from krigeflow.figures.colours import ORANGE as ORANGE
+from krigeflow.figures.colours import PALETTE as PALETTE
+from krigeflow.figures.colours import PURPLE as PURPLE
+from krigeflow.figures.colours import RED as RED
+from krigeflow.figures.colours import SKY as SKY
+from krigeflow.figures.colours import nth_colour, recolour
+from krigeflow.figures.fonts import add_fallbacks, require_font
 from krigeflow.figures.layout import Layout
 from krigeflow.figures.legends import Key
+from krigeflow.figures.wording import MATHEMATICS, Wording
 from krigeflow.problems import InputError
 from krigeflow.support.atomic import atomic_path
 
-# The colour-blind-safe palette of Okabe and Ito.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 GREY = "#6E6E6E"
 SEQUENTIAL, UNCERTAINTY, DIVERGING = "viridis", "magma_r", "RdBu_r"
 _MARKERS = "os^Dv<>PXph"
@@ -59,9 +60,8 @@ _RC: dict[Any, Any] = {
     "svg.hashsalt": "krigeflow",
     # Hinted text would change its width with the resolution.
     "text.hinting": "no_hinting",
-    # A column name may hold dollar signs. Labels use Unicode in place of mathtext.
-    "text.parse_math": False,
 }
+_MATH_FACES = {"rm": "", "it": ":italic", "bf": ":bold", "cal": ":italic"}
 _NO_DATE: dict[str, Any] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 
 _DEFAULTS = FigureSettings()
@@ -78,11 +78,34 @@ def using(**keys: Any) -> Iterator[None]:
         settings = FigureSettings.model_validate(dict(_SETTINGS.get()) | keys)
     except ValidationError as error:
         raise InputError(" ".join(m.message for m in explain(error, FigureSettings))) from None
+    require_drawable(settings)
     token = _SETTINGS.set(settings)
     try:
         yield
     finally:
         _SETTINGS.reset(token)
+
+
+def settings() -> FigureSettings:
+    """Those in force."""
+    return _SETTINGS.get()
+
+
+def require_drawable(chosen: FigureSettings) -> None:
+    """Raise unless Matplotlib has the font, knows the colours and can set the formulas."""
+    if chosen.font:
+        require_font(chosen.font)
+    if strange := [each for each in chosen.palette or () if not is_color_like(each)]:
+        raise InputError(f"'palette' has '{strange[0]}', which is no colour such as '#0072B2'.")
+    for key, words in chosen.labels.items():
+        for formula in MATHEMATICS.findall(words):
+            try:
+                MathTextParser("path").parse(formula)
+            except ValueError as error:
+                raise InputError(
+                    f"The label for '{key}' has the formula {formula}, which cannot be set: "
+                    f"{str(error).splitlines()[-1]}. Write a plain dollar sign as \\$."
+                ) from None
 
 
 def as_configured(main: Callable[[Job], None]) -> Callable[[Job], None]:
@@ -98,6 +121,11 @@ def as_configured(main: Callable[[Job], None]) -> Callable[[Job], None]:
 def _in_style(settings: FigureSettings) -> Any:
     own: dict[Any, Any] = {"font.size": settings.font_size, "savefig.dpi": settings.dpi}
     own |= dict.fromkeys(["xtick.major.pad", "ytick.major.pad"], 0.4 * settings.font_size)
+    # A column name may hold dollar signs, which are escaped where the user's labels need mathtext.
+    own["text.parse_math"] = Wording(settings.labels).has_mathematics
+    if settings.font:
+        own["font.family"], own["mathtext.fontset"] = [settings.font], "custom"
+        own |= {f"mathtext.{key}": settings.font + end for key, end in _MATH_FACES.items()}
     return matplotlib.rc_context(_RC | own)
 
 
@@ -108,6 +136,17 @@ def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> Figure:
         with _in_style(_SETTINGS.get()):
             figure = draw(*args, **kwargs)
+            if palette := _SETTINGS.get().palette:
+                # A legend's handles need not be in the figure.
+                keys = layout_of(figure).keys.values()
+                loose = [
+                    each
+                    for key in keys
+                    for each in key.handles
+                    if getattr(each, "figure", figure) is None
+                ]
+                for root in (figure, *loose):
+                    recolour(root, palette)
             layout_of(figure).arrange(figure)
             return figure
 
@@ -184,7 +223,7 @@ def panels_for(count: int, columns: int = 3, **options: Any) -> tuple[Figure, li
 def line(k: int, **changes: Any) -> dict[str, Any]:
     """The look of the k-th curve. Its dashes tell it from the others without its colour."""
     dashes = _DASHES[k] if k < len(_DASHES) else (0, (4, 1) + (1, 1) * (k - 3))
-    return {"color": PALETTE[k % len(PALETTE)], "linestyle": dashes} | changes
+    return {"color": nth_colour(k, _SETTINGS.get().palette), "linestyle": dashes} | changes
 
 
 def marker(k: int, **changes: Any) -> dict[str, Any]:
@@ -243,7 +282,7 @@ def plain_log_axis(axis: Any) -> None:
 def save(figure: Figure, paths: Iterable[str | PathLike[str]]) -> None:
     """Write the figure to each path, in the format of its suffix and without a time stamp."""
     for path in paths:
-        with atomic_path(path) as temporary, glyphs_alone():
+        with atomic_path(path) as temporary:
             if temporary.suffix == ".tiff":
                 _save_tiff(figure, temporary)
             else:
@@ -259,7 +298,9 @@ def save_each(figures: Mapping[str, Figure], paths: Iterable[str | PathLike[str]
 def _save_tiff(figure: Figure, path: Path) -> None:
     """As journals ask for it: compressed without loss, and with no channel for transparency."""
     settings, buffer = layout_of(figure).settings, BytesIO()
-    figure.savefig(buffer, format="tiff")
-    with Image.open(buffer) as image:
-        opaque = image.convert("L" if settings.colour == "grey" else "RGB")
+    # As bare pixels, since Pillow takes a file of this many for an attack.
+    figure.savefig(buffer, format="rgba")
+    width = int(figure.get_figwidth() * settings.dpi + 1e-8)
+    image = Image.fromarray(np.frombuffer(buffer.getbuffer(), np.uint8).reshape(-1, width, 4))
+    opaque = image.convert("L" if settings.colour == "grey" else "RGB")
     opaque.save(path, compression="tiff_lzw", dpi=(settings.dpi, settings.dpi))

@@ -1,42 +1,38 @@
 """Text that fits: the user's words, line breaks, and ticks whose labels stand apart."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axis import Axis
+from matplotlib.cbook import is_math_text
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, Locator
 
 from krigeflow.figures.fonts import families_for
+from krigeflow.figures.wording import Wording
 from krigeflow.support.arrays import Array
 
 LINE = 1.25
 """The height of a line, in font sizes."""
 
 
-def rewording(labels: Mapping[str, str]) -> Callable[[str], str]:
-    """Replaces whole words and phrases, the longest first, and no replacement a second time."""
-    known = {" ".join(old.split()): new for old, new in labels.items()}
-    if not known:
-        return str
-    longest_first = sorted(known, key=len, reverse=True)
-    phrases = "|".join(r"\s+".join(map(re.escape, old.split())) for old in longest_first)
-    pattern = re.compile(rf"(?<!\w)(?:{phrases})(?!\w)")
-    return lambda words: pattern.sub(lambda found: known[" ".join(found[0].split())], words)
+def width_of(words: str, size: float) -> float:
+    """The width of the longest line, in points."""
+    return _width(words, size, tuple(rcParams["font.family"]), rcParams["text.parse_math"])
 
 
 @lru_cache(maxsize=4096)
-def width_of(words: str, size: float) -> float:
-    """The width of the longest line, in points."""
-    font = FontProperties(size=size)
+def _width(words: str, size: float, family: tuple[str, ...], parsed: bool) -> float:
+    font = FontProperties(family=family, size=size)
     font.set_family(families_for(words, font))
-    measure = text_to_path.get_text_width_height_descent
-    return max(measure(line, font, ismath=False)[0] for line in words.split("\n"))
+    measure, lines = text_to_path.get_text_width_height_descent, words.split("\n")
+    return max(measure(line, font, ismath=parsed and is_math_text(line))[0] for line in lines)
 
 
 def height_of(words: str, size: float) -> float:
@@ -49,7 +45,7 @@ def wrap(words: str, room: float, size: float, *, strict: bool = False) -> str:
     longest = max(room, (2 if strict else 10) * size)
     lines: list[str] = []
     for paragraph in words.split("\n"):
-        first, *others = paragraph.split(" ")
+        first, *others = _words(paragraph)
         lines += _cut(first, longest, size)
         for word in others:
             if width_of(f"{lines[-1]} {word}", size) <= room:
@@ -59,8 +55,15 @@ def wrap(words: str, room: float, size: float, *, strict: bool = False) -> str:
     return "\n".join(lines)
 
 
+def _words(line: str) -> list[str]:
+    """A formula is part of one word, whatever spaces it has."""
+    if not rcParams["text.parse_math"]:
+        return line.split(" ")
+    return re.findall(r"(?:\\\$|\$(?:\\\$|[^$])+\$|[^ ])+", line) or [""]
+
+
 def _cut(word: str, room: float, size: float) -> list[str]:
-    if width_of(word, size) <= room:
+    if width_of(word, size) <= room or (rcParams["text.parse_math"] and "$" in word):
         return [word]
     end = next(k for k in range(len(word), 0, -1) if width_of(word[:k], size) <= room)
     end = max(word.rfind(mark, 0, end) + 1 for mark in "_/,[>") or end
@@ -122,7 +125,7 @@ class Lettering:
     """Sets a figure's texts in the user's words, and can break their lines again and again."""
 
     def __init__(self, size: float, labels: Mapping[str, str]) -> None:
-        self.size, self.reword = size, rewording(labels)
+        self.size, self.reword = size, Wording(labels)
         self._texts: dict[Text, tuple[str, str]] = {}
         self._names: dict[Any, tuple[list[str], bool]] = {}
 

@@ -25,7 +25,7 @@ _PARTS = {
         *("totals.csv", "ratios.csv", "change.csv", "design_totals.png"),
         *("places.csv", "blocks.csv", "comparison.csv", "summary.csv"),
         *("total.png", "blocks.png", "comparison.png", "performance_*.png", "distribution.csv"),
-        *("selection.csv", "nested_loop.png"),
+        *("selection.csv", "curves.png", "nested_loop.png"),
     ),
     "Maps": ("predictions*.png", "simulations.png", "plots.png", "data.png", "design.png"),
     "Checks": (

@@ -129,6 +129,12 @@ class Ledger:
                         f"Moved {count:,} file{'s' * (count != 1)} that the config no longer asks "
                         f"for to {self.removed}/."
                     )
+                used = {key for result in manifest.results.values() for key in result.labels}
+                if unused := [key for key in self.origins.labels if key not in used]:
+                    notes.append(
+                        f"Warning: no figure or table has {', '.join(map(repr, unused))}, of your "
+                        "'labels'. A key must be whole words of a label, with their capitals."
+                    )
         return notes
 
     def _remove(self, names: list[str], manifest: Manifest) -> int:
@@ -236,6 +242,7 @@ class Ledger:
                 },
                 opened={self.origins.name(path): each for path, each in record.opened.items()},
                 imports=record.imports,
+                labels=record.labels,
                 unconfirmed=list(self.origins.config),
             )
 

@@ -23,6 +23,7 @@ class Result(BaseModel):
 
     ``code`` stands for krigeflow's own, and ``recipe`` for the job's settings and inputs. A user's
     function ``opened`` files, of which an absent one has no checksum, and made ``imports``.
+    ``labels`` are the keys of the user's words that went into it.
     ``unconfirmed`` names the config and the data that have changed since a run last found the
     result up to date.
     """
@@ -36,6 +37,7 @@ class Result(BaseModel):
     results: dict[str, str] = {}
     opened: dict[str, str | None] = {}
     imports: list[str] = []
+    labels: list[str] = []
     unconfirmed: list[str] = []
 
 
@@ -120,7 +122,7 @@ class Origins:
 
     def __init__(self, files: list[Path], overrides: Mapping[str, Any], config: Config) -> None:
         home = files[0].parent.resolve() if files else Path.cwd()
-        self._config, self._overrides = config, overrides
+        self._config, self._overrides, self.labels = config, overrides, list(config.figures.labels)
         self._folder = Path(os.path.relpath(home))
         whole = [file.parent.resolve() / file.name for file in files]
         near = (self._folder / f.relative_to(home) if f.is_relative_to(home) else f for f in whole)

@@ -11,6 +11,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
+from krigeflow.figures import wording
 from krigeflow.problems import InputError
 from krigeflow.runner import software
 from krigeflow.support.atomic import atomic_path
@@ -45,7 +46,10 @@ class Software(BaseModel):
 
 
 class Record(BaseModel):
-    """A finished job. It ``opened`` files and made ``imports`` if it ran a user's function."""
+    """A finished job. It ``opened`` files and made ``imports`` if it ran a user's function.
+
+    ``labels`` are the keys of the user's own words that it found a use for.
+    """
 
     rule: str
     software: Software
@@ -54,6 +58,7 @@ class Record(BaseModel):
     inputs: dict[str, str | None]
     opened: dict[str, str | None]
     imports: list[str]
+    labels: list[str]
     outputs: dict[str, str]
 
 
@@ -84,6 +89,7 @@ def recorded(job: Any) -> Iterator[None]:
         inputs=dict(inputs),
         opened=dict(opened),
         imports=WATCHER.modules(),
+        labels=sorted(wording.USED),
         outputs={path: checksum for path in job.output if (checksum := sha256(path))},
     )
     with atomic_path(folder / RECORDS / f"{digest(sorted(record.outputs))}.json") as path:
@@ -108,7 +114,8 @@ def require_one_version(versions: Iterable[Version], results: Path) -> None:
         if len(list(seen.iterdir())) > 1:
             raise InputError(
                 f"{os.path.relpath(path)} changed during the run, and results of two versions "
-                "must not be mixed. Run again."
+                "must not be mixed. Run again. If a function of yours has another program write "
+                "it, put it in a temporary folder."
             )
 
 

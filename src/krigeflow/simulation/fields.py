@@ -1,9 +1,8 @@
 """Surveys of Gaussian fields, and the scores of predictions at the sites that they leave out."""
 
-from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,8 @@ import pandas as pd
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag, InputError
 from krigeflow.simulation import functions
-from krigeflow.simulation.sampling import Scheme, split
+from krigeflow.simulation.functions import Population
+from krigeflow.simulation.sampling import ByFunction, Scheme, split
 from krigeflow.simulation.trials import Row, Source, Trial, doubts, recovered
 from krigeflow.survey.scores import interval_score
 
@@ -28,24 +28,23 @@ class FieldSurvey:
     cells: pd.DataFrame
     truth: pd.DataFrame
     noisy: bool
+    population: Population
 
 
 @dataclass(frozen=True, kw_only=True)
 class FieldScenario(Source):
     """``populate`` gives every site's ``responses``, and if it can their fields as true_<name>."""
 
-    populate: Callable[[np.random.Generator], pd.DataFrame]
+    populate: Callable[[np.random.Generator], pd.DataFrame | Population]
     responses: Sequence[str]
     coordinates: Coordinates
     plots: int | None
-    scheme: Scheme
-
-    @property
-    def estimands(self) -> list[str]:
-        return list(self.responses) if self.responses[1:] else [""]
+    scheme: Scheme | ByFunction
 
     def survey(self, rng: np.random.Generator) -> FieldSurvey:
-        units, names = self.populate(rng), list(self.responses)
+        made, names = self.populate(rng), list(self.responses)
+        population = made if isinstance(made, Population) else Population(made)
+        units = population.units
         fields = [WITHOUT_NOISE.format(name) for name in names]
         noisy, plots = not set(fields) <= set(units), self.plots or round(_USUAL_SHARE * len(units))
         if plots > len(units) - noisy:
@@ -60,6 +59,7 @@ class FieldScenario(Source):
             hidden.drop(columns=[*names, *fields], errors="ignore"),
             hidden[names if noisy else fields].set_axis(names, axis=1),
             noisy,
+            population,
         )
 
 
@@ -91,45 +91,44 @@ class FieldTrial(Trial):
         "interval_score",
     )
 
-    @abstractmethod
-    def built_in(self) -> FieldOutcome:
-        """The outcome of a built-in method."""
+    @property
+    def aims(self) -> dict[str, Any]:
+        truths = {str(name): each.to_numpy(dtype=float) for name, each in self.survey.truth.items()}
+        return truths if len(truths) > 1 else {"": truths.popitem()[1]}
 
-    def run(self) -> FieldOutcome:
-        if (function := self.method.function) is None:
-            return self.built_in()
-        returned, source, count = self.ask(function), str(function), len(self.survey.cells)
-        given = functions.entries(returned, source)
-        return FieldOutcome(
-            [
-                functions.answers(given.get(name), count, f"{source}, for '{name}',")
-                if name
-                else functions.answers(returned, count, source)
-                for name in self.scenario.estimands
-            ],
-            functions.parameters(returned, source),
-            self.scenario.parameters,
-            criteria={
-                name: functions.numbers(given[name], 1, source, name)[0]
-                for name in ("aic", "dic")
-                if name in given
-            },
-        )
+    def answers(self, outcome: FieldOutcome) -> dict[str, dict[str, Any]]:
+        return {
+            aim: {key: table[key].to_numpy() for key in functions.ANSWER}
+            for aim, table in zip(self.aims, outcome.predictions, strict=True)
+        }
 
     def score(self, outcome: FieldOutcome) -> list[Row]:
-        truths = self.survey.truth.to_numpy(dtype=float).T
-        rows = []
-        for row, table, truth in zip(self.unanswered(), outcome.predictions, truths, strict=True):
-            estimate, se, lower, upper = table[functions.ANSWER].to_numpy().T
-            covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
-            means = {
-                "error": np.mean(estimate - truth),
-                "squared_error": np.mean((estimate - truth) ** 2),
-                "se": np.sqrt(np.mean(se**2)),
-                "covered": covered.mean(),
-                "width": np.mean(upper - lower),
-                "interval_score": interval_score(lower, upper, truth, self.level).mean(),
-            }
-            rows.append(row | means | doubts(outcome.flags))
+        rows = [
+            {"estimand": aim} | self._means(aim, table) | doubts(outcome.flags)
+            for aim, table in zip(self.aims, outcome.predictions, strict=True)
+        ]
         criteria = [{"quantity": k, "estimate": value} for k, value in outcome.criteria.items()]
         return [*rows, *recovered(outcome.parameters, outcome.truth), *criteria]
+
+    def score_answer(self, aim: str, answer: Mapping[str, Any], source: str) -> Row:
+        return self._means(aim, functions.answers(answer, len(self.survey.cells), source))
+
+    def criteria(self, returned: Mapping[str, Any], source: str) -> list[Row]:
+        return [
+            {"quantity": name, "estimate": functions.number(returned[name], source, name)}
+            for name in ("aic", "dic")
+            if name in returned
+        ]
+
+    def _means(self, aim: str, predictions: pd.DataFrame) -> Row:
+        truth = self.aims[aim]
+        estimate, se, lower, upper = predictions[functions.ANSWER].to_numpy().T
+        covered = np.where(np.isnan(lower), np.nan, (lower <= truth) & (truth <= upper))
+        return {
+            "error": np.mean(estimate - truth),
+            "squared_error": np.mean((estimate - truth) ** 2),
+            "se": np.sqrt(np.mean(se**2)),
+            "covered": covered.mean(),
+            "width": np.mean(upper - lower),
+            "interval_score": interval_score(lower, upper, truth, self.level).mean(),
+        }

@@ -22,6 +22,8 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.isolation import TIMEOUT, WORKER, Failure
 
 ANSWER = ["estimate", "se", "lower", "upper"]
+KEYS = (*ANSWER, "p_value", "zones", "parameters", "aic", "dic")
+"""Those of a method's dictionary that have a meaning."""
 _ANY_KEYWORD = "**"
 
 
@@ -63,7 +65,7 @@ class UserFunction:
     def with_any_of(self, offered: Mapping[str, Any]) -> "UserFunction":
         """With those keywords too that it names. Its own ``arguments`` win."""
         named = {key: value for key, value in offered.items() if key in self.keywords}
-        return replace(self, arguments={**named, **self.arguments})
+        return replace(self, arguments={**named, **self.arguments}) if named else self
 
     def check(self, tables: Sequence[str] = (), offered: Sequence[str] = ()) -> None:
         """Raise unless it can be loaded, and called with these arguments."""
@@ -135,7 +137,7 @@ def entries(returned: Any, source: str) -> Mapping[str, Any]:
             f"{source} returned {returned!r:.60}, but must return a dictionary such as "
             "{'estimate': ..., 'lower': ..., 'upper': ...}."
         )
-    return dict(returned.items())
+    return {str(name): value for name, value in returned.items()}
 
 
 def numbers(value: Any, count: int, source: str, name: str) -> Array:
@@ -149,6 +151,43 @@ def numbers(value: Any, count: int, source: str, name: str) -> Array:
         found = f"{array.size:,} values" if array.size != count else f"{value!r:.60}"
         raise InputError(f"{source} returned {found} as '{name}', which must be {wanted}.")
     return array.ravel().astype(float)
+
+
+def number(value: Any, source: str, name: str) -> float:
+    """One finite number. True and false count as 1 and 0."""
+    value = int(value) if isinstance(value, bool | np.bool_) else value
+    return float(numbers(value, 1, source, name)[0])
+
+
+def named_numbers(returned: Any, source: str) -> dict[str, float]:
+    """A finite number for each name."""
+    if not isinstance(returned, Mapping | pd.Series):
+        raise InputError(f"{source} returned {returned!r:.60}, but must return numbers by name.")
+    return {str(name): number(value, source, str(name)) for name, value in returned.items()}
+
+
+def as_answer(returned: Any, source: str) -> Mapping[str, Any]:
+    """A bare number is short for ``{"estimate": ...}``."""
+    return {"estimate": returned} if np.isscalar(returned) else entries(returned, source)
+
+
+def one_answer(returned: Any, source: str) -> dict[str, float]:
+    """The answer about one number: an estimate, a ``p_value``, or both."""
+    given, row = as_answer(returned, source), {}
+    if (p_value := given.get("p_value")) is not None:
+        row["p_value"] = number(p_value, source, "p_value")
+        if not 0 <= row["p_value"] <= 1:
+            raise InputError(f"{source} returned a 'p_value' of {p_value}, outside 0 to 1.")
+    if not row or given.keys() & {*ANSWER}:
+        row |= answers(given, 1, source).iloc[0].to_dict()
+    return row
+
+
+def others(answer: Mapping[str, Any], apart: Collection[str] = ()) -> dict[str, float]:
+    """Any further numbers in an answer, as columns."""
+    further = {key: each for key, each in answer.items() if key not in (*KEYS, *apart)}
+    numeric = (int, float, np.number, np.bool_)
+    return {f"returned_{k}": float(v) for k, v in further.items() if isinstance(v, numeric)}
 
 
 def answers(returned: Any, count: int, source: str) -> pd.DataFrame:
@@ -171,15 +210,28 @@ def parameters(returned: Any, source: str) -> pd.DataFrame:
     """Any ``parameters`` in an answer: by name, a number or else an answer of its own."""
     given = entries(entries(returned, source).get("parameters", {}), f"{source}'s 'parameters'")
     rows = [
-        answers({"estimate": each} if np.isscalar(each) else each, 1, f"{source}, for '{name}',")
+        answers(as_answer(each, source), 1, f"{source}, for '{name}',")
         for name, each in given.items()
     ]
     return pd.concat(rows).assign(parameter=list(given)) if rows else pd.DataFrame()
 
 
-def population(function: UserFunction, names: Sequence[str], rng: np.random.Generator) -> Any:
-    """The units that a function generates, which must have numbers in these columns."""
-    units = function(rng=rng)
+@dataclass(frozen=True)
+class Population:
+    """Every unit. A user's generator may state true ``parameters``, and had ``arguments``."""
+
+    units: pd.DataFrame
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    arguments: Mapping[str, float] = field(default_factory=dict)
+
+
+def population(
+    function: UserFunction, names: Sequence[str], rng: np.random.Generator
+) -> Population:
+    """What a function generates. Its units must have numbers in these columns."""
+    units, stated = function(rng=rng), {}
+    if isinstance(units, tuple) and len(units) == 2:
+        units, stated = units[0], named_numbers(units[1], f"{function}, for its parameters,")
     if not isinstance(units, pd.DataFrame):
         raise InputError(
             f"{function} returned {units!r:.60}, but must return a data frame with the columns "
@@ -188,4 +240,6 @@ def population(function: UserFunction, names: Sequence[str], rng: np.random.Gene
     units = units.reset_index(drop=True)
     units.attrs["source"] = f"the population from {function}"
     columns.require(units, names)
-    return units.assign(**{name: columns.numbers(units, name) for name in names})
+    units = units.assign(**{name: columns.numbers(units, name) for name in names})
+    numeric = {k: each for k, each in function.arguments.items() if type(each) in (int, float)}
+    return Population(units, stated, numeric)

@@ -1,8 +1,9 @@
 """The methods for totals. Each estimates the total of one survey, plots and cells alike."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ from krigeflow.totals.copula import CopulaFit, CopulaModel
 class Outcome:
     """One method's ``totals``: a row for the region and any zones, with some of ``ANSWER``.
 
-    ``covariances`` are the dependence of the scores in each group of the bootstrap's draws.
+    ``covariances`` are the dependence of the scores in each group of the bootstrap's ``draws``,
+    which have a column for each total.
     """
 
     totals: pd.DataFrame
@@ -32,6 +34,12 @@ class Outcome:
     fit: CopulaFit | None = None
     parameters: pd.DataFrame = field(default_factory=pd.DataFrame)
     covariances: Sequence[Covariance | None] = ()
+    draws: pd.DataFrame | None = None
+
+    def answer(self, row: int) -> dict[str, Any]:
+        """One of the totals, as a user's function would return it."""
+        draws = {} if self.draws is None else {"draws": self.draws.iloc[:, row].to_numpy()}
+        return self.totals.iloc[row].reindex(ANSWER).to_dict() | draws
 
 
 class TotalsTrial(Trial):
@@ -44,8 +52,8 @@ class TotalsTrial(Trial):
 
     @property
     def model(self) -> CopulaModel:
-        """The scenario's own, with the method's changes."""
-        return replace(self.scenario.model, **self.method.changes)
+        """The survey's own, with the method's changes."""
+        return replace(self.survey.model, **self.method.changes)
 
     def region(self, fit: CopulaFit) -> Region:
         """How the cells and the plots add up for a fit."""
@@ -56,15 +64,24 @@ class TotalsTrial(Trial):
         counted = plots, plots[self.model.response].to_numpy(dtype=float)
         return Region(self.survey.cells, zones=ZONE, counted=counted)
 
-    def run(self) -> Outcome:
-        if (function := self.method.function) is None:
-            return METHODS[self.method.built_in](self)
-        returned, source = self.ask(function), str(function)
-        totals = [functions.answers(returned, 1, source)]
-        if (zones := functions.entries(returned, source).get("zones")) is not None:
-            count = len(self.survey.zone_totals)
-            totals.append(functions.answers(zones, count, f"{source}, for its 'zones',"))
-        return Outcome(pd.concat(totals), parameters=functions.parameters(returned, source))
+    @property
+    def aims(self) -> dict[str, float]:
+        return {"": self.survey.total}
+
+    def built_in(self) -> Outcome:
+        return METHODS[self.method.built_in](self)
+
+    def answers(self, outcome: Outcome) -> dict[str, dict[str, Any]]:
+        return {"": outcome.answer(0)}
+
+    def score_answer(self, aim: str, answer: Mapping[str, Any], source: str) -> Row:
+        row = {"truth": self.aims[aim]} | functions.one_answer(answer, source)
+        if not aim and (zones := answer.get("zones")) is not None:
+            truth = self.survey.zone_totals
+            row |= _score_zones(
+                functions.answers(zones, len(truth), f"{source}, for its 'zones',"), truth
+            )
+        return row
 
     def default(self) -> Outcome:
         """The scenario's own model: by default the calibrated estimator."""
@@ -111,14 +128,12 @@ class TotalsTrial(Trial):
             fit,
             fit.parameters(level=self.level),
             [likelihood.covariance(g.dependence) if likelihood else None for g in groups],
+            totals.draws,
         )
 
-    def unanswered(self) -> list[Row]:
-        return [{"truth": self.survey.total}]
-
     def score(self, outcome: Outcome) -> list[Row]:
-        (row,), truth = self.unanswered(), self.scenario.parameters
-        row |= answered(outcome.totals.iloc[0], outcome)
+        truth = self.scenario.parameters
+        row = {"truth": self.survey.total} | answered(outcome.totals.iloc[0], outcome)
         row["mfn"] = self._median_norm(outcome.covariances)
         if len(outcome.totals) > 1:
             row |= _score_zones(outcome.totals[1:], self.survey.zone_totals)

@@ -14,7 +14,7 @@ ENOUGH_REPLICATES = 200
 NO_SURVEY = "No survey: "
 """How a ``failure`` begins that is the generator's, and no fault of the method."""
 
-AIMS = ("total", "prediction")
+AIMS = ("total", "prediction", "estimand")
 CRITERIA = ("aic", "dic")
 _LOSSES = {
     "bias": "error",
@@ -114,9 +114,9 @@ def _by(
 
 def _losses(rows: pd.DataFrame, level: float) -> pd.DataFrame:
     """What each replicate of one method adds to the measures: for a total, relative to it."""
-    if "squared_error" not in rows:
+    if (quantity := rows["quantity"].iloc[0]) != "prediction":
         truth, lower, upper = (rows[name].to_numpy() for name in ("truth", "lower", "upper"))
-        size = rows["truth"].abs().replace(0.0, np.nan)
+        size = rows["truth"].abs().replace(0.0, np.nan) if quantity == "total" else 1.0
         rows = rows.assign(
             error=(error := (rows["estimate"] - truth) / size),
             squared_error=error**2,
@@ -125,14 +125,22 @@ def _losses(rows: pd.DataFrame, level: float) -> pd.DataFrame:
             width=(upper - lower) / size,
             interval_score=interval_score(lower, upper, truth, level) / size,
         )
+    if "p_value" in rows:
+        # Rounded, since 1 − 0.95 is a little over 0.05.
+        rejected = rows["p_value"] <= round(1 - level, 12)
+        rows = rows.assign(rejected=rejected.astype(float).where(rows["p_value"].notna()))
     return rows.assign(covered=_or_missed(rows["covered"], rows))
 
 
-def summarise_totals(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
-    """A row for each scenario and method, of totals or of predictions.
+def summarise_totals(
+    replicates: pd.DataFrame, level: float = 0.95, measures: Sequence[str] = ()
+) -> pd.DataFrame:
+    """A row for each scenario and method, of totals, predictions or a user's own estimands.
 
     A failed fit counts as an interval that missed, and its estimate, if it has one, counts too.
+    ``measures`` names the user's own, each of which is a mean.
     """
+    own = (replicates["quantity"] == "estimand").any()
 
     def summary(rows: pd.DataFrame) -> Measures:
         rows = _losses(rows, level)
@@ -146,21 +154,31 @@ def summarise_totals(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFr
             | _mean("interval_score", rows["interval_score"])
             | _root_mean("model_se", rows["se"] ** 2)
         )
+        if "mfn" in rows or own:
+            one_number = rows["quantity"] != "prediction"
+            found |= _sd("empirical_se", rows["error"].where(one_number))
         if "mfn" in rows:
             found |= (
-                _sd("empirical_se", rows["error"])
-                | _median("mfn", rows["mfn"])
+                _median("mfn", rows["mfn"])
                 | _root_mean("zone_rmse", rows["zone_error"] ** 2)
                 | _mean("zone_coverage", _or_missed(rows["zone_coverage"], rows))
             )
-        return found
+        if "rejected" in rows:
+            found |= _share("rejection", rows["rejected"])
+        for name in measures:
+            found |= _mean(name, rows[name])
+        if measures:
+            found["unmeasured"] = int((rows["measure_failure"] != "").sum())
+        return found | ({"quantity": rows["quantity"].iloc[0]} if own else {})
 
     rows = replicates[replicates["quantity"].isin(AIMS)]
     case = rows.groupby(_cases(rows), sort=False).ngroup()
     return _by(rows.iloc[np.argsort(case, kind="stable")], [*_cases(rows), "method"], summary)
 
 
-def differences(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
+def differences(
+    replicates: pd.DataFrame, level: float = 0.95, measures: Sequence[str] = ()
+) -> pd.DataFrame:
     """Each measure of each ``method``, less that of each ``reference`` that is listed before it.
 
     Both had the same surveys, so the error is that of a mean of paired differences. ``pairs``
@@ -168,6 +186,8 @@ def differences(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
     """
     rows = replicates[replicates["quantity"].isin(AIMS)]
     keys, table = _cases(rows), []
+    compared = _LOSSES | {"rejection": "rejected"} if "p_value" in rows else _LOSSES
+    compared = compared | {name: name for name in measures}
     for case, own in rows.groupby(keys, sort=False):
         count = own["replicate"].unique()
         losses = {
@@ -175,7 +195,7 @@ def differences(replicates: pd.DataFrame, level: float = 0.95) -> pd.DataFrame:
             for method, each in own.groupby("method", sort=False)
         }
         for (reference, first), (method, second) in combinations(losses.items(), 2):
-            for measure, loss in _LOSSES.items():
+            for measure, loss in compared.items():
                 pairs = np.column_stack([second[loss], first[loss]])
                 if len(pairs := pairs[~np.isnan(pairs).any(axis=1)]):
                     found = _paired(pairs, root=measure == "rmse")
@@ -201,15 +221,18 @@ def summarise_parameters(replicates: pd.DataFrame) -> pd.DataFrame:
     """
 
     def summary(rows: pd.DataFrame) -> Measures:
-        errors, truth = rows["estimate"] - rows["truth"], rows["truth"].iloc[0]
+        errors, truth = rows["estimate"] - rows["truth"], rows["truth"].dropna()
+        # A generator may draw its parameters anew for each population.
+        truth = truth.iloc[0] if truth.nunique() == 1 else truth.mean()
+        covered = _or_missed(_covered(rows), rows)
         return (
             {"replicates": len(rows), "failed": int((rows["failure"] != "").sum()), "truth": truth}
             | _mean("mean", rows["estimate"])
             | _median("median", rows["estimate"])
             | _mean("bias", errors)
             | _root_mean("rmse", errors**2)
-            | _median("relative_error", errors.abs() / (abs(truth) or np.nan))
-            | _share("coverage", _or_missed(_covered(rows), rows))
+            | _median("relative_error", errors.abs() / rows["truth"].abs().replace(0.0, np.nan))
+            | _share("coverage", covered if np.isfinite(truth) else covered * np.nan)
         )
 
     rows = replicates[~replicates["quantity"].isin([*AIMS, *CRITERIA])]
@@ -221,8 +244,7 @@ def _stopped(replicates: pd.DataFrame, estimates: pd.DataFrame) -> pd.DataFrame:
     """For each fit that gave nothing, a row for each parameter that its method estimates."""
     fit = ["scenario", "method", "replicate"]
     failed = replicates.loc[replicates["failure"] != "", [*fit, "failure"]].drop_duplicates(fit)
-    answered = pd.MultiIndex.from_frame(estimates[fit])
-    failed = failed[~pd.MultiIndex.from_frame(failed[fit]).isin(answered)]
+    failed = failed[~_among(failed, estimates, fit)]
     return failed.merge(estimates[["scenario", "method", "quantity"]].drop_duplicates())
 
 
@@ -257,9 +279,42 @@ def gathered(
     table = table[table["replicate"] <= count]
     table = pd.concat(table[table["method"] == key].assign(method=n) for n, key in keys.items())
     table = table.drop_duplicates(["scenario", "estimand", "replicate", "method", "quantity"])
+    table = _completed(table)
+    # Which batch first had a column that a user's function returned must not matter.
+    returned = sorted(name for name in table if name == "p_value" or name.startswith("returned_"))
+    table = table[[*table.columns.drop(returned), *returned]]
     places = [pd.Index(methods).get_indexer(table["method"]), table["replicate"]]
     table = table.iloc[np.lexsort([*places, pd.Index(scenarios).get_indexer(table["scenario"])])]
     return table if "estimand" in _cases(table) else table.drop(columns="estimand")
+
+
+def _completed(table: pd.DataFrame) -> pd.DataFrame:
+    """For every replicate, a row for each estimand that its method ever answers, and no other.
+
+    A method that never answers in a scenario keeps its rows as they are.
+    """
+    method, case = ["scenario", "method"], ["scenario", "method", "estimand", "quantity"]
+    aims = table[table["quantity"].isin(AIMS)]
+    answered = aims[aims.filter(["estimate", "error", "p_value"]).notna().any(axis=1)]
+    answers = aims[_among(aims, answered, [*method, "replicate"])]
+    fits = aims.groupby([*method, "replicate"], as_index=False, sort=False)["failure"].max()
+    wanted = fits.merge(answers[case].drop_duplicates())
+    lacking = wanted[~_among(wanted, aims, [*case, "replicate"])]
+    lacking = lacking.assign(failure=lacking["failure"].replace("", "It gave no answer for this."))
+    blank = dict.fromkeys(table.columns.intersection(["margin", "flags", "measure_failure"]), "")
+    stray = table["quantity"].isin(AIMS) & _among(table, answers, method)
+    stray &= ~_among(table, answers, case)
+    return pd.concat([table[~stray], lacking.assign(**blank)], ignore_index=True)
+
+
+def _among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(others[keys]))
+
+
+def is_relative(summary: pd.DataFrame, of: str) -> pd.Series:
+    """Whether each row's errors are fractions of the truth."""
+    usual = pd.Series("total" if of == "totals" else "prediction", index=summary.index)
+    return summary.get("quantity", usual) == "total"
 
 
 def with_factors(table: pd.DataFrame, levels: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
@@ -283,7 +338,7 @@ def doubts(summary: pd.DataFrame, level: float) -> list[Flag]:
             f"Use at least {ENOUGH_REPLICATES}."
         )
         flags.append(Flag("few_replicates", message))
-    trials = summary.drop_duplicates(["scenario", "method"])
+    trials = summary.loc[summary.groupby(["scenario", "method"], sort=False)["failed"].idxmax()]
     for method, rows in trials.groupby("method", sort=False):
         if failed := rows["failed"].sum():
             worst = rows.loc[rows["failed"].idxmax(), "scenario"]
@@ -293,4 +348,11 @@ def doubts(summary: pd.DataFrame, level: float) -> list[Flag]:
                 f"{where}. replicates.csv gives the reasons."
             )
             flags.append(Flag("failed_fits", message))
+        own = summary[summary["method"] == method]
+        if unmeasured := "unmeasured" in own and own["unmeasured"].sum():
+            message = (
+                f"A measure of yours failed on {unmeasured:,} answers of '{method}', which its "
+                "mean leaves out. replicates.csv gives the reasons."
+            )
+            flags.append(Flag("failed_measures", message))
     return flags

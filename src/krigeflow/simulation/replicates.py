@@ -9,11 +9,12 @@ import pandas as pd
 
 from krigeflow.problems import InputError
 from krigeflow.simulation.causal import CausalTrial
+from krigeflow.simulation.domains import DomainTrial
 from krigeflow.simulation.functions import ANSWER
-from krigeflow.simulation.hard_trials import HardTrial
 from krigeflow.simulation.kriging import KrigingTrial
 from krigeflow.simulation.methods import TotalsTrial
 from krigeflow.simulation.performance import NO_SURVEY
+from krigeflow.simulation.questions import Questions
 from krigeflow.simulation.trials import Method, Row, Source, Streams, Trial
 from krigeflow.support.isolation import TIMEOUT, WORKER, Failure, processor_time, time_limit
 from krigeflow.support.progress import Progress, logger
@@ -21,7 +22,7 @@ from krigeflow.support.streams import stream
 
 _TRIALS: dict[str, type[Trial]] = {
     "totals": TotalsTrial,
-    "hard": HardTrial,
+    "domains": DomainTrial,
     "kriging": KrigingTrial,
     "causal": CausalTrial,
 }
@@ -43,33 +44,41 @@ def run_replicates(
     name: str,
     draws: int = 500,
     timeout: float = TIMEOUT,
+    questions: Questions | None = None,
+    streams_of: str | None = None,
 ) -> pd.DataFrame:
     """A row for each replicate, method and ``quantity``: the total or prediction, or a parameter.
 
     A replicate depends on the seed, the scenario's name and its own number, and on nothing else.
     A method that fails keeps its row, with the reason under ``failure``. A method that is given
-    by name is the built-in one for totals, with ``draws``.
+    by name is the built-in one for totals, with ``draws``. Scenarios with the same ``streams_of``
+    have the same surveys.
     """
     kind, progress, rows = _TRIALS[scenario.of], Progress(f"scenario {name}"), []
     chosen = [Method(m, m, options={"draws": draws}) if isinstance(m, str) else m for m in methods]
     text = ["margin", "flags", "failure"] if kind.quantity == "total" else ["flags", "failure"]
+    questions = questions or Questions()
+    text += ["measure_failure"] * bool(questions.measures)
     blank = dict.fromkeys(["estimand", *text], "") | {"scenario": name, "quantity": kind.quantity}
     for replicate in replicates:
         progress(f"replicate {replicate}")
-        rng = replicate_streams(seed, name, replicate)
+        rng = replicate_streams(seed, streams_of or name, replicate)
         try:
             survey = scenario.survey(rng("survey"))
+            truths = questions.truths(survey.population, rng("estimands"))
         except InputError as error:
             _log(error, f"The survey of replicate {replicate}")
-            lost = [{"estimand": e, "failure": f"{NO_SURVEY}{error}"} for e in scenario.estimands]
-            results = [lost] * len(chosen)
+            results = [[{"failure": f"{NO_SURVEY}{error}"}]] * len(chosen)
         else:
-            trials = (kind(scenario, survey, method, level, rng) for method in chosen)
+            trials = (
+                kind(scenario, survey, method, level, rng, questions, truths) for method in chosen
+            )
             results = [_attempt(trial, replicate, timeout) for trial in trials]
         for method, result in zip(chosen, results, strict=True):
             rows += [blank | {"replicate": replicate, "method": method.name} | r for r in result]
-    numbers = ["truth", *ANSWER, *kind.columns, "seconds"]
-    table = pd.DataFrame(rows, columns=[*_KEYS, *numbers, *text])
+    numbers = ["truth", *ANSWER, *kind.columns, *questions.measures, "seconds"]
+    returned = sorted({key for row in rows for key in row} - {*_KEYS, *numbers, *text})
+    table = pd.DataFrame(rows, columns=[*_KEYS, *numbers, *text, *returned])
     return table.astype(dict.fromkeys(numbers, float))
 
 
@@ -82,13 +91,13 @@ def _attempt(trial: Trial, replicate: int, timeout: float) -> list[Row]:
     try:
         with nullcontext() if method.function else time_limit("The method", timeout):
             outcome = trial.run()
+        timed = {"seconds": _seconds() - start}
+        return [row | timed if "estimand" in row else row for row in trial.rows(outcome)]
     except Exception as error:
         _log(error, f"Replicate {replicate} of {method.function or method.name}")
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         failed = {"failure": reason, "seconds": _seconds() - start}
         return [row | failed for row in trial.unanswered()]
-    timed = {"seconds": _seconds() - start}
-    return [row if "quantity" in row else row | timed for row in trial.score(outcome)]
 
 
 def _log(error: Exception, what: str) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.problems import InputError
+from krigeflow.simulation.functions import UserFunction, numbers
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.survey.zones import labels_of
@@ -100,17 +101,54 @@ class AlongTransects:
         return line[np.argsort(rank[strips], kind="stable")], {}
 
 
+@dataclass(frozen=True)
+class ByFunction:
+    """The units that a user's function chooses, however many, and any weights that it gives."""
+
+    function: UserFunction
+
+    def choose(self, units: pd.DataFrame, plots: int, rng: np.random.Generator) -> tuple[Draw, int]:
+        """As a scheme's draw, with the number of plots."""
+        rows, design = self.function(units.reset_index(drop=True), plots=plots, rng=rng), {}
+        rows, weights = rows if isinstance(rows, tuple) and len(rows) == 2 else (rows, None)
+        chosen = self._positions(rows, len(units))
+        if weights is not None:
+            design[WEIGHT] = np.full(len(units), np.nan)
+            design[WEIGHT][chosen] = numbers(weights, len(chosen), str(self.function), "weights")
+            if (design[WEIGHT] <= 0).any():
+                raise InputError(f"{self.function} returned a weight that is not positive.")
+        others = rng.permutation(np.setdiff1d(np.arange(len(units)), chosen))
+        return (np.concatenate([chosen, others]), design), len(chosen)
+
+    def _positions(self, rows: object, count: int) -> Array:
+        chosen = np.asarray(rows.index if isinstance(rows, pd.DataFrame) else rows)
+        if chosen.dtype == bool and chosen.shape == (count,):
+            chosen = np.flatnonzero(chosen)
+        whole = chosen.ndim == 1 and chosen.dtype.kind in "iu"
+        if not (whole and 0 < len(chosen) < count and chosen.min() >= 0 and chosen.max() < count):
+            raise InputError(
+                f"{self.function} returned {rows!r:.60}, but must return some of the {count:,} "
+                "units: their positions from 0, a true or false for each, or their rows."
+            )
+        if len(np.unique(chosen)) < len(chosen):
+            raise InputError(f"{self.function} chose a unit twice. Sample without replacement.")
+        return chosen
+
+
 def split(
     units: pd.DataFrame,
     xy: Array,
-    scheme: Scheme,
+    scheme: Scheme | ByFunction,
     plots: int,
     rng: np.random.Generator,
     *,
     cells: int | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The measured units, and at most ``cells`` others, with ``ZONE`` and the design's columns."""
-    order, design = scheme.draw(units, xy, plots, rng)
+    if isinstance(scheme, ByFunction):
+        (order, design), plots = scheme.choose(units, plots, rng)
+    else:
+        order, design = scheme.draw(units, xy, plots, rng)
     measured, hidden = np.sort(order[:plots]), np.sort(order[plots:][:cells])
     if WEIGHT in design:
         # A plot stands for itself, and for fewer others where those are thinned.

@@ -11,12 +11,16 @@ import pandas as pd
 from krigeflow.field.kernels import Kernel
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag, InputError, flag_codes
+from krigeflow.simulation import functions
 from krigeflow.simulation.functions import ANSWER, UserFunction
+from krigeflow.simulation.questions import Questions
 
 Row = dict[str, Any]
 Streams = Callable[[str], np.random.Generator]
 """The random streams of one replicate, by their purpose."""
 
+OWN = "estimand"
+"""The ``quantity`` of the rows about a user's own estimands."""
 _ATTEMPTS = 5
 
 
@@ -35,9 +39,9 @@ class Method:
 
 
 class Source(ABC):
-    """A source of surveys, each of which has ``plots`` and ``cells``."""
+    """A source of surveys, each of which has ``plots``, ``cells`` and its ``population``."""
 
-    of: ClassVar[str]
+    of: str
     coordinates: Coordinates
 
     @abstractmethod
@@ -49,9 +53,9 @@ class Source(ABC):
         """Raise at once if no replicate could succeed by one of these built-in methods."""
 
     @property
-    def estimands(self) -> list[str]:
-        """What is scored apart, where a survey has several things to estimate."""
-        return [""]
+    def parameters(self) -> dict[str, float]:
+        """The true parameters of a built-in truth, under the names that a fit gives them."""
+        return {}
 
     def usable_stream(self) -> np.random.Generator:
         """A stream that gives a survey. A user's generator may fail at times, but not always."""
@@ -72,35 +76,133 @@ class Source(ABC):
 
 @dataclass(frozen=True)
 class Trial(ABC):
-    """One method on one survey. Its results are rows, of which each has a ``quantity``."""
+    """One method on one survey. Its results are rows, of which each has a ``quantity``.
+
+    ``truths`` are the user's own estimands in this survey's population.
+    """
 
     scenario: Any
     survey: Any
     method: Method
     level: float
     rng: Streams
+    questions: Questions = field(default_factory=Questions)
+    truths: Mapping[str, float] = field(default_factory=dict)
 
     quantity: ClassVar[str]
     """That of the rows which say how well the method met its aim."""
     columns: ClassVar[tuple[str, ...]]
     """The numbers that those rows have, beside a truth and an answer."""
 
+    @property
     @abstractmethod
-    def run(self) -> Any:
-        """The method's outcome. This alone is timed."""
+    def aims(self) -> Mapping[str, Any]:
+        """The truth of what every method of this kind estimates, by name. One alone has none."""
+
+    @abstractmethod
+    def built_in(self) -> Any:
+        """The outcome of a built-in method, which has ``parameters``."""
 
     @abstractmethod
     def score(self, outcome: Any) -> list[Row]:
-        """The outcome beside the truth."""
+        """That outcome beside the truth."""
+
+    @abstractmethod
+    def answers(self, outcome: Any) -> Mapping[str, Mapping[str, Any]]:
+        """That outcome for each aim, as a user's function would return it."""
+
+    @abstractmethod
+    def score_answer(self, aim: str, answer: Mapping[str, Any], source: str) -> Row:
+        """The answer of a user's function beside the truth."""
+
+    def criteria(self, returned: Mapping[str, Any], source: str) -> list[Row]:
+        """The rows by which a user's function enters the choice of a model."""
+        return []
+
+    def run(self) -> Any:
+        """The method's outcome, or what a user's function returns. This alone is timed."""
+        if (function := self.method.function) is None:
+            return self.built_in()
+        plots, cells, rng = self.survey.plots, self.survey.cells, self.rng("function")
+        # On real data the cells may differ in weight.
+        function = function.with_any_of({"weight": np.ones(len(cells))})
+        return function(plots, cells, level=self.level, rng=rng)
+
+    def rows(self, outcome: Any) -> list[Row]:
+        """For each estimand that the method answers, and for each of its parameters."""
+        rows, answers = (
+            self._of_function(outcome) if self.method.function else self._of_built_in(outcome)
+        )
+        rows = [row for row in map(self._named, rows) if not self._gives_way(row)]
+        truths = {self._name(aim): truth for aim, truth in self.aims.items()} | dict(self.truths)
+        for row in rows:
+            if (name := row.get("estimand")) is not None:
+                row |= self.questions.measure(
+                    answers[name], truths[name], self.level, self.rng("measure")
+                )
+        return rows
+
+    def _of_built_in(self, outcome: Any) -> tuple[list[Row], dict[str, Any]]:
+        """A built-in method answers those estimands that are named as its aim or its parameters."""
+        estimates = outcome.parameters.to_dict("records")
+        answers: dict[str, Any] = {e["parameter"]: {k: e[k] for k in ANSWER} for e in estimates}
+        answers |= {self._name(aim): each for aim, each in self.answers(outcome).items()}
+        rows = self.score(outcome)
+        if self.survey.population:
+            known = {row.get("quantity") for row in rows}
+            stated = {k: v for k, v in self.survey.population.parameters.items() if k not in known}
+            rows += recovered(outcome.parameters, stated)
+        for name in filter(answers.__contains__, self.truths):
+            numbers = {key: answers[name][key] for key in ANSWER}
+            rows.append(self._about(name) | numbers | doubts(outcome.flags))
+        return rows, answers
+
+    def _of_function(self, outcome: Any) -> tuple[list[Row], dict[str, Any]]:
+        source, rows, answers = str(self.method.function), [], {}
+        returned = functions.entries(outcome, source)
+        # A single aim is answered by the dictionary itself, unless that holds only named answers.
+        plain = bool(returned.keys() & {"estimate", "p_value"}) or not self.truths
+        given = ({self._name(""): returned} if plain and "" in self.aims else {}) | dict(returned)
+        aims = {self._name(aim): aim for aim in self.aims}
+        for name in (wanted := dict.fromkeys([*aims, *self.truths])):
+            if given.get(name) is None:
+                continue
+            about = f"{source}, for '{name}'," if name else source
+            answers[name] = answer = functions.as_answer(given[name], about)
+            if name in self.truths:
+                row = self._about(name) | functions.one_answer(answer, about)
+            else:
+                row = {"estimand": aims[name]} | self.score_answer(aims[name], answer, about)
+            rows.append(functions.others(returned, wanted) | functions.others(answer, wanted) | row)
+        if not rows:
+            raise InputError(f"{source} returned none of: {', '.join(map(repr, wanted))}.")
+        estimates = functions.parameters(returned, source)
+        truth = dict.fromkeys(estimates.get("parameter", ()), np.nan) | self.scenario.parameters
+        if population := self.survey.population:
+            truth |= {**population.arguments, **population.parameters}
+        return [*rows, *recovered(estimates, truth), *self.criteria(returned, source)], answers
 
     def unanswered(self) -> list[Row]:
         """The rows of a method that gave nothing."""
-        return [{"estimand": estimand} for estimand in self.scenario.estimands]
+        aims = [
+            {"estimand": self._name(aim), "truth": truth if np.isscalar(truth) else np.nan}
+            for aim, truth in self.aims.items()
+        ]
+        return [*(row for row in aims if not self._gives_way(row)), *map(self._about, self.truths)]
 
-    def ask(self, function: UserFunction) -> Any:
-        """What a user's function returns for this survey."""
-        plots, cells = self.survey.plots, self.survey.cells
-        return function(plots, cells, level=self.level, rng=self.rng("function"))
+    def _name(self, aim: str) -> str:
+        """Beside a user's estimands, a single aim needs a name too."""
+        return aim or (self.quantity if self.truths else "")
+
+    def _named(self, row: Row) -> Row:
+        return row if "quantity" in row else row | {"estimand": self._name(row.get("estimand", ""))}
+
+    def _gives_way(self, row: Row) -> bool:
+        """A user's estimand takes the place of an aim of the same name."""
+        return "quantity" not in row and row["estimand"] in self.truths
+
+    def _about(self, name: str) -> Row:
+        return {"estimand": name, "quantity": OWN, "truth": self.truths[name]}
 
 
 def doubts(flags: Sequence[Flag]) -> Row:
@@ -120,7 +222,7 @@ def recovered(estimates: pd.DataFrame, truth: Mapping[str, float]) -> list[Row]:
 
 def comparable(fitted: Kernel | None, true: Kernel) -> dict[str, float]:
     """The true range and shape, where the fitted kernel means the same by those names."""
-    if fitted is None or fitted.name != true.name or not fitted.isotropic:
+    if fitted is None or fitted.name != true.name or not (fitted.isotropic and true.isotropic):
         return {}
     if any(getattr(fitted, name) not in (None, getattr(true, name)) for name in true.limits):
         return {}

@@ -1,8 +1,10 @@
 """The outcome of a simulation, in sentences."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
-from krigeflow.simulation.performance import ENOUGH_REPLICATES, case_labels
+from krigeflow.simulation.performance import ENOUGH_REPLICATES, case_labels, is_relative
 from krigeflow.support import prose
 
 _METHODS = {
@@ -16,6 +18,48 @@ _METHODS = {
     "sample_mean": "the sample mean",
     "naive": "the back-transform of kriged scores",
 }
+
+
+_MOST_SENTENCES = 8
+
+
+def headline(
+    summary: pd.DataFrame, recovery: pd.DataFrame, level: float, of: str, own: Sequence[str]
+) -> list[str]:
+    """The study's aim by its leading method, then the user's ``own`` methods and estimands."""
+    usual = summary.reindex(columns=["quantity"])["quantity"] != "estimand"
+    aims, sentences = summary[usual & (summary["rmse"].notna() | ~_tests(summary))], []
+    if len(aims):
+        sentences = (
+            describe(aims, level) if of == "totals" else describe_fields(aims, recovery, level)
+        )
+    told = [method for method in own if _name(method) in " ".join(sentences[:1])]
+    rest = summary[~usual | _tests(summary) | summary["method"].isin({*own} - {*told})]
+    rest = rest.assign(about=rest.get("estimand", pd.Series("", rest.index)).where(~usual, ""))
+    groups = rest.fillna({"about": ""}).groupby(["about", "method"], sort=False)
+    more = [_of_method(rows, str(about), level, of) for (about, _), rows in groups]
+    return [*sentences, *more[:_MOST_SENTENCES]]
+
+
+def _tests(summary: pd.DataFrame) -> pd.Series:
+    return summary.reindex(columns=["rejection"])["rejection"].notna()
+
+
+def _of_method(rows: pd.DataFrame, estimand: str, level: float, of: str) -> str:
+    parts = []
+    if rows["rmse"].notna().any():
+        ends = dict.fromkeys(prose.number(end) for end in rows["rmse"].agg(["min", "max"]))
+        missed = _span(rows["rmse"]) if is_relative(rows, of).all() else " to ".join(ends)
+        parts.append(f"missed by {missed} (root mean square)")
+        if rows["coverage"].notna().any():
+            parts.append(f"covered the truth in {_span(rows['coverage'])}")
+    if _tests(rows).any():
+        parts.append(
+            f"rejected at the {100 * (1 - level):.10g}% level in {_span(rows['rejection'])}"
+        )
+    name = _name(rows["method"].iloc[0])
+    subject = f"For '{estimand}', {name}" if estimand else name[0].upper() + name[1:]
+    return f"{subject} {', and '.join(parts) or 'never gave an answer'}."
 
 
 def describe(summary: pd.DataFrame, level: float) -> list[str]:

@@ -1,6 +1,6 @@
 """From the settings of a simulation study to its sources of surveys, and its methods."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from krigeflow.config.causal_parts import (
     ConditionalCovariance,
     VariableSettings,
 )
+from krigeflow.config.factors import name_of
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import (
     CausalSimulation,
@@ -34,19 +35,21 @@ from krigeflow.config.simulation_parts import (
 from krigeflow.field.kernels import make_kernel
 from krigeflow.geometry import Coordinates
 from krigeflow.kriging import KrigingModel
-from krigeflow.problems import Flag, InputError
+from krigeflow.problems import Flag, InputError, suggest
 from krigeflow.simulation import functions
 from krigeflow.simulation.causal import CausalScenario
 from krigeflow.simulation.functions import UserFunction
-from krigeflow.simulation.hard_trials import HardScenario
+from krigeflow.simulation.hard_surveys import HardScenario
 from krigeflow.simulation.kriging import INTERCEPT, RESPONSE, KrigingScenario, NoisyField
-from krigeflow.simulation.sampling import STRATUM, WEIGHT
+from krigeflow.simulation.questions import Questions
+from krigeflow.simulation.sampling import ByFunction, Scheme
 from krigeflow.simulation.scenarios import Generated, Resampled, Synthetic
 from krigeflow.simulation.sites import ExactField, site_table, with_covariates
 from krigeflow.simulation.trials import Method, Source
 from krigeflow.studies import causal
 from krigeflow.studies.sites import load_sites
 from krigeflow.support.streams import stream
+from krigeflow.totals.copula import CopulaModel
 
 _NO_SITES = pd.DataFrame()
 
@@ -64,7 +67,7 @@ def load_table(study: Simulation, seed: int) -> io.Dataset | None:
         needs = {
             "responses": study.response,
             "covariates": list(filter(None, [*covariates, study.sampling.strata])),
-            "labels": list(filter(None, [study.groups])),
+            "labels": list(filter(None, [study.groups, study.time])),
             "amounts": True,
         }
     return load_sites(study.table, study, **needs, rng=stream(seed, "sample"))
@@ -96,24 +99,65 @@ def _generator(study: Simulation, sites: int | pd.DataFrame) -> UserFunction | N
         return None
     keys |= {"sites": sites} if "sites" in keys else {}
     arguments = keys.pop("arguments", {})
-    return _function(study, named, keys | arguments)
+    generator = _function(study, named, {})
+    return replace(
+        generator, arguments=keys | {k: v for k, v in arguments.items() if generator.takes(k)}
+    )
+
+
+def _with_factors(
+    study: Simulation, named: PythonFunction, arguments: dict[str, Any]
+) -> UserFunction:
+    """A function that may know the truth. It gets each factor that it names."""
+    return _function(study, named, arguments).with_any_of(study.truth.arguments)
+
+
+def _sampler(study: Simulation) -> UserFunction | None:
+    named = study.sampling.function
+    return _with_factors(study, named, study.sampling.arguments) if named else None
+
+
+def _scheme(study: Simulation, model: CopulaModel | None = None) -> Scheme | ByFunction:
+    return ByFunction(own) if (own := _sampler(study)) else study.sampling.scheme(model)
+
+
+def questions_of(study: Simulation) -> Questions:
+    """The estimands and the measures of one scenario."""
+    estimands = study.estimands
+    return Questions(
+        _with_factors(study, estimands.function, estimands.arguments) if estimands else None,
+        {name: _with_factors(study, named, {}) for name, named in study.measures.items()},
+    )
+
+
+def streams_of(study: Simulation, name: str, labels: Mapping[str, str], prefix: str) -> str:
+    """A scenario's name without the factors that only tune a method, whose levels share surveys."""
+    drawing = [_generator(study, 0), _sampler(study)]
+    tuning = {
+        key for key in study.truth.arguments if not any(f and key in f.arguments for f in drawing)
+    }
+    kept = {factor: label for factor, label in labels.items() if factor not in tuning}
+    return name if kept == labels else name_of(kept, prefix) or "truth"
 
 
 def _totals(study: SimulationStudy, sites: Any, coordinates: Coordinates) -> Source:
     if study.truth.survey is not None:
         return HardScenario(study.truth.survey)
     model = replace(study.model(coordinates), design=None)
-    scheme = study.sampling.scheme(model)
-    if study.sampling.strata or study.sampling.pilot:
-        design = {"strata": STRATUM} if study.sampling.strata else {"weights": WEIGHT}
-        model = replace(model, design=design)
+    scheme, permanent = _scheme(study, model), study.sampling.permanent
     if study.population is not None:
-        return Resampled(sites, model, study.plots, study.cells, scheme)
+        return Resampled(sites, model, study.plots, study.cells, scheme, permanent)
     if generator := _generator(study, sites):
-        return Generated(generator, model, study.plots, scheme)
-    truth = study.truth.model_dump(exclude={"sites", "function", "arguments", "survey"})
-    truth["kernel"] = make_kernel(truth["kernel"], range=truth.pop("range"))
-    return Synthetic(**truth, sites=sites, plots=study.plots, model=model, scheme=scheme)
+        return Generated(generator, model, study.plots, scheme, permanent)
+    truth = study.truth.model_dump(
+        exclude={"sites", "function", "arguments", "survey", "smoothness"}
+    )
+    shape = dict(zip(("angle", "ratio"), truth.pop("anisotropy") or (), strict=False))
+    shape |= _shape(study.truth)
+    truth["kernel"] = make_kernel(truth["kernel"], range=truth.pop("range"), **shape)
+    return Synthetic(
+        **truth, sites=sites, plots=study.plots, model=model, scheme=scheme, permanent=permanent
+    )
 
 
 def _fields(study: Simulation, sites: Any, coordinates: Coordinates, names: list[str]) -> Any:
@@ -122,7 +166,7 @@ def _fields(study: Simulation, sites: Any, coordinates: Coordinates, names: list
     if generator := _generator(study, sites):
         populate = partial(functions.population, generator, [*coordinates.names, *names])
         keys |= {"populate": populate, "truth": None}
-    return keys | {"scheme": study.sampling.scheme()}
+    return keys | {"scheme": _scheme(study)}
 
 
 def _shape(truth: Any) -> dict[str, float]:
@@ -195,7 +239,11 @@ def _method(study: Simulation, method: NamedMethod | str, coordinates: Coordinat
     if isinstance(method, str):
         method = NamedMethod(name=method, method=method)
     if method.function:
-        return Method(method.name, function=_function(study, method.function, method.arguments))
+        # A factor that the generator names is the truth's, and a method must not see it.
+        secret = generator.keywords if (generator := _generator(study, 0)) else ()
+        tuning = {key: each for key, each in study.truth.arguments.items() if key not in secret}
+        function = _function(study, method.function, method.arguments).with_any_of(tuning)
+        return Method(method.name, function=function)
     built_in, keys = method.method, method.changes
     if built_in in ("joint", "two_stage"):
         built_in, keys = "default", keys | {"method": built_in}
@@ -236,12 +284,32 @@ def check(study: Simulation, *, seed: int) -> Iterable[Flag]:
 
 
 def _check(study: Simulation, seed: int) -> Iterable[Flag]:
-    if generator := _generator(study, 0):
-        generator.check()
-    scenario = scenario_of(study, seed)
+    questions, scenario = questions_of(study), scenario_of(study, seed)
     methods = methods_of(study, scenario.coordinates)
-    for function in filter(None, (method.function for method in methods)):
-        function.check(["plots", "cells"], ["level"])
+    own_methods = filter(None, (method.function for method in methods))
+    calls: list[tuple[UserFunction | None, list[str], list[str]]] = [
+        (_generator(study, 0), [], []),
+        (_sampler(study), ["units"], ["plots"]),
+        (questions.estimands, ["units"], ["parameters"]),
+        *((each, ["answer", "truth"], ["level"]) for each in questions.measures.values()),
+        *(
+            (each.with_any_of({"weight": None}), ["plots", "cells"], ["level"])
+            for each in own_methods
+        ),
+    ]
+    own = [(function, (tables, offered)) for function, tables, offered in calls if function]
+    # Before the calls, since a misspelt factor also leaves an argument lacking.
+    if stray := study.truth.arguments.keys() - {key for each, _ in own for key in each.arguments}:
+        names = [*study.changes.model_fields, *(key for each, _ in own for key in each.keywords)]
+        raise InputError(
+            f"'{min(stray)}' is no key of the truth or the sampling, and none of your functions "
+            f"has such an argument. {suggest(min(stray), names)}"
+        )
+    for function, call in own:
+        function.check(*call)
     scenario.check([method for method in methods if method.function is None])
+    if questions.estimands or _sampler(study):
+        survey = scenario.survey(rng := scenario.usable_stream())
+        questions.truths(survey.population, rng)
     data = load_table(study, seed)
     return data.flags if data else ()

@@ -10,6 +10,7 @@ import importlib.util
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ _OPENED_UNSEEN = (
     *(".gpkg", ".shp", ".geojson", ".fgb", ".kml", ".tif", ".tiff", ".img", ".grd", ".asc"),
     *(".parquet", ".feather", ".arrow", ".nc", ".h5", ".hdf5", ".duckdb", ".r", ".rds", ".stan"),
 )
-_OF_THE_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/run", "/System", "/Library")
+_OF_THE_SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/usr", "/lib", "/System", "/Library")
 _SOFTWARE = (sys.prefix, sys.base_prefix, str(Path(__file__).parent.parent))
 _WRITING = os.O_WRONLY | os.O_RDWR
 
@@ -47,7 +48,8 @@ class Watcher:
         self.report: Callable[[Use], None] = self.uses.append
         self.folder: Path | None = None
         self._reported: set[Use] = set()
-        self._checksum, self._busy = Checksums(), False
+        self._texts: set[tuple[Path, str]] = set()
+        self._checksum, self._thread = Checksums(), threading.local()
 
     def files(self) -> list[tuple[str, str | None]]:
         """Each version of each file that was read, but for the code's own scratch files."""
@@ -61,14 +63,14 @@ class Watcher:
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         """The audit hook. It must not hear itself, nor raise into the user's code."""
-        if self.folder is None or self._busy:
+        if self.folder is None or getattr(self._thread, "busy", False):
             return
-        self._busy = True
+        self._thread.busy = True
         try:
             with suppress(OSError, ValueError, TypeError, SyntaxError):
                 self._hear(event, arguments)
         finally:
-            self._busy = False
+            self._thread.busy = False
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and arguments[2] & _WRITING:
@@ -126,8 +128,9 @@ class Watcher:
     def _read_named(self, text: str) -> None:
         """Every file whose name ends as the text does, since a part of it may be computed."""
         assert self.folder is not None
-        if not text.lower().endswith(_OPENED_UNSEEN):
+        if not text.lower().endswith(_OPENED_UNSEEN) or (self.folder, text) in self._texts:
             return
+        self._texts.add((self.folder, text))
         ending, found = text.rpartition("/")[2], [self.folder / text]
         for parent, folders, files in os.walk(self.folder):
             # A folder with a manifest holds results.

@@ -1,44 +1,16 @@
-"""Trials on the hard surveys, each of which has its own model and several true totals."""
+"""Trials on surveys that have a true total for each of several zones or times."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from krigeflow.geometry import Coordinates
-from krigeflow.problems import InputError, suggest
-from krigeflow.simulation.hard_surveys import HARD_SURVEYS, HardSurvey
 from krigeflow.simulation.methods import Outcome, TotalsTrial, answered
-from krigeflow.simulation.scenarios import require_fitting
-from krigeflow.simulation.trials import Method, Row, Source
+from krigeflow.simulation.scenarios import DomainSurvey
+from krigeflow.simulation.trials import Row
 from krigeflow.survey.zones import WHOLE_REGION, Region
 from krigeflow.totals.checks.rivals import Answer, Rivals
-from krigeflow.totals.copula import CopulaFit, CopulaModel
-
-
-@dataclass(frozen=True)
-class HardScenario(Source):
-    """Replicates of the hard survey of this ``name``."""
-
-    name: str
-
-    of = "hard"
-    coordinates = Coordinates()
-
-    def survey(self, rng: np.random.Generator) -> HardSurvey:
-        if self.name not in HARD_SURVEYS:
-            hint = suggest(self.name, HARD_SURVEYS)
-            raise InputError(f"There is no survey '{self.name}'. {hint}")
-        return HARD_SURVEYS[self.name](rng)
-
-    def check(self, methods: Sequence[Method] = ()) -> None:
-        survey = self.survey(self.usable_stream())
-        require_fitting(survey.model, methods, survey.plots)
-
-    def sizes(self) -> Row:
-        survey = self.survey(self.usable_stream())
-        return super().sizes() | {"zero_share": (survey.plots[survey.model.response] == 0).mean()}
+from krigeflow.totals.copula import CopulaFit
 
 
 def _estimands(totals: pd.DataFrame) -> pd.Index:
@@ -49,14 +21,14 @@ def _estimands(totals: pd.DataFrame) -> pd.Index:
     return pd.Index((totals["time"].astype(str) + " " + zones).str.removesuffix(f" {WHOLE_REGION}"))
 
 
-class HardTrial(TotalsTrial):
-    """A method for all the totals of one hard survey."""
+class DomainTrial(TotalsTrial):
+    """A method for all the totals of one survey."""
 
-    survey: HardSurvey  # type: ignore[assignment]
+    survey: DomainSurvey  # type: ignore[assignment]
 
     @property
-    def model(self) -> CopulaModel:
-        return replace(self.survey.model, **self.method.changes)
+    def aims(self) -> dict[str, float]:
+        return dict(zip(_estimands(self.survey.truth), self.survey.truth["total"], strict=True))
 
     def region(self, fit: CopulaFit) -> Region:
         return fit.region(self.survey.cells, **self.survey.options)
@@ -76,13 +48,16 @@ class HardTrial(TotalsTrial):
         totals = self.survey.truth.join(pd.DataFrame(vars(answer.total) for answer in answers))
         return Outcome(totals, tuple(flag for answer in answers for flag in answer.flags))
 
-    def unanswered(self) -> list[Row]:
-        truths = zip(_estimands(self.survey.truth), self.survey.truth["total"], strict=True)
-        return [{"estimand": estimand, "truth": total} for estimand, total in truths]
+    def answers(self, outcome: Outcome) -> dict[str, dict[str, Any]]:
+        names = list(_estimands(outcome.totals))
+        return {aim: outcome.answer(names.index(aim)) for aim in self.aims}
 
     def score(self, outcome: Outcome) -> list[Row]:
         totals = outcome.totals.set_axis(_estimands(outcome.totals))
-        return [row | answered(totals.loc[row["estimand"]], outcome) for row in self.unanswered()]
+        return [
+            {"estimand": aim, "truth": truth} | answered(totals.loc[aim], outcome)
+            for aim, truth in self.aims.items()
+        ]
 
 
 def _rows(table: pd.DataFrame, where: dict[str | None, object]) -> pd.DataFrame:

@@ -3,10 +3,17 @@
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import pandas as pd
 
+from krigeflow.figures import style
+from krigeflow.figures.simulation import method_label
+from krigeflow.figures.wording import Wording
+from krigeflow.simulation.performance import is_relative
+
 _HEADINGS = {"bias": "Bias", "rmse": "RMSE", "coverage": "Coverage", "width": "Width"}
+_SHARES = ("coverage", "rejection")
 _ACCENTS = {
     "\u0300": "`",
     "\u0301": "'",
@@ -66,15 +73,24 @@ def _character(character: str) -> str:
     return f"{{[U+{ord(character):04X}]}}"
 
 
-def _heading(column: str) -> str:
+def _worded(wording: Wording, *spellings: str) -> str:
+    """The first spelling that the user's labels change, or else the last."""
+    words = next((each for each in spellings if wording.changes(each)), spellings[-1])
+    pieces = wording.pieces(words)
+    # A space at either end of a piece is kept, which `escaped` would drop.
+    spelt = (text if is_math else escaped(f"x{text}x")[1:-1] for text, is_math in pieces)
+    return "".join(spelt).strip()
+
+
+def _heading(wording: Wording, column: str) -> str:
     first = column[:1].upper() if column[:1].isascii() else column[:1]
-    return escaped(first + column[1:].replace("_", " "))
+    return _worded(wording, column, first + column[1:].replace("_", " "))
 
 
-def _label(value: object) -> str:
+def _label(wording: Wording, value: object) -> str:
     if isinstance(value, float | int):
         return "" if math.isnan(value) else f"${value:.10g}$"
-    return escaped(str(value))
+    return _worded(wording, str(value))
 
 
 def _measure(value: float, error: float, decimals: int) -> str:
@@ -90,31 +106,44 @@ def _decimals(values: pd.Series) -> int:
     return max(2 - math.floor(math.log10(typical)), 0) if 0 < typical < math.inf else 2
 
 
-def table(summary: pd.DataFrame, loops: pd.DataFrame, *, relative: bool) -> str:
+def _column(summary: pd.DataFrame, name: str, percent: pd.Series) -> pd.Series:
+    """The rows that are in ``percent`` say so themselves, unless all are."""
+    scale = summary[name if name not in _HEADINGS else "rmse"]
+    estimand = summary.get("estimand", pd.Series("", index=summary.index)).fillna("")
+    decimals = scale.groupby(estimand).transform(_decimals).mask(percent, 1).astype(int)
+    values = summary[[name, f"{name}_mcse"]].mul(percent.map({True: 100, False: 1}), axis=0)
+    texts = pd.Series(map(_measure, values[name], values[f"{name}_mcse"], decimals))
+    if name in _SHARES:
+        # At 0 and at 100% the error is zero, which says nothing.
+        ends = (100 * summary[[name, f"{name}_lower", f"{name}_upper"]]).to_numpy()
+        wilson = pd.Series([f"${share:.1f}$ [{low:.1f}, {high:.1f}]" for share, low, high in ends])
+        texts = texts.mask(values[f"{name}_mcse"] == 0, wilson)
+    return texts if percent.all() else texts.mask(percent & (texts != ""), texts + r" \%")
+
+
+def table(
+    summary: pd.DataFrame, loops: pd.DataFrame, of: str = "totals", measures: Sequence[str] = ()
+) -> str:
     """Each row of the summary after its row of ``loops``, with the Monte Carlo errors in brackets.
 
-    Coverage is in percent, and so are the other measures if they are ``relative`` to the truth.
+    Shares are in percent, and so are the errors that are relative to the truth.
     """
-    keys, labels = list(loops), loops.astype(object).map(_label)
+    wording, keys = Wording(style.settings().labels), list(loops)
+    labels = loops.astype(object).map(lambda value: _label(wording, value))
     first = (labels != labels.shift()).any(axis=1) | (summary.index == summary.index[0])
-    columns = [(_heading(key), labels[key].where(first, "")) for key in keys]
-    columns.append(("Method", summary["method"].astype(str).map(escaped)))
+    columns = [(_heading(wording, key), labels[key].where(first, "")) for key in keys]
+    methods = summary["method"].astype(str)
+    methods = methods.map(lambda name: _worded(wording, name, method_label(name, of), name))
+    columns.append((_heading(wording, "Method"), methods))
     if summary["failed"].any():
-        columns.append(("Failed", summary["failed"].astype(str)))
-    for name, heading in _HEADINGS.items():
-        percent = relative or name == "coverage"
-        values = summary[[name, f"{name}_mcse"]].to_numpy() * (100 if percent else 1)
-        decimals = 1 if percent else _decimals(summary["rmse"])
-        texts = pd.Series([_measure(value, error, decimals) for value, error in values])
-        if name == "coverage":
-            # At 0 and at 100% the error is zero, which says nothing.
-            ends = (100 * summary[["coverage_lower", "coverage_upper"]]).to_numpy()
-            wilson = [
-                f"${v:.1f}$ [{a:.1f}, {b:.1f}]"
-                for v, (a, b) in zip(values[:, 0], ends, strict=True)
-            ]
-            texts = texts.mask(values[:, 1] == 0, pd.Series(wilson))
-        columns.append((heading + r" (\%)" * percent, texts))
+        columns.append((_heading(wording, "Failed"), summary["failed"].astype(str)))
+    headings = _HEADINGS | ({"rejection": "Rejection"} if "rejection" in summary else {})
+    for name, heading in (headings | {name: name for name in measures}).items():
+        if summary[name].isna().all():
+            continue
+        percent = (is_relative(summary, of) & (name in _HEADINGS)) | (name in _SHARES)
+        unit = r" (\%)" if percent.all() else ""
+        columns.append((_heading(wording, heading) + unit, _column(summary, name, percent)))
     lines = [" & ".join(heading for heading, _ in columns) + r" \\"]
     for starts, *row in zip(first, *(texts for _, texts in columns), strict=True):
         lines += [*[r"\hline"] * starts, " & ".join(row) + r" \\"]
