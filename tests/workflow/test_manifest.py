@@ -35,7 +35,7 @@ def ledger(file=CONFIG, **given):
 def job(output, **given):
     study = review_files([CONFIG], given).config.kriging["a"]
     source, key = (study.sites.file, "method") if output == FIT else (FIT, "level")
-    params = {key: getattr(study, key), "code": "1", "results": "results"}
+    params = {key: getattr(study, key), "code": "1", "records": "results/.records"}
     return Job((output,), (), (source,), params)
 
 

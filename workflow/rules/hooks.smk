@@ -12,7 +12,7 @@ from krigeflow.runner.last_words import say_last_words
 from krigeflow.runner.ledger import Ledger
 from krigeflow.runner.locks import take_over_from_killed_run
 from krigeflow.runner.manifest import Origins
-from krigeflow.runner.records import require_one_version
+from krigeflow.runner.records import RECORDS, require_one_version
 from krigeflow.studies.checking import check_data
 from krigeflow.figures.checking import check_figures
 from krigeflow.support.memory import allowance, planning_for
@@ -27,7 +27,7 @@ def let_the_manifest_decide():
     """Call this after the last rule."""
     RUN.adopt_rules(
         WORKFLOW_ROOT / "workflow" / "rules",
-        lambda script: {"code": fingerprint(script), "results": str(RESULTS)},
+        lambda script: {"code": fingerprint(script), "records": str(RESULTS / RECORDS)},
     )
     if RUN.in_job():
         try:

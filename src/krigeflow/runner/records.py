@@ -21,7 +21,7 @@ from krigeflow.support.user_code import WATCHER
 # In the folder of results, so that a killed run's work travels with them.
 RECORDS = ".records"
 # These params come from the frame and from the network, and not from the config.
-_NOT_SETTINGS = ("code", "results", "skipped")
+_NOT_SETTINGS = ("code", "records", "skipped")
 
 Version = tuple[str, str | None]
 """A file's path, and its SHA-256 unless it is absent."""
@@ -70,7 +70,7 @@ def recorded(job: Any) -> Iterator[None]:
         return
     params = dict(job.params.items())
     WATCHER.uses.clear()
-    folder, used = Path(params["results"]), Software.in_use()
+    folder, used = Path(params["records"]).parent, Software.in_use()
     inputs = [(str(path), sha256(path)) for path in job.input]
     sources = [each for each in inputs if not Path(each[0]).is_relative_to(folder)]
     require_one_version(sources, folder)
