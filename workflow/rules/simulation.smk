@@ -52,7 +52,7 @@ rule score_methods:
     """Bias, RMSE, coverage and width of each method, and the recovery of the parameters."""
     input:
         batches=lambda wildcards: CONFIG.simulation[wildcards.study].batch_files(
-            f"<results>/simulation/{wildcards.study}/batches"
+            f"{RESULTS}/simulation/{wildcards.study}/batches"
         ),
     output:
         summary=table(
