@@ -146,7 +146,7 @@ class Sampling:
         """Clusters × plots. The variance of Σ u is the sum of the squares of ``contrasts @ u``.
 
         That holds for any u that adds up to zero in each stratum. A cluster is compared with its
-        stratum or, in a spread sample, with its nearest neighbours (Stevens and Olsen 2003).
+        stratum or, in a spread sample, with its nearest neighbours.
         """
         (first, position), counts = self.members, self.counts[self.strata]
         scale = self._post_strata * (counts > 1)
