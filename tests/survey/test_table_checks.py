@@ -58,6 +58,19 @@ def test_wrong_plots_stop_every_route(case, tmp_path):
             check(TotalsStudy(plots=str(tmp_path / "plots.csv"), **KEYS, **keys), seed=1)
 
 
+def test_species_rows_are_refused_in_transects_and_beside_a_rows_number():
+    plots = WRONG_PLOTS["species"][0].drop(columns=["x", "y"])
+    plots = plots.assign(ID=range(180), line=plots["plot"] // 10)
+    with pytest.raises(InputError, match="each 'species'"):
+        design_totals(plots, AREAS, weight="area", groups="line", **KEYS)
+
+
+def test_plots_that_are_numbered_anew_in_each_zone_pass():
+    plots = pd.DataFrame({"plot": PLOTS.index // 2, "unit": ["n", "s"] * 30, "v": PLOTS["v"]})
+    found = design_totals(plots, AREAS, response="v", weight="area", zones="unit")
+    assert found.zones["estimate"][0] == pytest.approx(800 * PLOTS["v"].mean())
+
+
 def test_plots_without_a_name_that_all_come_twice_are_refused():
     with pytest.raises(InputError, match="earlier row"):
         design_totals(after(PLOTS, PLOTS)[["stratum", "v"]], AREAS, weight="area", **KEYS)

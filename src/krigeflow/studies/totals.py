@@ -101,7 +101,8 @@ def _checked_plots(
         plots = _with_areas(study, plots)
     settings, terms = replace(study.survey(), blanks=study.plots.blanks), _terms(study)
     every = plots.table if study.sample is None else pd.concat([plots.table, plots.held_out])
-    Survey(settings, every, plots.coordinates).checked(options["covariates"], study.select)
+    zones = asked.cells.zone_column if asked.cells else None
+    Survey(settings, every, plots.coordinates).checked(options["covariates"], study.select, zones)
     table = plots.table if asked.cells is None else with_layers(asked.cells, plots).table
     for name, own in terms.items():
         if (lacking := table[own].isna().any(axis=1)).any():

@@ -61,7 +61,12 @@ class Survey:
         self.placed = set(coordinates.names) <= set(plots).difference(self.responses)
         self.times = None if time is None else Times(self.plots, time)
 
-    def checked(self, covariates: Sequence[str] = (), settled: Collection[str] = ()) -> Self:
+    def checked(
+        self,
+        covariates: Sequence[str] = (),
+        settled: Collection[str] = (),
+        zones: str | None = None,
+    ) -> Self:
         """Refuse plots that are most likely wrong. ``settled`` columns were chosen on purpose."""
         for name in self.responses:
             if self.plots[name].isna().all():
@@ -69,7 +74,7 @@ class Survey:
         columns.require(self.plots, covariates)
         slips.refuse_sums(self.plots, self.coordinates)
         place = self.coordinates.names * self.placed
-        table_checks.check_plots(self.plots, self.settings, place, covariates, settled)
+        table_checks.check_plots(self.plots, self.settings, place, covariates, settled, zones)
         return self
 
     def doubts(self, covariates: Sequence[str] = ()) -> tuple[Flag, ...]:
@@ -319,8 +324,9 @@ class Survey:
 
     def sampling_flags(self, region: Region, part: int, sampling: Sampling) -> Iterator[Flag]:
         """What a model's total at one time owes to strata with one plot or none."""
-        at, rows = when(region, part), self.periods(region)[part]
-        for name in self.strata.iloc[rows[sampling.lonely]].unique() if self.design.strata else ():
+        at, lonely = when(region, part), self.design.strata and sampling.lonely.any()
+        rows = self.periods(region)[part][sampling.lonely] if lonely else []
+        for name in self.strata.iloc[rows].unique():
             message = (
                 f"The stratum '{name}' has only one {'group' if self.settings.clusters else 'plot'}"
                 f"{at}. Its total and its error lean on the other strata. Merge it with a like one."

@@ -75,7 +75,9 @@ def design_totals(
     """
     located = Coordinates() if coordinates is None else as_coordinates(coordinates)
     columns.require(plots, () if coordinates is None else located.names)
-    survey = Survey(SurveySettings(**settings), plots, located).checked()
+    survey = Survey(SurveySettings(**settings), plots, located).checked(
+        zones=zones if isinstance(zones, str) else None
+    )
     columns.require(cells, ())
     region = survey.checked_region(
         weighing(cells, weight), zones=zones, weight=weight, count_plots=count_plots, times=times

@@ -77,7 +77,7 @@ def copies(sites: pd.DataFrame, keys: Sequence[str], responses: Sequence[str]) -
     place, value = groups(sites[list(keys)]), groups(sites[list(responses)])
     record = groups(pd.DataFrame({"place": place, "value": value}))
     repeat = pd.Series(record).duplicated().to_numpy()
-    identical = sites.astype(str).duplicated().to_numpy()
+    identical = pd.Series(groups(sites)).duplicated().to_numpy()
     something = (sites[list(responses)].fillna(0) != 0).any(axis=1).to_numpy(dtype=bool)
     if (repeat == revisit).all() or (np.bincount(record) % 2 == 0).all():
         # No revisit found anything new, or the whole table is there twice.
@@ -119,8 +119,9 @@ def stacked_by(sites: pd.DataFrame, keys: Sequence[str], used: Collection[str]) 
 
 
 def groups(table: pd.DataFrame) -> Array:
-    """A number for each distinct row."""
-    return table.groupby(list(table), dropna=False, sort=False, observed=True).ngroup().to_numpy()
+    """A number for each distinct row, in the order in which they first come."""
+    plain = {name: str for name, kind in table.dtypes.items() if kind.kind == "O"}
+    return pd.factorize(pd.util.hash_pandas_object(table.astype(plain), index=False))[0]
 
 
 def called_total(column: pd.Series) -> Array:

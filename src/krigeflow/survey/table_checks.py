@@ -17,8 +17,8 @@ from krigeflow.survey import gap_codes, slips
 from krigeflow.survey.settings import Design, SurveySettings
 
 _NAMES_A_PLOT = re.compile(
-    r"(plot|plt|station|stn|haul|tow|site|sample|event|set|point|quadrat)? ?"
-    r"(id|no|nr|num|number|name|code|cn)?"
+    r"(plot|plt|station|stn|haul|tow|trawl|site|sample|event|set|point|quadrat) ?"
+    r"(id|no|nr|num|number|name|code|cn)?|id|cn"
 )
 _NAMES_A_VERSION = re.compile(r"year|yr|date|time|version|edition|revision|eval|cycle|survey")
 # So many distinct rows do not all come in pairs by chance.
@@ -31,6 +31,7 @@ def check_plots(
     place: list[str],
     covariates: Sequence[str],
     settled: Collection[str],
+    zones: str | None,
 ) -> None:
     """One error, with a line for each problem. ``place`` names any columns of coordinates."""
     problems, trusted = Problems(), plots.attrs.get("numbers", ())
@@ -46,11 +47,11 @@ def check_plots(
             refuse_blanks_for_zeros(plots, name)
     with problems.collecting():
         measured = plots.dropna(subset=settings.responses, how="all")
-        keys = keys_of_a_plot(measured, settings, place)
+        keys = keys_of_a_plot(measured, settings, place, zones)
         if doubted == settings.responses:
             _refuse_unnamed_sums(measured, doubted)
             _refuse_copies(measured, keys, settings)
-        if keys and settings.groups is None:
+        if keys and not _only_groups(measured, keys, settings):
             _refuse_stacked(measured, keys, {*settings.responses, *covariates, *settled})
     problems.raise_problems()
 
@@ -67,14 +68,27 @@ def refuse_blanks_for_zeros(plots: pd.DataFrame, name: str) -> None:
         )
 
 
-def keys_of_a_plot(plots: pd.DataFrame, settings: SurveySettings, place: list[str]) -> list[str]:
+def keys_of_a_plot(
+    plots: pd.DataFrame, settings: SurveySettings, place: list[str], zones: str | None = None
+) -> list[str]:
     """The columns that should tell each row from the others, if the table shows any."""
-    design, own = Design.of(settings.design), [settings.station] if settings.station else []
-    own = own or (place if _are_places(plots, place) else [])
-    others = (name for name in plots.columns if name not in settings.responses)
-    own = own or [name for name in others if _NAMES_A_PLOT.fullmatch(columns.name_key(name))]
-    around = [*design.labels, settings.groups, settings.time]
+    own = [settings.station] if settings.station else place * _are_places(plots, place)
+    around = [*Design.of(settings.design).labels, settings.groups, settings.time]
+    if not own:
+        others = (name for name in plots.columns if name not in settings.responses)
+        own = [name for name in others if _NAMES_A_PLOT.fullmatch(columns.name_key(name))]
+        # A bare id may only number the rows, and plots may be numbered anew in each zone.
+        own = [name for name in own if columns.name_key(name) != "id"] or own
+        around += columns.spellings(zones, plots.columns) if zones else []
     return list(dict.fromkeys([*own, *filter(None, around)])) if own else []
+
+
+def _only_groups(plots: pd.DataFrame, keys: list[str], settings: SurveySettings) -> bool:
+    """Whether the keys are those of whole groups, whose several rows are then as declared."""
+    if settings.groups is None:
+        return False
+    groups = [*Design.of(settings.design).labels, *filter(None, [settings.groups, settings.time])]
+    return bool(plots.duplicated(keys).sum() == plots.duplicated(groups).sum())
 
 
 def _are_places(table: pd.DataFrame, names: list[str]) -> bool:
@@ -106,14 +120,14 @@ def _refuse_copies(plots: pd.DataFrame, keys: list[str], settings: SurveySetting
     if keys:
         copies = slips.copies(plots, keys, settings.responses)
         # A plot or two may have been drawn twice. A block of three in a row was pasted.
-        rows = slips.groups(plots[[*keys, *settings.responses]])
+        rows = slips.groups(plots[[*keys, *settings.responses]]) if copies.any() else copies * 0
         follows = copies[1:] & copies[:-1] & (np.diff(rows) == 1)
         pasted = copies.mean() > slips.SHARE_THAT_MATTERS or (follows[1:] & follows[:-1]).any()
         copies = copies & pasted
     else:
-        counts = plots.astype(str).value_counts(dropna=False)
-        twice = len(counts) >= _BEYOND_CHANCE and np.gcd.reduce(counts.to_numpy()) > 1
-        copies = plots.astype(str).duplicated().to_numpy() & twice
+        counts = np.bincount(rows := slips.groups(plots))
+        twice = len(counts) >= _BEYOND_CHANCE and np.gcd.reduce(counts) > 1
+        copies = pd.Series(rows).duplicated().to_numpy() & twice
     if copies.any():
         raise InputError(
             f"{columns.source(plots)}, {columns.rows_named(plots.index[copies])}: the same "
@@ -198,14 +212,13 @@ def _is_version(cells: pd.DataFrame, keys: list[str], name: str, plots: pd.DataF
 
 def _refuse_copied_cells(cells: pd.DataFrame, weight: float | str, *, placed: bool) -> None:
     """Without places, equal rows are ordinary, unless the rest of their labels tell all apart."""
-    text = cells.astype(str)
-    copies = text.duplicated().to_numpy()
+    copies = pd.Series(rows := slips.groups(cells)).duplicated().to_numpy()
     if placed:
         copied = copies.mean() > slips.SHARE_THAT_MATTERS
     else:
-        distinct, labels = text[~copies], [name for name in text if name != weight]
-        apart = bool(labels) and not distinct.duplicated(labels).any()
-        copied = apart and distinct[weight].nunique() > 1 and text.value_counts().max() == 2
+        labels = cells[~copies].drop(columns=weight)
+        apart = len(labels.T) > 0 and slips.groups(labels).max() == len(labels) - 1
+        copied = apart and cells[weight].nunique() > 1 and np.bincount(rows).max() == 2
     if copied:
         raise InputError(
             f"{columns.source(cells)}, {columns.rows_named(cells.index[copies])}: the same as an "
