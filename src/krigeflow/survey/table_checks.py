@@ -93,10 +93,8 @@ def _only_groups(plots: pd.DataFrame, keys: list[str], settings: SurveySettings)
 
 def _are_places(table: pd.DataFrame, names: list[str]) -> bool:
     """Coordinates with gaps tell no rows apart, and nor do those that stand in for none."""
-    places = table[names]
-    return bool(
-        places.notna().all(axis=None) and (places != places.iloc[:1].to_numpy()).any(axis=None)
-    )
+    places = table[names].to_numpy()
+    return bool(pd.notna(places).all() and (places != places[:1]).any())
 
 
 def names_a_unit(column: str) -> bool:
