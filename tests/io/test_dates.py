@@ -37,7 +37,7 @@ def study(write):
             plots={"file": plots, **(file or {})}, cells=cells, response="v", time="when", **keys
         )
         sites = load_sites(settings.plots, settings, **totals.plot_options(settings, 1))
-        return sites.table, totals.load_cells(settings, sites).table
+        return sites.table, totals.load_cells(settings, sites, placed=True).table
 
     return study
 

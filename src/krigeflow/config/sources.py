@@ -19,7 +19,7 @@ LAYER_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".kml", ".kmz", 
 R_SUFFIXES = (".rds", ".rda", ".rdata")
 # SQLite keeps the saved changes of an open GeoPackage in a file with this ending.
 EDIT_LOG = "-wal"
-_ORIGINS = ("file", "rows", "grid", "polygon", "held_out", "unmeasured")
+_ORIGINS = ("file", "rows", "grid", "polygon", "around_plots", "held_out", "unmeasured")
 
 Value = bool | int | float | str
 Values = Annotated[list[Value], BeforeValidator(lambda v: v if isinstance(v, list | dict) else [v])]
@@ -197,8 +197,8 @@ class GridSettings(Section):
 
 
 class Targets(TableOptions):
-    """The places to predict: a `file`, `rows`, a `grid`, a `polygon`, `rasters`, or the sites'
-    own rows that are `held_out` or `unmeasured`."""
+    """The places to predict: a `file`, `rows`, a `grid`, a `polygon`, `rasters`, cells
+    `around_plots`, or the sites' own rows that are `held_out` or `unmeasured`."""
 
     file: str | None = None
     """A table or a layer of points; or a GeoTIFF, of which each pixel with data is a cell."""
@@ -208,8 +208,12 @@ class Targets(TableOptions):
     """A regular grid."""
     polygon: Polygons | None = None
     """A region to fill with square cells. A cell belongs to it if its centre does."""
+    around_plots: PositiveFloat | None = None
+    """The region is all that lies within this distance of a site, in the unit of `spacing`."""
     spacing: PositiveFloat | None = None
-    """The side of the cells in `polygon`, in the study's unit of distance."""
+    """The side of the cells in `polygon` or `around_plots`, in the study's unit of distance."""
+    interpolate: Names = []
+    """Columns that only the sites have. A quantity is kriged, and a label is the nearest site's."""
     held_out: bool = False
     """`true`: the targets are the sites that the study's `sample` left out."""
     unmeasured: bool = False
@@ -244,8 +248,9 @@ class Targets(TableOptions):
             raise ValueError(f"give either '{given[0]}' or '{given[1]}', not both")
         if not given and not self.rasters:
             raise ValueError(f"give one of {', '.join(map(repr, (*_ORIGINS, 'rasters')))}")
-        if (self.polygon is None) != (self.spacing is None):
-            raise ValueError("'polygon' and 'spacing' go together")
+        if bool(self.polygon or self.around_plots) != bool(self.spacing):
+            origin = "around_plots" if self.around_plots else "polygon"
+            raise ValueError(f"'{origin}' and 'spacing' go together")
         return self
 
     @property
@@ -312,7 +317,7 @@ def map_suffix(sites: DataFile, targets: Targets | None, study: StudyData) -> st
         return ".tif" if targets.map == "geotiff" else ".gpkg"
     if not all(find_spec(package) for package in ("geopandas", "rasterio")):
         return None
-    if targets.template or targets.polygon or targets.grid:
+    if targets.template or targets.spacing or targets.grid:
         return ".tif"
     return ".gpkg" if study.coordinates.crs or sites.crs or sites.suffix in LAYER_SUFFIXES else None
 

@@ -318,7 +318,15 @@ class TotalsStudy(ModelSettings, StudyData):
         for name in self.candidates:
             names += self.candidate(name).model(self.coordinates.build()).columns
         if cells is not None:
-            layers = (self.rasters, cells.rasters, cells.template, cells.polygon, cells.grid)
+            names += cells.interpolate
+            layers = (
+                self.rasters,
+                cells.rasters,
+                cells.template,
+                cells.spacing,
+                cells.grid,
+                cells.interpolate,
+            )
             placed = not self.from_design or isinstance(cells.zones, ZonePolygons) or any(layers)
         if cells is not None and not cells.among_sites:
             weight = cells.weight if self.count_plots and isinstance(cells.weight, str) else 1.0

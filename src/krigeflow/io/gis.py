@@ -1,20 +1,25 @@
 """What the GIS readers share: the optional packages, CRSs, and grids of pixels."""
 
+import math
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from krigeflow.geometry import parse_crs, transform
+from krigeflow.geometry import Coordinates, parse_crs, transform
 from krigeflow.problems import InputError
+from krigeflow.support import limits
 from krigeflow.support.arrays import Array, blocks
 
 # pyogrio takes a path with one of these for a URL, and cuts it there.
 URL_SIGNS = re.compile("[!;?]")
 _TOLERATED_DISTORTION = 0.001
 _STEP_METRES = 10.0
+# A thin or scattered region fills little of its bounding box.
+_MAX_BOX_PIXELS = 20 * limits.MAX_CELLS
 
 
 def require(package: str, purpose: str) -> Any:
@@ -66,6 +71,16 @@ def move(xy: Array, source: str | None, target: str | None) -> Array:
     return np.where(np.isnan(xy).any(axis=1, keepdims=True), np.nan, moved)
 
 
+def plane_for_cells(coordinates: Coordinates, xy: Array) -> tuple[str | None, float]:
+    """The plane CRS of cells around these places, and the study's unit of distance in it."""
+    crs = coordinates.project or coordinates.crs
+    if crs is None or not parse_crs(crs).is_geographic:
+        return crs, 1.0
+    # Distances on the globe are in km; an equal-area projection makes the cells alike.
+    lon, lat = np.degrees(np.angle(np.exp(1j * np.radians(xy)).mean(axis=0)))
+    return f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000.0
+
+
 @dataclass(frozen=True)
 class PixelGrid:
     """Pixels in rows and columns. ``affine`` is (a, b, c, d, e, f) of
@@ -83,6 +98,38 @@ class PixelGrid:
         """The grid with its north-west ``corner`` at (x, y), and sides of ``step``."""
         affine = (step[0], 0, corner[0], 0, -step[1], corner[1])
         return cls(crs, tuple(map(float, affine)), int(height), int(width))
+
+    @classmethod
+    def filling(
+        cls,
+        crs: str | None,
+        bounds: Sequence[float],
+        step: float,
+        area: float,
+        is_inside: Callable[[Array], Array],
+        region: str,
+        unit: str,
+    ) -> tuple["PixelGrid", Array]:
+        """A grid over the bounds, and the centres that lie inside a region of about this area."""
+        west, south, east, north = bounds
+        width, height = (math.ceil(round(side / step, 7)) for side in (east - west, north - south))
+        remedy = f"Use a larger 'spacing' (its unit is {unit or 'that of the coordinates'})."
+        limits.require_at_most(int(area / step**2), limits.MAX_CELLS, f"cells {region}", remedy)
+        limits.require_at_most(
+            width * height, _MAX_BOX_PIXELS, f"pixels in and between the cells {region}", remedy
+        )
+        grid = cls.north_up(
+            crs, np.array([west, north]), np.full(2, step), height=height, width=width
+        )
+        inside = [np.empty((0, 2))]
+        for block in blocks(width * height, 2):
+            centres = grid.centres(*np.divmod(np.arange(block.start, block.stop), width))
+            inside.append(centres[is_inside(centres)])
+        if not any(map(len, inside)):
+            raise InputError(
+                f"No cell's centre lies {region}. {remedy.replace('larger', 'smaller')}"
+            )
+        return grid, np.concatenate(inside)
 
     def centres(self, rows: Array, columns: Array) -> Array:
         """The (x, y) of the pixels' centres."""

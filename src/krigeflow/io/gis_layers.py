@@ -27,12 +27,9 @@ from krigeflow.io.gis import PixelGrid
 from krigeflow.io.unpacking import require_room_for_zip
 from krigeflow.problems import InputError, suggest
 from krigeflow.support import limits
-from krigeflow.support.arrays import Array, blocks
+from krigeflow.support.arrays import Array
 from krigeflow.support.columns import spellings, tidy
 from krigeflow.support.spelling import label
-
-# A thin or scattered region fills little of its bounding box.
-_MAX_BOX_PIXELS = 20 * limits.MAX_CELLS
 
 
 def read_points(
@@ -75,27 +72,16 @@ def fill_polygon(
     source = Path(polygon.file).name
     region, crs, step = _region(polygon, spacing, coordinates, findings)
     shapely = gis.require("shapely", f"Reading {source}")
-    west, south, east, north = region.bounds
-    width, height = (int(np.ceil(round(side / step, 7))) for side in (east - west, north - south))
-    remedy = (
-        f"Use a larger 'spacing' (its unit is {coordinates.unit or 'that of the coordinates'})."
-    )
-    expected = int(region.area / step**2)
-    limits.require_at_most(expected, limits.MAX_CELLS, f"cells in {source}", remedy)
-    limits.require_at_most(width * height, _MAX_BOX_PIXELS, f"pixels around {source}", remedy)
-
-    corner, sides = np.array([west, north]), np.array([step, step])
-    grid = PixelGrid.north_up(crs, corner, sides, height=height, width=width)
     shapely.prepare(region)
-    inside = [np.empty((0, 2))]
-    for block in blocks(width * height, 2):
-        centres = grid.centres(*np.divmod(np.arange(block.start, block.stop), width))
-        inside.append(centres[shapely.intersects_xy(region, *centres.T)])
-    centres = np.concatenate(inside)
-    if len(centres) == 0:
-        raise InputError(
-            f"No cell's centre lies in {source}. {remedy.replace('larger', 'smaller')}"
-        )
+    grid, centres = PixelGrid.filling(
+        crs,
+        region.bounds,
+        step,
+        region.area,
+        lambda xy: shapely.intersects_xy(region, *xy.T),
+        f"in {source}",
+        coordinates.unit,
+    )
     share = len(centres) * step**2 / region.area
     message = f"{source}: {len(centres):,} cells cover {share:.1%} of the region's area."
     if abs(share - 1) > 0.02:
@@ -118,13 +104,12 @@ def _region(
     source = Path(polygon.file).name
     shapes = _read_polygons(polygon, coordinates.crs, findings).geometry
     shapely = gis.require("shapely", f"Reading {source}")
-    crs, step = coordinates.project or coordinates.crs, spacing
-    if crs is not None and parse_crs(crs).is_geographic:
-        # Distances on the globe are in km; an equal-area projection makes the cells alike.
-        largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
-        lon, lat = shapely.centroid(_to_crs(largest, "EPSG:4326").iloc[0]).coords[0][:2]
-        crs, step = f"+proj=laea +lon_0={lon:.2f} +lat_0={lat:.2f} +datum=WGS84", 1000 * spacing
-    return _projected(shapes, crs, source).union_all(), crs, step
+    largest = shapes.iloc[[shapely.area(shapes.to_numpy()).argmax()]]
+    if coordinates.geographic:
+        largest = _to_crs(largest, "EPSG:4326")
+    middle = shapely.get_coordinates(shapely.centroid(largest.iloc[0]))
+    crs, unit = gis.plane_for_cells(coordinates, middle)
+    return _projected(shapes, crs, source).union_all(), crs, unit * spacing
 
 
 def zones_at(xy: Array, crs: str | None, zones: ZonePolygons, findings: Findings) -> Array:

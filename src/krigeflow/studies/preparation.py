@@ -15,7 +15,7 @@ from krigeflow.io.tables import Sheet
 from krigeflow.problems import InputError
 from krigeflow.support import columns, dates
 from krigeflow.support.arrays import Array
-from krigeflow.support.columns import whole_if_possible as whole_if_possible
+from krigeflow.support.columns import whole_if_possible
 from krigeflow.support.spelling import TRUTH, Levels, label, likeness, unused
 from krigeflow.survey import gap_codes
 

@@ -1,4 +1,4 @@
-"""Where targets come from: a file, listed rows, a grid, a polygon, a raster or a hold-out."""
+"""Where targets come from: a file, listed rows, a grid, a polygon, a raster or the sites."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
 from krigeflow.config.sources import GridSettings, Targets
 from krigeflow.geometry import Coordinates
-from krigeflow.io import gis_layers, rasters
+from krigeflow.io import gis, gis_layers, rasters
 from krigeflow.io.derived import Derived
 from krigeflow.io.findings import Findings
 from krigeflow.io.gis import PixelGrid
@@ -37,6 +38,7 @@ def target_sheet(
     labels: Sequence[str],
     keys: Sequence[str],
     findings: Findings,
+    sites: pd.DataFrame,
 ) -> tuple[Sheet, PixelGrid | None]:
     """The targets, unchecked, and their grid if they are the centres of pixels."""
     if targets.file is not None and targets.template is None:
@@ -46,7 +48,7 @@ def target_sheet(
         return sheet, None
     derived = Derived(targets.columns, "the targets")
     expected = [*expected, *derived.inputs()]
-    sheet, grid = _made(targets, coordinates, held_out, expected, labels, findings)
+    sheet, grid = _made(targets, coordinates, held_out, expected, labels, findings, sites)
     return replace(sheet, derived=derived), grid
 
 
@@ -57,6 +59,7 @@ def _made(
     expected: Sequence[str],
     labels: Sequence[str],
     findings: Findings,
+    sites: pd.DataFrame,
 ) -> tuple[Sheet, PixelGrid | None]:
     if targets.among_sites:
         if held_out is None:
@@ -67,6 +70,9 @@ def _made(
         return typed_sheet(table, targets, findings, expected=expected, labels=labels), None
     if targets.grid is not None:
         return _regular_grid(targets, targets.grid, coordinates)
+    if targets.around_plots is not None and targets.spacing is not None:
+        grid, centres = _around(sites, targets.around_plots, targets.spacing, coordinates)
+        return _cells(targets, grid, centres, "the cells around the plots"), grid
     if targets.polygon is not None and targets.spacing is not None:
         grid, centres = gis_layers.fill_polygon(
             targets.polygon, targets.spacing, coordinates, findings
@@ -81,6 +87,29 @@ def _made(
     if targets.file is not None:
         _add_pixel_values(sheet.table, values, targets, findings)
     return sheet, grid
+
+
+def _around(
+    sites: pd.DataFrame, distance: float, spacing: float, coordinates: Coordinates
+) -> tuple[PixelGrid, Array]:
+    """The cells whose centres lie within the distance of a site."""
+    if coordinates.y is None:
+        raise InputError("'around_plots' needs both 'x' and 'y' under 'coordinates'.")
+    xy = coordinates.values(sites)
+    crs, unit = gis.plane_for_cells(coordinates, xy)
+    xy, reach, step = gis.move(xy, coordinates.crs, crs), unit * distance, unit * spacing
+    corners = np.floor((xy.min(axis=0) - reach) / step), np.ceil((xy.max(axis=0) + reach) / step)
+    # A square of this side that holds a site lies wholly in the region.
+    side, tree = reach / math.sqrt(2), KDTree(xy)
+    return PixelGrid.filling(
+        crs,
+        (step * np.concatenate(corners)).tolist(),
+        step,
+        max(len(np.unique(xy // side, axis=0)) * side**2, math.pi * reach**2),
+        lambda centres: tree.query(centres, distance_upper_bound=2 * reach)[0] <= reach,
+        "around the plots",
+        coordinates.unit,
+    )
 
 
 def _table(table: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -99,7 +128,7 @@ def _cells(targets: Targets, grid: PixelGrid, centres: Array, source: str) -> Sh
 def _add_pixel_values(
     table: pd.DataFrame, values: Array, targets: Targets, findings: Findings
 ) -> None:
-    table[_PIXEL_VALUE] = preparation.whole_if_possible(values)
+    table[_PIXEL_VALUE] = columns.whole_if_possible(values)
     if _PIXEL_VALUE in targets.select:
         return
     preparation.check_values(table, [_PIXEL_VALUE], targets.numbers, findings)

@@ -27,6 +27,7 @@ from krigeflow.io.findings import Findings, listed
 from krigeflow.io.tables import Sheet
 from krigeflow.problems import Flag, InputError
 from krigeflow.studies import preparation
+from krigeflow.studies.interpolation import add_interpolated
 from krigeflow.studies.sites import Needs, read_sites
 from krigeflow.studies.target_sources import SQUARE_METRES, target_sheet
 from krigeflow.support import columns, dates
@@ -88,7 +89,8 @@ def load_study(
                 if name in (*needs.covariates, *needs.numbers, *needs.labels)
                 and name not in sites.table
             ]
-        if sites is not None or not (targets.among_sites or file.suffix in LAYER_SUFFIXES):
+        from_sites = targets.among_sites or targets.around_plots or targets.interpolate
+        if sites is not None or not (from_sites or file.suffix in LAYER_SUFFIXES):
             covariates, labels = (
                 [name for name in each if name not in needs.of_sites]
                 for each in (needs.covariates, needs.labels)
@@ -142,7 +144,7 @@ def sites_as_targets(targets: Targets, *, sites: Dataset, cells: Dataset) -> pd.
             if name in weights:
                 _check_weights(sheet.table, name)
             elif _is_numeric(sheet.table, name) and _is_numeric(cells.table, name):
-                sheet.table[name] = preparation.whole_if_possible(sheet.table[name].to_numpy())
+                sheet.table[name] = columns.whole_if_possible(sheet.table[name].to_numpy())
             else:
                 levels = cells.table[name].drop_duplicates()
                 own = dict(zip(spelt_like(levels, levels), levels, strict=True))
@@ -203,7 +205,7 @@ def _read_targets(
             held_out = None
         keys = [name for name in (time, *targets.select) if name and name not in quantities]
         sheet, grid = target_sheet(
-            targets, coordinates, held_out, own, expected, as_text, keys, findings
+            targets, coordinates, held_out, own, expected, as_text, keys, findings, known
         )
         optional = [name for name in optional if name in respelt(sheet.table, optional)]
         place = coordinates.names if placed else []
@@ -214,6 +216,11 @@ def _read_targets(
             return None
         if not placed:
             preparation.locate_if_possible(sheet, own, coordinates)
+        if targets.interpolate and sites is not None:
+            of_totals = hasattr(study, "positive")
+            add_interpolated(
+                sheet, targets.interpolate, sites, as_text, findings, for_totals=of_totals
+            )
         # A polygon's attribute or a raster may be spelt otherwise, and may be the zones too.
         for name in needed:
             if len(found := columns.spellings(name, sheet.table.columns)) == 1:
@@ -368,7 +375,7 @@ def _add_zones(
 
 def _check_zones(table: pd.DataFrame, name: str, findings: Findings) -> None:
     if _is_numeric(table, name):
-        table[name] = preparation.whole_if_possible(table[name].to_numpy())
+        table[name] = columns.whole_if_possible(table[name].to_numpy())
         return
     with findings.collecting():
         reason = "that name is kept for the whole region. Rename the zone."

@@ -90,8 +90,3 @@ def spelt_like(column: pd.Series, model: pd.Series) -> pd.Series:
         same = levels.matching(value)
         spelt[value] = label(same[0] if len(same) == 1 else value)
     return column.astype(object).map(spelt).astype(object)
-
-
-def matching(value: object, levels: Iterable[object]) -> list[object]:
-    """The levels that ``value`` may mean."""
-    return Levels(levels).matching(value)
