@@ -309,7 +309,7 @@ causal:
       from: {name: Denver, at: [-104.99, 39.74]}
       toward: {name: Fort Collins, at: [-105.08, 40.59]}
 
-  # Cressie and Zammit-Mangion (2016): four models, in both causal directions.
+  # Cressie and Zammit-Mangion (2016): four models, in both causal directions, and the talk's rivals.
   weather:
     sites: ../resources/pacific_northwest_weather.csv
     coordinates: {x: lon, y: lat, crs: "EPSG:4326"}
@@ -328,8 +328,34 @@ causal:
       - {interaction: pointwise, reverse: true}
       - {interaction: bisquare, reverse: true}
       - {interaction: shifted_bisquare, reverse: true}
+      - lmc
+      - parsimonious_matern
+      - full_matern
+    plug_in: true
     predict:
       grid: {x: {from: -131, to: -115, step: 0.25}, y: {from: 41, to: 52, step: 0.25}}
+
+  # Flux estimation, on simulated data. The flux is never measured: nine towers see it downwind,
+  # through footprints that turn with the wind.
+  flux:
+    sites: ../resources/flux_towers.csv
+    variables:
+      - {name: flux, measured: false, label: Flux, unit: kg/km²/h}
+      - name: methane
+        label: Methane
+        unit: ppb
+        covariance: {variance: 0, range: 10, station_variance: 0}   # no field of its own
+        predict: false
+    models:
+      - name: footprint
+        interaction: {function: "../resources/flux_footprint.py:footprint", parameters: {width: [0.05, 1]}}
+        amplitude: 1
+    mesh:
+      nodes: {grid: &flux_cells {x: {from: 2.5, to: 97.5, step: 5}, y: {from: 2.5, to: 97.5, step: 5}}}
+      margin: 2.5
+    predict: {grid: *flux_cells, weight: 25, map: none}
+    blocks:
+      truth: {file: ../resources/flux_truth.csv, weight: 6.25}
 
 simulation:
   # The copula talk's study, and two harder scenarios. 200 replicates measure a coverage to 1.5 points.
@@ -469,10 +495,10 @@ simulation:
     sample: 2000
     response: density
 
-  # The test league: populations on which the estimator was not developed.
+  # Thirteen groundfish, whose amounts have heavier tails.
   west_coast:
     <<: *hauls
-    league: test
+    league: trawls
     population: download:west_coast
     response:
       - dover_sole

@@ -332,21 +332,23 @@ publications:
             decimals: 2
       - text: In Colorado, the residual of the day's maximum temperature depends on that of the minimum.
         tests:
-          - &dic
-            text: The DIC is {value} with a dependence at the same place, and {below} with none.
+          - &chance
+            text: >-
+              If the two were independent, a dependence at the same place would gain as much with
+              the probability {value}, which must be below {below}.
             study: causal.colorado_minmax
             file: comparison.csv
-            column: dic
-            error: dic_se
+            column: p_value
             value: {where: {model: pointwise}}
-            below: {where: {model: independent}}
-            decimals: 1
+            below: 0.05
+            decimals: 3
       - text: It is better explained by the minimum over a displaced disc than by that at the same place.
         tests:
-          - <<: *dic
-            text: The DIC is {value} for a displaced disc, and {below} for the same place.
+          - <<: *chance
+            text: >-
+              Over the closest simpler model, a search for a displaced disc gains as much by chance
+              with the probability {value}, which must be below {below}.
             value: {where: {model: shifted_bisquare}}
-            below: {where: {model: pointwise}}
     slips:
       - Equation 10 has b(w, u), where b(u, w) is meant.
     tables:
@@ -436,33 +438,27 @@ publications:
           In the Pacific Northwest, errors of the pressure forecast answer to errors of the
           temperature forecast some way off.
         tests:
-          - &aic
-            text: The AIC is {value} for a displaced disc, and {below} for a disc around the place.
+          - &weather
+            text: >-
+              Over the closest simpler model, a search for a displaced disc gains as much by chance
+              with the probability {value}, which must be below {below}.
             study: causal.weather
             file: comparison.csv
-            column: aic
+            column: p_value
             despite:
               at_bound: An error variance is estimated as zero, which leaves the maximum valid.
             value: {where: {model: shifted_bisquare}}
-            below: {where: {model: bisquare}}
-            decimals: 1
-          - <<: *aic
-            text: It is {below} for a dependence at the same place.
-            below: {where: {model: pointwise}}
-          - <<: *aic
-            text: It is {below} for none.
-            below: {where: {model: independent}}
+            below: 0.05
+            decimals: 3
       - text: That model fits better than those in which pressure drives temperature.
         tests:
-          - <<: *aic
+          - *weather
+          - &aic
+            <<: *weather
             text: Its AIC is {value}, and that of a displaced disc in the other direction {below}.
+            column: aic
             below: {where: {model: shifted_bisquare_reversed}}
-          - <<: *aic
-            text: A disc around the place has {below} in that direction.
-            below: {where: {model: bisquare_reversed}}
-          - <<: *aic
-            text: A dependence at the same place has {below}.
-            below: {where: {model: pointwise_reversed}}
+            decimals: 1
       - text: It predicts both variables better than a model in which they are independent.
         tests:
           - &crps

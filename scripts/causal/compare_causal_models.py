@@ -1,20 +1,27 @@
 """Tabulate the causal models' criteria, cross-validation, parameters and meshes."""
 
-from krigeflow import io, load
+from functools import partial
+
+from krigeflow import io
 from krigeflow.causal import compare
-from krigeflow.causal.comparison import by_model
 from krigeflow.config.causal import CausalStudy
+from krigeflow.gaussian.comparison import by_model
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import load_fits
+from krigeflow.support.streams import stream
 
 
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    fits = dict(zip(study.model_names, map(load, step.input.fits), strict=True))
-    io.write_csv(compare(fits), step.output.comparison)
+    fits = load_fits(study, step.input.fits)
+    rng = partial(stream, step.params.seed, "causal", "folds")
+    io.write_csv(compare(fits, folds=study.folds, rng=rng()), step.output.comparison)
     tables = {
         "parameters": lambda fit: fit.parameters(level=study.level),
         "resolution": lambda fit: fit.resolution(),
-        "validation": lambda fit: fit.cross_validate().reset_index(names="row"),
+        "validation": lambda fit: fit.cross_validate(folds=study.folds, rng=rng()).reset_index(
+            names="row"
+        ),
     }
     for output, table in tables.items():
         io.write_csv(

@@ -10,7 +10,7 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study, sites = step.settings(CausalStudy), io.Dataset.load(step.input.sites)
     labels = causal.Labels(study.labels, study.degrees)
-    style.save(causal.data(sites.table, study.names, sites.coordinates, labels), step.output)
+    style.save(causal.data(sites.table, study.measured, sites.coordinates, labels), step.output)
 
 
 if __name__ == "__main__":

@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from krigeflow import io, load
+from krigeflow import io
 from krigeflow.config.causal import CausalStudy
 from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import load_fit
 
 
 @style.as_configured
@@ -15,7 +16,7 @@ def main(step: Step) -> None:
     shown = study.shown(io.read_result(step.input.comparison))
     order = sorted(range(len(study.models)), key=lambda k: k != shown)
     predicted = {study.model_names[k]: pd.read_parquet(step.input.predicted[k]) for k in order}
-    fit = load(step.input.fits[shown])
+    fit = load_fit(study, step.input.fits[shown])
     style.save(causal.predictions(predicted, targets, fit, labels, study.landmarks), step.output)
 
 

@@ -1,15 +1,15 @@
 """Draw the joint correlation of the variables along a line."""
 
-from krigeflow import io, load
 from krigeflow.config.causal import CausalStudy
 from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import shown_fit
 
 
 @style.as_configured
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    fit = load(step.input.fits[study.shown(io.read_result(step.input.comparison))])
+    fit = shown_fit(study, step.input.fits, step.input.comparison)
     style.save(causal.covariance(fit, causal.Labels(study.labels, study.degrees)), step.output)
 
 

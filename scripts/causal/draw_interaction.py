@@ -1,9 +1,10 @@
 """Draw the interaction functions."""
 
-from krigeflow import io, load
+from krigeflow import io
 from krigeflow.config.causal import CausalStudy
 from krigeflow.figures import causal, style
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import load_fit
 
 
 @style.as_configured
@@ -14,7 +15,9 @@ def main(step: Step) -> None:
     curves = io.read_result(step.input.curves)
     curves = curves[curves["model"] == study.model_names[shown]]
     style.save(
-        causal.interaction(curves, load(step.input.fits[shown]), labels, study.landmarks),
+        causal.interaction(
+            curves, load_fit(study, step.input.fits[shown]), labels, study.landmarks
+        ),
         step.output,
     )
 

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from krigeflow import io
-from krigeflow.causal.comparison import by_model
 from krigeflow.config.causal import CausalStudy
+from krigeflow.gaussian.comparison import by_model
 from krigeflow.runner.step import Step, run
 
 

@@ -2,12 +2,15 @@
 
 from krigeflow.config.causal import CausalStudy
 from krigeflow.runner.step import Step, run
-from krigeflow.studies.causal import data_of
+from krigeflow.studies.causal import sites_of
 
 
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    sites, _ = data_of(study, None, seed=step.params.seed, unmeasured=step.params.unmeasured)
+    sites = sites_of(study, seed=step.params.seed, unmeasured=step.params.unmeasured)
+    if not step.params.whole:
+        used = [*study.measured, *study.covariates, *filter(None, [study.station])]
+        sites = sites.only([*sites.coordinates.names, *used])
     sites.save(step.output.sites)
 
 

@@ -7,9 +7,9 @@ from krigeflow.studies.causal import targets_of
 
 
 def main(step: Step) -> None:
-    sites, targets = io.Dataset.load(step.input.sites), step.params.targets["predict"]
-    study, times = step.settings(CausalStudy), step.params.targets["times"]
-    loaded = targets_of(study, targets, sites, times) if targets else sites
+    study, sites = step.settings(CausalStudy), io.Dataset.load(step.input.sites)
+    targets = step.params.role["targets"]
+    loaded = targets_of(study, step.wildcards.role, targets, sites) if targets else sites
     loaded.save(step.output.targets)
 
 

@@ -1,37 +1,43 @@
 """Put a causal study's results into words."""
 
-from krigeflow import io, load
+from krigeflow import io
 from krigeflow.causal import wording
-from krigeflow.causal.fit import unsurveyed
 from krigeflow.config.causal import CausalStudy
 from krigeflow.report import captions
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import load_fits
 
 
 def main(step: Step) -> None:
     study = step.settings(CausalStudy)
-    fits = dict(zip(study.model_names, map(load, step.input.fits), strict=True))
+    fits = load_fits(study, step.input.fits)
     data = [io.Dataset.load(path) for path in step.input.data]
     comparison, *accuracies = (
         io.read_result(path) for path in [step.input.comparison, *step.input.accuracy]
     )
     shown = study.model_names[study.shown(comparison)]
+    chosen = study.model_names[comparison["chosen"].argmax()]
     narrator = wording.Narrator(fits, study.labels, study.degrees, study.level)
     coordinates = fits[shown].model.coordinates
     units = captions.ranges(coordinates), captions.lags(coordinates) if study.spreading else ""
     captions.annotate(step.params.exhibits, "parameters.csv", *units)
     step.summarise(
         headline=[
+            *(
+                line
+                for path in step.input.blocks
+                for line in narrator.totals(chosen, io.read_result(path))
+            ),
             *(line for table in accuracies for line in narrator.accuracy(table)),
             *narrator.choice(comparison),
-            *narrator.effects(shown),
+            *narrator.effects(chosen),
         ],
         warnings=[
             *(flag for each in data for flag in each.flags),
             *wording.warnings(fits, told=data[0].flags),
             *wording.unfair_rivals(fits),
             *(flag for each in data[1:] for flag in wording.outside_mesh(fits, each.table)),
-            *(flag for each in data[1:] for flag in unsurveyed(fits[shown].likelihood, each.table)),
+            *(flag for each in data[1:] for flag in fits[shown].data.unsurveyed(each.table)),
         ],
         notes=[
             f"The figures show {shown}. {' '.join(fits[shown].describe().splitlines())}",

@@ -1,9 +1,10 @@
 """Evaluate the interaction functions along the transect."""
 
-from krigeflow import io, load
-from krigeflow.causal.comparison import by_model
+from krigeflow import io
 from krigeflow.config.causal import CausalStudy
+from krigeflow.gaussian.comparison import by_model
 from krigeflow.runner.step import Step, run
+from krigeflow.studies.causal import load_fit
 from krigeflow.support.streams import stream
 
 
@@ -11,7 +12,9 @@ def main(step: Step) -> None:
     study = step.settings(CausalStudy)
     ends = dict(zip(["origin", "toward"], study.landmarks.values(), strict=False))
     curves = {
-        name: load(path).interaction(rng=stream(step.params.seed, "causal", "curves", name), **ends)
+        name: load_fit(study, path).interaction(
+            rng=stream(step.params.seed, "causal", "curves", name), **ends
+        )
         for name, path in zip(study.model_names, step.input.fits, strict=True)
         if name in study.spreading
     }

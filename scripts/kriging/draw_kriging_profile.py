@@ -11,7 +11,7 @@ def main(step: Step) -> None:
     study, fit = step.settings(KrigingStudy), load(step.input.fit)
     surface, labels = io.read_result(step.input.surface), kriging.Labels(degrees=study.degrees)
     figure = kriging.profile_surface(
-        fit, surface, labels, level=study.level, exact=study.profiles(fit)
+        fit, surface, labels, level=study.level, exact=study.profiles_surface(fit)
     )
     style.save(figure, step.output)
 

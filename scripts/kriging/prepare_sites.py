@@ -1,5 +1,7 @@
 """Read and check the measured sites."""
 
+from itertools import chain
+
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.kriging import site_columns
@@ -17,6 +19,8 @@ def main(step: Step) -> None:
         summed=step.params.summed,
         rng=stream(step.params.seed, "sample") if study.sample else None,
     )
+    if not step.params.whole:
+        sites = sites.only([*sites.coordinates.names, *chain(*site_columns(study).values())])
     sites.save(step.output.sites)
 
 

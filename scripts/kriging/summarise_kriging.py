@@ -34,7 +34,7 @@ def main(step: Step) -> None:
         ],
         notes=[
             fit.describe(),
-            words.validation(io.read_result(step.input.scores).iloc[0]),
+            words.validation(io.read_result(step.input.scores).iloc[0], study.folds),
             *(note for each in data for note in each.notes),
         ],
         checksums={name: digest for each in data for name, digest in each.checksums.items()},

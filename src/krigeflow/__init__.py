@@ -12,6 +12,7 @@ _EXPORTS = {
     "totals.copula": ["CopulaFit", "CopulaModel", "JointFit"],
     "totals.checks.candidates": ["compare_candidates"],
     "saving.fitted": ["load"],
+    "gaussian.comparison": ["compare"],
     "geometry": ["Coordinates"],
     "field.kernels": ["Exponential", "Gaussian", "Matern", "Spherical"],
     "kriging": ["KrigingFit", "KrigingModel", "Structure"],

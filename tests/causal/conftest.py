@@ -38,6 +38,7 @@ def survey_model():
             "coordinates": Coordinates(),
             "mesh": Mesh(spacing=0.125 * unit, margin=0.25 * unit),
             "error_correlation": None,
+            "plug_in": True,
         }
         return CausalModel(**settings | options)
 

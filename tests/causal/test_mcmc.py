@@ -22,6 +22,7 @@ from krigeflow.causal import (
     Pointwise,
     Variable,
     compare,
+    mixing,
 )
 from krigeflow.causal.sampler import Mixture, metropolis
 
@@ -139,6 +140,15 @@ def test_saved_draws_are_the_reported_ones(one_unknown, tmp_path):
     assert dict(draws.sizes) == {"chain": 2, "draw": 800}
     assert np.median(draws) == fit.parameters()["estimate"][0]
     assert not fit.flags
+
+
+def test_arviz_leaves_out_a_site_as_quadrature_does(one_unknown, tmp_path):
+    (fit, *_, weights), arviz = one_unknown, mixing._arviz()
+    fit.save_draws(tmp_path / "draws.nc")
+    whole = weights(slice(None)).sum()
+    exact = sum(np.log(whole / weights(np.arange(30) % 15 != k).sum()) for k in range(15))
+    found = arviz.loo(arviz.from_netcdf(tmp_path / "draws.nc"))
+    assert found.elpd_loo == pytest.approx(exact, abs=0.15)
 
 
 def test_arviz_neither_warns_nor_writes_to_the_home_folder(tmp_path):

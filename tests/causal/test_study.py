@@ -6,14 +6,15 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from krigeflow import InputError
+from krigeflow import InputError, load
+from krigeflow.causal import Pointwise
 from krigeflow.config.causal import CausalStudy
-from krigeflow.studies.causal import check, data_of, model_of
+from krigeflow.studies.causal import check, model_of, sites_of, targets_of
 
 
 @pytest.fixture
 def settings(survey, tmp_path):
-    survey.to_csv(tmp_path / "sites.csv", index=False)
+    survey.assign(owner="private").to_csv(tmp_path / "sites.csv", index=False)
     return {"sites": str(tmp_path / "sites.csv"), "variables": ["a", "b"]}
 
 
@@ -24,6 +25,7 @@ def test_a_study_writes_the_files_of_the_contract(project, settings):
     project.configure({"causal": {"s": study}})
     output = project.run("results/causal/s/summary.json", "results/causal/s/predictions.csv")
     folder = project.results / "causal" / "s"
+    assert "owner" not in pd.read_parquet(folder / "sites.parquet")
     predictions = pd.read_csv(folder / "predictions.csv")
     assert list(predictions)[:9] == [
         "id",
@@ -51,6 +53,40 @@ def test_a_study_writes_the_files_of_the_contract(project, settings):
     assert project.pending("results/causal/s/comparison.csv") == {"compare_causal_models"}
 
 
+def test_a_study_runs_a_users_function_and_adds_up_and_simulates_its_fields(project, settings):
+    bell = "0.5 ** (((v - s) ** 2).sum(-1) / width**2)"
+    (project.folder / "mine.py").write_text(f"def bell(s, v, width):\n    return {bell}")
+    (project.folder / "targets.csv").write_text("x,y,a,zone\n0.9,0.2,9,n\n0.1,0.5,,s\n")
+    own = {"function": "mine.py:bell", "parameters": {"width": [0.1, 0.5]}}
+    study = settings | {"models": ["independent", {"interaction": own}], "mesh": {"spacing": 0.15}}
+    study |= {"predict": {"file": "targets.csv", "zones": "zone", "weight": 2}, "plug_in": True}
+    project.configure({"causal": {"s": study | {"simulations": 3, "folds": 5}}})
+    files = ["summary.json", "predictions.csv", "simulations.parquet", "interaction.csv"]
+    project.run(*(f"results/causal/s/{name}" for name in files))
+    folder = project.results / "causal" / "s"
+    predicted = pd.read_csv(folder / "predictions.csv").set_index(["model", "variable", "zone"])
+    totals = pd.read_csv(folder / "blocks.csv").query("statistic == 'total' and zone != 'all'")
+    assert totals["estimate"].tolist() == pytest.approx((2 * predicted["mean"]).tolist(), rel=1e-4)
+    place = pd.DataFrame({"x": [0.9], "y": [0.2]})
+    without = load(folder / "models" / "independent" / "fit.json").predict(place)["mean"].iloc[0]
+    assert without + 0.5 < predicted["mean"]["independent", "a", "n"] < 9
+    assert pd.read_parquet(folder / "simulations.parquet").filter(like="draw").shape == (4, 3)
+    assert pd.read_csv(folder / "comparison.csv")["chosen"].sum() == 1
+    assert pd.read_csv(folder / "validation.csv")["log_density"].nunique() == 2 * 5
+
+
+def test_a_study_passes_on_its_lags_its_ties_and_its_unmeasured_variables(settings, survey):
+    survey.assign(year=2001 + survey.index % 2).to_csv(settings["sites"], index=False)
+    source = {"name": "s", "measured": False, "covariance": {"variance": 1}}
+    study = CausalStudy(
+        **settings | {"variables": [source, "a", "b"], "time": "year", "correlated": [["a", "b"]]},
+        models=[{"interaction": "pointwise", "lag": 1}],
+    )
+    model = model_of(study, "pointwise_lagged", sites_of(study, seed=1))
+    assert model.edges == dict.fromkeys([("s", "a"), ("s", "b")], Pointwise(lag=1))
+    assert (model.tied, model.measured) == ([("a", "b")], ["a", "b"])
+
+
 def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
     """The talk's example on a line."""
     covariances = [{"range": 1 / 25, "variance": 1}, {"range": 1 / 75, "variance": 0.2}]
@@ -70,7 +106,7 @@ def test_cokriging_beats_kriging_where_the_cause_is_not_measured():
         mesh={"spacing": 0.01, "margin": 0.005},
         models=[shifted, "independent"],
     )
-    sites, _ = data_of(study, None, seed=1)
+    sites = sites_of(study, seed=1)
     assert sites.table[["y1", "y2"]].count().tolist() == [100, 200]
     far_left = pd.DataFrame({"x": [-0.6]})
     cokriged, kriged = (
@@ -89,7 +125,8 @@ def test_a_study_passes_on_its_solver_its_times_and_its_transforms(settings, sur
         **{"solver": "vecchia", "neighbours": 10, "models": ["pointwise"]},
         predict=[{"x": 0.5, "y": 0.5}],
     )
-    sites, targets = data_of(study, study.predict, seed=1)
+    sites = sites_of(study, seed=1)
+    targets = targets_of(study, "targets", study.predict, sites)
     model = model_of(study, "pointwise", sites)
     assert targets.table["year"].tolist() == [2002, 2005]
     assert [transform.power for transform in model.transforms] == [0, 0.5]
@@ -98,9 +135,7 @@ def test_a_study_passes_on_its_solver_its_times_and_its_transforms(settings, sur
 
 def test_reverse_turns_every_edge_around(settings):
     study = CausalStudy(**settings, models=[{"interaction": "bisquare", "reverse": True}])
-    assert list(model_of(study, "bisquare_reversed", data_of(study, None, seed=1)[0]).edges) == [
-        ("b", "a")
-    ]
+    assert list(model_of(study, "bisquare_reversed", sites_of(study, seed=1)).edges) == [("b", "a")]
 
 
 @pytest.mark.parametrize(
@@ -113,6 +148,8 @@ def test_reverse_turns_every_edge_around(settings):
         ({"models": [{"interaction": "bisquare", "shift": 1}]}, "has no 'shift'"),
         ({"solver": "vecchia"}, "'bisquare' integrates over a mesh"),
         ({"transform": {"b": "log"}}, "needs values above zero"),
+        ({"models": [{"interaction": "lmc", "lag": 1}]}, "has no 'lag'"),
+        ({"folds": 100}, "from 2 to the 44 stations"),
         ({"times": [2001]}, "'times' needs 'time'"),
         ({"show": "pointwize"}, "Did you mean 'pointwise'"),
         ({"inference": "mcmc", "covariance": {"anisotropy": True}}, "needs a fixed angle"),

@@ -44,7 +44,7 @@ def test_a_smooth_function_without_noise_is_reproduced(survey):
 
 def test_pure_noise_is_flagged_and_predicted_by_its_mean(survey):
     sites = survey(100).assign(z=np.random.default_rng(5).normal(size=100))
-    fit = KrigingModel(response="z").fit(sites)
+    fit = KrigingModel(response="z", plug_in=True).fit(sites)
     assert codes(fit) == ["no_dependence"]
     new = fit.predict(survey(20, seed=1), quantity="observation")
     assert new["se"].mean() == pytest.approx(sites["z"].std(), rel=0.05)

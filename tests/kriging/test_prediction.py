@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from scipy.spatial.distance import cdist
 
 from krigeflow import Coordinates, Exponential, Gaussian, KrigingModel, Matern, load
+from krigeflow.gaussian import validation
 from krigeflow.kriging import diagnostics
 
 HELD = KrigingModel(
@@ -49,7 +50,7 @@ def test_the_truth_is_added_up_like_the_estimates(survey):
     cells = survey(4).assign(zone=list("aabb"), z=[1, 2, 3, 6])
     fit = HELD.fit(survey())
     blocks = fit.predict_blocks(cells, zones="zone", weight=10)
-    found = diagnostics.beside_truth(fit, blocks, cells, zones="zone", weight=10)
+    found = validation.beside_truth(fit.data, blocks, cells, zones="zone", weight=10)
     assert list(found["truth"]) == [120, 30, 90, 3, 1.5, 4.5]
 
 
@@ -80,14 +81,14 @@ def test_a_site_that_alone_determines_a_term_cannot_be_cross_validated(survey):
     sites = survey().assign(soil=["rare"] + ["common"] * 59)
     found = replace(HELD, trend="soil").fit(sites).cross_validate()
     assert list(found["se"].isna()) == [True] + [False] * 59
-    assert diagnostics.validation_scores(found, level=0.95)["sites"][0] == 59
+    assert validation.scores(found, level=0.95)["sites"] == 59
 
 
 def test_scores_follow_their_definitions():
     table = pd.DataFrame(
         {"observed": [1, 7], "mean": [0, 1], "se": 2.0, "standardised_error": [0.5, 3]}
     )
-    scores = diagnostics.validation_scores(table, level=0.95).iloc[0]
+    scores = validation.scores(table, level=0.95).values()
     cdf = stats.norm(0, 2).cdf
     crps = [
         integrate.quad(lambda x, y=y: (cdf(x) - (x > y)) ** 2, -30, 30, points=[y])[0]
@@ -128,7 +129,9 @@ def test_no_variance_is_negative_where_the_matrix_is_barely_invertible(survey):
 @pytest.mark.parametrize("method", ["ml", "reml"])
 @pytest.mark.parametrize("kernel", [Exponential(), Matern(smoothness=1.5, angle=None, ratio=None)])
 def test_a_change_of_units_changes_only_the_units(survey, method, kernel):
-    model = KrigingModel(response="z", trend="x + y + w", kernel=kernel, method=method)
+    model = KrigingModel(
+        response="z", trend="x + y + w", kernel=kernel, method=method, plug_in=True
+    )
     sites, targets = survey(80), survey(10, seed=1)
     change = "x = 1000 * x + 5e5 \n y = 1000 * y + 6e6 \n z = 1e6 * z"
     small, large = model.fit(sites), model.fit(sites.eval(change))
@@ -146,7 +149,9 @@ def test_a_change_of_units_changes_only_the_units(survey, method, kernel):
 
 
 def test_the_date_line_makes_no_difference(survey):
-    model = KrigingModel(response="z", trend="w", coordinates=Coordinates(crs="EPSG:4326"))
+    model = KrigingModel(
+        response="z", trend="w", coordinates=Coordinates(crs="EPSG:4326"), plug_in=True
+    )
     sites, targets = survey(), survey(10, seed=1)
     across = "x = (x + 355) % 360 - 180"
     found = model.fit(sites.eval(across)).predict(targets.eval(across))

@@ -67,7 +67,9 @@ def test_with_a_field_the_fit_is_that_of_the_whole_mixed_model(dependent, method
     known = np.vstack([signal[:n, n:], fixed[n:].T])
     weights = np.linalg.solve(system, known)
 
-    fit = KrigingModel(response="value", trend="s(log(depth))", method=method).fit(dependent)
+    fit = KrigingModel(response="value", trend="s(log(depth))", method=method, plug_in=True).fit(
+        dependent
+    )
     fit.save(tmp_path / "fit.json")
     ours = krigeflow.load(tmp_path / "fit.json").predict(TARGETS)
     assert fit.log_likelihood == pytest.approx(-best.fun / 2, abs=1e-5)

@@ -33,24 +33,36 @@ def narrator():
     return Narrator(fits, {"a": ("rain", "mm"), "b": ("yield", "t")}, degrees=True)
 
 
-def criteria(**columns):
-    return pd.DataFrame({"model": ["m0", "m1", "m2"], "flags": ""} | columns)
+def criteria(chosen="m2", **columns):
+    table = {
+        "model": ["m0", "m1", "m2"],
+        "flags": "",
+        "aic": [120, 105, 100],
+        "parameters": [6, 7, 10],
+    }
+    table |= {"against": ["", "m0", "m1"], "p_value": [np.nan, 0.0001, 0.012]}
+    return pd.DataFrame(table | columns).assign(chosen=lambda t: t["model"] == chosen)
 
 
-def test_the_best_causal_model_is_told_by_what_it_assumes_and_not_by_its_name(narrator):
-    assert narrator.choice(criteria(aic=[120, 105, 100])) == [
+def test_the_chosen_causal_model_is_told_by_what_it_assumes_and_not_by_its_name(narrator):
+    assert narrator.choice(criteria()) == [
         "The data favour a model in which yield depends on rain some way off.",
-        "Its AIC is 5.0 below that of the next best of 3 models, in which yield depends on rain "
-        "at the same place. Without any dependence it is 20.0 higher.",
+        "It beats one in which yield depends on rain at the same place by more than chance would "
+        "(p = 0.012).",
     ]
-    assert "variables are independent" in narrator.choice(criteria(aic=[90, 105, 100]))[0]
 
 
-@pytest.mark.parametrize(
-    "columns", [{"aic": [120, 101.9, 100]}, {"dic": [120, 104, 100], "dic_se": [0, 1.5, 1.5]}]
-)
-def test_a_gap_below_two_or_within_monte_carlo_error_favours_neither(narrator, columns):
-    assert narrator.choice(criteria(**columns))[0].startswith("The data cannot tell")
+def test_a_lead_in_aic_that_chance_explains_is_no_finding(narrator):
+    assert narrator.choice(criteria("m0", aic=[104, 105, 100], p_value=[np.nan, 0.6, 0.3])) == [
+        "The data give no reason to go beyond a model in which the variables are independent.",
+        "The best richer model, in which yield depends on rain some way off, has an AIC 4.0 lower, "
+        "yet gains no more than chance could (p = 0.3).",
+    ]
+
+
+def test_a_gap_below_two_between_models_of_one_size_favours_neither(narrator):
+    close = criteria(aic=[120, 101.9, 100], parameters=[6, 7, 7], against=["", "m0", "m0"])
+    assert narrator.choice(close)[0].startswith("The data cannot tell")
 
 
 def test_an_effect_has_its_direction_its_units_and_its_place(narrator):
@@ -64,7 +76,7 @@ def test_an_effect_has_its_direction_its_units_and_its_place(narrator):
 
 def test_a_flagged_fit_qualifies_the_choice_unless_it_only_lies_on_a_bound(narrator):
     def answer(*flags):
-        return narrator.choice(criteria(aic=[120, 105, 100], flags=flags))[0]
+        return narrator.choice(criteria(flags=flags))[0]
 
     assert answer("", "at_bound;coarse_mesh", "").endswith("of 'm1' is flagged (coarse_mesh).")
     assert answer("at_bound", "", "at_bound").endswith("some way off.")

@@ -3,6 +3,8 @@
 from krigeflow.config.causal_parts import MODEL_NAME
 
 CAUSAL_MODEL = lambda w: CONFIG.causal[w.study].settings_of_model(w.model)
+CAUSAL_ROLE = lambda w: CONFIG.causal[w.study].targets.get(w.role)
+CAUSAL_FILES = lambda w: local_files([CAUSAL_MODEL(w)[key] for key in ("mesh", "models")])
 CAUSAL_FITS = from_study(
     "causal",
     lambda study: [
@@ -23,7 +25,9 @@ rule prepare_causal_sites:
     """Read and check the measured sites, or simulate them."""
     input:
         files=data_files("causal", "sites", "rasters"),
-        nodes=from_study("causal", lambda study: local_files(study.simulate and study.mesh)),
+        nodes=from_study(
+            "causal", lambda study: local_files(study.simulate and [study.mesh, study.models])
+        ),
     output:
         sites="<results>/causal/{study}/sites.parquet",
     log:
@@ -37,6 +41,7 @@ rule prepare_causal_sites:
     params:
         settings=from_study("causal", lambda study: study.settings_of_data()),
         unmeasured=from_study("causal", lambda study: study.predicts_unmeasured),
+        whole=from_study("causal", lambda study: study.needs_every_column),
         seed=from_study(
             "causal", lambda study: CONFIG.seed if study.sample or study.simulate else 0
         ),
@@ -48,20 +53,25 @@ rule prepare_causal_targets:
     """Read and check the places to predict."""
     input:
         sites="<results>/causal/{study}/sites.parquet",
-        files=data_files("causal", "predict", "rasters"),
+        rasters=data_files("causal", "rasters"),
+        files=lambda w: local_files(CAUSAL_ROLE(w)),
     output:
-        targets="<results>/causal/{study}/targets.parquet",
+        targets="<results>/causal/{study}/{role}.parquet",
     log:
-        "<logs>/causal/{study}/prepare_causal_targets.log",
+        "<logs>/causal/{study}/prepare_causal_targets_{role}.log",
+    wildcard_constraints:
+        role="targets|cells|truth",
     conda:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(4000, "causal", reading("predict")),
+        mem_mb=memory(4000, "causal", TARGETS_BYTES),
         runtime=10,
     params:
-        settings=from_study("causal", lambda study: study.settings_of_data()),
-        targets=settings("causal", "predict", "times"),
+        settings=from_study(
+            "causal", lambda study: study.settings_of_data() | {"times": study.times}
+        ),
+        role=lambda w: {"targets": CAUSAL_ROLE(w)},
     script:
         "../../scripts/causal/prepare_causal_targets.py"
 
@@ -70,7 +80,7 @@ rule sample_chain:
     """Run one chain of one model."""
     input:
         sites="<results>/causal/{study}/sites.parquet",
-        nodes=data_files("causal", "mesh"),
+        files=CAUSAL_FILES,
     output:
         chain="<results>/causal/{study}/models/{model}/chain_{chain}.nc",
     log:
@@ -96,7 +106,7 @@ rule fit_causal_model:
     """Maximise one model's likelihood, or bring its chains together."""
     input:
         sites="<results>/causal/{study}/sites.parquet",
-        nodes=data_files("causal", "mesh"),
+        files=CAUSAL_FILES,
         chains=from_study(
             "causal",
             lambda study: [
@@ -138,7 +148,7 @@ rule export_posterior:
             "causal",
             "models/{model}/posterior.nc",
             title="Draws of {model}",
-            caption="All chains as NetCDF, for arviz.from_netcdf.",
+            caption="All chains as NetCDF, for arviz.from_netcdf and arviz.loo.",
             when=lambda study: study.inference == "mcmc",
             each=lambda study: {"model": study.model_names},
         ),
@@ -151,7 +161,9 @@ rule export_posterior:
     threads: 1
     resources:
         mem_mb=memory(2000),
-        runtime=10,
+        runtime=120,
+    params:
+        settings=CAUSAL_MODEL,
     script:
         "../../scripts/causal/export_posterior.py"
 
@@ -165,7 +177,7 @@ rule compare_causal_models:
             "causal",
             "comparison.csv",
             title="Comparison of the models",
-            caption="Lower is better for AIC, DIC and the leave-one-site-out scores. Coverage is that of 95% intervals.",
+            caption="A model is chosen only if it beats every simpler one by more than chance: 'p_value' is that of its closest contest. Lower is better for AIC, DIC and the scores of cross-validation. Coverage is that of 95% intervals.",
         ),
         parameters=table(
             "causal",
@@ -183,7 +195,7 @@ rule compare_causal_models:
             "causal",
             "validation.csv",
             title="Cross-validation",
-            caption="Each measurement, predicted without any measurement at its site.",
+            caption="Each measurement, predicted without any measurement of its station or its fold.",
         ),
     log:
         "<logs>/causal/{study}/compare_causal_models.log",
@@ -194,7 +206,8 @@ rule compare_causal_models:
         mem_mb=memory(2000),
         runtime=60,
     params:
-        settings=settings("causal", "models", "level"),
+        settings=settings("causal", "models", "level", "folds"),
+        seed=CONFIG.seed,
     script:
         "../../scripts/causal/compare_causal_models.py"
 
@@ -217,9 +230,68 @@ rule cokrige_model:
         mem_mb=memory(2000),
         runtime=120,
     params:
-        settings=settings("causal", "level", "prediction_draws"),
+        settings=lambda w: CAUSAL_MODEL(w) | settings("causal", "level", "prediction_draws")(w),
+        variables=from_study("causal", lambda study: study.predicted),
     script:
         "../../scripts/causal/cokrige_model.py"
+
+
+rule add_up_causal_blocks:
+    """Cokrige the mean and the total of the region and of each zone."""
+    input:
+        fits=CAUSAL_FITS,
+        data=blocks_data("causal"),
+    output:
+        blocks=table(
+            "causal",
+            "blocks.csv",
+            title="Block totals and means",
+            caption="The weighted total and mean of the region (zone 'all') and of each zone, for each model and variable.",
+            when=lambda study: "cells" in study.targets,
+        ),
+    log:
+        "<logs>/causal/{study}/add_up_causal_blocks.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(4000),
+        runtime=120,
+    params:
+        settings=settings("causal", "models", "variables", "blocks", "quantity", "level"),
+        roles=blocks_roles("causal"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/causal/add_up_causal_blocks.py"
+
+
+rule simulate_causal_fields:
+    """Draw conditional simulations at the targets."""
+    input:
+        fits=CAUSAL_FITS,
+        comparison="<results>/causal/{study}/comparison.csv",
+        targets="<results>/causal/{study}/targets.parquet",
+    output:
+        simulations=result_file(
+            "causal",
+            "simulations.parquet",
+            title="Conditional simulations",
+            caption="The targets for each variable, with a column for each joint draw of the model that is shown.",
+            when=lambda study: study.simulations > 0,
+        ),
+    log:
+        "<logs>/causal/{study}/simulate_causal_fields.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory(4000),
+        runtime=120,
+    params:
+        settings=settings("causal", "models", "show", "variables", "simulations", "quantity"),
+        seed=CONFIG.seed,
+    script:
+        "../../scripts/causal/simulate_causal_fields.py"
 
 
 rule gather_causal_predictions:
@@ -300,7 +372,7 @@ rule score_causal_predictions:
         mem_mb=memory(2000),
         runtime=10,
     params:
-        settings=settings("causal", "models", "level", "prediction_draws"),
+        settings=settings("causal", "models", "level", "prediction_draws", "variables"),
     script:
         "../../scripts/causal/score_causal_predictions.py"
 
@@ -341,8 +413,18 @@ rule summarise_causal:
             "causal",
             lambda study: [
                 f"<results>/causal/{{study}}/{name}.parquet"
-                for name in ["sites", "targets"][: 1 + study.predicts]
+                for name in [
+                    "sites",
+                    *["targets"] * study.predicts,
+                    *study.targets.keys() & {"cells"},
+                ]
             ],
+        ),
+        blocks=from_study(
+            "causal",
+            lambda study: (
+                ["<results>/causal/{study}/blocks.csv"] if "cells" in study.targets else []
+            ),
         ),
         accuracy=from_study(
             "causal",

@@ -37,7 +37,7 @@ rule draw_causal_comparison:
             "causal",
             "comparison",
             title="Comparison of the models",
-            caption="The information criterion and the leave-one-site-out log score. Lower is better for both. A gap of less than 2 in the criterion favours neither model, and the log score is shown without its sampling error.",
+            caption="The information criterion and the log score of cross-validation. Lower is better for both, but a search over shapes lowers both by chance, so the lowest need not be the chosen model.",
             when=lambda study: len(study.models) > 1,
         ),
     log:

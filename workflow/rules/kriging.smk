@@ -2,10 +2,24 @@
 
 KRIGING_THREADS = from_study("kriging", lambda study: study.threads)
 TARGETS_BYTES = lambda study, wildcards, input: sizes.to_read(
-    study.targets[wildcards.role], study.coordinates
+    study.targets.get(wildcards.role), study.coordinates
 )
 # The draws are held twice while they are made, and once more while they are written.
 DRAWS_BYTES = lambda study, wildcards, input: 24 * sizes.rows(input.targets) * study.draws
+
+
+def blocks_roles(kind):
+    """The param `roles` of a rule that adds up blocks: its cells, and any truth."""
+    return from_study(
+        kind, lambda study: {k: v for k, v in study.targets.items() if k in ("cells", "truth")}
+    )
+
+
+def blocks_data(kind):
+    """The input `data` of that rule."""
+    return lambda w: [
+        f"<results>/{kind}/{w.study}/{name}.parquet" for name in ("sites", *blocks_roles(kind)(w))
+    ]
 
 
 rule prepare_sites:
@@ -23,8 +37,11 @@ rule prepare_sites:
         mem_mb=memory(2000, "kriging", reading("sites")),
         runtime=10,
     params:
-        settings=settings("kriging", *DATA_KEYS, "sites", "response", "trend", "noise", "time"),
+        settings=settings(
+            "kriging", *DATA_KEYS, "sites", "response", "trend", "noise", "time", "station"
+        ),
         unmeasured=from_study("kriging", lambda study: study.predicts_unmeasured),
+        whole=from_study("kriging", lambda study: study.needs_every_column),
         summed=from_study("kriging", lambda study: study.blocks is not None),
         seed=from_study("kriging", lambda study: study.sample and CONFIG.seed),
     script:
@@ -86,6 +103,8 @@ rule fit_kriging:
             "noise",
             "transform",
             "time",
+            "station",
+            "plug_in",
         ),
     script:
         "../../scripts/kriging/fit_kriging.py"
@@ -95,14 +114,7 @@ rule predict_blocks:
     """Krige the mean and the total of the region and of each zone."""
     input:
         fit="<results>/kriging/{study}/fit.json",
-        sites="<results>/kriging/{study}/sites.parquet",
-        cells="<results>/kriging/{study}/cells.parquet",
-        truth=from_study(
-            "kriging",
-            lambda study: (
-                ["<results>/kriging/{study}/truth.parquet"] if "truth" in study.targets else []
-            ),
-        ),
+        data=blocks_data("kriging"),
     output:
         blocks=table(
             "kriging",
@@ -121,10 +133,8 @@ rule predict_blocks:
         runtime=120,
     params:
         settings=settings("kriging", "blocks", "quantity", "level"),
-        seed=from_study("kriging", lambda study: CONFIG.seed if study.transform else None),
-        roles=from_study(
-            "kriging", lambda study: {role: study.targets.get(role) for role in ("cells", "truth")}
-        ),
+        seed=from_study("kriging", lambda study: CONFIG.seed if study.transform else 0),
+        roles=blocks_roles("kriging"),
     script:
         "../../scripts/kriging/predict_blocks.py"
 
@@ -302,7 +312,7 @@ rule validate_kriging:
             "kriging",
             "validation_scores.csv",
             title="Leave-one-out scores",
-            caption="Each site is predicted from all the others, under the covariance that was "
+            caption="Each station is predicted from all the others, under the covariance that was "
             "fitted to them all. 'variance_ratio', the mean squared standardised error, should be "
             "near 1.",
         ),
@@ -334,7 +344,8 @@ rule validate_kriging:
         mem_mb=memory(4000),
         runtime=30,
     params:
-        settings=settings("kriging", "level", "variogram"),
+        settings=settings("kriging", "level", "variogram", "folds"),
+        seed=from_study("kriging", lambda study: CONFIG.seed if study.folds else 0),
     script:
         "../../scripts/kriging/validate_kriging.py"
 
@@ -409,7 +420,7 @@ rule summarise_kriging:
         mem_mb=memory(4000),
         runtime=10,
     params:
-        settings=settings("kriging", "unit", "level", "quantity"),
+        settings=settings("kriging", "unit", "level", "quantity", "folds"),
         exhibits=exhibits("kriging"),
     script:
         "../../scripts/kriging/summarise_kriging.py"

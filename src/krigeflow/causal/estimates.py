@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.parameters import Parameter
+from krigeflow.gaussian.regression import Regression
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 
@@ -19,6 +21,16 @@ class Estimates(ABC):
     inference: ClassVar[str]
     likelihood: Likelihood
     centre: Array
+
+    @cached_property
+    def found(self) -> Regression:
+        """The measurements under the ``centre``."""
+        return self.likelihood.at(self.centre, restricted=self.inference == "mcmc")
+
+    @cached_property
+    def means(self) -> dict[Parameter, tuple[float, float]]:
+        """The :func:`coefficients` under the ``centre``."""
+        return coefficients(self.found)
 
     @abstractmethod
     def table(self, level: float) -> pd.DataFrame:
@@ -34,7 +46,7 @@ class Estimates(ABC):
 
     @abstractmethod
     def mixture(self, count: int) -> Array:
-        """At most ``count`` working vectors over which predictions are averaged."""
+        """Working vectors for the error of predictions: of a posterior, at most ``count``."""
 
     @abstractmethod
     def plausible(self, count: int, rng: np.random.Generator) -> Array:
@@ -45,27 +57,30 @@ class Estimates(ABC):
         """The estimates as JSON values."""
 
 
-def coefficients(likelihood: Likelihood) -> list[Parameter]:
-    """The coefficients of the means, in the order of the design matrix."""
-    pairs = zip(likelihood.model.names, likelihood.trends, strict=True)
-    return [
-        Parameter(name=f"mean:{term}", variable=name) for name, own in pairs for term in own.names
-    ]
+def coefficients(
+    found: Regression, shift: Array | None = None
+) -> dict[Parameter, tuple[float, float]]:
+    """The estimate and the standard error of each coefficient of the means."""
+    return {
+        Parameter(name=f"mean:{term}", variable=each.name): row
+        for q, each in enumerate(found.data.model.responses)
+        for term, row in found.coefficients(q, shift).items()
+    }
 
 
-def reported(likelihood: Likelihood, values: Array, betas: Array) -> tuple[list[Parameter], Array]:
+def reported(estimates: Estimates, values: Array, betas: Array) -> tuple[list[Parameter], Array]:
     """The parameters that a table shows, and their columns, from rows of ``space.values``.
 
     The talk's κ is added as ``inverse_range``.
     """
     parameters, columns = [], []
-    for parameter, column in zip(likelihood.space.all, values.T, strict=True):
+    for parameter, column in zip(estimates.likelihood.space.all, values.T, strict=True):
         parameters.append(parameter)
         columns.append(column)
         if parameter.name == "range" and parameter.edge is None:
             parameters.append(replace(parameter, name="inverse_range"))
             columns.append(1 / column)
-    return parameters + coefficients(likelihood), np.column_stack([*columns, betas])
+    return [*parameters, *estimates.means], np.column_stack([*columns, betas])
 
 
 def labelled(parameters: list[Parameter], **columns: Array) -> pd.DataFrame:

@@ -1,37 +1,38 @@
 """A fitted causal model."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import partial
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from krigeflow.causal import cokriging, netcdf, transects
+from krigeflow.causal import chance, netcdf, transects
+from krigeflow.causal.interactions import Custom, ShiftedBisquare
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.posterior import Posterior
-from krigeflow.field.regression import Kriged
-from krigeflow.field.times import Times
-from krigeflow.field.transform import BoxCox
+from krigeflow.causal.settings import Settings
+from krigeflow.gaussian.comparison import Evidence
+from krigeflow.gaussian.fit import GaussianFit, Quantity, summarised
+from krigeflow.gaussian.measurements import Measurements
+from krigeflow.gaussian.prediction import Mixture, Places, krige_points
+from krigeflow.gaussian.regression import Regression
 from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.saving import typed_tables
-from krigeflow.saving.fitted import Fit
-from krigeflow.support import columns, limits, streams
+from krigeflow.support import limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import slips
-from krigeflow.survey.scores import normal_crps
 
-_VALIDATION_DRAWS = 400
 _COARSE_LOG_LIKELIHOOD, _COARSE_PREDICTION = 1.0, 0.5
 
 
-class Results(Fit):
+class Results(GaussianFit):
     """What the estimates give: tables, predictions and checks."""
 
     kind = "causal"
+    model: Settings
 
     def __init__(
         self,
@@ -40,16 +41,23 @@ class Results(Fit):
         doubts: tuple[Flag, ...] = (),
     ) -> None:
         self.estimates, self.likelihood = estimates, estimates.likelihood
-        self.model, self.sites = self.likelihood.model, self.likelihood.sites
+        self.model, self.data = self.likelihood.model, self.likelihood
         if resolution is None:
             resolution = _effect_of_mesh(self.likelihood, estimates.centre)
         self._resolution, self._doubts = resolution, doubts
-        self.flags = (*doubts, *estimates.flags(), *_mesh_flags(resolution))
+        self.flags = (
+            *doubts,
+            *self.likelihood.unknown_levels(),
+            *estimates.flags(),
+            *_mesh_flags(resolution),
+        )
 
     def describe(self) -> str:
         model, nodes = self.model, self.likelihood.network.nodes
-        edges = [f"{a} -> {b} ({c.name.replace('_', ' ')})" for (a, b), c in model.edges.items()]
+        edges = [f"{a} -> {b} ({c})" for (a, b), c in model.edges.items()]
+        edges += [f"{a} - {b}" for a, b in model.tied]
         graph = ", ".join(edges) or f"{', '.join(model.names)} (independent)"
+        graph += f" ({model.cross_covariance})" if model.cross_covariance else ""
         graph += ", less its cross-covariances" * model.marginal
         method = "maximum likelihood"
         if isinstance(self.estimates, Posterior):
@@ -57,7 +65,7 @@ class Results(Fit):
             method = f"MCMC, {len(chains)} chains of {len(chains[0].deviance):,} draws"
         mesh = f", on a mesh of {len(nodes):,} nodes" if nodes else ""
         if self.solver_name != "dense":
-            mesh = f", {self.solver_name} solver"
+            mesh += f", {self.solver_name} solver"
         when = f" at {len(self.times.numbers)} times" if self.times else ""
         scales = "".join(
             f" '{name}' is modelled on the {transform.name} scale."
@@ -67,15 +75,33 @@ class Results(Fit):
         size = f"{len(self.likelihood.values):,} measurements at {len(self.sites):,} sites"
         return f"Causal model {graph}, by {method}.\n{size}{when}{mesh}.{scales}"
 
-    @property
-    def times(self) -> Times | None:
-        """The times of the sites, if the model has time."""
-        return self.likelihood.times
+    def _mixture(self, data: Measurements, most: int, *, widened: bool = True) -> Mixture:
+        estimates, sampled = self.estimates, self.estimates.inference == "mcmc"
 
-    @property
-    def solver_name(self) -> str:
-        """The solver that was used."""
-        return self.likelihood.solver.name
+        def at(working: Array) -> Regression:
+            return Regression(data, self.likelihood.covariance(working), restricted=sampled)
+
+        centre = estimates.found if data is self.data else at(estimates.centre)
+        if not ((sampled or widened) and len(points := estimates.mixture(most))):
+            return Mixture.known(centre)
+        return Mixture(centre, len(points), lambda k: at(points[k]), anchored=not sampled)
+
+    def evidence(self) -> Evidence:
+        """A posterior's is that of the highest likelihood too, so that one rule chooses."""
+        model, estimates = self.model, self.estimates
+        if isinstance(estimates, MaximumLikelihood):
+            top, others = estimates, {}
+        else:
+            top, others = MaximumLikelihood.find(self.likelihood), estimates.criteria()
+        # A disc around the place is nearly the same regressor as the place itself.
+        edges = (
+            (edge, b.delay, repr(b) if isinstance(b, ShiftedBisquare | Custom) else "")
+            for edge, b in model.links.items()
+        )
+        family = frozenset([*edges, *model.tied])
+        of = estimates.inference, np.sort(self.data.values).tobytes()
+        height, gains = top.found.log_likelihood, partial(chance.gains, top)
+        return Evidence(of, height, top.count, others, family, top, gains)
 
     def parameters(self, *, level: float = 0.95) -> pd.DataFrame:
         """The estimates (posterior medians after MCMC), then the criteria of the fit.
@@ -93,7 +119,12 @@ class Results(Fit):
             "estimate": [criteria[name] for name in names],
             "se": criteria.get("dic_se", np.nan),
         }
-        table = pd.concat([table, pd.DataFrame(rows)], ignore_index=True)
+        smooths = [
+            {"parameter": f"mean:{key}", "variable": name, "other": "", "estimate": value}
+            for q, name in enumerate(self.model.names)
+            for key, value in self.estimates.found.smooths(q).items()
+        ]
+        table = pd.concat([table, pd.DataFrame(smooths), pd.DataFrame(rows)], ignore_index=True)
         return table.assign(flags=flag_codes(self.flags))
 
     def resolution(self) -> pd.DataFrame:
@@ -105,19 +136,6 @@ class Results(Fit):
         table = pd.DataFrame([self._resolution] if self._resolution else [], columns=names)
         return table.assign(flags=flag_codes(self.flags))
 
-    def flags_at(self, targets: pd.DataFrame) -> tuple[Flag, ...]:
-        """The fit's flags, and those that these targets add."""
-        model, targets = self.model, self._spread(targets, None)
-        doubts = slips.check_targets(
-            targets, self.sites, model.coordinates, model.covariates, time=model.time
-        )
-        return (*self.flags, *doubts, *unsurveyed(self.likelihood, targets))
-
-    def _spread(self, targets: pd.DataFrame, times: Sequence[Any] | None) -> pd.DataFrame:
-        if self.times is None and times is not None:
-            raise InputError("'times' needs a model with 'time': name the sites' column of times.")
-        return self.times.spread(targets, times) if self.times else targets
-
     def predict(
         self,
         targets: pd.DataFrame,
@@ -125,51 +143,51 @@ class Results(Fit):
         level: float = 0.95,
         draws: int = 200,
         times: Sequence[Any] | None = None,
+        variables: Sequence[str] | None = None,
     ) -> pd.DataFrame:
-        """Cokrige each variable in turn at the rows of ``targets``, whose index is kept.
+        """Cokrige each of the ``variables`` in turn at the ``targets``, whose index is kept.
 
         ``se`` and the interval are those of the field, and ``se_measurement`` adds the error of
-        a new measurement. After MCMC they are averaged over ``draws`` of the parameters. Under a
-        transform, the field is the mean of the measurements that could be made at a place. With
-        time, targets that have none stand for each of ``times``: by default, those of the sites.
+        a new measurement. After MCMC they are averaged over ``draws`` of the parameters. A cause
+        that the targets hold is used as a measurement there.
         """
-        limits.require_level(level)
-        columns.require(targets, self.model.coordinates.names)
-        if (draws := limits.whole(draws, "draws")) < 1 or targets.empty:
-            raise InputError("Predicting needs at least one target and one draw.")
-        limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
-        likelihood, targets, tables = self.likelihood, self._spread(targets, times), []
-        offsets, bases = zip(*(trend.at(targets) for trend in likelihood.trends), strict=True)
-        where, mixture = likelihood.locate(targets), self.estimates.mixture(draws)
-        found = cokriging.cokrige(likelihood, mixture, where, bases)
-        for q, shift in enumerate(likelihood.split(found.shift)):
-            of_level = (likelihood.trends[q].doubt(targets, shift) ** 2).sum(axis=1)
-            moments = found.variance[q] + of_level, found.shortfall[q] + of_level
-            field = Kriged(offsets[q] + found.mean[q], *moments)
-            own = _summarised(field, found.noise[q], self.model.transforms[q], level)
-            tables.append(pd.DataFrame({"variable": self.model.names[q], **own}))
-            if self.times:
-                tables[-1].insert(0, "time", targets[self.times.column].array)
+        if (draws := limits.whole(draws, "draws")) < 1:
+            raise InputError("Predicting needs at least one draw.")
+        targets, numbers = self._spread(targets, times), self._numbered(variables)
         codes, inside = flag_codes(self.flags_at(targets)), np.ones(len(targets), dtype=bool)
-        if nodes := likelihood.network.nodes:
-            inside = nodes.covers(likelihood.region.locate(targets))
-        flags = np.where(inside, codes, f"{codes};outside_mesh".lstrip(";"))
-        table = pd.concat(each.assign(flags=flags) for each in tables)
-        return table.set_axis(pd.Index(np.tile(targets.index, len(tables))))
+        if nodes := self.likelihood.network.nodes:
+            inside = nodes.covers(self.likelihood.region.locate(targets))
+        flags, tables = np.where(inside, codes, f"{codes};outside_mesh".lstrip(";")), []
+        for q, found in zip(numbers, self._points(targets, numbers, draws), strict=True):
+            table, new = (summarised(*found, noisy=noisy, level=level) for noisy in (False, True))
+            table.insert(0, "variable", self.model.names[q])
+            tables.append(
+                self._beside(targets, table.assign(se_measurement=new["se"], flags=flags))
+            )
+        return pd.concat(tables)
 
-    @cached_property
-    def _left_out(self) -> pd.DataFrame:
-        mixture = self.estimates.mixture(_VALIDATION_DRAWS)
-        return cokriging.leave_one_site_out(self.likelihood, mixture)
+    def simulate(
+        self,
+        targets: pd.DataFrame,
+        *,
+        draws: int,
+        rng: np.random.Generator,
+        quantity: Quantity = "field",
+        times: Sequence[Any] | None = None,
+        variables: Sequence[str] | None = None,
+    ) -> dict[str, Array]:
+        """Joint draws given the data: for each of the ``variables``, targets × draws."""
+        targets, numbers = self._spread(targets, times), self._numbered(variables)
+        simulated = self._simulate(targets, numbers, draws, quantity, rng)
+        slips.warn(self._doubts_at(targets))
+        return {self.model.names[q]: own for q, own in zip(numbers, simulated, strict=True)}
 
-    def cross_validate(self) -> pd.DataFrame:
-        """Each measurement, predicted from the other sites. An ML fit keeps its covariance.
-
-        Under a transform, all are on its scale.
-        """
-        table = self._left_out
-        crps = normal_crps((table["observed"] - table["mean"]).to_numpy(), table["se"].to_numpy())
-        return table.assign(crps=crps, flags=flag_codes(self.flags))
+    def cross_validate(
+        self, *, folds: int | None = None, rng: np.random.Generator | None = None
+    ) -> pd.DataFrame:
+        table = super().cross_validate(folds=folds, rng=rng)
+        table.insert(0, "variable", np.array(self.model.names)[self.data.variable])
+        return table.assign(flags=flag_codes(self.flags))
 
     def covariance(self, places: pd.DataFrame) -> Array:
         """The fitted covariance of the fields, by variable and then by row of ``places``.
@@ -208,7 +226,7 @@ class Results(Fit):
         model = self.model
         return {
             "model": model.to_dict(),
-            "sites": typed_tables.pack(self.sites[model.used_columns]),
+            "sites": typed_tables.pack(self.sites),
             "flags": [vars(flag) for flag in self._doubts],
             "inference": self.estimates.inference,
             "estimates": self.estimates.to_dict(),
@@ -216,58 +234,24 @@ class Results(Fit):
         }
 
 
-def _summarised(
-    field: Kriged, noise: float, transform: BoxCox | None, level: float
-) -> dict[str, Array]:
-    """A variable's columns of predictions, on the scale of its measurements."""
-    mean, variance = field.mean, field.variance
-    half = special.ndtri(0.5 + level / 2) * np.sqrt(variance)
-    found = mean, np.sqrt(variance), mean - half, mean + half, np.sqrt(variance + noise)
-    if transform:
-        found = (
-            transform.unbiased(mean, field.shortfall + noise),
-            transform.sd(mean, variance, noise),
-            transform.mean(mean - half, noise),
-            transform.mean(mean + half, noise),
-            transform.sd(mean, variance + noise, 0.0),
-        )
-    return dict(zip(["mean", "se", "lower", "upper", "se_measurement"], found, strict=True))
-
-
-def unsurveyed(likelihood: Likelihood, targets: pd.DataFrame) -> Iterator[Flag]:
-    """A flag for each variable that is wanted at a time when it was not measured."""
-    if (times := likelihood.times) is None or likelihood.where.time is None:
-        return
-    names, wanted = likelihood.model.names, times.of(targets)
-    for name, trend, has in zip(names, likelihood.trends, likelihood.measured, strict=True):
-        for flag in trend.unsurveyed(targets):
-            yield Flag(flag.code, f"'{name}': {flag.message}")
-        if trend.times is None and np.any(wanted != likelihood.where.time[has][0]):
-            message = (
-                f"'{name}' was measured at only one '{times.column}', and keeps that level at the "
-                "others. Its intervals there leave out any change of level."
-            )
-            yield Flag("unsurveyed_time", message)
-
-
 def _effect_of_mesh(likelihood: Likelihood, working: Array) -> dict[str, float]:
     if (nodes := likelihood.network.nodes) is None:
         return {}
-    finer, where = likelihood.refined(), likelihood.where
-    # The same rows serve both meshes, so any values of the means' terms will do.
-    bases = [np.tile(t.basis.mean(axis=0), (len(where), 1)) for t in likelihood.trends]
-    found, refined = (
-        cokriging.cokrige(m, working[None], where, bases) for m in (likelihood, finer)
-    )
-    moved, variance = refined.mean - found.mean, found.variance
-    floor = 1e-6 * (variance.mean(axis=1) + found.noise + found.mean.var(axis=1))
-    change = finer.at(working).log_likelihood - likelihood.at(working).log_likelihood
+    coarse, finer = likelihood.at(working), likelihood.refined().at(working)
+    sites, moves = likelihood.sites, []
+    for q, has in enumerate(likelihood.measured):
+        # The same rows serve both meshes, so the covariates of one site will do for all.
+        first = sites[likelihood.model.covariates].iloc[np.full(len(sites), has.argmax())]
+        places = Places(coarse, sites.assign(**{n: first[n].array for n in first}), [q])
+        found, refined = krige_points(places, coarse), krige_points(places, finer)
+        floor = 1e-6 * (found.variance.mean() + found.mean.var())
+        moves.append(np.max(np.abs(refined.mean - found.mean) / np.sqrt(found.variance + floor)))
     return {
         "spacing": nodes.spacing,
         "nodes": len(nodes),
-        "finer_nodes": len(finer.network.nodes or ()),
-        "log_likelihood_change": change,
-        "prediction_change": float(np.max(np.abs(moved) / np.sqrt(variance + floor[:, None]))),
+        "finer_nodes": len(nodes.refined()),
+        "log_likelihood_change": finer.log_likelihood - coarse.log_likelihood,
+        "prediction_change": float(max(moves)),
     }
 
 

@@ -1,176 +1,177 @@
 """The likelihood of the measurements, with the fields integrated out."""
 
+from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from krigeflow import geometry
-from krigeflow.causal.covariance import Network
-from krigeflow.causal.mesh import Region
+from krigeflow.causal.interactions import column_label
+from krigeflow.causal.mesh import Places, Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.settings import Settings
+from krigeflow.field import graph
+from krigeflow.field.links import earlier
 from krigeflow.field.locations import Locations
-from krigeflow.field.regression import LeastSquares
-from krigeflow.field.search import GOLDEN, PILOT_THINNING, THOROUGH_SITES
-from krigeflow.field.solvers import Factor, Solver, choose_solver
+from krigeflow.field.search import THOROUGH_SITES, pilot_rows
+from krigeflow.field.solvers import choose_solver
 from krigeflow.field.terms import Covariance
-from krigeflow.field.times import Times
-from krigeflow.field.trend import Trend
-from krigeflow.problems import InputError
-from krigeflow.support import columns, limits
+from krigeflow.gaussian.measurements import Measurements
+from krigeflow.gaussian.regression import Regression
+from krigeflow.problems import Flag, InputError
+from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
 _LEAST_VALUES = 5
+# A carried mean that differs from the effects' own by less is within the error of the mesh.
+_DISTINCT = 0.02
 
 
-class Conditioned(LeastSquares):
-    """The measurements under one covariance, with the means' coefficients profiled out."""
+class Likelihood(Measurements):
+    """A causal model bound to a table: its measurements, its graph on a mesh, its parameters."""
 
-    def __init__(self, likelihood: "Likelihood", factor: Factor) -> None:
-        super().__init__(factor, likelihood.basis, likelihood.residuals)
-        self.log_likelihood = self.log_density() + likelihood.log_jacobian
-        # With the coefficients integrated out under a flat prior, up to a constant.
-        self.log_marginal = self.log_density(restricted=True)
-
-
-class Likelihood:
-    """A model bound to a table. The measurements run through each variable's sites in turn.
-
-    Their ``values`` are on the scale of the model. The ``residuals`` are those about the means'
-    least-squares fit, and the ``basis`` spans what the means can still add.
-    """
+    model: Settings
 
     def __init__(self, model: Settings, sites: pd.DataFrame, *, budget: int) -> None:
-        self.model = model
-        columns.require(sites, model.used_columns)
-        limits.require_at_most(len(sites), limits.MAX_SITES, "sites", "Split the region.")
-        table = np.array([columns.numbers(sites, name, gaps=True) for name in model.names])
-        for name, count in zip(model.names, np.isfinite(table).sum(axis=1), strict=True):
-            if count < _LEAST_VALUES:
-                raise InputError(
-                    f"{columns.source(sites)} has {count or 'no'} values of the variable '{name}', "
-                    f"and at least {_LEAST_VALUES} are needed. Add data or leave the variable out."
-                )
-        used = np.isfinite(table).any(axis=0)
-        self.sites, table = sites[used], table[:, used]
-        self.measured, self.log_jacobian = np.isfinite(table), 0.0
-        for name, values, has, transform in zip(
-            model.names, table, self.measured, model.transforms, strict=True
-        ):
-            if transform:
-                transformed = transform.forward(self.sites[has], name)
-                self.log_jacobian += transform.log_jacobian(values[has])
-                values[has] = transformed
-        self.variable, self.row = np.nonzero(self.measured)
-        self.values = table[self.measured]
-        self.region, self.times = Region(model.coordinates, self.sites), self._times()
+        super().__init__(model, sites)
+        self.region = Region(model.coordinates, self.sites)
         geometry.spacing(self.region.sites.points)
         self.network = model.network(self.region, budget=budget)
-        self.where = self.locate(self.sites)
-        self.solver = self._solver(self.where.stacked(self.measured))
-        self.trends = [self._trend(q) for q in range(len(table))]
-        self.basis = linalg.block_diag(*(trend.basis for trend in self.trends))
-        self.residuals = np.concatenate([trend.residuals for trend in self.trends])
-        variances = np.array([np.mean(trend.residuals**2) for trend in self.trends])
-        self.space = ParameterSpace(model, self.region, self.where, self.network, variances)
-
-    def _times(self) -> Times | None:
-        times = None if self.model.time is None else Times(self.sites, self.model.time)
-        if times and len(times.numbers) == 1:
-            raise InputError(
-                f"{columns.source(self.sites)} has only one '{times.column}', {times.labels[0]}, "
-                "so nothing can be learnt about time. Leave 'time' out."
-            )
-        return times
-
-    def locate(self, table: pd.DataFrame) -> Locations:
-        """The places and the times of a table's rows."""
-        return self.region.locate(table).at(self.times.of(table) if self.times else None)
-
-    def _solver(self, rows: Locations) -> Solver:
-        model, size = self.model, len(rows)
-        name = "dense" if self.network.nodes else model.solver
-        dense = limits.is_dense(name, size)
-        remedy = (
-            "Set 'solver' to 'auto'." if dense else "Use fewer neighbours, or split the region."
+        self.solver = model.solver_for(self.where.stacked(self.measured))
+        every = range(len(model.names))
+        innovations = model.innovations([self.revisited(q) for q in every])
+        variances = np.array(
+            [self._variance(q) if self.measured[q].any() else np.nan for q in every]
         )
-        if self.network.nodes:
-            remedy = (
-                "An edge over a mesh needs the dense solver. Use pointwise edges, which run at "
-                "any size, or fewer sites ('sample' or 'select')."
-            )
-        needed = limits.causal_bytes(
-            size,
-            fields=sum(len(own.terms) for own in model.innovations),
-            edges=len(model.edges),
-            neighbours=None if dense else model.neighbours or limits.NEIGHBOURS,
+        self.space = ParameterSpace(
+            model, innovations, self.region, self.where, self.network, variances
         )
-        limits.require_memory(needed, f"A causal model of {size:,} measurements", remedy)
-        return choose_solver(rows, name, neighbours=model.neighbours)
+        self._require_lags()
+        self.levels = self._identified_levels()
 
-    def _trend(self, q: int) -> Trend:
-        """A variable's mean, which has a level for each of its own times."""
-        variable, values = self.model.fields[q], self.values[self.variable == q]
-        sites = self.sites[self.measured[q]]
-        times = Times(sites, self.times.column) if self.times else None
-        times = times if times and len(times.numbers) > 1 else None
-        rows = f"sites with a value of '{variable.name}'"
-        trend = Trend(variable.mean, sites, values, {}, times, rows=rows)
-        if np.ptp(values) == 0 or np.mean(trend.residuals**2) <= 1e-24 * np.mean(values**2):
+    def _require_lags(self) -> None:
+        for (cause, effect), b in self.network.edges.items():
+            if not b.delay or self.where.time is None or self.times is None:
+                continue
+            if isinstance(b.lag, str) and self.times.year == 1:
+                raise InputError(f"The 'lag' is '{b.lag}', but the times are numbers and no dates.")
+            before, after = (self.where.time[self.measured[q]] for q in (cause, effect))
+            met = np.isin(earlier(after, b.delay), earlier(before, 0.0)).any()
+            if self.model.over_time == "independent" and before.size and after.size and not met:
+                names = self.model.names
+                raise InputError(
+                    f"No measurement of '{names[effect]}' comes a 'lag' of {b.lag} after one of "
+                    f"'{names[cause]}'. A lag is in the unit of '{self.times.column}', which for "
+                    "dates is days unless it is text such as '5min'."
+                )
+
+    def _identified_levels(self) -> dict[int, str]:
+        """An unmeasured variable's mean shows only where it moves its effects unlike their own."""
+        levels, basis, terms = {}, self.basis, self.covariance(self.space.start).terms
+        for q, variable in enumerate(self.model.fields):
+            if not variable.measured and variable.mean.strip() == "1":
+                (term,) = (each for each in terms if each.name == graph.term_name(q, ""))
+                carried = term.loading(self.solver.sites)
+                left = carried - basis @ np.linalg.lstsq(basis, carried, rcond=None)[0]
+                if np.linalg.norm(left) > _DISTINCT * np.linalg.norm(carried):
+                    levels[q], basis = term.name, np.column_stack([basis, carried])
+        return levels
+
+    def unknown_levels(self) -> Iterator[Flag]:
+        """A flag for each unmeasured variable whose mean was asked for, and does not show."""
+        for q, variable in enumerate(self.model.fields):
+            if not variable.measured and variable.mean.strip() == "1" and q not in self.levels:
+                yield Flag(
+                    "unknown_level",
+                    f"The mean of '{variable.name}' cannot be told from those of its effects, so "
+                    "its predictions and totals are departures from that mean. If an effect has no "
+                    "mean of its own, give it 'mean: 0'.",
+                )
+
+    def given(self, targets: pd.DataFrame) -> Measurements:
+        """These measurements, and those that the targets hold.
+
+        Targets that hold every variable are a test set, of which only the causes are used.
+        """
+        model = self.model
+        if (names := [name for name in model.measured if name in targets]) == model.measured:
+            names = [first for first, _ in (*model.links, *model.tied)]
+        return self.with_values_of(targets, names)
+
+    def check_targets(self, targets: pd.DataFrame, variables: list[int]) -> Iterator[Flag]:
+        """Refuse targets at which these variables cannot be predicted, and flag their times."""
+        self.given(targets)
+        wanted = np.isin(np.arange(len(self.trends)), variables)[:, None]
+        self.covariance(self.space.start).variances(self.rows_at(self.locate(targets[:1]), wanted))
+        for q in variables:
+            self.trends[q].at(targets)
+        return self.unsurveyed(targets)
+
+    def along(self, places: Places) -> Locations:
+        """Places as rows at one time, under the conditions of the first site that has them."""
+        labels = {
+            name: np.full(len(places), column[~np.isnan(column)][0])
+            for name in map(column_label, self.model.conditions)
+            for column in [self.where.labels[name]]
+        }
+        rows = places.at(np.zeros(len(places)))
+        return replace(rows, labels={**rows.labels, **labels})
+
+    def _require(self, sites: pd.DataFrame, measured: Array) -> None:
+        for each, count in zip(self.model.responses, measured.sum(axis=1), strict=True):
+            if each.measured and count < _LEAST_VALUES:
+                raise InputError(
+                    f"{columns.source(sites)} has {count or 'no'} values of the variable "
+                    f"'{each.name}', and at least {_LEAST_VALUES} are needed. Add data or leave "
+                    "the variable out."
+                )
+
+    def _variance(self, q: int) -> float:
+        """That of a variable about its mean."""
+        values, variance = self.values[self.variable == q], np.mean(self.trends[q].residuals ** 2)
+        if np.ptp(values) == 0 or variance <= 1e-24 * np.mean(values**2):
             raise InputError(
-                f"In {columns.source(self.sites)}, the variable '{variable.name}' is constant, or "
-                "its mean explains it exactly, so it has no spatial variation to model. "
-                "Leave it out."
+                f"In {columns.source(self.sites)}, the variable '{self.model.names[q]}' is "
+                "constant, or its mean explains it exactly, so it has no spatial variation to "
+                "model. Leave it out."
             )
-        return trend
+        return float(variance)
 
     @property
     def large(self) -> bool:
         """Whether the measurements are too many for a thorough search, and need none."""
-        return len(self.residuals) > THOROUGH_SITES and self.network.nodes is None
+        return len(self.residuals) > THOROUGH_SITES and self.model.separable
 
     def refined(self) -> Self:
         """The same likelihood, with the same working scale, on a mesh of half the spacing."""
-        finer, coarse = copy(self), self.network
-        assert coarse.nodes is not None
-        finer.network = Network(coarse.order, coarse.edges, coarse.nodes.refined(), coarse.marginal)
+        finer = copy(self)
+        assert self.network.nodes is not None
+        finer.network = self.network.on(self.network.nodes.refined())
         return finer
 
     def thinned(self) -> Self:
-        """The likelihood of the residuals at a fraction of the sites, for a rough first search.
-
-        A variable with few measurements keeps more of them.
-        """
+        """The likelihood of the residuals at a fraction of the sites, for a rough first search."""
         pilot, rows = copy(self), self.solver.sites
-        counts = np.bincount(rows.responses)
-        shares = np.maximum(THOROUGH_SITES / len(counts) / counts, 1.0) / PILOT_THINNING
-        rank = np.unique(rows.plot_keys, return_inverse=True)[1]
-        kept = (rank * GOLDEN + 0.5) % 1 < shares[rows.responses]
+        kept = pilot_rows(rows)
         pilot.solver = choose_solver(rows[kept], "vecchia")
-        pilot.residuals, pilot.basis = self.residuals[kept], np.empty((kept.sum(), 0))
+        pilot.residuals, pilot.basis = self.residuals[kept], np.empty((len(kept), 0))
+        pilot.noise, pilot.penalties, pilot.levels = self.noise[kept], [], {}
         return pilot
 
     def covariance(self, working: Array) -> Covariance:
         """The terms of the fields and of the errors."""
         return self.network.covariance(self.space.state(working))
 
-    def at(self, working: Array) -> Conditioned:
-        """The measurements under the parameters ``working``."""
-        return Conditioned(self, self.solver.factor(self.covariance(working)))
+    def at(self, working: Array, *, restricted: bool = False) -> Regression:
+        """The measurements under the parameters ``working``.
 
-    def split(self, coefficients: Array) -> list[Array]:
-        """Each variable's own rows, out of those for all the columns of the ``basis``."""
-        return np.split(coefficients, np.cumsum([t.basis.shape[1] for t in self.trends])[:-1])
-
-    def coefficients(self, shift: Array, root: Array) -> tuple[Array, Array]:
-        """The terms' coefficients and standard errors, from those of the ``basis``."""
-        parts = zip(self.trends, self.split(shift), self.split(root), strict=True)
-        estimates, errors = zip(*(t.coefficients(own, r) for t, own, r in parts), strict=True)
-        return np.concatenate(estimates), np.concatenate(errors)
+        If ``restricted``, the means' coefficients are integrated out under a flat prior.
+        """
+        return Regression(self, self.covariance(working), restricted=restricted)
 
     @cached_property
     def patterns(self) -> list[tuple[Array, Array]]:

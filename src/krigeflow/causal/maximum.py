@@ -1,7 +1,7 @@
 """Maximum likelihood: the estimates, their standard errors, and AIC."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,14 +9,15 @@ import pandas as pd
 from scipy import linalg
 
 from krigeflow.causal.estimates import Estimates, labelled, reported
-from krigeflow.causal.likelihood import Conditioned, Likelihood
-from krigeflow.causal.parameters import CORRELATION, Parameter
+from krigeflow.causal.likelihood import Likelihood
+from krigeflow.causal.parameters import CORRELATIONS, Parameter
 from krigeflow.causal.search import Search
 from krigeflow.field.chain import Chain
 from krigeflow.field.doubts import at_bound, not_converged
-from krigeflow.field.parameters import canonical_terms
 from krigeflow.field.scales import FISHER
+from krigeflow.field.terms import Covariance
 from krigeflow.field.wald import wald_table
+from krigeflow.gaussian import uncertainty
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 
@@ -41,19 +42,17 @@ class MaximumLikelihood(Estimates):
     @classmethod
     def find(cls, likelihood: Likelihood) -> Self:
         """Search for the maximum."""
-        search = Search(likelihood)
-        peak = search.peaks()[0]
-        centre = _with_canonical_axes(likelihood, peak.x)
+        peak = Search(likelihood).peaks()[0]
+        centre = likelihood.space.canonical(peak.x)
         found = likelihood.at(centre)
         if likelihood.large and likelihood.solver.name == "vecchia" and centre.size:
-            information = search.slopes(centre, found, np.arange(len(centre)))[1]
+            information = uncertainty.slopes(found, likelihood.covariance, centre)[1]
         else:
             information = Chain(likelihood.covariance, centre).information(found.factor)
+            information += 2 * found.average_information(
+                uncertainty.drift(found, likelihood.covariance, centre)
+            )
         return cls(likelihood, centre, information, peak.converged)
-
-    @cached_property
-    def _found(self) -> Conditioned:
-        return self.likelihood.at(self.centre)
 
     @cached_property
     def _sides(self) -> Array:
@@ -67,7 +66,7 @@ class MaximumLikelihood(Estimates):
         )
 
     @cached_property
-    def _root(self) -> Array:
+    def root(self) -> Array:
         """R with RR′ the covariance of the working vector, given the parameters at a bound."""
         inner = self._sides == 0
         values, vectors = np.linalg.eigh(self.information[inner][:, inner])
@@ -77,15 +76,28 @@ class MaximumLikelihood(Estimates):
 
     @property
     def _undetermined(self) -> Array:
-        return np.linalg.norm(self._root, axis=1) > _UNDETERMINED
+        return np.linalg.norm(self.root, axis=1) > _UNDETERMINED
+
+    @property
+    def _covariance(self) -> Array:
+        """That of the working vector. What joins two variables is at least as wide as ``_around``.
+
+        The information takes a vanished field for certain, and then overrates an amplitude.
+        """
+        sd, scale = np.linalg.norm(self.root, axis=1), np.ones(len(self.centre))
+        if len(self._around):
+            joins = np.array([bool(p.other) for p in self.likelihood.space.free]) & (sd > 0)
+            spread = np.sqrt(np.mean((self._around - self.centre) ** 2, axis=0))
+            scale[joins] = np.maximum(spread[joins] / sd[joins], 1.0)
+        return np.outer(scale, scale) * (self.root @ self.root.T)
 
     def table(self, level: float) -> pd.DataFrame:
         """Wald intervals on the scale on which each parameter is unbounded."""
         likelihood, count = self.likelihood, len(self.centre)
-        betas, errors = likelihood.coefficients(self._found.shift, self._found.root)
+        betas, errors = np.reshape([*self.means.values()], (-1, 2)).T
 
         def rows(x: Array) -> tuple[list[Parameter], Array]:
-            return reported(likelihood, likelihood.space.values(x[:count])[None], x[None, count:])
+            return reported(self, likelihood.space.values(x[:count])[None], x[None, count:])
 
         x = np.concatenate([self.centre, betas])
         parameters = rows(x)[0]
@@ -93,24 +105,33 @@ class MaximumLikelihood(Estimates):
         table = wald_table(
             lambda x: pd.Series(rows(x)[1][0], labels),
             x,
-            linalg.block_diag(self._root @ self._root.T, np.diag(errors**2)),
+            linalg.block_diag(self._covariance, np.diag(errors**2)),
             level,
-            scales={p.label: FISHER for p in parameters if p.name == CORRELATION},
+            scales={p.label: FISHER for p in parameters if p.kind in CORRELATIONS},
             undetermined=np.append(self._undetermined, np.zeros(len(betas), dtype=bool)),
         )
         return labelled(parameters, **{name: table[name].to_numpy() for name in table.columns[:4]})
 
+    @property
+    def count(self) -> int:
+        """The number of estimated parameters."""
+        return len(self.centre) + self.found.coefficient_count
+
+    def strength(self, k: int) -> float:
+        """A working parameter in its standard errors, or infinity on a bound."""
+        se = np.linalg.norm(self.root[k])
+        return float(self.centre[k] / se) if se else np.inf
+
     def criteria(self) -> dict[str, float]:
-        count = len(self.centre) + self.likelihood.basis.shape[1]
-        height = self._found.log_likelihood
-        return {"log_likelihood": height, "aic": 2 * count - 2 * height, "parameters": count}
+        height = self.found.log_likelihood
+        return {"log_likelihood": height, "aic": 2 * (self.count - height)}
 
     def flags(self) -> list[Flag]:
         flags, space = [], self.likelihood.space
         if not self.converged:
             flags.append(not_converged("Hold some parameters fixed."))
         for p, side in zip(space.free, self._sides, strict=True):
-            if side:
+            if side and (p.name, side) != ("station_variance", -1):
                 flags.append(Flag("at_bound", at_bound(p.label, p.kind or p.name, side)))
         if labels := [space.free[k].label for k in np.flatnonzero(self._undetermined)]:
             message = f"The data do not determine {', '.join(labels)}. Try a simpler model."
@@ -118,11 +139,30 @@ class MaximumLikelihood(Estimates):
         return flags
 
     def mixture(self, count: int) -> Array:
-        return self.centre[None]
+        return self._around
+
+    @cached_property
+    def _around(self) -> Array:
+        likelihood, space = self.likelihood, self.likelihood.space
+        if not (space.free and uncertainty.matters(likelihood)):
+            return np.empty((0, len(self.centre)))
+
+        def own(q: int, working: Array) -> Covariance:
+            state = space.state(working)
+            return replace(state.innovations[q], nugget=state.noise[q, q])
+
+        owners = {p.variable for p in space.free if p.edge is None}
+        priors = [
+            partial(own, q) for q, name in enumerate(likelihood.model.names) if {name, ""} & owners
+        ]
+        # A variance that has vanished starts afresh, as the prior rules it out.
+        vanished = [p.kind.endswith("variance") for p in space.free] & (self.centre < -2)
+        start, box = np.where(vanished, -2.0, self.centre), space.layout.box
+        return uncertainty.plausible(likelihood, likelihood.covariance, priors, start, box)
 
     def plausible(self, count: int, rng: np.random.Generator) -> Array:
         box = self.likelihood.space.layout.box
-        moves = rng.standard_normal((count, self._root.shape[1])) @ self._root.T
+        moves = rng.standard_normal((count, self.root.shape[1])) @ self.root.T
         return np.clip(self.centre + moves, box.lower, box.upper)
 
     def to_dict(self) -> dict[str, Any]:
@@ -138,18 +178,3 @@ class MaximumLikelihood(Estimates):
         centre = np.array(stored["centre"])
         information = np.reshape(stored["information"], (len(centre), len(centre)))
         return cls(likelihood, centre, information, stored["converged"])
-
-
-def _with_canonical_axes(likelihood: Likelihood, working: Array) -> Array:
-    """The same covariance, with each anisotropy given by its long axis."""
-    space = likelihood.space
-    own = zip(likelihood.model.innovations, space.state(working).innovations, strict=True)
-    turned = [canonical_terms(fitted, template.free) for template, fitted in own]
-    working = working.copy()
-    for k, p in enumerate(space.free):
-        if p.kind in ("range", "angle", "ratio"):
-            own_terms = turned[likelihood.model.names.index(p.variable)]
-            kernel = own_terms.terms[own_terms.find(p.name)[0]].kernel
-            if kernel and not kernel.isotropic:
-                working[k] = p.scale.to_working(kernel.value(p.kind))
-    return working

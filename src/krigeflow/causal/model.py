@@ -1,13 +1,12 @@
 """A causal model: variables on a graph, an interaction on each edge, and measurement errors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas
 from krigeflow.causal.covariance import State
 from krigeflow.causal.fit import Results
 from krigeflow.causal.likelihood import Likelihood
@@ -16,16 +15,15 @@ from krigeflow.causal.mesh import Region
 from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
 from krigeflow.causal.settings import DEFAULT_NODES, Settings
-from krigeflow.field.locations import Locations
-from krigeflow.field.solvers.dense import square_root
+from krigeflow.field.links import STATION
+from krigeflow.field.locations import Locations, label_codes
+from krigeflow.field.solvers.dense import normal_draws
 from krigeflow.field.terms import Covariance
 from krigeflow.field.times import Times
 from krigeflow.problems import Flag, InputError
 from krigeflow.saving import typed_tables
-from krigeflow.support import columns, limits, streams
+from krigeflow.support import limits, streams
 from krigeflow.support.arrays import Array
-from krigeflow.survey import slips
-from krigeflow.survey.normality import check_normality
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +34,10 @@ class CausalModel(Settings):
     each variable to every later one, and ``None`` leaves the variables independent. With
     ``errors="shared"`` all variables have one error variance. ``error_correlation`` is that
     of two errors in one row of the table, and ``None`` estimates it for each pair of variables.
+    ``correlated`` lists pairs whose own fields are joined by an undirected edge; a third entry
+    holds its partial correlation. ``cross_covariance`` joins all the variables instead of any
+    edges: ``"lmc"``, ``"parsimonious_matern"`` or ``"full_matern"``.
+
     ``priors`` are keyed by a parameter's name, or by a label such as ``"range[pressure]"``.
     ``marginal`` keeps each variable's whole covariance, such as C₂₂, and drops those between the
     variables: kriging, as a rival to cokriging.
@@ -53,7 +55,7 @@ class CausalModel(Settings):
 
     def fit(self, sites: pd.DataFrame) -> "CausalFit":
         """Maximise the likelihood. An empty cell means that the variable was not measured there."""
-        doubts, sites = self._doubts(sites), formulas.unmarked(sites)
+        doubts = self.doubts(sites)
         return CausalFit(MaximumLikelihood.find(self.likelihood(sites)), doubts=doubts)
 
     def sample(
@@ -71,8 +73,7 @@ class CausalModel(Settings):
         warmup, thin = limits.whole(warmup, "warmup"), limits.whole(thin, "thin")
         if chains < 2:
             raise InputError("At least 2 'chains' are needed to tell whether they have mixed.")
-        self._doubts(sites)
-        sites = formulas.unmarked(sites)
+        self.doubts(sites)
         likelihood = self.likelihood(sites, inference="mcmc")
         runs = [
             run_chain(likelihood, draws=draws, warmup=warmup, thin=thin, rng=own)
@@ -83,23 +84,20 @@ class CausalModel(Settings):
     def combine(self, sites: pd.DataFrame, chains: Sequence[Chain]) -> "CausalFit":
         """The fit from chains that were run apart."""
         posterior = Posterior(self.likelihood(sites, inference="mcmc"), chains)
-        return CausalFit(posterior, doubts=self._doubts(sites))
-
-    def _doubts(self, sites: pd.DataFrame) -> tuple[Flag, ...]:
-        columns.require(sites, self.names)
-        measured = sites.dropna(subset=self.names, how="all")
-        flags = slips.check_sites(measured, self.coordinates, self.names, self.covariates)
-        for name, transform in zip(self.names, self.transforms, strict=True):
-            remedy = None if transform else "Give it 'transform: log'."
-            flags += check_normality(measured, name, skew_remedy=remedy)
-        return flags
+        return CausalFit(posterior, doubts=self.doubts(sites))
 
     def _known(self, places: pd.DataFrame) -> tuple[Covariance, Locations, State]:
         """The terms, which must all be known; each variable at each place; and the state."""
         region = Region(self.coordinates, places)
-        where = region.sites.at(Times(places, self.time).of(places) if self.time else None)
+        where = self.locate(places, places)
+        where = replace(where, time=Times(places, self.time).of(places) if self.time else None)
+        if self.station is not None:
+            where = replace(
+                where, labels={**where.labels, STATION: label_codes(places[self.station])}
+            )
         network = self.network(region)
-        space = ParameterSpace(self, region, where, network, np.ones(len(self.names)))
+        innovations = self.innovations([False] * len(self.names))
+        space = ParameterSpace(self, innovations, region, where, network, np.ones(len(self.names)))
         if space.free:
             unknown = ", ".join(parameter.label for parameter in space.free)
             raise InputError(f"The model has no value yet for {unknown}. Give them, or fit it.")
@@ -134,8 +132,8 @@ class CausalModel(Settings):
 
             fields = unconditional(covariance, rows, rng)
         else:
-            fields = _draws(covariance.matrix(rows), 1, rng)
-        table, errors = places.copy(), _draws(state.noise, len(places), rng)
+            fields = normal_draws(covariance.matrix(rows), 1, rng)
+        table, errors = places.copy(), normal_draws(state.noise, len(places), rng)
         for q, (name, field) in enumerate(
             zip(self.names, fields.reshape(errors.shape), strict=True)
         ):
@@ -145,15 +143,10 @@ class CausalModel(Settings):
                     transform.inverse(measured),
                     transform.mean(field, state.noise[q, q]),
                 )
-            table[name], table[f"true_{name}"] = measured, true
+            if name in self.measured:
+                table[name] = measured
+            table[f"true_{name}"] = true
         return table
-
-
-def _draws(covariance: Array, count: int, rng: np.random.Generator) -> Array:
-    # At unit variance, so that a variable in small units is not lost in rounding.
-    sd = np.sqrt(covariance.diagonal()).clip(1e-150)
-    root = square_root(covariance / np.outer(sd, sd))
-    return sd[:, None] * root @ rng.standard_normal((len(root), count))
 
 
 class CausalFit(Results):

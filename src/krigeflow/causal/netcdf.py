@@ -32,7 +32,11 @@ def load_chain(path: str | PathLike[str]) -> Chain:
 
 
 def save_posterior(posterior: Posterior, flags: str, path: str | PathLike[str]) -> None:
-    """Write the estimated parameters, on their own scales, as ArviZ's group ``posterior``."""
+    """Write the estimated parameters, on their own scales, as ArviZ's group ``posterior``.
+
+    The group ``log_likelihood`` has each station's density given all the others, from which
+    ``arviz.loo`` leaves out stations that are not independent (Bürkner, Gabry and Vehtari 2021).
+    """
     import xarray
 
     parameters, draws = posterior.draws
@@ -46,5 +50,8 @@ def save_posterior(posterior: Posterior, flags: str, path: str | PathLike[str]) 
         coords={"chain": range(draws.shape[0]), "draw": range(draws.shape[1])},
         attrs={"flags": flags},
     )
+    densities = ("chain", "draw", "station"), posterior.left_out_densities()
+    stations = xarray.Dataset({"measurements": densities}, coords=data.coords)
     with atomic_path(path) as temporary:
         data.to_netcdf(temporary, group="posterior", engine="h5netcdf")
+        stations.to_netcdf(temporary, mode="a", group="log_likelihood", engine="h5netcdf")

@@ -5,27 +5,31 @@ or the size of the region, and so are its bounds, starting values and default pr
 """
 
 import math
+import statistics
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 
 from krigeflow import geometry
+from krigeflow.causal import ties
 from krigeflow.causal.covariance import Edge, EdgeValue, Network, State
 from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
 from krigeflow.causal.mesh import Region
 from krigeflow.causal.priors import Normal, Prior
 from krigeflow.causal.settings import Settings
 from krigeflow.field import scales
+from krigeflow.field.kernels import Matern
 from krigeflow.field.locations import Locations
-from krigeflow.field.parameters import Parameters, search_space
+from krigeflow.field.parameters import Parameters, canonical_terms, search_space
 from krigeflow.field.scales import LOGARITHM, PLAIN, PROBIT, Scale
-from krigeflow.field.terms import Covariance
+from krigeflow.field.terms import Covariance, Term
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
-CORRELATION = "error_correlation"
+CORRELATION, FIELD_CORRELATION = CORRELATIONS = "error_correlation", "field_correlation"
 _LEAST_VARIANCE, _MOST_VARIANCE = math.log(1e-7), math.log(1e4)
 
 
@@ -70,11 +74,20 @@ class ParameterSpace:
     """
 
     def __init__(
-        self, model: Settings, region: Region, sites: Locations, network: Network, variances: Array
+        self,
+        model: Settings,
+        innovations: list[Covariance],
+        region: Region,
+        sites: Locations,
+        network: Network,
+        variances: Array,
     ) -> None:
         self._model, self._region, self._network = model, region, network
+        self.innovations, self._sites = innovations, sites
+        self._layers = [term for term in innovations[0].terms if term.kernel]
         self._dimensions = region.sites.plane.shape[1]
-        self.all = list(self._declare(sites, variances))
+        declared = self._declare(self._with_unmeasured(variances))
+        self.all = list({p.label: p for p in declared}.values())
         self.free = [p for p in self.all if p.fixed is None]
         self.layout = Parameters({p.label: p for p in self.free})
         self._free_at = [k for k, p in enumerate(self.all) if p.fixed is None]
@@ -88,18 +101,44 @@ class ParameterSpace:
         self._correlations = [k for k in self._free_at if self.all[k].name == CORRELATION]
         self._priors = [_prior_of(p, model.priors) for p in self.free]
 
-    def _declare(self, sites: Locations, variances: Array) -> Iterator[Parameter]:
+    def _with_unmeasured(self, variances: Array) -> Array:
+        """An unmeasured variable has the variance that is held, or that its effects imply."""
+        variances, edges = variances.copy(), self._network.edges
+        for q in (q for q in reversed(self._network.order) if np.isnan(variances[q])):
+            variances[q] = self._model.fields[q].variance or min(
+                variances[effect] / (b.amplitude * self._integral((cause, effect))) ** 2
+                for (cause, effect), b in edges.items()
+                if cause == q and b.amplitude
+            )
+        return variances
+
+    def _integral(self, edge: Edge) -> float:
+        """That of a typical shape of an edge."""
+        b = self._network.edges[edge]
+        if isinstance(b, Custom):
+            middle = {name: float(np.mean(x)) for name, x in b.parameters.items()}
+            rows = self._sites[
+                ~np.isnan(np.column_stack([*self._sites.labels.values()])).any(axis=1)
+            ]
+            weights = self._network.weights(edge, middle | {"amplitude": 1.0}, rows.distinct[0])
+            return np.abs(weights).sum(axis=1).mean() or 1.0
+        if isinstance(b, Bisquare):
+            return b.volume(b.radius or self._region.size / 8, self._dimensions)
+        return 1.0
+
+    def _declare(self, variances: Array) -> Iterator[Parameter]:
         model = self._model
         size = Parameter(_LEAST_VARIANCE, _MOST_VARIANCE, name="nugget_variance", spread=1.5)
         if model.errors == "shared":
-            fixed = model.fields[0].nugget_variance
-            yield replace(size, fixed=fixed, scale=_times(variances.mean() / 5))
-        for variable, own, variance in zip(model.fields, model.innovations, variances, strict=True):
+            measured = [v.measured for v in model.fields]
+            fixed = model.fields[measured.index(True)].nugget_variance
+            yield replace(size, fixed=fixed, scale=_times(variances[measured].mean() / 5))
+        for variable, own, variance in zip(model.fields, self.innovations, variances, strict=True):
             one, scale = (
                 replace(size, variable=variable.name),
                 _times(0.6 * variance / len(own.terms)),
             )
-            if model.errors == "separate":
+            if model.errors == "separate" and variable.measured:
                 yield replace(one, fixed=variable.nugget_variance, scale=_times(variance / 5))
             for term in own.terms:
                 yield replace(
@@ -107,9 +146,13 @@ class ParameterSpace:
                 )
         if (fixed := model.error_correlation) != 0:
             one = Parameter(-3.5, 3.5, scale=PROBIT, name=CORRELATION, fixed=fixed)
-            yield from (replace(one, variable=b, other=a) for a, b in combinations(model.names, 2))
-        for name, own in zip(model.names, model.innovations, strict=True):
-            yield from self._of_shapes(name, own, sites)
+            yield from (
+                replace(one, variable=b, other=a) for a, b in combinations(model.measured, 2)
+            )
+        for name, own in zip(model.names, self.innovations, strict=True):
+            yield from self._of_shapes(name, own)
+        for layer in self._layers:
+            yield from self._of_ties(layer)
         for (cause, effect), interaction in self._network.edges.items():
             one = Parameter(
                 name="",
@@ -121,12 +164,18 @@ class ParameterSpace:
             for name, fixed in interaction.given(self._dimensions).items():
                 yield self._on_edge(replace(one, name=name, fixed=fixed), interaction, gain)
 
-    def _of_shapes(self, variable: str, own: Covariance, sites: Locations) -> Iterator[Parameter]:
+    def _of_shapes(self, variable: str, own: Covariance) -> Iterator[Parameter]:
         """The parameters of the kernels and the links of one variable's terms."""
+        sites, cross = self._sites, self._model.cross_covariance
         searched = search_space(own, sites, reach=2.0)
+        # Only with these in common is a Matérn cross-covariance valid.
+        shared = {ties.PARSIMONIOUS: ("range", "correlation"), ties.FULL: ("correlation",)}.get(
+            str(cross), ()
+        )
         for name, fixed in own.parameters.items():
             k, kind = own.find(name)
-            term, one = own.terms[k], Parameter(name=name, variable=variable, fixed=fixed)
+            owner = "" if kind in shared else variable
+            term, one = own.terms[k], Parameter(name=name, variable=owner, fixed=fixed)
             if kind == "variance" or (
                 kind in ("angle", "ratio") and term.kernel and term.kernel.isotropic
             ):
@@ -142,19 +191,31 @@ class ParameterSpace:
             scale = found.scale.relative(origin)
             yield replace(one, lower=lower, upper=upper, starts=tuple(starts), scale=scale)
 
+    def _of_ties(self, layer: Term) -> Iterator[Parameter]:
+        """What joins the lasting fields, or the changing ones, without a direction."""
+        model = self._model
+        for a, b in model.tied:
+            one = Parameter(-3.5, 3.5, name=layer.full_name(FIELD_CORRELATION), variable=b, other=a)
+            if model.cross_covariance == ties.LMC:
+                one = replace(one, lower=-30, upper=30, name=layer.full_name("loading"))
+                yield from (one, replace(one, variable=a, other=b))
+                continue
+            yield replace(one, scale=PROBIT, fixed=model.undirected.get((a, b)))
+            if model.cross_covariance == ties.FULL:
+                yield replace(one, name=layer.full_name("cross_range"), scale=LOGARITHM)
+                yield replace(one, name=layer.full_name("cross_smoothness"), lower=0.0, upper=8.0)
+
     def _on_edge(self, one: Parameter, interaction: Interaction, gain: float) -> Parameter:
         size, nodes = self._region.size, self._network.nodes
         if one.fixed is not None:
             return one
         if isinstance(interaction, Custom):
-            assert nodes is not None
+            assert one.edge is not None
             if one.name != "amplitude":
                 lower, upper = np.ravel(interaction.parameters[one.name])
                 scale = PLAIN.relative((upper + lower) / 2, (upper - lower) / 4)
                 return replace(one, lower=-2, upper=2, scale=scale, spread=math.inf)
-            middle = {name: float(np.mean(x)) for name, x in interaction.parameters.items()}
-            shape = interaction.shape(self._region.sites.plane, nodes.places.plane, middle)
-            gain /= (np.abs(shape) @ nodes.areas).mean() or 1.0
+            gain /= self._integral(one.edge)
         if one.name == "amplitude":
             return replace(one, lower=-100, upper=100, scale=PLAIN.relative(0, gain), spread=1.5)
         if one.name in SHIFTS:
@@ -174,10 +235,40 @@ class ParameterSpace:
             values[k] /= Bisquare.volume(values[radius], self._dimensions)
         if len(self._correlations) > 1:
             partial = [values[k] for k in self._correlations]
-            found = _from_partial(partial, len(self._model.names))
+            found = _from_partial(partial, len(self._model.measured))
             for k, correlation in zip(self._correlations, found, strict=True):
                 values[k] = correlation
+        if self._model.cross_covariance in (ties.PARSIMONIOUS, ties.FULL):
+            for layer in self._layers:
+                self._make_valid(values, layer)
         return np.array(values)
+
+    def _find(self, name: str, variable: str, other: str = "") -> int:
+        """The place in ``all`` of a variable's parameter, or of the one that all share."""
+        own = name, variable, other
+        return self._at[own if own in self._at else (name, "", "")]
+
+    def _cross_shape(self, values: list[float], layer: Term, a: str, b: str) -> tuple[Array, Array]:
+        """The ranges and the smoothnesses of two Matérn fields and their cross-covariance."""
+        shapes = []
+        for kind, middle in (("range", statistics.geometric_mean), ("smoothness", statistics.mean)):
+            own = [values[self._find(layer.full_name(kind), name)] for name in (a, b)]
+            k = self._at.get((layer.full_name(f"cross_{kind}"), b, a))
+            shapes.append(np.array([*own, middle(own) if k is None else values[k]]))
+        return shapes[0], shapes[1]
+
+    def _make_valid(self, values: list[float], layer: Term) -> None:
+        """From the working values, which are relative to what validity allows, to the true ones."""
+        pairs, full = self._model.tied, self._model.cross_covariance == ties.FULL
+        places = [self._at[layer.full_name(FIELD_CORRELATION), b, a] for a, b in pairs]
+        shares = _from_partial([values[k] for k in places], len(self._model.names))
+        for (a, b), k, share in zip(pairs, places, shares, strict=True):
+            ranges, smoothness = self._cross_shape(values, layer, a, b)
+            if full:
+                values[k + 1] = ranges[2] = ranges[2] * math.sqrt(ranges[0] * ranges[1])
+                values[k + 2] = smoothness[2] = smoothness[2] + smoothness[:2].mean()
+            dimensions = self._sites.points.shape[1]
+            values[k] = share * ties.largest_correlation(ranges, smoothness, dimensions)
 
     def edge_values(self, values: Array, edge: Edge) -> dict[str, float]:
         """The parameters of one edge, out of the ``values`` of all."""
@@ -187,22 +278,103 @@ class ParameterSpace:
         """The kernels, variances, interactions and errors at a working vector."""
         values, model = self.values(working).tolist(), self._model
         innovations = tuple(
-            own.holding({name: values[self._at[name, variable, ""]] for name in own.free})
-            for variable, own in zip(model.names, model.innovations, strict=True)
+            own.holding({name: values[self._find(name, variable)] for name in own.free})
+            for variable, own in zip(model.names, self.innovations, strict=True)
         )
         edges = tuple(
             EdgeValue(p.edge, p.name, values[k], self._unit(k, values))
             for k, p in enumerate(self.all)
             if p.edge
         )
-        owners = [""] * len(model.names) if model.errors == "shared" else model.names
-        sd = np.sqrt([values[self._at["nugget_variance", name, ""]] for name in owners])
-        root: Array = np.eye(len(sd))
+        return State(innovations, edges, self._error_root(values), *self._ties(values, innovations))
+
+    def _error_root(self, values: list[float]) -> Array:
+        model = self._model
+        variances = [
+            values[self._find("nugget_variance", v.name)] if v.measured else 0.0
+            for v in model.fields
+        ]
+        root: Array = np.eye(len(variances))
         if model.error_correlation != 0:
-            for (i, a), (j, b) in combinations(enumerate(model.names), 2):
-                root[j, i] = values[self._at[CORRELATION, b, a]]
+            for a, b in combinations(model.measured, 2):
+                root[model.names.index(b), model.names.index(a)] = values[
+                    self._at[CORRELATION, b, a]
+                ]
             root = np.linalg.cholesky(root)
-        return State(innovations, edges, sd[:, None] * root)
+        return np.sqrt(variances)[:, None] * root
+
+    def _ties(
+        self, values: list[float], innovations: tuple[Covariance, ...]
+    ) -> tuple[dict[str, Array], tuple[Term, ...]]:
+        names, kind = self._model.names, self._model.cross_covariance
+        mixing, cross = {}, []
+        for k, layer in enumerate(self._layers if self._model.tied else ()):
+            joining = layer.full_name("loading" if kind == ties.LMC else FIELD_CORRELATION)
+            pairs = {
+                (names.index(p.other), names.index(p.variable)): value
+                for p, value in zip(self.all, values, strict=True)
+                if p.name == joining and p.edge is None
+            }
+            if kind in (None, ties.LMC):
+                mix = ties.correlated if kind is None else ties.coregionalised
+                mixing[layer.name] = mix(pairs, len(names))
+                continue
+            for (q, r), correlation in pairs.items():
+                ranges, smoothness = self._cross_shape(values, layer, names[q], names[r])
+                kernel = Matern(range=ranges[2], smoothness=smoothness[2])
+                cross += ties.cross_terms(
+                    [w.terms[k] for w in innovations], (q, r), correlation, kernel
+                )
+        return mixing, tuple(cross)
+
+    @cached_property
+    def _unseen(self) -> dict[str, list[int]]:
+        """For each unmeasured variable: its edges' free amplitudes, the outgoing ones first."""
+        amplitudes = [(k, p) for k, p in enumerate(self.free) if p.edge and p.name == "amplitude"]
+        return {
+            v.name: [k for k, p in amplitudes if p.other == v.name]
+            + [k for k, p in amplitudes if p.variable == v.name]
+            for v in self._model.fields
+            if not v.measured
+        }
+
+    @property
+    def start(self) -> Array:
+        """The middle of the working scale. An unmeasured cause must act, or it could not show."""
+        start = np.array([-0.5 * (p.kind == "ratio") for p in self.free])
+        start[[k for own in self._unseen.values() for k in own]] = 0.7
+        return np.clip(start, self.layout.box.lower, self.layout.box.upper)
+
+    def like(self, other: "ParameterSpace", working: Array) -> Array:
+        """The working vector that is nearest to one of a simpler model's."""
+        known = {p.label: x for p, x in zip(other.free, working, strict=True)}
+        return np.array(
+            [
+                known.get(p.label, known.get(p.name, x))
+                for p, x in zip(self.free, self.start, strict=True)
+            ]
+        )
+
+    def canonical(self, working: Array) -> Array:
+        """The same covariance, with each anisotropy given by its long axis.
+
+        An unmeasured variable whose amplitudes are all free has the sign of its first effect.
+        """
+        fitted, working = self.state(working).innovations, working.copy()
+        turned = [
+            canonical_terms(w, own.free) for w, own in zip(fitted, self.innovations, strict=True)
+        ]
+        for k, p in enumerate(self.free):
+            if p.variable and p.kind in ("range", "angle", "ratio"):
+                own = turned[self._model.names.index(p.variable)]
+                kernel = own.terms[own.find(p.name)[0]].kernel
+                if kernel and not kernel.isotropic:
+                    working[k] = p.scale.to_working(kernel.value(p.kind))
+        for name, places in self._unseen.items():
+            edges = sum(name in edge for edge in self._model.edges)
+            if len(places) == edges and working[places[0]] < 0:
+                working[places] *= -1
+        return working
 
     def _unit(self, k: int, values: list[float]) -> float:
         """What a step of 1 on the working scale does to entry k of the values."""

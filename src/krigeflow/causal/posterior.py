@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from krigeflow.causal.estimates import Estimates, labelled, reported
-from krigeflow.causal.likelihood import Conditioned, Likelihood
+from krigeflow.causal.estimates import Estimates, coefficients, labelled, reported
+from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.mixing import diagnose
 from krigeflow.causal.parameters import Parameter
 from krigeflow.causal.sampler import Mixture, metropolis
 from krigeflow.causal.search import Search
 from krigeflow.field.locations import pairs_alike
 from krigeflow.field.search import attempt
+from krigeflow.gaussian.regression import Regression
+from krigeflow.gaussian.validation import without_each
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
@@ -61,13 +63,14 @@ def run_chain(
     limits.require_at_most(draws, limits.MAX_DRAWS, "draws", "Raise 'thin' instead.")
     require_samplable(likelihood)
     space, box, progress = likelihood.space, likelihood.space.layout.box, Progress("Chain")
-    tried: Conditioned | None = None
+    at = partial(likelihood.at, restricted=True)
+    tried: Regression | None = None
 
     def log_density(working: Array) -> float:
         nonlocal tried
         inside = np.all((box.lower <= working) & (working <= box.upper))
-        tried = attempt(likelihood.at, working) if inside else None
-        return -np.inf if tried is None else tried.log_marginal + space.log_prior(working)
+        tried = attempt(at, working) if inside else None
+        return -np.inf if tried is None else tried.log_likelihood + space.log_prior(working)
 
     peaks = Search(likelihood, posterior=True).peaks()
     proposal = Mixture(
@@ -81,7 +84,7 @@ def run_chain(
     steps = metropolis(log_density, start, proposal, warmup=warmup * thin, rng=rng)
     kept, errors = [], np.zeros((_BATCHES, len(likelihood.values)))
     batch = _batch_of(draws)
-    point, found, same_site = start, likelihood.at(start), pairs_alike(likelihood.row.astype(float))
+    point, found, same_site = start, at(start), pairs_alike(likelihood.row.astype(float))
     for step, working in enumerate(islice(steps, (warmup + draws) * thin), 1):
         if working is not point:
             # The chain has moved to the point that it tried last.
@@ -96,10 +99,14 @@ def run_chain(
         deviance, error = _expected_deviance(likelihood, found, *same_site)
         errors[batch[k]] += error
         normal = rng.standard_normal(len(found.shift))
-        betas = likelihood.coefficients(found.shift + found.root @ normal, found.root)[0]
-        kept.append((working, betas, found.log_likelihood - 0.5 * normal @ normal, deviance))
-    working, betas, heights, deviances = map(np.array, zip(*kept, strict=True))
-    return Chain(working, betas, heights, deviances, errors / np.bincount(batch)[:, None])
+        betas = [
+            beta for beta, _ in coefficients(found, found.shift + found.root @ normal).values()
+        ]
+        plain = normal[len(found.prior) :]
+        height = found.log_density() + likelihood.log_jacobian - 0.5 * plain @ plain
+        kept.append((working, betas, height, deviance))
+    points, means, heights, deviances = map(np.array, zip(*kept, strict=True))
+    return Chain(points, means, heights, deviances, errors / np.bincount(batch)[:, None])
 
 
 def _batch_of(draws: int) -> Array:
@@ -117,7 +124,7 @@ def _deviance(likelihood: Likelihood, noise: Array, errors: Array) -> float:
 
 
 def _expected_deviance(
-    likelihood: Likelihood, found: Conditioned, i: Array, j: Array
+    likelihood: Likelihood, found: Regression, i: Array, j: Array
 ) -> tuple[float, Array]:
     """The mean of the deviance and of the errors over the fields, which need not be drawn.
 
@@ -151,7 +158,7 @@ class Posterior(Estimates):
         """The reported parameters and the log-likelihood, as chains × draws × parameters."""
         values = np.array([self.likelihood.space.values(working) for working in self._working])
         betas = np.vstack([chain.coefficients for chain in self.chains])
-        parameters, rows = reported(self.likelihood, values, betas)
+        parameters, rows = reported(self, values, betas)
         rows = np.column_stack([rows, np.concatenate([c.log_likelihood for c in self.chains])])
         parameters.append(Parameter(name="log_likelihood"))
         return parameters, rows.reshape(len(self.chains), -1, len(parameters))
@@ -168,6 +175,19 @@ class Posterior(Estimates):
         names = ["se", "lower", "upper", "lower_quartile", "upper_quartile"]
         named = dict(zip([*names, "r_hat", "ess_bulk", "ess_tail"], spread, strict=True))
         return labelled(parameters, estimate=np.median(rows, axis=0), **named)
+
+    def left_out_densities(self) -> Array:
+        """Chains × draws × stations: the log density of each one's measurements, given the rest."""
+        likelihood, progress, rows = self.likelihood, Progress("Leaving out stations"), []
+        first = np.unique(likelihood.stations, return_index=True)[1]
+        distinct, back = np.unique(self._working, axis=0, return_inverse=True)
+        for k, working in enumerate(distinct, 1):
+            progress(f"draw {k:,} of {len(distinct):,}")
+            found = likelihood.at(working, restricted=True)
+            rows.append(without_each(found, likelihood.stations)[2, first])
+        densities = np.array(rows)[back.ravel()]
+        densities = densities[:, ~np.isnan(densities).any(axis=0)]
+        return densities.reshape(len(self.chains), -1, densities.shape[1])
 
     def _worst(self) -> tuple[tuple[str, float], tuple[str, float]]:
         """The parameter with the largest R-hat, and the one with the fewest effective draws."""

@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
-import scipy
 
+from krigeflow.causal import ties
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.interactions import SHIFTS, Custom
-from krigeflow.causal.likelihood import Conditioned, Likelihood
-from krigeflow.field.chain import Chain
-from krigeflow.field.search import PILOT_TOLERANCE, Objective, ascend, attempt, ranked
+from krigeflow.causal.likelihood import Likelihood
+from krigeflow.field.search import PILOT_TOLERANCE, ascend, attempt, ranked
 from krigeflow.field.solvers.base import SingularCovarianceError
-from krigeflow.field.solvers.dense import DenseFactor
+from krigeflow.gaussian.regression import Regression
+from krigeflow.gaussian.uncertainty import slopes
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, Maximum
+from krigeflow.support.optimise import Evaluation, Maximum
 from krigeflow.support.progress import Progress
 
 _TOLERANCE, _LARGE_TOLERANCE, _ROUGH = 1e-5, 1e-3, 1e-2
@@ -30,23 +31,20 @@ class Search:
 
     def __init__(self, likelihood: Likelihood, *, posterior: bool = False) -> None:
         self._likelihood, self._space, self._posterior = likelihood, likelihood.space, posterior
+        self._at = partial(likelihood.at, restricted=posterior)
         self._progress = Progress("Causal model")
 
-    def _height(self, working: Array, found: Conditioned) -> float:
+    def _height(self, working: Array, found: Regression) -> float:
         if self._posterior:
-            return found.log_marginal + self._space.log_prior(working)
+            return found.log_likelihood + self._space.log_prior(working)
         return found.log_likelihood
 
     def _evaluate(self, working: Array) -> float:
-        found = attempt(self._likelihood.at, working)
+        found = attempt(self._at, working)
         return -np.inf if found is None else self._height(working, found)
 
-    def slopes(self, working: Array, found: Conditioned, indices: Array) -> tuple[Array, Array]:
-        """The gradient, and the average of the observed and the expected information."""
-        chain = Chain(self._likelihood.covariance, working, indices)
-        parts, of_determinants = found.derivatives(chain.names, restricted=self._posterior)
-        gradient = -(of_determinants + parts.quadratic) @ chain.jacobian / 2
-        curvature = found.average_information(parts.moved() @ chain.jacobian)
+    def _slopes(self, working: Array, found: Regression, indices: Array) -> tuple[Array, Array]:
+        gradient, curvature = slopes(found, self._likelihood.covariance, working, indices)
         if self._posterior:
             step, centre = 1e-3, self._space.log_prior(working)
             for k, move in enumerate(step * np.eye(len(working))[indices]):
@@ -57,37 +55,33 @@ class Search:
 
     def climb(self, start: Array, searched: Array, tolerance: float) -> Maximum:
         """The nearest peak in the ``searched`` parameters, with the others left as they are."""
-        indices, working = np.flatnonzero(searched), start.copy()
-        if not indices.size:
-            return Maximum(working, self._evaluate(working), np.empty((0, 0)), converged=True)
+        if not (indices := np.flatnonzero(searched)).size:
+            return Maximum(start, self._evaluate(start), np.empty((0, 0)), converged=True)
 
-        def objective(x: Array) -> Evaluation:
-            working[indices] = x
-            found = self._likelihood.at(working)
-            gradient, curvature = self.slopes(working, found, indices)
+        def objective(working: Array) -> Evaluation:
+            gradient, curvature = self._slopes(working, found := self._at(working), indices)
             return Evaluation(self._height(working, found), gradient, lambda: curvature)
 
-        box, large = self._space.layout.box[indices], self._likelihood.large
-        peak = ascend(
+        return ascend(
             objective,
-            start[indices],
-            box,
+            start,
+            self._space.layout.box,
             tolerance=tolerance,
+            searched=searched,
             iterations=_ITERATIONS,
-            corrected=large,
+            corrected=self._likelihood.large,
+            polished=tolerance < _ROUGH,
         )
-        if tolerance < _ROUGH and np.isfinite(peak.value) and not (large and peak.converged):
-            peak = _polished(objective, peak, box)
-        working[indices] = peak.x
-        return replace(peak, x=working)
 
     def peaks(self) -> list[Maximum]:
         """The maxima, highest first, found with the variables apart and then edge by edge."""
         free = self._space.free
         if self._likelihood.large:
             return [self._from_pilot(_ROUGH if self._posterior else _LARGE_TOLERANCE)]
-        searched = np.array([p.edge is None for p in free], dtype=bool)
-        peaks = [self.climb(self._first_start(), searched, _ROUGH)]
+        # An unmeasured cause acts from the start.
+        searched = np.array([p.edge is None for p in free], dtype=bool) | (self._space.start > 0)
+        searched &= np.array([p.edge is None or p.name == "amplitude" for p in free], dtype=bool)
+        peaks = ranked([self.climb(start, searched, _ROUGH) for start in self._starts(searched)])
         for edge in self._likelihood.network.edges:
             own = np.array([p.edge == edge for p in free], dtype=bool)
             if own.any():
@@ -97,6 +91,32 @@ class Search:
         contenders = [peak for peak in peaks if peak.value > peaks[0].value - _CONTENDING]
         tolerance = _ROUGH if self._posterior else _TOLERANCE
         return ranked([self.climb(peak.x, searched, tolerance) for peak in contenders])
+
+    def _starts(self, searched: Array) -> list[Array]:
+        """A rival of the graphs starts from the peaks of the simpler models that it contains."""
+        likelihood, model = self._likelihood, self._likelihood.model
+        if model.cross_covariance == ties.FULL:
+            ranges = (
+                {v.kernel.range for v in model.fields},
+                {v.changing and v.changing.kernel.range for v in model.fields},
+            )
+            if all(len(each) == 1 for each in ranges):
+                inner = Likelihood(
+                    replace(model, cross_covariance=ties.PARSIMONIOUS), likelihood.sites, budget=0
+                )
+                peak = Search(inner, posterior=self._posterior).peaks()[0]
+                return [self._space.like(inner.space, peak.x)]
+        start = self._first_start()
+        if model.cross_covariance != ties.LMC:
+            return [start]
+        index = model.names.index
+        ways = np.array(
+            [
+                np.sign(index(p.variable) - index(p.other)) if p.kind == "loading" else 0
+                for p in self._space.free
+            ]
+        )
+        return [self.climb(start, searched & (ways != way), _ROUGH).x for way in (-1, 1)]
 
     def _from_pilot(self, tolerance: float) -> Maximum:
         """One climb in all the parameters. A fit to fewer sites takes its long first steps."""
@@ -121,8 +141,7 @@ class Search:
 
     def _first_start(self) -> Array:
         """The best of a few values for each kernel parameter in turn."""
-        box = self._space.layout.box
-        best = np.clip([-0.5 * (p.kind == "ratio") for p in self._space.free], box.lower, box.upper)
+        best = self._space.start
         trials = {"range": [-2.0, -1.0, 0.0, 1.0], "angle": [k * np.pi / 4 for k in range(4)]}
         for k, parameter in enumerate(self._space.free):
             if parameter.kind in trials:
@@ -164,38 +183,18 @@ class Search:
         starts = np.tile(working, (int(np.prod([len(axis) for axis in axes])), 1))
         starts[:, varied] = list(product(*axes))
         amplitude = np.flatnonzero([p.edge == edge and p.name == "amplitude" for p in space.free])
-        found, gains = self._likelihood.at(working), np.empty(len(starts))
+        found, gains = self._at(working), np.empty(len(starts))
         for k, start in enumerate(starts):
             self._progress(f"start {k + 1} of {len(starts)}")
-            if not amplitude.size:
+            if not amplitude.size or working[amplitude].any():
                 gains[k] = self._evaluate(start)
                 continue
             # At zero amplitude every shape has the same Σ, and a score test ranks them.
-            if isinstance(found.factor, DenseFactor):
-                found.factor = found.factor.restated(self._likelihood.covariance(start))
-            gradient, curvature = self.slopes(start, found, amplitude)
+            found.factor = found.factor.restated(self._likelihood.covariance(start))
+            gradient, curvature = self._slopes(start, found, amplitude)
             newton = gradient[0] / (curvature[0, 0] + 1e-9)
             start[amplitude], gains[k] = np.clip(newton, -1, 1), gradient[0] * newton
         cells = np.array(list(product(*(range(len(axis)) for axis in axes))))
         beside = np.abs(cells[:, None] - cells).max(axis=2, initial=0) <= 1
         tops = [k for k in np.argsort(-gains) if gains[k] >= gains[beside[k]].max()]
         return list(starts[tops[:_STARTS]])
-
-
-def _polished(objective: Objective, peak: Maximum, box: Box) -> Maximum:
-    """Finish by L-BFGS-B, where scoring only creeps along a ridge whose curvature it misjudges."""
-    scale = np.sqrt(peak.information.diagonal().clip(1.0))
-
-    def descent(scaled: Array) -> tuple[float, Array]:
-        if (here := attempt(objective, scaled / scale)) is None:
-            return 1e6, np.zeros(len(scaled))
-        return min(peak.value - here.value, 1e6), -here.gradient / scale
-
-    bounds = scipy.optimize.Bounds(box.lower * scale, box.upper * scale)
-    options = {"maxiter": 200, "gtol": 1e-3, "ftol": 1e-8, "maxcor": 30}
-    found = scipy.optimize.minimize(
-        descent, peak.x * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
-    )
-    x = np.clip(found.x / scale, box.lower, box.upper)
-    slope = np.abs(found.jac[~box.touched(x)]).max(initial=0)
-    return replace(peak, x=x, value=peak.value - found.fun, converged=slope < 0.1)

@@ -6,71 +6,78 @@ from functools import cached_property
 from itertools import combinations
 from typing import Any, Literal, Self
 
+import numpy as np
 import pandas as pd
 
-from krigeflow import formulas
+from krigeflow.causal import soundness, ties
 from krigeflow.causal.covariance import Network
 from krigeflow.causal.graph import Variable
-from krigeflow.causal.interactions import SHIFTS, Custom, Diffuse, Interaction, make_interaction
-from krigeflow.causal.mesh import Mesh, Region, build_nodes
+from krigeflow.causal.interactions import (
+    SHIFTS,
+    Custom,
+    Diffuse,
+    Interaction,
+    column_label,
+    make_interaction,
+)
+from krigeflow.causal.mesh import Mesh, Nodes, Region, build_nodes
 from krigeflow.causal.priors import Prior, make_prior
 from krigeflow.field.graph import causal_order
 from krigeflow.field.kernels import make_kernel
-from krigeflow.field.solvers import SolverName
-from krigeflow.field.solvers.choice import require_solver
-from krigeflow.field.structures import changing_terms
+from krigeflow.field.locations import Locations
+from krigeflow.field.solvers import Solver, choose_solver
+from krigeflow.field.solvers.windows import WindowSolver
+from krigeflow.field.structures import changing_terms, station_terms
 from krigeflow.field.terms import Covariance, Term
+from krigeflow.field.times import Times
 from krigeflow.field.transform import BoxCox, make_transform
-from krigeflow.geometry import Coordinates, as_coordinates
+from krigeflow.gaussian.model import GaussianModel, Response
+from krigeflow.geometry import Coordinates
 from krigeflow.problems import InputError, suggest
 from krigeflow.saving.fitted import table_to_dict
+from krigeflow.support import columns, limits
 
 # A sampler evaluates the likelihood some fifty times as often as a search does.
 DEFAULT_NODES = {"ml": 1200, "mcmc": 500}
-# What a fit was, if it was saved before there was such a key.
-_LATER_KEYS: dict[str, Any] = {
-    "marginal": False,
-    "time": None,
-    "over_time": "independent",
-    "solver": "dense",
-    "neighbours": None,
-}
+_PLAIN_KEYS = (
+    "errors",
+    "error_correlation",
+    "marginal",
+    "correlated",
+    "cross_covariance",
+    "time",
+    "over_time",
+    "station",
+    "plug_in",
+    "solver",
+    "neighbours",
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Settings:
+class Settings(GaussianModel):
     """The fields of ``CausalModel``, checked, and the graph that they describe."""
 
+    stacked = True
     variables: Sequence[str | Variable]
     interactions: Interaction | Mapping[tuple[str, str], Interaction | None] | None = None
-    coordinates: Coordinates = field(default_factory=Coordinates)
+    correlated: Sequence[Sequence[Any]] = ()
+    cross_covariance: str | None = None
     mesh: Mesh = field(default_factory=Mesh)
     errors: Literal["separate", "shared"] = "separate"
     error_correlation: float | None = 0.0
     priors: Mapping[str, Prior] = field(default_factory=dict)
     marginal: bool = False
     transform: str | Mapping[str, Any] | None = None
-    time: str | None = None
-    over_time: str = "independent"
-    solver: SolverName = "auto"
-    neighbours: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        super().__post_init__()
         causal_order(self.names, self.edges)
-        for variable in self.fields:
-            formulas.refuse_penalised(variable.mean, "a causal model")
         for (cause, effect), interaction in self.edges.items():
             if not isinstance(interaction, Interaction):
                 raise InputError(
                     f"The edge {cause} -> {effect} needs an interaction such as Pointwise() or "
                     f"Custom(function=...), not {interaction!r}."
-                )
-            if self.solver == "vecchia" and isinstance(interaction, Diffuse):
-                raise InputError(
-                    f"The edge {cause} -> {effect} ({interaction.name}) is an integral over a "
-                    "mesh, which only the dense solver takes. Make it pointwise, or use "
-                    "'solver: auto'."
                 )
             given = interaction.given(len(self.coordinates.names))
             if self.marginal and (free := [name for name in given if given[name] is None]):
@@ -78,11 +85,11 @@ class Settings:
                     f"A 'marginal' model has no cross-covariance from which to estimate the edge "
                     f"{cause} -> {effect}. Give its {', '.join(free)}."
                 )
-        require_solver(self.solver, self.neighbours)
+        self._check_structure()
         if self.time in self.names:
             raise InputError(f"'{self.time}' cannot be both the 'time' and a variable.")
         own = [name for b in self.edges.values() if isinstance(b, Custom) for name in b.parameters]
-        _check_priors(self.priors, self.names, self.innovations, own)
+        _check_priors(self.priors, self.names, self.innovations([True] * len(self.names)), own)
         if self.errors not in ("separate", "shared"):
             raise InputError(f"'errors' must be 'separate' or 'shared', not '{self.errors}'.")
         if self.errors == "shared" and len({v.nugget_variance for v in self.fields}) > 1:
@@ -92,6 +99,24 @@ class Settings:
         least = -1 / max(len(self.names) - 1, 1)
         if self.error_correlation is not None and not least < self.error_correlation < 1:
             raise InputError(f"'error_correlation' must lie between {least:.3g} and 1.")
+
+    def _check_structure(self) -> None:
+        soundness.check_edges(self.edges, changing=bool(self.time) and self.over_time != "none")
+        soundness.check_correlated(self.undirected, self.fields, self.edges)
+        soundness.check_unmeasured(self.fields, self.edges)
+        if self.cross_covariance is not None:
+            soundness.check_cross_covariance(self.cross_covariance, self.fields)
+            if self.edges or self.correlated:
+                raise InputError(
+                    f"'{self.cross_covariance}' joins all the variables itself, and takes no edges."
+                )
+        if self.marginal and (self.tied or len(self.measured) < len(self.names)):
+            raise InputError("A 'marginal' model needs directed edges between measured variables.")
+        if self.solver == "vecchia" and not self.separable:
+            raise InputError(
+                "The model has an integral over a mesh, a Matérn cross-covariance or two paths of "
+                "different lags, which only the dense solver takes. Use 'solver: auto'."
+            )
 
     @cached_property
     def fields(self) -> list[Variable]:
@@ -113,18 +138,21 @@ class Settings:
         return [make_transform(variable.transform) for variable in self.fields]
 
     @cached_property
-    def innovations(self) -> list[Covariance]:
+    def responses(self) -> list[Response]:
+        pairs = zip(self.fields, self.transforms, strict=True)
+        return [Response(v.name, v.mean, transform, measured=v.measured) for v, transform in pairs]
+
+    def innovations(self, revisited: Sequence[bool]) -> list[Covariance]:
         """The terms of each variable given its causes, with what is known of them."""
-        keys = self.time, self.over_time
-        return [
-            Covariance(
-                (
-                    Term(v.kernel, v.variance),
-                    *changing_terms(v.kernel, *keys, v.changing, v.correlation),
-                )
+        found = []
+        for v, again in zip(self.fields, revisited, strict=True):
+            changing = changing_terms(
+                v.kernel, self.time, self.over_time, v.changing, v.correlation
             )
-            for v in self.fields
-        ]
+            free = self.station is not None or v.nugget_variance is None
+            station = station_terms(v.station_variance, estimable=again and free)
+            found.append(Covariance((Term(v.kernel, v.variance), *changing, *station)))
+        return found
 
     @cached_property
     def names(self) -> list[str]:
@@ -136,8 +164,22 @@ class Settings:
         """The interaction of each (cause, effect)."""
         given = self.interactions
         if not isinstance(given, Mapping):
-            given = dict.fromkeys(combinations(self.names, 2), given)
+            pairs = combinations(self.names, 2)
+            apart = {*self.undirected, *(pair[::-1] for pair in self.undirected)}
+            given = {pair: given for pair in pairs if pair not in apart}
         return {edge: b for edge, b in given.items() if b is not None}
+
+    @cached_property
+    def undirected(self) -> dict[tuple[str, str], float | None]:
+        """The ``correlated`` pairs, each with its partial correlation if that is held."""
+        if any(isinstance(each, str) or len(each) not in (2, 3) for each in self.correlated):
+            raise InputError("'correlated' must list pairs of variables, as in [('a', 'b')].")
+        return {(a, b): held[0] if held else None for a, b, *held in self.correlated}
+
+    @property
+    def tied(self) -> list[tuple[str, str]]:
+        """The pairs whose own fields are joined without a direction."""
+        return list(combinations(self.names, 2) if self.cross_covariance else self.undirected)
 
     @property
     def links(self) -> dict[tuple[str, str], Interaction]:
@@ -145,23 +187,76 @@ class Settings:
         return {} if self.marginal else self.edges
 
     @property
-    def covariates(self) -> list[str]:
-        """The columns that the means use."""
-        return formulas.variables(*(variable.mean for variable in self.fields))
+    def spreads(self) -> bool:
+        """Whether an edge is an integral, which needs a mesh."""
+        return any(isinstance(b, Diffuse) for b in self.edges.values())
+
+    @cached_property
+    def separable(self) -> bool:
+        """Whether every field is a term with loadings, which Vecchia's approximation takes."""
+        graph = self._graph(None)
+        plain = all(graph.delays(k, timed=True) is not None for k in graph.order)
+        return plain and self.cross_covariance in (None, ties.LMC)
+
+    @property
+    def conditions(self) -> list[str]:
+        """The columns that the interaction functions read."""
+        return list(dict.fromkeys(name for b in self.edges.values() for name in b.columns))
 
     @property
     def used_columns(self) -> list[str]:
-        """Every column of the sites that the model reads."""
-        names = [*self.coordinates.names, *self.names, *self.covariates, self.time]
-        return [name for name in dict.fromkeys(names) if name is not None]
+        return list(dict.fromkeys([*super().used_columns, *self.conditions]))
+
+    def locate(self, table: pd.DataFrame, sites: pd.DataFrame) -> Locations:
+        where = Region(self.coordinates, sites).locate(table).at(None)
+        labels = dict(where.labels)
+        for name in self.conditions:
+            if name == self.time:
+                values = Times(sites, name).of(table)
+            else:
+                values = (
+                    columns.numbers(table, name, gaps=True)
+                    if name in table
+                    else np.full(len(table), np.nan)
+                )
+            labels[column_label(name)] = values
+        return replace(where, labels=labels)
+
+    def solver_for(self, rows: Locations) -> Solver:
+        name = self.solver if self.separable else "dense"
+        dense = limits.is_dense(name, len(rows))
+        remedy = (
+            "Set 'solver' to 'auto'." if dense else "Use fewer neighbours, or split the region."
+        )
+        if not self.separable:
+            if self.time and not limits.is_dense(self.solver, len(rows)):
+                paths = self._graph(None).paths.values()
+                return WindowSolver(rows, reach=max(delay for own in paths for _, delay in own))
+            remedy = (
+                "This model needs the dense solver. Use pointwise edges, which run at any size, or "
+                "fewer sites ('sample' or 'select')."
+            )
+        needed = limits.causal_bytes(
+            len(rows),
+            fields=sum(len(own.terms) for own in self.innovations([False] * len(self.names))),
+            edges=len(self.edges),
+            neighbours=None if dense else self.neighbours or limits.NEIGHBOURS,
+        )
+        limits.require_memory(needed, f"A causal model of {len(rows):,} measurements", remedy)
+        return choose_solver(rows, name, neighbours=self.neighbours)
 
     def network(self, region: Region, *, budget: int = DEFAULT_NODES["ml"]) -> Network:
         """The graph on this model's mesh over a region."""
-        index = self.names.index
+        return self._graph(build_nodes(self.mesh, region, budget=budget) if self.spreads else None)
+
+    def _graph(self, nodes: Nodes | None) -> Network:
+        index, enters = self.names.index, [{k} for k in range(len(self.names))]
+        for a, b in self.tied if self.cross_covariance in (None, ties.LMC) else ():
+            joined = enters[index(a)] | enters[index(b)]
+            enters = [joined if own & joined else own for own in enters]
         edges = {(index(cause), index(effect)): b for (cause, effect), b in self.edges.items()}
-        diffuse = any(isinstance(b, Diffuse) for b in edges.values())
-        nodes = build_nodes(self.mesh, region, budget=budget) if diffuse else None
-        return Network(causal_order(self.names, self.edges), edges, nodes, self.marginal)
+        order = causal_order(self.names, self.edges)
+        return Network(order, edges, nodes, [sorted(own) for own in enters], self.marginal)
 
     def to_dict(self) -> dict[str, Any]:
         """The settings as JSON values."""
@@ -173,10 +268,8 @@ class Settings:
             "interactions": [[*edge, b.to_dict()] for edge, b in self.edges.items()],
             "coordinates": asdict(self.coordinates),
             "mesh": {"spacing": self.mesh.spacing, "margin": self.mesh.margin, "nodes": nodes},
-            "errors": self.errors,
-            "error_correlation": self.error_correlation,
             "priors": {key: prior.to_dict() for key, prior in self.priors.items()},
-            **{key: getattr(self, key) for key in _LATER_KEYS},
+            **{key: getattr(self, key) for key in _PLAIN_KEYS},
         }
 
     @classmethod
@@ -192,10 +285,8 @@ class Settings:
             interactions={(a, b): make_interaction(**c) for a, b, c in stored["interactions"]},
             coordinates=Coordinates(**stored["coordinates"]),
             mesh=Mesh(**mesh),
-            errors=stored["errors"],
-            error_correlation=stored["error_correlation"],
             priors={key: make_prior(**prior) for key, prior in stored["priors"].items()},
-            **{key: stored.get(key, before) for key, before in _LATER_KEYS.items()},
+            **{key: stored[key] for key in _PLAIN_KEYS},
         )
 
 
@@ -207,7 +298,7 @@ def _check_priors(
 ) -> None:
     """Raise if a prior is for no parameter that a model of these variables could have."""
     single = ["variance", "nugget_variance", "range", "smoothness", "ratio"]
-    single += [name for each in innovations for name in each.parameters if "changing" in name]
+    single += [name for each in innovations for name in each.parameters if "_" in name]
     on_edges = ["amplitude", "radius", *SHIFTS, *own]
     pairs = [(a, b) for a in names for b in names if a != b]
     known = [*single, *on_edges, "shift", "error_correlation"]

@@ -52,7 +52,7 @@ def interaction_curves(
     likelihood, space = estimates.likelihood, estimates.likelihood.space
     start, step = line(estimates, origin, toward)
     values = [space.values(working) for working in estimates.plausible(_DRAWS, rng)]
-    tables = []
+    tables, effect_at = [], likelihood.along(likelihood.region.lift(start[None]))
     for edge, function in likelihood.network.edges.items():
         if not isinstance(function, Diffuse):
             continue
@@ -66,7 +66,7 @@ def interaction_curves(
             sources = {"prior": space.draw_edge(edge, _DRAWS, rng), "posterior": draws}
         cause, effect = (likelihood.model.names[k] for k in edge)
         for source, rows in sources.items():
-            curves = [row["amplitude"] * function.shape(start[None], along, row)[0] for row in rows]
+            curves = [row["amplitude"] * function.shape(effect_at, along, row)[0] for row in rows]
             quartiles = np.quantile(curves or [lags * np.nan], [0.5, 0.25, 0.75], axis=0) + 0.0
             table = {"cause": cause, "effect": effect, "source": source, "lag": lags}
             table |= zip(["median", "lower_quartile", "upper_quartile"], quartiles, strict=True)
@@ -87,7 +87,7 @@ def correlations(estimates: Estimates, *, count: int = 201) -> tuple[Array, Arra
         likelihood.region.lift(start + np.outer(positions, direction)),
         len(likelihood.trends),
     )
-    rows = places.at(np.zeros(count)).stacked(np.ones((variables, count), dtype=bool), plots=False)
+    rows = likelihood.along(places).stacked(np.ones((variables, count), dtype=bool), plots=False)
     matrix = likelihood.covariance(estimates.centre).matrix(rows)
     sd = np.sqrt(matrix.diagonal().clip(1e-300))
     return positions, (matrix / sd / sd[:, None]).reshape(variables, count, variables, count)

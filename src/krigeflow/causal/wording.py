@@ -6,17 +6,25 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from krigeflow.causal.comparison import least_gap
-from krigeflow.causal.interactions import SHIFTS, Pointwise
+from krigeflow.causal.interactions import SHIFTS, Interaction, Pointwise
 from krigeflow.causal.model import CausalFit
+from krigeflow.causal.parameters import FIELD_CORRELATION
+from krigeflow.gaussian.comparison import LEAST_GAP
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag
 from krigeflow.support import prose
+from krigeflow.survey.zones import WHOLE_REGION
 
 _WHERE = {
     "pointwise": " at the same place",
     "bisquare": " in the area around it",
     "shifted_bisquare": " some way off",
+    "custom": " through your function",
+}
+_JOINTLY = {
+    "lmc": " as mixtures of the same fields",
+    "parsimonious_matern": " at one common range",
+    "full_matern": " at a range of their own",
 }
 _COMPASS = (("west", "east"), ("south", "north"))
 _CHAIN_WARNINGS = {"not_mixed": "have not mixed", "few_draws": "hold few effective draws"}
@@ -57,66 +65,106 @@ class Narrator:
     level: float = 0.95
 
     def choice(self, comparison: pd.DataFrame) -> list[str]:
-        """Which model the criterion favours, and by how much. Nothing for a single model."""
-        criterion, table = _ranked(comparison)
-        if len(table) == 1:
+        """Which model is chosen, and what speaks for it. Nothing for a single model."""
+        if len(comparison) == 1:
             return []
-        best, second = table.iloc[0], table.iloc[1]
-        doubt = _doubt(table)
-        one, other = (self._model(row["model"]) for row in (best, second))
-        gap = f"{second['gap']:.1f}" + (f" ± {second['gap_se']:.1f}" if second["gap_se"] else "")
-        if second["gap"] < least_gap(second["gap_se"]):
-            answer = (
-                f"The data cannot tell a model in which {one} from one in which {other}{doubt}."
+        table, doubt = comparison.sort_values("aic", kind="stable"), _doubt(comparison)
+        best = table[table["chosen"]].iloc[0]
+        one, others = self._model(best["model"]), table[~table["chosen"]]
+        sizes = [self._size(row) for _, row in others.iterrows()]
+        peers = others[[size == self._size(best) for size in sizes]]
+        peers = peers.loc[np.array([self._model(name) != one for name in peers["model"]], bool)]
+        richer = others[[size > self._size(best) for size in sizes]]
+        tested, reasons = pd.notna(best["p_value"]), []
+        answer = f"The data favour a model in which {one}"
+        if tested:
+            reasons.append(
+                f"It beats one in which {self._model(best['against'])} by more than chance would "
+                f"({_chance(best)})"
             )
-            margin = f"Of the {len(table)} models, those have the lowest {criterion}, {gap} apart"
-        else:
-            answer = f"The data favour a model in which {one}{doubt}."
-            rival = (
-                "the other model" if len(table) == 2 else f"the next best of {len(table)} models"
+        elif peers.empty:
+            answer = f"The data give no reason to go beyond a model in which {one}"
+        for _, peer in peers.head(1).iterrows():
+            gap, other = peer["aic"] - best["aic"], self._model(peer["model"])
+            if gap < LEAST_GAP:
+                answer = f"The data cannot tell a model in which {one} from one in which {other}"
+            reasons.append(
+                f"A model of the same size, in which {other}, has an AIC {gap:.1f} higher"
             )
-            margin = f"Its {criterion} is {gap} below that of {rival}, in which {other}"
-        unlinked = table[[not self.fits[name].model.links for name in table["model"]]]
-        if not unlinked.empty and {best["model"], second["model"]}.isdisjoint(unlinked["model"]):
-            margin += f". Without any dependence it is {unlinked['gap'].iloc[0]:.1f} higher"
-        return [answer, f"{margin}{doubt}."]
+        for _, rival in richer.head(1).iterrows():
+            gap = best["aic"] - rival["aic"]
+            lead = f"an AIC {gap:.1f} lower, yet gains" if gap > 0 else "gained"
+            reasons.append(
+                f"The best richer model, in which {self._model(rival['model'])}, has {lead} no "
+                f"more than chance could ({_chance(rival)})"
+            )
+        return [f"{answer}{doubt}.", *([f"{'. '.join(reasons)}{doubt}."] if reasons else [])]
+
+    def _size(self, row: pd.Series) -> tuple[bool, float]:
+        model = self.fits[row["model"]].model
+        return bool(model.links or model.tied), row["parameters"]
 
     def effects(self, name: str) -> Iterator[str]:
         """A sentence for each edge of a model: which way it acts, where, and how strongly."""
         fit = self.fits[name]
         table = fit.parameters(level=self.level)
         doubt = _doubt(table.assign(model=name))
-        if not fit.model.links:
+        for _, row in table[table["parameter"] == FIELD_CORRELATION].iterrows():
+            (x, _), (y, _) = (self._modelled(fit, row[key]) for key in ("other", "variable"))
+            ends = self._ends(row)
+            yield (
+                f"In the model '{name}', the own fields of {x} and {y} have a correlation of "
+                f"{rounded(row['estimate'])}{ends}{doubt}."
+            )
+        if not fit.model.links and FIELD_CORRELATION not in set(table["parameter"]):
             yield f"In the model '{name}', {self._model(name)}{doubt}."
         for (cause, effect), function in fit.model.links.items():
             rows = _of_edge(table, cause, effect)
             amplitude = rows.loc["amplitude"]
             size = rounded(amplitude["estimate"])
-            bounds = (
-                f" ({100 * self.level:g}% interval: {rounded(amplitude['lower'])} to "
-                f"{rounded(amplitude['upper'])})"
-                if amplitude["se"] > 0
-                else " (held, and not estimated)" * (function.amplitude is not None)
+            bounds = self._ends(amplitude) or " (held, and not estimated)" * (
+                function.amplitude is not None
             )
             (x, x_unit), (y, y_unit) = (self._modelled(fit, each) for each in (cause, effect))
             if isinstance(function, Pointwise):
                 finding = (
                     f"{y} changes by {f'{size} {y_unit}'.strip()}{bounds} when {x} at the same "
                     f"place rises by {f'1 {x_unit}' if x_unit else 'one unit'}"
+                    f"{_earlier(fit, function)}"
                 )
             else:
                 way = "rises" if amplitude["estimate"] > 0 else "falls"
                 if amplitude["lower"] <= 0 <= amplitude["upper"] or amplitude["estimate"] == 0:
                     way = "shows no clear change"
-                where = self._reach(rows, fit.model.coordinates)
+                where = self._reach(rows, fit.model.coordinates) + _earlier(fit, function)
                 finding = f"{y} {way} as {x} rises{where}, with an amplitude of {size}{bounds}"
             yield f"In the model '{name}', {finding}{doubt}."
+
+    def _ends(self, row: pd.Series) -> str:
+        ends = f"{rounded(row['lower'])} to {rounded(row['upper'])}"
+        return f" ({100 * self.level:g}% interval: {ends})" if row["se"] > 0 else ""
 
     def _modelled(self, fit: CausalFit, variable: str) -> tuple[str, str]:
         """A variable's label and unit on the scale of the model."""
         transform = fit.model.transforms[fit.model.names.index(variable)]
         label, unit = self.labels[variable]
         return (f"{label} (on the {transform.name} scale)", "") if transform else (label, unit)
+
+    def totals(self, name: str, blocks: pd.DataFrame) -> Iterator[str]:
+        """A sentence for each variable's total over the region, at the last time."""
+        own, times = blocks[blocks["model"] == name], self.fits[name].times
+        own = own[(own["zone"] == WHOLE_REGION) & (own["statistic"] == "total")]
+        for variable, rows in own.groupby("variable", sort=False):
+            row = rows.iloc[-1]
+            when = f" at {times.column} {row['time']}" if times else ""
+            total = prose.interval(row["estimate"], row["lower"], row["upper"])
+            truth = (
+                f" The true total is {prose.number(row['truth'])}."
+                if pd.notna(row.get("truth"))
+                else ""
+            )
+            label = self.labels[str(variable)][0]
+            yield f"Over the region{when}, {label} has the total {total}{_doubt(rows)}.{truth}"
 
     def accuracy(self, table: pd.DataFrame) -> Iterator[str]:
         """A sentence for each simulated variable that is not measured everywhere."""
@@ -142,7 +190,11 @@ class Narrator:
         for (cause, effect), b in fit.model.links.items():
             unclear = _shift_is_unclear(_of_edge(fit.parameters(level=self.level), cause, effect))
             where = " in an area that may be displaced" if unclear else _WHERE.get(b.name, "")
+            where += _earlier(fit, b)
             clauses.append(f"{self.labels[effect][0]} depends on {self.labels[cause][0]}{where}")
+        how = _JOINTLY.get(str(fit.model.cross_covariance), "")
+        for pair in fit.model.tied:
+            clauses.append(f"{' and '.join(self.labels[v][0] for v in pair)} are correlated{how}")
         return " and ".join(clauses) or "the variables are independent"
 
     def _reach(self, rows: pd.DataFrame, coordinates: Coordinates) -> str:
@@ -162,6 +214,11 @@ class Narrator:
         return f" within {rounded(values['radius'])}{unit}{centre}"
 
 
+def _earlier(fit: CausalFit, interaction: Interaction) -> str:
+    unit = "" if isinstance(interaction.lag, str) else f" in '{fit.model.time}'"
+    return f", {interaction.lag}{unit} earlier" * bool(interaction.delay)
+
+
 def _of_edge(parameters: pd.DataFrame, cause: str, effect: str) -> pd.DataFrame:
     own = (parameters["other"] == cause) & (parameters["variable"] == effect)
     return parameters[own].set_index("parameter")
@@ -173,13 +230,8 @@ def _shift_is_unclear(edge: pd.DataFrame) -> bool:
     return not shifts.empty and bool(((shifts["lower"] <= 0) & (shifts["upper"] >= 0)).all())
 
 
-def _ranked(comparison: pd.DataFrame) -> tuple[str, pd.DataFrame]:
-    """The criterion's name, and the models in its order, with their ``gap`` to the best."""
-    criterion = "aic" if "aic" in comparison else "dic"
-    table = comparison.sort_values(criterion, kind="stable")
-    errors = table["dic_se"].to_numpy() if criterion == "dic" else np.zeros(len(table))
-    gaps = table[criterion] - table[criterion].min()
-    return criterion.upper(), table.assign(gap=gaps, gap_se=np.hypot(errors, errors[0]))
+def _chance(row: pd.Series) -> str:
+    return "p < 0.001" if row["p_value"] < 0.001 else f"p = {row['p_value']:.2g}"
 
 
 def warnings(fits: Mapping[str, CausalFit], told: Collection[Flag] = ()) -> list[Flag]:

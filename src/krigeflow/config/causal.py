@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from krigeflow.config.causal_parts import (
     CausalModelSettings,
     ConditionalCovariance,
+    Correlated,
     Formula,
     MeshSettings,
     PriorSettings,
@@ -14,8 +15,9 @@ from krigeflow.config.causal_parts import (
     Transect,
     VariableSettings,
 )
+from krigeflow.config.gaussian import GaussianStudy
 from krigeflow.config.kernels import BoxCox, OverTime, SolverSettings
-from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix
+from krigeflow.config.sources import DataFile, StudyData
 from krigeflow.problems import suggest
 
 if TYPE_CHECKING:
@@ -25,10 +27,11 @@ if TYPE_CHECKING:
 _MODEL_KEYS = (
     *("variables", "mean", "covariance", "graph", "errors", "error_correlation", "mesh", "priors"),
     *("inference", "missing", "transform", "time", "over_time", "solver", "neighbours"),
+    *("station", "plug_in", "correlated"),
 )
 
 
-class CausalStudy(SolverSettings, StudyData):
+class CausalStudy(SolverSettings, GaussianStudy):
     """Several fields, of which some drive others."""
 
     sites: DataFile | None = None
@@ -39,6 +42,9 @@ class CausalStudy(SolverSettings, StudyData):
     """The variables, causes first."""
     graph: list[tuple[str, str]] | None = Field(None, min_length=1)
     """The edges, each `[cause, effect]`. By default each variable acts on every later one."""
+    correlated: Correlated = []
+    """Undirected edges, each `[a, b]`: the two variables' own fields are correlated. A third entry
+    holds the partial correlation. The default `graph` leaves these pairs out."""
     models: list[CausalModelSettings] = Field(
         ["independent", "pointwise", "bisquare", "shifted_bisquare"],
         min_length=1,
@@ -51,12 +57,6 @@ class CausalStudy(SolverSettings, StudyData):
     """Each variable's covariance given its causes."""
     transform: Literal["log"] | BoxCox | dict[str, Literal["log"] | BoxCox | None] | None = None
     """Models every variable on this scale, or some: `{rain: log}`. Predictions are brought back."""
-    time: str | None = None
-    """A column of years, other numbers or dates. Each variable gets a level for each time, unless
-    its `mean` uses the column."""
-    times: list[int | float | str] | None = Field(None, min_length=1)
-    """The times to predict, surveyed or not. Targets without the `time` column stand for each.
-    By default the sites' times."""
     over_time: OverTime = "independent"
     """With `time`: how the changing fields are tied between times. `none` leaves them out."""
     errors: Literal["separate", "shared"] = "separate"
@@ -66,7 +66,7 @@ class CausalStudy(SolverSettings, StudyData):
     mesh: MeshSettings = MeshSettings()
     """The nodes over which a bisquare is integrated."""
     inference: Literal["ml", "mcmc"] = "ml"
-    """Maximum likelihood with AIC, or MCMC with DIC."""
+    """Maximum likelihood, or MCMC, which adds the DIC."""
     priors: dict[str, PriorSettings] = {}
     """For `mcmc`, by parameter (`range`, `shift`) or by label (`range[pressure]`,
     `amplitude[temperature->pressure]`). The others follow the scale of the data."""
@@ -78,18 +78,14 @@ class CausalStudy(SolverSettings, StudyData):
     """The draws before those, during which a chain tunes itself."""
     thin: int = Field(4, ge=1, le=1000)
     """The steps from one draw to the next."""
-    predict: Targets | None = None
-    """Where to cokrige every variable."""
+    simulations: int = Field(0, ge=0, le=1_000_000)
+    """The number of conditional simulations at the targets, under the model that is shown."""
     prediction_draws: int = Field(200, ge=1, le=1_000_000)
     """For `mcmc`: the number of draws over which predictions are averaged."""
-    level: float = Field(0.95, gt=0, lt=1)
-    """The coverage of every interval."""
     show: str | None = None
-    """The model that the figures show. By default the one with the lowest AIC or DIC."""
+    """The model that the figures show. By default the one that is chosen."""
     transect: Transect | None = None
     """The line along which interactions are shown. By default along the shift, or along `x`."""
-    degrees: bool = False
-    """`true`: the coordinates have no CRS, but maps should show them as longitude and latitude."""
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -101,8 +97,10 @@ class CausalStudy(SolverSettings, StudyData):
         for name in filter(None, [self.show, self.simulate.model if self.simulate else None]):
             if name not in titles:
                 raise ValueError(f"there is no model '{name}'. {suggest(name, titles)}")
-        if self.times and self.time is None:
-            raise ValueError("'times' needs 'time': name the sites' column of times")
+        if self.predicts and not self.predicted:
+            raise ValueError("every variable has 'predict: false', so there is nothing to predict")
+        if self.simulations and not self.predicts:
+            raise ValueError("'simulations' needs 'predict': say where to simulate")
         if self.simulate and self.time:
             raise ValueError("the simulated 'grid' has no times, so leave 'time' out")
         if self.solver == "vecchia" and self.spreading:
@@ -112,9 +110,11 @@ class CausalStudy(SolverSettings, StudyData):
             )
         if self.priors and self.inference != "mcmc":
             raise ValueError("'priors' need 'inference: mcmc'")
-        if self.predict and self.predict.model_fields_set & {"zones", "weight"}:
+        for name in (
+            n for each in self.targets.values() for n in each.interpolate if n in self.names
+        ):
             raise ValueError(
-                "a causal study adds nothing up, so 'predict' takes no zones or weight"
+                f"'{name}' is a variable, which the model predicts: do not 'interpolate' it"
             )
         axes = 1 if self.coordinates.y is None else 2
         if self.simulate and (self.simulate.grid.y is None) != (axes == 1):
@@ -128,6 +128,16 @@ class CausalStudy(SolverSettings, StudyData):
     def names(self) -> list[str]:
         """The variables' columns."""
         return [variable.name for variable in self.variables]
+
+    @property
+    def measured(self) -> list[str]:
+        """The variables that have a column."""
+        return [variable.name for variable in self.variables if variable.measured]
+
+    @property
+    def predicted(self) -> list[str]:
+        """The variables to predict."""
+        return [variable.name for variable in self.variables if variable.predict]
 
     @property
     def model_names(self) -> list[str]:
@@ -145,17 +155,19 @@ class CausalStudy(SolverSettings, StudyData):
         return self.predict is not None or self.simulate is not None
 
     @property
-    def map_extensions(self) -> list[str]:
-        """The extension of the map file, if the study writes one."""
-        suffix = map_suffix(self.sites or DataFile(file=""), self.predict, self)
-        return [suffix.removeprefix(".")] if suffix else []
+    def needs_every_column(self) -> bool:
+        """Also if a user's function may read any, or if they are simulated."""
+        own = any(part.kind == "custom" for model in self.models for part in model.parts)
+        return super().needs_every_column or own or self.simulate is not None
 
     @property
     def covariates(self) -> list[str]:
         """The columns that the means use, and the time."""
         from krigeflow import formulas
 
-        used = formulas.variables(*(variable.mean or self.mean for variable in self.variables))
+        used = formulas.variables(
+            *(variable.mean or self.mean for variable in self.variables if variable.measured)
+        )
         return list(dict.fromkeys([*used, *filter(None, [self.time])]))
 
     @property
@@ -171,14 +183,17 @@ class CausalStudy(SolverSettings, StudyData):
 
     def shown(self, comparison: "DataFrame", *, spreading: bool = False) -> int:
         """Which of the models a figure shows; with ``spreading``, one that has a mesh."""
-        criterion = comparison["aic" if "aic" in comparison else "dic"].to_numpy()
+        criterion = comparison["aic"].mask(comparison["chosen"], -float("inf")).to_numpy()
         eligible = [k for k, model in enumerate(self.models) if model.spreads or not spreading]
         return min(eligible, key=lambda k: (self.model_names[k] != self.show, criterion[k]))
 
     def settings_of_model(self, name: str) -> dict[str, Any]:
         """The keys on which one model's fit depends, and nothing that only labels a figure."""
         settings = {key: getattr(self, key) for key in _MODEL_KEYS}
-        plain = [v.model_copy(update={"label": None, "unit": ""}) for v in self.variables]
+        plain = [
+            v.model_copy(update={"label": None, "unit": "", "predict": True})
+            for v in self.variables
+        ]
         model = self.models[self.model_names.index(name)]
         mesh = self.mesh if model.spreads else MeshSettings()
         data = {key: getattr(self, key) for key in StudyData.model_fields}
@@ -189,8 +204,16 @@ class CausalStudy(SolverSettings, StudyData):
         if self.simulate:
             own = self.settings_of_model(self.simulate.model)
         else:
-            plain = [VariableSettings(name=v.name, mean=v.mean) for v in self.variables]
-            own = {"variables": plain, "mean": self.mean, "time": self.time}
+            plain = [
+                VariableSettings(name=v.name, mean=v.mean, measured=v.measured)
+                for v in self.variables
+            ]
+            own = {
+                "variables": plain,
+                "mean": self.mean,
+                "time": self.time,
+                "station": self.station,
+            }
         return {
             key: getattr(self, key) for key in [*StudyData.model_fields, "sites", "simulate"]
         } | own

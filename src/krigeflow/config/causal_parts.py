@@ -1,6 +1,7 @@
 """The parts of a study under `causal`: variables, models, mesh, priors and simulation."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     BeforeValidator,
@@ -12,6 +13,7 @@ from pydantic import (
 )
 
 from krigeflow.config.base import Section
+from krigeflow.config.functions import OwnFunction
 from krigeflow.config.kernels import BoxCox, KernelSettings, StructureSettings
 from krigeflow.config.sources import GridSettings, Targets
 
@@ -19,12 +21,14 @@ MODEL_NAME = r"[A-Za-z0-9_][A-Za-z0-9_-]*"
 
 Formula = Annotated[str, BeforeValidator(lambda v: str(v) if v in (0, 1) else v)]
 InteractionName = Literal["independent", "pointwise", "bisquare", "shifted_bisquare"]
+CrossCovariance = Literal["lmc", "parsimonious_matern", "full_matern"]
+Correlated = list[tuple[str, str] | tuple[str, str, float]]
 
 _INTERACTION_KEYS = {
-    "independent": set(),
-    "pointwise": {"amplitude"},
-    "bisquare": {"amplitude", "radius"},
-    "shifted_bisquare": {"amplitude", "radius", "shift"},
+    "pointwise": {"amplitude", "lag"},
+    "bisquare": {"amplitude", "lag", "radius"},
+    "shifted_bisquare": {"amplitude", "lag", "radius", "shift"},
+    "custom": {"amplitude", "lag"},
 }
 _PRIOR_KEYS = {
     "normal": {"mean", "sd"},
@@ -46,6 +50,8 @@ class ConditionalCovariance(KernelSettings):
     """With `time`: the changing field. By default this kernel, with its own range and variance."""
     correlation: float | None = Field(None, ge=0, lt=1)
     """Holds the correlation of `ar1` fixed: that one unit of time apart, or one day for dates."""
+    station_variance: NonNegativeFloat | None = None
+    """Holds the variance of a station's own effect fixed. At 0, there is none."""
 
     @model_validator(mode="before")
     @classmethod
@@ -60,6 +66,11 @@ class VariableSettings(Section):
 
     name: str
     """The column of measurements. An empty cell means that it was not measured there."""
+    measured: bool = True
+    """`false`: the variable has no column, and shows only in its effects. Hold its `variance` or an
+    `amplitude`. Its own `mean` is `1` or `0`, whatever the study's."""
+    predict: bool = True
+    """`false` leaves the variable out of predictions, blocks and simulations."""
     label: str | None = None
     """What figures call it. By default its name."""
     unit: str = ""
@@ -77,11 +88,24 @@ class VariableSettings(Section):
         return {"name": value} if isinstance(value, str) else value
 
 
+class OwnInteraction(Section):
+    """An interaction function of your own, which may vary over the region."""
+
+    function: OwnFunction = Field(None, validate_default=True)
+    """It takes the effect's places `s` and the cause's `v`, then the `parameters`. Any further
+    argument without a default names a column of the sites, such as the wind."""
+    parameters: dict[str, float | tuple[float, float]] = {}
+    """For each a number, or the bounds within which to estimate it."""
+
+
 class InteractionSettings(Section):
     """An interaction function. A parameter that is left out is estimated."""
 
-    interaction: InteractionName = "pointwise"
-    """How a cause acts: not at all, where it is, over a disc, or over a displaced disc."""
+    interaction: InteractionName | OwnInteraction = "pointwise"
+    """How a cause acts: not at all, where it is, over a disc or a displaced one, or as you say."""
+    lag: NonNegativeFloat | str | None = None
+    """With `time`: the effect follows the cause of so much earlier. For dates that is in days, or
+    text such as `5min`."""
     amplitude: float | None = None
     """Holds the height A fixed."""
     radius: PositiveFloat | None = None
@@ -94,12 +118,17 @@ class InteractionSettings(Section):
     @property
     def held(self) -> dict[str, Any]:
         """The parameters that are fixed."""
-        return self.model_dump(include={"amplitude", "radius", "shift"}, exclude_none=True)
+        return self.model_dump(include={"amplitude", "lag", "radius", "shift"}, exclude_none=True)
+
+    @property
+    def kind(self) -> str:
+        """The interaction's name."""
+        return self.interaction if isinstance(self.interaction, str) else "custom"
 
     @model_validator(mode="after")
     def _keys_belong(self) -> Self:
-        if foreign := sorted(self.held.keys() - _INTERACTION_KEYS[self.interaction]):
-            raise ValueError(f"the interaction '{self.interaction}' has no '{foreign[0]}'")
+        if foreign := sorted(self.held.keys() - _INTERACTION_KEYS.get(self.kind, set())):
+            raise ValueError(f"the interaction '{self.kind}' has no '{foreign[0]}'")
         return self
 
 
@@ -115,8 +144,12 @@ class EdgeSettings(InteractionSettings):
 class CausalModelSettings(InteractionSettings):
     """One model. A plain string is short for `{interaction: ...}`, on every edge of the `graph`."""
 
+    interaction: InteractionName | CrossCovariance | OwnInteraction = "pointwise"  # type: ignore[assignment]
+    """How a cause acts: not at all, where it is, over a disc or a displaced one, or as you say.
+    Or a rival without edges: linear coregionalisation, or a Matérn cross-covariance."""
     name: str | None = Field(None, pattern=f"^{MODEL_NAME}$")
-    """Its name in the results. By default its interaction, with `_reversed` or `_marginal`."""
+    """Its name in the results. By default the interaction's, with any `_lagged`, `_reversed` or
+    `_marginal`."""
     reverse: bool = False
     """`true` turns every edge around."""
     marginal: bool = False
@@ -124,6 +157,8 @@ class CausalModelSettings(InteractionSettings):
     as a fair rival to cokriging. The interaction's parameters must be held."""
     edges: list[EdgeSettings] | None = None
     """Replaces the `graph` and the one `interaction`, for a model whose edges differ."""
+    correlated: Correlated | None = None
+    """Replaces the study's `correlated`."""
 
     @model_validator(mode="before")
     @classmethod
@@ -146,15 +181,23 @@ class CausalModelSettings(InteractionSettings):
     @property
     def title(self) -> str:
         """The model's name in the results."""
-        return (
-            self.name or self.interaction + "_reversed" * self.reverse + "_marginal" * self.marginal
-        )
+        marks = "_lagged" * bool(self.lag) + "_reversed" * self.reverse
+        return self.name or self.kind + marks + "_marginal" * self.marginal
+
+    @property
+    def parts(self) -> Sequence[InteractionSettings]:
+        """The interactions that the model has."""
+        return [self] if self.edges is None else self.edges
 
     @property
     def spreads(self) -> bool:
         """Whether an edge needs an integral, and so a mesh."""
-        parts = [self] if self.edges is None else self.edges
-        return any(part.interaction.endswith("bisquare") for part in parts)
+        return any(part.kind.endswith(("bisquare", "custom")) for part in self.parts)
+
+    @property
+    def cross_covariance(self) -> str | None:
+        """The rival's name, if the model is one."""
+        return self.kind if self.kind in get_args(CrossCovariance) else None
 
 
 class MeshSettings(Section):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from krigeflow.config.base import Section
+from krigeflow.config.gaussian import GaussianStudy
 from krigeflow.config.kernels import (
     BoxCox,
     KernelSettings,
@@ -13,7 +14,7 @@ from krigeflow.config.kernels import (
     StructureSettings,
     transform_argument,
 )
-from krigeflow.config.sources import DataFile, StudyData, Targets, map_suffix, paths_in
+from krigeflow.config.sources import DataFile, Targets, paths_in
 
 if TYPE_CHECKING:
     from krigeflow.geometry import Coordinates
@@ -40,6 +41,8 @@ class CovarianceSettings(SolverSettings, KernelSettings):
     """The changing field. By default the first kernel, with a range and a variance of its own."""
     correlation: float | None = Field(None, ge=0, lt=1)
     """Holds the correlation of `ar1` fixed: that one unit of time apart, or one day for dates."""
+    station_variance: NonNegativeFloat | None = None
+    """Holds the variance of a station's own effect fixed. At 0, there is none."""
 
     @model_validator(mode="after")
     def _structures_stand_alone(self) -> Self:
@@ -47,18 +50,6 @@ class CovarianceSettings(SolverSettings, KernelSettings):
             if self.structures and getattr(self, key) != field.default:
                 raise ValueError(f"with 'structures', '{key}' belongs in one of them")
         return self
-
-
-class Blocks(Section):
-    """Block kriging: the mean and the total of a region and of its zones."""
-
-    cells: Targets | None = None
-    """The cells that make up the region, with their `zones` and `weight`. By default `predict`."""
-    count_sites: bool = False
-    """`true` gives the finite-population total: the sites are units too, and their values are
-    added to those predicted for the cells, which must then be the unmeasured units only."""
-    truth: Targets | None = None
-    """The whole region with its true response, where that is known, to set beside the estimates."""
 
 
 class VariogramSettings(Section):
@@ -96,7 +87,7 @@ class Pair(Section):
     """The known values to condition on. By default the mean, and 1.5 standard deviations off it."""
 
 
-class KrigingStudy(StudyData):
+class KrigingStudy(GaussianStudy):
     """Predictions of one field from its values at sites."""
 
     sites: DataFile
@@ -107,12 +98,6 @@ class KrigingStudy(StudyData):
     """A column of each site's known error variance, which is added to the nugget."""
     transform: Literal["log"] | BoxCox | None = None
     """Models the transformed response. Means are brought back without bias."""
-    time: str | None = None
-    """A column of years, other numbers or dates. Each time gets its own level, unless `trend`
-    uses the column."""
-    times: list[int | float | str] | None = Field(None, min_length=1)
-    """The times to predict, surveyed or not. Targets without the `time` column stand for each.
-    By default the sites' times."""
     unit: str = ""
     """The unit of the response, for labels."""
     trend: Annotated[str, BeforeValidator(lambda v: str(v) if v in (0, 1) else v)] = "1"
@@ -127,45 +112,26 @@ class KrigingStudy(StudyData):
     """Whether intervals and the likelihood surface come from profiling, or else from the
     information matrix. `auto` profiles up to 600 sites, or 250 with smoothness, anisotropy or
     several fields to estimate."""
-    predict: Targets | None = None
-    """Where to predict. With `zones` or a `weight`, the targets are also added up as `blocks`."""
     places: Targets | None = None
     """A few more targets, to tabulate and to mark on the map. A column `name` labels them."""
-    quantity: Literal["field", "observation"] = "field"
-    """What is predicted: the field without noise, or a new observation, which adds the nugget."""
-    level: float = Field(0.95, gt=0, lt=1)
-    """The coverage of every interval."""
-    blocks: Blocks | None = None
-    """Block kriging. `{}` adds up the targets in `predict`."""
     draws: int = Field(0, ge=0, le=1_000_000)
     """The number of conditional simulations at the targets in `predict`."""
     variogram: VariogramSettings = VariogramSettings()
     """The bins of the residuals' variogram."""
-    degrees: bool = False
-    """`true`: the coordinates have no CRS, but maps should show them as longitude and latitude."""
     show_density: BivariateNormal | None = None
     """For teaching: draws the density surface of this distribution."""
     show_conditioning: Pair | None = None
     """For teaching: draws a pair's joint density, its slices and the conditional densities."""
 
     @model_validator(mode="after")
-    def _has_its_targets(self) -> Self:
-        if self.times and self.time is None:
-            raise ValueError("'times' needs 'time': name the sites' column of times")
+    def _has_targets_to_simulate(self) -> Self:
         if self.predict is None and self.draws:
             raise ValueError("'draws' needs 'predict': say where to simulate")
-        if self.predict is None and self.blocks is not None and self.blocks.cells is None:
-            raise ValueError("'blocks' needs its own 'cells', or else 'predict'")
         return self
 
     @property
     def targets(self) -> dict[str, Targets]:
-        """Each set of targets that the study has, by its role."""
-        blocks, cells = self.blocks or Blocks(), None
-        if self.blocks or (self.predict and (self.predict.zones or self.predict.weight != 1)):
-            cells = blocks.cells or self.predict
-        roles = {"targets": self.predict, "places": self.places, "cells": cells}
-        return {role: each for role, each in (roles | {"truth": blocks.truth}).items() if each}
+        return super().targets | ({"places": self.places} if self.places else {})
 
     @property
     def has_surface(self) -> bool:
@@ -182,12 +148,6 @@ class KrigingStudy(StudyData):
         """Two where the sites may be many enough for the Vecchia solver, which can use them."""
         size = sum(path.stat().st_size for path in paths_in(self.sites) if path.exists())
         return 2 if self.sites.download or size > 100_000 else 1
-
-    @property
-    def map_extensions(self) -> list[str]:
-        """The extension of the map file, if the study writes one."""
-        suffix = map_suffix(self.sites, self.predict, self)
-        return [suffix.removeprefix(".")] if suffix else []
 
     def model(self, coordinates: "Coordinates") -> "KrigingModel":
         """The model that the study describes."""
@@ -208,14 +168,20 @@ class KrigingStudy(StudyData):
             noise=self.noise,
             transform=transform_argument(self.transform),
             time=self.time,
+            station=self.station,
+            plug_in=self.plug_in,
             method=self.method,
             **held.model_dump(exclude=apart),
             **parts,
         )
 
+    def profiles_surface(self, fit: "KrigingFit") -> bool:
+        """Whether its surface comes from profiling too, which a station's effect rules out."""
+        return self.profiles(fit) and fit.held.relative
+
     def profiles(self, fit: "KrigingFit") -> bool:
         """Whether to profile the likelihood of this fit."""
         if self.profile != "auto":
             return self.profile
-        sites, shaped = len(fit.sites), set(fit.model.held.field.free) - {"range", "variance"}
+        sites, shaped = len(fit.sites), set(fit.held.field.free) - {"range", "variance"}
         return sites <= (_EXACT_PROFILE_SITES_WITH_SHAPE if shaped else _EXACT_PROFILE_SITES)

@@ -5,7 +5,7 @@ in a kernel, a parameter that is ``None`` is to be estimated.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -16,6 +16,13 @@ from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array, is_number
 from krigeflow.support.registry import LINK_CLASSES
 
+STATION = "station"
+
+
+def earlier(time: Array, delay: Array | float) -> Array:
+    """Times less a delay, rounded so that five minutes before 10:05 is exactly 10:00."""
+    return np.round((time - delay) * 2**20) / 2**20
+
 
 @dataclass(frozen=True)
 class Link(ABC):
@@ -23,17 +30,20 @@ class Link(ABC):
 
     scales: ClassVar[dict[str, Scale]] = {}
     """The working scale of each parameter."""
+    delays: tuple[float, ...] = field(default=(), kw_only=True)
+    """For each response, how much earlier than its rows' time it takes the term."""
 
     @property
     def source(self) -> str:
         """What the keys are. Links of one source have the same keys."""
-        return "time"
+        return f"time less {self.delays}" if self.delays else "time"
 
     def keys(self, rows: Locations) -> Array:
         """Each row's key."""
         if rows.time is None:
             raise InputError("The covariance changes with time, so every row needs a time.")
-        return np.asarray(rows.time, dtype=float)
+        time = np.asarray(rows.time, dtype=float)
+        return earlier(time, np.array(self.delays)[rows.responses]) if self.delays else time
 
     @property
     def rate(self) -> float:
@@ -74,7 +84,7 @@ class Link(ABC):
 
     def holding(self, name: str, value: float | None) -> Self:
         """This link with a parameter set."""
-        return replace(self, **{name: value})
+        return replace(self, **{name: value})  # type: ignore[arg-type]
 
     def between(self, a: Array, b: Array) -> Array:
         """The correlations between two sets of keys."""
@@ -122,6 +132,14 @@ class SamePlace(SameTime):
 
     def keys(self, rows: Locations) -> Array:
         return rows.places
+
+
+@dataclass(frozen=True)
+class SameStation(SamePlace):
+    """1 for rows of one station, and else 0. Rows without that label go by their place."""
+
+    def keys(self, rows: Locations) -> Array:
+        return rows.labels.get(STATION, rows.places)
 
 
 @dataclass(frozen=True)

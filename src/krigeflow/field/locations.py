@@ -81,6 +81,13 @@ class Locations:
         rounded = pd.DataFrame(np.round(self.points, 8) + 0.0)
         return (pd.util.hash_pandas_object(rounded, index=False).to_numpy() >> 12).astype(float)
 
+    @cached_property
+    def distinct(self) -> tuple["Locations", Array | slice]:
+        """The rows that differ in more than time, and which of them each row is."""
+        keys = np.column_stack([self.points, *self.labels.values()])
+        _, first, back = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        return (self, slice(None)) if len(first) == len(self) else (self[first], back.ravel())
+
     def by_time(self) -> list[Array]:
         """The rows of each time, from the first to the last."""
         if self.time is None:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from krigeflow import geometry
+from krigeflow.field.kernels import Kernel
 from krigeflow.field.search import Objective
 from krigeflow.field.terms import Covariance
 from krigeflow.support.arrays import Array
@@ -24,6 +25,12 @@ RANGE_SPAN = 4.0
 """The logarithms of the spacing and of the extent lie this many standard deviations apart."""
 
 _SLOPE_STEP, _CURVATURE_STEP = 1e-7, 1e-4
+_NODES, _WEIGHTS = np.polynomial.laguerre.laggauss(16)
+
+
+def _integral_range(kernel: Kernel) -> float:
+    """The area under the correlation, which unlike the range means the same for every kernel."""
+    return kernel.value("range") * float(_WEIGHTS * np.exp(_NODES) @ kernel.shape(_NODES))
 
 
 class DependencePrior:
@@ -42,7 +49,7 @@ class DependencePrior:
 
     def _parts(self, x: Array) -> tuple[Array, Array]:
         covariance = self._covariance_of(x)
-        ranges = [term.kernel.value("range") for term in covariance.terms if term.kernel]
+        ranges = [_integral_range(term.kernel) for term in covariance.terms if term.kernel]
         variances = [*(term.sill for term in covariance.terms), covariance.nugget]
         return np.array(variances), (np.log(ranges) - self._centre) / self._sd
 
@@ -55,10 +62,10 @@ class DependencePrior:
         )
         counted = (variances > 0) | of_variances.any(axis=0)
         variances, of_variances = variances[counted], of_variances[:, counted]
-        if variances.min() <= 0:
+        if variances.min(initial=1.0) <= 0:
             return -np.inf, np.zeros(len(x))
         value = SHARE_POWER * np.log(variances / variances.sum()).sum() - ranges @ ranges / 2
-        slopes = SHARE_POWER * (1 / variances - len(variances) / variances.sum())
+        slopes = SHARE_POWER * (1 / variances - len(variances) / (variances.sum() or 1.0))
         return float(value), of_variances @ slopes - of_ranges @ ranges
 
     def __call__(self, x: Array) -> Evaluation:

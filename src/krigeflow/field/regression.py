@@ -14,7 +14,7 @@ from scipy import linalg
 
 from krigeflow.field.solvers import Conditional, Factor, SingularCovarianceError
 from krigeflow.field.solvers.base import Derivatives
-from krigeflow.support.arrays import Array
+from krigeflow.support.arrays import Array, blocks
 
 
 @dataclass(frozen=True)
@@ -88,13 +88,10 @@ class LeastSquares:
 
     def projected(self, i: Array, j: Array) -> Array:
         """The entries of P at some pairs of sites."""
-        return self.factor.precision_at(i, j) - np.einsum("ij,ij->i", self._lost[i], self._lost[j])
-
-    def projected_diagonal(self) -> Array:
-        """The diagonal of P, with NaN at a site that alone determines a coefficient."""
-        diagonal = self.factor.precision_diagonal()
-        left = diagonal - (self._lost**2).sum(axis=1)
-        return np.where(left < 1e-9 * diagonal, np.nan, left)
+        found = self.factor.precision_at(i, j)
+        for part in blocks(len(i), len(self.root)):
+            found[part] -= np.einsum("ij,ij->i", self._lost[i[part]], self._lost[j[part]])
+        return found
 
     def universal(self, simple: Conditional, basis: Array) -> Kriged:
         """Universal kriging, from simple kriging of ``columns`` and the targets' ``basis``.

@@ -1,23 +1,43 @@
-"""What the searches for a likelihood's maximum share, around ``support.optimise.maximise``."""
+"""The search for a likelihood's maximum, around ``maximise``. Each model chooses its own starts."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
+import scipy
 
+from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import SingularCovarianceError
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
+from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise, secant_update
 
 T = TypeVar("T")
 Objective = Callable[[Array], Evaluation]
 
 THOROUGH_SITES = 1500
 """Up to this size, a search affords many starts and close tolerances."""
-PILOT_THINNING, PILOT_TOLERANCE = 6, 0.1
+_PILOT_THINNING, PILOT_TOLERANCE = 6, 0.1
 """A large search starts from a rough fit to one site in so many."""
 GOLDEN = (5**0.5 - 1) / 2
 """The fractional parts of its multiples spread evenly, and keep step with no period."""
+
+
+def pilot_rows(sites: Locations) -> Array:
+    """The rows for a rough first search. A response with few measurements keeps more of them.
+
+    A plot is kept whole, so that the pilot sees how its responses go together.
+    """
+    responses = np.zeros(len(sites), dtype=int) if sites.response is None else sites.response
+    counts = np.bincount(responses).clip(1)
+    fair = min(THOROUGH_SITES, len(sites)) / len(counts)
+    shares = np.maximum(fair / counts, 1.0) / _PILOT_THINNING
+    plot = (
+        np.arange(len(sites))
+        if sites.plots is None
+        else np.unique(sites.plots, return_inverse=True)[1]
+    )
+    return np.flatnonzero(np.isin(plot, plot[(plot * GOLDEN + 0.5) % 1 < shares[responses]]))
 
 
 def attempt(fit_at: Callable[[Array], T], working: Array) -> T | None:
@@ -58,11 +78,8 @@ class _Scoring:
         if self._last is None or self._curvature is None:
             return None
         step, fall = x - self._last[0], self._last[1] - gradient
-        expected = self._curvature @ step
-        if np.abs(step).max() > 0.5 or not step @ fall > 0.1 * (step @ expected) > 0:
-            return None
-        correction = np.outer(fall, fall) / (step @ fall)
-        return self._curvature + correction - np.outer(expected, expected) / (step @ expected)
+        updated = secant_update(self._curvature, step, fall)
+        return None if np.abs(step).max() > 0.5 or updated is self._curvature else updated
 
 
 def ascend(
@@ -71,12 +88,51 @@ def ascend(
     box: Box,
     *,
     tolerance: float,
+    searched: Array | None = None,
     iterations: int = 100,
     corrected: bool = True,
+    polished: bool = False,
 ) -> Maximum:
-    """The peak above a start, by scoring."""
-    scoring = _Scoring(objective, corrected)
-    return maximise(scoring, start, box, tolerance=tolerance, iterations=iterations)
+    """The peak above a start, by scoring, and if ``polished`` then by L-BFGS-B.
+
+    Only the ``searched`` entries move. The objective takes the whole vector, and gives its gradient
+    and its information in those entries alone.
+    """
+    indices = np.arange(len(start)) if searched is None else np.flatnonzero(searched)
+
+    def whole(values: Array) -> Array:
+        x = start.astype(float)
+        x[indices] = values
+        return x
+
+    def within(values: Array) -> Evaluation:
+        return objective(whole(values))
+
+    scoring, box = _Scoring(within, corrected), box[indices]
+    peak = maximise(scoring, start[indices], box, tolerance=tolerance, iterations=iterations)
+    # Corrected steps that have converged leave nothing to polish.
+    if polished and np.isfinite(peak.value) and not (corrected and peak.converged):
+        peak = _polished(within, peak, box)
+    return replace(peak, x=whole(peak.x))
+
+
+def _polished(objective: Objective, peak: Maximum, box: Box) -> Maximum:
+    """Finish by L-BFGS-B, where scoring only creeps along a ridge whose curvature it misjudges."""
+    scale = np.sqrt(peak.information.diagonal().clip(1.0))
+
+    def descent(scaled: Array) -> tuple[float, Array]:
+        if (here := attempt(objective, scaled / scale)) is None:
+            return 1e6, np.zeros(len(scaled))
+        return min(peak.value - here.value, 1e6), -here.gradient / scale
+
+    bounds = scipy.optimize.Bounds(box.lower * scale, box.upper * scale)
+    options = {"maxiter": 200, "gtol": 1e-3, "ftol": 1e-8, "maxcor": 30}
+    found = scipy.optimize.minimize(
+        descent, peak.x * scale, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    x = np.clip(found.x / scale, box.lower, box.upper)
+    slope = np.abs(found.jac[~box.touched(x)]).max(initial=0)
+    return replace(peak, x=x, value=peak.value - found.fun, converged=slope < 0.1)
 
 
 def ranked(peaks: Iterable[Maximum]) -> list[Maximum]:

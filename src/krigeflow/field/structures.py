@@ -1,4 +1,4 @@
-"""A field as a user describes it, and the second field that changes with time."""
+"""A field as a user describes it, the field that changes with time, and a station's effect."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from krigeflow.field.kernels import Exponential, Kernel, as_kernel, make_kernel
-from krigeflow.field.links import OVER_TIME
+from krigeflow.field.links import OVER_TIME, STATION, SameStation
 from krigeflow.field.terms import Term
 from krigeflow.problems import InputError, suggest
 from krigeflow.support.arrays import is_number
@@ -68,3 +68,9 @@ def changing_terms(
         link = link.holding("correlation", correlation)
     changing = changing or Structure(replace(lasting, range=None))
     return [] if link is None else [Term(changing.kernel, changing.variance, link, "changing")]
+
+
+def station_terms(variance: float | None, *, estimable: bool) -> list[Term]:
+    """A station's own lasting effect, if its variance is held above zero or is ``estimable``."""
+    wanted = estimable if variance is None else variance > 0
+    return [Term(None, variance, SameStation(), STATION)] if wanted else []

@@ -56,6 +56,11 @@ class Term:
         return Term(self.kernel, None, self.link)
 
     @property
+    def width(self) -> int:
+        """How many numbers the term holds for each row while it is worked out."""
+        return 1
+
+    @property
     def is_nugget(self) -> bool:
         """Whether the term belongs to a plot alone, and not to the field."""
         return isinstance(self.link, SamePlot) and self.kernel is None
@@ -245,6 +250,11 @@ class Covariance:
             k, own = self.find(name)
             terms[k] = terms[k].holding(own, values[name])
         return replace(self, terms=tuple(terms), nugget=values.get(NUGGET, self.nugget))
+
+    def times(self, factor: float) -> Self:
+        """This covariance with every variance multiplied."""
+        terms = tuple(replace(term, variance=factor * term.sill) for term in self.terms)
+        return replace(self, terms=terms, nugget=factor * self.nugget)
 
     def at(self, working: Mapping[str, float]) -> Self:
         """This covariance with parameters set from the working scale."""

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from krigeflow.formulas import before_0_3
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, dates, limits
 from krigeflow.support.arrays import Array
@@ -37,7 +36,7 @@ class Times:
 
     def __init__(self, sites: pd.DataFrame, column: str) -> None:
         columns.require(sites, [column])
-        self.column, self._earlier = column, before_0_3.is_marked(sites)
+        self.column, self._as_numbers = column, column in sites.attrs.get("numbers", ())
         self._zone, self._surveyed = getattr(sites[column].dtype, "tz", None), pd.Series()
         self._surveyed = self._typed(sites).drop_duplicates()
         self._plain = _are_numbers(self._surveyed.dropna().iloc[:1])
@@ -46,12 +45,14 @@ class Times:
     def _typed(self, table: pd.DataFrame) -> pd.Series:
         """The column as numbers or as dates."""
         column = table[self.column]
-        if self._earlier:
-            return before_0_3.times(column)
         if self._zone is not None and getattr(column.dtype, "tz", None) is not None:
             return columns.local_times(column.dt.tz_convert(self._zone))
         is_text = column.dtype.kind == "O" and columns.quantities(column) is None
-        if (is_text or column.dtype.kind != "O") and dates.are_dates(column):
+        if (
+            not self._as_numbers
+            and (is_text or column.dtype.kind != "O")
+            and dates.are_dates(column)
+        ):
             return dates.read(table, self.column, likely=self._surveyed)
         return _numbers_in(table, self.column) if is_text else column
 

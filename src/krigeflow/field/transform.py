@@ -57,7 +57,7 @@ class BoxCox:
         parts = (weight * self.inverse(centre + node * sd) for node, weight in _RULE)
         return sum(parts, start=next(parts))
 
-    def sd(self, centre: Array, variance: Array, noise: float) -> Array:
+    def sd(self, centre: Array, variance: Array, noise: Array | float) -> Array:
         """The standard deviation of ``mean(Z, noise)`` for a normal Z."""
         if not self.power:
             return self.mean(centre, variance + noise) * np.sqrt(np.expm1(variance))

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import linalg
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import Design, penalties, refuse_penalised, require_full_rank
+from krigeflow.formulas import Design, penalties, require_full_rank
 from krigeflow.problems import Flag, InputError, suggest
 from krigeflow.support.arrays import Array
 
@@ -19,8 +19,8 @@ class Trend:
     What is left of the trend is a combination of the orthonormal columns of ``basis``. With
     ``times``, each has a level of its own, unless the formula uses their column.
 
-    A model that can choose ``penalties`` may allow ``smooths``, and random levels. Their columns
-    then come first in the basis, as they are, and only its last ``terms`` are orthonormal.
+    The columns of smooths and random levels have ``penalties``. They come first in the basis, as
+    they are, and only its last ``terms`` are orthonormal.
     """
 
     def __init__(
@@ -32,10 +32,7 @@ class Trend:
         times: Times | None,
         *,
         rows: str = "sites",
-        smooths: bool = False,
     ) -> None:
-        if not smooths:
-            refuse_penalised(formula, "this model")
         self._design, self.times = Design(formula, sites), times
         self.names, self._levelled = list(self._design.names), None
         whole = self._design.matrix

@@ -1,4 +1,4 @@
-"""How well a fit holds up: cross-validation, the residuals' variogram, and a known truth."""
+"""How well a fit holds up: cross-validation, and the residuals' variogram."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -13,24 +13,6 @@ from krigeflow.kriging.model import KrigingFit
 from krigeflow.problems import Flag, InputError, flag_codes
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
-from krigeflow.survey.scores import normal_crps
-from krigeflow.survey.zones import Region
-
-
-def validation_scores(validation: pd.DataFrame, *, level: float) -> pd.DataFrame:
-    """One row of scores for the table that ``KrigingFit.cross_validate`` returns."""
-    usable = validation.dropna(subset="se")
-    error, z = usable["mean"] - usable["observed"], usable["standardised_error"]
-    scores = {
-        "sites": len(usable),
-        "bias": error.mean(),
-        "rmse": np.sqrt((error**2).mean()),
-        "mae": error.abs().mean(),
-        "crps": normal_crps(error.to_numpy(), usable["se"].to_numpy()).mean(),
-        "coverage": (z.abs() <= special.ndtri(0.5 + level / 2)).mean(),
-        "variance_ratio": (z**2).mean(),
-    }
-    return pd.DataFrame([scores])
 
 
 def validation_doubts(validation: pd.DataFrame) -> list[Flag]:
@@ -94,27 +76,3 @@ def variogram_models(fit: KrigingFit, variogram: pd.DataFrame) -> pd.DataFrame:
         flags.append(flag_codes(found.flags))
     table = pd.DataFrame(rows, columns=["source", "nugget_variance", "variance", "range"])
     return table.assign(flags=flags)
-
-
-def beside_truth(
-    fit: KrigingFit,
-    blocks: pd.DataFrame,
-    truth: pd.DataFrame,
-    *,
-    zones: str | None,
-    weight: float | str,
-) -> pd.DataFrame:
-    """The table of ``KrigingFit.predict_blocks``, with each row's ``truth``."""
-    of_blocks, of_truth = np.zeros(len(blocks)), np.zeros(len(truth))
-    if times := fit.times:
-        of_blocks, of_truth = times.of(blocks["time"].to_frame(times.column)), times.of(truth)
-    known = np.full(len(blocks), np.nan)
-    for time in np.intersect1d(of_blocks, of_truth):
-        rows, units = blocks[of_blocks == time], truth[of_truth == time]
-        region = Region(units, zones=zones, weight=weight)
-        values = np.column_stack([columns.numbers(units, fit.model.response), np.ones(len(units))])
-        sums = pd.DataFrame(region.add_up(values), index=region.names).reindex(rows["zone"])
-        known[of_blocks == time] = np.where(
-            rows["statistic"] == "total", sums[0], sums[0] / sums[1]
-        )
-    return blocks.drop(columns="flags").assign(truth=known, flags=blocks["flags"])

@@ -97,6 +97,12 @@ class Held:
         found = {self.solver_name(name): values[name] for name in self.searched}
         return self.shape.holding({NUGGET: self.ratio or 0.0} | found)
 
+    def variance_under(self, correlation: Covariance) -> float | None:
+        """ρ, where what is held settles it for this :meth:`filled` covariance."""
+        if self.nugget_variance and self.variance is None:
+            return self.nugget_variance / correlation.nugget
+        return self.variance
+
     def holding(self, name: str, value: float) -> Self:
         """The same, with one more parameter held."""
         if name in (NOISE, RATIO):

@@ -10,12 +10,10 @@ from typing import Self
 
 import numpy as np
 
-from krigeflow.field.regression import LeastSquares
-from krigeflow.field.solvers import SingularCovarianceError, Solver
 from krigeflow.field.terms import Covariance
-from krigeflow.field.trend import Trend
+from krigeflow.gaussian.measurements import Measurements
+from krigeflow.gaussian.regression import Regression
 from krigeflow.kriging.held import NOISE, RATIO, Held
-from krigeflow.kriging.smoothness import best_spreads
 from krigeflow.support.arrays import Array
 
 
@@ -23,24 +21,23 @@ from krigeflow.support.arrays import Array
 class Likelihood:
     """The data and what is held. ``restricted`` gives the likelihood of the trend's contrasts."""
 
-    solver: Solver
-    trend: Trend
+    data: Measurements
     held: Held
     restricted: bool
-    noise: Array
-    """Each site's known noise variance."""
-    log_jacobian: float
-    """That of a transform of the response."""
 
-    @property
-    def degrees_of_freedom(self) -> int:
-        """The divisor of the closed form for ρ."""
-        return len(self.trend.residuals) - self.restricted * self.trend.terms
-
-    def at(self, working: Array) -> "Regression":
+    def at(self, working: Array) -> "Profiled":
         """The fit at these values of ``held.searched``, on the working scale."""
         pairs = zip(self.held.searched, working, strict=True)
-        return Regression(self, {name: self.held.scale(name).from_working(x) for name, x in pairs})
+        return Profiled(self, {name: self.held.scale(name).from_working(x) for name, x in pairs})
+
+    def covariance(self, working: Array) -> Covariance:
+        """Σ itself, at the working values of ``held.searched``, and then any profiled log ρ."""
+        held = self.held
+        values = {
+            n: held.scale(n).from_working(x) for n, x in zip(held.searched, working, strict=False)
+        }
+        unit = held.filled(values)
+        return unit.times(held.variance_under(unit) or float(np.exp(working[-1])))
 
     def working(self, values: Mapping[str, float]) -> Array:
         """The searched parameters among ``values``, on the working scale."""
@@ -51,45 +48,15 @@ class Likelihood:
         return replace(self, held=self.held.holding(name, value))
 
 
-class Regression(LeastSquares):
-    """Generalised least squares at some ``values`` of the searched parameters.
-
-    ``factor`` is that of C, so every variance that comes from it is in units of
-    ``variance`` (ρ). So is ``root`` @ ``root``.T, the covariance of the trend's ``shift``. The
-    ``spreads`` of the trend's penalties are the best for this C, in the response's unit.
-    """
+class Profiled(Regression):
+    """The regression at some ``values`` of the searched parameters."""
 
     def __init__(self, likelihood: Likelihood, values: Mapping[str, float]) -> None:
-        self.likelihood, trend, held = likelihood, likelihood.trend, likelihood.held
-        factor = likelihood.solver.factor(held.filled(values), likelihood.noise)
-        self._held_variance = held.variance
-        if held.nugget_variance and held.variance is None:
-            self._held_variance = held.nugget_variance / factor.covariance.nugget
-        self.spreads: tuple[float, ...] = ()
-        super().__init__(factor, trend.basis, trend.residuals)
-        self.variance = self._held_variance or self.quadratic / likelihood.degrees_of_freedom
-        if not self.variance > 0:
-            raise SingularCovarianceError
-        density = self.log_density(restricted=likelihood.restricted, variance=self.variance)
-        self.log_likelihood = likelihood.log_jacobian + density
-
-    def _choose_prior(self, values: Array, solved: Array) -> Array:
-        if not (trend := self.likelihood.trend).penalties:
-            return np.empty(0)
-        self.spreads, prior = best_spreads(
-            trend,
-            np.column_stack([values, self.basis]).T @ solved,
-            restricted=self.likelihood.restricted,
-            variance=self._held_variance,
-        )
-        return prior
-
-    @cached_property
-    def covariance(self) -> Covariance:
-        """ρC, without the sites' known noise."""
-        unit = self.factor.covariance
-        terms = tuple(replace(term, variance=self.variance * term.sill) for term in unit.terms)
-        return Covariance(terms, self.variance * unit.nugget)
+        self.likelihood, held = likelihood, likelihood.held
+        correlation = held.filled(values)
+        variance = held.variance_under(correlation)
+        restricted = likelihood.restricted
+        super().__init__(likelihood.data, correlation, restricted=restricted, variance=variance)
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -103,7 +70,7 @@ class Regression(LeastSquares):
 class Score:
     """Derivatives in log ρ and then the searched parameters, and along the path of the search."""
 
-    def __init__(self, regression: Regression) -> None:
+    def __init__(self, regression: Profiled) -> None:
         likelihood, variance = regression.likelihood, regression.variance
         self._regression, self._held = regression, likelihood.held
         searched = self._held.searched
@@ -115,7 +82,7 @@ class Score:
             self._names, restricted=likelihood.restricted
         )
         self._trace = self._chain * parts.log_determinant
-        in_scale = regression.quadratic / variance - likelihood.degrees_of_freedom
+        in_scale = regression.quadratic / variance - regression.freedom
         in_searched = -self._chain * (of_determinants + parts.quadratic / variance)
         self._gradient = np.append(in_scale, in_searched) / 2
 

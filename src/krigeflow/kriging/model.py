@@ -6,15 +6,12 @@ from typing import Any, Self
 
 import pandas as pd
 
-from krigeflow import formulas
 from krigeflow.kriging import search
 from krigeflow.kriging.fit import Results
-from krigeflow.kriging.likelihood import Likelihood, Regression
+from krigeflow.kriging.likelihood import Likelihood, Profiled
 from krigeflow.kriging.settings import Settings
 from krigeflow.problems import Flag
 from krigeflow.saving import typed_tables
-from krigeflow.survey import slips
-from krigeflow.survey.normality import check_normality
 
 _FEW_SITES = 20
 
@@ -43,19 +40,20 @@ class KrigingModel(Settings):
             ``"ar1"``. ``"none"`` leaves it out.
         changing: That field. By default the first kernel, with its own range and variance.
         correlation: φ of ``"ar1"``, one unit of time apart.
+        station: A column that names the stations. By default, rows at one place are one station.
+        station_variance: That of a station's own lasting effect, which is estimated where stations
+            are measured again. Zero leaves the effect out.
+        plug_in: Takes the estimated covariance as known, as the textbooks do. By default the
+            errors of predictions allow for its own.
         method: Maximum likelihood, or restricted maximum likelihood.
     """
 
     def fit(self, sites: pd.DataFrame) -> "KrigingFit":
         """Maximise the likelihood over whatever is not held."""
-        doubts = slips.check_sites(sites, self.coordinates, [self.response], self.covariates)
-        remedy = None if self.transform else "Try 'transform: log'."
-        doubts += check_normality(sites, self.response, skew_remedy=remedy)
-        sites = formulas.unmarked(sites)
-        likelihood = self.likelihood(sites)
+        doubts, likelihood = self.doubts(sites), self.likelihood(sites)
         peak = search.find_peak(likelihood)
         flags = (*doubts, *_doubts(likelihood), *search.doubts(peak))
-        return KrigingFit(self, sites, peak.regression, flags)
+        return KrigingFit(self, peak.regression, flags)
 
 
 class KrigingFit(Results):
@@ -66,17 +64,17 @@ class KrigingFit(Results):
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
         model, sites = KrigingModel.from_dict(stored["model"]), typed_tables.unpack(stored["sites"])
-        peak = Regression(model.likelihood(sites), stored["estimates"])
-        return cls(model, sites, peak, tuple(Flag(**flag) for flag in stored["flags"]))
+        peak = Profiled(model.likelihood(sites), stored["estimates"])
+        return cls(model, peak, tuple(Flag(**flag) for flag in stored["flags"]))
 
 
 def _doubts(likelihood: Likelihood) -> Iterator[Flag]:
     if not likelihood.held.estimated:
         return
-    count, terms = len(likelihood.trend.residuals), likelihood.trend.terms
+    count, terms = len(likelihood.data.values), likelihood.data.trends[0].terms
     if count - terms < _FEW_SITES:
         yield Flag(
             "few_sites",
-            f"{count} sites say little about a covariance, and the standard errors of "
-            "predictions take it as known, so they are too small.",
+            f"{count} sites say little about a covariance, so the standard errors of predictions "
+            "are themselves rough.",
         )

@@ -4,16 +4,15 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.field.wald import wald_table
-from krigeflow.formulas import penalties
 from krigeflow.kriging.held import NOISE, RATIO
-from krigeflow.kriging.likelihood import Regression, Score
+from krigeflow.kriging.likelihood import Profiled, Score
 from krigeflow.kriging.profiles import Profiler
 from krigeflow.kriging.search import Space, meaningless
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import invert
 
 
-def working_covariance(peak: Regression) -> pd.DataFrame:
+def working_covariance(peak: Profiled) -> pd.DataFrame:
     """The inverse information of the covariance parameters, on the working scale.
 
     A parameter on a bound counts as held there, and gets no variance.
@@ -36,20 +35,17 @@ def working_covariance(peak: Regression) -> pd.DataFrame:
 
 
 def parameter_table(
-    peak: Regression, covariance: pd.DataFrame, *, level: float, profile: bool
+    peak: Profiled, covariance: pd.DataFrame, *, level: float, profile: bool
 ) -> pd.DataFrame:
     """The trend's coefficients, the covariance parameters and the log-likelihood."""
-    trend, held = peak.likelihood.trend, peak.likelihood.held
-    estimates, errors = trend.coefficients(peak.shift, np.sqrt(peak.variance) * peak.root)
-    terms, variances = [f"trend:{name}" for name in trend.names], np.nan_to_num(errors) ** 2
-    of_trend = wald_table(lambda d: pd.Series(d, terms), estimates, np.diag(variances), level)
+    held, terms = peak.likelihood.held, peak.coefficients(0)
+    estimates, errors = np.reshape([*terms.values()], (-1, 2)).T
+    variances = np.diag(np.nan_to_num(errors) ** 2)
+    of_trend = wald_table(lambda d: pd.Series(d, list(terms)), estimates, variances, level)
     of_trend["interval"] = np.where(np.isnan(errors), "held", "wald")
-    of_trend = of_trend.drop(index=[f"trend:{name}" for name in trend.unreported])
-    if trend.penalties:
-        of_shift = peak.variance * peak.root @ peak.root.T
-        blocks = penalties.summary(trend.penalties, peak.spreads, of_shift, trend.names)
-        added = pd.DataFrame({"estimate": blocks, "interval": ""}).add_prefix("trend:", axis=0)
-        of_trend = pd.concat([of_trend, added])
+    if smooths := peak.smooths(0):
+        of_trend = pd.concat([of_trend, pd.DataFrame({"estimate": smooths, "interval": ""})])
+    of_trend = of_trend.add_prefix("trend:", axis=0)
     unturned = {
         term.full_name(own)
         for term in held.field.terms
@@ -67,7 +63,7 @@ def parameter_table(
         x = np.array([held.scale(name).to_working(values[name]) for name in free])
     table = wald_table(reported, x, covariance.loc[free, free].to_numpy(), level)
     table["estimate"], table["interval"] = values, np.where(table.index.isin(free), "wald", "held")
-    table = pd.concat([of_trend, table] if terms else [table]).drop(columns="mixed")
+    table = pd.concat([of_trend, table] if len(of_trend) else [table]).drop(columns="mixed")
     if profile:
         profiler = Profiler(peak)
         for name in (name for name in free if held.relative or name != RATIO):

@@ -9,7 +9,7 @@ import scipy
 from scipy import special
 
 from krigeflow.kriging.held import NOISE, RATIO
-from krigeflow.kriging.likelihood import Regression
+from krigeflow.kriging.likelihood import Profiled
 from krigeflow.kriging.search import RATIO_BOUNDS, Space, climb
 from krigeflow.support.arrays import Array
 from krigeflow.support.progress import Progress
@@ -21,7 +21,7 @@ _VARIANCE_REACH = np.array([-9.0, 30.0])
 class Profiler:
     """Maximises again with parameters held, each time from where the last climb ended."""
 
-    def __init__(self, peak: Regression) -> None:
+    def __init__(self, peak: Profiled) -> None:
         self._peak, self._space = peak, Space(peak.likelihood)
         self._space.keep_main_axis()
         self._held = peak.likelihood.held
@@ -105,7 +105,7 @@ class Profiler:
 
 
 def profile_surface(
-    peak: Regression, covariance: pd.DataFrame, *, size: int, level: float, exact: bool
+    peak: Profiled, covariance: pd.DataFrame, *, size: int, level: float, exact: bool
 ) -> pd.DataFrame:
     """The surface around the peak; ``covariance`` is that of the estimates on the working scale."""
     names = ["range", RATIO]

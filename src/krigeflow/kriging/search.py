@@ -12,9 +12,10 @@ from krigeflow.field.parameters import Parameters, canonical_terms, search_space
 from krigeflow.field.scales import LOGARITHM, Parameter
 from krigeflow.field.search import GOLDEN, THOROUGH_SITES, ascend, attempt
 from krigeflow.field.solvers import SingularCovarianceError
-from krigeflow.field.terms import Term
+from krigeflow.field.terms import Covariance, Term
+from krigeflow.gaussian import uncertainty
 from krigeflow.kriging.held import NOISE, RATIO, Held
-from krigeflow.kriging.likelihood import Likelihood, Regression, Score
+from krigeflow.kriging.likelihood import Likelihood, Profiled, Score
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Evaluation
@@ -35,7 +36,7 @@ _NEGLIGIBLE = 1e-4
 class Peak:
     """The best fit that a search found."""
 
-    regression: Regression
+    regression: Profiled
     converged: bool = True
 
 
@@ -44,12 +45,12 @@ class Space:
 
     def __init__(self, likelihood: Likelihood) -> None:
         held = self._held = likelihood.held
-        self.names, sites = held.searched, likelihood.solver.sites
+        self.names, sites = held.searched, likelihood.data.solver.sites
         self.thorough = len(sites) <= THOROUGH_SITES
         found = search_space(held.shape, sites, reach=_REACH)
         # The nugget comes last, so that it varies fastest among the starts.
         names = sorted(self.names, key=lambda name: name == held.nugget_name)
-        spread = float(np.mean(likelihood.trend.residuals**2))
+        spread = float(np.mean(likelihood.data.residuals**2))
         self.parameters = {name: self._parameter(name, found, spread) for name in names}
 
     def _parameter(self, name: str, found: dict[str, Parameter], spread: float) -> Parameter:
@@ -105,10 +106,10 @@ class Space:
         return each.side(each.scale.to_working(value) if value > 0 else -np.inf)
 
 
-def vanished(fit: Regression) -> list[Term]:
+def vanished(fit: Profiled) -> list[Term]:
     """The terms, of several, whose variance is estimated as next to nothing."""
     covariance, searched = fit.covariance, fit.likelihood.held.searched
-    sill = covariance.variance + covariance.nugget + np.median(fit.likelihood.noise)
+    sill = covariance.variance + covariance.nugget + np.median(fit.data.noise)
     return [
         term
         for term in covariance.terms
@@ -116,7 +117,7 @@ def vanished(fit: Regression) -> list[Term]:
     ]
 
 
-def meaningless(fit: Regression) -> set[str]:
+def meaningless(fit: Profiled) -> set[str]:
     """The parameters of the terms that have vanished."""
     return {term.full_name(own) for term in vanished(fit) for own in term.parameters}
 
@@ -183,10 +184,28 @@ def _best_starts(likelihood: Likelihood, space: Space) -> Array:
     kinds, kernels = list(map(held.kind, space.names)), [t.kernel for t in held.field.terms]
     rugged = "angle" in kinds or any(isinstance(each, Spherical | Gaussian) for each in kernels)
     rugged |= sum(term.link is None for term in held.field.terms) > 1
-    few = len(likelihood.solver.points) <= _FEW_SITES
+    few = len(likelihood.data.solver.points) <= _FEW_SITES
     if "range" not in kinds or not (few or (rugged and space.thorough)):
         return ranked[:1]
     return ranked[np.unique(ranked[:, kinds.index("range")], return_index=True)[1]]
+
+
+def plausible(peak: Profiled) -> list[Covariance]:
+    """The covariances that stand for the error of the peak, where that matters."""
+    likelihood, held = peak.likelihood, peak.likelihood.held
+    if not (held.searched and uncertainty.matters(peak.data)):
+        return []
+    space, spread = Space(likelihood), np.log(np.mean(peak.data.residuals**2))
+    parameters = {name: space.parameters[name] for name in held.searched}
+    # A variance that has vanished starts afresh, as the prior rules it out.
+    fresh = {n: np.exp(parameters[n].starts[-1]) for n in parameters if held.is_variance(n)}
+    start = likelihood.working(peak.values | fresh)
+    if held.profiled:
+        lower, upper = spread + np.log(_VARIANCE_BOUNDS)
+        parameters["variance"] = Parameter(lower, upper, stride=2.5)
+        start = np.append(start, spread)
+    of, box = likelihood.covariance, Parameters(parameters).box
+    return list(map(of, uncertainty.plausible(peak.data, of, [of], start, box)))
 
 
 def doubts(peak: Peak) -> Iterator[Flag]:
@@ -205,7 +224,7 @@ def doubts(peak: Peak) -> Iterator[Flag]:
             "field and nugget mean little. Predictions of a new observation remain sound.",
         )
         return
-    for term in vanished(best):
+    for term in filter(lambda term: term.kernel, vanished(best)):
         name = term.full_name("variance")
         yield Flag(
             f"{name}_at_zero",
@@ -226,12 +245,12 @@ def doubts(peak: Peak) -> Iterator[Flag]:
             yield Flag(f"{name}_at_bound", at_bound(name, held.kind(name), edge))
 
 
-def _gain(likelihood: Likelihood, best: Regression) -> float:
+def _gain(likelihood: Likelihood, best: Profiled) -> float:
     """How much the log-likelihood exceeds that of independent errors."""
-    if likelihood.trend.penalties:
+    if likelihood.data.penalties:
         field = replace(best.covariance, terms=(replace(best.covariance.terms[0], variance=None),))
         only_noise = replace(likelihood, held=Held(field, nugget_ratio=RATIO_BOUNDS[1]))
-        return best.log_likelihood - Regression(only_noise, {}).log_likelihood
-    count, residuals = likelihood.degrees_of_freedom, likelihood.trend.residuals
-    height = best.log_likelihood - likelihood.log_jacobian
+        return best.log_likelihood - Profiled(only_noise, {}).log_likelihood
+    count, residuals = best.freedom, likelihood.data.residuals
+    height = best.log_likelihood - likelihood.data.log_jacobian
     return height + count / 2 * (np.log(2 * np.pi * residuals @ residuals / count) + 1)

@@ -7,31 +7,34 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from krigeflow import formulas
 from krigeflow.field.kernels import Exponential, Kernel, as_kernel, make_kernel
-from krigeflow.field.locations import Locations
-from krigeflow.field.solvers import SolverName, choose_solver
-from krigeflow.field.structures import Structure, as_structure, changing_terms, require_variance
+from krigeflow.field.structures import (
+    Structure,
+    as_structure,
+    changing_terms,
+    require_variance,
+    station_terms,
+)
 from krigeflow.field.terms import Covariance, Term
-from krigeflow.field.times import Times
 from krigeflow.field.transform import BoxCox, make_transform
-from krigeflow.field.trend import Trend
-from krigeflow.geometry import Coordinates, as_coordinates
+from krigeflow.gaussian.measurements import Measurements
+from krigeflow.gaussian.model import GaussianModel, Response
+from krigeflow.geometry import Coordinates
 from krigeflow.kriging.held import VARIANCES, Held
 from krigeflow.kriging.likelihood import Likelihood
 from krigeflow.problems import InputError
-from krigeflow.support import columns, limits
+from krigeflow.support import columns
 from krigeflow.support.arrays import Array, is_number
 
 _MAX_STRUCTURES = 4
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class Settings(GaussianModel):
     """What ``KrigingModel`` takes, which describes each field."""
 
+    stacked = False
     response: str
-    coordinates: Coordinates = field(default_factory=Coordinates)
     trend: str = "1"
     coefficients: Mapping[str, float] = field(default_factory=dict)
     kernel: Kernel = field(default_factory=Exponential)
@@ -41,16 +44,13 @@ class Settings:
     nugget_ratio: float | None = None
     noise: str | None = None
     transform: str | Mapping[str, float] | None = None
-    time: str | None = None
-    over_time: str = "independent"
+    station_variance: float | None = None
     changing: Structure | None = None
     correlation: float | None = None
     method: Literal["ml", "reml"] = "ml"
-    solver: SolverName = "auto"
-    neighbours: int | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "coordinates", as_coordinates(self.coordinates))
+        super().__post_init__()
         object.__setattr__(self, "kernel", as_kernel(self.kernel))
         if not isinstance(self.structures, list | tuple) or len(self.structures) > _MAX_STRUCTURES:
             raise InputError(f"'structures' must be a list of at most {_MAX_STRUCTURES}.")
@@ -74,10 +74,11 @@ class Settings:
         held = {name: value for name in VARIANCES if (value := getattr(self, name)) is not None}
         for name, value in held.items():
             require_variance(name, value)
+        require_variance("station_variance", self.station_variance or 0.0)
         if self.nugget_ratio is not None and not self.held.relative:
             raise InputError(
-                "'nugget_ratio' is for one structure, without 'noise' or a field that changes "
-                "with time. Hold 'nugget_variance' instead."
+                "'nugget_ratio' is for one structure, without 'noise', a station's effect or a "
+                "field that changes with time. Hold 'nugget_variance' instead."
             )
         if self.held.field.terms[0].variance is not None:
             if self.nugget_variance is not None and self.nugget_ratio is not None:
@@ -89,15 +90,8 @@ class Settings:
             raise InputError("If 'nugget_variance' or 'nugget_ratio' is zero, so is the other.")
 
     @property
-    def covariates(self) -> list[str]:
-        """The columns that the trend uses."""
-        return formulas.variables(self.trend)
-
-    @property
-    def used_columns(self) -> list[str]:
-        """Every column of the sites that the model reads."""
-        extra = [name for name in (self.noise, self.time) if name is not None]
-        return [*self.coordinates.names, self.response, *self.covariates, *extra]
+    def responses(self) -> list[Response]:
+        return [Response(self.response, self.trend, self.box_cox, self.coefficients, self.noise)]
 
     @property
     def box_cox(self) -> BoxCox | None:
@@ -105,12 +99,11 @@ class Settings:
         return make_transform(self.transform)
 
     @property
-    def _changes(self) -> bool:
-        return self.time is not None and self.over_time != "none"
-
-    @property
     def held(self) -> Held:
-        """The terms of the covariance, with what is known of them."""
+        """The covariance's terms and what is known of them, if no station is revisited."""
+        return self._held(revisited=False)
+
+    def _held(self, *, revisited: bool) -> Held:
         parts = self.structures or [Structure(self.kernel, self.variance)]
         terms = [
             Term(part.kernel, part.variance, name=f"structure{k}" if len(parts) > 1 else "")
@@ -119,74 +112,40 @@ class Settings:
         terms += changing_terms(
             parts[0].kernel, self.time, self.over_time, self.changing, self.correlation
         )
+        # A nugget that is held leaves nothing to split between the station and the visit.
+        free = self.station is not None or self.nugget_variance is None
+        estimable = revisited and free and self.nugget_ratio is None
+        terms += station_terms(self.station_variance, estimable=estimable)
         noisy = self.noise is not None
         return Held(Covariance(tuple(terms)), self.nugget_variance, self.nugget_ratio, noisy)
 
-    def modelled(self, sites: pd.DataFrame) -> Array:
-        """The response on the scale of the model."""
-        if transform := self.box_cox:
-            return transform.forward(sites, self.response)
-        return columns.numbers(sites, self.response)
-
     def likelihood(self, sites: pd.DataFrame) -> Likelihood:
-        """The likelihood of these sites."""
-        trend = self.checked_trend(sites)
-        solver = choose_solver(self._locate(sites, trend), self.solver, neighbours=self.neighbours)
-        jacobian = 0.0
-        if transform := self.box_cox:
-            jacobian = transform.log_jacobian(columns.numbers(sites, self.response))
-        restricted = self.method == "reml"
-        return Likelihood(solver, trend, self.held, restricted, self._noise(sites), jacobian)
-
-    def _locate(self, sites: pd.DataFrame, trend: Trend) -> Locations:
-        return Locations(
-            self.coordinates.points(sites), trend.times.of(sites) if trend.times else None
-        )
-
-    def _noise(self, sites: pd.DataFrame) -> Array:
-        if self.noise is None:
-            return np.zeros(len(sites))
-        noise = columns.numbers(sites, self.noise)
-        columns.reject(sites, self.noise, noise < 0, "a variance cannot be negative.")
-        return noise
-
-    def checked_trend(self, sites: pd.DataFrame) -> Trend:
-        """The trend at the sites, once they have passed every check that needs no fitting."""
-        limits.require_at_most(len(sites), limits.MAX_SITES, "sites", "Split the region.")
-        columns.require(sites, self.used_columns)
-        if sites.empty:
-            raise InputError(f"{columns.source(sites)} has no rows to fit.")
-        response, held, exact = self.modelled(sites), self.held, self._noise(sites) == 0
-        times = None if self.time is None else Times(sites, self.time)
-        if times and len(times.numbers) == 1:
-            raise InputError(
-                f"{columns.source(sites)} has only one '{self.time}', {times.labels[0]}, so "
-                "nothing can be learnt about time. Leave 'time' out."
-            )
-        trend = Trend(self.trend, sites, response, self.coefficients, times, smooths=True)
-        where = self._locate(sites, trend)
+        """The likelihood of these sites, once they pass every check that needs no fitting."""
+        data = Measurements(self, sites)
+        held = self._held(revisited=data.revisited(0))
         if held.estimated:
-            self._require_variation(sites, response, trend)
+            self._require_variation(data, unknowns=len(held.searched) + held.profiled)
         if held.ratio == 0:
-            keys = [where.points, times.of(sites)] if times and self._changes else [where.points]
-            _require_distinct(sites[exact], np.column_stack(keys)[exact])
-        return trend
+            keys, exact = data.where.points, data.noise == 0
+            if data.where.time is not None and self.over_time != "none":
+                keys = np.column_stack([keys, data.where.time])
+            _require_distinct(sites[exact], keys[exact])
+        return Likelihood(data, held, restricted=self.method == "reml")
 
-    def _require_variation(self, sites: pd.DataFrame, response: Array, trend: Trend) -> None:
-        count, terms = len(trend.residuals), trend.terms
-        unknowns = len(self.held.searched) + self.held.profiled
+    def _require_variation(self, data: Measurements, unknowns: int) -> None:
+        count, terms, source = len(data.values), data.trends[0].terms, columns.source(data.sites)
         if count < terms + unknowns:
             raise InputError(
-                f"{columns.source(sites)} has only {count} sites, too few to estimate {terms} "
-                f"trend terms and {unknowns} covariance parameters. Hold the covariance fixed."
+                f"{source} has only {count} sites, too few to estimate {terms} trend terms and "
+                f"{unknowns} covariance parameters. Hold the covariance fixed."
             )
-        if np.abs(trend.residuals).max() <= 1e-12 * np.abs(response).max():
+        if np.abs(data.residuals).max() <= 1e-12 * np.abs(data.values).max():
             cause = f"is fitted exactly by the trend '{self.trend}'"
-            if np.ptp(response) == 0:
-                cause = f"is constant ({response[0]:g} at every site)"
+            if np.ptp(data.values) == 0:
+                cause = f"is constant ({data.values[0]:g} at every site)"
             raise InputError(
-                f"{columns.source(sites)}: '{self.response}' {cause}, which leaves no variation "
-                "to estimate a covariance from. Check the column, or hold the covariance fixed."
+                f"{source}: '{self.response}' {cause}, which leaves no variation to estimate a "
+                "covariance from. Check the column, or hold the covariance fixed."
             )
 
     def to_dict(self) -> dict[str, Any]:

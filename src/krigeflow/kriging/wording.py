@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from krigeflow.kriging.fit import Quantity
+from krigeflow.gaussian.fit import Quantity
 from krigeflow.kriging.model import KrigingFit
 from krigeflow.support.prose import interval, listed, number
 
@@ -34,6 +34,9 @@ class Wording:
         model, unit = self.fit.covariance, self.fit.model.coordinates.unit
         parts = []
         for term in model.terms:
+            if term.kernel is None:
+                parts.append(f"a station's own effect has variance {number(term.sill)}")
+                continue
             name = term.name.replace("structure", "structure ") or "the field"
             if term.link:
                 name = "the changing field"
@@ -44,7 +47,10 @@ class Wording:
                 parts[-1] += f", with a correlation in time of {correlation:.4g}"
         text = f"{'; '.join(parts)}, and the nugget variance is {number(model.nugget)}."
         shown = [term.full_name(name) for term in model.terms for name in ("range", "variance")]
-        estimated = self.fit.model.held.estimated
+        shown, estimated = (
+            [name for name in shown if name in model.parameters],
+            self.fit.held.estimated,
+        )
         held = [name for name in (*shown, "nugget_variance") if name not in estimated]
         held += ["nugget_ratio"] * (self.fit.model.nugget_ratio is not None)
         if held:
@@ -95,12 +101,14 @@ class Wording:
             f"{interval(total['estimate'], total['lower'], total['upper'])}.{truth}"
         )
 
-    def validation(self, scores: pd.Series) -> str:
+    def validation(self, scores: pd.Series, folds: int | None = None) -> str:
         """The scores of the cross-validation."""
         rmse = self._amount(scores["rmse"])
         if transform := self.fit.model.box_cox:
             rmse = f"{number(scores['rmse'])} on the {transform.name} scale"
+        unit = f"of {folds} folds" if folds else "station" if self.fit.data.revisited(0) else "site"
         return (
-            f"Leaving out one site at a time, under the same covariance, gives an RMSE of {rmse}, "
-            f"and {100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the sites."
+            f"Leaving out one {unit} at a time, under the same covariance, gives an RMSE of "
+            f"{rmse}, and {100 * self.level:g}% intervals hold {scores['coverage']:.1%} of the "
+            "sites."
         )

@@ -6,8 +6,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from krigeflow.causal.comparison import least_gap
 from krigeflow.config.reproduction import Comparison, Published
+from krigeflow.gaussian.comparison import LEAST_GAP
 from krigeflow.problems import InputError
 from krigeflow.report.exhibits import with_minus
 from krigeflow.report.scorecard import MEND, NOT_RUN, UNDECIDED, Found, Run, flags_of, read_number
@@ -71,7 +71,9 @@ def _weigh(test: Comparison, found: dict[str, Found], role: str) -> tuple[str, s
         )
         error = float(pd.Series(paired).sem())
     two_models = not any(isinstance(test.sides[side], float) for side in ("value", role))
-    least = least_gap(error) if two_models and test.column in _CRITERIA else 2 * error
+    least = (
+        np.maximum(LEAST_GAP, 2 * error) if two_models and test.column in _CRITERIA else 2 * error
+    )
     if abs(gap) >= least:
         return HOLDS if gap > 0 else FAILS, ""
     if np.isnan(least):

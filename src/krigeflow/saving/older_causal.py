@@ -9,8 +9,18 @@ _SETTINGS: dict[str, Any] = {
     "over_time": "independent",
     "solver": "dense",
     "neighbours": None,
+    "station": None,
+    "plug_in": True,
+    "correlated": [],
+    "cross_covariance": None,
 }
-_VARIABLE: dict[str, Any] = {"transform": None, "changing": None, "correlation": None}
+_VARIABLE: dict[str, Any] = {
+    "transform": None,
+    "changing": None,
+    "correlation": None,
+    "station_variance": 0.0,
+    "measured": True,
+}
 
 
 def to_format_3(stored: dict[str, Any]) -> dict[str, Any]:

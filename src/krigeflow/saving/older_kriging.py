@@ -11,6 +11,9 @@ _SETTINGS: dict[str, Any] = {
     "over_time": "independent",
     "changing": None,
     "correlation": None,
+    "station": None,
+    "plug_in": True,
+    "station_variance": 0.0,
 }
 
 

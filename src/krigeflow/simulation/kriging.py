@@ -74,7 +74,7 @@ class KrigingScenario(FieldScenario):
             self.truth.field.check()
         survey = self.survey(self.usable_stream())
         for method in methods:
-            self.model_of(method).checked_trend(survey.plots)
+            self.model_of(method).likelihood(survey.plots)
 
 
 class KrigingTrial(FieldTrial):

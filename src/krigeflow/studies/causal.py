@@ -1,32 +1,35 @@
 """The sites, the targets and the models of a causal study."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from itertools import combinations
+from os import PathLike
 from typing import Any
 
 from numpy.random import Generator
 from pandas import DataFrame
 
 from krigeflow import io
-from krigeflow.causal import CausalModel, Mesh, Variable
-from krigeflow.causal.fit import unsurveyed
-from krigeflow.causal.interactions import make_interaction
+from krigeflow.causal import CausalFit, CausalModel, Mesh, Variable
+from krigeflow.causal.interactions import Interaction, make_interaction
 from krigeflow.causal.posterior import require_samplable
 from krigeflow.causal.priors import make_prior
 from krigeflow.config.causal import CausalStudy
 from krigeflow.config.causal_parts import (
     InteractionSettings,
+    OwnInteraction,
 )
 from krigeflow.config.kernels import transform_argument
 from krigeflow.config.sources import Targets
 from krigeflow.field.graph import causal_order
 from krigeflow.field.kernels import make_kernel
 from krigeflow.field.structures import as_structure
-from krigeflow.field.times import Times
+from krigeflow.gaussian.validation import deal
 from krigeflow.problems import Flag, InputError
-from krigeflow.studies.targets import load_study, load_targets
-from krigeflow.support import columns
+from krigeflow.saving.fitted import load
+from krigeflow.studies.gaussian import check_counted, timed_targets
+from krigeflow.studies.sites import load_sites
+from krigeflow.studies.targets import load_targets
+from krigeflow.support import columns, user_code
 from krigeflow.support.streams import stream
 
 
@@ -40,7 +43,9 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
             Variable(
                 variable.name,
                 kernel=make_kernel(**covariance.kernel_arguments()),
-                mean=variable.mean or study.mean,
+                mean=variable.mean or (study.mean if variable.measured else "1"),
+                measured=variable.measured,
+                station_variance=covariance.station_variance,
                 variance=covariance.variance,
                 nugget_variance=covariance.nugget_variance,
                 transform=transform_argument(variable.transform),
@@ -49,18 +54,25 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
             )
         )
     edges: dict[tuple[str, str], InteractionSettings]
-    if model.edges is None:
-        edges = dict.fromkeys(study.graph or combinations(study.names, 2), model)
+    correlated = study.correlated if model.correlated is None else model.correlated
+    if model.cross_covariance:
+        edges, correlated = {}, []
+    elif model.edges is None:
+        tied = [set(each[:2]) for each in correlated]
+        others = (pair for pair in combinations(study.names, 2) if set(pair) not in tied)
+        edges = dict.fromkeys(study.graph or others, model)
     else:
         edges = {(edge.cause, edge.effect): edge for edge in model.edges}
     table = nodes if isinstance(nodes, str) else load_targets(nodes, study, sites=sites).table
     return CausalModel(
         variables=variables,
         interactions={
-            (b, a) if model.reverse else (a, b): make_interaction(edge.interaction, **edge.held)
+            (b, a) if model.reverse else (a, b): _interaction(edge)
             for (a, b), edge in edges.items()
             if edge.interaction != "independent"
         },
+        correlated=correlated,
+        cross_covariance=model.cross_covariance,
         coordinates=sites.coordinates,
         mesh=Mesh(spacing=study.mesh.spacing, margin=study.mesh.margin, nodes=table),
         errors=study.errors,
@@ -73,43 +85,79 @@ def model_of(study: CausalStudy, name: str, sites: io.Dataset) -> CausalModel:
         if isinstance(study.transform, dict)
         else transform_argument(study.transform),
         time=study.time,
+        station=study.station,
+        plug_in=study.plug_in,
         over_time=study.over_time,
         solver=study.solver,
         neighbours=study.neighbours,
     )
 
 
-def data_of(
-    study: CausalStudy, targets: Targets | None, *, seed: int, unmeasured: bool = False
-) -> tuple[io.Dataset, io.Dataset | None]:
-    """The sites, read or simulated, and the ``targets``. See ``load_study``."""
+def _interaction(edge: InteractionSettings) -> Interaction:
+    if not isinstance(own := edge.interaction, OwnInteraction):
+        return make_interaction(own, **edge.held)
+    return make_interaction(
+        "custom", function=_function(own), parameters=own.parameters, **edge.held
+    )
+
+
+def _function(own: OwnInteraction) -> Callable[..., Any]:
+    try:
+        function = user_code.load(own.function.file, own.function.name)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Loading {own.function.file} raised {type(error).__name__}: {error}"
+        ) from error
+    return user_code.watched(own.function.file)(function)
+
+
+def load_fit(study: CausalStudy, path: str | PathLike[str]) -> CausalFit:
+    """A saved fit of the study. It imports nothing itself, so the user's functions come first."""
+    for part in (part for model in study.models for part in model.parts):
+        if isinstance(part.interaction, OwnInteraction):
+            _function(part.interaction)
+    return load(path)
+
+
+def load_fits(study: CausalStudy, paths: Sequence[str]) -> dict[str, CausalFit]:
+    """The fit of each of the study's models."""
+    return {
+        name: load_fit(study, path) for name, path in zip(study.model_names, paths, strict=True)
+    }
+
+
+def shown_fit(
+    study: CausalStudy, paths: Sequence[str], comparison: str, *, spreading: bool = False
+) -> CausalFit:
+    """The fit of ``CausalStudy.shown``."""
+    return load_fit(study, paths[study.shown(io.read_result(comparison), spreading=spreading)])
+
+
+def sites_of(study: CausalStudy, *, seed: int, unmeasured: bool = False) -> io.Dataset:
+    """The sites, read or simulated. See ``load_sites``."""
     if study.sites is None:
-        sites = _simulated(study, stream(seed, "causal", "simulate"))
-        return sites, targets_of(study, targets, sites) if targets else None
-    sites, loaded = load_study(
+        return _simulated(study, stream(seed, "causal", "simulate"))
+    return load_sites(
         study.sites,
-        None if study.time else targets,
         study,
-        responses=study.names,
+        responses=study.measured,
         covariates=study.covariates,
+        labels=[study.station] if study.station else [],
         allow_gaps=True,
         unmeasured=unmeasured,
         rng=stream(seed, "sample"),
     )
-    return sites, targets_of(
-        study, targets, sites, study.times
-    ) if targets and study.time else loaded
 
 
-def targets_of(
-    study: CausalStudy, targets: Targets, sites: io.Dataset, times: Sequence[Any] | None = None
-) -> io.Dataset:
-    """The targets, with the columns that the means need, and with a row for each time."""
-    covariates = [name for name in study.covariates if name != study.time]
-    loaded = load_targets(targets, study, sites=sites, covariates=covariates)
-    if study.time is None:
-        return loaded
-    return replace(loaded, table=Times(sites.table, study.time).spread(loaded.table, times))
+def targets_of(study: CausalStudy, role: str, targets: Targets, sites: io.Dataset) -> io.Dataset:
+    """The targets in a role, with the columns that it needs."""
+    if role == "truth":
+        return load_targets(
+            targets, study, sites=sites, covariates=[study.time] if study.time else []
+        )
+    return timed_targets(study, targets, sites, study.covariates)
 
 
 def _simulated(study: CausalStudy, rng: Generator) -> io.Dataset:
@@ -131,8 +179,12 @@ def _simulated(study: CausalStudy, rng: Generator) -> io.Dataset:
 def check(study: CausalStudy, *, seed: int) -> list[Flag]:
     """Read the data and set up every model, without fitting."""
     causal_order(study.names, study.graph or [])
-    sites, targets = data_of(study, study.predict, seed=seed, unmeasured=study.predicts_unmeasured)
-    flags, problems = [*sites.flags, *(targets.flags if targets else ())], []
+    sites = sites_of(study, seed=seed, unmeasured=study.predicts_unmeasured)
+    loaded = {role: targets_of(study, role, each, sites) for role, each in study.targets.items()}
+    flags, problems = [flag for each in (sites, *loaded.values()) for flag in each.flags], []
+    if "cells" in loaded:
+        flags += check_counted(study, sites, loaded["cells"])
+    variables = [study.names.index(name) for name in study.predicted]
     for name in study.model_names:
         try:
             likelihood = model_of(study, name, sites).likelihood(
@@ -140,10 +192,10 @@ def check(study: CausalStudy, *, seed: int) -> list[Flag]:
             )
             if study.inference == "mcmc":
                 require_samplable(likelihood)
-            if targets:
-                for trend in likelihood.trends:
-                    trend.at(targets.table)
-                flags += unsurveyed(likelihood, targets.table)
+            if study.folds:
+                deal(likelihood.stations, study.folds, stream(seed))
+            for role in loaded.keys() - {"truth"}:
+                flags += likelihood.check_targets(loaded[role].table, variables)
         except InputError as error:
             problems.append(str(error))
     if problems:

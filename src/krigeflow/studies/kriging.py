@@ -9,9 +9,11 @@ from krigeflow import formulas, io
 from krigeflow.config.kriging import KrigingStudy, Pair
 from krigeflow.config.sources import Targets
 from krigeflow.field.times import Times
+from krigeflow.gaussian.validation import deal
 from krigeflow.normal import MultivariateNormal
 from krigeflow.problems import Flag, InputError
-from krigeflow.studies.targets import counted_twice, load_study, load_targets, sites_as_targets
+from krigeflow.studies.gaussian import check_counted, timed_targets
+from krigeflow.studies.targets import load_study, load_targets
 from krigeflow.support import columns
 from krigeflow.support.streams import stream
 
@@ -28,6 +30,7 @@ def site_columns(study: KrigingStudy) -> dict[str, Any]:
     return {
         "responses": [study.response],
         "covariates": list(dict.fromkeys(covariates)),
+        "labels": [study.station] if study.station else [],
         "numbers": [study.noise] if study.noise else [],
     }
 
@@ -38,14 +41,11 @@ def targets_of(study: KrigingStudy, role: str, targets: Targets, sites: io.Datas
         timed = [study.time] if study.time else []
         return load_targets(targets, study, sites=sites, covariates=timed, numbers=[study.response])
     used = formulas.variables(study.trend)
-    covariates = [name for name in used if name != study.time]
-    loaded = load_targets(targets, study, sites=sites, covariates=covariates)
-    if study.time is None:
+    loaded = timed_targets(study, targets, sites, used)
+    if study.time is None or study.time in used:
         return loaded
-    times = Times(sites.table, study.time)
-    table = times.spread(loaded.table, study.times)
-    doubts = () if study.time in used else times.unsurveyed(table)
-    return replace(loaded, table=table, flags=loaded.flags + doubts)
+    doubts = Times(sites.table, study.time).unsurveyed(loaded.table)
+    return replace(loaded, flags=loaded.flags + doubts)
 
 
 def check(study: KrigingStudy, *, seed: int) -> list[Flag]:
@@ -59,7 +59,9 @@ def check(study: KrigingStudy, *, seed: int) -> list[Flag]:
         summed=study.blocks is not None,
         rng=stream(seed, "sample"),
     )
-    trend = study.model(sites.coordinates).checked_trend(sites.table)
+    data = study.model(sites.coordinates).likelihood(sites.table).data
+    if study.folds:
+        deal(data.stations, study.folds, stream(seed))
     flags, problems = list(sites.flags), []
     for role, targets in study.targets.items():
         try:
@@ -67,10 +69,9 @@ def check(study: KrigingStudy, *, seed: int) -> list[Flag]:
             loaded = known or targets_of(study, role, targets, sites)
             flags += loaded.flags
             if role != "truth":
-                trend.at(loaded.table)
-            if role == "cells" and study.blocks and study.blocks.count_sites:
-                sites_as_targets(targets, sites=sites, cells=loaded)
-                flags += counted_twice(sites, loaded)
+                data.trends[0].at(loaded.table)
+            if role == "cells":
+                flags += check_counted(study, sites, loaded)
         except InputError as error:
             problems.append(str(error))
     if problems:

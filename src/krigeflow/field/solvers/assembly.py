@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,14 +22,23 @@ class Assembly:
     def __init__(self, sites: Locations) -> None:
         self.sites = sites
         self._kept: dict[tuple[Term, bool], Array] = {}
+        self._layouts: dict[bool, Any] = {}
 
-    @cached_property
-    def _plots(self) -> tuple[Locations, dict[int, tuple[Array | slice, Array | slice]]]:
-        """A row for each plot; and for each response, its own rows and their plots."""
-        keys = self.sites.plot_keys
-        plot = pd.factorize(np.where(np.isnan(keys), -0.5 - np.arange(len(keys)), keys))[0]
-        rows = {q: (own, run_of(plot[own])) for q, (own, _) in self.sites.by_response.items()}
-        return self.sites[np.unique(plot, return_index=True)[1]], rows
+    def _plots(
+        self, term: Term
+    ) -> tuple[Locations, dict[int, tuple[Array | slice, Array | slice]]]:
+        """A row for each plot; and for each response, its own rows and their plots.
+
+        Under delays, the responses of a plot take the term at different times, and share nothing.
+        """
+        if (apart := bool(term.link and term.link.delays)) not in self._layouts:
+            keys = self.sites.plot_keys
+            plot = pd.factorize(
+                np.where(np.isnan(keys) | apart, -0.5 - np.arange(len(keys)), keys)
+            )[0]
+            rows = {q: (own, run_of(plot[own])) for q, (own, _) in self.sites.by_response.items()}
+            self._layouts[apart] = self.sites[np.unique(plot, return_index=True)[1]], rows
+        return self._layouts[apart]
 
     @cached_property
     def _within_plots(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
@@ -37,7 +47,7 @@ class Assembly:
         return (i, j), (self.sites.responses[i], self.sites.responses[j])
 
     def _rows(self, term: Term) -> Locations:
-        return self.sites if term.loadings is None else self._plots[0]
+        return self.sites if term.loadings is None else self._plots(term)[0]
 
     def correlations(self, covariance: Covariance) -> list[Array]:
         """Each term without its variance and its loadings."""
@@ -59,8 +69,8 @@ class Assembly:
             pairs, responses = self._within_plots
             total[pairs] += coupling[responses]
             return total
-        for q, (rows, plots) in self._plots[1].items():
-            for r, (columns, others) in self._plots[1].items():
+        for q, (rows, plots) in self._plots(term)[1].items():
+            for r, (columns, others) in self._plots(term)[1].items():
                 if scale := coupling[q, r]:
                     total[crossed(rows, columns)] += scale * among_plots[crossed(plots, others)]
         return total

@@ -81,6 +81,13 @@ class Factor(ABC):
         found = self.derivatives(values[:, None], names)
         return -(found.log_determinant + found.quadratic[:, 0]) / 2
 
+    def restated(self, covariance: Covariance) -> "Factor":
+        """This factor for other parameters that give the same terms, to take derivatives there.
+
+        Only a term that is not separable has such parameters.
+        """
+        return self
+
     @abstractmethod
     def information(self, names: Sequence[str]) -> Array:
         """The expected information ½ tr(Σ⁻¹ ∂Σ Σ⁻¹ ∂Σ)."""

@@ -50,6 +50,14 @@ def square_root(matrix: Array) -> Array:
     return root
 
 
+def normal_draws(covariance: Array, count: int, rng: np.random.Generator) -> Array:
+    """Exact draws of a normal vector of mean zero: rows × ``count``."""
+    # At unit variance, so that a variable in small units is not lost in rounding.
+    sd = np.sqrt(covariance.diagonal()).clip(1e-150)
+    root = square_root(covariance / np.outer(sd, sd))
+    return sd[:, None] * root @ rng.standard_normal((len(root), count))
+
+
 def _forward(lower: Array, values: Array) -> Array:
     return linalg.solve_triangular(lower, values, lower=True, check_finite=False)
 
@@ -91,13 +99,20 @@ class DenseFactor(Factor):
         return self._assembly.changes(self.covariance, self._correlations, names)
 
     def derivatives(self, values: Array, names: Sequence[str]) -> Derivatives:
-        a, moved = self.solve(values), np.empty((len(values), len(names)))
+        trace, quadratic, moved = self.derivatives_moving(values, names, 1)
+        return Derivatives(trace, quadratic, lambda: moved[:, 0])
+
+    def derivatives_moving(
+        self, values: Array, names: Sequence[str], count: int
+    ) -> tuple[Array, Array, Array]:
+        """The parts of ``derivatives``, with ∂Σ Σ⁻¹v as sites × the first ``count`` v × names."""
+        a, moved = self.solve(values), np.empty((len(values), count, len(names)))
         trace, quadratic = np.empty(len(names)), np.empty((len(names), a.shape[1]))
         for k, change in enumerate(self._changes(names)):
             q, product = self._precision, a if change is None else change @ a
             trace[k] = np.trace(q) if change is None else np.einsum("ij,ij->", q, change)
-            quadratic[k], moved[:, k] = -np.einsum("ij,ij->j", a, product), product[:, 0]
-        return Derivatives(trace, quadratic, lambda: moved)
+            quadratic[k], moved[..., k] = -np.einsum("ij,ij->j", a, product), product[:, :count]
+        return trace, quadratic, moved
 
     def information(self, names: Sequence[str]) -> Array:
         # The trace is the inner product of two L⁻¹ ∂Σ L′⁻¹, of which a triangle is enough.
@@ -112,7 +127,6 @@ class DenseFactor(Factor):
         return triangles @ triangles.T
 
     def restated(self, covariance: Covariance) -> "DenseFactor":
-        """This factor for other parameters that give the same terms, to take derivatives there."""
         precision, same = self._precision, copy(self)
         same.covariance, same._precision = covariance, precision
         return same
@@ -201,7 +215,7 @@ class DenseSolver(Solver):
         self.sites, self.strict = as_locations(sites), strict
         self.assembly = Assembly(self.sites)
 
-    def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> Factor:
+    def factor(self, covariance: Covariance, extra_noise: Array | None = None) -> DenseFactor:
         noise = np.full(len(self.points), float(covariance.nugget))
         if extra_noise is not None:
             noise += extra_noise

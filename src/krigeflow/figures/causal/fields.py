@@ -104,8 +104,8 @@ def predictions(
 
     With time, they are those of the last time that is predicted.
     """
-    coordinates, names = fit.model.coordinates, fit.model.names
-    measured, when = fit.sites, ""
+    coordinates, names = fit.model.coordinates, _variables(predicted)
+    measured, when = fit.sites.reindex(columns=fit.sites.columns.union(names)), ""
     if times := fit.times:
         targets = times.spread(targets, next(iter(predicted.values()))["time"].unique().tolist())
         numbers, written = times.distinct(targets)
@@ -129,7 +129,7 @@ def predictions(
         maps.paint(
             right, cells, se, label=labels.axis(name, "Standard error"), cmap=style.UNCERTAINTY
         )
-        dots = sites[measured[name].notna()]
+        dots = sites[measured[name].notna()] if name in fit.sites else sites
         for ax in (left, right):
             if len(dots) <= _MOST_SITES:
                 ax.plot(*dots.T, "o", **maps.SITES)
@@ -143,6 +143,10 @@ def predictions(
     return warn(figure, table["flags"].unique())
 
 
+def _variables(predicted: Mapping[str, pd.DataFrame]) -> list[str]:
+    return list(next(iter(predicted.values()))["variable"].unique())
+
+
 def _along_a_line(
     predicted: Mapping[str, pd.DataFrame],
     targets: pd.DataFrame,
@@ -151,7 +155,7 @@ def _along_a_line(
     labels: Labels,
     when: str,
 ) -> Figure:
-    column, names = fit.model.coordinates.x, fit.model.names
+    column, names = fit.model.coordinates.x, _variables(predicted)
     order = np.argsort(targets[column].to_numpy())
     x = targets[column].to_numpy()[order]
     figure, axes = style.panels(len(names), 1, size=(6.5, 2.3), sharex=True)

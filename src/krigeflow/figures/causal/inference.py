@@ -18,13 +18,16 @@ _TRACE_POINTS = 500
 def comparison(table: pd.DataFrame) -> Figure:
     """Each model's AIC or DIC, and its leave-one-site-out score."""
     figure, axes = style.panels(1, 2, size=(3.6, 0.9 + 0.3 * len(table)), least=2.4, sharey=True)
-    rows, criterion = np.arange(len(table)), "aic" if "aic" in table else "dic"
+    rows, criterion = np.arange(len(table)), "dic" if "dic" in table else "aic"
     error = 2 * table["dic_se"] if criterion == "dic" else None
     axes[0].errorbar(table[criterion], rows, xerr=error, fmt="o", markersize=4, capsize=2)
     axes[0].set_xlabel("AIC" if error is None else "DIC ± 2 Monte Carlo errors")
     axes[1].plot(table["log_score"], rows, "o", markersize=4)
-    axes[1].set_xlabel("Log score, each site left out")
-    warnings = [chain_warning(codes) for codes in table["flags"]]
+    axes[1].set_xlabel("Log score, each station left out")
+    notes = zip(
+        np.where(table["chosen"], "chosen", ""), map(chain_warning, table["flags"]), strict=True
+    )
+    warnings = [", ".join(filter(None, each)) for each in notes]
     names = [style.with_unit(*pair) for pair in zip(table["model"], warnings, strict=True)]
     name_rows(axes[0], names)
     for ax in axes:

@@ -30,16 +30,21 @@ def _draw_graph(ax: Axes, model: CausalModel, labels: Labels) -> None:
         name: ax.text(0, k, labels.name(name), ha="center", va="center", bbox=box)
         for k, name in enumerate(order)
     }
-    kinds = list(dict.fromkeys(function.name for function in model.links.values()))
-    lanes = np.linspace(0.8, 0.98, len(model.links)) * np.resize([1, -1], len(model.links))
-    for ((cause, effect), function), lane in zip(model.links.items(), lanes, strict=True):
+    tie = (model.cross_covariance or "correlated").replace("_", " ")
+    edges = [(*edge, str(function), "-|>") for edge, function in model.links.items()]
+    edges += [
+        (min(pair, key=order.index), max(pair, key=order.index), tie, "-") for pair in model.tied
+    ]
+    kinds = list(dict.fromkeys(kind for *_, kind, _ in edges))
+    lanes = np.linspace(0.8, 0.98, len(edges)) * np.resize([1, -1], len(edges))
+    for (cause, effect, kind, head), lane in zip(edges, lanes, strict=True):
         a, b = order.index(cause), order.index(effect)
-        look = style.line(kinds.index(function.name), linewidth=1.2)
+        look = style.line(kinds.index(kind), linewidth=1.2)
         start, end = (0.0, float(a)), (0.0, float(b))
         if b - a > 1:
             start, end = (lane, b - 0.06), (0.0, b - 0.06)
             ax.plot([0, lane, lane], [a + 0.06, a + 0.06, b - 0.06], **look)
-        arrow = FancyArrowPatch(start, end, arrowstyle="-|>", shrinkA=0, mutation_scale=12, **look)
+        arrow = FancyArrowPatch(start, end, arrowstyle=head, shrinkA=0, mutation_scale=12, **look)
         # Drawn after the boxes, whose sizes are known only then.
         arrow.set(patchA=nodes[cause].get_bbox_patch(), patchB=nodes[effect].get_bbox_patch())
         arrow.set_zorder(4)
@@ -54,7 +59,7 @@ def _draw_graph(ax: Axes, model: CausalModel, labels: Labels) -> None:
 
 @style.styled
 def graph(model: CausalModel, labels: Labels) -> Figure:
-    """The directed acyclic graph, with each edge's interaction."""
+    """The graph, with each edge's interaction."""
     figure, (ax,) = style.panels(size=(3.3, 1.5))
     _draw_graph(ax, model, labels)
     return figure
@@ -136,14 +141,13 @@ def covariance(fit: CausalFit, labels: Labels) -> Figure:
 @style.styled
 def overview(fit: CausalFit) -> Figure:
     """For each variable its data and its leave-one-site-out errors; then how they are joined."""
-    labels, names, left_out = Labels(), fit.model.names, fit.cross_validate().dropna()
-    joined = len(names) > 1
+    labels, names, left_out = Labels(), fit.model.measured, fit.cross_validate().dropna()
+    joined = len(fit.model.names) > 1
     figure, axes = style.panels(len(names) + joined, 2, size=(4.0, 2.9), least=2.4)
     for name, left, right in zip(names, axes[::2], axes[1::2], strict=False):
         measurements(left, fit.sites, name, fit.model.coordinates, labels)
         own = left_out[left_out["variable"] == name]
-        errors = ((own["observed"] - own["mean"]) / own["se"]).to_numpy()
-        qq_plot(right, errors, "Standardised error, site left out")
+        qq_plot(right, own["standardised_error"].to_numpy(), "Standardised error, site left out")
     if joined:
         _draw_graph(axes[-2], fit.model, labels)
         _cross_correlations(axes[-1], fit, *transects.correlations(fit.estimates), labels)

@@ -63,6 +63,8 @@ def fit_block_kriging(model: Settings, plots: pd.DataFrame) -> KrigingFit:
         trend=" + ".join(["1", *(f"`{name}`" for name in _names(terms))]),
         kernel=model.kernel,
         method="reml",
+        plug_in=True,
+        station_variance=0,
     ).fit(_with_terms(plots, terms).assign(**{model.response: _densities(model, plots)}))
 
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from krigeflow.field.search import PILOT_THINNING, PILOT_TOLERANCE, Objective
+from krigeflow.field.search import PILOT_TOLERANCE, Objective, pilot_rows
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise
@@ -18,9 +18,8 @@ PILOT_ABOVE = 10_000
 
 def joint_start(likelihood: CopulaLikelihood, coefficients: Array) -> Array:
     """With many plots, a fit to a fraction of them takes the long first steps cheaply."""
-    size = len(likelihood.solver.points)
-    if size > PILOT_ABOVE:
-        pilot = likelihood.subset(np.arange(0, size, PILOT_THINNING))
+    if len(sites := likelihood.solver.sites) > PILOT_ABOVE:
+        pilot = likelihood.subset(pilot_rows(sites))
         first = joint_start(pilot, coefficients)
         found = _along_the_ridges(pilot, pilot, first, pilot.box, PILOT_TOLERANCE)
         x = np.clip(found.x, likelihood.box.lower, likelihood.box.upper)

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from krigeflow.field.search import PILOT_THINNING
+from krigeflow.field.search import ascend, pilot_rows
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import Box, Evaluation, Maximum, maximise, secant_update
+from krigeflow.support.optimise import Evaluation, Maximum, secant_update
 from krigeflow.totals.fitting.search import PILOT_ABOVE
 from krigeflow.totals.joint.likelihood import GraphLikelihood
 
@@ -19,18 +19,12 @@ _OUTDATED, _MEMORY = 10.0, 12
 
 
 def pilot_start(likelihood: GraphLikelihood, start: Array) -> Array:
-    """With many plots, a fraction of them takes the dependence's long first steps cheaply.
-
-    Every plot of a response that has few is kept.
-    """
+    """With many plots, a fraction of them takes the dependence's long first steps cheaply."""
     sites = likelihood.solver.sites
-    few = np.bincount(sites.responses) < PILOT_ABOVE / PILOT_THINNING
-    kept = np.isin(sites.plot_keys, sites.plot_keys[few[sites.responses]])
-    kept |= np.isin(sites.plot_keys, np.unique(sites.plot_keys)[::PILOT_THINNING])
-    if len(sites) <= PILOT_ABOVE or kept.mean() > 0.5:
+    if len(sites) <= PILOT_ABOVE or len(kept := pilot_rows(sites)) > len(sites) / 2:
         return start
     held = np.arange(len(start)) < likelihood.of_dependence.start
-    return _Search(likelihood.subset(np.flatnonzero(kept)), start, held).top(_PILOT_TOLERANCE).x
+    return _Search(likelihood.subset(kept), start, held).top(_PILOT_TOLERANCE).x
 
 
 def climb(likelihood: GraphLikelihood, start: Array, held: Array) -> Maximum:
@@ -57,15 +51,10 @@ class _Search:
         self._information, self._value_then = np.empty(0), -np.inf
         self._here: Evaluation | None = None
 
-    def _whole(self, values: Array) -> Array:
-        x = self._start.copy()
-        x[self._free] = values
-        return x
-
-    def _evaluate(self, values: Array) -> Evaluation:
-        at = self._likelihood(self._whole(values))
+    def _evaluate(self, x: Array) -> Evaluation:
+        at = self._likelihood(x)
         if np.isfinite(at.value):
-            self._visited.append((values, at.gradient[self._free]))
+            self._visited.append((x[self._free], at.gradient[self._free]))
         return Evaluation(at.value, at.gradient[self._free], lambda: self._curvature(at))
 
     def _curvature(self, at: Evaluation) -> Array:
@@ -78,10 +67,10 @@ class _Search:
         return curvature
 
     def top(self, tolerance: float) -> Maximum:
-        box, free = self._likelihood.box, self._free
-        bounds = Box(box.lower[free], box.upper[free], box.stride[free])
-        top = maximise(self._evaluate, self._start[free], bounds, tolerance=tolerance)
-        return Maximum(self._whole(top.x), top.value, top.information, top.converged)
+        start, box, free = self._start, self._likelihood.box, self._free
+        return ascend(
+            self._evaluate, start, box, tolerance=tolerance, searched=free, corrected=False
+        )
 
     def final_information(self) -> Array:
         """A search ends by asking for the curvature at its top, unless it could not start."""

@@ -1,0 +1,1 @@
+"""The Gaussian model behind kriging and causal models, of which kriging has one variable."""

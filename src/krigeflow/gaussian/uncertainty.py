@@ -1,0 +1,85 @@
+"""The error of a covariance's parameters, as a few covariances over which predictions are averaged.
+
+The restricted likelihood times the dependence's weak prior has a peak off the edges, where it is
+nearly normal. The 2p points at ±√p times the columns of that normal's symmetric root have its mean
+and its covariance.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from krigeflow.field.chain import Chain
+from krigeflow.field.prior import DependencePrior
+from krigeflow.field.search import THOROUGH_SITES, Objective, ascend, attempt
+from krigeflow.field.terms import Covariance
+from krigeflow.gaussian.measurements import Measurements
+from krigeflow.gaussian.regression import Regression
+from krigeflow.support.arrays import Array
+from krigeflow.support.optimise import Box, Evaluation
+
+CovarianceOf = Callable[[Array], Covariance]
+
+ENOUGH = 300
+"""With more measurements of every variable, the parameters' error adds about 1% to an error."""
+_STEP, _TOLERANCE, _HALVINGS = 1e-6, 0.01, 8
+
+
+def slopes(
+    found: Regression, covariance_of: CovarianceOf, x: Array, indices: Array | None = None
+) -> tuple[Array, Array]:
+    """The gradient in x, and the average of the observed and the expected information."""
+    chain = Chain(covariance_of, x, indices)
+    parts, of_determinants = found.derivatives(chain.names, restricted=found.restricted)
+    gradient = -(of_determinants + parts.quadratic) @ chain.jacobian / 2
+    curvature = found.average_information(parts.moved() @ chain.jacobian)
+    if found.data.levels:
+        moves = drift(found, covariance_of, x)[:, slice(None) if indices is None else indices]
+        return gradient + found.weights @ moves, curvature + 2 * found.average_information(moves)
+    return gradient, curvature
+
+
+def drift(found: Regression, covariance_of: CovarianceOf, x: Array) -> Array:
+    """Measurements × parameters: how the means that the loadings carry move with each."""
+    data, moves = found.data, np.zeros((len(found.residuals), len(x)))
+    for k, step in enumerate(_STEP * np.eye(len(x)) if data.levels else ()):
+        basis = data.basis_under(covariance_of(x + step), data.solver.sites, data.basis)
+        moves[:, k] = (basis - found.basis) @ found.shift / _STEP
+    return moves
+
+
+def matters(data: Measurements) -> bool:
+    """Whether predictions allow for the error of the covariance's parameters."""
+    few = data.measured.sum(axis=1).min() <= ENOUGH and len(data.values) <= THOROUGH_SITES
+    return bool(few) and not data.model.plug_in
+
+
+def plausible(
+    data: Measurements,
+    covariance_of: CovarianceOf,
+    own: Iterable[CovarianceOf],
+    start: Array,
+    box: Box,
+) -> Array:
+    """Working vectors of equal weight. ``own`` gives each variable's own terms and nugget."""
+
+    def at(x: Array) -> Regression:
+        return Regression(data, covariance_of(x), restricted=True)
+
+    def likelihood(x: Array) -> Evaluation:
+        gradient, curvature = slopes(found := at(x), covariance_of, x)
+        return Evaluation(found.log_likelihood, gradient, lambda: curvature)
+
+    posterior: Objective = likelihood
+    for each in own:
+        posterior = DependencePrior(each, data.where.points).added_to(posterior)
+    peak = ascend(posterior, start, box, tolerance=_TOLERANCE, corrected=False)
+    if not np.isfinite(peak.value):
+        return np.empty((0, len(box.lower)))
+    # A parameter of which the data say nothing is uniform between its bounds.
+    values, vectors = np.linalg.eigh(peak.information + np.diag(12 / (box.upper - box.lower) ** 2))
+    steps, points = vectors * np.sqrt(len(values) / np.abs(values)) @ vectors.T, []
+    for step in (*steps, *-steps):
+        trials = (np.clip(peak.x + step / 2**k, box.lower, box.upper) for k in range(_HALVINGS))
+        points.append(next((x for x in trials if attempt(at, x)), peak.x))
+    return np.array(points)
