@@ -71,8 +71,6 @@ def _from_format_2(stored: Stored) -> Stored:
         then.attrs["numbers"] = numbers
     if earlier and time:
         then[time] = _in_utc(table[time])
-        if time in compact:
-            then.attrs["plain_times"] = True
         if not _same_times(then, table, time):
             found["old_times"] = (
                 f"The krigeflow that saved this fit read the times in '{time}' otherwise: in UTC, "

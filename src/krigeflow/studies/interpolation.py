@@ -61,7 +61,7 @@ def _kriged(
     known: pd.DataFrame, name: str, places: pd.DataFrame, at: Coordinates
 ) -> tuple[Array, float, str]:
     """Ordinary kriging, held within the sites' range so that log(depth) stays a number."""
-    fit = KrigingModel(response=name, coordinates=at).fit(known)
+    fit = KrigingModel(response=name, coordinates=at, plug_in=True).fit(known)
     # The study's own checks tell of far targets.
     with warnings.catch_warnings(action="ignore"):
         values = fit.predict(places)["mean"].clip(known[name].min(), known[name].max())

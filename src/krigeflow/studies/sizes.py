@@ -19,6 +19,8 @@ _BYTES_PER_ROW = 400
 _BYTES_PER_VALUE = 24
 # The Vecchia solver, at its usual number of neighbours.
 _BYTES_PER_SITE = 12_000
+# A measurement of a series on a mesh, which is solved in windows of a few hundred.
+_BYTES_IN_WINDOWS = 150_000.0
 _SITE_TABLES = ("plots.parquet", "sites.parquet")
 _GROWTH_OF_A_FIT = 200
 # What a loaded causal fit keeps; and the loadings that are cached, or made on the finer mesh.
@@ -69,11 +71,15 @@ def to_prepare_causal(study: CausalStudy) -> float:
 
 
 def _causal_bytes(study: CausalStudy, sites: Path, fits: int) -> float:
-    variables, size = len(study.names), _measurements(sites, study.names)
+    variables, size = len(study.names), _measurements(sites, study.measured)
     shared = len(study.graph) if study.graph else math.comb(variables, 2)
     edges = max(shared if model.edges is None else len(model.edges) for model in study.models)
     fields = variables * (2 if study.time and study.over_time != "none" else 1)
-    if study.spreading or limits.is_dense(study.solver, size):
+    dense = limits.is_dense(study.solver, size)
+    dense |= any(model.cross_covariance not in (None, "lmc") for model in study.models)
+    if study.spreading and study.time and not dense:
+        return fits * _BYTES_IN_WINDOWS * size
+    if study.spreading or dense:
         neighbours, at_rest = None, _MATRICES_OF_A_FIT * 8.0 * size**2
     else:
         neighbours = study.neighbours or limits.NEIGHBOURS
