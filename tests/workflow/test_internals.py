@@ -26,7 +26,6 @@ CALLS = {
     "run.is_only_target('made')": True,
     "run.is_dry()": False,
     "run.look_at_files_again()": None,
-    "run.ignore_changes()": None,
     "run.force(['other']) or sorted(run.forced())": ["other"],
     "run.omit([])": None,
     "planned[0][0].params": {"code": "write.py"},

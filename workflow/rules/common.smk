@@ -75,8 +75,12 @@ def place_of(file):
     return Path(file).relative_to(RESULTS).parts[:2] if Path(file).is_relative_to(RESULTS) else ()
 
 
+# So that the study `a.b` is not taken for the response `b` of the study `a`.
+LONGEST_FIRST = sorted((name for _, name, _ in CONFIG.studies()), key=len, reverse=True)
+
+
 wildcard_constraints:
-    study="|".join(re.escape(name) for _, name, _ in CONFIG.studies()),
+    study="|".join(map(re.escape, LONGEST_FIRST)),
 
 
 # What a rule takes from its study
@@ -127,18 +131,13 @@ def memory(base_mb, kind=None, more=None):
 def to_load_fits(files):
     """The bytes of the matrices behind those of the files that are fits."""
     fits = Counter(place_of(file) for file in files if Path(file).name == "fit.json")
-    # The dense matrices of a graph grow with the square of the number of its responses.
-    members = Counter(study.parent for study in CONFIG.totals.values())
-    joint = sum(
-        members[study.parent] * sizes.to_model(study, RESULTS / "totals" / name)
-        for name, study in CONFIG.totals.items()
-        if ("totals", study.parent) in fits
-    )
-    return joint + sum(
-        sizes.to_model(study, RESULTS / kind / name, fits=fits[kind, name])
-        for kind, name, study in CONFIG.studies()
-        if (kind, name) in fits
-    )
+    needed = 0
+    for kind, name, study in CONFIG.studies():
+        if count := sum(fits[kind, folder] for folder in targets_of(name, study)):
+            # The dense matrices of a graph grow with the square of the number of its responses.
+            joined = len(study.response) ** 2 if kind == "totals" and study.graph else 1
+            needed += joined * sizes.to_model(study, RESULTS / kind / name, fits=count)
+    return needed
 
 
 def fitting(study, wildcards, input):

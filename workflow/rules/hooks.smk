@@ -64,7 +64,7 @@ def studies_of(jobs):
     return [
         (kind, name, study)
         for kind, name, study in CONFIG.studies()
-        if {(kind, name), (kind, getattr(study, "parent", None))} & folders
+        if {(kind, each) for each in targets_of(name, study)} & folders
     ]
 
 
@@ -121,8 +121,11 @@ if not (RUN.in_job() or RUN.in_module()):
         RUN,
         Path.cwd(),
         results=RESULTS,
-        studies=[(kind, name) for kind, name, _ in CONFIG.studies()]
-        + [("totals", parent) for parent in RELATED],
+        studies=[
+            (kind, each)
+            for kind, name, study in CONFIG.studies()
+            for each in targets_of(name, study)
+        ],
         skipped=SKIPPED,
         pages=PAGES,
         since=time.time(),

@@ -45,7 +45,6 @@ def fill(text, wildcards):
 PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
-RELATED = [n + s for n, study in CONFIG.totals.items() for s in study.suffixes.values() if s]
 GROUPS = ("tables", "figures", "files")
 # The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
 FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})

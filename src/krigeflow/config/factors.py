@@ -9,7 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from krigeflow.config.simulation_parts import Changes, PythonFunction, given
+from krigeflow.config.functions import OwnFunction
+from krigeflow.config.simulation_parts import Changes, given
 from krigeflow.config.sources import Source
 
 Factors = Mapping[str, Mapping[str, Changes]]
@@ -29,7 +30,7 @@ RESULT_COLUMNS = re.compile(
 
 def as_text(value: Any) -> str:
     """A level as a label: 0.3, 3.1_-3 for a list, transects-10 for keys, and a file's own name."""
-    if isinstance(value, PythonFunction):
+    if isinstance(value, OwnFunction):
         return value.name
     if isinstance(value, Source):
         return Path(value.file or "").name
@@ -44,8 +45,8 @@ def as_text(value: Any) -> str:
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
-def _functions(section: BaseModel) -> dict[str, PythonFunction]:
-    return {key: each for key, each in section if isinstance(each, PythonFunction)}
+def _functions(section: BaseModel) -> dict[str, OwnFunction]:
+    return {key: each for key, each in section if isinstance(each, OwnFunction)}
 
 
 def as_path(label: str) -> str:

@@ -60,8 +60,10 @@ def _models(annotation: Any) -> Iterator[type[BaseModel]]:
 
 
 def _bases(model: type[BaseModel]) -> list[type[BaseModel]]:
-    """The bases with so many keys that they get a table of their own."""
-    return [base for base in model.__bases__ if len(keys_of(base)) > 4]
+    """The bases with so many keys that they get a table of their own. An embedded one has none."""
+    bases = model.__bases__
+    own = (b for base in bases for b in (_bases(base) if base.__name__[0] == "_" else [base]))
+    return [base for base in own if len(keys_of(base)) > 4]
 
 
 def _sections(model: type[BaseModel]) -> Iterator[type[BaseModel]]:

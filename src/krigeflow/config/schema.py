@@ -13,7 +13,7 @@ from krigeflow.config.causal import CausalStudy
 from krigeflow.config.figures import FigureSettings
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import AnySimulation
-from krigeflow.config.totals import TotalsStudy, split_responses
+from krigeflow.config.totals import TotalsStudy, distinct_folders
 
 KINDS = ("totals", "kriging", "causal", "simulation")
 Study = TotalsStudy | KrigingStudy | CausalStudy | AnySimulation
@@ -53,7 +53,6 @@ def _distinct_as_folders(studies: dict[str, Any]) -> dict[str, Any]:
 
 
 Name = Annotated[str, AfterValidator(_safe_as_a_folder)]
-_SPLIT = AfterValidator(split_responses)
 _DISTINCT = AfterValidator(_distinct_as_folders)
 _MAY_BE_EMPTY = BeforeValidator(lambda section: {} if section is None else section)
 
@@ -70,7 +69,9 @@ class Config(Section):
     the teaching figures of the bundled studies."""
     figures: Annotated[FigureSettings, _MAY_BE_EMPTY] = FigureSettings()
     """The size, formats and words of the figures."""
-    totals: Annotated[dict[Name, TotalsStudy], _SPLIT, _DISTINCT, _MAY_BE_EMPTY] = {}
+    totals: Annotated[
+        dict[Name, TotalsStudy], AfterValidator(distinct_folders), _DISTINCT, _MAY_BE_EMPTY
+    ] = {}
     """Regional totals from plots with many zeros, by study name."""
     kriging: Annotated[dict[Name, KrigingStudy], _DISTINCT, _MAY_BE_EMPTY] = {}
     """Predictions of one field by likelihood kriging, by study name."""

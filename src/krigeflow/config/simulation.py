@@ -20,6 +20,7 @@ from pydantic import (
 
 from krigeflow.config import factors as factorial
 from krigeflow.config.causal_parts import Formula, InteractionName
+from krigeflow.config.functions import OwnFunction
 from krigeflow.config.simulation_parts import (
     OF_THE_SURVEY,
     CausalChanges,
@@ -35,7 +36,6 @@ from krigeflow.config.simulation_parts import (
     KrigingName,
     KrigingTruth,
     NamedMethod,
-    PythonFunction,
     SamplingKeys,
     SamplingSettings,
     SiteTable,
@@ -95,7 +95,7 @@ class Simulation(StudyData):
     """What is compared."""
     estimands: Estimands | None = None
     """More things to estimate or to test."""
-    measures: dict[MeasureName, PythonFunction] = {}
+    measures: dict[MeasureName, OwnFunction] = {}
     """Your own, by name. Each is called as `function(answer, truth)` and returns a number, whose
     mean over the replicates is reported."""
     replicates: int = Field(200, ge=1)

@@ -1,8 +1,7 @@
 """The parts of a simulation study: its truth, its sampling, its scenarios and its methods."""
 
 from collections.abc import Iterable
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -17,9 +16,10 @@ from pydantic import (
 from krigeflow.config.base import Section, borrowed
 from krigeflow.config.causal import CausalStudy
 from krigeflow.config.causal_parts import InteractionName
+from krigeflow.config.functions import OwnFunction
 from krigeflow.config.kernels import KernelName
 from krigeflow.config.kriging import KrigingStudy
-from krigeflow.config.sources import DataFile, Source
+from krigeflow.config.sources import DataFile
 from krigeflow.config.totals import ModelSettings
 from krigeflow.problems import InputError
 
@@ -49,30 +49,10 @@ def given(section: Section, among: Iterable[str] | None = None) -> dict[str, Any
     return {key: getattr(section, key) for key in sorted(keys)}
 
 
-class PythonFunction(Source):
-    """A function of your own. `mine.py:forest` is short for `{file: mine.py, name: forest}`."""
-
-    file: str
-    """A Python file, relative to the config. It is run, so trust it as you would any program."""
-    name: str
-    """The function's name in it."""
-    crs: ClassVar[None] = None  # type: ignore[misc]
-
-    @model_validator(mode="before")
-    @classmethod
-    def _string_is_the_file(cls, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        file, _, name = value.rpartition(":")
-        if Path(file).suffix != ".py" or not name.isidentifier():
-            raise ValueError(f"'{value}' must name a file and a function, as in 'mine.py:forest'")
-        return {"file": file, "name": name}
-
-
 class Estimands(Section):
     """What a study estimates besides its total or its field."""
 
-    function: PythonFunction
+    function: OwnFunction
     """Called with each population's data frame. It returns the true numbers by name, and a method
     answers under the same names."""
     arguments: dict[str, JsonValue] = {}
@@ -102,7 +82,7 @@ class Population(Section):
     The covariates `x1` and `x2` are drawn from (0, 1), unless the table has them."""
     area_per_site: PositiveFloat = 1.0
     """The area of each hexagon of the lattice."""
-    function: PythonFunction | None = None
+    function: OwnFunction | None = None
     """A function that returns the whole population as a data frame. It is called with `rng`,
     and with each other key that the truth gives."""
     arguments: dict[str, JsonValue] = {}
@@ -214,7 +194,7 @@ class SamplingSettings(SamplingKeys):
     """How each replicate chooses its plots: in `strata`, along `transects`, by a plan from a
     `pilot` survey, by your own `function`, or else at random."""
 
-    function: PythonFunction | None = None
+    function: OwnFunction | None = None
     """Called as `function(units, plots=..., rng=...)`. It returns the chosen units' positions, or
     those and their design weights."""
     arguments: dict[str, JsonValue] = {}
@@ -275,7 +255,7 @@ class CausalChanges(Changes, CausalTruth):
 # The methods
 
 
-OF_THE_SURVEY = ("response", "time", "effort", "design")
+OF_THE_SURVEY = ("response", "time", "effort", "design", "station")
 
 if TYPE_CHECKING:
 
@@ -316,7 +296,7 @@ class NamedMethod(Section):
     """What the results call it."""
     method: str = "default"
     """The method that it varies."""
-    function: PythonFunction | None = None
+    function: OwnFunction | None = None
     """Your function, called as `function(plots, cells, level=..., rng=...)`."""
     arguments: dict[str, JsonValue] = {}
     """More keywords for the `function`."""

@@ -1,7 +1,7 @@
 """The keys of a study of totals."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, SkipValidation, model_validator
 
@@ -371,8 +371,6 @@ class TotalsStudy(ModelSettings, StudyData):
         several = len(self.response) > 1
         return {name: f".{as_folder(name)}" * several for name in self.response}
 
-    parent: ClassVar[None] = None
-
     @property
     def batches(self) -> int:
         """The number of bootstrap jobs."""
@@ -402,6 +400,3 @@ def distinct_folders(studies: dict[str, TotalsStudy]) -> dict[str, TotalsStudy]:
                 raise InputError(f"two studies or responses would share the folder '{folder}'")
             taken.add(folder.casefold())
     return studies
-
-
-split_responses = distinct_folders

@@ -176,9 +176,6 @@ class Internals:
         dag = self._workflow.dag
         _replace(dag, "omitfiles", {*dag.omitfiles, *files})
 
-    def ignore_changes(self) -> None:
-        """Nothing: the manifest decides."""
-
     def force(self, files: Iterable[str]) -> None:
         """Make these files again."""
         self._workflow.dag.forcefiles.update(files)

@@ -42,19 +42,15 @@ class Step:
         self.wildcards: Named = snakemake.wildcards
         self.threads: int = snakemake.threads
 
-    def settings(self, section: type[Settings], given: Mapping[str, Any] | None = None) -> Settings:
+    def settings(self, section: type[Settings]) -> Settings:
         """The study's settings, with only the keys that the rule's ``settings`` param lists.
 
-        Reading any other key is an ``AttributeError``. It must not yield its default, since
-        Snakemake would not rerun the job when that key changed. ``given`` replaces that param, for
-        a rule with several studies.
+        Reading any other key is an ``AttributeError``. It must not yield its default, since the
+        job would not run again when that key changed.
         """
-        given = self.params.settings if given is None else given
-        study = section.model_construct(**given)
-        for key in vars(study).keys() - given.keys():
+        study = section.model_construct(**self.params.settings)
+        for key in vars(study).keys() - self.params.settings.keys():
             del vars(study)[key]
-        for key in given.keys() - section.model_fields.keys():
-            setattr(study, f"_{key}", given[key])
         return study
 
     def summarise(
@@ -82,7 +78,8 @@ def run(main: Callable[[Step], None]) -> None:
     snakemake = getattr(sys.modules["__main__"], "snakemake", None)
     if snakemake is None:
         sys.exit("This script is a step of the workflow. Start it with 'krigeflow run CONFIG'.")
-    job = f"{snakemake.rule} {' '.join(map(str, snakemake.wildcards))}".strip()
+    # The wildcard of a response starts with a dot, and belongs to the study's.
+    job = " ".join(filter(None, [snakemake.rule, *snakemake.wildcards])).replace(" .", ".")
     _log_to(Path(snakemake.log[0]), job)
     limit_threads(snakemake.threads)
     # The collector would walk the libraries' objects again and again, and once more at exit.

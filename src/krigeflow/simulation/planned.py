@@ -28,7 +28,7 @@ class AfterPilot:
         fit = self.model.fit(
             units.iloc[np.sort(rng.permutation(len(units))[: self.pilot])], rng=rng
         )
-        return Planner([fit], units.drop(columns=self.model.response), rng=rng)
+        return fit.planner(units.drop(columns=self.model.response), rng=rng)
 
     def draw(self, units: pd.DataFrame, xy: Array, plots: int, rng: np.random.Generator) -> Draw:
         chosen, of_chosen = self.planner(units, rng).frame.draw(plots, rng)

@@ -17,6 +17,7 @@ from krigeflow.geometry import Coordinates
 from krigeflow.problems import InputError
 from krigeflow.simulation import functions
 from krigeflow.simulation.functions import Population
+from krigeflow.simulation.planned import AfterPilot
 from krigeflow.simulation.sampling import STRATUM, WEIGHT, ZONE, AtRandom, ByFunction, Scheme, split
 from krigeflow.simulation.sites import ExactField, site_table, with_covariates
 from krigeflow.simulation.trials import Method, Row, Source
@@ -102,8 +103,9 @@ class Scenario(Source):
     def survey(self, rng: np.random.Generator) -> Survey | DomainSurvey:
         population, response, time = self.generate(rng), self.model.response, self.model.time
         measured, hidden = self._sample(population.units, rng)
-        design = {"strata": STRATUM, "weights": WEIGHT}
-        design = {key: column for key, column in design.items() if column in measured}
+        told = {"strata": STRATUM, "weights": WEIGHT}
+        design: dict[str, Any] = {key: name for key, name in told.items() if name in measured}
+        design |= {"spread": True} if isinstance(self.scheme, AfterPilot) else {}
         model = replace(self.model, design=design or None)
         totals = pd.concat([measured, hidden]).groupby(time or ZONE)[response].sum()
         cells = hidden.drop(columns=response)

@@ -18,6 +18,7 @@ from krigeflow.config.causal_parts import (
     VariableSettings,
 )
 from krigeflow.config.factors import name_of
+from krigeflow.config.functions import OwnFunction
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.config.simulation import (
     CausalSimulation,
@@ -29,7 +30,6 @@ from krigeflow.config.simulation_parts import (
     CausalKeys,
     KrigingKeys,
     NamedMethod,
-    PythonFunction,
     given,
 )
 from krigeflow.field.kernels import make_kernel
@@ -88,7 +88,7 @@ def scenario_of(study: Simulation, seed: int) -> Any:
     return _totals(study, sites, data.coordinates)
 
 
-def _function(study: Simulation, named: PythonFunction, arguments: dict[str, Any]) -> UserFunction:
+def _function(study: Simulation, named: OwnFunction, arguments: dict[str, Any]) -> UserFunction:
     return UserFunction(Path(named.file), named.name, arguments, study.timeout_seconds)
 
 
@@ -105,9 +105,7 @@ def _generator(study: Simulation, sites: int | pd.DataFrame) -> UserFunction | N
     )
 
 
-def _with_factors(
-    study: Simulation, named: PythonFunction, arguments: dict[str, Any]
-) -> UserFunction:
+def _with_factors(study: Simulation, named: OwnFunction, arguments: dict[str, Any]) -> UserFunction:
     """A function that may know the truth. It gets each factor that it names."""
     return _function(study, named, arguments).with_any_of(study.truth.arguments)
 
