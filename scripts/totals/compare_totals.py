@@ -6,7 +6,7 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.kriging import KrigingFit
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals import region_of
-from krigeflow.totals.checks.estimates import compare_estimates
+from krigeflow.totals.checks.estimates import compare_estimates, with_own_methods
 
 
 def main(step: Step) -> None:
@@ -23,6 +23,11 @@ def main(step: Step) -> None:
         truth_is_known=study.cells.held_out or study.cells_are_measured,
         fitted={int(row): KrigingFit.from_dict(each) for row, each in stored.items()},
     )
+    if step.input.methods:
+        own = io.read_result(step.input.methods)
+        estimates = with_own_methods(
+            estimates, own[own["response"].astype(str) == fit.model.response]
+        )
     io.write_csv(estimates, step.output.estimates)
 
 

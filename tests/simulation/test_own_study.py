@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -23,7 +24,7 @@ def paper(new_project, page):
     project, blocks = new_project(), re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL)
     files = {
         "python": iter(["mine.py", "trend.py"]),
-        "yaml": iter(["config.yaml", "power.yaml"]),
+        "yaml": iter(["config.yaml", "power.yaml", "application.yaml"]),
         "latex": iter(["paper.tex"]),
     }
     # To save time: fewer replicates, and half the scenarios.
@@ -61,6 +62,17 @@ def test_it_goes_on_to_a_power_curve_in_the_papers_own_words(paper):
     assert (summary.loc[summary["slope"] == 0, "rejection"] < 1).all()
     assert r"Kendall's $\tau$" in (folder / "summary.tex").read_text()
     assert "For 'trend', the method 'Kendall'" in printed and "of your 'labels'" not in printed
+
+
+def test_it_ends_with_the_same_function_on_real_data(paper, resources):
+    folder = paper[0].folder / "results-application" / "totals" / "fulmar"
+    total = pd.read_csv(folder / "estimates.csv").set_index("method").loc["Nearest neighbours"]
+    plots = pd.read_csv(resources / "fulmar.csv").query("year == 1999")
+    depths = pd.read_csv(resources / "fulmar_grid.csv")["depth"].to_numpy()
+    nearest = np.argsort(np.abs(depths[:, None] - plots["depth"].to_numpy()), axis=1)[:, :5]
+    expected = 25 * plots["fulmar"].to_numpy()[nearest].mean(axis=1).sum()
+    assert total["estimate"] == pytest.approx(expected)
+    assert total["lower"] < total["upper"]
 
 
 def test_the_revision_computes_only_what_is_new(paper, page):

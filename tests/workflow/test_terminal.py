@@ -57,8 +57,8 @@ def test_a_terminal_gets_a_bar_that_is_cleared_at_the_end(survey):
 
 def test_a_name_is_a_target_also_of_a_study_with_several_responses(survey):
     output = survey.run("b-2", "totals.b-2.v", "--dry-run")
-    assert set(re.findall(r"wildcards: study=([\w.-]+)", output)) == {"b-2.v", "b-2.w"}
-    assert "output: results/totals/b-2/totals.csv" in output
+    assert set(re.findall(r"results/totals/([\w.-]+)/", output)) == {"b-2", "b-2.v", "b-2.w"}
+    assert re.search(r"output: .*results/totals/b-2/totals\.csv", output)
 
 
 def test_a_listing_is_printed_whole(survey):

@@ -26,6 +26,9 @@ rule compare_totals:
         fit="<results>/totals/{study}{response}/fit.json",
         rivals="<results>/totals/{study}{response}/rivals.json",
         totals="<results>/totals/{study}{response}/totals.csv",
+        methods=from_study(
+            "totals", lambda study: "<results>/totals/{study}/methods.csv" if study.methods else []
+        ),
     output:
         estimates=of_model(
             table,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, SkipValidation, model_validator
 
+from krigeflow.config.application import OwnMethods
 from krigeflow.config.base import Section, arguments, borrowed, embedded
 from krigeflow.config.kernels import KernelSettings, OverTime, SolverSettings
 from krigeflow.config.planning import PlanSettings
@@ -252,6 +253,9 @@ class TotalsStudy(ModelSettings, StudyData):
     candidates: Annotated[dict[str, Candidate], BeforeValidator(_candidates_by_name)] = {}
     """Other models by name, each as the keys that it changes. They are ranked with the study's own
     on the random folds, or on five if `folds` is 0. The study's own model stays the answer."""
+    methods: OwnMethods = []
+    """Functions of your own, as a simulation takes them. Their answers go to `methods.csv`, and
+    their totals also to `estimates.csv`."""
     plan: PlanSettings | None = None
     """A plan for the next survey: its expected error, and its plots among the cells."""
     units: Units = Units()
@@ -293,6 +297,8 @@ class TotalsStudy(ModelSettings, StudyData):
     def _keys_suit_the_estimator(self) -> Self:
         if self.plot_area and not (self.calibrated or self.from_design):
             raise ValueError("'plot_area' needs the calibrated estimator")
+        if self.methods and self.cells is None:
+            raise ValueError("'methods' need 'cells', whose total they estimate")
         if self.plan and self.cells is None:
             raise ValueError("'plan' needs 'cells', among which it chooses the next plots")
         if self.from_design and self.cells is None:
@@ -315,6 +321,7 @@ class TotalsStudy(ModelSettings, StudyData):
         """Only what bears on the plots, so that another edit does not read and fit them again."""
         cells, placed = self.cells, True
         names = [self.plan.permanent, self.plan.skip] if self.plan else []
+        names += [name for method in self.methods for name in method.covariates]
         for name in self.candidates:
             names += self.candidate(name).model(self.coordinates.build()).columns
         if cells is not None:

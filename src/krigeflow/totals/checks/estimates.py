@@ -11,7 +11,7 @@ from krigeflow.kriging import KrigingFit
 from krigeflow.problems import InputError
 from krigeflow.support import prose
 from krigeflow.survey.periods import periods
-from krigeflow.survey.zones import WHOLE_REGION, Region
+from krigeflow.survey.zones import WHOLE_REGION, Region, as_labels
 from krigeflow.totals.checks.rivals import Rivals, fit_block_kriging
 from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.margins.sample import amounts, efforts
@@ -71,6 +71,20 @@ def compare_estimates(
         tables.append(pd.DataFrame(rows, columns=["method", *_ENDS, "note"]))
         if times is not None:
             tables[-1].insert(0, "time", region.keys["time"][whole])
+    return pd.concat(tables, ignore_index=True)
+
+
+def with_own_methods(estimates: pd.DataFrame, answers: pd.DataFrame) -> pd.DataFrame:
+    """The totals among the ``answers`` of a user's functions, each after the others of its time."""
+    failed = answers["failure"].fillna("").astype(str)
+    notes = ("cannot be had: " + failed).where(failed != "", "your own function")
+    own = answers.assign(note=notes)[(answers["estimand"] == "total") | (failed != "")]
+    if "time" not in estimates:
+        return pd.concat([estimates, own[estimates.columns]], ignore_index=True)
+    tables, times = [], as_labels(own["time"])
+    for time, rows in estimates.groupby("time", sort=False):
+        then = times.isna() | (times == as_labels(rows["time"]).iloc[0])
+        tables += [rows, own[then].assign(time=time)[estimates.columns]]
     return pd.concat(tables, ignore_index=True)
 
 
