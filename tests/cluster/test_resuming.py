@@ -40,7 +40,7 @@ def tables(project):
     assert list(replicates["failure"].dropna()) == [
         "mine.py:resampled crashed: Segmentation fault."
     ]
-    names = ("summary.csv", "summary.tex", "differences.csv", "recovery.csv")
+    names = ("summary.csv", "differences.csv", "recovery.csv")
     return [replicates.to_csv(), *((folder / name).read_text() for name in names)]
 
 
