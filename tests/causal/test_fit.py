@@ -1,5 +1,7 @@
 """Maximum likelihood, cokriging and cross-validation."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -217,7 +219,7 @@ def test_a_saved_fit_predicts_the_same(survey_fit, tmp_path):
     survey_fit.save(tmp_path / "fit.json")
     loaded = krigeflow.load(tmp_path / "fit.json")
     pd.testing.assert_frame_equal(loaded.predict(TARGETS), survey_fit.predict(TARGETS))
-    assert loaded.summary() == survey_fit.summary()
+    assert loaded.summary() == survey_fit.summary() == pickle.loads(pickle.dumps(loaded)).summary()
     assert "a -> b (shifted bisquare)" in loaded.summary()
     assert loaded.plot().axes[-1].get_ylabel() == "Cross-correlation"
 

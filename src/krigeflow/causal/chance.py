@@ -13,7 +13,7 @@ import numpy as np
 from krigeflow.causal.covariance import Edge
 from krigeflow.causal.interactions import Diffuse
 from krigeflow.causal.maximum import MaximumLikelihood
-from krigeflow.causal.parameters import CORRELATION
+from krigeflow.causal.parameter import CORRELATION
 from krigeflow.field.chain import Chain
 from krigeflow.field.locations import Locations
 from krigeflow.support.arrays import Array

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.causal.likelihood import Likelihood
-from krigeflow.causal.parameters import Parameter
+from krigeflow.causal.parameter import Parameter
 from krigeflow.gaussian.regression import Regression
 from krigeflow.problems import Flag
 from krigeflow.support.arrays import Array

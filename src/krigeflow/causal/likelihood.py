@@ -12,8 +12,8 @@ import pandas as pd
 from krigeflow import geometry
 from krigeflow.causal.interactions import column_label
 from krigeflow.causal.mesh import Places, Region
-from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.settings import Settings
+from krigeflow.causal.space import ParameterSpace
 from krigeflow.field import graph
 from krigeflow.field.links import earlier
 from krigeflow.field.locations import Locations

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from krigeflow.causal.estimates import Estimates, labelled, reported
 from krigeflow.causal.likelihood import Likelihood
-from krigeflow.causal.parameters import CORRELATIONS, Parameter
+from krigeflow.causal.parameter import CORRELATIONS, Parameter
 from krigeflow.causal.search import Search
 from krigeflow.field.chain import Chain
 from krigeflow.field.doubts import at_bound, not_converged

@@ -12,9 +12,9 @@ from krigeflow.causal.fit import Results
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.mesh import Region
-from krigeflow.causal.parameters import ParameterSpace
 from krigeflow.causal.posterior import Chain, Posterior, run_chain
 from krigeflow.causal.settings import DEFAULT_NODES, Settings
+from krigeflow.causal.space import ParameterSpace
 from krigeflow.field.links import STATION
 from krigeflow.field.locations import Locations, label_codes
 from krigeflow.field.solvers.dense import normal_draws

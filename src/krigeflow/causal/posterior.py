@@ -12,7 +12,7 @@ import pandas as pd
 from krigeflow.causal.estimates import Estimates, coefficients, labelled, reported
 from krigeflow.causal.likelihood import Likelihood
 from krigeflow.causal.mixing import diagnose
-from krigeflow.causal.parameters import Parameter
+from krigeflow.causal.parameter import Parameter
 from krigeflow.causal.sampler import Mixture, metropolis
 from krigeflow.causal.search import Search
 from krigeflow.field.locations import pairs_alike

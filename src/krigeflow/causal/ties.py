@@ -6,7 +6,9 @@ valid for any kernels. The Matérn models of Gneiting, Kleiber and Schlather (20
 cross-covariance instead, which is valid only up to a largest correlation.
 """
 
+import math
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 from scipy import special
@@ -20,6 +22,15 @@ Pairs = Mapping[tuple[int, int], float]
 
 LMC, PARSIMONIOUS, FULL = "lmc", "parsimonious_matern", "full_matern"
 CROSS_COVARIANCES = (LMC, PARSIMONIOUS, FULL)
+
+
+def from_partial(partial: list[float], count: int) -> list[float]:
+    """The correlation of each pair of variables, through the matrix's Cholesky factor."""
+    lower, pairs = np.eye(count), list(combinations(range(count), 2))
+    for (i, j), correlation in zip(pairs, partial, strict=True):
+        lower[j, i] = correlation * lower[j, j]
+        lower[j, j] *= math.sqrt(1 - correlation**2)
+    return [float(lower[i] @ lower[j]) for i, j in pairs]
 
 
 def coregionalised(loadings: Pairs, count: int) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from krigeflow.causal.interactions import SHIFTS, Interaction, Pointwise
 from krigeflow.causal.model import CausalFit
-from krigeflow.causal.parameters import FIELD_CORRELATION
+from krigeflow.causal.parameter import FIELD_CORRELATION
 from krigeflow.gaussian.comparison import LEAST_GAP
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag

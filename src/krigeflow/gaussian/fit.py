@@ -55,6 +55,10 @@ class GaussianFit(Fit):
     def evidence(self) -> Evidence:
         """What ``compare`` weighs."""
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A fit is pickled as it is saved, without its factors and its caches."""
+        return self.from_dict, (self.to_dict(),)
+
     @property
     def sites(self) -> pd.DataFrame:
         """The rows that were fitted."""

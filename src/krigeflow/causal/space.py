@@ -5,9 +5,8 @@ or the size of the region, and so are its bounds, starting values and default pr
 """
 
 import math
-import statistics
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
@@ -17,47 +16,19 @@ from krigeflow import geometry
 from krigeflow.causal import ties
 from krigeflow.causal.covariance import Edge, EdgeValue, Network, State
 from krigeflow.causal.interactions import SHIFTS, Bisquare, Custom, Interaction
+from krigeflow.causal.joining import Joining
 from krigeflow.causal.mesh import Region
+from krigeflow.causal.parameter import CORRELATION, Parameter, place_of
 from krigeflow.causal.priors import Normal, Prior
 from krigeflow.causal.settings import Settings
-from krigeflow.field import scales
-from krigeflow.field.kernels import Matern
 from krigeflow.field.locations import Locations
 from krigeflow.field.parameters import Parameters, canonical_terms, search_space
 from krigeflow.field.scales import LOGARITHM, PLAIN, PROBIT, Scale
-from krigeflow.field.terms import Covariance, Term
+from krigeflow.field.terms import Covariance
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
-CORRELATION, FIELD_CORRELATION = CORRELATIONS = "error_correlation", "field_correlation"
 _LEAST_VARIANCE, _MOST_VARIANCE = math.log(1e-7), math.log(1e4)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Parameter(scales.Parameter):
-    """One number of the model, and whose it is.
-
-    ``other`` is the cause on an edge, or the second variable of a correlation. The default
-    prior is normal on the working scale, with mean zero and standard deviation ``spread``.
-    """
-
-    name: str
-    variable: str = ""
-    other: str = ""
-    fixed: float | None = None
-    spread: float = 1.0
-    edge: Edge | None = None
-
-    @property
-    def label(self) -> str:
-        """A unique name, such as ``range[pressure]`` or ``radius[temperature->pressure]``."""
-        owners = (",", "->")[self.edge is not None].join(filter(None, [self.other, self.variable]))
-        return f"{self.name}[{owners}]" if owners else self.name
-
-    @property
-    def kind(self) -> str:
-        """The name without its term's: ``range`` for ``changing_range``. Empty on an edge."""
-        return "" if self.edge else self.name.removeprefix("changing_")
 
 
 def _times(typical: float) -> Scale:
@@ -84,7 +55,7 @@ class ParameterSpace:
     ) -> None:
         self._model, self._region, self._network = model, region, network
         self.innovations, self._sites = innovations, sites
-        self._layers = [term for term in innovations[0].terms if term.kernel]
+        self._joining = Joining(model, innovations[0], sites.points.shape[1])
         self._dimensions = region.sites.plane.shape[1]
         declared = self._declare(self._with_unmeasured(variances))
         self.all = list({p.label: p for p in declared}.values())
@@ -151,8 +122,7 @@ class ParameterSpace:
             )
         for name, own in zip(model.names, self.innovations, strict=True):
             yield from self._of_shapes(name, own)
-        for layer in self._layers:
-            yield from self._of_ties(layer)
+        yield from self._joining.declare()
         for (cause, effect), interaction in self._network.edges.items():
             one = Parameter(
                 name="",
@@ -191,20 +161,6 @@ class ParameterSpace:
             scale = found.scale.relative(origin)
             yield replace(one, lower=lower, upper=upper, starts=tuple(starts), scale=scale)
 
-    def _of_ties(self, layer: Term) -> Iterator[Parameter]:
-        """What joins the lasting fields, or the changing ones, without a direction."""
-        model = self._model
-        for a, b in model.tied:
-            one = Parameter(-3.5, 3.5, name=layer.full_name(FIELD_CORRELATION), variable=b, other=a)
-            if model.cross_covariance == ties.LMC:
-                one = replace(one, lower=-30, upper=30, name=layer.full_name("loading"))
-                yield from (one, replace(one, variable=a, other=b))
-                continue
-            yield replace(one, scale=PROBIT, fixed=model.undirected.get((a, b)))
-            if model.cross_covariance == ties.FULL:
-                yield replace(one, name=layer.full_name("cross_range"), scale=LOGARITHM)
-                yield replace(one, name=layer.full_name("cross_smoothness"), lower=0.0, upper=8.0)
-
     def _on_edge(self, one: Parameter, interaction: Interaction, gain: float) -> Parameter:
         size, nodes = self._region.size, self._network.nodes
         if one.fixed is not None:
@@ -235,40 +191,11 @@ class ParameterSpace:
             values[k] /= Bisquare.volume(values[radius], self._dimensions)
         if len(self._correlations) > 1:
             partial = [values[k] for k in self._correlations]
-            found = _from_partial(partial, len(self._model.measured))
+            found = ties.from_partial(partial, len(self._model.measured))
             for k, correlation in zip(self._correlations, found, strict=True):
                 values[k] = correlation
-        if self._model.cross_covariance in (ties.PARSIMONIOUS, ties.FULL):
-            for layer in self._layers:
-                self._make_valid(values, layer)
+        self._joining.make_valid(values, self._at)
         return np.array(values)
-
-    def _find(self, name: str, variable: str, other: str = "") -> int:
-        """The place in ``all`` of a variable's parameter, or of the one that all share."""
-        own = name, variable, other
-        return self._at[own if own in self._at else (name, "", "")]
-
-    def _cross_shape(self, values: list[float], layer: Term, a: str, b: str) -> tuple[Array, Array]:
-        """The ranges and the smoothnesses of two Matérn fields and their cross-covariance."""
-        shapes = []
-        for kind, middle in (("range", statistics.geometric_mean), ("smoothness", statistics.mean)):
-            own = [values[self._find(layer.full_name(kind), name)] for name in (a, b)]
-            k = self._at.get((layer.full_name(f"cross_{kind}"), b, a))
-            shapes.append(np.array([*own, middle(own) if k is None else values[k]]))
-        return shapes[0], shapes[1]
-
-    def _make_valid(self, values: list[float], layer: Term) -> None:
-        """From the working values, which are relative to what validity allows, to the true ones."""
-        pairs, full = self._model.tied, self._model.cross_covariance == ties.FULL
-        places = [self._at[layer.full_name(FIELD_CORRELATION), b, a] for a, b in pairs]
-        shares = _from_partial([values[k] for k in places], len(self._model.names))
-        for (a, b), k, share in zip(pairs, places, shares, strict=True):
-            ranges, smoothness = self._cross_shape(values, layer, a, b)
-            if full:
-                values[k + 1] = ranges[2] = ranges[2] * math.sqrt(ranges[0] * ranges[1])
-                values[k + 2] = smoothness[2] = smoothness[2] + smoothness[:2].mean()
-            dimensions = self._sites.points.shape[1]
-            values[k] = share * ties.largest_correlation(ranges, smoothness, dimensions)
 
     def edge_values(self, values: Array, edge: Edge) -> dict[str, float]:
         """The parameters of one edge, out of the ``values`` of all."""
@@ -278,7 +205,7 @@ class ParameterSpace:
         """The kernels, variances, interactions and errors at a working vector."""
         values, model = self.values(working).tolist(), self._model
         innovations = tuple(
-            own.holding({name: values[self._find(name, variable)] for name in own.free})
+            own.holding({name: values[place_of(self._at, name, variable)] for name in own.free})
             for variable, own in zip(model.names, self.innovations, strict=True)
         )
         edges = tuple(
@@ -286,12 +213,17 @@ class ParameterSpace:
             for k, p in enumerate(self.all)
             if p.edge
         )
-        return State(innovations, edges, self._error_root(values), *self._ties(values, innovations))
+        return State(
+            innovations,
+            edges,
+            self._error_root(values),
+            *self._joining.state(values, self._at, innovations),
+        )
 
     def _error_root(self, values: list[float]) -> Array:
         model = self._model
         variances = [
-            values[self._find("nugget_variance", v.name)] if v.measured else 0.0
+            values[place_of(self._at, "nugget_variance", v.name)] if v.measured else 0.0
             for v in model.fields
         ]
         root: Array = np.eye(len(variances))
@@ -302,30 +234,6 @@ class ParameterSpace:
                 ]
             root = np.linalg.cholesky(root)
         return np.sqrt(variances)[:, None] * root
-
-    def _ties(
-        self, values: list[float], innovations: tuple[Covariance, ...]
-    ) -> tuple[dict[str, Array], tuple[Term, ...]]:
-        names, kind = self._model.names, self._model.cross_covariance
-        mixing, cross = {}, []
-        for k, layer in enumerate(self._layers if self._model.tied else ()):
-            joining = layer.full_name("loading" if kind == ties.LMC else FIELD_CORRELATION)
-            pairs = {
-                (names.index(p.other), names.index(p.variable)): value
-                for p, value in zip(self.all, values, strict=True)
-                if p.name == joining and p.edge is None
-            }
-            if kind in (None, ties.LMC):
-                mix = ties.correlated if kind is None else ties.coregionalised
-                mixing[layer.name] = mix(pairs, len(names))
-                continue
-            for (q, r), correlation in pairs.items():
-                ranges, smoothness = self._cross_shape(values, layer, names[q], names[r])
-                kernel = Matern(range=ranges[2], smoothness=smoothness[2])
-                cross += ties.cross_terms(
-                    [w.terms[k] for w in innovations], (q, r), correlation, kernel
-                )
-        return mixing, tuple(cross)
 
     @cached_property
     def _unseen(self) -> dict[str, list[int]]:
@@ -423,15 +331,6 @@ class ParameterSpace:
             if inside:
                 draws.append(values)
         return draws
-
-
-def _from_partial(partial: list[float], count: int) -> list[float]:
-    """The correlation of each pair of variables, through the matrix's Cholesky factor."""
-    lower, pairs = np.eye(count), list(combinations(range(count), 2))
-    for (i, j), correlation in zip(pairs, partial, strict=True):
-        lower[j, i] = correlation * lower[j, j]
-        lower[j, j] *= math.sqrt(1 - correlation**2)
-    return [float(lower[i] @ lower[j]) for i, j in pairs]
 
 
 def _prior_of(parameter: Parameter, priors: Mapping[str, Prior]) -> Prior | None:
