@@ -19,11 +19,7 @@ def estimand_performance(
     summary: pd.DataFrame, level: float, of: str, measures: Sequence[str], title: str = ""
 ) -> Figure:
     """One scenario: a panel for each measure of each estimand, with a row for each method."""
-    shown = [
-        (estimand, rows, name, label)
-        for estimand, rows in simulation.by_scale(summary, of)
-        for name, label in simulation.measure_labels(rows, level, measures).items()
-    ][:_MOST_PANELS]
+    shown = simulation.measure_panels(summary, level, of, measures)[:_MOST_PANELS]
     figure, axes = panels_for(len(shown), 2, size=(3.6, 1.6), least=3.0)
     for ax, (estimand, rows, name, label) in zip(axes, shown, strict=True):
         simulation.dots(ax, rows, name, np.arange(len(rows)))

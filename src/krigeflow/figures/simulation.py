@@ -80,12 +80,21 @@ def measure_axis(ax: Axes, along: str, name: str, relative: bool, level: float) 
         _percent(getattr(ax, f"{along}axis"))
 
 
-def by_scale(summary: pd.DataFrame, of: str) -> list[tuple[str, pd.DataFrame]]:
-    """The rows that can share an axis, under their estimand: each of a user's own stands alone."""
-    if "quantity" not in summary:
-        return [("", summary)]
-    names = summary["estimand"].astype(str).mask(is_relative(summary, of), "total")
-    return [(str(name), rows) for name, rows in summary.groupby(names, sort=False)]
+def measure_panels(
+    summary: pd.DataFrame, level: float, of: str, own: Sequence[str]
+) -> list[tuple[str, pd.DataFrame, str, str]]:
+    """The estimand, the rows, the measure and the label of each panel.
+
+    Totals share an axis, and each of a user's estimands has its own.
+    """
+    names = pd.Series("", index=summary.index)
+    if "quantity" in summary:
+        names = summary["estimand"].astype(str).mask(is_relative(summary, of), "total")
+    return [
+        (str(estimand), rows, name, label)
+        for estimand, rows in summary.groupby(names, sort=False)
+        for name, label in measure_labels(rows, level, own).items()
+    ]
 
 
 def _labels(rows: pd.DataFrame, of: str = "totals") -> pd.Series:
@@ -330,17 +339,12 @@ def nested_loop(
 
     The scenarios that are ``named`` are no combinations of the factors, and get rows of their own.
     """
-    parts = by_scale(summary, of)
-    # A user's estimands have panels of their own, and the others places along the axis.
-    apart = all(rows["estimand"].nunique() == 1 for _, rows in parts) if parts[0][0] else False
+    shown = measure_panels(summary, level, of, measures)
+    # Estimands that share a panel need their own places along its axis.
+    apart = all(estimand and rows["estimand"].nunique() == 1 for estimand, rows, *_ in shown)
     keys = list(summary.columns.intersection(["scenario", *["estimand"] * (not apart)]))
     cases = summary.drop_duplicates(keys).drop(columns=["estimand"] * apart)
     places = pd.MultiIndex.from_frame(cases[keys])
-    shown = [
-        (estimand, own, name, label)
-        for estimand, own in parts
-        for name, label in measure_labels(own, level, measures).items()
-    ]
     figure, axes = panels(len(shown) + 1, 1, size=(7.0, 1.9), sharex=True)
     methods = list(summary["method"].unique())
     for ax, (estimand, own, name, label) in zip(axes, shown, strict=False):
