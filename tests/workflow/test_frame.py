@@ -326,6 +326,15 @@ def test_the_module_runs_as_its_documentation_says(finished, root):
     assert (finished.results / "kriging" / "inner" / "sites.parquet").exists()
 
 
+def test_a_main_workflows_own_target_sets_aside_nothing_of_the_modules(finished, root):
+    as_a_module(finished, root, {1999: SMALL})
+    with (finished.folder / "Snakefile").open("a") as file:
+        file.write('\nrule all:\n    input: "results/kriging/1999/fit.json"\n')
+    before = set(finished.stamps())
+    assert "Nothing to be done" in finished.command(*SNAKEMAKE, "-c1", "all")
+    assert set(finished.stamps()) == before
+
+
 def test_snakemakes_own_report_has_the_captions(finished):
     finished.run("--report", "snakemake.html")
     page = (finished.folder / "snakemake.html").read_text(encoding="utf-8")

@@ -34,7 +34,7 @@ CALLS = {
     "run.has_started()": True,
     "run.done_jobs()": [],
     "[job.logs for job in run.pending_jobs()]": [["log"]],
-    "[run.includes('made'), run.includes('absent')]": [True, False],
+    "[run.makes_all_of('made'), run.makes_all_of('absent')]": [True, False],
 }
 SNAKEFILE = """
 import json

@@ -90,6 +90,15 @@ def schedule_without_timers():
         RUN.lift_rate_limit()
 
 
+def skipped_folders():
+    return [
+        f"{kind}.{folder}"
+        for kind, name, study in CONFIG.studies()
+        if f"{kind}.{name}" in SKIPPED
+        for folder in targets_of(name, study)
+    ]
+
+
 def write_manifest(folder):
     """Snakemake has left the run's `folder` by the time of the exit."""
     if not RUN.has_started():
@@ -99,8 +108,8 @@ def write_manifest(folder):
             notes = LEDGER.end(
                 RUN.done_jobs(),
                 succeeded=not RUN.pending_jobs(),
-                everything=RUN.includes("all") or RUN.includes("papers"),
-                skipped=SKIPPED,
+                everything=RUN.makes_all_of("all", "papers"),
+                skipped=skipped_folders(),
             )
     except OSError as error:
         notes = [f"Warning: the manifest waits for the next run: {error}"]

@@ -202,9 +202,12 @@ class Internals:
         """Those of ours that must run and have not finished."""
         return self._plain(self._workflow.dag.needrun_jobs())
 
-    def includes(self, rule: str) -> bool:
-        """Whether the targets need a job of this rule."""
-        return any(job.rule.name == rule for job in self._workflow.dag.jobs)
+    def makes_all_of(self, *targets: str) -> bool:
+        """Whether the run has one of these rules of ours, with every job that it needs."""
+        settings = self._workflow.dag_settings
+        rules = {getattr(self._rules, name).rule for name in targets if self.has_rule(name)}
+        asked = any(job.rule in rules for job in self._workflow.dag.jobs)
+        return asked and not (settings.batch or settings.allowed_rules)
 
     def _plain(self, jobs: Iterable[Any]) -> list[Job]:
         return [
