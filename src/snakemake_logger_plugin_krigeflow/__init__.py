@@ -23,6 +23,7 @@ _ROUTINE = (
 )
 _FAILURES = (LogEvent.JOB_ERROR, LogEvent.GROUP_ERROR, LogEvent.ERROR)
 _BAR_WIDTH = 20
+_TO_NOTE_CTRL_C = 0.5
 _ERASE = "\r\x1b[K"
 
 
@@ -55,6 +56,9 @@ class LogHandler(LogHandlerBase):
         """Take note of one of Snakemake's events."""
         if not self.writes_to_stream:
             return
+        if record.levelno >= logging.ERROR and not self._failed:
+            # A job may die of a Ctrl-C before the run's own thread has had its turn to note it.
+            time.sleep(_TO_NOTE_CTRL_C * ("KRIGEFLOW_INTERRUPTED" not in os.environ))
         if "KRIGEFLOW_INTERRUPTED" in os.environ:
             # The jobs that Ctrl-C stops are no failures, and the run says one line at its end.
             return
