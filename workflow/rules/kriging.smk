@@ -6,20 +6,13 @@ TARGETS_BYTES = lambda study, wildcards, input: sizes.to_read(
 )
 # The draws are held twice while they are made, and once more while they are written.
 DRAWS_BYTES = lambda study, wildcards, input: 24 * sizes.rows(input.targets) * study.draws
-
-
-def blocks_roles(kind):
-    """The param `roles` of a rule that adds up blocks: its cells, and any truth."""
-    return from_study(
-        kind, lambda study: {k: v for k, v in study.targets.items() if k in ("cells", "truth")}
-    )
-
-
-def blocks_data(kind):
-    """The input `data` of that rule."""
-    return lambda w: [
-        f"<results>/{kind}/{w.study}/{name}.parquet" for name in ("sites", *blocks_roles(kind)(w))
-    ]
+# For a kind of study: the cells and any truth of its blocks, and the tables that they need.
+blocks_roles = lambda kind: from_study(
+    kind, lambda study: {k: v for k, v in study.targets.items() if k in ("cells", "truth")}
+)
+blocks_data = lambda kind: lambda w: [
+    f"<results>/{kind}/{w.study}/{name}.parquet" for name in ("sites", *blocks_roles(kind)(w))
+]
 
 
 rule prepare_sites:
