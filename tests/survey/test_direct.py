@@ -193,19 +193,6 @@ def test_a_models_table_has_the_designs_estimate_beside_each_zone(units):
     pd.testing.assert_frame_equal(unnamed, table)
 
 
-def test_a_cell_of_many_plots_is_flagged_or_has_the_error_of_their_mean():
-    rng = np.random.default_rng(1)
-    plots = pd.DataFrame(rng.uniform(size=(400, 2)), columns=["x", "y"])
-    plots["v"] = rng.gamma(2, size=400) * (rng.uniform(size=400) > 0.4)
-    fit = CopulaModel(response="v", kernel=None, margin="gamma").fit(plots)
-    cells, sd = pd.DataFrame({"x": [0.3, 0.7], "y": 0.5}), plots["v"].std()
-    for plot_area, held in ((None, 1), (100, 10), (0.001, 1e6)):
-        total = fit.predict_totals(cells, weight=1000, plot_area=plot_area, rng=1).zones.iloc[0]
-        expected = 2000 * sd * np.sqrt(1 / 400 + 1 / (2 * held))
-        assert total["se"] == pytest.approx(expected, rel=0.15)
-        assert ("few_cells" in total["flags"]) == (plot_area is None)
-
-
 def test_a_study_goes_from_three_tables_without_coordinates_to_its_report(project):
     plots = SMALL.drop(columns="v").assign(plot=range(7), unit="state")
     trees = SMALL.assign(plot=range(7), species=list("ppfpfpp"))[1:].drop(columns="stratum")

@@ -73,6 +73,13 @@ def test_a_right_model_passes_every_check(evidence):
     assert evidence.spatial.p_value < 0.001
 
 
+def test_a_finding_that_could_not_warn_is_not_counted_as_a_check_that_passes(evidence):
+    skewed = diagnostics.Normality(2.0, 5.0, 0.0)
+    checks = weigh(replace(evidence, normality=skewed, calibrated=True))
+    assert {c.check for c in checks if not c.counted} == {"margin", "residuals", "spatial_term"}
+    assert verdict(checks, ()).startswith(f"All {len(checks) - 3} checks pass")
+
+
 def test_residuals_of_a_right_model_are_standard_normal(fit):
     assert stats.kstest(diagnostics.quantile_residuals(fit, rng()), "norm").pvalue > 0.01
 

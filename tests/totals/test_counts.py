@@ -80,7 +80,8 @@ def test_the_likelihood_of_counts_is_the_chance_of_their_box(zero):
     sigma = 0.5 * np.exp(-cdist(*[plots[["x", "y"]]] * 2) / 0.4) + 0.5 * np.eye(7)
     chance = stats.multivariate_normal(cov=sigma, seed=1, abseps=1e-9).cdf(upper, lower_limit=lower)
     x = [special.logit(0.3)] * (zero == "1") + [np.log(2.5), np.log(1.5**-0.5), 0.5, np.log(0.4)]
-    assert likelihood(np.array(x)).value == pytest.approx(np.log(chance), abs=0.01)
+    value = likelihood(np.array(x)).value - likelihood.log_prior(np.array(x))
+    assert value == pytest.approx(np.log(chance), abs=0.01)
 
 
 @pytest.mark.parametrize(

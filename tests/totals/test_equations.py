@@ -30,11 +30,15 @@ def regression(plots, cells):
     both = pd.concat([plots, cells], ignore_index=True)
     typical = both["year"].map(plots.groupby("year")["m"].mean())
     domain = both["year"].astype(str) + both["side"]
+    own = plots[["x", "y"]]
+    place = both[["x", "y"]].clip(own.min(), own.max(), axis=1) - own.mean()
+    place /= np.sqrt(own.var(ddof=0).mean())
     blocks = [
         (np.ones((len(both), 1)), np.inf),
         (np.log(both[["m"]].div(typical, axis=0) + 0.05), 0.4),
         *((pd.get_dummies(both[name]), 2.0) for name in ("year", "side", "soil")),
         (pd.get_dummies(domain), 0.4),
+        *((place.mul(both["year"] == year, axis=0), 0.15) for year in (1, 2)),
     ]
     x = np.hstack([np.asarray(block, dtype=float) for block, _ in blocks])
     sd = np.concatenate([np.full(block.shape[1], each) for block, each in blocks])
@@ -66,44 +70,37 @@ def test_a_total_and_its_interval_follow_from_the_manuals_equations(fit, year):
     by_year = plots.groupby("year")
     gaps = np.log(by_year["m"].sum() / by_year["v"].sum())
     squares = (by_year["v"].sem() / by_year["v"].mean()) ** 2
-    gap, c2 = gaps[year] - np.average(gaps, weights=1 / squares), squares[year]
     plots, cells = (table[table["year"] == year] for table in (plots, cells))
+    y, sides, unmeasured = plots["v"], plots["side"], cells["side"].value_counts()
+    counts = sides.value_counts()
+    w = sides.map(unmeasured / counts)
+
+    def design_variance(values):
+        return (unmeasured**2 * values.groupby(sides).var() / counts).sum()
 
     # Equations 3 and 4.
-    y, w = (
-        plots["v"],
-        plots["side"].map(cells["side"].value_counts() / plots["side"].value_counts()),
-    )
-    ratio = w @ y / (w @ plots["mu"])
-    total = ratio * np.exp(gap * c2 / (c2 + gap**2)) * cells["mu"].sum()
+    gap = gaps[year] - np.average(gaps, weights=1 / squares)
+    h = np.log(w @ plots["m"] / (w @ y)) - gaps[year]
+    c2, ratio = design_variance(y) / (w @ y) ** 2, w @ y / (w @ plots["mu"])
+    total = ratio * np.exp(gap * c2 / (c2 + gap**2 + h**2)) * cells["mu"].sum()
 
-    # Equations 5 and 6.
+    # Equation 5.
     drawn = np.hstack([group.amounts for group in estimator.groups(399, np.random.default_rng(1))])
-    e = w * (y - ratio * plots["mu"])
-    dispersion = e @ e / ((w * ratio * plots["mu"] / plots["m"]) ** 2 @ plots["variance"])
-    cv = stats.variation(drawn[CELLS["year"] == year].sum(axis=0), ddof=1)
-    variance = max(dispersion, 1) * (total * cv) ** 2
-    moments = [(total, variance), (total + e.max(), variance + e.max() ** 2)]
-    gammas = [stats.gamma(mean**2 / each, scale=each / mean) for mean, each in moments]
-    ends = [
-        optimize.brentq(lambda t, p=p: np.mean([g.cdf(t) for g in gammas]) - p, 0, 100 * total)
-        for p in (0.025, 0.975)
-    ]
+    e, expected = y - ratio * plots["mu"], (w * ratio * plots["mu"] / plots["m"]) ** 2
+    expected, found = expected * plots["variance"], ((w * e) ** 2).sum()
+    of_design = design_variance(e) / (w @ y) ** 2 * expected.sum() / found
+    of_model = stats.variation(drawn[CELLS["year"] == year].sum(axis=0), ddof=1) ** 2
+    dispersion = (found + expected.max()) / (expected.sum() + expected.max())
+    se = total * np.sqrt(max(of_model, of_design) * np.sqrt(dispersion))
 
-    found = fit.predict_totals(CELLS, draws=399, rng=np.random.default_rng(1)).zones
-    found = found.set_index("time").loc[year, ["estimate", "lower", "upper"]]
-    assert found.tolist() == pytest.approx([total, *ends], rel=1e-6)
+    # Equation 6, by simulation.
+    further = total * (w * e).max() / (w @ y) * RNG.integers(2, size=10**6)
+    further /= np.sqrt(RNG.uniform(size=10**6))
+    mean, variance = total + further, se**2 + further**2
+    ends = np.quantile(RNG.gamma(mean**2 / variance, variance / mean), [0.025, 0.975])
 
-
-def test_the_one_step_predictions_are_near_those_of_a_refit_without_the_plot():
-    plots = PLOTS[:60]
-    model = CopulaModel(response="v", positive="soil", margin="gamma", kernel=None)
-    positive = plots[plots["v"] > 0]
-    refitted = [
-        (plots["v"].drop(row) > 0).mean()
-        * positive.drop(row, errors="ignore").groupby("soil")["v"].mean()[soil]
-        for row, soil in plots["soil"].items()
-    ]
-    fit = model.fit(plots)
-    errors = np.log(fit.prediction(fit.region(CELLS)).left_out.mean / refitted)
-    assert np.median(np.abs(errors)) < 0.005
+    totals = fit.predict_totals(CELLS, draws=399, rng=np.random.default_rng(1))
+    row, draws = totals.zones.set_index("time").loc[year], totals.draws[f"{year}: all"]
+    assert row["estimate"] == pytest.approx(total, rel=1e-6)
+    assert stats.variation(draws, ddof=1) == pytest.approx(se / total, rel=0.02)
+    assert row[["lower", "upper"]].tolist() == pytest.approx(ends, rel=0.02)

@@ -1,5 +1,7 @@
 """The families against SciPy, the regressions against R, and the surveys that go wrong."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from krigeflow import InputError
 from krigeflow.totals.margins import Hurdle, MarginModel
 from krigeflow.totals.margins.families import BoxCox, Gamma, Lognormal
 
+PlainMargins = partial(MarginModel, estimator="plain")
 Y = np.array([1e-3, 0.4, 2.0, 9.0, 60.0])
 
 
@@ -45,7 +48,7 @@ def test_scores_undo_amounts_far_into_the_upper_tail(family, logit, spread, powe
 
 def test_coefficient_tables_agree_with_r(fulmar):
     """R 4.2: summary(glm(fulmar == 0 ~ ..., binomial)) and summary(glm(..., Gamma("log")))."""
-    model = MarginModel(
+    model = PlainMargins(
         response="fulmar", zero="depth * coast", positive="depth", margin="gamma", standardise=False
     )
     table = model.fit(fulmar).table.set_index(["part", "term"])
@@ -77,7 +80,7 @@ def codes(fit):
     ],
 )
 def test_auto_finds_the_family_that_made_the_data(margin, draw):
-    fit = MarginModel(response="y").fit(pd.DataFrame({"y": draw(np.random.default_rng(2))}))
+    fit = PlainMargins(response="y").fit(pd.DataFrame({"y": draw(np.random.default_rng(2))}))
     assert fit.comparison.query("chosen")["margin"].tolist() == [margin]
 
 
@@ -86,7 +89,7 @@ def test_auto_takes_box_cox_only_for_a_clear_win():
     wins = {}
     for power in np.arange(0.06, 0.17, 0.02):
         table = pd.DataFrame({"y": special.inv_boxcox(normal, power)})
-        comparison = MarginModel(response="y").fit(table).comparison.set_index("margin")
+        comparison = PlainMargins(response="y").fit(table).comparison.set_index("margin")
         lead = comparison["aic"][["lognormal", "gamma"]].min() - comparison.loc["box_cox", "aic"]
         wins[lead] = comparison.loc["box_cox", "chosen"]
     assert any(0 < lead < 4 for lead in wins) and max(wins) > 4
@@ -95,14 +98,14 @@ def test_auto_takes_box_cox_only_for_a_clear_win():
 
 def test_box_cox_keeps_a_finite_mean_on_amounts_heavier_than_lognormal():
     y = 1 / np.random.default_rng(3).uniform(size=500)
-    fit = MarginModel(response="y", margin="box_cox").fit(pd.DataFrame({"y": y}))
+    fit = PlainMargins(response="y", margin="box_cox").fit(pd.DataFrame({"y": y}))
     assert fit.table.set_index("term").loc["power", "estimate"] > 0
 
 
 @pytest.mark.parametrize("stratum", ["a", "c"])
 def test_a_stratum_of_zeros_gets_firths_closed_form_and_flags(plots, stratum):
     plots.loc[plots["stratum"] == stratum, "y"] = 0
-    fit = MarginModel(response="y", zero="stratum", positive="stratum + u").fit(plots)
+    fit = PlainMargins(response="y", zero="stratum", positive="stratum + u").fit(plots)
     # In a saturated model Firth's estimate adds half a plot to each outcome.
     zeros = (plots["y"] == 0).groupby(plots["stratum"]).transform("sum")
     assert fit.hurdle.zero_probability == pytest.approx((zeros + 0.5) / 81, abs=1e-4)
@@ -111,19 +114,19 @@ def test_a_stratum_of_zeros_gets_firths_closed_form_and_flags(plots, stratum):
 
 def test_a_stratum_without_zeros_is_flagged(plots):
     plots.loc[plots["stratum"] == "b", "y"] += 1
-    assert codes(MarginModel(response="y", zero="stratum").fit(plots)) == {"separation"}
+    assert codes(PlainMargins(response="y", zero="stratum").fit(plots)) == {"separation"}
 
 
 def test_without_any_zero_the_chance_of_one_is_nil(plots):
-    fit = MarginModel(response="y", zero="u", margin="lognormal").fit(plots[plots["y"] > 0])
+    fit = PlainMargins(response="y", zero="u", margin="lognormal").fit(plots[plots["y"] > 0])
     assert not fit.hurdle.zero_probability.any()
     assert fit.coefficients[0] == pytest.approx(np.log(plots["y"][plots["y"] > 0]).mean())
 
 
 def test_effort_is_an_offset(plots):
-    model = MarginModel(response="y", zero="u", positive="u")
+    model = PlainMargins(response="y", zero="u", positive="u")
     area = np.random.default_rng(4).uniform(0.1, 5, len(plots))
-    with_effort = MarginModel(response="y", zero="u", positive="u", effort="area")
+    with_effort = PlainMargins(response="y", zero="u", positive="u", effort="area")
     fit = with_effort.fit(plots.assign(y=plots["y"] * area, area=area))
     assert fit.coefficients == pytest.approx(model.fit(plots).coefficients, abs=1e-6)
 
@@ -131,7 +134,7 @@ def test_effort_is_an_offset(plots):
 @pytest.mark.parametrize("margin", ["lognormal", "gamma"])
 def test_a_quadratic_in_raw_northings_fits_as_one_in_small_numbers(plots, margin):
     terms = "u + I(u**2)"
-    model = MarginModel(response="y", zero=terms, positive=terms, margin=margin)
+    model = PlainMargins(response="y", zero=terms, positive=terms, margin=margin)
     small, large = model.fit(plots), model.fit(plots.assign(u=6e6 + 1e5 * plots["u"]))
     assert large.hurdle.location == pytest.approx(small.hurdle.location, abs=1e-4)
     squares = small.table["term"] == "I(u ** 2)"
@@ -143,7 +146,7 @@ def test_a_quadratic_in_raw_northings_fits_as_one_in_small_numbers(plots, margin
 
 def test_few_positives_are_flagged(plots):
     plots.loc[20:, "y"] = 0
-    assert "few_positives" in codes(MarginModel(response="y").fit(plots))
+    assert "few_positives" in codes(PlainMargins(response="y").fit(plots))
 
 
 @pytest.mark.parametrize(
@@ -163,4 +166,4 @@ def test_few_positives_are_flagged(plots):
 )
 def test_a_survey_that_cannot_be_fitted_gets_its_cause(plots, change, settings, message):
     with pytest.raises(InputError, match=message):
-        MarginModel(response="y", **settings).fit(change(plots))
+        PlainMargins(response="y", **settings).fit(change(plots))

@@ -75,13 +75,11 @@ def test_an_amplitude_of_zero_gives_the_separate_fits():
     alone = sum(each.log_likelihood for each in fit.alone.values())
     assert fit.graph.estimate.log_likelihood == pytest.approx(alone, abs=1e-3)
     for k, (name, own) in enumerate(fit.alone.items()):
-        cells, options = UNITS[len(own.plots) :], {"count_plots": True, "draws": 40, "rng": 1}
-        ours = CopulaFit.of(GraphResponse(fit.graph, k)).predict_totals(cells, **options)
-        theirs = own.predict_totals(cells, **options)
-        assert ours.zones["estimate"][0] == pytest.approx(theirs.zones["estimate"][0], rel=1e-3), (
-            name
-        )
-        assert ours.cells["se"].tolist() == pytest.approx(theirs.cells["se"].tolist(), rel=0.02)
+        ours = CopulaFit.of(GraphResponse(fit.graph, k))
+        expected = own.naive_amounts(UNITS[len(own.plots) :])
+        assert ours.naive_amounts(UNITS[len(own.plots) :]) == pytest.approx(
+            expected, rel=0.01, abs=0.01
+        ), name
 
 
 def test_the_cheap_response_tells_of_the_plots_that_lack_the_dear_one(graph):

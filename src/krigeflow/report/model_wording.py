@@ -123,9 +123,9 @@ def _totals(study: TotalsStudy, fit: CopulaFit) -> Iterator[str]:
             f"Sitter 2001){counted}."
         )
         yield (
-            f"Standard errors and {level} intervals come from {study.draws:,} joint draws of the "
-            "cells, whose total was given a mixture of two gamma distributions that allows for one "
-            "more large plot (after Fay and Kim 2017)."
+            f"Standard errors come from {study.draws:,} joint draws of the cells. The {level} "
+            "intervals also allow for one more plot, which may be larger than any measured "
+            "(after Fay and Kim 2017)."
         )
     else:
         yield (

@@ -16,6 +16,7 @@ SETTINGS: dict[str, Any] = {
 _MARGINS: dict[str, Any] = {
     "effort_effect": None,
     "prior": None,
+    "trends": False,
     "spreads": [],
     "blocks": {},
     "shrunk_away": 0.0,

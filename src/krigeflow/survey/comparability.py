@@ -57,8 +57,8 @@ def _replaced(found: str, groups: pd.Series, *, linked: bool, random: bool) -> F
     if random:
         return Note(
             "changing_levels",
-            f"{found} Random levels take the later ones to be like the earlier. If they have grown "
-            f"stronger or weaker, part of that stays in the change: {remedy} takes out all of it.",
+            f"{found} Random levels allow for a steady trend in them. If they changed suddenly, "
+            f"part of that stays in the change: {remedy} takes out all of it.",
         )
     return Flag(
         "confounded_with_time",

@@ -11,6 +11,7 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.fitting.estimation import estimate_independent
+from krigeflow.totals.response_fit import fit_response
 
 
 def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:
@@ -70,13 +71,13 @@ def spatial_test(fit: CopulaFit) -> SpatialTest:
     Under no dependence the share lies on its bound and the range means nothing, so the usual
     theory fails. A χ² with a degree of freedom for each dependence parameter is conservative.
     """
-    spatial = fit
-    if fit.likelihood is None:
+    estimate, in_model = fit.estimate, fit.likelihood is not None
+    if not in_model:
         model = replace(fit.model, kernel=Exponential(), likelihood="censored", method="two_stage")
-        spatial = model.fit(fit.plots, margins=fit.margins)
-    gain = spatial.log_likelihood - estimate_independent(fit.margins).log_likelihood
-    statistic, freedom = max(2 * gain, 0.0), len(spatial.estimate.x) - len(spatial.coefficients)
-    return SpatialTest(statistic, float(special.chdtrc(freedom, statistic)), spatial is fit)
+        estimate = fit_response(model, fit.plots, None, margins=fit.margins).estimate
+    gain = estimate.log_likelihood - estimate_independent(fit.margins).log_likelihood
+    statistic, freedom = max(2 * gain, 0.0), len(estimate.x) - len(fit.coefficients)
+    return SpatialTest(statistic, float(special.chdtrc(freedom, statistic)), in_model)
 
 
 def extrapolation(plots: pd.DataFrame, cells: pd.DataFrame, covariates: list[str]) -> pd.DataFrame:

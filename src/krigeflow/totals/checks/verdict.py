@@ -20,12 +20,16 @@ _ENDS = ["estimate", "lower", "upper"]
 
 @dataclass(frozen=True)
 class Check:
-    """One finding, and whether it ``warns``. A check that was not ``done`` in full cannot pass."""
+    """One finding, and whether it ``warns``. A check that was not ``done`` in full cannot pass.
+
+    A finding that could never warn is for information, and is not ``counted`` among the checks.
+    """
 
     check: str
     warns: bool
     finding: str
     done: bool = True
+    counted: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,7 @@ def weigh(evidence: Evidence) -> list[Check]:
 
 def verdict(checks: list[Check], flags: tuple[Flag, ...]) -> str:
     """A sentence or two on the whole, given also the ``flags`` of the data and the fit."""
+    checks = [check for check in checks if check.counted]
     concerns = [check.check.replace("_", " ") for check in checks if check.warns]
     undone = [check.check.replace("_", " ") for check in checks if not (check.done or check.warns)]
     rest = f" {len(undone)} could not be done in full ({'; '.join(undone)})." if undone else ""
@@ -84,10 +89,8 @@ def verdict(checks: list[Check], flags: tuple[Flag, ...]) -> str:
 
 def _spared(check: Check) -> Check:
     """The margin's shape bears little on a total that is calibrated to the plots."""
-    if not check.warns:
-        return check
-    reason = "Calibration keeps that out of the total, but not out of single cells' intervals."
-    return Check(check.check, False, f"{check.finding} {reason}")
+    reason = " Calibration keeps that out of the total, but not out of single cells' intervals."
+    return Check(check.check, False, check.finding + reason * bool(check.warns), counted=False)
 
 
 def _margin(comparison: pd.DataFrame) -> Check:
@@ -141,9 +144,13 @@ def _spatial(test: SpatialTest) -> Check:
             True,
             f"{finding} Its intervals may be too narrow: remove 'dependence: none'.",
         )
-    if test.in_model and test.p_value < 0.05:
-        return Check("spatial_term", False, f"The spatial term earns its place ({result}).")
-    return Check("spatial_term", False, f"A spatial term adds little to the covariates ({result}).")
+    earns = test.in_model and test.p_value < 0.05
+    finding = (
+        "The spatial term earns its place"
+        if earns
+        else "A spatial term adds little to the covariates"
+    )
+    return Check("spatial_term", False, f"{finding} ({result}).", counted=not test.in_model)
 
 
 def _validation(scores: dict, level: float) -> Iterator[Check]:
@@ -162,21 +169,23 @@ def _validation(scores: dict, level: float) -> Iterator[Check]:
         yield Check(f"{scheme}_bias", False, finding, done=False)
         return
     # A forecast cannot know the new level, and the surveyed times' totals do not need it to.
-    matters = scheme != "forecast"
-    biased = matters and abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
+    counted = scheme != "forecast"
+
+    def advised(name: str, fails: bool, finding: str, advice: str) -> Check:
+        warns = bool(counted and fails)
+        text = f"{finding} {advice}" if warns else finding
+        return Check(f"{scheme}_{name}", warns, text, counted=counted)
+
+    biased = abs(scores["bias"]) > max(0.05, 3 * scores["bias_se"])
     finding = f"{where}, the predictions add up to {1 + scores['bias']:.0%} of what was measured."
-    yield _advised(f"{scheme}_bias", biased, finding, "Try fewer terms, or another margin.")
+    yield advised("bias", biased, finding, "Try fewer terms, or another margin.")
     chance = 3 * np.sqrt(level * (1 - level) / count)
     finding = f"{where}, the {level:.0%} intervals hold {scores['coverage']:.1%} of the plots."
-    narrow = matters and level - scores["coverage"] > max(0.03, chance)
-    yield _advised(f"{scheme}_coverage", narrow, finding, "Look for a covariate that is missing.")
+    narrow = level - scores["coverage"] > max(0.03, chance)
+    yield advised("coverage", narrow, finding, "Look for a covariate that is missing.")
     ratio = scores["rmse"] / scores["sample_mean_rmse"] if scores["sample_mean_rmse"] else np.nan
     finding = f"{where}, the error of a plot (RMSE) is {ratio:.0%} of the sample mean's."
-    yield _advised(f"{scheme}_error", matters and ratio > 1.1, finding, "Try fewer terms.")
-
-
-def _advised(name: str, warns: bool, finding: str, advice: str) -> Check:
-    return Check(name, bool(warns), f"{finding} {advice}" if warns else finding)
+    yield advised("error", ratio > 1.1, finding, "Try fewer terms.")
 
 
 def _calibration(bands: pd.DataFrame) -> Check:

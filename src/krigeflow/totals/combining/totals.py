@@ -116,18 +116,26 @@ def _ratio(
             design = DesignEstimator(survey, responses.region, amounts, {}, responses.level)
             table = design.totals({"": pair}, ()).ratios
             return table.assign(flags=(flags + ";" + table["flags"]).map(_each_once))
-        own = common
+        responses, own = common
     most = 1.0 if is_share(*map(survey.densities, pair)) else np.inf
     tops, bottoms = (own[name].zones["estimate"].to_numpy() for name in pair)
     estimates = np.minimum(tops / np.where(bottoms > 0, bottoms, np.nan), most)
-    numerators, denominators = (own[name].draws.to_numpy().T for name in pair)
-    rows = [
-        _summary(
-            estimate, np.minimum(top[bottom != 0] / bottom[bottom != 0], most), responses.level
-        )
-        for estimate, top, bottom in zip(estimates, numerators, denominators, strict=True)
+    drawn = [own[name].draws.to_numpy() for name in pair]
+    wide = [
+        responses.estimators[name].widened(each, totals) if name in responses.fits else each
+        for name, each, totals in zip(pair, drawn, (tops, bottoms), strict=True)
     ]
-    flags += np.where((denominators == 0).any(axis=1), f";{_EMPTY.code}", "")
+    known = drawn[1] != 0
+    quotients = (
+        np.minimum(top / np.where(known, bottom, 1.0), most) for top, bottom in (drawn, wide)
+    )
+    rows = [
+        _summary(estimate, plain[kept], widened[kept], responses.level)
+        for estimate, kept, plain, widened in zip(
+            estimates, known.T, *(q.T for q in quotients), strict=True
+        )
+    ]
+    flags += np.where(known.all(axis=0), "", f";{_EMPTY.code}")
     table = responses.region.keys.join(
         pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"])
     )
@@ -136,8 +144,8 @@ def _ratio(
 
 def _on_common_plots(
     responses: Responses, pair: list[str], both: pd.Series, draws: int, rng: np.random.Generator
-) -> dict[str, Totals] | None:
-    """Their totals from models of those plots alone, if both can have one."""
+) -> tuple[Responses, dict[str, Totals]] | None:
+    """Their models of those plots alone and their totals, if both can have one."""
     own = {name: keys for name, keys in responses.model.by_response.items() if name in pair}
     model, plots = (
         replace(responses.model, response=pair, graph=(), by_response=own),
@@ -149,7 +157,7 @@ def _on_common_plots(
         survey = model.survey(plots)
         common = Responses(model, survey, fits, responses.region, responses.level)
         totals = totals_of(common, {}, {}, draws=draws, rng=rng)
-        return {name: totals.of(name) for name in pair}
+        return common, {name: totals.of(name) for name in pair}
     return None
 
 
@@ -157,8 +165,8 @@ def _each_once(codes: str) -> str:
     return ";".join(dict.fromkeys(filter(None, codes.split(";"))))
 
 
-def _summary(estimate: float, drawn: Array, level: float) -> tuple[float, ...]:
+def _summary(estimate: float, drawn: Array, wide: Array, level: float) -> tuple[float, ...]:
     if len(drawn) < 2 or np.isnan([estimate, drawn.sum()]).any() or not drawn.any():
         return estimate, np.nan, np.nan, np.nan
-    lower, upper = interval_ends(drawn, level)
+    lower, upper = interval_ends(wide, level)
     return estimate, drawn.std(ddof=1), min(lower, estimate), max(upper, estimate)

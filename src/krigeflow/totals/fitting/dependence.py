@@ -6,12 +6,14 @@ shares have simple bounds. They come first among the parameters, and then the te
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from krigeflow.field.locations import Locations
 from krigeflow.field.parameters import Parameters, canonical_terms, search_space
+from krigeflow.field.prior import DependencePrior
 from krigeflow.field.scales import PLAIN, Parameter
 from krigeflow.field.solvers import Factor
 from krigeflow.field.terms import NUGGET, Covariance
@@ -36,7 +38,7 @@ class Dependence:
     """
 
     def __init__(self, template: Covariance, sites: Locations) -> None:
-        self.template = template
+        self.template, self._points = template, sites.points
         self._variances = [term.full_name("variance") for term in template.terms]
         # A range beyond the region would act as a second intercept.
         space = search_space(template, sites, reach=_reach(sites.points))
@@ -49,6 +51,11 @@ class Dependence:
         self.names, self.box = layout.names, layout.box
         self.is_share = np.arange(len(self.names)) < count
         self.owners = np.array([*range(count), *(template.find(name)[0] for name in self._own)])
+
+    @cached_property
+    def prior(self) -> DependencePrior:
+        """The one that keeps the shares and the ranges off their edges."""
+        return DependencePrior(self.covariance, self._points)
 
     def _parts(self, x: Array) -> Array:
         """The terms' variances, and then the nugget."""

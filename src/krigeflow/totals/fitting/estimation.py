@@ -54,7 +54,7 @@ class Estimate:
     def from_dict(cls, stored: dict[str, Any], box: Box) -> Self:
         """The inverse of :meth:`to_dict`."""
         flags = [Flag(**flag) for flag in stored["flags"]]
-        flags += [Note(**note) for note in stored.get("notes", ())]
+        flags += [Note(**note) for note in stored["notes"]]
         x, covariance = np.array(stored["estimate"]), np.array(stored["covariance"])
         return cls(x, covariance, box, stored["log_likelihood"], tuple(flags))
 
@@ -86,7 +86,7 @@ def estimate_joint(
             "the coefficients and cells far from any plot, and compare with 'method: two_stage'."
         )
         flags.append(Flag("margins_shifted", message))
-    value = top.value - margins.penalty(coefficients).value
+    value = top.value - margins.penalty(coefficients).value - likelihood.log_prior(top.x)
     return Estimate(top.x, covariance, box, value, tuple(flags))
 
 
@@ -127,7 +127,7 @@ def estimate_two_stage(
     covariance = two_stage_covariance(
         bread @ meat @ bread, of_dependence, informations[-1][own, other]
     )
-    value = top.value - margins.penalty(coefficients).value
+    value = top.value - margins.penalty(coefficients).value - likelihood.log_prior(x)
     return Estimate(x, covariance, likelihood.box, value, (*margin_flags, *flags))
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from krigeflow.field.censoring import LOOSE, TIGHT, Cavities, CensoredField, Intervals, propagate
+from krigeflow.field.prior import DependencePrior
+from krigeflow.field.search import Objective
 from krigeflow.field.solvers import Covariance, Solver, choose_solver
 from krigeflow.field.truncation import LOG_ROOT_2PI
 from krigeflow.support.arrays import Array
@@ -34,14 +36,20 @@ class CopulaLikelihood:
     """log L = log P(scores; Σ) + Σ log(f(y) / φ(z)), the sum being over the exact scores.
 
     A zero, a count and a value at the limit are censored, unless ``jitter`` makes them exact.
-    The parameters have ``names``, and are the parts ``of_margins`` and ``of_dependence``.
+    The parameters have ``names``, and are the parts ``of_margins`` and ``of_dependence``. A call
+    adds the margins' penalty, and ``with_prior`` the dependence's prior too.
     """
 
     def __init__(
-        self, margins: Margins, template: Covariance, solver: Solver, jitter: Array | None
+        self,
+        margins: Margins,
+        template: Covariance,
+        solver: Solver,
+        jitter: Array | None,
+        with_prior: bool = False,
     ) -> None:
         self.margins, self.solver, self.jitter = margins, solver, jitter
-        self.dependence = Dependence(template, solver.sites)
+        self.dependence, self._with_prior = Dependence(template, solver.sites), with_prior
         self.names = [*margins.names, *self.dependence.names]
         self.of_margins = slice(len(margins.names))
         self.of_dependence = slice(len(margins.names), None)
@@ -64,11 +72,13 @@ class CopulaLikelihood:
         margins = replace(self.margins, sample=self.margins.sample.subset(rows))
         jitter = None if self.jitter is None else self.jitter[rows]
         solver = choose_solver(self.solver.sites[rows])
-        return CopulaLikelihood(margins, self.dependence.template, solver, jitter)
+        return CopulaLikelihood(margins, self.dependence.template, solver, jitter, self._with_prior)
 
     def of(self, margins: Margins) -> "CopulaLikelihood":
         """The likelihood of the same plots, under margins with other penalties."""
-        same = CopulaLikelihood(margins, self.dependence.template, self.solver, self.jitter)
+        same = CopulaLikelihood(
+            margins, self.dependence.template, self.solver, self.jitter, self._with_prior
+        )
         same._cavities = self._cavities
         return same
 
@@ -170,7 +180,22 @@ class CopulaLikelihood:
         exact = marginal.density.value + self._exact @ (marginal.upper.value**2 / 2 + LOG_ROOT_2PI)
         return field.log_likelihood + exact, field
 
+    @property
+    def priors(self) -> list[tuple[DependencePrior, slice]]:
+        """Each prior on the dependence, with its part of the parameters."""
+        return [(self.dependence.prior, self.of_dependence)] if self._with_prior else []
+
+    def log_prior(self, x: Array) -> float:
+        """What those add to the value of a call."""
+        return sum(prior(x[own]).value for prior, own in self.priors)
+
     def __call__(self, x: Array) -> Evaluation:
+        objective: Objective = self._evaluate
+        for prior, own in self.priors:
+            objective = prior.added_to(objective, own)
+        return objective(x)
+
+    def _evaluate(self, x: Array) -> Evaluation:
         value, field = self._value(x, self._tolerance)
         if field is None:
             return Evaluation(value, np.zeros(len(x)), lambda: np.zeros((len(x), len(x))))

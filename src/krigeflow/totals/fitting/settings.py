@@ -1,6 +1,5 @@
 """A copula's settings, and the likelihood that they describe."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Self
@@ -35,7 +34,7 @@ _REVISITS = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(CopulaSettings, ABC):
+class Settings(CopulaSettings):
     """All that :class:`~krigeflow.CopulaModel` is told, which describes each field."""
 
     coordinates: Coordinates = field(default_factory=Coordinates)
@@ -73,10 +72,6 @@ class Settings(CopulaSettings, ABC):
                     f"'{key}' takes one value. For a response's own, write "
                     f"by_response={{'name': {{'{key}': ...}}}}."
                 )
-
-    @abstractmethod
-    def fit(self, plots: pd.DataFrame, *, rng: Any = None, margins: MarginFit | None = None) -> Any:
-        """Maximise the likelihood."""
 
     def of(self, response: str) -> Self:
         """The model of one of several responses, by itself."""
@@ -197,7 +192,9 @@ class Settings(CopulaSettings, ABC):
         if not (terms := self.terms(sites)):
             return None
         solver = choose_solver(sites, self.solver, neighbours=self.neighbours)
-        return CopulaLikelihood(margins.margins, Covariance(tuple(terms)), solver, jitter)
+        return CopulaLikelihood(
+            margins.margins, Covariance(tuple(terms)), solver, jitter, self.calibrated
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The settings, as JSON values."""

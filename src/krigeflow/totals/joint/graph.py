@@ -155,6 +155,7 @@ class Graph:
         covariance, unidentified = self._covariance(x, top.information, held)
         pairs = zip(self.alone.values(), likelihood.of_responses, strict=True)
         value = top.value - sum(fit.margins.margins.penalty(x[rows]).value for fit, rows in pairs)
+        value -= likelihood.log_prior(x)
         flags = self._findings(x, unidentified, converged=top.converged)
         return Estimate(x, covariance, likelihood.box, value, tuple(flags))
 

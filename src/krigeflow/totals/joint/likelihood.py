@@ -14,6 +14,7 @@ from krigeflow.field.censoring import LOOSE, CensoredField, Intervals
 from krigeflow.field.chain import Chain
 from krigeflow.field.graph import causal_order, joined
 from krigeflow.field.links import SamePlace
+from krigeflow.field.prior import DependencePrior
 from krigeflow.field.solvers import Covariance, Factor, Solver, choose_solver
 from krigeflow.field.terms import Term
 from krigeflow.support.arrays import Array
@@ -141,6 +142,16 @@ class GraphLikelihood(CopulaLikelihood):
         for each in reversed(self._own):
             box = each.margins.box + box
         return box
+
+    @property
+    def priors(self) -> list[tuple[DependencePrior, slice]]:
+        first, pairs = (
+            self.of_dependence.start,
+            zip(self.dependence.own, self.dependence.of_own, strict=True),
+        )
+        return [
+            (each.prior, slice(first + own.start, first + own.stop)) for each, own in pairs if each
+        ]
 
     def subset(self, rows: Array) -> "GraphLikelihood":
         sites, first = self.solver.sites[rows], np.cumsum([0, *(len(e._exact) for e in self._own)])

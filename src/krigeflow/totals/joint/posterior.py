@@ -38,19 +38,6 @@ class GraphPosterior(Posterior):
     def score_errors(self, moved: Array, shifts: Array) -> Array:
         return moved @ self.graph.coefficient_root + shifts @ self.coefficient_root
 
-    def _nugget(self, dependence: Array) -> float:
-        nuggets = self.graph.likelihood.covariance(dependence).nugget_matrix
-        return float(nuggets[self.response, self.response])
-
-    @cached_property
-    def share_error(self) -> float:
-        """The relative standard error of all the variance that is no nugget, up to 1."""
-        own, estimate = self.graph.likelihood.of_dependence, self.graph.estimate
-        x, nugget = estimate.x[own], self._nugget(estimate.x[own])
-        slopes = np.array([self._nugget(x + step) - nugget for step in 1e-6 * np.eye(len(x))])
-        error = np.sqrt(max(slopes @ estimate.covariance[own, own] @ slopes, 0.0)) / 1e-6
-        return float(error / (1 - nugget)) if 0 < error < 1 - nugget else 1.0
-
     def nuggets(self, cells: Locations) -> Array:
         """The nugget of a cell that is a plot belongs to the field of the graph."""
         nugget = self.field.factor.covariance.nugget_matrix[self.response, self.response]

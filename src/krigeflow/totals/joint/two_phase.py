@@ -6,21 +6,23 @@ a second calibration ties the cells to those.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from krigeflow.field.censoring import Cavities
 from krigeflow.support.arrays import Array
 from krigeflow.survey.periods import periods, stacked
 from krigeflow.totals.joint.posterior import GraphPosterior
+from krigeflow.totals.predicting import constants
 from krigeflow.totals.predicting.calibrated_estimator import CalibratedEstimator
 from krigeflow.totals.predicting.calibration import Calibration, Classes
 from krigeflow.totals.predicting.forecast import Forecast
-from krigeflow.totals.predicting.intervals import Adjustment, discounts
+from krigeflow.totals.predicting.intervals import Adjustment
 from krigeflow.totals.predicting.leave_one_out import LeftOut
 
 
@@ -73,7 +75,37 @@ class GraphEstimator(CalibratedEstimator):
             return LeftOut(*map(np.append, (own.y, own.mean, own.variance), others))
 
         as_cells, informed = at.held_out(self._lacking, self.places)
-        return predicted(as_cells), predicted(informed)
+        return predicted(as_cells), self._blended(predicted(informed))
+
+    def _blended(self, informed: LeftOut) -> LeftOut:
+        """The predictions, mixed with the amounts of each response that all these plots have.
+
+        Linear in the scores, a graph cannot say that two amounts are nearly in proportion. The
+        mixture is by non-negative least squares, with a variance that follows the mean, and must
+        earn its AIC.
+        """
+        graph, own = self.posterior.graph, slice(len(self.plots))
+        rows = np.append(np.flatnonzero(graph.measured[self.posterior.response]), self._lacking)
+        columns = [informed.mean]
+        for fit, measured in zip(graph.alone.values(), graph.measured, strict=True):
+            if measured[rows].all():
+                other = fit.posterior.standardised
+                columns.append((other.y / other.terms.effort)[np.cumsum(measured)[rows] - 1])
+        x = np.column_stack([each / (each.mean() or 1.0) for each in columns])
+        root = np.sqrt(x[own].mean(axis=1) + constants.FLOOR)
+        weighted, y = x[own] / root[:, None], informed.y[own] / root
+        (slopes, left), alone = (
+            scipy.optimize.nnls(weighted, y),
+            scipy.optimize.nnls(weighted[:, :1], y)[1],
+        )
+        if (
+            not left < alone * np.exp(-np.count_nonzero(slopes[1:]) / len(y))
+            or not slopes[1:].any()
+        ):
+            return informed
+        # A plot that has none of the others may still have some of this response.
+        slopes[0] = max(slopes[0], constants.FLOOR * informed.mean.mean())
+        return replace(informed, mean=x @ slopes)
 
     @cached_property
     def left_out(self) -> LeftOut:
@@ -131,27 +163,25 @@ class GraphEstimator(CalibratedEstimator):
 
         return list(phases())
 
+    @property
+    def _error_left(self) -> float:
+        if not len(self._lacking):
+            return 1.0
+        as_cells = self._predictions[0].variance[: len(self.plots)]
+        return min(np.sqrt(self.left_out.variance.sum() / as_cells.sum()), 1.0)
+
     @cached_property
     def adjustments(self) -> list[Adjustment]:
-        """A plot's other responses make its error smaller, and so too the discount."""
-        if not len(self._lacking):
-            return super().adjustments
-        plots, fitted, times = self.left_out, self.calibration.fitted, self._plot_classes.time
-        as_cells = self._predictions[0].take(np.arange(len(self.plots)))
-        left = min(np.sqrt(plots.variance.sum() / as_cells.variance.sum()), 1.0)
-        factors, found = discounts(plots, times)[times] ** left, []
-        phases = zip(self.periods, self.samplings, self._first_phases, strict=True)
-        for part, (rows, sampling, first) in enumerate(phases):
-            if sampling is None:
-                found.append(Adjustment())
-                continue
-            own = Adjustment.of(plots.take(rows), fitted[rows], sampling, factors[rows[0]])
-            second = super().residuals(part)
-            both = second.add(first.residuals, fill_value=0.0)
-            share = min((second @ second) / max(both @ both, 1e-300), 1.0)
-            found.append(
-                Adjustment(own.ratio, 1 + share * (own.dispersion - 1), max(both.max(), 0))
-            )
+        """The residuals of the second phase speak only for their share of the error."""
+        found = super().adjustments
+        for part, own in enumerate(found if len(self._lacking) else ()):
+            second, both = super().residuals(part), self.residuals(part)
+            if second.max() > 0:
+                share = min((second @ second) / (both @ both), 1.0)
+                largest = own.largest * both.max() / second.max()
+                found[part] = replace(
+                    own, dispersion=1 + share * (own.dispersion - 1), largest=largest
+                )
         return found
 
     @cached_property
@@ -162,7 +192,10 @@ class GraphEstimator(CalibratedEstimator):
         ratios = np.array([each.ratio for each in self.adjustments])[self._parts]
         factors = self._first_calibration.factors(means / ratios, self._cell_classes)
         factors *= np.array([each.ratio for each in self._first_phases])[self._parts]
-        return means * np.where(self._unseen, factors, 1.0)
+        means, seen = means * factors, ~self._unseen
+        plots = len(self.plots) + np.searchsorted(self._lacking, self.places.plot_keys[seen])
+        means[seen] = ratios[seen] * self._completed.y[plots]
+        return means
 
     def residuals(self, part: int) -> pd.Series:
         own = super().residuals(part)

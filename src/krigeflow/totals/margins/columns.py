@@ -1,13 +1,16 @@
 """One formula's columns, after a level for each time."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import compress
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from krigeflow.field.times import Times
-from krigeflow.formulas import Design, redundant_columns, require_full_rank, spanned_blocks
+from krigeflow.formulas import Design, parse, redundant_columns, require_full_rank, spanned_blocks
+from krigeflow.formulas.penalised_terms import is_random
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import Array
 
@@ -19,6 +22,10 @@ class Columns:
     A time between two surveys lies on the line between their levels. ``absorbed`` names the
     terms that were left out because the levels hold them. ``at_reference`` is the matrix with the
     columns of ``catchability`` at their reference, and ``blocks`` is as in ``Design``.
+
+    Random levels take vessels to have no trend, and would give one to the stock. So with ``trends``
+    those of the catchability get a slope on each level's mean time (Mundlak 1978). ``of_time``
+    names any smooth or random levels of the time alone.
     """
 
     def __init__(
@@ -29,34 +36,45 @@ class Columns:
         *,
         standardise: bool,
         catchability: Collection[str] = (),
+        reference: Mapping[str, float] | None = None,
+        trends: bool = True,
     ) -> None:
-        design = Design(formula, plots, standardise=standardise, nuisance=catchability)
+        design = Design(
+            formula, plots, standardise=standardise, nuisance=catchability, reference=reference
+        )
         self.design, free = design, design.blocks == ""
         if not free.any():
             raise InputError(f"The formula '{formula}' has no terms. Give at least 1.")
         names = list(compress(design.names, free))
         require_full_rank(design.matrix[:, free], names, formula=formula, rows="plots")
-        self._times, self.level_names = times, []
+        self._times, self.level_names, self._trends = times, [], {}
         if times is not None:
             later = (f"{times.column}[T.{label}]" for label in times.labels[1:])
             self.level_names = ["Intercept", *later]
-        self.names = [*self.level_names, *design.names]
-        self.continuous = np.append(np.zeros(len(self.level_names), dtype=bool), design.continuous)
+            self._trends = _mean_times(design, times.of(plots), catchability if trends else ())
+        self.names = [*self.level_names, *design.names, *self._trends]
+        added = len(self.level_names), len(self._trends)
+        self.continuous = np.pad(design.continuous, added, constant_values=(False, True))
+        self.blocks = np.pad(design.blocks, added, constant_values="")
         self.matrix, self._kept = self._joined(design.matrix, plots), np.arange(len(self.names))
-        self.blocks = np.append(np.full(len(self.level_names), "", dtype=object), design.blocks)
         self.at_reference = self.at(plots) if catchability else self.matrix
         self.absorbed: list[str] = []
+        self.of_time: list[str] = []
         idle = spanned_blocks(design.matrix, design.blocks)
         self.time_levels = self.matrix[:, : len(self.level_names)]
         if times is not None:
             redundant = self.redundant(slice(None))
             # A term of the time alone only repeats the levels.
             others = [name for name in design.variables if name != times.column]
-            dropped = [self.names[k] for k in redundant if self.names[k] != "Intercept"]
+            dropped = [self.names[k] for k in redundant if self.names[k] in design.names]
+            own = np.setdiff1d(np.arange(len(self.names) - len(self._trends)), redundant)
+            spanned = spanned_blocks(self.matrix[:, own], self.blocks[own])
+            spanned = [label for label in spanned if label not in idle]
             self.drop(redundant)
-            dropped += [b for b in spanned_blocks(self.matrix, self.blocks) if b not in idle]
-            idle += dropped
+            idle += spanned
+            dropped = [name for name in [*dropped, *spanned] if name != "Intercept"]
             self.absorbed = [name for name in dropped if any(other in name for other in others)]
+            self.of_time = [name for name in spanned if name not in self.absorbed]
         self.drop(np.flatnonzero(np.isin(self.blocks, idle)).tolist())
 
     @property
@@ -88,7 +106,7 @@ class Columns:
 
     def levels(self, coefficients: Array) -> Array:
         """Each time's difference from the first."""
-        values = np.zeros(len(self.level_names) + len(self.design.names))
+        values = np.zeros(len(self.level_names) + len(self.design.names) + len(self._trends))
         values[self._kept] = coefficients
         return np.append(0.0, values[1 : len(self.level_names)])
 
@@ -97,4 +115,22 @@ class Columns:
             return matrix
         levels = self._times.interpolation(self._times.of(table))
         levels[:, 0] = 1.0
-        return np.hstack([levels, matrix])
+        return np.column_stack([levels, matrix, *(matrix @ each for each in self._trends.values())])
+
+
+def _mean_times(design: Design, times: Array, catchability: Collection[str]) -> dict[str, Array]:
+    """For each set of random levels of the measuring: by column, the mean time of its plots.
+
+    Times count from the middle of those that the levels link, since nothing compares the others.
+    """
+    found, time = {}, np.unique(times, return_inverse=True)[1]
+    for label, names in parse(design.formula).columns.items():
+        if is_random(label) and not set(names).isdisjoint(catchability):
+            levels = sparse.csr_array(design.matrix * (design.blocks == label))
+            served = sparse.eye_array(time.max() + 1).tocsr()[time].T @ levels
+            linked = connected_components(served @ served.T)[1][time]
+            centred = times - (np.bincount(linked, times) / np.bincount(linked))[linked]
+            means = centred @ levels / np.maximum(levels.sum(axis=0), 1) / (times.std() or 1.0)
+            # Levels that serve alike at all times differ only by rounding.
+            found[f"{label}:trend"] = np.where(np.abs(means) > 1e-9, means, 0.0)
+    return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,7 @@ from krigeflow.totals.margins.families import EffortEffect
 from krigeflow.totals.margins.hurdle import Hurdle
 from krigeflow.totals.margins.likelihood import Margins
 from krigeflow.totals.margins.sample import Sample
-
-Estimator = Literal["calibrated", "plain"]
+from krigeflow.totals.settings import MarginSettings
 
 # Box-Cox must win by this much AIC. Dependent plots make chance wins common, and a power that is
 # fitted to chance moves a plain total by several percent.
@@ -80,6 +79,7 @@ class MarginFit:
             "family": self.margins.family.name,
             "separated": self.margins.separated,
             "prior": None if self.margins.prior is None else self.margins.prior.tolist(),
+            "trends": self.margins.sample.trends,
             "spreads": self.margins.spreads,
             "blocks": dict(self.blocks),
             "shrunk_away": self.shrunk_away,
@@ -91,21 +91,11 @@ class MarginFit:
 
 
 @dataclass(frozen=True, kw_only=True)
-class MarginModel:
+class MarginModel(MarginSettings):
     """logit P(Y = 0) follows the formula ``zero``, and the positive amounts follow ``positive``."""
 
-    response: str
-    zero: str | None = "1"
-    positive: str = "1"
-    margin: str = "auto"
-    effort: str | None = None
-    standardise: bool = True
-    estimator: Estimator = "plain"
-    time: str | None = None
-    upper_limit: float | None = None
-    catchability: str | None = None
-
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.margin not in (known := ["auto", *FAMILIES]):
             raise InputError(f"There is no margin '{self.margin}'. {suggest(self.margin, known)}")
         if self.zero is None and self.margin != "auto" and not FAMILIES[self.margin].discrete:
@@ -119,8 +109,8 @@ class MarginModel:
         """The columns that only ``catchability`` uses."""
         return own_columns(self.catchability, self.zero, self.positive, time=self.time)
 
-    def sample(self, plots: pd.DataFrame) -> Sample:
-        """Check the plots, and build their terms."""
+    def sample(self, plots: pd.DataFrame, *, trends: bool = True) -> Sample:
+        """Check the plots, and build their terms. An older fit's random levels lack ``trends``."""
         return Sample(
             plots,
             response=self.response,
@@ -130,6 +120,8 @@ class MarginModel:
             standardise=self.standardise,
             time=self.time,
             catchability=self.catchability,
+            reference=self.reference,
+            trends=trends,
             limit=self.upper_limit,
             counts=self.zero is None or (self.margin != "auto" and FAMILIES[self.margin].discrete),
         )
@@ -139,7 +131,7 @@ class MarginModel:
             return [self.margin]
         if sample.own_zeros:
             return [_COUNT]
-        if self.estimator == "plain":
+        if not self.calibrated:
             return _PLAIN_CHOICE
         small = sample.whole and sample.y[~sample.is_zero].mean() <= _LARGE_COUNT
         return [_CONTINUOUS, _COUNT] if small else [_CONTINUOUS]
@@ -152,6 +144,7 @@ class MarginModel:
         Without ``compare``, a family that cannot be chosen is not fitted.
         """
         sample = self.sample(plots)
+        sample.require_free_levels()
         zeros, flags = fit_zeros(sample, plots)
         names = eligible = self._eligible(sample)
         counts = any(FAMILIES[name].discrete for name in eligible)
@@ -159,7 +152,7 @@ class MarginModel:
             allowed = {True} if sample.own_zeros else {False, counts}
             names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
         # A formula that names the effort says for itself how the zeros follow it.
-        follows = self.estimator == "calibrated" and self.effort not in sample.designs[0].variables
+        follows = self.calibrated and self.effort not in sample.designs[0].variables
         effect = effort_effect(sample) if follows else None
         families = [family_of(sample, name, effect) for name in names]
         fits = dict(zip(names, Candidate.each(sample, families, zeros, bool(flags)), strict=True))
@@ -170,7 +163,7 @@ class MarginModel:
         comparison["delta_aic"] = comparison["aic"] - comparison["aic"].min()
         comparison["chosen"] = comparison["margin"] == chosen.margins.family.name
         margins, x = chosen.margins, chosen.maximum.x
-        if self.estimator == "calibrated":
+        if self.calibrated:
             margins, x = margins.shrunk(x)
         if not chosen.maximum.converged and margins.prior is None:
             message = "The fit of the margins did not converge. Try fewer terms or another margin."
@@ -181,16 +174,16 @@ class MarginModel:
 
     def restore(self, plots: pd.DataFrame, stored: dict[str, Any]) -> MarginFit:
         """The fit that :meth:`MarginFit.to_dict` stored."""
-        sample, prior = self.sample(plots), stored.get("prior")
-        effect = stored.get("effort_effect")
+        sample, prior = self.sample(plots, trends=stored["trends"]), stored["prior"]
+        effect = stored["effort_effect"]
         family = family_of(sample, stored["family"], effect and EffortEffect(**effect))
-        spreads = tuple(stored.get("spreads", ()))
+        spreads = tuple(stored["spreads"])
         return MarginFit(
             Margins(sample, family, stored["separated"], prior and np.array(prior), spreads),
             np.array(stored["coefficients"]),
             pd.DataFrame(stored["table"]),
             pd.DataFrame(stored["comparison"]),
             tuple(Flag(**flag) for flag in stored["flags"]),
-            stored.get("shrunk_away", 0.0),
-            stored.get("blocks", {}),
+            stored["shrunk_away"],
+            stored["blocks"],
         )

@@ -1,5 +1,6 @@
 """The plots as the margins see them: checked amounts, and the terms that can be estimated."""
 
+from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
 
@@ -60,8 +61,10 @@ class Sample:
         limit: float | None = None,
         counts: bool = False,
         catchability: str | None = None,
+        reference: Mapping[str, float] | None = None,
+        trends: bool = True,
     ) -> None:
-        self.y = amounts(plots, response)
+        self.y, self.trends = amounts(plots, response), trends
         self.is_zero = self.y == 0
         self.whole, self.own_zeros = bool((self.y % 1 == 0).all()), zero is None
         self.limit = np.inf if limit is None else float(limit)
@@ -81,7 +84,15 @@ class Sample:
         self._thin, self._thin_flags = self._thin_times(plots)
         own = self.catchability = own_columns(catchability, zero, positive, time=time)
         zeros, positives = self._parts = [
-            Columns(formula, plots, self.times, standardise=standardise, catchability=own)
+            Columns(
+                formula,
+                plots,
+                self.times,
+                standardise=standardise,
+                catchability=own,
+                reference=reference,
+                trends=trends,
+            )
             for formula in (joined(zero or "1", catchability), joined(positive, catchability))
         ]
         for design in (zeros.design, positives.design):
@@ -125,6 +136,13 @@ class Sample:
         """The amount for each unit of effort, over all the plots."""
         return float(self.y.sum() / self.terms.effort.sum())
 
+    @property
+    def excess_leverage(self) -> Array:
+        """Each plot's leverage on the free positive terms, beyond that at the reference."""
+        own, usual = (each.positive[:, self.free[1]] for each in (self.terms, self.reference_terms))
+        root = np.linalg.pinv(np.linalg.qr(own[~self.is_zero], mode="r"))
+        return np.maximum(((own @ root) ** 2 - (usual @ root) ** 2).sum(axis=1), 0.0)
+
     def subset(self, rows: Array) -> "Sample":
         """Some of the plots, on the basis of them all."""
         part = copy(self)
@@ -164,6 +182,16 @@ class Sample:
         intercepts = np.zeros((len(coefficients), 2))
         intercepts[0, 0], intercepts[split, 1] = bool(split), 1.0
         return intercepts @ np.linalg.cholesky(rate)
+
+    def require_free_levels(self) -> None:
+        """Refuse a smooth or random levels of the time alone, which its own levels would undo."""
+        if self.times and (terms := [name for part in self._parts for name in part.of_time]):
+            raise InputError(
+                f"The term {terms[0]} would smooth or pool the times, but with 'time: "
+                f"{self.times.column}' each has a level of its own, which is tied to its own "
+                "plots. Remove the term, which changes no total. To borrow a pattern from "
+                "neighbouring times, use 'over_time: ar1'."
+            )
 
     @property
     def confounding(self) -> tuple[Flag, ...]:

@@ -1,9 +1,4 @@
-"""The calibrated estimator: each cell in closed form, and draws only for the totals' intervals.
-
-The coefficients' errors enter to first order, as errors in the scores. They move a cell's own
-amounts, and also its kriged score through the plots' scores. Near a plot the two cancel, as in
-universal kriging. So all the draws share one factorisation, and none runs off along a ridge.
-"""
+"""The calibrated estimator: each cell in closed form, and draws only for the totals' errors."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,48 +6,21 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from krigeflow.field.locations import Locations
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array, run_of
 from krigeflow.support.parallel import for_each
-from krigeflow.support.streams import fill_with_normals
-from krigeflow.survey.design import stratum_codes
+from krigeflow.survey.design import Sampling, stratum_codes
 from krigeflow.totals.margins import Terms
-from krigeflow.totals.margins.hurdle import MANY_ROWS
-from krigeflow.totals.predicting import constants
+from krigeflow.totals.predicting import areas
 from krigeflow.totals.predicting.calibration import Calibration, Classes
+from krigeflow.totals.predicting.cells import Block, blocks_of
 from krigeflow.totals.predicting.draws import GROUP_SIZE, Group, field_deviations, first_draws
 from krigeflow.totals.predicting.estimator import Estimator
-from krigeflow.totals.predicting.forecast import Forecast, averaged
-from krigeflow.totals.predicting.intervals import Adjustment, discounts
-from krigeflow.totals.predicting.tally import Tally, require_finite
-from krigeflow.totals.predicting.zone_allowance import ZoneAllowance
-
-# Few enough for the draws to stay in the processor's cache, and enough to be kriged efficiently.
-_CELLS_AT_ONCE, _KRIGED_AT_ONCE = MANY_ROWS, 2**18
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Some cells before calibration, with their ``mean`` at the fit's estimate.
-
-    Times a one and standard normals, ``scores`` gives the kriged scores with the coefficients'
-    error. Times the walk of an unsurveyed time's two levels, ``level_error`` is theirs. ``wide``
-    is the forecast with both errors.
-    """
-
-    rows: slice
-    mean: Array
-    forecast: Forecast
-    scores: Array
-    level_error: Array
-    wide: Forecast
-
-    @cached_property
-    def moments(self) -> Array:
-        """The first two of ``wide``."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            return self.wide.moments(2)
+from krigeflow.totals.predicting.intervals import Adjustment, discount, shared_gap
+from krigeflow.totals.predicting.tally import Tally
 
 
 class CalibratedEstimator(Estimator):
@@ -71,21 +39,32 @@ class CalibratedEstimator(Estimator):
     def adjustments(self) -> list[Adjustment]:
         """One for each time of the region."""
         plots, fitted = self.left_out, self.calibration.fitted
-        times = self._plot_classes.time
-        factors = discounts(plots, times)[times]
-        return [
-            Adjustment.of(plots.take(rows), fitted[rows], sampling, factors[rows[0]])
-            if sampling
-            else Adjustment()
-            for rows, sampling in zip(self.periods, self.samplings, strict=True)
-        ]
+        # A gap compares the predictions with the amounts as the model was fitted to them.
+        y = plots.y * self.posterior.overfitting
+        shared = shared_gap(y, plots.mean, self._plot_classes.time)
+
+        def of_time(rows: Array, sampling: Sampling | None) -> Adjustment:
+            if sampling is None:
+                return Adjustment()
+            factor = discount(y[rows], plots.mean[rows], sampling, shared) ** self._error_left
+            return Adjustment.of(plots.take(rows), fitted[rows], sampling, factor)
+
+        return list(map(of_time, self.periods, self.samplings))
+
+    @property
+    def _error_left(self) -> float:
+        """The plots' error as a share of a cell's, where their other responses make it smaller."""
+        return 1.0
 
     def _classes(self, table: pd.DataFrame, terms: Terms) -> Classes:
         time = np.zeros(len(table), dtype=int)
         if (times := self.sample.times) is not None:
             time = pd.Index(times.numbers).get_indexer(times.of(table))
         strata = stratum_codes(self.model.design or {}, table, self.plots)
-        return Classes(time, strata, self.sample.factors(terms))
+        place = self.model.coordinates.points(table, around=self.plots)[:, :2]
+        # Without a field, the model is told that the amounts have no pattern.
+        axes = 2 if self.model.kernel else 0
+        return Classes(time, strata, self.sample.factors(terms), place[:, :axes])
 
     @cached_property
     def _plot_classes(self) -> Classes:
@@ -104,69 +83,29 @@ class CalibratedEstimator(Estimator):
         return parts
 
     @cached_property
-    def _unsurveyed(self) -> bool:
-        """Whether some time has no survey."""
-        return not all(map(len, self.periods))
+    def _blocks(self) -> list[Block]:
+        return blocks_of(self.posterior, self.terms, self.places)
 
     @cached_property
-    def _blocks(self) -> list[_Block]:
-        starts = range(0, len(self.places), _KRIGED_AT_ONCE)
-        return [block for start in starts for block in self._kriged_blocks(start)]
-
-    def _kriged_blocks(self, start: int) -> list[_Block]:
-        at, places = self.posterior, self.places[start : start + _KRIGED_AT_ONCE]
-        root, (scores, moved) = at.coefficient_root, at.kriged(places)
-        moves, walked = np.empty((len(root), 0)), np.zeros(len(places))
-        if self._unsurveyed and self.sample.times and places.time is not None:
-            moves = self.sample.level_moves(at.coefficients, constants.EXPECTED_MOVE)
-            walked = self.sample.times.walk_variance(places.time)
-
-        def block(first: int) -> _Block:
-            own = slice(first, min(first + _CELLS_AT_ONCE, len(places)))
-            rows = slice(start + own.start, start + own.stop)
-            terms = self.terms.take(rows)
-            forecast = Forecast(at.supported_hurdle(terms), scores.mean[own], scores.variance[own])
-            with np.errstate(over="ignore", invalid="ignore"):
-                mean = forecast.moments()[0] / terms.effort
-                require_finite(mean)
-                shifts = forecast.shifts(terms)
-            of_coefficients, level_error = at.score_errors(moved[own], shifts), shifts @ moves
-            added = (of_coefficients**2).sum(axis=1) + (level_error**2).sum(axis=1) * walked[own]
-            drawn, wide = np.column_stack([forecast.mean, of_coefficients]), forecast.widened(added)
-            return _Block(rows, mean, forecast, drawn, level_error, wide)
-
-        return for_each(block, list(range(0, len(places), _CELLS_AT_ONCE)))
+    def _predicted(self) -> tuple[Array, Array]:
+        """The cells' means under the model, and the same at the reference catchability."""
+        means = np.concatenate([block.mean for block in self._blocks])
+        if not self._as_measured:
+            return means, means
+        reference = self.sample.terms_at(self.region.cells, self.terms.effort)
+        return means, means / self.posterior.multiples(self.terms, reference)
 
     @cached_property
     def _means(self) -> Array:
         """The cells' calibrated means."""
-        means = np.concatenate([block.mean for block in self._blocks])
-        at_reference = means
-        if self._as_measured:
-            reference = self.sample.terms_at(self.region.cells, self.terms.effort)
-            at_reference = means / self.posterior.multiples(self.terms, reference)
+        means, at_reference = self._predicted
         means = means * self.calibration.factors(at_reference, self._cell_classes)
         return means * np.array([each.ratio for each in self.adjustments])[self._parts]
 
-    @cached_property
-    def _factors(self) -> Array:
-        """What multiplies each cell's drawn amounts, so that they have its calibrated mean."""
-        drawn = np.concatenate(for_each(lambda block: block.moments[0], self._blocks))
-        return self._means / np.maximum(drawn, 1e-300)
-
-    @cached_property
-    def _plots_held(self) -> Array:
-        """How many plots' worth of ground each cell holds."""
-        area, weights = self.region.plot_area, self.region.cell_weights
-        return np.ones(len(weights)) if area is None else np.maximum(weights / area, 1.0)
-
-    @cached_property
-    def _allowance(self) -> ZoneAllowance:
-        variance = np.concatenate([block.forecast.variance for block in self._blocks])
-        at, parts = self.posterior, self.region.weights[self.region.wholes] * self._means
-        return ZoneAllowance(
-            variance, at.nuggets(self.places), at.share_error, parts, self._plots_held
-        )
+    def _factors(self, blocks: list[Block]) -> Array:
+        """What multiplies each cell's amounts in these blocks, to give it its calibrated mean."""
+        drawn = np.concatenate(for_each(lambda block: block.moments[0], blocks))
+        return self._means / np.maximum(drawn.reshape(len(self._means), -1).mean(axis=1), 1e-300)
 
     def _scaled(self, amounts: Array, factors: Array) -> Array:
         """Multiply in place. An amount at the limit stays there, and no other passes it."""
@@ -179,62 +118,82 @@ class CalibratedEstimator(Estimator):
     ) -> Iterator[Group]:
         at, seed = self.posterior, int(rng.integers(2**63))
         firsts = first_draws(draws, batch, batches)
-        for first, drawn, own in field_deviations(at, self.places, firsts, seed):
-            self._to_amounts(drawn, own)
-            yield Group(first, at.dependence, drawn[:, : draws - first])
-
-    def _to_amounts(self, drawn: Array, rng: np.random.Generator) -> None:
-        """Overwrite the field's deviations, after adding the rest of each score."""
-        errors = rng.standard_normal((self.posterior.coefficient_root.shape[1], GROUP_SIZE))
-        errors = np.vstack([np.ones(GROUP_SIZE), errors])
-        factors, of_domains = self._factors, self._domain_factors(rng)
-        allowance, time = self._allowance, self._parts
-        shifts = allowance.shifts(drawn, rng)
-        if self._unsurveyed and self.sample.times:
-            walks = self.sample.times.walks(self.region.numbers, 2 * GROUP_SIZE, rng)
-        # The first block goes on with the group's stream, and each other one has its own.
-        streams = [rng, *rng.spawn(len(self._blocks) - 1)]
-
-        def overwrite(k: int) -> None:
-            block, rows = self._blocks[k], self._blocks[k].rows
-            scores = fill_with_normals(np.empty(drawn[rows].shape), streams[k])
-            scores *= allowance.nugget_sd[rows, None]
-            nuggets = scores.copy() if (self._plots_held[rows] > 1).any() else None
-            scores += np.multiply(drawn[rows], allowance.field_scale[rows, None], out=drawn[rows])
-            scores += block.scores @ errors
-            scores += shifts.take(time[rows], axis=0)
-            if self._unsurveyed:
-                levels = walks[time[rows]].reshape(-1, 2, GROUP_SIZE)
-                scores += np.einsum("ik,ikj->ij", block.level_error, levels)
-            scales = factors[rows, None]
-            if of_domains is not None:
-                scales = scales * of_domains[self._domains[rows]]
-            with np.errstate(over="ignore", invalid="ignore"):
-                amounts = block.wide.hurdle.amounts(scores)
-                if nuggets is not None:
-                    shared, variance = scores - nuggets, allowance.nugget_sd[rows] ** 2
-                    plots = self._plots_held[rows]
-                    amounts = averaged(block.wide.hurdle, shared, variance, amounts, plots)
-                drawn[rows] = self._scaled(amounts, scales)
-
-        for_each(overwrite, list(range(len(streams))))
+        for first, field, own in field_deviations(at, self._points.places, firsts, seed):
+            drawn = (each[:, : draws - first] for each in self._drawn(field, own))
+            yield Group(first, at.dependence, *drawn)
 
     @cached_property
-    def _domains(self) -> Array:
-        return self.calibration.domains(self._cell_classes)
+    def _points(self) -> "_Points":
+        at, held, places = self.posterior, areas.plots_held(self.region), self.places
+        if at.field is not None:
+            places = areas.spread_over(
+                self.region.cells, places, held, self.plots, self.model.coordinates
+            )
+        cell = np.arange(len(held)).repeat(each := len(places) // len(held))
+        blocks = self._blocks if each == 1 else blocks_of(at, self.terms.take(cell), places)
+        effects = self.calibration.effects_at(self._predicted[1], self._cell_classes)
+        return _Points(
+            places,
+            blocks,
+            self._parts[cell],
+            np.maximum(held / each, 1.0)[cell],
+            self._factors(blocks)[cell, None],
+            [effects[cell[block.rows]] for block in blocks],
+            self._shares @ effects,
+        )
 
-    def _domain_factors(self, rng: np.random.Generator) -> Array | None:
-        """The calibration's own error in each stratum at each time."""
-        if "strata" not in (self.model.design or {}):
-            return None
+    @property
+    def _shares(self) -> sparse.csr_array:
+        """Times × cells: their shares in the part of a total that the time's plots stand for."""
+        amounts = self._means.copy()
+        for rows, sampling in zip(self.region.rows, self.samplings, strict=True):
+            if sampling and sampling.cell_strata is not None:
+                amounts[rows] *= sampling.cell_strata >= 0
+        parts = self.region.weights[self.region.wholes] * amounts
+        return sparse.csr_array(parts / np.maximum(parts.sum(axis=1), 1e-300)[:, None])
+
+    def _drawn(self, field: Array, rng: np.random.Generator) -> list[Array]:
+        """The cells' amounts from the field's deviations, which are overwritten.
+
+        Over time, it also gives how much of each cell is occupied, if the cells are areas.
+        """
+        points, times = self._points, self.sample.times
+        errors = rng.standard_normal((self.posterior.coefficient_root.shape[1], GROUP_SIZE))
         terms = np.hstack([self.sample.terms.zero, self.sample.terms.positive])
-        return np.exp(self.calibration.domain_errors(terms, GROUP_SIZE, rng))
+        effects = self.calibration.errors(terms, GROUP_SIZE, rng)
+        common = points.common @ effects
+        walks = times.walks(self.region.numbers, 2 * GROUP_SIZE, rng) if times else None
+        occupied = np.empty(field.shape) if times and (points.plots > 1).any() else None
+        # The first block goes on with the group's stream, and each other one has its own.
+        streams = [rng, *rng.spawn(len(points.blocks) - 1)]
+
+        def overwrite(k: int) -> None:
+            block, rows = points.blocks[k], points.blocks[k].rows
+            shared, time = field[rows] + block.errors @ errors, points.time[rows]
+            if walks is not None and block.level_error.size:
+                levels = walks[time].reshape(-1, 2, GROUP_SIZE)
+                shared += np.einsum("ik,ikj->ij", block.level_error, levels)
+            if occupied is not None:
+                occupied[rows] = block.occupied(shared)
+            # The calibration's own error moves amounts within a time, and keeps each cell's mean.
+            # It fades where the plots leave the score little doubt.
+            moves = points.effects[k] @ effects - common.take(time, axis=0)
+            scales = np.exp(moves * np.sqrt(block.forecast.variance)[:, None])
+            scales *= points.factors[rows] / scales.mean(axis=1, keepdims=True)
+            with np.errstate(over="ignore", invalid="ignore"):
+                amounts = block.amounts(shared, points.plots[rows], streams[k])
+                field[rows] = self._scaled(amounts, scales)
+
+        for_each(overwrite, list(range(len(streams))))
+        drawn, cells = [field] if occupied is None else [field, occupied], len(self.places)
+        if len(field) == cells:
+            return drawn
+        return [each.reshape(cells, -1, GROUP_SIZE).mean(axis=1) for each in drawn]
 
     def _scales(self, totals: Array) -> Array:
-        """What gives each time's drawn ``totals`` of the cells (draws × times) its distribution."""
-        means = self.region.weights[self.region.wholes] @ np.minimum(self._means, self.family.limit)
-        parts = zip(self.adjustments, means, totals.T, strict=True)
-        return np.column_stack([each.scales(mean, drawn) for each, mean, drawn in parts])
+        """What gives each time's drawn ``totals`` of the cells (draws × times) their variance."""
+        parts = zip(self.adjustments, totals.T, strict=True)
+        return np.column_stack([each.scales(drawn) for each, drawn in parts])
 
     def amounts(self, draws: int, rng: np.random.Generator) -> Array:
         amounts = np.hstack([group.amounts for group in self.groups(draws, rng)])
@@ -247,11 +206,11 @@ class CalibratedEstimator(Estimator):
         return self._labelled(self._summaries(level))
 
     def _summaries(self, level: float) -> pd.DataFrame:
-        """A cell's error and its interval allow for the coefficients' own."""
+        """Those of one plot at each cell's centre, with the coefficients' error."""
         limits.require_level(level)
-        means, every_factor = self._means, self._factors
+        means, every_factor = self._means, self._factors(self._blocks)
 
-        def summarise(block: _Block) -> pd.DataFrame:
+        def summarise(block: Block) -> pd.DataFrame:
             factors, (first, second) = every_factor[block.rows], block.moments
             ends = [block.wide.quantile((1 + side * level) / 2) for side in (-1, 1)]
             lower, upper = self._scaled(np.column_stack(ends), factors[:, None]).T
@@ -278,7 +237,37 @@ class CalibratedEstimator(Estimator):
     ) -> tuple[pd.DataFrame, Array, Array]:
         region, cells = self.region, self._summaries(level)
         drawn = np.maximum(drawn - region.known, 0.0)
-        drawn *= self._scales(drawn[:, region.wholes])[:, region.part_of]
-        most = self.family.limit * np.maximum(region.weights.sum(axis=1), 1e-300)
-        expected = region.weights @ cells["mean"].to_numpy()
-        return cells, expected + region.known, np.minimum(drawn, most) + region.known
+        expected = region.weights @ cells["mean"].to_numpy() + region.known
+        return cells, expected, self._in_totals(drawn, self._scales(drawn[:, region.wholes]))
+
+    def widened(self, drawn: Array, expected: Array | None) -> Array:
+        """With the allowance for a plot that is larger than any seen."""
+        assert expected is not None
+        region, drawn = self.region, np.maximum(drawn - self.region.known, 0.0)
+        means, wholes = (expected - region.known)[region.wholes], drawn[:, region.wholes].T
+        parts = zip(self.adjustments, means, wholes, strict=True)
+        scales = np.column_stack([each.allowance(mean, own) for each, mean, own in parts])
+        return self._in_totals(drawn, scales)
+
+    def _in_totals(self, of_cells: Array, scales: Array) -> Array:
+        """The cells' drawn sums times their time's ``scales``, and then the counted plots."""
+        most = self.family.limit * np.maximum(self.region.weights.sum(axis=1), 1e-300)
+        return np.minimum(of_cells * scales[:, self.region.part_of], most) + self.region.known
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Where the cells are drawn: at their centres, or at several ``places`` in each.
+
+    Each has its part of the region as ``time``, the number of ``plots`` that it stands for, and the
+    ``factors`` that calibrate it. ``effects`` are the calibration's columns for each of the
+    ``blocks``, and ``common`` their means over each time.
+    """
+
+    places: Locations
+    blocks: list[Block]
+    time: Array
+    plots: Array
+    factors: Array
+    effects: list[sparse.csr_array]
+    common: sparse.csr_array

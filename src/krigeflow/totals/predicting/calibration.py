@@ -2,7 +2,8 @@
 
 It is model calibration (Wu and Sitter 2001) on leave-one-out predictions ŷ, with a log link:
 
-    log E y = log ŷ + a + b log(ŷ + floor) + the effects of the row's time, stratum and levels.
+    log E y = log ŷ + a + b log(ŷ + floor) + the effects of the row's time, stratum and levels
+              + its time's gradient in space.
 
 ``docs/methods/totals.md`` has every equation.
 """
@@ -25,16 +26,13 @@ _MOST_STEPS, _TOLERANCE = 100, 1e-9
 class Classes:
     """Each row's ``time`` and ``stratum`` as codes from 0, and the columns of its ``factors``.
 
-    A time without a survey has the code −1.
+    A time without a survey has the code −1. ``place`` has the axes along which times may tilt.
     """
 
     time: Array
     stratum: Array
     factors: Array
-
-    def take(self, rows: Array | slice) -> "Classes":
-        """Some of the rows."""
-        return Classes(self.time[rows], self.stratum[rows], self.factors[rows])
+    place: Array
 
 
 class Calibration:
@@ -45,53 +43,61 @@ class Calibration:
 
     def __init__(self, plots: LeftOut, classes: Classes) -> None:
         self._times, self._strata = classes.time.max() + 2, classes.stratum.max() + 1
-        domains = self.domains(classes)
         typical = np.bincount(classes.time, plots.mean) / np.bincount(classes.time)
-        self._typical = np.append(typical, np.median(typical))
-        self._of_domains, precision = _domain_effects(self._times, self._strata)
-        self._at_plots = self._of_domains[domains]
-        self._prior_root = np.sqrt(precision)
-        columns = sparse.hstack([self._at_plots, self._covariates(plots.mean, classes)], "csr")
-        prior = sparse.block_diag(
-            [sparse.diags_array(precision), [[constants.SLOPE_SD**-2]], _of_levels(classes.factors)]
-        )
+        self._typical, self._places = np.append(typical, np.median(typical)), classes.place
+        self._of_domains, of_domains = _domain_effects(self._times, self._strata)
+        tilts = np.full(self._times * classes.place.shape[1], constants.TILT_SD**-2)
+        self._prior = np.concatenate([of_domains, tilts, [constants.SLOPE_SD**-2]])
+        self._at_plots = self.effects_at(plots.mean, classes)
+        columns = sparse.hstack([self._at_plots, sparse.csr_array(classes.factors)], "csr")
+        prior = sparse.block_diag([sparse.diags_array(self._prior), _of_levels(classes.factors)])
+        domains = self._domains(classes)
         weights = 1 / _dispersions(plots, domains)[domains]
-        coefficients = _quasi_poisson(plots.y, plots.mean, weights, columns, prior)
-        self._effects, self._slopes = np.split(coefficients, [len(precision)])
+        coefficients = quasi_poisson(plots.y, plots.mean, weights, columns, prior)
+        self._effects, self._levels = np.split(coefficients, [len(self._prior)])
         self.fitted = plots.mean * np.exp(columns @ coefficients)
-        self._information = weights * self.fitted
+        self._information, self._scores = weights * self.fitted, weights * (plots.y - self.fitted)
 
-    def domains(self, classes: Classes) -> Array:
-        """Each row's domain."""
+    def _domains(self, classes: Classes) -> Array:
         return classes.time % self._times * self._strata + classes.stratum
 
-    def _covariates(self, predicted: Array, classes: Classes) -> Array:
-        size = np.log(predicted / self._typical[classes.time] + constants.FLOOR)
-        return np.column_stack([size, classes.factors])
+    def effects_at(self, predicted: Array, classes: Classes) -> sparse.csr_array:
+        """Rows × all the effects but the factors': the domains', the gradients and the slope.
+
+        A gradient is for one standard deviation of the plots' places, and ends where they do.
+        """
+        known, (count, axes) = self._places, classes.place.shape
+        centred = classes.place.clip(known.min(axis=0), known.max(axis=0)) - known.mean(axis=0)
+        centred /= np.sqrt(known.var(axis=0).sum() / max(axes, 1)) or 1.0
+        columns = (classes.time % self._times * axes)[:, None] + np.arange(axes)
+        entries = centred.ravel(), columns.ravel(), axes * np.arange(count + 1)
+        tilts = sparse.csr_array(entries, shape=(count, self._times * axes))
+        size = np.log(predicted / self._typical[classes.time] + constants.FLOOR)[:, None]
+        domains = self._of_domains[self._domains(classes)]
+        return sparse.hstack([domains, tilts, sparse.csr_array(size)], "csr")
 
     def factors(self, predicted: Array, classes: Classes) -> Array:
         """What the regression multiplies these predictions by."""
-        of_domains = (self._of_domains @ self._effects)[self.domains(classes)]
-        return np.exp(of_domains + self._covariates(predicted, classes) @ self._slopes)
+        effects = self.effects_at(predicted, classes) @ self._effects
+        return np.exp(effects + classes.factors @ self._levels)
 
     @cached_property
     def _precision(self) -> sparse.csc_array:
         at = self._at_plots
         return sparse.csc_array(
-            at.T @ (at * self._information[:, None]) + sparse.diags_array(self._prior_root**2)
+            at.T @ (at * self._information[:, None]) + sparse.diags_array(self._prior)
         )
 
-    def domain_errors(self, terms: Array, count: int, rng: np.random.Generator) -> Array:
-        """Draws of the error in each domain's log factor: domains × ``count``.
+    def errors(self, terms: Array, count: int, rng: np.random.Generator) -> Array:
+        """Draws of the errors of those effects, from the plots' residuals and the prior.
 
         The fit's own draws have the errors along its ``terms``, so those are projected out.
         """
-        root = np.sqrt(self._information)[:, None]
-        noise, basis = rng.standard_normal((len(root), count)), root * terms
-        noise -= basis @ np.linalg.lstsq(basis, noise)[0]
-        of_prior = self._prior_root[:, None] * rng.standard_normal((len(self._effects), count))
-        scores = self._at_plots.T @ (root * noise) + of_prior
-        return self._of_domains @ splu(self._precision).solve(scores)
+        noise = self._scores[:, None] * rng.standard_normal((len(terms), count))
+        weighted = self._information[:, None] * terms
+        noise -= weighted @ np.linalg.lstsq(terms.T @ weighted, terms.T @ noise)[0]
+        of_prior = np.sqrt(self._prior)[:, None] * rng.standard_normal((len(self._prior), count))
+        return splu(self._precision).solve(self._at_plots.T @ noise + of_prior)
 
 
 def _domain_effects(times: int, strata: int) -> tuple[sparse.csr_array, Array]:
@@ -127,7 +133,7 @@ def _dispersions(plots: LeftOut, domains: Array) -> Array:
     return model * np.where(positive > 0, own / model, 1.0) ** (positive / (positive + 1))
 
 
-def _quasi_poisson(
+def quasi_poisson(
     y: Array, offset: Array, weights: Array, columns: sparse.csr_array, prior: sparse.sparray
 ) -> Array:
     """The posterior mode, by Newton's steps that move no fitted value by more than a factor e."""

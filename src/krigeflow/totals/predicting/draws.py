@@ -24,11 +24,15 @@ _MIRRORED_FROM = 20_000
 
 @dataclass(frozen=True)
 class Group:
-    """Consecutive draws, from number ``first``: their ``amounts`` (cells × draws)."""
+    """Consecutive draws, from number ``first``: their ``amounts`` (cells × draws).
+
+    Cells that are areas are never empty, so over time they have the share that is ``occupied``.
+    """
 
     first: int
     dependence: Array
     amounts: Array
+    occupied: Array | None = None
 
 
 def first_draws(draws: int, batch: int, batches: int) -> Iterator[int]:

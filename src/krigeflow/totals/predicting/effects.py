@@ -33,7 +33,7 @@ def effects(
     sample = posterior.first_stage.margins.sample
     # The zeros may have no part, and a fit of an earlier release knows nothing of its columns.
     used = [each for each, own in zip(sample.designs, sample.free, strict=True) if own.size]
-    designs = [formulas.Design(each.formula, formulas.unmarked(plots)) for each in used]
+    designs = [formulas.Design(each.formula, plots) for each in used]
     tables = []
     for name in sorted({name for each in designs for name in each.variables} - {time}):
         for labels, settings in _curves(name, designs):

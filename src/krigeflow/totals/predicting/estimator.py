@@ -129,11 +129,12 @@ class Estimator(ABC):
     def tally(self, groups: Iterable[Group], *, draws: int, level: float | None) -> tallies.Tally:
         """All that :meth:`totals` needs of some of the ``draws``."""
 
-        def sums(amounts: Array) -> Array:
-            totals = self.region.add_up(amounts)
+        def sums(group: Group) -> Array:
+            totals = self.region.add_up(group.amounts)
             if self._distribution is None:
                 return totals
-            return np.vstack([totals, self._distribution.sums(amounts, amounts > 0)])
+            occupied = group.amounts > 0 if group.occupied is None else group.occupied
+            return np.vstack([totals, self._distribution.sums(group.amounts, occupied)])
 
         return tallies.tally(groups, sums, len(self.places), keep=self._extremes_kept(draws, level))
 

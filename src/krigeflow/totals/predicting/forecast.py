@@ -1,7 +1,7 @@
 """Each row's distribution given the plots, in closed form and so without the noise of draws."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -68,11 +68,11 @@ class Forecast:
             return np.nan_to_num(self.slopes(terms) / in_score[:, None], posinf=0.0, neginf=0.0)
 
     @cached_property
-    def _rough_mean(self) -> Callable[[Hurdle, float], Array]:
+    def _rough_mean(self) -> Callable[[Hurdle, Array | float], Array]:
         """The mean under other margins and shifted scores: cheap, and smooth even for counts."""
         sd, (nodes, masses) = np.sqrt(self.variance), _ROUGH
 
-        def quadrature(hurdle: Hurdle, shift: float) -> Array:
+        def quadrature(hurdle: Hurdle, shift: Array | float) -> Array:
             mean = self.mean + shift
             amounts, chance = _beyond(hurdle, mean, sd, (mean - hurdle.threshold) / sd, nodes)
             return chance * (amounts @ masses)
@@ -82,7 +82,7 @@ class Forecast:
         ends = _beyond(self.hurdle, self.mean, sd, self._above_threshold, nodes)[0].T
         gaps = np.diff(ends, axis=0, prepend=0.0)
 
-        def staircase(hurdle: Hurdle, shift: float) -> Array:
+        def staircase(hurdle: Hurdle, shift: Array | float) -> Array:
             scores = np.array(
                 [hurdle.scores(y) for y in ends - np.ceil((gaps + 1) / 2) * (gaps > 0)]
             )
@@ -90,20 +90,19 @@ class Forecast:
 
         return staircase
 
-    def widened(self, variance: Array) -> "Forecast":
-        """With more variance in the scores."""
-        return replace(self, variance=self.variance + variance)
+    def log_slopes(self) -> tuple[Array, Array]:
+        """The first two derivatives of the log mean in a shift of the score.
 
-
-def averaged(hurdle: Hurdle, shared: Array, nugget: Array, amounts: Array, plots: Array) -> Array:
-    """The mean of so many ``plots`` in each row, whose scores differ only by their ``nugget``.
-
-    ``amounts`` are one plot's draws, and ``shared`` the rest of its scores. The result has the
-    mean and the variance of that average: m + (amount − m) ÷ √plots, where m = E(amount | shared).
-    """
-    nugget = np.maximum(nugget, 1e-6)
-    mean = np.column_stack([Forecast(hurdle, each, nugget).moments()[0] for each in shared.T])
-    return mean + (amounts - mean) / np.sqrt(plots)[:, None]
+        The second is held to what a mean that is concave in its logarithm can have.
+        """
+        step = np.sqrt(self.variance) / 2
+        with np.errstate(all="ignore"):
+            low, middle, high = (
+                np.log(self._rough_mean(self.hurdle, k * step)) for k in (-1, 0, 1)
+            )
+            slopes = (high - low) / (2 * step), (high - 2 * middle + low) / step**2
+        slope, bend = np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
+        return slope, np.clip(bend, -0.99 / self.variance, 0.0)
 
 
 def _beyond(

@@ -1,80 +1,94 @@
-"""One time's total: its ratio to the plots, and the distribution that its draws are given."""
+"""One time's total: its ratio to the plots, the variance of its draws, and their allowance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from krigeflow.support.arrays import Array
+from krigeflow.survey import skewed
 from krigeflow.survey.design import Sampling
 from krigeflow.totals.predicting.leave_one_out import LeftOut
-
-_BISECTIONS = 24
 
 
 @dataclass(frozen=True)
 class Adjustment:
     """What one time's plots say of its total. The defaults leave the model's as it is.
 
-    ``ratio`` multiplies the cells, and ``dispersion`` the variance of their total.
-    ``one_more_plot`` is what a further plot like the largest weighted residual would add to it.
+    ``ratio`` multiplies the cells. ``dispersion`` is the residuals' variance over the one that the
+    model expects. The rest are relative to the total: the design's ``variance`` for residuals as
+    large as expected, and the ``largest`` weighted residual.
     """
 
     ratio: float = 1.0
     dispersion: float = 1.0
-    one_more_plot: float = 0.0
+    variance: float = 0.0
+    largest: float = 0.0
 
     @classmethod
     def of(cls, plots: LeftOut, fitted: Array, sampling: Sampling, discount: float) -> "Adjustment":
         """From the time's plots, the calibration's ``fitted`` values at them, and its discount."""
         y, weights = plots.y, sampling.unmeasured
-        if not weights @ y > 0:
+        if not (total := weights @ y) > 0:
             return cls()
-        ratio = (weights @ y) / (weights @ fitted)
-        residuals = weights * (y - ratio * fitted)
-        # The model's draws know of the strata's unequal weights, but of no others.
-        alike = np.bincount(sampling.strata, weights) / np.maximum(np.bincount(sampling.strata), 1)
-        scales = alike[sampling.strata] * ratio * fitted / np.maximum(plots.mean, 1e-300)
-        dispersion = (residuals @ residuals) / (scales**2 @ plots.variance)
-        return cls(ratio * discount, max(dispersion, 1.0), residuals.max())
+        ratio = total / (weights @ fitted)
+        residuals = y - ratio * fitted
+        found = np.sum((weights * residuals) ** 2)
+        expected = (weights * ratio * fitted / np.maximum(plots.mean, 1e-300)) ** 2 * plots.variance
+        # One more plot, as the model expects it, keeps a few close ones from ruling out all error.
+        dispersion = (found + expected.max()) / (expected.sum() + expected.max())
+        variance = sampling.variance(residuals) * expected.sum() / found if found else 0.0
+        return cls(
+            ratio * discount, dispersion, variance / total**2, max(weights * residuals) / total
+        )
 
-    def scales(self, mean: float, drawn: Array) -> Array:
-        """What takes each ``drawn`` total to the quantile of its rank."""
-        if not (mean > 0 and drawn.std() > 0):
+    def scales(self, drawn: Array) -> Array:
+        """What gives the model's ``drawn`` totals their variance, and keeps their mean.
+
+        It is the larger of their own and the design's, in a geometric mean with the residuals'.
+        """
+        if not drawn.std() > 0:
+            return np.ones(len(drawn))
+        relative = drawn / drawn.mean()
+        own = relative.var(ddof=1)
+        wanted = np.fmax(own, self.variance) * np.sqrt(self.dispersion)
+        stretched = relative ** np.sqrt(np.log1p(wanted) / np.log1p(own))
+        return stretched / stretched.mean() / np.where(drawn > 0, relative, 1.0)
+
+    def allowance(self, mean: float, drawn: Array) -> Array:
+        """What raises each of those draws to the skewed distribution's quantile at its rank."""
+        if not (self.largest > 0 and mean > 0 and drawn.std() > 0):
             return np.ones(len(drawn))
         ranks = (np.argsort(np.argsort(drawn)) + 1) / (len(drawn) + 1)
-        quantiles = self.quantiles(mean, mean**2 * drawn.var(ddof=1) / drawn.mean() ** 2, ranks)
-        return quantiles / np.where(drawn > 0, drawn, np.inf)
-
-    def quantiles(self, mean: float, variance: float, probabilities: Array) -> Array:
-        """Those of an equal mixture of two gammas, without and with one more plot.
-
-        It adapts the mid-p gamma interval for a weighted sum of counts (Fay and Kim 2017).
-        """
-        extra = np.array([[0.0], [self.one_more_plot]])
-        means, variances = mean + extra, self.dispersion * variance + extra**2
-        shapes, scales = means**2 / variances, variances / means
-        low, high = np.sort(scales * special.gammaincinv(shapes, probabilities), axis=0)
-        for _ in range(_BISECTIONS):
-            middle = np.sqrt(low * high)
-            above = special.gammainc(shapes, middle / scales).mean(axis=0) > probabilities
-            low, high = np.where(above, low, middle), np.where(above, middle, high)
-        return high
+        quantiles = mean * skewed.quantile(
+            1.0, np.var(drawn / drawn.mean(), ddof=1), self.largest, ranks
+        )
+        return np.maximum(quantiles / np.where(drawn > 0, drawn, np.inf), 1.0)
 
 
-def discounts(plots: LeftOut, times: Array) -> Array:
-    """For each time, the factor that takes its total part of the way back to the model's.
+def shared_gap(y: Array, predicted: Array, times: Array) -> float:
+    """The gap between predictions and amounts that several times have in common; 0 for one time.
 
-    The gap is the logarithm of the predictions' sum over the amounts'. One that the times share is
-    corrected in full. The rest is shrunk as by Thompson (1968), so that no more than half of the
-    plots' own relative standard error is left uncorrected.
+    A gap is the logarithm of the ratio of their sums. Each time counts by its precision.
     """
-    count, total, predicted = (np.bincount(times, each) for each in (None, plots.y, plots.mean))
-    squares = np.bincount(times, (plots.y - (total / count)[times]) ** 2)
-    known, factors = (squares > 0), np.ones(len(count))
-    gaps = np.log(predicted[known] / total[known])
-    variances = (squares * count)[known] / ((count - 1) * total**2)[known]
-    if len(gaps) > 1:
-        gaps -= np.average(gaps, weights=1 / variances)
-    factors[known] = np.exp(gaps * variances / (variances + gaps**2))
-    return factors
+    count, total, expected = (np.bincount(times, each) for each in (None, y, predicted))
+    squares = np.bincount(times, (y - (total / count)[times]) ** 2)
+    if (known := squares > 0).sum() < 2:
+        return 0.0
+    precisions = ((count - 1) * total**2)[known] / (squares * count)[known]
+    return float(np.average(np.log(expected[known] / total[known]), weights=precisions))
+
+
+def discount(y: Array, predicted: Array, sampling: Sampling, shared: float) -> float:
+    """The factor that takes one time's total part of the way back to the model's.
+
+    The ``shared`` gap is corrected in full. The rest is shrunk as by Thompson (1968), so that no
+    more than half of the design's own relative standard error is left uncorrected. It also fades
+    where the design's weights would change the gap, since the model does not know of them.
+    """
+    # The factor is for the cells, so it is the same whether or not the plots are counted.
+    weights, variance = sampling.weights, replace(sampling, own=0 * sampling.own).variance(y)
+    if not (weights @ y > 0 and variance > 0):
+        return 1.0
+    gap, weighted = np.log([predicted.sum() / y.sum(), (weights @ predicted) / (weights @ y)])
+    misfit = (gap - shared) ** 2 + (weighted - gap) ** 2
+    return float(np.exp((gap - shared) / (1 + misfit * (weights @ y) ** 2 / variance)))

@@ -1,6 +1,6 @@
 """Each plot predicted from the others, without refitting."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,8 @@ from krigeflow.field.links import SameLabel, SamePlace
 from krigeflow.field.locations import Locations
 from krigeflow.field.solvers import Covariance, Factor, Solver
 from krigeflow.support.arrays import Array
-from krigeflow.support.optimise import invert
-from krigeflow.totals.margins import Hurdle, MarginFit
-from krigeflow.totals.margins.hurdle import Expansion
-from krigeflow.totals.predicting import constants
+from krigeflow.totals.margins import Hurdle
+from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.predicting.forecast import Forecast
 
 _FOLDS = 10
@@ -30,10 +28,9 @@ class LeftOut:
     variance: Array
 
     @classmethod
-    def of(cls, first_stage: MarginFit, hurdle: Hurdle, scores: Cavities) -> "LeftOut":
+    def of(cls, sample: Sample, hurdle: Hurdle, scores: Cavities) -> "LeftOut":
         """From the plots' fitted margins, and each one's score given the others."""
-        sample = first_stage.margins.sample
-        forecast = Forecast(_without_own_plot(first_stage, hurdle), scores.mean, scores.variance)
+        forecast = Forecast(hurdle, scores.mean, scores.variance)
         (mean, second), effort = forecast.moments(2), sample.terms.effort
         return cls(sample.y / effort, mean / effort, np.maximum(second - mean**2, 0.0) / effort**2)
 
@@ -44,23 +41,6 @@ class LeftOut:
     def take(self, rows: Array) -> "LeftOut":
         """Some of the plots."""
         return LeftOut(self.y[rows], self.mean[rows], self.variance[rows])
-
-
-def _without_own_plot(first_stage: MarginFit, hurdle: Hurdle) -> Hurdle:
-    """One-step leave-one-out coefficients: β − I⁻¹sᵢ. The plot keeps its fitted catchability."""
-    margins, terms = first_stage.margins, first_stage.margins.sample.terms
-    split, end = terms.zero.shape[1], terms.zero.shape[1] + terms.positive.shape[1]
-    scores = Expansion(lambda each: each.log_density(margins.sample.y), first_stage.hurdle, terms)
-    information = margins.log_likelihood(first_stage.coefficients).information()[:end, :end]
-    steps = scores.jacobian[:, :end] @ invert(information, np.ones(end, dtype=bool))
-    reference = margins.sample.reference_terms
-    in_location = np.einsum("ij,ij->i", steps[:, split:], reference.positive)
-    longest = constants.LONGEST_STEP
-    return replace(
-        hurdle,
-        logit=hurdle.logit - np.einsum("ij,ij->i", steps[:, :split], reference.zero),
-        location=hurdle.location - np.clip(in_location, -longest, longest),
-    )
 
 
 def held_out_scores(solver: Solver, field: CensoredField, cells: Locations) -> Cavities:

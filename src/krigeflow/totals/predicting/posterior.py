@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from krigeflow.field.censoring import Cavities, CensoredField
 from krigeflow.field.locations import Locations
@@ -13,6 +14,8 @@ from krigeflow.totals.fitting.estimation import Estimate
 from krigeflow.totals.fitting.likelihood import CopulaLikelihood
 from krigeflow.totals.margins import Hurdle, MarginFit, Terms
 from krigeflow.totals.margins.sample import Sample
+from krigeflow.totals.predicting import constants
+from krigeflow.totals.predicting.calibration import quasi_poisson
 from krigeflow.totals.predicting.forecast import Forecast
 from krigeflow.totals.predicting.leave_one_out import LeftOut, held_out_scores
 from krigeflow.totals.predicting.parameter_draws import matrix_root
@@ -45,15 +48,6 @@ class Posterior:
         explained = cross @ invert(rest, np.diag(rest) > 0) @ cross.T
         return matrix_root(covariance[:count, :count] - explained)
 
-    @property
-    def share_error(self) -> float:
-        """The standard error of the dependence's shares, as a part of their sum, up to 1."""
-        if self.likelihood is None:
-            return 0.0
-        shares = len(self.coefficients) + np.flatnonzero(self.likelihood.dependence.is_share)
-        error = np.sqrt(self.estimate.covariance[np.ix_(shares, shares)].sum())
-        return float(error / total) if 0 < error < (total := self.estimate.x[shares].sum()) else 1.0
-
     def score_errors(self, moved: Array, shifts: Array) -> Array:
         """Times standard normals, the errors that the coefficients' own give some scores.
 
@@ -80,25 +74,46 @@ class Posterior:
 
     def forecasts(self, scores: Cavities) -> LeftOut:
         """The plots' amounts at the reference, with their forecasts from these scores."""
-        hurdle = self.supported_hurdle(self.first_stage.margins.sample.terms)
-        return LeftOut.of(self.first_stage, hurdle, scores).divided_by(self.catchability)
+        sample = self.first_stage.margins.sample
+        found = LeftOut.of(sample, self.supported_hurdle(sample.terms), scores)
+        found = found.divided_by(self.catchability / self.overfitting)
+        return replace(found, y=found.y / self.overfitting)
 
     @cached_property
     def catchability(self) -> Array:
         """Each plot's mean, as a multiple of its mean at the reference catchability."""
         sample = self.first_stage.margins.sample
-        return self.multiples(sample.terms, sample.reference_terms)
+        return self.multiples(sample.terms, sample.reference_terms) * self.overfitting
+
+    @cached_property
+    def overfitting(self) -> Array:
+        """What corrects each plot's fitted multiple, where its level has few plots.
+
+        Such a level is fitted to their own noise, so dividing by it adds a bias. That grows with
+        the plots' leverage beyond the reference's, and a regression on this finds it.
+        """
+        sample = self.first_stage.margins.sample
+        if not sample.catchability:
+            return np.ones(len(sample.y))
+        excess = sample.excess_leverage
+        y = sample.y / self.multiples(sample.terms, sample.reference_terms)
+        columns = sparse.csr_array(np.column_stack([np.ones(len(y)), excess]))
+        weights = np.full(len(y), y.sum() / (y @ y))
+        prior = sparse.diags_array([0.0, constants.LEVEL_SD**-2])
+        slope = quasi_poisson(y, self._mean(sample.reference_terms), weights, columns, prior)[1]
+        return np.exp(slope * excess)
 
     def multiples(self, measured: Terms, reference: Terms) -> Array:
         """The same for any rows, from their terms as they were measured and at the reference."""
-        margins, ones = self.first_stage.margins, np.ones(len(measured.effort))
-        if not margins.sample.catchability:
+        ones = np.ones(len(measured.effort))
+        if not self.first_stage.margins.sample.catchability:
             return ones
-        own, usual = (
-            Forecast(margins.hurdle(self.coefficients, each), 0 * ones, ones).moments()[0]
-            for each in (measured, reference)
-        )
+        own, usual = self._mean(measured), self._mean(reference)
         return np.divide(own, usual, out=ones, where=(own > 0) & (usual > 0))
+
+    def _mean(self, terms: Terms) -> Array:
+        hurdle = self.first_stage.margins.hurdle(self.coefficients, terms)
+        return Forecast(hurdle, np.zeros(len(terms.zero)), np.ones(len(terms.zero))).moments()[0]
 
     @cached_property
     def standardised(self) -> Sample:

@@ -3,10 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from krigeflow.geometry import spacing
 from krigeflow.problems import Flag
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
@@ -17,6 +15,7 @@ from krigeflow.survey.periods import periods, time_of, when
 from krigeflow.survey.zones import Region, double_counting
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins.sample import Sample
+from krigeflow.totals.predicting.areas import plots_held
 
 
 def flags_of_region(
@@ -62,36 +61,22 @@ def flags_by_time(
         return (
             *sample.thin_time_flags(rows[k]),
             *(replace(flag, time=time_of(region, k)) for flag in own),
-            *_few_cells(model, plots, len(rows[k]), region.parts[k]),
+            *(() if model.calibrated else _few_cells(len(rows[k]), region.parts[k])),
         )
 
     return [of_part(k, sampling) for k, sampling in enumerate(samplings)]
 
 
-def _few_cells(model: Settings, plots: pd.DataFrame, count: int, part: Region) -> Iterator[Flag]:
+def _few_cells(count: int, part: Region) -> Iterator[Flag]:
     """N cells that each vary as a plot does make the error of n plots √(1 + n ÷ N) times as large.
 
-    That is flagged where it doubles, unless the cells are plots: counted with them, or unweighted.
+    That is flagged where it doubles, if the cells are areas.
     """
-    weights, source = part.cell_weights[part.cell_weights > 0], columns.source(part.cells)
-    single = (weights == 1).all() if part.plot_area is None else (weights <= part.plot_area).all()
-    if part.counted is not None or single or 3 * weights.sum() ** 2 >= count * (weights @ weights):
-        return
-    if part.plot_area is None:
+    weights = part.cell_weights[part.cell_weights > 0]
+    if (plots_held(part) > 1).any() and 3 * weights.sum() ** 2 < count * (weights @ weights):
         yield Flag(
             "few_cells",
-            f"{source} has only {len(weights):,} cells, and each varies as a single plot does. If "
-            "a cell holds many plots' worth of ground, the errors are far too large: give a plot's "
-            "area, in the unit of 'weight', as 'plot_area', and cells as close together as the "
-            "plots are. If the rows are strata with their areas, use 'estimator: design'.",
+            f"{columns.source(part.cells)} has only {len(weights):,} cells, and the plain "
+            "estimator takes each for a single plot, so the errors are far too large. Use smaller "
+            "cells, or the default estimator, whose cells are areas.",
         )
-    elif model.kernel is not None:
-        own = model.coordinates.points(plots)
-        places = np.unique(model.coordinates.points(part.cells, around=plots), axis=0)
-        if len(places) < 2 or spacing(places) > spacing(own):
-            yield Flag(
-                "few_cells",
-                f"{source} has only {len(weights):,} cells, further apart than the plots, and each "
-                "takes the spatial field at one point. So the errors may be far too large. Use "
-                "smaller cells, 'dependence: none', or for strata 'estimator: design'.",
-            )

@@ -35,8 +35,6 @@ class Distribution:
     def __init__(self, region: RegionOverTime, coordinates: Coordinates) -> None:
         self._times = region.keys["time"].array[region.wholes]
         self._axes = ["centre_x", "centre_y"][: len(coordinates.names)]
-        # A cell of many plots is never zero, so its draws do not show how much of it is occupied.
-        self._averaged = region.plot_area is not None
         self._rows = [run_of(rows) for rows in region.rows]
         xy = coordinates.values(region.cells)
         # A region across the date line stays in one piece.
@@ -72,5 +70,4 @@ class Distribution:
         table = {"time": self._times}
         for name, values in zip([*self._axes, "area_occupied"], found, strict=True):
             table |= _with_interval(name, values[:, 0], values[:, 1:].T, level)
-        unknown = ["area_occupied_lower", "area_occupied_upper"] * self._averaged
-        return pd.DataFrame(table | dict.fromkeys(unknown, np.nan))
+        return pd.DataFrame(table)

@@ -103,7 +103,7 @@ def extremes_needed(draws: int, level: float) -> int:
 
 
 def tally(
-    groups: Iterable[Group], add_up: Callable[[Array], Array], cells: int, *, keep: int | None
+    groups: Iterable[Group], add_up: Callable[[Group], Array], cells: int, *, keep: int | None
 ) -> Tally:
     """The tally of these draws; without ``keep``, that of their totals alone."""
     limits.require_memory(
@@ -112,10 +112,11 @@ def tally(
         "Use larger cells or fewer draws.",
     )
 
-    def of(first: int, amounts: Array) -> Tally:
-        y = amounts if keep else amounts[:0]
+    def of(group: Group) -> Tally:
+        y = group.amounts if keep else group.amounts[:0]
         sums = np.array([y.sum(axis=1), np.einsum("ij,ij->i", y, y), (y == 0).sum(axis=1)])
-        return Tally(add_up(amounts).T, sums, y if first < _INTERVAL_DRAWS else y[:, :0], keep or 1)
+        extremes = y if group.first < _INTERVAL_DRAWS else y[:, :0]
+        return Tally(add_up(group).T, sums, extremes, keep or 1)
 
     with np.errstate(over="ignore", invalid="ignore"):
-        return sum((of(each.first, each.amounts) for each in groups), of(0, np.empty((cells, 0))))
+        return sum(map(of, groups), of(Group(0, np.empty(0), np.empty((cells, 0)))))
