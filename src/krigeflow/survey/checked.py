@@ -170,7 +170,7 @@ class Survey:
         """One response's region, in which a counted plot that lacks it is one more cell."""
         if (plots := region.counted_plots).empty:
             return region
-        y = pd.Series(self.densities(response), self.plots.index)[plots.index].to_numpy()
+        y = pd.Series(self.densities(response), self.plots.index).reindex(plots.index).to_numpy()
         lacking, has = plots[np.isnan(y)], ~np.isnan(y)
         if self.times is not None and len(lacking):
             lacking = self.times.spread(lacking)
