@@ -28,6 +28,9 @@ def main(step: Step) -> None:
         estimates = with_own_methods(
             estimates, own[own["response"].astype(str) == fit.model.response]
         )
+    # Our own total is as reported already.
+    ours = estimates["method"] == "bootstrap"
+    estimates[~ours] = study.multiplier.rows(estimates[~ours], study.level)
     io.write_csv(estimates, step.output.estimates)
 
 

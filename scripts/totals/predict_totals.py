@@ -16,23 +16,26 @@ def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     plots, cells = io.Dataset.load(step.input.plots), io.Dataset.load(step.input.cells)
     if study.from_design:
-        write_totals(design_tables(study, plots, cells), step.output)
+        seen = design_tables(study, plots, cells)
+        write_totals(study.multiplier.totals(seen, study.level), step.output)
         return
     fit, each = krigeflow.load(step.input.fit), 2 * study.batches
     read = partial(read_tallies, draws=study.draws, level=study.kept_level or study.level)
+    rng = stream(step.params.seed, "totals", "bootstrap")
     totals = fit.totals_in(
-        region_of(study, fit.survey, cells),
+        region_of(study, fit.survey, cells, study.compare),
         study.parts,
         study.ratios,
         draws=study.draws,
         level=study.level,
-        rng=stream(step.params.seed, "totals", "bootstrap"),
+        rng=rng,
         tallies={
             name: read(step.input.batches[k * each : (k + 1) * each])
             for k, name in enumerate(fit.fits)
         },
         flags=(*plots.flags, *cells.flags),
     )
+    totals = study.multiplier.totals(totals, study.level, rng)
     # The counted plots that lack a response follow its cells.
     places = totals.cells.groupby("response", sort=False).cumcount().to_numpy()
     totals = replace(totals, cells=totals.cells[places < len(cells.table)])

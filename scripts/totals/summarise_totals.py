@@ -6,10 +6,10 @@ from krigeflow.config.totals import TotalsStudy
 from krigeflow.problems import Flag
 from krigeflow.report import joint_wording, model_wording
 from krigeflow.report.captions import annotate_totals
+from krigeflow.report.headline import describe_total
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.totals_files import read_totals, write_verdict
 from krigeflow.totals.checks.candidates import describe_candidates
-from krigeflow.totals.checks.estimates import describe_total
 from krigeflow.totals.checks.verdict import Check, verdict
 from krigeflow.totals.predicting.second_opinion import FAR_FROM_DESIGN
 
@@ -23,9 +23,8 @@ def main(step: Step) -> None:
     of_zones = []
     if step.input.estimates:
         estimates, totals = io.read_result(step.input.estimates), read_totals(step.input)
-        assert totals.change is not None
         headline[:0] = describe_total(
-            estimates, totals.change, fit.model.response, study.units.total, study.level
+            totals, estimates, fit.model.response, study.units.total, study.level
         )
         headline += joint_wording.among_others(fit.model.response, study.graph, study.parts)
         # The verdict's check against the sample mean says that one.

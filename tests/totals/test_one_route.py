@@ -115,8 +115,7 @@ def test_gaps_leave_the_tables_coherent_and_the_other_responses_alone(tmp_path_f
         same(case.totals(None, cells, krigeflow.load(path)).zones, found.zones)
         beside = replace(case, model=False).totals(plots, cells).zones
         own = ["design_estimate", "design_se", "plots"]
-        if not case.rest:
-            same(found.zones[own], beside[own])
+        same(found.zones[own], beside[own])
 
 
 def test_the_workflow_the_library_and_a_runs_own_fit_give_one_table(project):

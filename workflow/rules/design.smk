@@ -1,12 +1,6 @@
 # Totals without a model: with `estimator: design`, or for a response that is too rare for one.
 
 
-def only_without_model(wildcards):
-    """Snakemake passes over a rule with an input that nothing makes, and takes the next."""
-    roles = folders("totals", wildcards.study)[wildcards.response][1]
-    return "<results>/totals/only_without_model" if roles & {"model", "several"} else []
-
-
 ruleorder: summarise_without_model > summarise_responses > summarise_totals
 
 

@@ -45,6 +45,7 @@ def fill(text, wildcards):
 PRODUCTS = []
 PAGES = []
 SHARED_FIGURES = []
+PLAN = f"{os.sep}plan"
 GROUPS = ("tables", "figures", "files")
 # The param `figures` of every rule that draws, and the input `outlines` of those that draw a map.
 FIGURES = CONFIG.figures.model_dump(mode="json", exclude={"formats"})
@@ -69,7 +70,7 @@ def captioned(path, category, title, caption):
 
 def declare(kind, group, file, **description):
     PRODUCTS.append(made := Product(kind, group, file, **description))
-    suffix = {"model": "{response}", "plan": "/plan"}.get(made.of[0], "")
+    suffix = {"model": "{response}", "plan": PLAN}.get(made.of[0], "")
     return f"<results>/{kind}/{{study}}{suffix}/{file}"
 
 

@@ -34,7 +34,7 @@ rule plan_survey:
     params:
         settings=settings("totals", "plan", *REGION_KEYS),
         seed=CONFIG.seed,
-        exhibits=exhibits("totals", "/plan"),
+        exhibits=exhibits("totals", PLAN),
     script:
         "../../scripts/totals/plan_survey.py"
 

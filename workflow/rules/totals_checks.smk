@@ -48,7 +48,7 @@ rule compare_totals:
         mem_mb=memory(2000),
         runtime=30,
     params:
-        settings=of_response(*REGION_KEYS, "cells_are_measured", "level"),
+        settings=of_response(*REGION_KEYS, "cells_are_measured", "level", "detection", "units"),
     script:
         "../../scripts/totals/compare_totals.py"
 

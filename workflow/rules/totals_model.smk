@@ -1,10 +1,6 @@
 # What helps to choose the model of a study of totals: the covariates' effects, and other candidates.
 
 
-def with_covariates(study):
-    return bool({*study.covariates, *study.catchability_columns} - {study.time})
-
-
 rule tabulate_effects:
     """Each covariate's effect on the margins."""
     input:

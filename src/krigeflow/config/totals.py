@@ -20,12 +20,15 @@ from krigeflow.totals import settings as declared
 
 if TYPE_CHECKING:
     from krigeflow.geometry import Coordinates
+    from krigeflow.survey.detection import Multiplier
     from krigeflow.totals.copula import CopulaModel
 
 STRATUM_AREA = "area of the stratum"
 """The column in which the plots get their strata's `areas`."""
 
 Formula = Annotated[str, BeforeValidator(lambda v: str(v) if isinstance(v, int) else v)]
+Time = int | float | Annotated[str, BeforeValidator(str)]
+Period = Annotated[list[Time], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]
 
 
 def _dependence(value: Any) -> Any:
@@ -191,12 +194,23 @@ def _candidates_by_name(given: Any) -> Any:
 
 
 class Units(Section):
-    """Words for the figures and the summary."""
+    """The units of the amounts and of the totals."""
 
     amount: str = ""
     """The unit of the response, such as `m³/ha`."""
     total: str = ""
     """The unit of a total, such as `m³`."""
+    scale: PositiveFloat = 1.0
+    """What the totals are multiplied by to be in that unit, such as 0.001 from kg to t."""
+
+
+class Detection(Section):
+    """An outside estimate of the share of the stock that the plots see."""
+
+    estimate: PositiveFloat
+    """Totals and cells are divided by it."""
+    cv: float = Field(0.0, ge=0)
+    """Its relative standard error, which joins every total's. It cancels in ratios."""
 
 
 class AtPlots(Section):
@@ -230,11 +244,14 @@ class TotalsStudy(ModelSettings, StudyData):
     of it on the plots, the rest is one more part."""
     ratios: dict[str, tuple[str, str]] = {}
     """Ratios of two responses' totals, by name, each `[numerator, denominator]`."""
-    times: list[int | float | Annotated[str, BeforeValidator(str)]] | None = Field(
-        None, min_length=1
-    )
+    times: list[Time] | None = Field(None, min_length=1)
     """The times to report, surveyed or not. Cells without the `time` column stand for each. By
     default the plots' times, or those that the cells have."""
+    compare: dict[str, tuple[Period, Period]] = {}
+    """Further rows of `change.csv`, by name. Each sets the mean of one period against another's,
+    as in `{recovery: [[2021, 2022], 2019]}`."""
+    detection: Detection | None = None
+    """An outside estimate of the share of the stock that the plots see."""
     plot_area: PositiveFloat | None = None
     """The area of one plot, in the unit of the cells' `weight`. A larger cell then holds many
     plots, whose own variation averages out. Without it, a cell varies as one plot does."""
@@ -310,6 +327,13 @@ class TotalsStudy(ModelSettings, StudyData):
             if getattr(self, key, None):
                 raise ValueError(f"'{key}' needs a model, and 'estimator: design' has none")
         return self
+
+    @property
+    def multiplier(self) -> "Multiplier":
+        """What takes the totals as seen to those that are reported."""
+        from krigeflow.survey.detection import Multiplier
+
+        return Multiplier.of(dict(self.detection) if self.detection else None, self.units.scale)
 
     @property
     def from_design(self) -> bool:

@@ -102,6 +102,13 @@ def data_sentences(study: TotalsStudy, survey: Survey) -> Iterator[str]:
         yield f"{what} by plot{by}, and a plot without a record was a zero."
 
 
+def detection(study: TotalsStudy) -> Iterator[str]:
+    """What the totals were divided by, if anything."""
+    if seen := study.detection:
+        error = f", whose cv of {seen.cv:.0%} is part of their errors" * (seen.cv > 0)
+        yield f"The totals were divided by a detection of {seen.estimate:g}{error}."
+
+
 def software() -> str:
     """The paragraph's last sentence."""
     return f"The analysis was made with krigeflow {metadata.version('krigeflow')}."
@@ -151,6 +158,7 @@ def methods(study: TotalsStudy, survey: Survey) -> Methods:
         f"The totals' {100 * study.level:g}% intervals are skewed, allow for one more large plot "
         "(after Fay and Kim 2017), and have Satterthwaite's degrees of freedom."
     )
+    said += detection(study)
     return Methods(text=" ".join([*said, software()]), formulas=tuple(formulas(study, survey)))
 
 

@@ -13,10 +13,12 @@ from krigeflow.field.solvers import choose_solver
 from krigeflow.io.derived import Derived
 from krigeflow.problems import Flag, InputError, Note, Problems
 from krigeflow.studies import planning
+from krigeflow.studies.application import check_methods
 from krigeflow.studies.sites import load_sites
 from krigeflow.studies.targets import load_study, load_targets, selected_sites, with_layers
 from krigeflow.support import columns, prose
 from krigeflow.support.streams import stream
+from krigeflow.survey.changes import Compare
 from krigeflow.survey.checked import Survey
 from krigeflow.survey.direct import from_design
 from krigeflow.survey.parts import with_rest
@@ -200,15 +202,17 @@ def _sums(study: TotalsStudy, survey: Survey) -> dict[str, Any]:
     }
 
 
-def region_of(study: TotalsStudy, survey: Survey, cells: io.Dataset) -> Region:
+def region_of(
+    study: TotalsStudy, survey: Survey, cells: io.Dataset, compare: Compare | None = None
+) -> Region:
     """How the cells, and with ``count_plots`` the plots, add up to zones."""
-    return survey.region(cells.table, **_sums(study, survey))
+    return survey.region(cells.table, compare=compare, **_sums(study, survey))
 
 
 def design_tables(study: TotalsStudy, plots: io.Dataset, cells: io.Dataset) -> Totals:
     """The answer under ``estimator: design``."""
     survey, flags = survey_of(study, plots), (*doubts(study, plots), *cells.flags)
-    region = region_of(study, survey, cells)
+    region = region_of(study, survey, cells, study.compare)
     return from_design(survey, region, study.parts, study.ratios, level=study.level, flags=flags)
 
 
@@ -232,6 +236,9 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     plots, cells = load_study(study.plots, study.cells, study, **options)
     plots = _checked_plots(study, plots, asked, options)
     cells = cells and _checked_cells(study, survey_of(study, plots), cells)
+    if study.methods and cells is not None:
+        survey = survey_of(study, plots)
+        check_methods(study, survey, region_of(study, survey, cells))
     counts = [Note("counts", message) for message in plots.counts]
     if study.from_design:
         assert cells is not None
@@ -249,7 +256,7 @@ def _check_models(
     with_rest(plots.table, study.parts, rounded=True)
     if cells is not None:
         model.require_summable(cells.table, _sums(study, survey))
-        region = region_of(study, survey, cells)
+        region = region_of(study, survey, cells, study.compare)
         if study.plan:
             planning.check(study, plots, region, cells)
     for name in study.response:

@@ -20,8 +20,9 @@ from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
 from krigeflow.support.spelling import spelt_like
 from krigeflow.survey import gap_codes, slips, table_checks
+from krigeflow.survey.changes import Compare
 from krigeflow.survey.design import Sampling, efforts, ratio, stratum_labels
-from krigeflow.survey.periods import periods, region_at, stacked, when
+from krigeflow.survey.periods import RegionOverTime, periods, stacked, when
 from krigeflow.survey.settings import DESIGN_WEIGHT, Design, SurveySettings
 from krigeflow.survey.zones import Region, as_labels
 
@@ -124,6 +125,7 @@ class Survey:
         times: Sequence[Any] | None = None,
         plot_area: float | None = None,
         all_unmeasured: bool = False,
+        compare: Compare | None = None,
     ) -> Region:
         """How the cells add up, with all the plots or those that ``count_plots`` marks.
 
@@ -134,16 +136,24 @@ class Survey:
             raise InputError(f"{columns.source(cells)} has no rows to add up or to predict.")
         if self.times is not None:
             cells = self.times.spread(cells, times, counted=bool(np.any(count_plots)))
-        elif times is not None:
-            raise InputError("'times' needs 'time': name the plots' column of times.")
+        elif times is not None or compare:
+            key = "compare" if compare else "times"
+            raise InputError(f"'{key}' needs 'time': name the plots' column of times.")
         counted = None
         if np.any(count_plots):
             plots = self.plots[count_plots & ~self._unmeasured_among(cells)]
             if (named := self._named_zones(cells, zones)) is not None:
                 plots = plots.assign(**{str(zones): named})
             counted = plots, np.zeros(len(plots))
-        sums = {"zones": zones, "weight": weight, "counted": counted, "plot_area": plot_area}
-        return region_at(cells, self.times, times, all_unmeasured, **sums)
+        sums: dict[str, Any] = {"zones": zones, "weight": weight, "plot_area": plot_area}
+        if self.times is None:
+            return Region(cells, counted=counted, **sums)
+        sums |= {"listed": times, "all_unmeasured": all_unmeasured, "compare": compare}
+        region = RegionOverTime(cells, self.times, counted=counted, **sums)
+        if compare:
+            # A period without a total is refused before anything is fitted.
+            _ = region.comparisons
+        return region
 
     def _unmeasured_among(self, cells: pd.DataFrame) -> Array:
         """The plots without any response that are listed among the cells already."""
@@ -325,8 +335,8 @@ class Survey:
     def sampling_flags(self, region: Region, part: int, sampling: Sampling) -> Iterator[Flag]:
         """What a model's total at one time owes to strata with one plot or none."""
         at, lonely = when(region, part), self.design.strata and sampling.lonely.any()
-        rows = self.periods(region)[part][sampling.lonely] if lonely else []
-        for name in self.strata.iloc[rows].unique():
+        rows = self.periods(region)[part]
+        for name in self.strata.iloc[rows[sampling.lonely]].unique() if lonely else ():
             message = (
                 f"The stratum '{name}' has only one {'group' if self.settings.clusters else 'plot'}"
                 f"{at}. Its total and its error lean on the other strata. Merge it with a like one."

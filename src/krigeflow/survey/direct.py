@@ -7,23 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import columns, limits, prose
 from krigeflow.support.arrays import Array
 from krigeflow.survey import relations
+from krigeflow.survey.changes import Compare, Comparisons
 from krigeflow.survey.checked import Survey
+from krigeflow.survey.detection import Multiplier
 from krigeflow.survey.domains import Domains
 from krigeflow.survey.parts import adding_up, deduced, with_rest
-from krigeflow.survey.periods import when
+from krigeflow.survey.periods import RegionOverTime, when
 from krigeflow.survey.relations import Parts, Ratios
 from krigeflow.survey.settings import SurveySettings
 from krigeflow.survey.table import (
     ENDS,
     Totals,
-    comparisons,
     concerning,
     covariance_table,
     is_share,
@@ -62,6 +63,8 @@ def design_totals(
     count_plots: bool = False,
     parts: Parts | None = None,
     ratios: Ratios | None = None,
+    compare: Compare | None = None,
+    detection: Mapping[str, float] | None = None,
     coordinates: Coordinates | None = None,
     level: float = 0.95,
     **settings: Any,
@@ -79,10 +82,10 @@ def design_totals(
         zones=zones if isinstance(zones, str) else None
     )
     columns.require(cells, ())
-    region = survey.checked_region(
-        weighing(cells, weight), zones=zones, weight=weight, count_plots=count_plots, times=times
-    )
-    return from_design(survey, region, parts, ratios, level=level, flags=survey.doubts())
+    sums = {"zones": zones, "weight": weight, "count_plots": count_plots}
+    region = survey.checked_region(weighing(cells, weight), times=times, compare=compare, **sums)
+    seen = from_design(survey, region, parts, ratios, level=level, flags=survey.doubts())
+    return Multiplier.of(detection).totals(seen, level)
 
 
 def from_design(
@@ -131,8 +134,9 @@ class DesignEstimator:
         zones = zones.assign(flags=[";".join(each) for name in names for each in codes[name]])
         found = list(_doubts(zones, {flag.code for flag in flags}))
         change = None
-        if self.survey.times is not None:
-            change = pd.concat(map(self._change, names), ignore_index=True)
+        if isinstance(self.region, RegionOverTime):
+            each = [self._change(name, self.region.comparisons) for name in names]
+            change = pd.concat(each, ignore_index=True)
         return Totals(
             zones,
             flags=tuple(dict.fromkeys(f for f in (*flags, *found) if not isinstance(f, Note))),
@@ -235,22 +239,33 @@ class DesignEstimator:
         matrix = self.domains.covariance_of_regions([self.completed[name] for name in names])
         return covariance_table(regions, matrix / np.outer(totals, totals))
 
-    def _change(self, name: str) -> pd.DataFrame:
+    def _change(self, name: str, pairs: Comparisons) -> pd.DataFrame:
         """Differences, and ratios on the logarithmic scale."""
-        (table, now, then), found = comparisons(self.region.keys), self.estimates[name]
-        shared = self.domains.covariances(self.completed[name], now, then)
-        later, earlier = found.value[now], found.value[then]
-        t = special.stdtrit(np.minimum(*found.freedom[[now, then]]), (1 + self.level) / 2)
+        found, involved = self.estimates[name], pairs.now + pairs.then
+        first, second = sparse.triu(involved.T @ involved, 1).nonzero()
+        shared = self.domains.covariances(self.completed[name], first, second)
+        matrix = sparse.csr_array((shared, (first, second)), shape=(self.domains.rows,) * 2)
+        matrix = matrix + matrix.T + sparse.diags_array(np.nan_to_num(found.variance))
+        now, then, both = (
+            (one @ matrix * other).sum(axis=1) + 0 * (involved @ found.variance)
+            for one, other in ((pairs.now,) * 2, (pairs.then,) * 2, (pairs.now, pairs.then))
+        )
+        later, earlier = pairs.now @ found.value, pairs.then @ found.value
+        freedom = np.minimum.reduceat(
+            np.append(found.freedom[involved.indices], 1.0), involved.indptr
+        )
+        t = special.stdtrit(freedom[:-1], (1 + self.level) / 2)
+        sampled = involved @ self.domains.sampled > 0
 
         def reach(first: Array | float, second: Array | float) -> Array:
             """That of first × the later total − second × the earlier."""
-            apart = first**2 * found.variance[now] + second**2 * found.variance[then]
-            variance = np.maximum(apart - 2 * first * second * shared, 0.0)
-            return np.where((apart > 0) | ~self.domains.sampled[now], t * np.sqrt(variance), np.nan)
+            apart = first**2 * now + second**2 * then
+            variance = np.maximum(apart - 2 * first * second * both, 0.0)
+            return np.where((apart > 0) | ~sampled, t * np.sqrt(variance), np.nan)
 
         inverses = [1 / np.where(each > 0, each, np.nan) for each in (later, earlier)]
         difference, ratio, factor = later - earlier, later * inverses[1], np.exp(reach(*inverses))
-        return table.assign(
+        return pairs.keys.assign(
             difference=difference,
             difference_lower=difference - reach(1.0, 1.0),
             difference_upper=difference + reach(1.0, 1.0),

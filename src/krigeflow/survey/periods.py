@@ -1,6 +1,7 @@
 """A region at each of several times."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from krigeflow.field.times import Times
 from krigeflow.problems import Flag
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
+from krigeflow.survey.changes import Compare, Comparisons
 from krigeflow.survey.zones import Counted, Region
 
 # Regions whose sizes differ by less than this share count as the same.
@@ -23,7 +25,7 @@ class RegionOverTime(Region):
     ``cells`` have a row for each time. Each part has its ``rows`` there, and a time in ``numbers``.
     A time without cells is a part too if its ``counted`` plots are the whole region: where they
     fill as much as another time's region, or where the cells are ``all_unmeasured`` units.
-    ``listed`` has the times to report, by default all.
+    ``listed`` has the times to report, by default all, and ``compare`` the periods.
     """
 
     def __init__(
@@ -36,10 +38,11 @@ class RegionOverTime(Region):
         counted: Counted = None,
         listed: Sequence[Any] | None = None,
         all_unmeasured: bool = False,
+        compare: Compare | None = None,
         plot_area: float | None = None,
     ) -> None:
         self.cells, self.zones, self.weight, self.counted = cells, zones, weight, counted
-        self.plot_area, self._times = plot_area, times
+        self.plot_area, self._times, self._compare = plot_area, times, compare
         rows = pd.Series(np.arange(len(cells))).groupby(times.of(cells)).indices
         # A field that is tied between times needs a few matrices of times × times.
         limits.require_memory(48.0 * len(rows) ** 2, f"{len(rows):,} times", "List fewer 'times'.")
@@ -81,24 +84,15 @@ class RegionOverTime(Region):
             )
             self.flags = (Flag("region_changes", message),)
 
+    @cached_property
+    def comparisons(self) -> Comparisons:
+        """The rows of the table of changes."""
+        return Comparisons.of(self, self._times, self._compare)
+
     def like(self, cells: pd.DataFrame, counted: Counted, **changes: Any) -> Region:
         listed = self.keys["time"].iloc[self.wholes].tolist()
-        return RegionOverTime(
-            cells, self._times, counted=counted, listed=listed, **self._sums | changes
-        )
-
-
-def region_at(
-    cells: pd.DataFrame,
-    times: Times | None,
-    listed: Sequence[Any] | None,
-    all_unmeasured: bool,
-    **sums: Any,
-) -> Region:
-    """A region at the plots' ``times``, if they have any."""
-    if times is None:
-        return Region(cells, **sums)
-    return RegionOverTime(cells, times, listed=listed, all_unmeasured=all_unmeasured, **sums)
+        own: dict[str, Any] = {**self._sums, "listed": listed, "compare": self._compare, **changes}
+        return RegionOverTime(cells, self._times, counted=counted, **own)
 
 
 def stacked(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:

@@ -10,7 +10,6 @@ import pandas as pd
 from krigeflow.problems import Flag, Note
 from krigeflow.support.arrays import Array
 
-CHANGES = [f"{name}{end}" for name in ("difference", "ratio") for end in ("", "_lower", "_upper")]
 ENDS = ["estimate", "lower", "upper", "se"]
 
 F = TypeVar("F", bound=Flag)
@@ -31,7 +30,8 @@ class Totals:
             joint draws, and ``draws[response]`` has one's columns.
         flags: The reasons to doubt the region's total.
         notes: Findings that bear on some zones alone.
-        change: With ``time``, each time against the one before and against the first.
+        change: With ``time``, each time against the one before and against the first, and any
+            periods of ``compare``.
         distribution: With ``time``, a model's centre of gravity and area occupied.
         ratios: ``ratio``, ``zone``, any ``time``, ``estimate``, ``se``, ``lower``, ``upper``,
             ``flags`` and ``cv``.
@@ -115,22 +115,6 @@ def with_precision(totals: pd.DataFrame) -> pd.DataFrame:
     if "area" not in totals:
         return totals
     return totals.assign(density=estimate / totals["area"].where(totals["area"] > 0))
-
-
-def comparisons(totals: pd.DataFrame) -> tuple[pd.DataFrame, Array, Array]:
-    """Each zone at each time against the time before and against the first.
-
-    Returns their ``zone``, ``time`` and ``since``, and the later and the earlier row of each.
-    """
-    pairs = [
-        (rows[k], earlier)
-        for rows in totals.groupby("zone", sort=False).indices.values()
-        for k in range(1, len(rows))
-        for earlier in dict.fromkeys([rows[k - 1], rows[0]])
-    ]
-    now, then = np.array(pairs, dtype=int).reshape(-1, 2).T
-    keys = totals.iloc[now][["zone", "time"]].assign(since=totals["time"].array[then])
-    return keys.reset_index(drop=True), now, then
 
 
 def covariance_table(totals: pd.DataFrame, matrix: Array) -> pd.DataFrame:

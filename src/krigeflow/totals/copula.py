@@ -13,7 +13,9 @@ from krigeflow.saving.fitted import Fit
 from krigeflow.support import limits, streams
 from krigeflow.support.arrays import Array
 from krigeflow.survey import relations
+from krigeflow.survey.changes import Compare
 from krigeflow.survey.checked import Survey
+from krigeflow.survey.detection import Multiplier
 from krigeflow.survey.relations import Parts, Ratios
 from krigeflow.survey.table import Totals, about_each, concerning
 from krigeflow.survey.zones import Region
@@ -258,6 +260,8 @@ class CopulaFit(Fit):
         plot_area: float | None = None,
         parts: Parts | None = None,
         ratios: Ratios | None = None,
+        compare: Compare | None = None,
+        detection: Mapping[str, float] | None = None,
         draws: int = 1000,
         level: float = 0.95,
         rng: np.random.Generator,
@@ -267,12 +271,16 @@ class CopulaFit(Fit):
         With ``count_plots`` the plots are units of the region too: their amounts are added, and
         one that lacks a response is predicted for it. ``parts={"whole": ["a", "b"]}`` add up to
         their whole, and ``ratios={"name": ["a", "b"]}`` divides a by b.
+        ``compare={"name": [[2021, 2022], 2019]}`` sets the mean of one period against another's.
+        ``detection={"estimate": 0.6, "cv": 0.2}`` divides the totals, and adds its error to theirs.
         """
         sums: dict[str, Any] = {"zones": zones, "weight": weight, "count_plots": count_plots}
-        sums |= {"times": times, "plot_area": plot_area}
+        sums |= {"times": times, "plot_area": plot_area, "compare": compare}
+        multiplier, rng = Multiplier.of(detection), streams.generator(rng)
         self.model.require_summable(cells, sums)
         region = self.survey.checked_region(cells, **sums)
         totals = self.totals_in(region, parts, ratios, draws=draws, level=level, rng=rng)
+        totals = multiplier.totals(totals, level, rng)
         return totals.of(self.model.response) if self._single else totals
 
     def totals_in(

@@ -9,9 +9,8 @@ import pandas as pd
 
 from krigeflow.kriging import KrigingFit
 from krigeflow.problems import InputError
-from krigeflow.support import prose
 from krigeflow.survey.periods import periods
-from krigeflow.survey.zones import WHOLE_REGION, Region, as_labels
+from krigeflow.survey.zones import Region, as_labels
 from krigeflow.totals.checks.rivals import Rivals, fit_block_kriging
 from krigeflow.totals.copula import CopulaFit
 from krigeflow.totals.margins.sample import amounts, efforts
@@ -101,37 +100,3 @@ def _of_rivals(rivals: Rivals) -> Iterator[tuple[Any, ...]]:
             yield name, total.estimate, total.lower, total.upper, _NOTES[name]
         except InputError as error:
             yield name, np.nan, np.nan, np.nan, f"cannot be had: {error}"
-
-
-def describe_total(
-    estimates: pd.DataFrame, change: pd.DataFrame, response: str, unit: str, level: float
-) -> list[str]:
-    """The answer in a sentence: over time the latest, with its change. Then any known truth."""
-    when, changes = "", []
-    if "time" in estimates:
-        latest = estimates["time"].iloc[-1]
-        when, estimates = f" in {latest}", estimates[estimates["time"] == latest]
-        rows = change[(change["zone"] == WHOLE_REGION) & (change["time"] == latest)]
-        changes = [_describe_change(row, unit) for row in rows.to_dict("records")]
-    by_method = estimates.set_index("method")
-    estimate, lower, upper = by_method.loc["bootstrap", _ENDS]
-    total = prose.interval(estimate, lower, upper, unit=unit)
-    of = "" if response.casefold() == "total" else f" of {response}"
-    first = f"Total{of}{when}: {total}, with a {100 * level:g}% interval."
-    sentences = [" ".join([first, *changes[:1]]), *changes[1:]]
-    if "truth" in by_method.index:
-        truth = by_method.loc["truth", "estimate"]
-        where = "inside" if lower <= truth <= upper else "outside"
-        sentences.append(f"The true total is {prose.number(truth)}, {where} the interval.")
-    return sentences
-
-
-def _describe_change(row: dict[Any, Any], unit: str) -> str:
-    difference, ratio = (
-        [row[n], row[f"{n}_lower"], row[f"{n}_upper"]] for n in ("difference", "ratio")
-    )
-    shares = "{:+.0%} ({:+.0%} to {:+.0%})".format(*(np.array(ratio) - 1))
-    amount = prose.interval(*difference, unit=unit)
-    return f"Since {row['since']} it has changed by {amount}" + (
-        f", or {shares}." if np.isfinite(ratio).all() else "."
-    )

@@ -1,6 +1,6 @@
 """The responses of one survey in one region: their draws by themselves, and then together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -41,6 +41,7 @@ class Responses:
     parts: Parts = field(default_factory=dict)
     tallies: Mapping[str, Iterable[Tally]] = field(default_factory=dict)
     by_cell: bool = False
+    rests: Collection[str] = ()
 
     def with_parts(self, parts: Parts) -> "Responses":
         """The same, with the rest of each whole that its parts fall short of as one more."""
@@ -60,7 +61,9 @@ class Responses:
         for rest in rests:
             if not too_rare(model.of(rest), plots):
                 fits[rest] = fit_response(model.of(rest), plots, None)
-        return replace(self, model=model, survey=model.survey(plots), fits=fits, parts=completed)
+        return replace(
+            self, model=model, survey=model.survey(plots), fits=fits, parts=completed, rests=rests
+        )
 
     @cached_property
     def regions(self) -> dict[str, Region]:
@@ -80,6 +83,8 @@ class Responses:
         if self.by_cell:
             region = region.like(region.cells, region.counted, zones=None)
         amounts = standardised(self.model, self.survey, self.fits)
+        # The design finds each rest by subtraction, without the rounding that its model needs.
+        amounts |= {name: np.nan * amounts[name] for name in self.rests}
         return DesignEstimator(self.survey, region, amounts, self.parts, self.level)
 
     @cached_property

@@ -10,6 +10,7 @@ import pandas as pd
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support.arrays import Array
 from krigeflow.survey.direct import DesignEstimator
+from krigeflow.survey.periods import RegionOverTime
 from krigeflow.survey.relations import Parts, Ratios
 from krigeflow.survey.scores import interval_ends
 from krigeflow.survey.table import Totals, concerning, is_share, log_covariance, with_precision
@@ -92,7 +93,9 @@ def _tables(
     # Where the plots have any of it, it has the design's interval, scaled as its estimate is.
     scale = (zones["estimate"] / zones["design_estimate"]).where(zones["design_estimate"] > 0)
     zones["upper"] = np.fmax(zones["upper"], scale * zones["design_upper"])
-    change = None if time is None else series.change(zones, outcome.drawn, level)
+    if not isinstance(region, RegionOverTime):
+        return replace(totals, zones=zones)
+    change = series.change(region, zones["estimate"].to_numpy(), outcome.drawn, level)
     return replace(totals, zones=zones, change=change)
 
 

@@ -177,12 +177,12 @@ class Estimator(ABC):
             flags_of_part=flags_of_part,
         )
         totals = replace(totals, zones=with_precision(totals.zones.join(beside)))
-        if self._distribution is None:
+        if self._distribution is None or not isinstance(region, RegionOverTime):
             return totals
         mean, zero = cells[["mean", "zero_probability"]].to_numpy().T[:, :, None]
         return replace(
             totals,
-            change=series.change(totals.zones, wide, level),
+            change=series.change(region, totals.zones["estimate"].to_numpy(), wide, level),
             distribution=self._distribution.table(
                 self._distribution.sums(mean, 1 - zero), others.T, level
             ),

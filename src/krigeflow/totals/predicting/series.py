@@ -5,9 +5,9 @@ import pandas as pd
 
 from krigeflow.geometry import Coordinates
 from krigeflow.support.arrays import Array, run_of
+from krigeflow.survey.changes import CHANGES
 from krigeflow.survey.periods import RegionOverTime
 from krigeflow.survey.scores import interval_ends
-from krigeflow.survey.table import CHANGES, comparisons
 
 
 def _with_interval(name: str, estimate: Array, draws: Array, level: float) -> dict[str, Array]:
@@ -17,15 +17,15 @@ def _with_interval(name: str, estimate: Array, draws: Array, level: float) -> di
     return {name: estimate, f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
 
 
-def change(zones: pd.DataFrame, draws: Array, level: float) -> pd.DataFrame:
-    """Each zone at each time against the time before and against the first, from joint draws."""
-    (table, now, then), estimate = comparisons(zones), zones["estimate"].to_numpy()
+def change(region: RegionOverTime, estimate: Array, draws: Array, level: float) -> pd.DataFrame:
+    """The region's comparisons between times, from the totals' joint draws."""
+    table, now, then = region.comparisons
     if table.empty:
         return table.reindex(columns=[*table, *CHANGES])
     for name, compare in (("difference", np.subtract), ("ratio", np.divide)):
         with np.errstate(divide="ignore", invalid="ignore"):
-            values = compare(estimate[now], estimate[then]), compare(draws[:, now], draws[:, then])
-            table = table.assign(**_with_interval(name, *values, level))
+            found, drawn = (compare(each @ now.T, each @ then.T) for each in (estimate, draws))
+            table = table.assign(**_with_interval(name, found, drawn, level))
     return table.replace(np.inf, np.nan)
 
 
