@@ -24,7 +24,7 @@ LAYERS = [
     {"kriging", "causal"},
     {"gaussian"},
     {"survey", "saving", "variogram"},
-    {"field"},
+    {"field", "layers"},
     {"formulas", "geometry", "normal"},
     {"support"},
     {"problems"},
@@ -72,7 +72,7 @@ IN_ROOMS = {module: used for module, used in IMPORTS.items() if module[1:]}
 
 
 def test_every_room_has_its_layer():
-    assert {module[1] for module in IN_ROOMS} <= DEPTH.keys()
+    assert {module[1] for module in IN_ROOMS} == DEPTH.keys()
 
 
 def test_imports_point_down():

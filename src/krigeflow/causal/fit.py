@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from krigeflow import layers
 from krigeflow.causal import chance, netcdf, transects
 from krigeflow.causal.interactions import Custom, ShiftedBisquare
 from krigeflow.causal.likelihood import Likelihood
@@ -153,7 +154,7 @@ class Results(GaussianFit):
         """
         if (draws := limits.whole(draws, "draws")) < 1:
             raise InputError("Predicting needs at least one draw.")
-        targets, numbers = self._spread(targets, times), self._numbered(variables)
+        layer, targets, numbers = targets, self._spread(targets, times), self._numbered(variables)
         codes, inside = flag_codes(self.flags_at(targets)), np.ones(len(targets), dtype=bool)
         if nodes := self.likelihood.network.nodes:
             inside = nodes.covers(self.likelihood.region.locate(targets))
@@ -164,7 +165,7 @@ class Results(GaussianFit):
             tables.append(
                 self._beside(targets, table.assign(se_measurement=new["se"], flags=flags))
             )
-        return pd.concat(tables)
+        return layers.like(layer, pd.concat(tables), self.model.time)
 
     def simulate(
         self,

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from krigeflow import layers
 from krigeflow.causal.covariance import State
 from krigeflow.causal.fit import Results
 from krigeflow.causal.likelihood import Likelihood
@@ -55,8 +56,9 @@ class CausalModel(Settings):
 
     def fit(self, sites: pd.DataFrame) -> "CausalFit":
         """Maximise the likelihood. An empty cell means that the variable was not measured there."""
-        doubts = self.doubts(sites)
-        return CausalFit(MaximumLikelihood.find(self.likelihood(sites)), doubts=doubts)
+        model, sites = layers.adopted(self, sites)
+        doubts = model.doubts(sites)
+        return CausalFit(MaximumLikelihood.find(model.likelihood(sites)), doubts=doubts)
 
     def sample(
         self,
@@ -73,13 +75,14 @@ class CausalModel(Settings):
         warmup, thin = limits.whole(warmup, "warmup"), limits.whole(thin, "thin")
         if chains < 2:
             raise InputError("At least 2 'chains' are needed to tell whether they have mixed.")
-        self.doubts(sites)
-        likelihood = self.likelihood(sites, inference="mcmc")
+        model, sites = layers.adopted(self, sites)
+        model.doubts(sites)
+        likelihood = model.likelihood(sites, inference="mcmc")
         runs = [
             run_chain(likelihood, draws=draws, warmup=warmup, thin=thin, rng=own)
             for own in streams.generator(rng).spawn(chains)
         ]
-        return self.combine(sites, runs)
+        return model.combine(sites, runs)
 
     def combine(self, sites: pd.DataFrame, chains: Sequence[Chain]) -> "CausalFit":
         """The fit from chains that were run apart."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from krigeflow import layers
 from krigeflow.field.solvers.dense import normal_draws
 from krigeflow.field.times import Times
 from krigeflow.field.transform import BoxCox
@@ -55,10 +56,6 @@ class GaussianFit(Fit):
     def evidence(self) -> Evidence:
         """What ``compare`` weighs."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A fit is pickled as it is saved, without its factors and its caches."""
-        return self.from_dict, (self.to_dict(),)
-
     @property
     def sites(self) -> pd.DataFrame:
         """The rows that were fitted."""
@@ -86,6 +83,7 @@ class GaussianFit(Fit):
         return (*flags, *self.data.unsurveyed(targets))
 
     def _spread(self, targets: pd.DataFrame, times: Sequence[Any] | None) -> pd.DataFrame:
+        targets = layers.table(targets, self.model.coordinates)
         columns.require(targets, self.model.coordinates.names)
         limits.require_at_most(len(targets), limits.MAX_CELLS, "targets", "Use a coarser grid.")
         if len(targets) == 0:
@@ -139,6 +137,7 @@ class GaussianFit(Fit):
         """
         noisy, cells = is_noisy(quantity) or observed is not None, self._spread(cells, times)
         flags, parts = self.flags + self._doubts_at(cells), []
+        observed = layers.table(observed, self.model.coordinates)
         mixture = self._mixture(self.data.given(cells), _JOINT_MEMBERS)
         for q in self._numbered(variables):
             name = self.model.responses[q].name

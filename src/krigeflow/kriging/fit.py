@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from krigeflow import layers
 from krigeflow.field.terms import Covariance
 from krigeflow.field.variograms import empirical_variogram
 from krigeflow.gaussian.comparison import Evidence
@@ -148,10 +149,11 @@ class Results(GaussianFit):
         times: Sequence[Any] | None = None,
     ) -> pd.DataFrame:
         """Each target's ``mean``, ``se``, ``lower`` and ``upper``, after any ``time``."""
-        noisy, targets = is_noisy(quantity), self._spread(targets, times)
-        (found,) = self._points(targets, [0], draws=1)
-        slips.warn(self._doubts_at(targets))
-        return self._beside(targets, summarised(*found, noisy=noisy, level=level))
+        noisy, rows = is_noisy(quantity), self._spread(targets, times)
+        (found,) = self._points(rows, [0], draws=1)
+        slips.warn(self._doubts_at(rows))
+        table = self._beside(rows, summarised(*found, noisy=noisy, level=level))
+        return layers.like(targets, table, self.model.time)
 
     def simulate(
         self,

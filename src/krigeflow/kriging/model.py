@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from krigeflow import layers
 from krigeflow.kriging import search
 from krigeflow.kriging.fit import Results
 from krigeflow.kriging.likelihood import Likelihood, Profiled
@@ -50,10 +51,11 @@ class KrigingModel(Settings):
 
     def fit(self, sites: pd.DataFrame) -> "KrigingFit":
         """Maximise the likelihood over whatever is not held."""
-        doubts, likelihood = self.doubts(sites), self.likelihood(sites)
+        model, sites = layers.adopted(self, sites)
+        doubts, likelihood = model.doubts(sites), model.likelihood(sites)
         peak = search.find_peak(likelihood)
         flags = (*doubts, *_doubts(likelihood), *search.doubts(peak))
-        return KrigingFit(self, peak.regression, flags)
+        return KrigingFit(model, peak.regression, flags)
 
 
 class KrigingFit(Results):

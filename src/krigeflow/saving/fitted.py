@@ -13,6 +13,7 @@ import pandas as pd
 from krigeflow.problems import Flag, InputError
 from krigeflow.saving.migrations import FORMAT_VERSION, migrate
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.notebook import summary_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,13 @@ class Fit(ABC):
         warnings = [f"Warning: {flag.message}" for flag in self.flags]
         notes = [f"Note: {note.message}" for note in self.notes]
         return Summary("\n\n".join([self.describe(), text, *warnings, *notes]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A fit is pickled as it is saved, without its factors and its caches."""
+        return self.from_dict, (self.to_dict(),)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.describe(), self.parameters(), self.flags)
 
     def plot(self, **settings: Any) -> "Figure":
         """An overview of the fit. It takes the config's keys under ``figures``, as ``width_mm``."""

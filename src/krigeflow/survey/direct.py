@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from krigeflow import layers
 from krigeflow.geometry import Coordinates, as_coordinates
 from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import columns, limits, prose
@@ -77,6 +78,8 @@ def design_totals(
     what a config's do. ``coordinates`` are by default the columns x and y, if there are such.
     """
     located = Coordinates() if coordinates is None else as_coordinates(coordinates)
+    located = layers.located(located, plots)
+    plots, cells = layers.table(plots, located), layers.table(cells, located)
     columns.require(plots, () if coordinates is None else located.names)
     survey = Survey(SurveySettings(**settings), plots, located).checked(
         zones=zones if isinstance(zones, str) else None

@@ -9,6 +9,7 @@ import pandas as pd
 
 from krigeflow.problems import Flag, Note
 from krigeflow.support.arrays import Array
+from krigeflow.support.notebook import summary_html
 
 ENDS = ["estimate", "lower", "upper", "se"]
 
@@ -47,6 +48,10 @@ class Totals:
     distribution: pd.DataFrame | None = None
     ratios: pd.DataFrame = field(default_factory=pd.DataFrame)
     covariance: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def _repr_html_(self) -> str:
+        shown = ["response", "zone", "time", *ENDS, "cv", "plots", "flags"]
+        return summary_html("Totals", self.zones.filter(shown), self.flags)
 
     @classmethod
     def joined(cls, each: Mapping[str, "Totals"]) -> "Totals":

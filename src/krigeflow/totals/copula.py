@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from krigeflow import layers
 from krigeflow.problems import Flag, InputError, Note, flag_codes, suggest
 from krigeflow.saving import typed_tables
 from krigeflow.saving.fitted import Fit
@@ -74,11 +75,12 @@ class CopulaModel(Settings):
 
         ``margins`` is the first stage of a single response, where it has been fitted already.
         """
-        survey, used = self.survey(plots), [*self.covariates, *self.catchability_columns]
+        model, plots = layers.adopted(self, plots)
+        survey, used = model.survey(plots), [*self.covariates, *self.catchability_columns]
         if isinstance(self.response, str) and self.blanks is None:
             amounts(plots, self.response)
         doubts = survey.checked(used).doubts(used)
-        plots, model = survey.plots, self.sharing_reference(survey.plots)
+        plots, model = survey.plots, model.sharing_reference(survey.plots)
         if not isinstance(self.response, str):
             return CopulaFit(model, plots, fit_each(model, plots, rng, compare=True, doubts=doubts))
         return CopulaFit.of(
@@ -237,7 +239,11 @@ class CopulaFit(Fit):
 
     # What it says of a region
 
+    def _table(self, cells: Any) -> pd.DataFrame:
+        return layers.table(cells, self.model.coordinates)
+
     def _responses(self, cells: pd.DataFrame, level: float = 0.95, **sums: Any) -> Responses:
+        cells = self._table(cells)
         self.model.require_summable(cells, sums)
         return Responses(
             self.model, self.survey, self.fits, self.survey.region(cells, **sums), level
@@ -277,11 +283,14 @@ class CopulaFit(Fit):
         sums: dict[str, Any] = {"zones": zones, "weight": weight, "count_plots": count_plots}
         sums |= {"times": times, "plot_area": plot_area, "compare": compare}
         multiplier, rng = Multiplier.of(detection), streams.generator(rng)
-        self.model.require_summable(cells, sums)
-        region = self.survey.checked_region(cells, **sums)
+        self.model.require_summable(table := self._table(cells), sums)
+        region = self.survey.checked_region(table, **sums)
         totals = self.totals_in(region, parts, ratios, draws=draws, level=level, rng=rng)
         totals = multiplier.totals(totals, level, rng)
-        return totals.of(self.model.response) if self._single else totals
+        totals = totals.of(self.model.response) if self._single else totals
+        if table is cells or totals.cells.empty:
+            return totals
+        return replace(totals, cells=layers.like(cells, totals.cells, self.model.time))
 
     def totals_in(
         self,
@@ -321,12 +330,13 @@ class CopulaFit(Fit):
         """Each cell's ``mean``, ``se``, ``lower``, ``upper`` and ``zero_probability``."""
         responses = self._responses(cells, level, times=times)
         if parts or not self.fits:
-            return self.totals_in(
-                responses.region, parts, None, draws=draws, level=level, rng=rng
-            ).cells
-        draws, rng = limits.whole(draws, "draws"), streams.generator(rng)
-        found = responses.estimators.items()
-        return self._stacked({name: each.cells(draws, level, rng) for name, each in found})
+            region = responses.region
+            table = self.totals_in(region, parts, None, draws=draws, level=level, rng=rng).cells
+        else:
+            draws, rng = limits.whole(draws, "draws"), streams.generator(rng)
+            found = responses.estimators.items()
+            table = self._stacked({name: each.cells(draws, level, rng) for name, each in found})
+        return layers.like(cells, table, self.model.time)
 
     def simulate(
         self,
@@ -342,7 +352,7 @@ class CopulaFit(Fit):
         With the same ``rng``, a single response's add up to the draws of :meth:`predict_totals`.
         """
         draws, rng = limits.whole(draws, "draws"), streams.generator(rng)
-        parts = relations.checked_parts(self.model.responses, parts)
+        parts, cells = relations.checked_parts(self.model.responses, parts), self._table(cells)
         if self._single:
             return self.drawn(self._responses(cells, times=times).region, None, draws, rng)
         numbered = cells.assign(**{_CELL: np.arange(len(cells))})
@@ -366,7 +376,7 @@ class CopulaFit(Fit):
 
     def planner(self, cells: pd.DataFrame, *, rng: np.random.Generator, **demands: Any) -> Planner:
         """What is behind :meth:`plan` and :meth:`precision`. It serves every modelled response."""
-        return Planner([*self._alone.values()], cells, rng=rng, **demands)
+        return Planner([*self._alone.values()], self._table(cells), rng=rng, **demands)
 
     def plan(
         self, cells: pd.DataFrame, *, plots: int, rng: np.random.Generator, **demands: Any
