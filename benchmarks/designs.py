@@ -89,25 +89,46 @@ def thin_stratum(units: pd.DataFrame, rng: np.random.Generator) -> Iterator[Surv
         )
 
 
+def presence(units: pd.DataFrame, rng: np.random.Generator) -> Iterator[Survey]:
+    """300 plots, of which 200 saw only presence."""
+    while True:
+        plots = units.sample(300, random_state=rng).assign(camera=np.arange(300) < 200)
+        plots["v"] = plots["v"].mask(plots["camera"], np.sign(plots["v"]))
+        yield plots, units[["x", "y", "wet"]], {"presence_only": "camera"}, units["v"].sum()
+
+
+def detection(units: pd.DataFrame, rng: np.random.Generator) -> Iterator[Survey]:
+    """150 plots see 60%. An unbiased estimate of that has a cv of 0.2."""
+    variance = np.log1p(0.2**2)
+    while True:
+        plots = units.sample(150, random_state=rng)
+        seen = {"estimate": 0.6 * rng.lognormal(-variance / 2, np.sqrt(variance)), "cv": 0.2}
+        keys = {"detection": seen}
+        yield plots.assign(v=0.6 * plots["v"]), units[["x", "y", "wet"]], keys, units["v"].sum()
+
+
 CASES: dict[str, Callable[[pd.DataFrame, np.random.Generator], Iterator[Survey]]] = {
-    each.__name__: each for each in (clusters, permanent, planned, spread, thin_stratum)
+    each.__name__: each
+    for each in (clusters, permanent, planned, spread, thin_stratum, presence, detection)
 }
 
 
 def replicate(survey: Survey, *, model: bool, rng: np.random.Generator) -> list[float]:
-    """The error, its stated variance, and whether the interval covers."""
+    """The truth, the error, its stated variance, and whether the interval covers."""
     plots, cells, keys, truth = survey
     if model:
+        seen = keys.pop("detection", None)
         fit = CopulaModel(response="v", zero="wet", positive="wet", **keys).fit(plots)
-        found = fit.predict_totals(cells, draws=200, rng=rng)
+        found = fit.predict_totals(cells, detection=seen, draws=200, rng=rng)
     else:
         found = design_totals(plots, cells, response="v", **keys)
     estimate, lower, upper = found.zones.loc[0, ["estimate", "lower", "upper"]]
     se, correlation = found.zones["se"].to_numpy(), found.covariance["correlation"].to_numpy()
     if found.change is None:
-        return [estimate - truth, se[0] ** 2, lower <= truth <= upper]
+        return [truth, estimate - truth, se[0] ** 2, lower <= truth <= upper]
     estimate, lower, upper = found.change.filter(like="difference").iloc[0]
-    return [estimate - truth, se @ se - 2 * correlation[1] * se.prod(), lower <= truth <= upper]
+    variance = se @ se - 2 * correlation[1] * se.prod()
+    return [truth, estimate - truth, variance, lower <= truth <= upper]
 
 
 def main() -> None:
@@ -124,9 +145,11 @@ def main() -> None:
             replicate(next(surveys), model=options.model, rng=rng)
             for _ in range(options.replicates)
         ]
-        errors, variances, covered = np.array(rows).T
+        truths, errors, variances, covered = np.array(rows).T
         ratio = np.sqrt(variances.mean()) / errors.std(ddof=1)
-        print(f"{name}: covered {covered.mean():.1%}, stated ÷ real error {ratio:.2f}", flush=True)
+        bias, rmse = errors.mean() / truths[0], np.sqrt(np.mean(errors**2)) / truths[0]
+        scores = f"bias {bias:+.1%}, RMSE {rmse:.1%}, covered {covered.mean():.1%}"
+        print(f"{name}: {scores}, stated ÷ real error {ratio:.2f}", flush=True)
 
 
 if __name__ == "__main__":

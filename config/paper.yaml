@@ -94,13 +94,14 @@ totals:
     response: catch_weight
     effort: area_swept
     cells: {file: "download:vancouver_island_grid", weight: 4}
+    units: {amount: kg, total: kg}
   yelloweye:
     <<: *groundfish
     plots: download:yelloweye
     response: catch_count
     effort: hook_count
     cells: download:longline_grid
-    units: {amount: fish per hook, total: fish on one hook per cell}
+    units: {amount: fish, total: fish on one hook per cell}
   # The cells' canopy cover changes by year, and runs on to 2025, which has no plots.
   washington:
     plots: download:washington_fia
@@ -131,7 +132,20 @@ totals:
     catchability: (1 | vessel)
     cells: {file: "download:west_coast_squares", x: lon, y: lat, weight: 10}
     folds: 0
-    units: {amount: kg/ha, total: t}
+    units: {amount: kg, total: t}
+
+  # Red snapper in the Gulf of Mexico. Trawls weigh them, one gear counts them, and one records only
+  # that they were there. The totals are what the trawls would catch.
+  red_snapper:
+    plots: download:red_snapper
+    coordinates: {x: Lon, y: Lat, crs: "EPSG:4326", project: "EPSG:32616"}
+    time: Year
+    response: Response_variable
+    effort: AreaSwept_km2
+    presence_only: Data_type == "Encounter"
+    catchability: relevel(Data_type, "Biomass_KG")
+    cells: {polygon: "download:red_snapper_region", spacing: 10000, weight: area_km2}
+    folds: 0
 
   # Wyoming's official totals by county: ft³ of live trees, and acres of forest. No model is fitted.
   wyoming:

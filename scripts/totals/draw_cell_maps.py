@@ -13,11 +13,8 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     cells, predicted = io.Dataset.load(step.input.cells), pd.read_parquet(step.input.predicted)
     study = step.settings(TotalsStudy)
-    unit = study.units.amount
-    if study.effort:
-        unit = f"{unit} per unit of {study.effort}".strip()
     draw = series.maps_by_time if "time" in predicted else results.prediction_maps
-    figure = draw(cells.table, predicted, cells.coordinates, unit)
+    figure = draw(cells.table, predicted, cells.coordinates, study.density_unit)
     style.save(figure, step.output)
 
 

@@ -11,7 +11,7 @@ from krigeflow.runner.step import Step, run
 def main(step: Step) -> None:
     study = step.settings(TotalsStudy)
     table = io.read_result(step.input.effects)
-    style.save(effects(table, unit=study.units.amount, level=study.level), step.output)
+    style.save(effects(table, unit=study.density_unit, level=study.level), step.output)
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ def main(step: Step) -> None:
     rng = stream(step.params.seed, "totals", "jitter")
     scores = normal_scores(of_margins, measured, margins, rng)
     kernel = make_kernel(**study.dependence.kernel_arguments()) if study.dependence else None
-    binned, fits = score_variograms(plots.coordinates.points(measured), scores, kernel)
+    points = plots.coordinates.points(measured)[margins.margins.sample.rows]
+    binned, fits = score_variograms(points, scores, kernel)
     io.write_parquet(scores, step.output.scores)
     io.write_csv(binned, step.output.binned)
     io.write_csv(fits, step.output.fits)

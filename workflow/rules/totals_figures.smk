@@ -81,7 +81,7 @@ rule draw_plots:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=of_response("response", "units"),
+        settings=of_response("response", "presence_only", "units"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_plots.py"

@@ -7,7 +7,7 @@ from krigeflow.config.totals import MarginSettings, ModelSettings, TotalsStudy
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-SURVEY_KEYS = ("response", "effort", "time", "design", "groups", "station")
+SURVEY_KEYS = ("response", "effort", "time", "design", "groups", "station", "presence_only")
 FORMULA_KEYS = (*SURVEY_KEYS, "zero", "positive", "catchability", "by_response", "estimator")
 REGION_KEYS = (*SURVEY_KEYS, "times", "cells", "count_plots", "plot_area")
 METHODS_KEYS = ("records", "estimator", "draws", "graph", "parts", "ratios", "detection")

@@ -50,7 +50,7 @@ rule draw_effects:
         mem_mb=memory(1000),
         runtime=10,
     params:
-        settings=of_response("units", "level"),
+        settings=of_response("units", "effort", "level"),
         figures=FIGURES,
     script:
         "../../scripts/totals/draw_effects.py"

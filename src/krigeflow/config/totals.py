@@ -197,7 +197,7 @@ class Units(Section):
     """The units of the amounts and of the totals."""
 
     amount: str = ""
-    """The unit of the response, such as `m³/ha`."""
+    """The unit of the response, such as `m³/ha`. With `effort`, that of a whole plot's."""
     total: str = ""
     """The unit of a total, such as `m³`."""
     scale: PositiveFloat = 1.0
@@ -334,6 +334,11 @@ class TotalsStudy(ModelSettings, StudyData):
         from krigeflow.survey.detection import Multiplier
 
         return Multiplier.of(dict(self.detection) if self.detection else None, self.units.scale)
+
+    @property
+    def density_unit(self) -> str:
+        """That of a cell's amount, which is for one unit of any effort."""
+        return f"{self.units.amount}{f' per unit of {self.effort}' * bool(self.effort)}".strip()
 
     @property
     def from_design(self) -> bool:

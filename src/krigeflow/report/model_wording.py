@@ -21,6 +21,7 @@ def methods(study: TotalsStudy, fit: CopulaFit) -> Methods:
         *_graph(study, fit.model.response),
         *(_totals(study, fit) if study.cells else ()),
         *_parts(study, fit.model.response),
+        *design_wording.detection(study),
         design_wording.software(),
     ]
     return Methods(text=" ".join(said), formulas=tuple(_formulas(study, fit)))
@@ -34,7 +35,9 @@ def _margins(fit: CopulaFit) -> Iterator[str]:
         f"The amounts of '{model.response}', of which {sample.is_zero.mean():.0%} are zero, were "
         "modelled by a Gaussian copula (Madsen and Monleon 2021)."
     )
-    if sample.zero_names:
+    if not margins.family.has_amounts:
+        yield f"The logit of the chance of an absence followed {_terms(model.zero)}."
+    elif sample.zero_names:
         yield (
             f"The logit of the chance of a zero followed {_terms(model.zero)}, and the positive "
             f"amounts were {family} with a location that followed {_terms(model.positive)}."
@@ -45,6 +48,8 @@ def _margins(fit: CopulaFit) -> Iterator[str]:
         yield f"Each '{model.time}' had a level of its own."
     if model.effort:
         yield f"A plot's mean was in proportion to its '{model.effort}'."
+    if model.presence_only:
+        yield f"Plots with {model.presence_only} were censored at zero, and were not calibrated to."
     if model.upper_limit:
         yield f"Amounts of {model.upper_limit:g} were censored."
     if model.catchability:

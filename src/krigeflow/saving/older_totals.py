@@ -10,6 +10,7 @@ SETTINGS: dict[str, Any] = {
     "time": None,
     "over_time": "independent",
     "catchability": None,
+    "presence_only": None,
     "graph": [],
     "by_response": {},
 }

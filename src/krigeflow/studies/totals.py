@@ -1,7 +1,7 @@
 """From the files of a study of totals to its survey and its region."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
 from itertools import chain
 from typing import Any
 
@@ -22,7 +22,7 @@ from krigeflow.survey.changes import Compare
 from krigeflow.survey.checked import Survey
 from krigeflow.survey.direct import from_design
 from krigeflow.survey.parts import with_rest
-from krigeflow.survey.settings import DESIGN_WEIGHT, Design
+from krigeflow.survey.settings import DESIGN_WEIGHT, Design, SurveySettings
 from krigeflow.survey.table import Totals, about_each, concerning
 from krigeflow.survey.table_checks import check_cells, names_a_unit
 from krigeflow.survey.zones import Region, weighing
@@ -35,7 +35,7 @@ from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.predicting.region_flags import flags_by_time, flags_of_region
 from krigeflow.totals.response_fit import too_rare
 
-_OF_THE_SURVEY = ("response", "time", "effort", "design", "estimator", "groups", "station")
+_OF_THE_SURVEY = ("estimator", *(each.name for each in fields(SurveySettings)))
 
 
 def _terms(study: TotalsStudy, *, measuring: bool = True) -> dict[str, list[str]]:
@@ -70,7 +70,7 @@ def plot_options(study: TotalsStudy, seed: int, asked: AtPlots | None = None) ->
     labels = _each_once([*design.labels, study.groups, study.station])
     # A gap in a column that only some responses use costs the others nothing.
     own = [name for name in chain(*terms.values()) if any(name not in t for t in terms.values())]
-    numbers = _each_once([study.effort, design.weights])
+    numbers, gears = _each_once([study.effort, design.weights]), study.survey().presence_columns
     needed = [*study.response, *study.coordinates.build().names, *covariates, *numbers, *labels]
     return {
         "responses": study.response,
@@ -79,7 +79,7 @@ def plot_options(study: TotalsStudy, seed: int, asked: AtPlots | None = None) ->
         "labels": labels,
         "optional": [
             DESIGN_WEIGHT,
-            *(n for n in _further_columns(asked) if n not in needed),
+            *(n for n in [*_further_columns(asked), *gears] if n not in needed),
             *own * (not study.count_plots),
         ],
         "of_sites": [name for name in (*covariates, *labels) if name not in of_cells],
@@ -253,7 +253,7 @@ def _check_models(
 ) -> Iterable[Flag]:
     model, problems, samples = model_of(study, plots), Problems(), dict[str, Sample]()
     survey, region, flags = model.survey(plots.table), None, dict[str, list[Flag]]()
-    with_rest(plots.table, study.parts, rounded=True)
+    with_rest(survey.plots, study.parts, rounded=True)
     if cells is not None:
         model.require_summable(cells.table, _sums(study, survey))
         region = region_of(study, survey, cells, study.compare)
@@ -261,14 +261,14 @@ def _check_models(
             planning.check(study, plots, region, cells)
     for name in study.response:
         with problems.collecting():
-            own, measured = model.of(name), survey.measured(name)
+            own, measured = model.of(name), survey.observed(name)
             if len(study.response) > 1 and (rare := too_rare(own, measured)):
                 flags[name] = [rare]
                 continue
             if not measured[name].any():
                 unknown = (f for f in plots.flags if f.code == "label_without_records")
                 Problems([flag.message for flag in unknown]).raise_problems()
-            samples[name] = own.margin_model.sample(measured)
+            samples[name] = own.margin_model.checked_sample(measured)
             own_region = region and survey.region_of(name, region)
             flags[name] = [*_check_model(study.of(name), own, samples[name], measured, own_region)]
     problems.raise_problems()
@@ -302,16 +302,16 @@ def _check_model(
         sample.terms_at(region.cells)
         if study.cells_are_measured:
             columns.numbers(region.cells, model.response, gaps=region.counted is not None)
-        survey = model.survey(plots)
+        survey = model.survey(plots := plots.iloc[sample.rows])
         yield from chain(*flags_by_time(model, sample, survey, region, survey.samplings(region)))
         yield from flags_of_region(model, sample, plots, region)
 
 
 def unused_keys(study: TotalsStudy) -> Iterator[Note]:
     """A note if a study without a model has keys of one."""
-    fields = TotalsStudy.model_fields
+    usual = TotalsStudy.model_fields
     keys = [key for key in ModelSettings.model_fields if key not in _OF_THE_SURVEY]
-    if given := [f"'{key}'" for key in keys if getattr(study, key) != fields[key].default]:
+    if given := [f"'{key}'" for key in keys if getattr(study, key) != usual[key].default]:
         yield Note(
             "unused_keys", f"There is no model, so these play no part: {prose.listed(given)}."
         )

@@ -1,6 +1,7 @@
-"""Progress of long steps, through the ``krigeflow`` logger."""
+"""Progress of long steps, through the ``krigeflow`` logger, or without logging on the screen."""
 
 import logging
+import sys
 import time
 
 logger = logging.getLogger("krigeflow")
@@ -15,4 +16,7 @@ class Progress:
     def __call__(self, message: str) -> None:
         if time.monotonic() - self._last >= self._seconds:
             self._last = time.monotonic()
-            logger.info("%s: %s", self._task, message)
+            if logger.hasHandlers():
+                logger.info("%s: %s", self._task, message)
+            else:
+                sys.stderr.write(f"{self._task}: {message}\n")

@@ -24,5 +24,6 @@ MARGIN_CLASSES = {
     "generalised_gamma": "families.GeneralisedGamma",
     "poisson": "counts.Poisson",
     "negative_binomial": "counts.NegativeBinomial",
+    "presence": "counts.Presence",
 }
 """The choices of ``margin`` beside ``auto``, from ``totals/margins/``."""

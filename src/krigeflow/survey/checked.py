@@ -19,7 +19,7 @@ from krigeflow.problems import Flag, InputError, Note
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
 from krigeflow.support.spelling import spelt_like
-from krigeflow.survey import gap_codes, slips, table_checks
+from krigeflow.survey import gap_codes, presence, slips, table_checks
 from krigeflow.survey.changes import Compare
 from krigeflow.survey.design import Sampling, efforts, ratio, stratum_labels
 from krigeflow.survey.periods import RegionOverTime, periods, stacked, when
@@ -28,7 +28,10 @@ from krigeflow.survey.zones import Region, as_labels
 
 
 class Survey:
-    """The ``plots`` have a gap where a response was not measured. They need no ``coordinates``."""
+    """The ``plots`` have a gap where an amount was not measured. They need no ``coordinates``.
+
+    ``recorded`` has the same rows, with the values of any that saw only presence.
+    """
 
     def __init__(
         self, settings: SurveySettings, plots: pd.DataFrame, coordinates: Coordinates
@@ -57,7 +60,8 @@ class Survey:
         idle = empty & plots[needed + weights].isna().any(axis=1).to_numpy()
         if time is not None and empty.any():
             idle |= ~plots[time].isin(plots[time][~empty]).to_numpy()
-        self._given, self.plots = plots, plots[~idle] if idle.any() else plots
+        self._given, self.recorded = plots, plots[~idle] if idle.any() else plots
+        self.plots = _with_amounts_alone(self.recorded, settings)
         self.coordinates = coordinates
         self.placed = set(coordinates.names) <= set(plots).difference(self.responses)
         self.times = None if time is None else Times(self.plots, time)
@@ -75,7 +79,7 @@ class Survey:
         columns.require(self.plots, covariates)
         slips.refuse_sums(self.plots, self.coordinates)
         place = self.coordinates.names * self.placed
-        table_checks.check_plots(self.plots, self.settings, place, covariates, settled, zones)
+        table_checks.check_plots(self.recorded, self.settings, place, covariates, settled, zones)
         return self
 
     def doubts(self, covariates: Sequence[str] = ()) -> tuple[Flag, ...]:
@@ -100,9 +104,12 @@ class Survey:
         return tuple(found)
 
     def measured(self, response: str) -> pd.DataFrame:
-        """The plots that have a response."""
-        has = self.plots[response].notna()
-        return self.plots if has.all() else self.plots[has]
+        """The plots that have a response's amount."""
+        return _having(self.plots, response)
+
+    def observed(self, response: str) -> pd.DataFrame:
+        """Those, and the plots that saw only its presence or its absence."""
+        return _having(self.recorded, response)
 
     @cached_property
     def efforts(self) -> Array:
@@ -355,6 +362,25 @@ def in_one_scale(points: Array) -> Array:
     """Coordinates with a variance of one along each axis of the plane, on average."""
     spread = np.sqrt(points.var(axis=0).sum() / min(points.shape[1], 2)) or 1.0
     return (points - points.mean(axis=0)) / spread
+
+
+def _having(plots: pd.DataFrame, response: str) -> pd.DataFrame:
+    has = plots[response].notna()
+    return plots if has.all() else plots[has]
+
+
+def _with_amounts_alone(plots: pd.DataFrame, settings: SurveySettings) -> pd.DataFrame:
+    if not (only := presence.marked(plots, settings.presence_only)).any():
+        return plots
+    found = plots.assign(**{name: plots[name].mask(only) for name in settings.responses})
+    remedy = "For the area that is occupied, leave it out and use 'margin: presence'."
+    if only.all():
+        raise InputError(f"'presence_only' holds for every plot, so no amount is known. {remedy}")
+    if (time := settings.time) is not None:
+        reason = "'presence_only' holds for all that time's plots, so none tells of its amounts."
+        lacking = ~plots[time].isin(plots[time][~only]).to_numpy()
+        columns.reject(plots, time, lacking, f"{reason} Leave the time out with 'select'.")
+    return found
 
 
 def _amounts(plots: pd.DataFrame, name: str, blanks: str | None) -> Array:

@@ -93,6 +93,11 @@ class Measured:
         """A column of years, other numbers or dates. Each time gets its own level and its own
         total.""",
     )
+    presence_only: str | None = key(
+        None,
+        """A condition such as `gear == "camera"`. On those plots a positive value says only that
+        something was there. They inform a model's zeros and its field, but not the design.""",
+    )
 
     def __post_init__(self) -> None:
         require_choices(self)
@@ -104,6 +109,15 @@ class Measured:
     def responses(self) -> list[str]:
         """One or several."""
         return [self.response] if isinstance(self.response, str) else list(self.response)
+
+    @property
+    def presence_columns(self) -> list[str]:
+        """The columns that ``presence_only`` reads."""
+        if self.presence_only is None:
+            return []
+        from krigeflow.formulas import columns_of
+
+        return list(columns_of(self.presence_only))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -273,7 +273,7 @@ def far_targets(
     if extent(known) == 0 or len(points) == 0:
         return ()
     reach = _reach(known)
-    remote = _beyond(reach, points, known)
+    remote = beyond(reach, points, known)
     if remote.all() and _swapped(targets, sites, coordinates, reach):
         x, y = coordinates.names
         message = (
@@ -291,7 +291,7 @@ def far_targets(
             "unit."
         )
     elif 0.5 < extent(1000 * points) / extent(known) < 2 and (
-        _beyond(reach, 1000 * points, known).mean() < 0.1
+        beyond(reach, 1000 * points, known).mean() < 0.1
     ):
         message = (
             f"{source}: the targets fill a speck of the sites' region, and all of it once their "
@@ -313,7 +313,8 @@ def _reach(known: Array) -> float:
     return max(extent(known) * float(np.clip(by_chance, 0.25, 1.0)), 3 * spacing(known))
 
 
-def _beyond(reach: float, points: Array, known: Array) -> Array:
+def beyond(reach: float, points: Array, known: Array) -> Array:
+    """Which points are further than ``reach`` from all the ``known`` ones."""
     tree = KDTree(known)
     # A rough search settles most points, and only the rest need the exact one.
     far = tree.query(points, eps=10)[0] > reach
@@ -331,7 +332,7 @@ def _swapped(
         points = coordinates.points(targets.rename(columns={x: y, y: x}), around=sites)
     except InputError:
         return False
-    return bool(_beyond(reach, points, coordinates.points(sites)).mean() < 0.5)
+    return bool(beyond(reach, points, coordinates.points(sites)).mean() < 0.5)
 
 
 def beyond_covariates(

@@ -80,7 +80,7 @@ class CopulaModel(Settings):
         if isinstance(self.response, str) and self.blanks is None:
             amounts(plots, self.response)
         doubts = survey.checked(used).doubts(used)
-        plots, model = survey.plots, model.sharing_reference(survey.plots)
+        plots, model = survey.recorded, model.sharing_reference(survey.plots)
         if not isinstance(self.response, str):
             return CopulaFit(model, plots, fit_each(model, plots, rng, compare=True, doubts=doubts))
         return CopulaFit.of(
@@ -125,7 +125,7 @@ class CopulaFit(Fit):
     def _findings(self, name: str) -> Iterable[Flag]:
         if fit := self.fits.get(name):
             return *fit.flags, *fit.notes
-        rare = too_rare(self.model.of(name), self.survey.plots)
+        rare = too_rare(self.model.of(name), self.survey.recorded)
         return *concerning(name, self.survey.doubts()), *filter(None, [rare])
 
     def _edges_left_out(self) -> Iterable[Flag]:
@@ -234,7 +234,7 @@ class CopulaFit(Fit):
         ``crps_alone`` is that of its separate fit, and ``crps_change_se`` the standard error of
         the difference. All is refitted but the choice of the margins' families.
         """
-        given, rng = (self.model, self.plots, self._alone), streams.generator(rng)
+        given, rng = (self.model, self.survey.recorded, self._alone), streams.generator(rng)
         return cross_validate_together(*given, scheme=scheme, folds=folds, level=level, rng=rng)
 
     # What it says of a region
@@ -406,7 +406,7 @@ class CopulaFit(Fit):
         if any(isinstance(fit, GraphResponse) for fit in self._alone.values()):
             raise InputError("A response of a graph cannot be saved by itself. Save the whole fit.")
         alone = {name: fit.to_dict() for name, fit in self._alone.items()}
-        stored = {"model": self.model.to_dict(), "plots": typed_tables.pack(self.survey.plots)}
+        stored = {"model": self.model.to_dict(), "plots": typed_tables.pack(self.survey.recorded)}
         if self._single:
             return stored | alone[self.model.response]
         return stored | {"alone": alone, "graph": self.graph and self.graph.estimate.to_dict()}

@@ -53,7 +53,8 @@ def whole_numbers(amounts: Array, rng: np.random.Generator) -> Array:
 class ResponseFit:
     """``margins`` is the first stage, with the tables of R.
 
-    The ``survey`` also has the plots that lack the response, and ``plots`` does not.
+    ``plots`` have an amount. ``observed`` adds those that saw only presence, and the ``survey``
+    those that lack the response.
     """
 
     _calibrated: ClassVar[type[Estimator]] = CalibratedEstimator
@@ -67,7 +68,8 @@ class ResponseFit:
         likelihood: CopulaLikelihood | None,
     ) -> None:
         self.model, self.survey, self.margins = model, survey, margins
-        self.plots = plots = survey.measured(model.response)
+        self.observed = plots = survey.observed(model.response)
+        self.plots = plots.iloc[margins.margins.sample.rows]
         self.estimate, self.likelihood = estimate, likelihood
         self.posterior = Posterior(margins, likelihood, estimate, model.ceiling)
         found = dict.fromkeys(
@@ -123,6 +125,8 @@ class ResponseFit:
             ]
         parts += ["calibrated to the plots"] if model.calibrated else []
         when = f" at {len(sample.times.numbers)} times" if sample.times else ""
+        only = len(self.observed) - len(self.plots)
+        parts += [f"{only:,} further plots that saw only presence"] if only else []
         return (
             f"Zero-inflated copula for '{model.response}' on {len(sample.y):,} plots{when} "
             f"({sample.is_zero.mean():.0%} zeros): {', '.join(parts)}."
@@ -149,20 +153,20 @@ class ResponseFit:
 
     def effects(self, *, level: float = 0.95) -> pd.DataFrame:
         """Each covariate's effect on the margins."""
-        return effects(self.posterior, self.plots, self.model.time, level)
+        return effects(self.posterior, self.observed, self.model.time, level)
 
     def prediction(self, region: Region, effort: Array | None = None) -> Estimator:
         """The estimator behind every prediction."""
         limits.require_at_most(len(region.cells), limits.MAX_CELLS, "cells", "Use larger cells.")
         kind = self._calibrated if self.model.calibrated else PlainEstimator
-        return kind(self.model, self.plots, self.posterior, region, effort)
+        return kind(self.model, self.observed, self.posterior, region, effort)
 
     def flags_in(self, region: Region) -> tuple[Flag, ...]:
         """The fit's flags, and those that a total over this region adds."""
         model, cells = self.model, weighing(region.cells, region.weight)
         covariates = [name for name in model.covariates if name != model.time]
         flags = self.flags + slips.check_targets(
-            cells, self.plots, model.coordinates, covariates, time=model.time
+            cells, self.observed, model.coordinates, covariates, time=model.time
         )
         flags += flags_of_region(model, self.margins.margins.sample, self.plots, region)
         return (*dict.fromkeys(flags), *self._held_back(cells))
@@ -222,7 +226,7 @@ class ResponseFit:
 def restore_response(model: Settings, plots: pd.DataFrame, stored: dict[str, Any]) -> ResponseFit:
     """The inverse of :meth:`ResponseFit.to_dict`, without fitting again."""
     survey = model.survey(plots)
-    plots = survey.measured(model.response)
+    plots = survey.observed(model.response)
     margins = model.margin_model.restore(plots, stored["margins"])
     jitter = None if stored["jitter"] is None else np.array(stored["jitter"])
     likelihood = model.likelihood_of(plots, margins, jitter)
@@ -244,7 +248,7 @@ def fit_response(
     ``margins`` is the first stage if it is at hand. With ``compare``, that stage fits every family.
     """
     survey = model.survey(plots)
-    plots, jitter = survey.measured(model.response), None
+    plots, jitter = survey.observed(model.response), None
     limits.require_at_most(len(plots), limits.MAX_SITES, "plots", "Split the region.")
     if model.likelihood == "jittered" and (model.kernel or model.groups):
         if rng is None:

@@ -36,7 +36,8 @@ class MarginSettings(Measured):
     margin: str = key(
         "auto",
         """The family of the positive amounts. `auto` is the generalised gamma, or for small counts
-        the negative binomial if that fits better. The `plain` estimator chooses by AIC.""",
+        the negative binomial if that fits better. The `plain` estimator chooses by AIC.
+        `presence` is for values of 0 and 1, whose total is the area occupied.""",
     )
     upper_limit: float | None = key(
         None, "The most that can be measured, such as 100 for a cover in percent.", gt=0
@@ -63,6 +64,15 @@ class MarginSettings(Measured):
         super().__post_init__()
         if self.zero == "none":
             object.__setattr__(self, "zero", None)
+        if self.presence_only and not (self.calibrated and self.likelihood == "censored"):
+            raise InputError("'presence_only' needs the default 'estimator' and 'likelihood'.")
+        if self.margin == "presence" and (
+            self.zero is None or self.positive != "1" or self.effort or self.upper_limit
+        ):
+            raise InputError(
+                "'margin: presence' has no amounts, and so no 'positive', 'effort' or "
+                "'upper_limit'. Put its terms under 'zero', and log(effort) under 'catchability'."
+            )
         if self.upper_limit is not None:
             if not (isinstance(self.upper_limit, Real) and self.upper_limit > 0):
                 raise InputError(f"'upper_limit' is {self.upper_limit!r}, but must be above zero.")

@@ -12,6 +12,7 @@ from krigeflow.problems import InputError, suggest
 from krigeflow.support import limits
 from krigeflow.support.arrays import Array
 from krigeflow.support.progress import Progress
+from krigeflow.survey import presence
 from krigeflow.survey.design import stratum_codes
 from krigeflow.survey.scores import crps
 from krigeflow.totals.fitting.settings import Settings
@@ -60,7 +61,7 @@ def cross_validate(
     the reason under ``failure``.
     """
     model = replace(fit.model, margin=fit.margins.margins.family.name)
-    return cross_validate_model(model, fit.plots, scheme=scheme, folds=folds, rng=rng)
+    return cross_validate_model(model, fit.observed, scheme=scheme, folds=folds, rng=rng)
 
 
 def cross_validate_model(
@@ -77,17 +78,18 @@ def cross_validate_model(
 def in_folds(
     model: Settings, plots: pd.DataFrame, scheme: Scheme, folds: int, rng: np.random.Generator
 ) -> Iterator[tuple[int, pd.DataFrame, pd.DataFrame]]:
-    """Each fold's number, with the other plots and its own, until enough have been held out."""
+    """Each fold's number, with the other plots and its own amounts, until enough are held out."""
     sites, progress = model.locate(plots, plots), Progress(f"{scheme} cross-validation")
     if scheme == "forecast":
         assigned = np.full(len(sites), -1)
         assigned[sites.by_time()[-1]] = 0
     else:
         assigned = assign_folds(sites.points, scheme, folds, rng)
-    for fold in np.unique(assigned[assigned >= 0]):
+    scored = np.where(presence.marked(plots, model.presence_only), -1, assigned)
+    for fold in np.unique(scored[scored >= 0]):
         progress(f"fold {fold + 1} of {folds}")
-        yield fold + 1, plots[assigned != fold], plots[assigned == fold]
-        if np.sum((assigned >= 0) & (assigned <= fold)) >= _ENOUGH_PLOTS:
+        yield fold + 1, plots[assigned != fold], plots[scored == fold]
+        if np.sum((scored >= 0) & (scored <= fold)) >= _ENOUGH_PLOTS:
             break
 
 

@@ -20,13 +20,13 @@ def quantile_residuals(fit: CopulaFit, rng: np.random.Generator) -> Array:
     Under the model each is standard normal.
     """
     sample = fit.margins.margins.sample
-    jitter = rng.uniform(size=len(sample.y))
+    jitter = rng.uniform(size=len(sample.observed.y))
     if (field := fit.posterior.field) is None:
-        return fit.margins.hurdle.scores(sample.y, jitter)
+        return fit.margins.hurdle.scores(sample.y, jitter[sample.rows])
     residuals = field.weights / np.sqrt(field.factor.precision_diagonal())
     lower, upper = map(field.cavities.bound, field.scores.take(field.rows))
     residuals[field.rows] = stats.truncnorm.ppf(jitter[field.rows], lower, upper)
-    return residuals
+    return residuals[sample.rows]
 
 
 def residuals_by_time(residuals: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +74,7 @@ def spatial_test(fit: CopulaFit) -> SpatialTest:
     estimate, in_model = fit.estimate, fit.likelihood is not None
     if not in_model:
         model = replace(fit.model, kernel=Exponential(), likelihood="censored", method="two_stage")
-        estimate = fit_response(model, fit.plots, None, margins=fit.margins).estimate
+        estimate = fit_response(model, fit.observed, None, margins=fit.margins).estimate
     gain = estimate.log_likelihood - estimate_independent(fit.margins).log_likelihood
     statistic, freedom = max(2 * gain, 0.0), len(estimate.x) - len(fit.coefficients)
     return SpatialTest(statistic, float(special.chdtrc(freedom, statistic)), in_model)

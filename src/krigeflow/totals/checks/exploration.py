@@ -18,7 +18,7 @@ def normal_scores(
     model: MarginModel, plots: pd.DataFrame, margins: MarginFit, rng: np.random.Generator
 ) -> pd.DataFrame:
     """Each plot's score under the ``full`` margins and under ``intercept_only`` ones."""
-    family = margins.margins.family.name
+    family, plots = margins.margins.family.name, plots.iloc[margins.margins.sample.rows]
     plain = replace(model, zero=model.zero and "1", positive="1", time=None, catchability=None)
     plain = replace(plain, margin=family)
     y, jitter = margins.margins.sample.y, rng.uniform(size=len(plots))

@@ -74,7 +74,7 @@ def _tables(
     if (fit := responses.fits.get(name)) is not None and outcome is not None:
         flags = tuple(dict.fromkeys([*flags, *fit.flags_in(region)]))
         return responses.estimators[name].tables(outcome, design.beside(name), level, flags)
-    flags += tuple(filter(None, [too_rare(responses.model.of(name), responses.survey.plots)]))
+    flags += tuple(filter(None, [too_rare(responses.model.of(name), responses.survey.recorded)]))
     if outcome is None:
         return design.totals({}, flags, [name]).of(name)
     cells = outcome.cells.set_index(region.cells.index)

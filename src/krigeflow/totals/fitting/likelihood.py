@@ -35,7 +35,7 @@ class Marginal:
 class CopulaLikelihood:
     """log L = log P(scores; Σ) + Σ log(f(y) / φ(z)), the sum being over the exact scores.
 
-    A zero, a count and a value at the limit are censored, unless ``jitter`` makes them exact.
+    A zero, a count, a presence and a value at the limit are censored, unless there is ``jitter``.
     The parameters have ``names``, and are the parts ``of_margins`` and ``of_dependence``. A call
     adds the margins' penalty, and ``with_prior`` the dependence's prior too.
     """
@@ -53,11 +53,12 @@ class CopulaLikelihood:
         self.names = [*margins.names, *self.dependence.names]
         self.of_margins = slice(len(margins.names))
         self.of_dependence = slice(len(margins.names), None)
-        y, hurdle = margins.sample.y, margins.hurdle(np.zeros(len(margins.names)))
+        self._y, self._terms, _ = margins.sample.observed
+        y, hurdle = self._y, margins.hurdle(np.zeros(len(margins.names)), self._terms)
         censored = hurdle.censored(y) & (jitter is None)
         self._rows, self._exact = np.flatnonzero(censored), (~censored).astype(float)
         self._before = hurdle.before(y) if hurdle.step and jitter is None else None
-        self._has_lower, self._open = censored & (y > 0), censored & (y >= margins.family.limit)
+        self._has_lower, self._open = censored & (y > 0), censored & hurdle.open_ended(y)
         self._step, self._tolerance = _EXACT if solver.name == "dense" else _APPROXIMATE
         self._cavities: Cavities | None = None
         self._last: Marginal | None = None
@@ -95,8 +96,8 @@ class CopulaLikelihood:
 
     def scores(self, coefficients: Array) -> Intervals:
         """The plots' normal scores, or the intervals in which they lie."""
-        hurdle = self.margins.hurdle(coefficients)
-        upper = hurdle.scores(self.margins.sample.y, self.jitter)
+        hurdle = self.margins.hurdle(coefficients, self._terms)
+        upper = hurdle.scores(self._y, self.jitter)
         return self._intervals(
             upper if self._before is None else hurdle.scores(self._before), upper
         )
@@ -133,13 +134,13 @@ class CopulaLikelihood:
 
     def _marginal(self, coefficients: Array) -> Marginal:
         if self._last is None or not np.array_equal(self._last.coefficients, coefficients):
-            sample, hurdle = self.margins.sample, self.margins.hurdle(coefficients)
+            hurdle = self.margins.hurdle(coefficients, self._terms)
 
             def expansion(y: Array) -> Expansion:
                 with np.errstate(all="ignore"):
-                    return Expansion(lambda each: each.scores(y, self.jitter), hurdle, sample.terms)
+                    return Expansion(lambda each: each.scores(y, self.jitter), hurdle, self._terms)
 
-            upper = expansion(sample.y)
+            upper = expansion(self._y)
             lower = upper if self._before is None else expansion(self._before)
             density = self.margins.log_likelihood(coefficients, self._exact)
             self._last = Marginal(coefficients, lower, upper, density)

@@ -52,7 +52,8 @@ def score_variance(
 
 def _outcomes(margins: Margins, coefficients: Array) -> Iterator[tuple[Array, Array, Array]]:
     """For the zero and each quadrature node: the scores, its mass, and E[He_k(z)] over it."""
-    hurdle, terms = margins.hurdle(coefficients), margins.sample.terms
+    terms = margins.sample.observed.terms
+    hurdle = margins.hurdle(coefficients, terms)
     p, zeros = hurdle.zero_probability, np.zeros(len(terms.zero))
 
     def score(y: Array) -> Array:

@@ -64,6 +64,11 @@ class Settings(CopulaSettings):
         object.__setattr__(self, "by_response", relations.checked_own(responses, self.by_response))
         if self.graph and not (self.calibrated and self.likelihood == "censored"):
             raise InputError("'graph' needs the default 'estimator' and 'likelihood'.")
+        if self.graph and self.presence_only:
+            raise InputError(
+                "'graph' does not go with 'presence_only'. Make the presence a response of its "
+                "own, with 'margin: presence' under 'by_response'."
+            )
         if self.by_response and isinstance(self.response, str):
             raise InputError("'by_response' needs a list of columns as 'response'.")
         for key in relations.OWN_KEYS:
@@ -137,7 +142,7 @@ class Settings(CopulaSettings):
         design = Design.of(self.design)
         names = [*self.responses, *self.coordinates.names, *self.covariates, self.effort]
         names += [self.time, self.groups, self.station, *self.catchability_columns]
-        names += [*design.labels, design.areas, design.weights]
+        names += [*design.labels, design.areas, design.weights, *self.presence_columns]
         return [name for name in dict.fromkeys(names) if name is not None]
 
     def locate(self, table: pd.DataFrame, plots: pd.DataFrame) -> Locations:

@@ -61,7 +61,7 @@ def fit_each(
 def _without_caches(fit: ResponseFit) -> ResponseFit:
     """A solver keeps the factors of its search, which for many responses would fill the memory."""
     jitter = None if fit.likelihood is None else fit.likelihood.jitter
-    likelihood = fit.model.likelihood_of(fit.plots, fit.margins, jitter)
+    likelihood = fit.model.likelihood_of(fit.observed, fit.margins, jitter)
     return ResponseFit(fit.model, fit.survey, fit.margins, fit.estimate, likelihood)
 
 

@@ -37,12 +37,13 @@ def family_of(sample: Sample, name: str, effect: EffortEffect | None = None) -> 
 
 def effort_effect(sample: Sample) -> EffortEffect | None:
     """The power is the logistic regression's, up to 2, if it is positive and earns its AIC."""
-    effort, zero = sample.terms.effort, sample.terms.zero[:, sample.free[0]]
+    y, terms, _ = sample.observed
+    effort, zero = terms.effort, terms.zero[:, sample.free[0]]
     if not sample.zero_names or np.ptp(effort) == 0:
         return None
     matrix, power = np.column_stack([zero, np.log(effort / effort.mean())]), 0.0
     if not redundant_columns(matrix):
-        table = regressions.regress_zeros(matrix, sample.is_zero).table
+        table = regressions.regress_zeros(matrix, y == 0).table
         if table is not None and table[-1, 2] < -np.sqrt(2):
             power = min(-table[-1, 0], 2.0)
     return EffortEffect(float(effort.max()), float(effort.mean()), float(power))
@@ -50,13 +51,14 @@ def effort_effect(sample: Sample) -> EffortEffect | None:
 
 def fit_zeros(sample: Sample, plots: pd.DataFrame) -> tuple[regressions.Regression, list[Flag]]:
     """The logistic regression, and a flag if its terms separate the zeros from the rest."""
-    matrix, free = sample.terms.zero[:, sample.free[0]], sample.free[0]
+    free, is_zero = sample.free[0], sample.observed.y == 0
+    matrix = sample.observed.terms.zero[:, free]
     if not sample.zero_names:
         return regressions.Regression(np.empty(0), np.empty((0, 4))), []
-    fit = regressions.regress_zeros(matrix, sample.is_zero)
+    fit = regressions.regress_zeros(matrix, is_zero)
     if fit.table is not None and np.abs(matrix @ fit.coefficients).max() < _SUSPECT_LOGIT:
         return fit.among(free), []
-    rows = np.flatnonzero(separated_rows(matrix, sample.is_zero))
+    rows = np.flatnonzero(separated_rows(matrix, is_zero))
     if rows.size == 0:
         return fit.among(free), []
     message = (
@@ -81,8 +83,9 @@ class Candidate:
         cls, sample: Sample, families: list[Family], zeros: regressions.Regression, separated: bool
     ) -> list["Candidate"]:
         """These families, from the logistic regression ``zeros``."""
-        free = sample.free[1]
-        terms = sample.terms.positive[~sample.is_zero][:, free]
+        terms = sample.terms.positive[~sample.is_zero]
+        free = sample.free[1] & terms.any(axis=0)
+        terms = terms[:, free]
         starts = [
             (family, regressions.regress_amounts(terms, sample.densities, family).among(free))
             for family in families
@@ -108,7 +111,8 @@ class Candidate:
         if self.margins.spreads:
             count -= self.margins.shrunk_away(x, self.maximum.information)
         if rounded:
-            value = float(self.margins.hurdle(x).log_chance(self.margins.sample.y).sum())
+            y, terms, _ = self.margins.sample.observed
+            value = float(self.margins.hurdle(x, terms).log_chance(y).sum())
         return {
             "margin": self.margins.family.name,
             "parameters": count,

@@ -109,3 +109,27 @@ class NegativeBinomial(CountFamily):
     def growth(self, k: int, mean: Array, shape: Array) -> Array:
         size = self.reported(shape)[0]
         return (k + size) / (k + 1) * mean / (size + mean)
+
+
+class Presence(CountFamily):
+    """Every positive value is 1, which leaves a logistic regression."""
+
+    name = "presence"
+    has_amounts = False
+    shape_names = ()
+    box = Poisson.box
+
+    def reported(self, shape: Array) -> Array:
+        return shape
+
+    def log_density(self, y: Array, location: Array, shape: Array) -> Array:
+        return np.where(y == 1, 0.0, np.log(TINY)) + 0 * location
+
+    def tails(self, y: Array, mean: Array, shape: Array) -> tuple[Array, Array]:
+        return 1.0 * (y >= 1), 1.0 * (y < 1)
+
+    def growth(self, k: int, mean: Array, shape: Array) -> Array:
+        return np.full(len(mean), 1 / TINY if k == 0 else 0.0)
+
+    def amount(self, log_survival: Array, location: Array, shape: Array) -> Array:
+        return np.ones(len(location))

@@ -47,6 +47,7 @@ class Family(ABC):
     shape_names: ClassVar[tuple[str, ...]]
     box: ClassVar[Box] = Box(np.array([-12.0]), np.array([3.0]), np.array([1.0]))
     discrete: ClassVar[bool] = False
+    has_amounts: ClassVar[bool] = True
     scales: ClassVar[bool] = False
     """Whether the location only multiplies the amounts by exp(location), which speeds the draws."""
     slow_quantiles: ClassVar[bool] = False

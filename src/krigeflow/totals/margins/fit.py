@@ -10,6 +10,7 @@ import pandas as pd
 from krigeflow.problems import Flag, InputError, Note, suggest
 from krigeflow.saving.fitted import table_to_dict
 from krigeflow.support.arrays import Array
+from krigeflow.survey import presence
 from krigeflow.totals.margins.candidates import (
     FAMILIES,
     Candidate,
@@ -122,9 +123,18 @@ class MarginModel(MarginSettings):
             catchability=self.catchability,
             reference=self.reference,
             trends=trends,
+            presence_only=self.presence_only,
+            has_amounts=self.margin == "auto" or FAMILIES[self.margin].has_amounts,
             limit=self.upper_limit,
             counts=self.zero is None or (self.margin != "auto" and FAMILIES[self.margin].discrete),
         )
+
+    def checked_sample(self, plots: pd.DataFrame) -> Sample:
+        """The same for a new fit, which refuses more than a saved one may."""
+        sample = self.sample(plots)
+        sample.require_free_levels()
+        presence.refuse_unmarked(plots.iloc[sample.rows], self.response, sample.catchability)
+        return sample
 
     def _eligible(self, sample: Sample) -> list[str]:
         if self.margin != "auto":
@@ -143,14 +153,15 @@ class MarginModel(MarginSettings):
         lower. For the plain estimator it is the best of the lognormal, the gamma and Box-Cox.
         Without ``compare``, a family that cannot be chosen is not fitted.
         """
-        sample = self.sample(plots)
-        sample.require_free_levels()
+        sample = self.checked_sample(plots)
         zeros, flags = fit_zeros(sample, plots)
         names = eligible = self._eligible(sample)
         counts = any(FAMILIES[name].discrete for name in eligible)
-        if compare:
+        if compare and FAMILIES[eligible[0]].has_amounts:
             allowed = {True} if sample.own_zeros else {False, counts}
-            names = [name for name, family in FAMILIES.items() if family.discrete in allowed]
+            names = [
+                n for n, each in FAMILIES.items() if each.has_amounts and each.discrete in allowed
+            ]
         # A formula that names the effort says for itself how the zeros follow it.
         follows = self.calibrated and self.effort not in sample.designs[0].variables
         effect = effort_effect(sample) if follows else None

@@ -21,7 +21,8 @@ MANY_ROWS = 4096
 class Hurdle:
     """For each row: zero with probability p = expit(logit), else ``effort`` × a positive amount.
 
-    An amount above the family's ``limit`` is seen as the limit.
+    An amount above the family's ``limit`` is seen as the limit. In the rows of ``presence_only``,
+    a positive value says no more than that.
     """
 
     family: Family
@@ -29,6 +30,7 @@ class Hurdle:
     location: Array
     shape: Array
     effort: Array
+    presence_only: Array | bool = False
     step: ClassVar[float] = 0.0
     """The gap between neighbouring values."""
 
@@ -73,9 +75,9 @@ class Hurdle:
 
     def log_density(self, y: Array) -> Array:
         """The logarithm of a censored value's probability, and of (1 − p) f(y) elsewhere."""
-        if not (at_limit := y >= self.family.limit).any():
+        if not (open_ended := self.open_ended(y)).any():
             return self._log_density(y)
-        return np.where(at_limit, self.log_survival(self.before(y)), self._log_density(y))
+        return np.where(open_ended, self.log_survival(self.before(y)), self._log_density(y))
 
     def log_survival(self, y: Array) -> Array:
         """log P(Y > y), were there no limit."""
@@ -85,18 +87,26 @@ class Hurdle:
         """The log probability of whole numbers. A continuous amount is rounded, but never to 0."""
         if self.step:
             return self.log_density(y)
-        from_below = np.where(y > 0, self.log_survival(np.where(y > 1, y - 0.5, 0.0)), 0.0)
+        below = np.where(self._amounts_seen(y) > 1, y - 0.5, 0.0)
+        from_below = np.where(y > 0, self.log_survival(below), 0.0)
         beyond = self.log_survival(np.where(y > 0, y + 0.5, 0.0))
-        beyond[y >= self.family.limit] = -np.inf
+        beyond[self.open_ended(y)] = -np.inf
         return from_below + np.log(np.maximum(-np.expm1(beyond - from_below), TINY))
 
     def before(self, y: Array) -> Array:
         """The greatest value below each positive y, whose score is the lower end of y's."""
-        return np.maximum(y - self.step, 0.0)
+        return np.maximum(self._amounts_seen(y) - self.step, 0.0)
+
+    def _amounts_seen(self, y: Array) -> Array:
+        return np.where(self.presence_only, 0.0, y)
+
+    def open_ended(self, y: Array) -> Array:
+        """Which values stand for all the amounts above the one before."""
+        return (y >= self.family.limit) | (self.presence_only & (y > 0))
 
     def censored(self, y: Array) -> Array:
         """Which values stand for an interval of the score."""
-        return (y == 0) | (y >= self.family.limit) | bool(self.step)
+        return (y == 0) | self.open_ended(y) | bool(self.step)
 
     def scores(self, y: Array, jitter: Array | None = None) -> Array:
         """The normal scores Φ⁻¹(F(y)). That of a zero is its threshold Φ⁻¹(p).
@@ -104,10 +114,10 @@ class Hurdle:
         With ``jitter``, uniform on (0, 1), a censored value lies that far into its jump of F.
         For zeros, that is the margin that spreads them over Uniform(0, ε), for a small ε.
         """
-        above = self.log_survival(y)
+        above = self.log_survival(self._amounts_seen(y))
         if jitter is not None:
             first = np.where(y > 0, self.log_survival(self.before(y)), 0.0)
-            last = np.where(y >= self.family.limit, -np.inf, above)
+            last = np.where(self.open_ended(y), -np.inf, above)
             above = first + np.log1p(jitter * np.expm1(last - first))
         return np.clip(-special.ndtri_exp(above), -MAX_SCORE, MAX_SCORE)
 
@@ -192,10 +202,14 @@ class Terms:
     zero: Array
     positive: Array
     effort: Array
+    presence_only: Array | bool = False
 
     def take(self, rows: Array | slice) -> "Terms":
         """Some of the rows."""
-        return Terms(self.zero[rows], self.positive[rows], self.effort[rows])
+        only = np.broadcast_to(self.presence_only, len(self.effort))[rows]
+        return Terms(
+            self.zero[rows], self.positive[rows], self.effort[rows], only if only.any() else False
+        )
 
     def hurdle(self, family: Family, coefficients: Array) -> Hurdle:
         """The rows' distributions at these coefficients."""
@@ -203,7 +217,7 @@ class Terms:
         zero, positive, shape = coefficients[:split], coefficients[split:end], coefficients[end:]
         logit = self.zero @ zero if zero.size else np.full(len(self.zero), -np.inf)
         kind = CountHurdle if family.discrete else Hurdle
-        return kind(family, logit, self.positive @ positive, shape, self.effort)
+        return kind(family, logit, self.positive @ positive, shape, self.effort, self.presence_only)
 
 
 class Expansion:

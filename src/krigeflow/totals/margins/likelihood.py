@@ -107,7 +107,8 @@ class Margins:
         if not (self.family.discrete or self.sample.free[1].all()):
             parts.append(self._restriction(coefficients))
         if self.separated:
-            parts.append(firth_penalty(self.sample.terms.zero, coefficients, self.sample.free[0]))
+            matrix = self.sample.observed.terms.zero
+            parts.append(firth_penalty(matrix, coefficients, self.sample.free[0]))
         return Evaluation(
             sum(part.value for part in parts),
             np.sum([part.gradient for part in parts], axis=0),
@@ -163,11 +164,11 @@ class Margins:
 
     def log_likelihood(self, coefficients: Array, weights: Array | None = None) -> Evaluation:
         """The weighted sum of the plots' log densities, with the penalty."""
-        y, penalty = self.sample.y, self.penalty(coefficients)
+        (y, terms, _), penalty = self.sample.observed, self.penalty(coefficients)
         w = np.ones(len(y)) if weights is None else weights
         with np.errstate(all="ignore"):
             density = Expansion(
-                lambda each: each.log_density(y), self.hurdle(coefficients), self.sample.terms
+                lambda each: each.log_density(y), self.hurdle(coefficients, terms), terms
             )
             value, gradient = w @ density.value, w @ density.jacobian
         return Evaluation(

@@ -74,6 +74,8 @@ def regress_zeros(matrix: Array, is_zero: Array) -> Regression:
 
 def regress_amounts(matrix: Array, y: Array, family: Family) -> Regression:
     """R's ``lm(log(y) ~ ...)``, ``glm(y ~ ..., Gamma("log"))``, or ``boxcox`` and then ``lm``."""
+    if not family.has_amounts:
+        return Regression(np.empty(0))
     scales = _scales(matrix)
     return _regress_amounts(matrix / scales, y, family).divided_by(scales)
 

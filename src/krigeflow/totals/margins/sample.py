@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from krigeflow.formulas import Design, penalties, redundant_columns
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
+from krigeflow.survey import presence
 from krigeflow.survey.design import efforts as efforts
 from krigeflow.totals.margins.catchability import joined, own_columns
 from krigeflow.totals.margins.columns import Columns
@@ -40,12 +42,25 @@ def amounts(table: pd.DataFrame, response: str) -> Array:
     return y
 
 
+class Observed(NamedTuple):
+    """All that a likelihood sees: the plots with an amount, and any that saw only presence."""
+
+    y: Array
+    terms: Terms
+    reference_terms: Terms
+
+    def take(self, rows: Array | slice) -> "Observed":
+        """Some of the plots."""
+        return Observed(self.y[rows], self.terms.take(rows), self.reference_terms.take(rows))
+
+
 class Sample:
     """The amounts ``y`` and the ``terms`` at the plots, and the same terms at other rows.
 
-    ``reference_terms`` are the plots' at the reference catchability. For each formula, ``free``
-    marks the columns that are no part of a smooth or of random levels, and ``slopes`` those that
-    may be shrunk. ``penalties`` has one for each smooth and each set of random levels.
+    The plots with an amount are the ``rows`` of those ``observed``. ``reference_terms`` are the
+    plots' at the reference catchability. For each formula, ``free`` marks the columns that are no
+    part of a smooth or of random levels, and ``slopes`` those that may be shrunk. ``penalties``
+    has one for each smooth and each set of random levels.
     """
 
     def __init__(
@@ -63,25 +78,31 @@ class Sample:
         catchability: str | None = None,
         reference: Mapping[str, float] | None = None,
         trends: bool = True,
+        presence_only: str | None = None,
+        has_amounts: bool = True,
     ) -> None:
-        self.y, self.trends = amounts(plots, response), trends
-        self.is_zero = self.y == 0
-        self.whole, self.own_zeros = bool((self.y % 1 == 0).all()), zero is None
+        y, only = amounts(plots, response), presence.marked(plots, presence_only)
+        measured, self.trends = np.where(only, 0.0, y), trends
+        self.whole, self.own_zeros = bool((measured % 1 == 0).all()), zero is None
+        if not has_amounts:
+            reason = f"'margin: presence' takes 0 and 1. Under 'columns', derive {response} > 0."
+            columns.reject(plots, response, ~np.isin(measured, [0, 1]), reason)
+            limit = 1
         self.limit = np.inf if limit is None else float(limit)
         if counts:
             reason = "a count margin needs whole numbers. For a rate, give the count and 'effort'."
-            columns.reject(plots, response, self.y % 1 > 0, reason)
+            columns.reject(plots, response, measured % 1 > 0, reason)
         reason = f"'upper_limit' is {self.limit:g}. Correct the value, or raise the limit."
-        columns.reject(plots, response, self.y > self.limit, reason)
+        columns.reject(plots, response, measured > self.limit, reason)
         self._what = f"{columns.source(plots)}: '{response}'"
-        if self.is_zero.all():
+        if not measured.any():
             raise TooFewPositivesError(
-                f"{self._what} is zero on all {len(plots):,} plots.",
+                f"{self._what} is zero on all {np.sum(~only):,} plots.",
                 "Nothing is known of the positive amounts, and no total can be estimated. Check "
                 "the column and 'select'.",
             )
         self.times = None if time is None else Times(plots, time)
-        self._thin, self._thin_flags = self._thin_times(plots)
+        self._thin, self._thin_flags = self._thin_times(plots[~only], y[~only] > 0)
         own = self.catchability = own_columns(catchability, zero, positive, time=time)
         zeros, positives = self._parts = [
             Columns(
@@ -98,9 +119,13 @@ class Sample:
         for design in (zeros.design, positives.design):
             if response in design.variables:
                 raise InputError(f"The formula '{design.formula}' uses the response '{response}'.")
-        if self.own_zeros or not self.is_zero.any():
+        if self.own_zeros or y.all():
             zeros.drop(list(range(len(zeros.names))))
-        redundant = positives.redundant(~self.is_zero)
+        if not has_amounts:
+            positives.drop(list(range(len(positives.names))))
+        elif only.any() and not self.own_zeros:
+            _drop_catchability_of_presence(positives, ~only)
+        redundant = positives.redundant((y if self.own_zeros else measured) > 0)
         aliased = [positives.names[k] for k in redundant]
         if aliased and self.own_zeros:
             raise InputError(
@@ -112,14 +137,21 @@ class Sample:
         self.zero_names, self.positive_names = zeros.names, positives.names
         self.free, self.blocks = (zeros.free, positives.free), (zeros.blocks, positives.blocks)
         self.slopes = [part.continuous & part.of_stock for part in self._parts]
-        self.terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort))
-        self.reference_terms = Terms(zeros.at_reference, positives.at_reference, self.terms.effort)
-        self._require_spread(counts=counts)
+        terms = Terms(zeros.matrix, positives.matrix, efforts(plots, effort), only)
+        at_reference = Terms(zeros.at_reference, positives.at_reference, terms.effort)
+        self._hold(Observed(y, terms, at_reference).take(slice(None)))
+        self._require_spread(counts=counts, has_amounts=has_amounts)
         self.penalties = [
             *penalties.of_blocks(zeros.blocks, 1.0, prefix="zero:"),
             *penalties.of_blocks(positives.blocks, 1.0, first=len(zeros.names), prefix="positive:"),
         ]
         self.flags = (*self._doubts(aliased), *self._thin_flags)
+
+    def _hold(self, observed: Observed) -> None:
+        only = np.asarray(observed.terms.presence_only)
+        self.observed, self.rows = observed, np.flatnonzero(~only) if only.any() else slice(None)
+        self.y, self.terms, self.reference_terms = observed.take(self.rows)
+        self.is_zero = self.y == 0
 
     @property
     def designs(self) -> list[Design]:
@@ -144,10 +176,9 @@ class Sample:
         return np.maximum(((own @ root) ** 2 - (usual @ root) ** 2).sum(axis=1), 0.0)
 
     def subset(self, rows: Array) -> "Sample":
-        """Some of the plots, on the basis of them all."""
+        """Some of the observed plots, on the basis of them all."""
         part = copy(self)
-        part.y, part.is_zero, part.terms = self.y[rows], self.is_zero[rows], self.terms.take(rows)
-        part.reference_terms = self.reference_terms.take(rows)
+        part._hold(self.observed.take(rows))
         return part
 
     def standardised(self, catchability: Array) -> "Sample":
@@ -180,7 +211,7 @@ class Sample:
         usual = np.median(gaps) if gaps.size else self.times.year
         rate = (moves @ moves.T + np.diag(expected) ** 2 / usual) / max(len(gaps), 1)
         intercepts = np.zeros((len(coefficients), 2))
-        intercepts[0, 0], intercepts[split, 1] = bool(split), 1.0
+        intercepts[0, 0], intercepts[split : split + 1, 1] = bool(split), 1.0
         return intercepts @ np.linalg.cholesky(rate)
 
     def require_free_levels(self) -> None:
@@ -214,7 +245,7 @@ class Sample:
     @cached_property
     def _factors(self) -> list[Array]:
         """Neither the intercept nor the times' levels nor the catchability's are among them."""
-        levels = np.ones((len(self.y), 1)) if self.times is None else self._parts[1].time_levels
+        levels = self._parts[1].time_levels[self.rows] if self.times else np.ones((len(self.y), 1))
         is_level = np.concatenate([part.of_stock & ~part.continuous for part in self._parts])
         both = np.hstack([self.terms.zero, self.terms.positive])[:, is_level]
         redundant = np.array(redundant_columns(np.hstack([levels, both])), dtype=int)
@@ -225,11 +256,11 @@ class Sample:
         """The flag for a time with few plots, if these rows belong to one."""
         return self._thin_flags if self._thin[rows].any() else []
 
-    def _thin_times(self, plots: pd.DataFrame) -> tuple[Array, list[Flag]]:
+    def _thin_times(self, plots: pd.DataFrame, positive: Array) -> tuple[Array, list[Flag]]:
         if self.times is None:
             return np.zeros(len(plots), dtype=bool), []
         time = np.searchsorted(self.times.numbers, self.times.of(plots))
-        counts, positives = np.bincount(time), np.bincount(time, ~self.is_zero)
+        counts, positives = np.bincount(time), np.bincount(time, positive)
         if np.median(counts) < _ENOUGH_POSITIVES_AT_A_TIME:
             raise InputError(
                 f"{columns.source(plots)}: '{self.times.column}' has {len(counts):,} different "
@@ -244,7 +275,7 @@ class Sample:
         )
         return thin[time], [Flag("few_plots_at_time", message)] if thin.any() else []
 
-    def _require_spread(self, *, counts: bool) -> None:
+    def _require_spread(self, *, counts: bool, has_amounts: bool) -> None:
         matrix, logs = self.terms.positive[~self.is_zero][:, self.free[1]], np.log(self.densities)
         needed = matrix.shape[1] + _MIN_SPARE_POSITIVES
         if len(logs) < needed:
@@ -254,14 +285,17 @@ class Sample:
                 f"the 'positive' formula needs at least {needed}.",
                 f"{fewer} more plots.",
             )
+        if not (has_amounts or self.zero_names):
+            raise TooFewPositivesError(f"{self._what} is 1 on every plot.", "It takes some zeros.")
         if (
-            not (counts and self.own_zeros)
+            has_amounts
+            and not (counts and self.own_zeros)
             and np.std(logs - matrix @ np.linalg.lstsq(matrix, logs)[0]) < 1e-5
         ):
             raise TooFewPositivesError(
                 f"{self._what} has no spread among its positive values, given the 'positive' "
                 "formula.",
-                "The model is for amounts, not for presence and absence.",
+                "For presence and absence, use 'margin: presence'.",
             )
 
     def _doubts(self, aliased: list[str]) -> list[Flag]:
@@ -281,3 +315,15 @@ class Sample:
             )
             flags.append(Flag("few_positives", message))
         return flags
+
+
+def _drop_catchability_of_presence(positives: Columns, measured: Array) -> None:
+    """A gear that sees only presence has no multiple of the amounts, and is no reference."""
+    own = [k for k in positives.redundant(measured) if not positives.of_stock[k]]
+    if needed := [k for k in own if positives.matrix[measured, k].any()]:
+        raise InputError(
+            "Totals are for the first level of the 'catchability', but its plots saw only "
+            f"presence, so nothing tells of {positives.names[needed[0]]}. Put first a level with "
+            'amounts, as in relevel(gear, "trawl").'
+        )
+    positives.drop(own)

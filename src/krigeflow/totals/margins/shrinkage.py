@@ -18,7 +18,7 @@ _LOGIT_SPREAD, _SHARE_OF_SPREAD = 1.0, 0.35
 
 def slopes_of(sample: Sample) -> list[Penalty]:
     """For each of the two formulas that has slopes."""
-    matrices = sample.terms.zero, sample.terms.positive
+    matrices = sample.observed.terms.zero, sample.terms.positive
     expected = _LOGIT_SPREAD, _SHARE_OF_SPREAD * float(np.log(sample.densities).std())
     found, first = [], 0
     for matrix, own, free, spread in zip(

@@ -98,7 +98,8 @@ def _average_terms(
     varied = {name: settings[name].array.take(which) for name in settings}
     table = plots.iloc[rows].assign(**(held | varied))
     known = np.all(sample.covers(table).reshape(len(settings), -1), axis=1)
-    at, usual = sample.terms_at(table[known[which]], as_measured=True), sample.reference_terms
+    at = sample.terms_at(table[known[which]], as_measured=True)
+    usual = sample.observed.reference_terms
     parts = []
     for design, blocks, own, base in zip(
         sample.designs, sample.blocks, (at.zero, at.positive), (usual.zero, usual.positive),
@@ -153,6 +154,8 @@ def _bands(posterior: Posterior, terms: Terms, level: float) -> Iterator[tuple[s
         }
     if not p.any():
         del found["zero_probability"]
+    if not hurdle.family.has_amounts:
+        del found["amount"]
     for name, ends in found.items():
         yield name, np.minimum(ends, np.inf if name == "zero_probability" else hurdle.family.limit)
 

@@ -24,7 +24,7 @@ from krigeflow.totals.predicting import tally as tallies
 from krigeflow.totals.predicting.draws import Group
 from krigeflow.totals.predicting.leave_one_out import LeftOut
 from krigeflow.totals.predicting.posterior import Posterior
-from krigeflow.totals.predicting.region_flags import flags_by_time
+from krigeflow.totals.predicting.region_flags import far_cells, flags_by_time
 from krigeflow.totals.predicting.second_opinion import SecondOpinion
 from krigeflow.totals.predicting.zone_table import summarise
 
@@ -45,25 +45,27 @@ class Estimator(ABC):
     """The cells' amounts are for one unit of effort.
 
     They are drawn for an ``effort``, by default the plots' mean, and then divided by it. Cells
-    with an effort of their own are further plots, and have their own catchability too.
+    with an effort of their own are further plots, and have their own catchability too. The field is
+    given all the ``observed`` plots, and the calibration those ``plots`` that have an amount.
     """
 
     def __init__(
         self,
         model: Settings,
-        plots: pd.DataFrame,
+        observed: pd.DataFrame,
         posterior: Posterior,
         region: Region,
         effort: Array | None = None,
     ) -> None:
-        self.model, self.plots, self.posterior, self.region = model, plots, posterior, region
+        self.model, self.observed, self.posterior, self.region = model, observed, posterior, region
         self.margins = posterior.first_stage.margins
         self.sample, self.family = self.margins.sample, self.margins.family
+        self.plots = observed.iloc[self.sample.rows]
         usual = self.sample.terms.effort.mean() if effort is None else effort
         self._as_measured = effort is not None and bool(self.sample.catchability)
         self.terms = self.sample.terms_at(region.cells, usual, as_measured=self._as_measured)
-        self.places = model.locate(region.cells, plots)
-        self.periods = periods(region, self.sample.times, plots)
+        self.places = model.locate(region.cells, observed)
+        self.periods = periods(region, self.sample.times, self.plots)
         self._distribution = None
         if isinstance(region, RegionOverTime):
             self._distribution = series.Distribution(region, model.coordinates)
@@ -173,7 +175,7 @@ class Estimator(ABC):
             expected=expected,
             wide=wide,
             level=level,
-            flags=flags,
+            flags=(*flags, *far_cells(self.model, self.observed, region, cells["mean"].to_numpy())),
             flags_of_part=flags_of_part,
         )
         totals = replace(totals, zones=with_precision(totals.zones.join(beside)))

@@ -66,11 +66,11 @@ class Posterior:
 
     def left_out(self, cells: Locations) -> LeftOut:
         """Each plot given the others, as if it were one of these cells and at the reference."""
-        terms = self.first_stage.margins.sample.terms
-        scores = Cavities(np.zeros(len(terms.zero)), np.ones(len(terms.zero)))
+        sample = self.first_stage.margins.sample
+        scores = Cavities(np.zeros(len(sample.observed.y)), np.ones(len(sample.observed.y)))
         if self.likelihood is not None and self.field is not None:
             scores = held_out_scores(self.likelihood.solver, self.field, cells)
-        return self.forecasts(scores)
+        return self.forecasts(Cavities(scores.mean[sample.rows], scores.variance[sample.rows]))
 
     def forecasts(self, scores: Cavities) -> LeftOut:
         """The plots' amounts at the reference, with their forecasts from these scores."""

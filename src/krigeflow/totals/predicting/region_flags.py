@@ -1,14 +1,17 @@
-"""The doubts that the places of the plots and the cells raise about a total. They need no fit."""
+"""The doubts that the places of the plots and the cells raise about a total."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
+from scipy.spatial import KDTree
 
+from krigeflow.geometry import spacing
 from krigeflow.problems import Flag
-from krigeflow.support import columns
+from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
-from krigeflow.survey import comparability
+from krigeflow.survey import comparability, slips
 from krigeflow.survey.checked import Survey
 from krigeflow.survey.design import Sampling
 from krigeflow.survey.periods import periods, time_of, when
@@ -16,6 +19,8 @@ from krigeflow.survey.zones import Region, double_counting
 from krigeflow.totals.fitting.settings import Settings
 from krigeflow.totals.margins.sample import Sample
 from krigeflow.totals.predicting.areas import plots_held
+
+_FAR, _SHARE_FAR, _CELLS_FOR_A_MEDIAN = 5, 0.05, 2000
 
 
 def flags_of_region(
@@ -79,4 +84,29 @@ def _few_cells(count: int, part: Region) -> Iterator[Flag]:
             f"{columns.source(part.cells)} has only {len(weights):,} cells, and the plain "
             "estimator takes each for a single plot, so the errors are far too large. Use smaller "
             "cells, or the default estimator, whose cells are areas.",
+        )
+
+
+def far_cells(model: Settings, plots: pd.DataFrame, region: Region, means: Array) -> Iterator[Flag]:
+    """A flag if cells that the survey never came near hold much of the total, by their ``means``.
+
+    Among random plots, a cell is k times the cells' median distance from all with the chance 2^−k²,
+    and on a line 2^−k. One time's cells stand for all, since any time's plots inform the field.
+    """
+    rows = max(region.rows, key=len)
+    amounts, known = (region.cell_weights * means)[rows], model.coordinates.points(plots)
+    if model.kernel is None or not amounts.sum() > 0:
+        return
+    cells = region.cells.iloc[rows][amounts > 0]
+    points, amounts = model.coordinates.points(cells, around=plots), amounts[amounts > 0]
+    usual = np.median(KDTree(known).query(points[:: len(points) // _CELLS_FOR_A_MEDIAN + 1])[0])
+    reach = max(_FAR ** (2 / min(known.shape[1], 2)) * usual, 3 * spacing(known))
+    far = slips.beyond(reach, points, known)
+    if (share := amounts[far].sum() / amounts.sum()) > _SHARE_FAR:
+        distance = f"{prose.number(reach, 2)} {model.coordinates.unit}".strip()
+        yield Flag(
+            "far_cells",
+            f"{columns.source(cells)}: {far.sum():,} cells ({columns.rows_named(cells.index[far])})"
+            f" are over {distance} from every plot, and hold {share:.0%} of the total. No plot can "
+            "check that part. If the survey was not meant to cover them, leave them out.",
         )
