@@ -14,11 +14,6 @@ from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
 
-def unmarked(sites: pd.DataFrame) -> pd.DataFrame:
-    """The sites as they are."""
-    return sites
-
-
 class Design:
     """The ``matrix`` at the sites, its columns' ``names``, and which of them are ``continuous``.
 

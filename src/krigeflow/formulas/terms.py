@@ -75,16 +75,6 @@ def variables(*formulas: str) -> list[str]:
     return sorted({name for factor in factors for name in factor.columns})
 
 
-def refuse_penalised(formula: str, where: str) -> None:
-    """Raise if the formula has a term with a penalty, which the model ``where`` cannot choose."""
-    for term in parse(formula).penalised:
-        remedy = "ns(depth, df = 4)" if isinstance(term, Smooth) else "factor(g)"
-        raise InputError(
-            f"The formula '{formula}' has {term.label}, but {where} estimates no penalty. Write "
-            f"{remedy} or the like."
-        )
-
-
 def parse(formula: str) -> Terms:
     """The terms of a right-hand side."""
     if not isinstance(formula, str):
