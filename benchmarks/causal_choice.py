@@ -33,7 +33,7 @@ RIVALS = {
 TRUTHS = {
     "independent": (None, 25),
     "pointwise": (Pointwise(amplitude=1.2), 3),
-    "shifted_bisquare": (ShiftedBisquare(amplitude=1.85, radius=1, shift=[0.9, -0.9]), 3),
+    "shifted_bisquare": (ShiftedBisquare(amplitude=2.6, radius=1, shift=[0.9, -0.9]), 3),
 }
 
 

@@ -6,20 +6,23 @@ At an amplitude of zero the shape means nothing, so the search takes the best of
 refit (Hansen 1996). A smooth field has few degrees of freedom, so Bartlett's factor applies too.
 """
 
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
-from krigeflow.causal.covariance import Edge
-from krigeflow.causal.interactions import Diffuse
+from krigeflow.causal.covariance import Edge, Network
+from krigeflow.causal.interactions import Bisquare, Diffuse
 from krigeflow.causal.maximum import MaximumLikelihood
 from krigeflow.causal.parameter import CORRELATION
 from krigeflow.field.chain import Chain
 from krigeflow.field.locations import Locations
+from krigeflow.field.search import attempt
+from krigeflow.field.solvers.dense import square_root
 from krigeflow.support.arrays import Array
 
 # So many shapes stand for all that a search can reach, and so many rows for all of an effect's.
-_SHAPES, _ROWS = 600, 1000
+_SHAPES, _ROWS = 800, 1000
 _DRAWS = 5000
 
 
@@ -53,7 +56,17 @@ def gains(
         left = max(left, sum(len(_free(richer, *pair, tie=True)) for pair in ours.tied))
     if left > 0:
         parts.append(rng.chisquare(left, _DRAWS))
-    return np.sum(parts, axis=0) if parts else None
+    return np.sum(parts, axis=0) + _without_a_cause(richer, simpler) if parts else None
+
+
+def _without_a_cause(richer: MaximumLikelihood, simpler: MaximumLikelihood) -> float:
+    """Twice what an integral gains by its effect's own covariance alone, which shows no cause."""
+    apart, network = copy(richer.likelihood), richer.likelihood.network
+    if network.nodes is None:
+        return 0.0
+    apart.network = Network(network.order, network.edges, network.nodes, network.enters, True)
+    found = attempt(apart.at, richer.centre)
+    return max(2 * (found.log_likelihood - simpler.found.log_likelihood), 0.0) if found else 0.0
 
 
 def _free(fit: MaximumLikelihood, a: str, b: str, *, tie: bool = False) -> list[int]:
@@ -97,6 +110,11 @@ def _regressors(fit: MaximumLikelihood, edge: Edge, rng: np.random.Generator) ->
     varied = np.array([p.edge == edge and p.name != "amplitude" for p in space.free])
     box, shapes = space.layout.box[varied], np.tile(fit.centre, (_SHAPES if varied.any() else 1, 1))
     shapes[:, varied] = rng.uniform(box.lower, box.upper, (len(shapes), varied.sum()))
+    for k, p in enumerate(space.free):
+        if varied[k] and p.name == "radius" and len(box.lower) > 1 and isinstance(b, Bisquare):
+            # A region holds narrow discs in proportion to 1 / r², and the search tries them all.
+            spread = rng.exponential(1 / nodes.plane.shape[1], len(shapes))
+            shapes[:, k] = p.lower + spread % (p.upper - p.lower)
     regressors, (distinct, back) = np.zeros((len(sites), len(shapes))), at.distinct
     for k, working in enumerate(shapes):
         values = space.edge_values(space.values(working), edge) | {"amplitude": 1.0}
@@ -113,11 +131,13 @@ def _aligned(columns: Array, fit: MaximumLikelihood, other: MaximumLikelihood) -
 
 
 def _largest_square(fit: MaximumLikelihood, regressors: Array, rng: np.random.Generator) -> Array:
-    information = fit.found.average_information(regressors)
-    sd = np.sqrt(information.diagonal().clip(1e-300))
-    values, vectors = np.linalg.eigh(information / sd / sd[:, None])
-    root = vectors[:, values > 1e-3] * np.sqrt(values[values > 1e-3])
-    return np.square(root @ rng.standard_normal((root.shape[1], _DRAWS))).max(axis=0)
+    rows = np.flatnonzero(regressors.any(axis=1))
+    each = np.zeros((len(regressors), len(rows)))
+    each[rows, np.arange(len(rows))] = 1.0
+    whitened = regressors[rows].T @ square_root(fit.found.average_information(each))
+    whitened /= np.linalg.norm(whitened, axis=1, keepdims=True).clip(1e-300)
+    scores = whitened.astype(np.float32) @ rng.standard_normal((len(rows), _DRAWS), np.float32)
+    return np.abs(scores).max(axis=0).astype(float) ** 2
 
 
 def _freedom(fit: MaximumLikelihood, regressors: Array) -> float:
