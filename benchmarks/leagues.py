@@ -129,8 +129,8 @@ def cases(group: str) -> Iterator[tuple[str, Case]]:
         units = io.read_table(f"download:{DOWNLOADS.get(group, group)}")
         for name in units.columns.difference(["x", "y", "year", "depth", "station", "zone"]):
             model = CopulaModel(response=name, time="year" if group == "bering" else None, **DEPTH)
-            kind, plots = (series, 110) if model.time else (once, 250)
-            yield f"{group}:{name}", partial(kind, model, units, plots, False)
+            sample, plots = (series, 110) if model.time else (once, 250)
+            yield f"{group}:{name}", partial(sample, model, units, plots, False)
 
 
 def summary(rows: pd.DataFrame) -> pd.DataFrame:
@@ -160,7 +160,7 @@ def main() -> None:
         nargs="*",
         default=["league", "west", "aleutians", "triennial", "bering", "scbi", "drift", "planned"],
     )
-    parser.add_argument("--replicates", type=int, default=80)
+    parser.add_argument("--replicates", type=int, default=20)
     parser.add_argument("--seed", type=int, default=2027)
     options = parser.parse_args()
     for group in options.groups:
