@@ -16,6 +16,7 @@ LAYERS = [
     {"cli"},
     {"runner"},
     {"figures", "report", "starter"},
+    {"reproduction"},
     {"studies"},
     {"io"},
     {"config"},

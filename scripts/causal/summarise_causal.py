@@ -1,9 +1,9 @@
 """Put a causal study's results into words."""
 
 from krigeflow import io
-from krigeflow.causal import wording
 from krigeflow.config.causal import CausalStudy
 from krigeflow.report import captions
+from krigeflow.report import causal_wording as wording
 from krigeflow.runner.step import Step, run
 from krigeflow.studies.causal import load_fits
 

@@ -5,8 +5,8 @@ import pandas as pd
 from krigeflow import io, load
 from krigeflow.config.kriging import KrigingStudy
 from krigeflow.kriging.diagnostics import validation_doubts
-from krigeflow.kriging.wording import Wording
 from krigeflow.report import captions
+from krigeflow.report.kriging_wording import Wording
 from krigeflow.runner.step import Step, run
 from krigeflow.survey.zones import COUNTED_TWICE
 

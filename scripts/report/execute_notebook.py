@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from krigeflow.report.notebooks import execute
+from krigeflow.reproduction.notebooks import execute
 from krigeflow.runner.step import Step, run
 
 

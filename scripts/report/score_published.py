@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from krigeflow import io
-from krigeflow.config.reproduction import Published
-from krigeflow.report.claims import judge_claims
-from krigeflow.report.scorecard import Run, scorecard
+from krigeflow.reproduction.claims import judge_claims
+from krigeflow.reproduction.published import Published
+from krigeflow.reproduction.scorecard import Run, scorecard
 from krigeflow.runner.step import Step, run
 
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from krigeflow import io
-from krigeflow.config.reproduction import Published
-from krigeflow.report.comparison import compare
 from krigeflow.report.exhibits import grid, picture
 from krigeflow.report.page import render
 from krigeflow.report.summary import Exhibit
+from krigeflow.reproduction.comparison import compare
+from krigeflow.reproduction.published import Published
 from krigeflow.runner.step import Step, run
 from krigeflow.support.atomic import atomic_path
 

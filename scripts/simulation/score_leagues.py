@@ -3,8 +3,8 @@
 import pandas as pd
 
 from krigeflow import io
+from krigeflow.reproduction.league import by_population, standings
 from krigeflow.runner.step import Step, run
-from krigeflow.simulation.league import by_population, standings
 
 
 def main(step: Step) -> None:

@@ -2,8 +2,8 @@
 
 from krigeflow import io
 from krigeflow.config.simulation import Simulation
+from krigeflow.report import simulation_wording as wording
 from krigeflow.runner.step import Step, run
-from krigeflow.simulation import wording
 from krigeflow.simulation.performance import doubts
 
 

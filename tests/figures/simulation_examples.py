@@ -7,8 +7,8 @@ import pandas as pd
 
 from krigeflow.figures import estimands, simulation
 from krigeflow.geometry import Coordinates
+from krigeflow.reproduction.league import by_population
 from krigeflow.simulation import performance
-from krigeflow.simulation.league import by_population
 
 METHODS = ["default", "block_kriging", "sample_mean", "A random forest with a rather long name"]
 LEVELS = {

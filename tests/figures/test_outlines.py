@@ -7,7 +7,7 @@ import pytest
 from krigeflow import Coordinates
 from krigeflow.config.figures import FigureSettings
 from krigeflow.figures import causal, style
-from krigeflow.studies.outlines import check_outlines
+from krigeflow.figures.checking import check_outlines
 from tests.figures.collisions import faults
 
 pytest.importorskip("geopandas")

@@ -8,8 +8,8 @@ import pytest
 
 from krigeflow import CausalModel, Coordinates, Exponential
 from krigeflow.causal import Mesh, Pointwise, ShiftedBisquare, Variable
-from krigeflow.causal.wording import Narrator, unfair_rivals
-from krigeflow.simulation.wording import describe
+from krigeflow.report.causal_wording import Narrator, unfair_rivals
+from krigeflow.report.simulation_wording import describe
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,9 @@ import pytest
 
 from krigeflow import Coordinates, CopulaModel, Exponential, KrigingModel
 from krigeflow.kriging.diagnostics import variogram_models
-from krigeflow.kriging.wording import Wording
 from krigeflow.report import captions
 from krigeflow.report.exhibits import grid
+from krigeflow.report.kriging_wording import Wording
 from krigeflow.report.summary import Exhibit
 
 DEGREES = Coordinates("lon", "lat", crs="EPSG:4326")

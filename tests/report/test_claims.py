@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from krigeflow.config.reproduction import Published
 from krigeflow.problems import InputError
-from krigeflow.report.claims import judge_claims
-from krigeflow.report.scorecard import Run
+from krigeflow.reproduction.claims import judge_claims
+from krigeflow.reproduction.published import Published
+from krigeflow.reproduction.scorecard import Run
 
 
 @pytest.fixture

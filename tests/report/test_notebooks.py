@@ -9,8 +9,8 @@ import pytest
 from nbclient.exceptions import CellExecutionError
 from nbformat.v4 import new_code_cell, new_notebook
 
-from krigeflow.config.reproduction import Published
-from krigeflow.report.notebooks import NEEDS, execute
+from krigeflow.reproduction.notebooks import NEEDS, execute
+from krigeflow.reproduction.published import Published
 
 
 def written(folder, *cells):
@@ -62,7 +62,7 @@ def test_the_kernel_finds_a_krigeflow_from_outside_its_environment(tmp_path, roo
     nbformat.write(nbformat.v4.new_notebook(cells=[cell]), tmp_path / "in.ipynb")
     code = (
         f"import sys; sys.path.append({str(root / 'src')!r}); from pathlib import Path; "
-        "from krigeflow.report.notebooks import execute; "
+        "from krigeflow.reproduction.notebooks import execute; "
         "execute(Path('in.ipynb'), Path('out.ipynb'), finished=[])"
     )
     subprocess.run([tmp_path / "environment/bin/python", "-c", code], cwd=tmp_path, check=True)

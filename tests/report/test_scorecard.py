@@ -5,11 +5,11 @@ import pytest
 import yaml
 
 from krigeflow.config.loading import review_files
-from krigeflow.config.reproduction import Printed, Published
 from krigeflow.problems import InputError
-from krigeflow.report.claims import judge_claims
-from krigeflow.report.comparison import compare
-from krigeflow.report.scorecard import SETTING, UNEXPLAINED, Run, scorecard
+from krigeflow.reproduction.claims import judge_claims
+from krigeflow.reproduction.comparison import compare
+from krigeflow.reproduction.published import Printed, Published
+from krigeflow.reproduction.scorecard import SETTING, UNEXPLAINED, Run, scorecard
 
 REASONS = {
     "misprint": {"text": "A misprint."},

@@ -6,7 +6,7 @@ import pytest
 
 from krigeflow import InputError
 from krigeflow.config.simulation import SimulationStudy, leagues
-from krigeflow.simulation.league import by_population, standings
+from krigeflow.reproduction.league import by_population, standings
 from krigeflow.simulation.sampling import AlongTransects, InStrata, nine_blocks
 
 XY = np.random.default_rng(0).uniform(size=(90, 2))

@@ -6,7 +6,8 @@ import pytest
 from scipy import stats
 
 from krigeflow import InputError
-from krigeflow.simulation import performance, wording
+from krigeflow.report import simulation_wording as wording
+from krigeflow.simulation import performance
 from krigeflow.simulation.replicates import run_replicates
 from krigeflow.studies.simulation import check, methods_of, questions_of, scenario_of, streams_of
 

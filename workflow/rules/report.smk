@@ -1,6 +1,6 @@
 # The report; and, for a config with `published`, the scorecard, notebooks and teaching figures.
 
-from krigeflow.config.reproduction import Published
+from krigeflow.reproduction.published import Published
 
 TEACHING = {
     "probability_transform": {

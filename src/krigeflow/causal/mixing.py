@@ -1,4 +1,4 @@
-"""R-hat and effective sample sizes, from ArviZ."""
+"""R-hat and effective sample sizes, from ArviZ, and what they say against the chains."""
 
 import os
 import tempfile
@@ -10,6 +10,8 @@ from types import ModuleType
 import numpy as np
 
 from krigeflow.support.arrays import Array
+
+_CHAIN_WARNINGS = {"not_mixed": "have not mixed", "few_draws": "hold few effective draws"}
 
 
 @cache
@@ -47,3 +49,9 @@ def diagnose(draws: Array) -> Array:
             result[1, moving] = arviz.ess(data, method="bulk")["value"]
             result[2, moving] = arviz.ess(data, method="tail", prob=(0.05, 0.95))["value"]
     return result
+
+
+def chain_warning(*codes: object) -> str:
+    """What entries of a ``flags`` column say against the chains; empty if nothing."""
+    found = {code for entry in codes for code in str(entry).split(";")}
+    return next((f"chains {text}" for code, text in _CHAIN_WARNINGS.items() if code in found), "")

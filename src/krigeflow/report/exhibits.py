@@ -16,6 +16,7 @@ from PIL import Image
 from krigeflow.report import official_table
 from krigeflow.report.summary import Exhibit, StudySummary
 from krigeflow.support import prose
+from krigeflow.support.prose import with_minus
 
 MAX_ROWS = 200
 
@@ -156,8 +157,3 @@ def _number(cell: str, *, criterion: bool) -> str:
 def _rounded(value: float) -> str:
     """To four significant digits, or else to the whole number."""
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else prose.number(value, 4)
-
-
-def with_minus(number: str) -> str:
-    """With a true minus sign, at which a line does not break."""
-    return number.replace("-", "−")

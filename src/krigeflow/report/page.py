@@ -12,9 +12,9 @@ from typing import Any
 import jinja2
 import yaml
 
-from krigeflow.report.comparison import ComparedPublication
 from krigeflow.report.exhibits import Grid, Picture, parts
 from krigeflow.report.summary import StudySummary
+from krigeflow.reproduction.comparison import ComparedPublication
 
 # With more studies than this, each one's figures and tables start folded.
 _MOST_UNFOLDED = 3

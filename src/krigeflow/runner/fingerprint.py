@@ -5,14 +5,14 @@ from functools import cache
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_PRESENTATION = ("figures", "report")
+_PRESENTATION = ("figures", "report", "reproduction")
 _ALWAYS_USED = ("report/summary.py", "runner/step.py", "runner/threads.py")
 _NEVER_USED = ("cli.py", "starter", "runner", "studies/sizes.py")
 _SOURCES = (".py", ".html", ".css")
 
 
 def fingerprint(script: Path) -> str:
-    """The script and the library, less the figures or the report if the script uses none of it."""
+    """The script and the library, less each room of presentation that the script does not use."""
     text = script.read_bytes()
     imports = b" ".join(_imports(text))
     spared = tuple(part for part in _PRESENTATION if part.encode() not in imports)

@@ -24,3 +24,13 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     texts = [str(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def rounded(value: float) -> str:
+    """Three significant digits, without an exponent for values up to a million."""
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def with_minus(number: str) -> str:
+    """With a true minus sign, at which a line does not break."""
+    return number.replace("-", "−")

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from krigeflow.causal import CausalFit
+from krigeflow.causal.mixing import chain_warning
 from krigeflow.causal.posterior import Posterior
-from krigeflow.causal.wording import chain_warning
 from krigeflow.figures import style
 from krigeflow.figures.causal.labels import Labels, warn
 from krigeflow.figures.common import name_rows

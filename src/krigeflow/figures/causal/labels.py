@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
 
-from krigeflow.causal.wording import chain_warning, rounded
+from krigeflow.causal.mixing import chain_warning
 from krigeflow.figures.style import RED, with_unit
 from krigeflow.geometry import Coordinates
+from krigeflow.support.prose import rounded
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.reproduction import Claim, Publication, Published, Table
-from krigeflow.report.exhibits import with_minus
-from krigeflow.report.scorecard import AGREES, DIFFERS, NOT_RUN, UNDECIDED
+from krigeflow.reproduction.published import Claim, Publication, Published, Table
+from krigeflow.reproduction.scorecard import AGREES, DIFFERS, NOT_RUN, UNDECIDED
+from krigeflow.support.prose import with_minus
 
 NOT_COMPARABLE, INPUT = "not comparable", "input"
 

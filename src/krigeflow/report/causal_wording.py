@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from krigeflow.causal.interactions import SHIFTS, Interaction, Pointwise
+from krigeflow.causal.mixing import chain_warning
 from krigeflow.causal.model import CausalFit
 from krigeflow.causal.parameter import FIELD_CORRELATION
 from krigeflow.gaussian.comparison import LEAST_GAP
 from krigeflow.geometry import Coordinates
 from krigeflow.problems import Flag
 from krigeflow.support import prose
+from krigeflow.support.prose import rounded
 from krigeflow.survey.zones import WHOLE_REGION
 
 _WHERE = {
@@ -27,18 +29,6 @@ _JOINTLY = {
     "full_matern": " at a range of their own",
 }
 _COMPASS = (("west", "east"), ("south", "north"))
-_CHAIN_WARNINGS = {"not_mixed": "have not mixed", "few_draws": "hold few effective draws"}
-
-
-def chain_warning(*codes: object) -> str:
-    """What entries of a ``flags`` column say against the chains; empty if nothing."""
-    found = {code for entry in codes for code in str(entry).split(";")}
-    return next((f"chains {text}" for code, text in _CHAIN_WARNINGS.items() if code in found), "")
-
-
-def rounded(value: float) -> str:
-    """Three significant digits, without an exponent for values up to a million."""
-    return f"{float(f'{value:.3g}'):,g}"
 
 
 def _doubt(table: pd.DataFrame) -> str:

@@ -6,12 +6,20 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from krigeflow.config.reproduction import Comparison, Published
 from krigeflow.gaussian.comparison import LEAST_GAP
 from krigeflow.problems import InputError
-from krigeflow.report.exhibits import with_minus
-from krigeflow.report.scorecard import MEND, NOT_RUN, UNDECIDED, Found, Run, flags_of, read_number
+from krigeflow.reproduction.published import Comparison, Published
+from krigeflow.reproduction.scorecard import (
+    MEND,
+    NOT_RUN,
+    UNDECIDED,
+    Found,
+    Run,
+    flags_of,
+    read_number,
+)
 from krigeflow.support import prose
+from krigeflow.support.prose import with_minus
 
 HOLDS, FAILS = "holds", "fails"
 CONFIRMED, PARTLY, NOT_CONFIRMED = "confirmed", "partly confirmed", "not confirmed"

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from krigeflow.config.reproduction import Printed, Published, Reason, Row, Table
 from krigeflow.problems import InputError, suggest
+from krigeflow.reproduction.published import Printed, Published, Reason, Row, Table
 from krigeflow.simulation.performance import ENOUGH_REPLICATES
 
 AGREES, DIFFERS, UNDECIDED, NOT_RUN = "agrees", "differs", "undecided", "not run"
