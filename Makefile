@@ -88,7 +88,7 @@ $(RELEASE)/Makefile:
 benchmark: $(BENCHMARKING) $(RELEASE)/Makefile
 	$(MAKE) --directory $(RELEASE) environment
 	$(BIN)/python benchmarks/release.py $(ARGS)
-	set -e; for name in $(if $(ARGS),,kriging causal large_accuracy large_scaling large_peer groundfish recovery planning vessels candidates several_responses); do \
+	set -e; for name in $(if $(ARGS),,kriging causal large_accuracy large_scaling large_peer groundfish leagues recovery planning vessels candidates several_responses designs red_snapper causal_choice causal_recovery); do \
 		$(BIN)/python benchmarks/$$name.py; \
 	done
 
