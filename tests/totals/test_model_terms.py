@@ -233,11 +233,11 @@ def test_a_new_candidate_is_the_only_one_to_be_scored(new_project):
         for name in ("validation/random", "candidates/curved")
     )
     pd.testing.assert_frame_equal(own, other)
-    candidates["seasonal"] = {"positive": "month"}
+    candidates["straight"] = {"positive": "depth"}
     plan = project.configure({"totals": {"s": study}}).run(target, "--dry-run")
     jobs = [
         line.split()[1] for line in plan.splitlines() if line.startswith(("rule ", "localrule "))
     ]
-    assert jobs == ["score_candidate:", "rank_candidates:"] and "candidate=seasonal" in plan
+    assert jobs == ["score_candidate:", "rank_candidates:"] and "candidate=straight" in plan
     candidates["seasonal"] = {"positive": "gap"}
     assert "'seasonal'" in project.configure({"totals": {"s": study}}).check(succeeds=False)

@@ -369,7 +369,8 @@ class TotalsStudy(ModelSettings, StudyData):
             rasters = {n: r for n, r in cells.rasters.items() if n in (cells.zones, weight)}
             keys: dict[str, Any] = {"zones": cells.zones, "weight": weight, "rasters": rasters}
             cells = Targets.model_construct(**keys, missing=cells.missing)
-        return AtPlots(placed=placed, columns=[n for n in names if isinstance(n, str)], cells=cells)
+        columns = sorted({name for name in names if isinstance(name, str)})
+        return AtPlots(placed=placed, columns=columns, cells=cells)
 
     def candidate(self, name: str) -> Self:
         """The study with a candidate's changes."""
