@@ -18,7 +18,7 @@ def test_an_unsampled_corner_is_flagged_with_its_share(transects):
     # Too near for far_targets, whose reach is a quarter of the diagonal.
     beyond = pd.DataFrame({"x": 125.0, "y": np.linspace(0, 100, 50), "zone": "beyond"})
     fit = CopulaModel(response="v").fit(plots)
-    assert not fit.predict_totals(cells, draws=100, rng=1).flags
+    assert not fit.predict_totals(cells, draws=200, rng=1).flags
     totals = fit.predict_totals(
         pd.concat([cells, beyond], ignore_index=True), zones="zone", draws=100, rng=1
     )

@@ -10,7 +10,7 @@ from scipy.spatial import distance_matrix
 
 import krigeflow
 from krigeflow import CopulaFit, CopulaModel, InputError
-from krigeflow.support.optimise import maximise
+from krigeflow.field.search import ascend
 from krigeflow.totals.joint import search
 from krigeflow.totals.joint.response_fit import GraphResponse
 
@@ -107,7 +107,7 @@ def test_a_joint_fit_opens_again_with_its_parameters_and_totals(graph, tmp_path)
 def test_a_search_that_stalls_starts_again_and_reaches_the_top(graph, monkeypatch):
     steps = iter([0, 100])
     monkeypatch.setattr(
-        search, "maximise", lambda *args, **keys: maximise(*args, **keys, iterations=next(steps))
+        search, "ascend", lambda *args, **keys: ascend(*args, **keys, iterations=next(steps))
     )
     fit = GRAPH.fit(TWO_PHASES)
     assert next(steps, None) is None

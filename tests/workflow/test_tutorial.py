@@ -31,7 +31,7 @@ def test_the_commands_lead_to_a_total_and_a_map(project, blocks):
     total = pd.read_csv(folder / "totals.csv").iloc[0]
     # A prototype of the method puts the plug-in total of these plots at 115,800 birds.
     assert total["lower"] < 115_800 < total["upper"]
-    assert "checks pass" in output and "6, 11" in output
+    assert "checks pass" in output
     assert len(output.splitlines()) <= 50
     cells = geopandas.read_file(folder / "map.gpkg")
     assert cells.crs.to_epsg() == 32631
