@@ -138,3 +138,10 @@ def test_a_gear_that_seldom_counts_even_one_is_no_camera(plots):
     counts = plots["count"].where((plots["gear"] == "trawl") | (plots["depth"] < 1), 0)
     model = CopulaModel(response="count", catchability="gear", kernel=None)
     assert len(model.fit(plots.assign(count=counts)).plots) == len(plots)
+
+
+def test_nor_is_an_observer_who_counted_one_on_each_of_a_few_plots(plots):
+    few = plots.index < 4
+    plots = plots.assign(observer=np.where(few, "b", "a"), count=plots["count"].mask(few, 1))
+    model = CopulaModel(response="count", catchability="(1 | observer)", kernel=None)
+    assert len(model.fit(plots).plots) == len(plots)

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from krigeflow import formulas
 from krigeflow.problems import InputError
 from krigeflow.support import columns
 from krigeflow.support.arrays import Array
 
-# A gear is taken to record presence if even Poisson counts would so seldom all be 0 or 1.
-_CHANCE = 1e-3
+# How much likelier its values must be as presences than as Poisson counts, for each label tried.
+_ODDS = 1000
 
 
 def marked(plots: pd.DataFrame, presence_only: str | None) -> Array:
@@ -31,11 +32,10 @@ def refuse_unmarked(plots: pd.DataFrame, response: str, gears: list[str]) -> Non
     if response in plots.attrs.get("numbers", ()) or y.isin([0, 1]).all():
         return
     for name in gears:
-        each = y.groupby(plots[name], observed=True).agg(["max", "mean", "sum"])
-        each = each[y.isin([0, 1]).groupby(plots[name], observed=True).all() & (each["max"] > 0)]
-        share = each["mean"].clip(upper=0.99)
-        of_a_one = -np.log1p(-share) * (1 - share) / share
-        for label in each.index[of_a_one ** each["sum"] < _CHANCE]:
+        each = y.where(y.isin([0, 1]), np.inf).groupby(plots[name], observed=True)
+        ones, count = each.sum().replace(np.inf, 0), each.size()
+        log_odds = ones + special.xlogy(count - ones, 1 - ones / count)
+        for label in log_odds.index[log_odds > np.log(_ODDS * len(count))]:
             raise InputError(
                 f"{columns.source(plots)}: '{response}' is 0 or 1 wherever '{name}' is {label}. If "
                 "those plots record only presence, name them under 'presence_only', as in "
