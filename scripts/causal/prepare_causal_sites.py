@@ -6,9 +6,11 @@ from krigeflow.studies.causal import sites_of
 
 
 def main(step: Step) -> None:
-    study = step.settings(CausalStudy)
-    sites = sites_of(study, seed=step.params.seed, unmeasured=step.params.unmeasured)
-    if not step.params.whole:
+    study, params = step.settings(CausalStudy), step.params
+    sites = sites_of(
+        study, seed=params.seed, unmeasured=params.unmeasured, all_used=params.all_used
+    )
+    if not params.whole:
         used = [*study.measured, *study.covariates, *filter(None, [study.station])]
         sites = sites.only([*sites.coordinates.names, *used])
     sites.save(step.output.sites)

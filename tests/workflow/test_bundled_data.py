@@ -16,3 +16,9 @@ def test_the_data_of_the_full_size_studies_pass_their_check(root, download):
     for name in downloads_in([study for _, _, study in studies]):
         download(name)
     assert check_data(studies, config.seed).problems == ()
+
+
+def test_the_winds_that_a_footprint_reads_are_no_pooled_rows(resources):
+    study = review_files([resources.parent / "config" / "config.yaml"]).config.causal["flux"]
+    found = check_data([("causal", "flux", study)], seed=1)
+    assert found.problems == found.warnings == ()

@@ -42,6 +42,7 @@ rule prepare_causal_sites:
         settings=from_study("causal", lambda study: study.settings_of_data()),
         unmeasured=from_study("causal", lambda study: study.predicts_unmeasured),
         whole=from_study("causal", lambda study: study.needs_every_column),
+        all_used=from_study("causal", lambda study: study.has_function),
         seed=from_study(
             "causal", lambda study: CONFIG.seed if study.sample or study.simulate else 0
         ),

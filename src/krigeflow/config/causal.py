@@ -155,10 +155,14 @@ class CausalStudy(SolverSettings, GaussianStudy):
         return self.predict is not None or self.simulate is not None
 
     @property
+    def has_function(self) -> bool:
+        """Whether an interaction is the user's function, which may read any column of the sites."""
+        return any(part.kind == "custom" for model in self.models for part in model.parts)
+
+    @property
     def needs_every_column(self) -> bool:
-        """Also if a user's function may read any, or if they are simulated."""
-        own = any(part.kind == "custom" for model in self.models for part in model.parts)
-        return super().needs_every_column or own or self.simulate is not None
+        """Also for a user's function, or if they are simulated."""
+        return super().needs_every_column or self.has_function or self.simulate is not None
 
     @property
     def covariates(self) -> list[str]:

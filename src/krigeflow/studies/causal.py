@@ -135,7 +135,7 @@ def shown_fit(
     return load_fit(study, paths[study.shown(io.read_result(comparison), spreading=spreading)])
 
 
-def sites_of(study: CausalStudy, *, seed: int, unmeasured: bool = False) -> io.Dataset:
+def sites_of(study: CausalStudy, *, seed: int, unmeasured: bool, all_used: bool) -> io.Dataset:
     """The sites, read or simulated. See ``load_sites``."""
     if study.sites is None:
         return _simulated(study, stream(seed, "causal", "simulate"))
@@ -147,6 +147,7 @@ def sites_of(study: CausalStudy, *, seed: int, unmeasured: bool = False) -> io.D
         labels=[study.station] if study.station else [],
         allow_gaps=True,
         unmeasured=unmeasured,
+        all_used=all_used,
         rng=stream(seed, "sample"),
     )
 
@@ -179,7 +180,9 @@ def _simulated(study: CausalStudy, rng: Generator) -> io.Dataset:
 def check(study: CausalStudy, *, seed: int) -> list[Flag]:
     """Read the data and set up every model, without fitting."""
     causal_order(study.names, study.graph or [])
-    sites = sites_of(study, seed=seed, unmeasured=study.predicts_unmeasured)
+    sites = sites_of(
+        study, seed=seed, unmeasured=study.predicts_unmeasured, all_used=study.has_function
+    )
     loaded = {role: targets_of(study, role, each, sites) for role, each in study.targets.items()}
     flags, problems = [flag for each in (sites, *loaded.values()) for flag in each.flags], []
     if "cells" in loaded:

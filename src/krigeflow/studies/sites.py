@@ -37,6 +37,7 @@ class Needs:
         unmeasured: The rows without a response are held out, to be the targets.
         summed: A total is wanted, though the responses may be negative.
         survey: The sites go on to a ``Survey``, which has the checks of their layout.
+        all_used: Any column may tell apart the rows at one place.
         records: A table that is summed to responses.
         placed: The sites must have coordinates.
     """
@@ -52,6 +53,7 @@ class Needs:
     unmeasured: bool = False
     summed: bool = False
     survey: bool = False
+    all_used: bool = False
     records: Records | None = None
     placed: bool = True
 
@@ -146,7 +148,7 @@ def read_sites(
             findings.flags += slips.possible_sum(table, responses)
             if located and responses:
                 findings.flags += slips.repeated_rows(table, coordinates.names, responses)
-            if located:
+            if located and not needs.all_used:
                 layout_checks.check_stacking(table, coordinates, [*needed, *study.select], findings)
         _note_factors(table, terms, findings)
         table, held_out = _sample(table, study.sample, rng, findings)
