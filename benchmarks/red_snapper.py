@@ -1,6 +1,6 @@
 """Whether two further gears help to predict held-out trawls of red snapper.
 
-Both models get the same folds of trawls, and the same random numbers.
+All models get the same folds of trawls, and the same random numbers.
 Run: python benchmarks/red_snapper.py
 """
 
@@ -25,6 +25,7 @@ def main() -> None:
     trawls = table[table["Data_type"] == "Biomass_KG"]
     models = {
         "three gears": (model, table),
+        "counts as presence": (replace(model, presence_only='Data_type != "Biomass_KG"'), table),
         "trawls alone": (replace(model, presence_only=None, catchability=None), trawls),
     }
     folds, scores = np.random.default_rng(1).permutation(len(trawls)) % FOLDS, []
@@ -34,8 +35,9 @@ def main() -> None:
             training, rng = rows.drop(held_out.index), np.random.default_rng(fold)
             own[name] = predict_held_out(each, training, held_out, 200, rng)[1]["crps"]
         scores.append(pd.DataFrame(own))
-        found = pd.concat(scores).eval("difference = `three gears` - `trawls alone`")
-        print(f"CRPS after {fold + 1} folds", found.agg(["mean", "sem"]), sep="\n", flush=True)
+    found = pd.concat(scores)
+    differences = found.sub(found["trawls alone"], axis=0)
+    print(pd.DataFrame({"crps": found.mean(), "se of the difference": differences.sem()}))
 
 
 if __name__ == "__main__":

@@ -135,7 +135,9 @@ def shown_fit(
     return load_fit(study, paths[study.shown(io.read_result(comparison), spreading=spreading)])
 
 
-def sites_of(study: CausalStudy, *, seed: int, unmeasured: bool, all_used: bool) -> io.Dataset:
+def sites_of(
+    study: CausalStudy, *, seed: int, unmeasured: bool = False, all_used: bool = False
+) -> io.Dataset:
     """The sites, read or simulated. See ``load_sites``."""
     if study.sites is None:
         return _simulated(study, stream(seed, "causal", "simulate"))
