@@ -11,7 +11,7 @@ BENCHMARKING := .venv/.benchmarks
 LOCK := envs/requirements.lock
 LOWEST := .venv/lowest
 # What the benchmarks compare the current code with.
-RELEASE_COMMIT := 4d1a441
+RELEASE_COMMIT := e327048
 RELEASE := .venv/release
 OPTIONS := $(filter-out --verbose,$(ARGS)) $(if $(filter --verbose,$(ARGS)),,--logger krigeflow)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
