@@ -16,6 +16,7 @@ from krigeflow.support.arrays import Array
 from krigeflow.support.parallel import for_each
 from krigeflow.support.streams import fill_with_normals
 from krigeflow.totals.margins import Terms
+from krigeflow.totals.margins.families import MAX_SCORE
 from krigeflow.totals.margins.hurdle import MANY_ROWS
 from krigeflow.totals.predicting import constants
 from krigeflow.totals.predicting.forecast import Forecast
@@ -24,6 +25,9 @@ from krigeflow.totals.predicting.tally import require_finite
 
 # Few enough for the draws to stay in the processor's cache, and enough to be kriged efficiently.
 _CELLS_AT_ONCE, _KRIGED_AT_ONCE = MANY_ROWS, 2**18
+# Φ at the nearest of these scores, for sums over many cells. It is far faster than Φ itself.
+_STEPS = 1024
+_PHI = special.ndtr(np.arange(-8 * _STEPS, 8 * _STEPS + 1) / _STEPS)
 
 
 @dataclass(frozen=True)
@@ -80,8 +84,11 @@ class Block:
 
     def occupied(self, shared: Array) -> Array:
         """The share of each cell's many plots that are not zero, given the ``shared`` error."""
-        above = shared + (self.wide.mean - self.wide.hurdle.threshold)[:, None]
-        return special.ndtr(above / np.sqrt(np.maximum(self.nugget, 1e-12))[:, None])
+        scale = _STEPS / np.sqrt(np.maximum(self.nugget, 1e-12))
+        above = (self.wide.mean - self.wide.hurdle.threshold).clip(-MAX_SCORE, MAX_SCORE)
+        steps = shared * scale[:, None]
+        steps += (above * scale + len(_PHI) / 2)[:, None]
+        return _PHI.take(steps.astype(np.intp), mode="clip")
 
 
 def blocks_of(at: Posterior, terms: Terms, places: Locations) -> list[Block]:
