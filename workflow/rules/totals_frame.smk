@@ -3,11 +3,14 @@
 # The plots, the cells and the tables belong to a study. A model belongs to one response, whose
 # folder is `{study}{response}`: the wildcard is `.pine` for one of several, and else empty.
 
+from dataclasses import fields
+
 from krigeflow.config.totals import MarginSettings, ModelSettings, TotalsStudy
+from krigeflow.survey.settings import SurveySettings
 
 MARGIN_KEYS = tuple(MarginSettings.model_fields)
 MODEL_KEYS = tuple(ModelSettings.model_fields)
-SURVEY_KEYS = ("response", "effort", "time", "design", "groups", "station", "presence_only")
+SURVEY_KEYS = tuple(each.name for each in fields(SurveySettings) if each.name in MODEL_KEYS)
 FORMULA_KEYS = (*SURVEY_KEYS, "zero", "positive", "catchability", "by_response", "estimator")
 REGION_KEYS = (*SURVEY_KEYS, "times", "cells", "count_plots", "plot_area")
 METHODS_KEYS = ("records", "estimator", "draws", "graph", "parts", "ratios", "detection")

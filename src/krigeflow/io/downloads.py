@@ -11,9 +11,9 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
 from krigeflow.config.sources import Source
-from krigeflow.io.findings import sha256
 from krigeflow.problems import InputError, suggest
 from krigeflow.support.atomic import atomic_path
+from krigeflow.support.checksums import file_sha256
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -227,7 +227,7 @@ def made_table(name: str) -> "pd.DataFrame":
     from krigeflow.io import download_recipes
 
     pin = _pin(name)
-    digests = [pin.recipe, sha256(Path(download_recipes.__file__))]
+    digests = [pin.recipe, file_sha256(Path(download_recipes.__file__))]
     digests += [each.sha256 for each in (pin, *pin.companions)]
     kept = _cache() / "tables" / f"{hashlib.sha256(str(digests).encode()).hexdigest()}.parquet"
     with suppress(OSError, ValueError):
@@ -304,7 +304,9 @@ def _pin(name: str) -> Pin:
 
 def _local_copy(pin: Pin) -> Path | None:
     copies = (folder / pin.filename for folder in (_cache(), _mirror()) if folder is not None)
-    return next((path for path in copies if path.is_file() and sha256(path) == pin.sha256), None)
+    return next(
+        (path for path in copies if path.is_file() and file_sha256(path) == pin.sha256), None
+    )
 
 
 def _cache() -> Path:

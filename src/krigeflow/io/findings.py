@@ -1,10 +1,10 @@
 """Gather what reading a study's files brings to light, so that it can be told all at once."""
 
-import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from krigeflow.problems import Flag, InputError, Problems
+from krigeflow.support.checksums import file_sha256
 from krigeflow.support.prose import listed as listed
 
 
@@ -27,7 +27,7 @@ class Findings(Problems):
     def register(self, path: Path) -> None:
         """Record a file's checksum, or raise if it cannot be read."""
         try:
-            checksum = sha256(path)
+            checksum = file_sha256(path)
         except FileNotFoundError:
             raise InputError(
                 f"{path} does not exist. A relative path starts from the config's folder."
@@ -36,9 +36,3 @@ class Findings(Problems):
             raise InputError(f"{path} cannot be read: {error.strerror}.") from None
         name_taken = self.checksums.get(path.name, checksum) != checksum
         self.checksums[str(path) if name_taken else path.name] = checksum
-
-
-def sha256(path: Path) -> str:
-    """The file's SHA-256, in hexadecimal."""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -235,10 +235,11 @@ def check(study: TotalsStudy, *, seed: int) -> Iterable[Flag]:
     options = plot_options(study, seed, asked)
     plots, cells = load_study(study.plots, study.cells, study, **options)
     plots = _checked_plots(study, plots, asked, options)
-    cells = cells and _checked_cells(study, survey_of(study, plots), cells)
-    if study.methods and cells is not None:
+    if cells is not None:
         survey = survey_of(study, plots)
-        check_methods(study, survey, region_of(study, survey, cells))
+        cells = _checked_cells(study, survey, cells)
+        if study.methods:
+            check_methods(study, survey, region_of(study, survey, cells))
     counts = [Note("counts", message) for message in plots.counts]
     if study.from_design:
         assert cells is not None

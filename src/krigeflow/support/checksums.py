@@ -7,11 +7,16 @@ from pathlib import Path
 _NOT_LISTED = ("__pycache__", "logs")
 
 
+def file_sha256(path: str | Path) -> str:
+    """That of a file's bytes, in hexadecimal. Raises ``OSError`` if it cannot be read."""
+    with Path(path).open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def sha256(path: str | Path) -> str | None:
     """That of a file's bytes, or of the names in a folder. ``None`` where there is neither."""
     try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return file_sha256(path)
     except IsADirectoryError:
         names = sorted(each.name for each in Path(path).glob("[!.]*"))
         listed = (os.fsencode(name) for name in names if name not in _NOT_LISTED)

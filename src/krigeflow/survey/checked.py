@@ -103,13 +103,10 @@ class Survey:
                 found.append(Flag("rows_left_out", message, name))
         return tuple(found)
 
-    def measured(self, response: str) -> pd.DataFrame:
-        """The plots that have a response's amount."""
-        return _having(self.plots, response)
-
     def observed(self, response: str) -> pd.DataFrame:
-        """Those, and the plots that saw only its presence or its absence."""
-        return _having(self.recorded, response)
+        """The plots that have a response, if only its presence or its absence."""
+        has = self.recorded[response].notna()
+        return self.recorded if has.all() else self.recorded[has]
 
     @cached_property
     def efforts(self) -> Array:
@@ -341,9 +338,10 @@ class Survey:
 
     def sampling_flags(self, region: Region, part: int, sampling: Sampling) -> Iterator[Flag]:
         """What a model's total at one time owes to strata with one plot or none."""
-        at, lonely = when(region, part), self.design.strata and sampling.lonely.any()
-        rows = self.periods(region)[part]
-        for name in self.strata.iloc[rows[sampling.lonely]].unique() if lonely else ():
+        at, lonely = when(region, part), []
+        if self.design.strata and sampling.lonely.any():
+            lonely = self.strata.iloc[self.periods(region)[part][sampling.lonely]].unique()
+        for name in lonely:
             message = (
                 f"The stratum '{name}' has only one {'group' if self.settings.clusters else 'plot'}"
                 f"{at}. Its total and its error lean on the other strata. Merge it with a like one."
@@ -364,11 +362,6 @@ def in_one_scale(points: Array) -> Array:
     return (points - points.mean(axis=0)) / spread
 
 
-def _having(plots: pd.DataFrame, response: str) -> pd.DataFrame:
-    has = plots[response].notna()
-    return plots if has.all() else plots[has]
-
-
 def _with_amounts_alone(plots: pd.DataFrame, settings: SurveySettings) -> pd.DataFrame:
     if not (only := presence.marked(plots, settings.presence_only)).any():
         return plots
@@ -385,8 +378,7 @@ def _with_amounts_alone(plots: pd.DataFrame, settings: SurveySettings) -> pd.Dat
 
 def _amounts(plots: pd.DataFrame, name: str, blanks: str | None) -> Array:
     values = columns.numbers(plots, name, gaps=True)
-    reason = "amounts cannot be negative. If that marks a gap, list it under 'missing'."
-    columns.reject(plots, name, values < 0, reason)
+    gap_codes.refuse_negative(plots, name, values)
     return np.nan_to_num(values) if blanks == "zero" else values
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from krigeflow.problems import InputError
 from krigeflow.support.arrays import is_number
-from krigeflow.survey.table import Totals, with_precision
+from krigeflow.survey.table import Totals, with_covariances, with_precision
 
 
 @dataclass(frozen=True)
@@ -92,8 +92,4 @@ class Multiplier:
         """The table of covariances, all of which gain the variance of the factor's logarithm."""
         count = round(np.sqrt(len(pairs)))
         matrix = pairs["covariance"].to_numpy().reshape(count, count) + self._variance
-        sd = np.sqrt(np.diag(matrix))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return pairs.assign(
-                covariance=matrix.ravel(), correlation=(matrix / np.outer(sd, sd)).ravel()
-            )
+        return with_covariances(pairs, matrix)

@@ -22,6 +22,12 @@ _REASON = (
 )
 
 
+def refuse_negative(table: pd.DataFrame, name: str, amounts: Array) -> None:
+    """Raise if a column's ``amounts`` fall below zero, as a code for a gap may."""
+    reason = "amounts cannot be negative. If that marks a gap, list it under 'missing'."
+    columns.reject(table, name, amounts < 0, reason)
+
+
 def refuse(table: pd.DataFrame, name: str, *, likely: bool = False) -> None:
     """Raise if the column has a value that is beyond doubt a code, or one that is ``likely``."""
     coded = suspects(table[name]) if likely else _stands_out(_values(table[name]), _CERTAIN)

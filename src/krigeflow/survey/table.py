@@ -126,12 +126,16 @@ def covariance_table(totals: pd.DataFrame, matrix: Array) -> pd.DataFrame:
     """A row for each ordered pair of these rows of totals, by ``response`` and any ``time``."""
     keys = totals[[name for name in ("response", "time") if name in totals]]
     first, second = np.indices(matrix.shape).reshape(2, -1)
+    others = keys.iloc[second].add_prefix("other_").reset_index(drop=True)
+    return with_covariances(keys.iloc[first].reset_index(drop=True).join(others), matrix)
+
+
+def with_covariances(pairs: pd.DataFrame, matrix: Array) -> pd.DataFrame:
+    """Those ordered pairs, with the ``covariance`` and the ``correlation`` of each."""
     sd = np.sqrt(np.diag(matrix))
     with np.errstate(divide="ignore", invalid="ignore"):
         correlation = np.clip(matrix / np.outer(sd, sd), -1.0, 1.0)
-    others = keys.iloc[second].add_prefix("other_").reset_index(drop=True)
-    table = keys.iloc[first].reset_index(drop=True).join(others)
-    return table.assign(covariance=matrix.ravel(), correlation=correlation.ravel())
+    return pairs.assign(covariance=matrix.ravel(), correlation=correlation.ravel())
 
 
 def log_covariance(totals: pd.DataFrame, draws: Array) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from krigeflow.formulas import Design, penalties, redundant_columns
 from krigeflow.problems import Flag, InputError
 from krigeflow.support import columns, prose
 from krigeflow.support.arrays import Array
-from krigeflow.survey import presence
+from krigeflow.survey import gap_codes, presence
 from krigeflow.survey.design import efforts as efforts
 from krigeflow.totals.margins.catchability import joined, own_columns
 from krigeflow.totals.margins.columns import Columns
@@ -37,8 +37,7 @@ def amounts(table: pd.DataFrame, response: str) -> Array:
     y = columns.numbers(table, response, gaps=True)
     blank = "a number is needed. Write 0 if nothing was found there. Remove the row only if it"
     columns.reject(table, response, np.isnan(y), f"{blank} was not measured.")
-    remedy = "If that marks a gap, list it under 'missing'."
-    columns.reject(table, response, y < 0, f"amounts cannot be negative. {remedy}")
+    gap_codes.refuse_negative(table, response, y)
     return y
 
 
